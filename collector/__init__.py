@@ -1,0 +1,1 @@
+"""Risk Collector: the stochastic balance sheet of an insurance group."""

@@ -1,0 +1,1 @@
+"""From a loaded group to its capital on every path."""

@@ -1,0 +1,41 @@
+"""What is wrong with an input, and the exceptions that carry it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One finding: where it is, why it matters and what to do.
+
+    `cause` and `remedy` are whole sentences. `place` is a spot that is not a cell, such as `entry "bonds"`.
+    `row` is the number that the user sees: the spreadsheet row for CSV and Excel, counted from 1 for Parquet.
+    """
+
+    cause: str
+    remedy: str = ""
+    file: str = ""
+    place: str = ""
+    row: int | None = None
+    column: str | None = None
+
+    def __str__(self) -> str:
+        row = "" if self.row is None else f"row {self.row}"
+        column = "" if self.column is None else f'column "{self.column}"'
+        where = ", ".join(part for part in (self.file, self.place, row, column) if part)
+        text = f"{self.cause} {self.remedy}".strip()
+        return f"{where}: {text}" if where else text
+
+
+class InputError(ValueError):
+    """The input cannot be used. `problems` holds everything that was found, `warnings` what is merely doubtful."""
+
+    def __init__(self, problems: str | Problem | Iterable[Problem], warnings: Iterable[Problem] = ()) -> None:
+        if isinstance(problems, str):
+            problems = Problem(problems)
+        self.problems = (problems,) if isinstance(problems, Problem) else tuple(problems)
+        self.warnings = tuple(warnings)
+        super().__init__(self.problems, self.warnings)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))

@@ -1,0 +1,78 @@
+"""Gather problems, so that a user hears all of them at once."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from collector.errors import InputError, Problem
+
+
+@dataclass
+class Problems:
+    """The errors and warnings found so far, in order and without repeats."""
+
+    _errors: dict[Problem, None] = field(default_factory=dict)
+    _warnings: dict[Problem, None] = field(default_factory=dict)
+
+    @property
+    def errors(self) -> list[Problem]:
+        return list(self._errors)
+
+    @property
+    def warnings(self) -> list[Problem]:
+        return list(self._warnings)
+
+    def error(self, problem: Problem) -> None:
+        self._errors[problem] = None
+
+    def warn(self, problem: Problem) -> None:
+        self._warnings[problem] = None
+
+    def extend(self, errors: Iterable[Problem], warnings: Iterable[Problem] = ()) -> None:
+        self._errors.update(dict.fromkeys(errors))
+        self._warnings.update(dict.fromkeys(warnings))
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Note an `InputError` raised in the block, and carry on after the block."""
+        try:
+            yield
+        except InputError as error:
+            self.extend(error.problems, error.warnings)
+
+    def stop_on_errors(self) -> None:
+        if self._errors:
+            raise InputError(self.errors, self.warnings)
+
+
+@dataclass(frozen=True)
+class Place:
+    """A spot in a file that problems can be raised about."""
+
+    file: str
+    place: str = ""
+
+    def problem(self, cause: str, remedy: str = "") -> Problem:
+        return Problem(cause, remedy, file=self.file, place=self.place)
+
+    def refuse(self, cause: str, remedy: str = "") -> InputError:
+        return InputError(self.problem(cause, remedy))
+
+
+def did_you_mean(word: str, known: Iterable[str], otherwise: str = "") -> str:
+    """Return a question that offers the nearest known word, or `otherwise` if none is near."""
+    by_folded = {name.casefold(): name for name in known}
+    near = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    return f'Did you mean "{by_folded[near[0]]}"?' if near else otherwise
+
+
+def some(items: Sequence[object], most: int = 8) -> str:
+    """Return the first few items as text, with a count of the others."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    """Return `1 row` or `2 rows`."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

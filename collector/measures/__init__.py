@@ -1,0 +1,1 @@
+"""Array maths: levels, quantiles, tail weights and allocation."""

@@ -1,0 +1,1 @@
+"""Economic and nat-cat scenario sets: generate, import, check."""
