@@ -25,7 +25,7 @@ def _check_id(text: str) -> str:
     return text
 
 
-def _fold_choice(value: Any) -> Any:
+def fold_choice(value: Any) -> Any:
     return re.sub(r"[\s-]+", "_", value.strip().lower()) if isinstance(value, str) else value
 
 
@@ -47,7 +47,7 @@ def _currency_code(text: str) -> str:
     return text.strip().upper()
 
 
-AnyCase = BeforeValidator(_fold_choice)
+AnyCase = BeforeValidator(fold_choice)
 """Marks a choice that may be written in any letter case, with spaces or hyphens for underscores."""
 
 Id = Annotated[str, AfterValidator(_check_id), Field(json_schema_extra={"pattern": ID_PATTERN})]

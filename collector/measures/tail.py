@@ -1,0 +1,95 @@
+"""VaR and TVaR of a sample of capital, where low is bad and all paths are equally likely."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+import numpy as np
+
+from collector.arrays import Floats, Integers
+
+Measure = Literal["var", "tvar"]
+Quantile = Literal["linear", "lower", "upper"]
+MEASURES: tuple[Measure, ...] = ("var", "tvar")
+QUANTILES: tuple[Quantile, ...] = ("linear", "lower", "upper")
+
+
+@dataclass(frozen=True)
+class Tail:
+    """The worst values of a sample of `size` paths, in rising order."""
+
+    worst: Floats
+    size: int
+
+    @classmethod
+    def of(cls, capital: Floats, deepest: Fraction) -> "Tail":
+        """Keep as many values as the measures need at tail probabilities up to `deepest`."""
+        count = min(len(capital), math.floor(deepest * len(capital)) + 2)
+        return cls(np.sort(np.partition(capital, count - 1)[:count]), len(capital))
+
+    def var(self, tail: Fraction, quantile: Quantile = "linear") -> float:
+        position = quantile_position(self.size, tail, quantile)
+        low, high = self.worst[math.floor(position)], self.worst[math.ceil(position)]
+        return float(low + float(position % 1) * (high - low))
+
+    def tvar(self, tail: Fraction) -> float:
+        """Return the mean of the worst p x n paths, the boundary path weighted by its fraction."""
+        count = tail * self.size
+        boundary = self.worst[math.ceil(count) - 1]
+        # Measured from the boundary value, the boundary path adds nothing and a flat tail is exact.
+        return float(boundary + (self.worst[: math.floor(count)] - boundary).sum() / float(count))
+
+    def measure(self, measure: Measure, tail: Fraction, quantile: Quantile = "linear") -> float:
+        return self.tvar(tail) if measure == "tvar" else self.var(tail, quantile)
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """One way to measure required capital: the mean less VaR or TVaR at a tail probability."""
+
+    measure: Measure
+    tail: Fraction
+    quantile: Quantile = "linear"
+
+    @property
+    def key(self) -> str:
+        return f"tvar {self.tail}" if self.measure == "tvar" else f"var {self.tail} {self.quantile}"
+
+
+def required_capitals(capital: Floats, yardsticks: Sequence[Yardstick]) -> list[float]:
+    """Return mean - VaR or mean - TVaR for each yardstick."""
+    tail = Tail.of(capital, max(yardstick.tail for yardstick in yardsticks))
+    mean = sample_mean(capital)
+    return [mean - tail.measure(y.measure, y.tail, y.quantile) for y in yardsticks]
+
+
+def sample_mean(values: Floats) -> float:
+    """Return the mean; that of a constant is the constant itself, so that it needs exactly no capital."""
+    if values[0] == values[-1] and (values == values[0]).all():
+        return float(values[0])
+    return float(values.mean())
+
+
+def quantile_position(size: int, tail: Fraction, quantile: Quantile) -> Fraction:
+    """Return where the quantile lies among the sorted paths, counted from 0."""
+    if quantile == "lower":
+        return Fraction(math.ceil(tail * size) - 1)
+    if quantile == "upper":
+        return Fraction(math.floor(tail * size))
+    return tail * (size - 1)
+
+
+def worst_paths(capital: Floats, count: int) -> Integers:
+    """Return the positions of the `count` worst paths, worst first; of equal paths the earlier comes first."""
+    count = min(count, len(capital))
+    if count == 0:
+        return np.empty(0, dtype=np.int64)
+    candidates = np.flatnonzero(capital <= np.partition(capital, count - 1)[count - 1])
+    return candidates[np.argsort(capital[candidates], kind="stable")][:count]
+
+
+def average_shortfall(threshold: float, tail_mean: float, mean: float) -> float | None:
+    """Return (t - m) / (mean - m), or None where the mean is no better than the tail."""
+    return (threshold - tail_mean) / (mean - tail_mean) if mean > tail_mean else None

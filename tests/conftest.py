@@ -1,0 +1,30 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "project", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("project")
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+def _shared(folder):
+    if not (SHARED / folder).is_dir():
+        if os.environ.get("REQUIRE_SHARED"):
+            pytest.fail(f"../shared/{folder} is absent, and REQUIRE_SHARED is set")
+        pytest.skip(f"../shared/{folder} is absent")
+    return SHARED / folder
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    return _shared("data")
+
+
+@pytest.fixture(scope="session")
+def shared_cases():
+    return _shared("cases")
