@@ -1,0 +1,74 @@
+"""A table of results with what is needed to show it, in a terminal, a page or a workbook."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Kind = Literal["text", "amount", "number", "percent", "count", "id", "flag"]
+"""How a column's values are shown. Amounts share their decimals across a view; an id is a number without separators."""
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str
+    title: str
+    kind: Kind = "amount"
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A single number or fact that stands above the table."""
+
+    key: str
+    title: str
+    value: Any
+    kind: Kind = "amount"
+
+
+@dataclass(frozen=True)
+class View:
+    """Rows hold plain Python values, None where there is none. They may hold more keys than `columns` shows."""
+
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Row]
+    subtitle: str = ""
+    """The unit, the level and whatever else the numbers cannot be read without."""
+    figures: Sequence[Figure] = ()
+    notes: Sequence[str] = ()
+    facts: Row = field(default_factory=dict)
+    """Further fields for programs, which the subtitle gives to people."""
+    rows_key: str = "rows"
+    display: Sequence[Row] | None = None
+    """The rows as people read them, with subtotals; a row with `"total": True` is emphasised. None: as `rows`."""
+
+    @property
+    def summary(self) -> Row:
+        return {**self.facts, **{figure.key: figure.value for figure in self.figures}}
+
+    @property
+    def shown_rows(self) -> Sequence[Row]:
+        return self.rows if self.display is None else self.display
+
+    def to_dict(self) -> Row:
+        """Return what `--json` prints."""
+        return {**self.summary, self.rows_key: list(self.rows), "notes": list(self.notes)}
+
+    def to_columns(self) -> dict[str, list[Any]]:
+        """Return the rows column by column, without values that are themselves lists or tables."""
+        nested = {key for row in self.rows for key, value in row.items() if isinstance(value, dict | list)}
+        keys = dict.fromkeys(key for row in self.rows for key in row) or dict.fromkeys(c.key for c in self.columns)
+        return {key: [row.get(key) for row in self.rows] for key in keys if key not in nested}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the rows as a frame, with the figures and the notes in its `attrs`."""
+        import pandas as pd
+
+        frame = pd.DataFrame(self.to_columns())
+        frame.attrs.update(self.summary, notes=list(self.notes))
+        return frame

@@ -1,0 +1,74 @@
+"""Show views and problems in a terminal. Users' text is shown literally, never as markup or control codes."""
+
+import re
+import sys
+from collections.abc import Iterable
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from collector.analysis.view import View
+from collector.errors import Problem
+from collector.report.formats import amount_decimals, as_text
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_UNBOUNDED = 10_000
+
+
+def literal(text: str, style: str = "") -> Text:
+    return Text(_CONTROL.sub(lambda found: ascii(found[0])[1:-1], text), style=style)
+
+
+def print_line(text: str, *, error: bool = False, style: str = "") -> None:
+    Console(stderr=error).print(literal(text, style), soft_wrap=True)
+
+
+def print_problems(problems: Iterable[Problem], label: str = "error") -> None:
+    """Print one line for each problem, to standard error."""
+    console = Console(stderr=True)
+    for problem in problems:
+        style = "bold red" if label == "error" else "yellow"
+        console.print(Text.assemble((f"{label}: ", style), literal(str(problem))), soft_wrap=True)
+
+
+def print_table(view: View) -> None:
+    """Print a view to standard output. Text may wrap; a number is never cut."""
+    decimals = amount_decimals(view)
+    print_line(view.title, style="bold")
+    if view.subtitle:
+        print_line(view.subtitle, style="dim")
+    if view.figures:
+        figures = Table(box=None, show_header=False, padding=(0, 1))
+        figures.add_column()
+        figures.add_column(justify="right")
+        for figure in view.figures:
+            figures.add_row(literal(figure.title), literal(as_text(figure.value, figure.kind, decimals) or "n/a"))
+        print_line("")
+        Console().print(figures)
+    if view.shown_rows:
+        print_line("")
+        _print_rows(view, decimals)
+    for note in view.notes:
+        print_line(note, style="dim")
+    print_line("")
+
+
+def _print_rows(view: View, decimals: int) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1), collapse_padding=True)
+    cells = [[as_text(row.get(c.key), c.kind, decimals) for c in view.columns] for row in view.shown_rows]
+    needed = 0
+    for position, column in enumerate(view.columns):
+        longest = max(len(row[position]) for row in cells)
+        heading = max(map(len, column.title.split()), default=0)
+        if column.kind == "text":
+            least = max(heading, min(longest, 28))
+            table.add_column(literal(column.title), min_width=least, max_width=100, overflow="fold")
+        else:
+            least = max(heading, longest)
+            table.add_column(literal(column.title), justify="right", width=least)
+        needed += least + 2
+    for row, texts in zip(view.shown_rows, cells, strict=True):
+        table.add_row(*map(literal, texts), style="bold" if row.get("total") else None)
+    Console(width=max(needed + 1, Console().width) if sys.stdout.isatty() else _UNBOUNDED).print(table)
