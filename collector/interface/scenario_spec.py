@@ -14,6 +14,11 @@ SET_FILE = "scenarios.toml"
 SetTable = Literal["paths", "economic", "economic_weights", "events", "natcat_weights"]
 
 
+def check_rising(maturities: list[float] | None) -> None:
+    if any(later <= earlier for earlier, later in pairwise(maturities or [])):
+        raise ValueError("the maturities do not rise. List each once, shortest first.")
+
+
 class Curve(Model):
     """A yield curve at the horizon, made of economic variables."""
 
@@ -28,8 +33,7 @@ class Curve(Model):
 
     @model_validator(mode="after")
     def _one_value_per_maturity(self) -> Self:
-        if any(later <= earlier for earlier, later in pairwise(self.maturities)):
-            raise ValueError("the maturities do not rise. List each once, shortest first.")
+        check_rising(self.maturities)
         for name, values in (("variables", self.variables), ("opening", self.opening)):
             if values is not None and len(values) != len(self.maturities):
                 sizes = f"{name} has {len(values)} items for {len(self.maturities)} maturities"

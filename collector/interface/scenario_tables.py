@@ -106,7 +106,7 @@ def name_variables(sheet: Sheet, headers: Iterable[str]) -> dict[str, str]:
             problems.error(Problem(cause, remedy, sheet.label, column=header))
         elif name in WEIGHT_NAMES:
             cause = "this looks like the scenarios' weights, and would be taken for a variable."
-            remedy = "Draw the paths from it with `collector scenarios import --weight`, or list the variables."
+            remedy = "Draw the paths from it with `collector scenarios import --vendor`, or list the variables."
             problems.error(Problem(cause, remedy, sheet.label, column=header))
         columns[name] = header
     problems.stop_on_errors()
@@ -141,7 +141,9 @@ def read_pairing(sheet: Sheet, needed: list[str], problems: Problems) -> Pairing
     return Pairing(*(KeyColumn(c.keys[order], c.row_numbers[order], c.file, c.column) for c in both))
 
 
-def period_grid(column: KeyColumn, period: Integers | None, wanted: Integers) -> tuple[Integers, Integers]:
+def period_grid(
+    column: KeyColumn, period: Integers | Floats | None, wanted: Integers | Floats
+) -> tuple[Integers, Integers]:
     """Return the sorted keys, and the position of the one row of each wanted period and key: (periods, keys)."""
     keys = np.unique(column.keys)
     problems = Problems()
@@ -153,7 +155,7 @@ def period_grid(column: KeyColumn, period: Integers | None, wanted: Integers) ->
         problems.extend(part.repeated(f"Give one row per scenario{per}."))
         if not problems.errors and len(rows) != len(keys):
             absent = some(np.setdiff1d(keys, part.keys).tolist(), 5)
-            cause = f"period {each} has no row for scenario {absent}."
+            cause = f"period {each:g} has no row for scenario {absent}."
             problems.error(Problem(cause, "Give every scenario every period.", column.file, column=column.column))
         problems.stop_on_errors()
         grid.append(rows[np.argsort(part.keys)])

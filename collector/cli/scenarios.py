@@ -1,0 +1,142 @@
+"""`collector scenarios`: generate, import and check scenario sets."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from collector.errors import InputError, Problem
+
+if TYPE_CHECKING:
+    from collector.interface.scenario_set import ScenarioSet
+
+app = typer.Typer(help="Generate, import and check the scenarios that all entities run on.", no_args_is_help=True)
+
+Out = Annotated[Path, typer.Option(help="The folder to write the set to.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a set that is there.")]
+_ECONOMIC, _NATCAT = "Economic scenarios", "Nat-cat years"
+
+
+def _option(text: str, panel: str, **settings: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel=panel, show_default=False, **settings)
+
+
+@app.command()
+def generate(
+    definition: Annotated[Path, typer.Argument(help="A generator.toml, or its folder.")],
+    out: Out,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write the scenario set that a definition describes."""
+    from collector.scenarios.generate import generate_scenarios
+
+    _announce(generate_scenarios(definition, out, overwrite), out)
+
+
+@app.command("import")
+def import_set(
+    out: Out,
+    set_id: Annotated[str, typer.Option("--id", help="The id that submissions will name.")],
+    vendor: Annotated[Path | None, _option("A vendor's scenarios, long or wide.", _ECONOMIC)] = None,
+    steps_per_year: Annotated[int | None, _option("12 if the vendor's steps are months.", _ECONOMIC)] = None,
+    history: Annotated[Path | None, _option("A table of past returns.", _ECONOMIC)] = None,
+    variable: Annotated[
+        list[str] | None,
+        _option(
+            "Take only these, as level, return, log_return, index or change.", _ECONOMIC, metavar="NAME=COLUMN:KIND"
+        ),
+    ] = None,
+    eiopa: Annotated[Path | None, _option("A table of EIOPA curves.", _ECONOMIC)] = None,
+    curve: Annotated[list[str] | None, _option("Such as EUR=Euro.", _ECONOMIC, metavar="CURRENCY=COLUMN")] = None,
+    oasis: Annotated[Path | None, _option("An Oasis occurrence file.", _NATCAT)] = None,
+    periods: Annotated[int | None, _option("The Oasis model's number of periods.", _NATCAT)] = None,
+    samples: Annotated[int | None, _option("Loss samples per Oasis period.", _NATCAT)] = None,
+    period_weights: Annotated[Path | None, _option("The Oasis periods file.", _NATCAT)] = None,
+    catalogue: Annotated[list[Path] | None, _option("A table with EventId and Rate; repeatable.", _NATCAT)] = None,
+    years: Annotated[int | None, _option("The number of years to draw from the catalogue.", _NATCAT)] = None,
+    paths: Annotated[int | None, typer.Option(help="Scenario paths. Default: the fewest that fit the weights.")] = None,
+    seed: int = 1,
+    overwrite: Overwrite = False,
+) -> None:
+    """Make a set from other models' files. A generator.toml can say all this, and more."""
+    from collector.interface.documents import parse_document
+    from collector.interface.files import Files
+    from collector.scenarios.definition import Definition
+    from collector.scenarios.generate import build_scenarios
+
+    _need("--vendor", vendor, steps_per_year=steps_per_year)
+    _need("--vendor or --history", vendor or history, variable=variable)
+    _need("--eiopa", eiopa, curve=curve)
+    _need("--curve", curve, eiopa=eiopa)
+    _need("--oasis", oasis, periods=periods, samples=samples, period_weights=period_weights)
+    _need("--periods", periods, oasis=oasis)
+    _need("--years", years, catalogue=catalogue)
+    variables = dict(map(_series, variable)) if variable else None
+    catalogues = [{"files": [file.as_posix() for file in catalogue]}] if catalogue else None
+    sources = {
+        "vendor": _given(file=vendor, steps_per_year=steps_per_year, variables=variables if vendor else None),
+        "history": _given(file=history, variables=variables if history else None),
+        "curves": dict(_curve(text, eiopa) for text in curve or ()),
+        "oasis": _given(file=oasis, periods=periods, samples=samples, weights=period_weights),
+        "natcat": _given(years=years, catalogues=catalogues),
+    }
+    if not any(sources.values()):
+        raise InputError(Problem("Nothing to import.", "Give --vendor, --history, --eiopa, --oasis or --catalogue."))
+    content = _given(format=1, id=set_id, seed=seed, paths=paths) | {key: v for key, v in sources.items() if v}
+    _announce(build_scenarios(parse_document(Definition, content, ""), Files(Path()), "", out, overwrite), out)
+
+
+@app.command()
+def check(
+    folder: Annotated[Path, typer.Argument(help="A scenario set's folder, or its scenarios.toml.")],
+    targets: Annotated[Path | None, typer.Option(help="A TOML file of targets, in place of the set's own.")] = None,
+    period: Annotated[int, typer.Option(help="The year of a multi-year set.")] = 1,
+    everything: Annotated[bool, typer.Option("--all", help="Show every maturity and every correlation.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print every statistic as JSON.")] = False,
+) -> None:
+    """Show moments, percentiles and correlations against their targets, with standard errors."""
+    from collector.cli.scenario_views import check_as_dict, check_views
+    from collector.report.terminal import print_problems, print_table
+    from collector.scenarios.check import check_scenarios
+
+    result = check_scenarios(folder, targets, period)
+    print_problems(result.warnings, "warning")
+    if as_json:
+        typer.echo(json.dumps(check_as_dict(result), indent=2, allow_nan=False))
+        return
+    for view in check_views(result, everything):
+        print_table(view)
+
+
+def _announce(scenarios: "ScenarioSet", out: Path) -> None:
+    from collector.cli.scenario_views import set_view
+    from collector.report.terminal import print_problems, print_table
+
+    print_problems(scenarios.warnings, "warning")
+    print_table(set_view(scenarios, f"Written to {out}"))
+
+
+def _need(option: str, value: object, **dependents: object) -> None:
+    given = [f"--{name.replace('_', '-')}" for name, each in dependents.items() if each not in (None, [])]
+    if given and value in (None, []):
+        raise InputError(Problem(f"{given[0]} needs {option}.", "Add it."))
+
+
+def _given(**values: object) -> dict[str, object]:
+    return {key: v.as_posix() if isinstance(v, Path) else v for key, v in values.items() if v is not None}
+
+
+def _series(text: str) -> tuple[str, dict[str, str]]:
+    name, _, rest = text.partition("=")
+    column, _, kind = rest.rpartition(":")
+    if not (name and column and kind):
+        raise InputError(Problem(f'--variable "{text}" is not NAME=COLUMN:KIND.', "Write equity=EquityTRI:index."))
+    return name, {"column": column, "kind": kind}
+
+
+def _curve(text: str, file: Path | None) -> tuple[str, dict[str, object]]:
+    currency, _, column = text.partition("=")
+    if not column:
+        raise InputError(Problem(f'--curve "{text}" is not CURRENCY=COLUMN.', "Write EUR=Euro."))
+    return currency.lower(), {"currency": currency, "opening": _given(file=file, column=column)}

@@ -1,0 +1,185 @@
+"""Compare a scenario set's moments, percentiles and correlations with their targets."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+
+from collector.errors import Problem
+from collector.interface.documents import load_document
+from collector.interface.files import Files, beside
+from collector.interface.problems import Place, Problems, counted, did_you_mean, some
+from collector.interface.scenario_set import ScenarioSet, load_scenario_set
+from collector.scenarios.economic import simulate_economy
+from collector.scenarios.estimates import Estimate, Sample, effective_size
+from collector.scenarios.resampling_error import ResamplingError, resampling_error
+from collector.scenarios.targets import Targets, VariableTarget, natcat_name
+from collector.scenarios.totals import yearly_totals
+
+PERCENTILES = (0.005, 0.05, 0.5, 0.95, 0.995)
+MOST_STANDARD_ERRORS = 4
+"""A set has hundreds of statistics: at 3, chance alone would mark one in most sets."""
+REFERENCE_SCENARIOS = 100_000
+_REFERENCE_SEED = -1
+"""No definition can have it."""
+_ROUNDING = 1e-8
+
+
+@dataclass(frozen=True)
+class Comparison:
+    variable: str
+    statistic: str
+    """`mean`, `sd`, `skewness`, a percentile such as `0.5%`, or `correlation` with `other`."""
+    value: float
+    standard_error: float | None
+    target: float | None = None
+    source: str | None = None
+    """`stated`, or `model` for the figure of a large run of the generator."""
+    off: bool | None = None
+    """None where there is no target, or too few scenarios to judge."""
+    other: str | None = None
+
+
+@dataclass(frozen=True)
+class SetCheck:
+    scenarios: ScenarioSet
+    period: int
+    statistics: list[Comparison]
+    correlations: list[Comparison]
+    resampling: list[ResamplingError]
+    warnings: list[Problem]
+
+    @property
+    def off_target(self) -> list[Comparison]:
+        return [each for each in (*self.statistics, *self.correlations) if each.off]
+
+
+def percentile_name(probability: float) -> str:
+    return f"{probability * 100:g}%"
+
+
+def check_scenarios(folder: Path, targets: Path | None = None, period: int = 1) -> SetCheck:
+    """Measure a set on its paths. `targets` replaces the set's own stated targets, which hold for the first year."""
+    files = Files(Path())
+    scenarios = load_scenario_set(files, folder.as_posix())
+    periods = scenarios.economic.periods if scenarios.economic else 1
+    if not 1 <= period <= periods:
+        raise Place(scenarios.file).refuse(f"the set has {counted(periods, 'period')}.", "Choose one of them.")
+    wanted, place = _targets(scenarios, files, targets)
+    economic = {name: v[period - 1] for name, v in scenarios.economic.values.items()} if scenarios.economic else {}
+    natcat = yearly_totals(scenarios)
+    problems = Problems()
+    problems.extend((), scenarios.warnings)
+    _check_names(wanted, [*economic, *natcat], place, problems)
+    if period > 1:
+        wanted = wanted.model_copy(update={"variables": {}, "correlations": []})
+    spaces = scenarios.spaces
+    # The samples of one Oasis period share its events.
+    year, scenario = spaces["natcat"].of_path // scenarios.natcat_samples, spaces["economic"].of_path.astype(np.int64)
+    size = min(effective_size(scenario), wanted.independent_scenarios or math.inf)
+    years = effective_size(year)
+    samples = {name: Sample(values[scenario], size) for name, values in economic.items()}
+    samples |= {name: Sample(values[spaces["natcat"].of_path], years) for name, values in natcat.items()}
+    judge = _Judge(samples, _reference(wanted, period, place.file), wanted)
+    on_curves = {variable for curve in scenarios.curves.values() for variable in curve.variables}
+    total = [name for name in (natcat_name("loss"), natcat_name("count")) if name in natcat][:1]
+    pairs = effective_size(scenario * len(spaces["natcat"].keys) + year)
+    errors = (
+        resampling_error(spaces["economic"], scenarios.economic_weights, economic),
+        resampling_error(spaces["natcat"], scenarios.natcat_weights, natcat),
+    )
+    statistics = [each for name in samples for each in judge.statistics(name)]
+    correlations = list(judge.correlations([*(n for n in economic if n not in on_curves), *total], set(natcat), pairs))
+    return SetCheck(scenarios, period, statistics, correlations, [e for e in errors if e], problems.warnings)
+
+
+def _targets(scenarios: ScenarioSet, files: Files, given: Path | None) -> tuple[Targets, Place]:
+    file = beside(scenarios.file, scenarios.spec.targets) if scenarios.spec.targets else ""
+    own = load_document(Targets, files, file) if file else Targets(format=1)
+    if given is None:
+        return own, Place(file)
+    other = load_document(Targets, files, given.as_posix())
+    kept = {name: getattr(other, name) or getattr(own, name) for name in ("model", "independent_scenarios")}
+    return other.model_copy(update=kept), Place(given.as_posix())
+
+
+def _check_names(targets: Targets, known: list[str], place: Place, problems: Problems) -> None:
+    """A rare peril may never occur, so a name that the set lacks is a warning."""
+    for name in (*targets.variables, *(name for pair in targets.correlations for name in pair[:2])):
+        if name not in known:
+            remedy = did_you_mean(name, known, f"The set has {some(known)}.")
+            problems.warn(place.problem(f'the target for "{name}" is not checked: the set has no such figure.', remedy))
+
+
+def _reference(targets: Targets, period: int, file: str) -> dict[str, Sample]:
+    if targets.model is None:
+        return {}
+    size = min(REFERENCE_SCENARIOS, 4 * REFERENCE_SCENARIOS // period)
+    model = targets.model.model_copy(update={"scenarios": size, "years": period})
+    drawn = simulate_economy(model, _REFERENCE_SEED, file=file)
+    return {name: Sample(values[-1], size) for name, values in drawn.variables.items()}
+
+
+def _estimates(sample: Sample, probabilities: Sequence[float]) -> dict[str, Estimate]:
+    found = {"mean": sample.mean(), "sd": sample.sd(), "skewness": sample.skewness()}
+    found |= {percentile_name(probability): sample.percentile(probability) for probability in probabilities}
+    return {name: estimate for name, estimate in found.items() if estimate}
+
+
+@dataclass(frozen=True)
+class _Judge:
+    samples: dict[str, Sample]
+    reference: dict[str, Sample]
+    targets: Targets
+
+    def statistics(self, name: str) -> Iterator[Comparison]:
+        sample, target = self.samples[name], self.targets.variables.get(name, VariableTarget())
+        probabilities = sorted({*PERCENTILES, *(probability for probability, _ in target.percentiles)})
+        stated = {"mean": target.mean, "sd": target.sd} | {percentile_name(p): v for p, v in target.percentiles}
+        reference = self.reference.get(name)
+        modelled = _estimates(reference, probabilities) if reference else {}
+        for statistic, estimate in _estimates(sample, probabilities).items():
+            row = Comparison(name, statistic, estimate.value, estimate.standard_error)
+            if (value := stated.get(statistic)) is not None:
+                yield _against(row, Estimate(value, 0.0), "stated", target.tolerance)
+            elif reference and statistic in modelled:
+                yield _against_model(row, modelled[statistic], reference.size / sample.size)
+            else:
+                yield row
+
+    def correlations(self, names: list[str], natcat: set[str], distinct_pairs: float) -> Iterator[Comparison]:
+        stated = {frozenset((first, second)): value for first, second, value in self.targets.correlations}
+        asked = [(first, second) for first, second, _ in self.targets.correlations]
+        for first, second in {frozenset(pair): pair for pair in (*combinations(names, 2), *asked)}.values():
+            if first not in self.samples or second not in self.samples:
+                continue
+            across = (first in natcat) != (second in natcat)
+            size = distinct_pairs if across else self.samples[first].size
+            if not (estimate := self.samples[first].correlation(self.samples[second], size)):
+                continue
+            row = Comparison(first, "correlation", estimate.value, estimate.standard_error, other=second)
+            one, two = self.reference.get(first), self.reference.get(second)
+            if (value := stated.get(frozenset((first, second)))) is not None:
+                yield _against(row, Estimate(value, 0.0), "stated", self.targets.correlation_tolerance)
+            elif one and two and (modelled := one.correlation(two, one.size)):
+                yield _against_model(row, modelled, one.size / size)
+            else:
+                yield _against(row, Estimate(0.0, 0.0), "model") if across and self.reference else row
+
+
+def _against_model(row: Comparison, modelled: Estimate, times_larger: float) -> Comparison:
+    """A small sample that lacks the tail understates its own error, so the model's view of that error counts too."""
+    if row.standard_error is not None and modelled.standard_error is not None:
+        row = replace(row, standard_error=max(row.standard_error, modelled.standard_error * math.sqrt(times_larger)))
+    return _against(row, modelled, "model")
+
+
+def _against(row: Comparison, target: Estimate, source: str, tolerance: float = 0.0) -> Comparison:
+    off = None
+    if row.standard_error is not None and target.standard_error is not None:
+        chance = MOST_STANDARD_ERRORS * math.hypot(row.standard_error, target.standard_error)
+        off = abs(row.value - target.value) > chance + tolerance + _ROUNDING
+    return replace(row, target=target.value, source=source, off=off)

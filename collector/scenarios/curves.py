@@ -1,0 +1,56 @@
+"""The opening yield curve: read from a table such as EIOPA's, and interpolated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from collector.arrays import Floats
+from collector.interface.files import Files, beside
+from collector.interface.problems import Problems
+from collector.interface.reading import open_table
+from collector.interface.scenario_tables import refuse_rows, require_rows
+from collector.scenarios.parameters import OpeningCurve
+
+USUAL_MATURITIES = (*map(float, range(1, 11)), 12.0, 15.0, 20.0, 25.0, 30.0, 40.0, 50.0, 60.0)
+
+
+@dataclass(frozen=True)
+class SpotCurve:
+    """Annually compounded spot rates, with constant forward rates between maturities and flat beyond the ends."""
+
+    maturities: Floats
+    rates: Floats
+
+    @classmethod
+    def of(cls, curve: OpeningCurve) -> "SpotCurve":
+        if curve.maturities is None:
+            raise ValueError("The curve still names a file: pass it through written_out first.")
+        return cls(np.array(curve.maturities), np.array(curve.rates))
+
+    def at(self, maturity: float) -> float:
+        if maturity in self.maturities or not self.maturities[0] < maturity < self.maturities[-1]:
+            return float(np.interp(maturity, self.maturities, self.rates))
+        log_growth = np.interp(maturity, self.maturities, self.maturities * np.log1p(self.rates))
+        return round(float(np.expm1(log_growth / maturity)), 12)
+
+
+def spot_name(maturity: float) -> str:
+    """Return `spot_10` for ten years, and `spot_0_5` for half a year."""
+    return f"spot_{maturity:g}".replace(".", "_")
+
+
+def written_out(curve: OpeningCurve, files: Files, naming_file: str, problems: Problems) -> OpeningCurve:
+    """Return the curve with its maturities and rates in place of the file that holds them."""
+    if curve.file is None or curve.column is None:
+        return curve
+    sheet = open_table(files, beside(naming_file, curve.file), curve, (curve.column,))
+    require_rows(sheet)
+    first = sheet.columns[0]
+    numbers = sheet.numbers([first, curve.column])
+    maturities, rates = numbers[first], numbers[curve.column]
+    remedy = "The first column gives the maturity in years, shortest first."
+    refuse_rows(sheet, first, np.diff(maturities, prepend=0) <= 0, "the maturity does not rise.", remedy)
+    remedy = "Give spot rates as decimals: 0.03 for 3%."
+    refuse_rows(sheet, curve.column, (rates <= -1) | (rates > 1), "the rate is not between -100% and 100%.", remedy)
+    problems.extend((), sheet.warnings)
+    return OpeningCurve(maturities=maturities.tolist(), rates=rates.tolist())
