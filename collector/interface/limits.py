@@ -11,3 +11,17 @@ FORMULA_STEPS = 100_000
 MATRIX_SIZE = 1_000
 CLAIMS = 500_000_000
 """Single claims that one compound distribution may draw over all paths."""
+
+TOML_BYTES = 32 * 2**20
+TEXT_BYTES = 4 * 2**30
+"""A CSV file, both as stored and once decompressed."""
+WORKBOOK_BYTES = 2**30
+"""A workbook, both as stored and once decompressed."""
+WORKBOOK_CELLS = 25_000_000
+"""The rectangle around a sheet's filled cells."""
+PARQUET_BYTES = 32 * 2**30
+"""A Parquet table as stored, and the columns that are read of it once decoded."""
+ROWS = 200_000_000
+COLUMNS = 50_000
+WIDENED_CELLS = 1_000_000_000
+"""Keys times entries of a table in long form."""

@@ -1,0 +1,201 @@
+"""Read CSV and TSV files into cells of text: with pyarrow where the rows are regular, otherwise row by row."""
+
+import io
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from collector.arrays import Flags, Integers
+from collector.errors import InputError, Problem
+from collector.interface.problems import counted
+from collector.interface.reading.arrow import from_texts
+from collector.interface.reading.cells import Cells, tidy
+from collector.interface.reading.dialect import NO_DELIMITER, detect_delimiter, records, stated_delimiter
+from collector.interface.reading.encoding import as_utf8
+from collector.interface.reading.grid import Grid, locate_header
+from collector.interface.reading.header import HEAD_ROWS
+from collector.interface.reading.notation import is_number
+from collector.interface.reading.options import ReadOptions
+from collector.interface.reading.sizes import check_bytes, check_shape
+
+_HEAD_BYTES = 2**18
+_LINE_BYTES = 2**24
+_BATCH_CELLS = 500_000
+_ENCODING_REMEDY = 'Save the file as CSV UTF-8, or set encoding, such as encoding = "cp1250".'
+
+
+@dataclass(frozen=True)
+class _Body:
+    """The part of a file below its header."""
+
+    data: bytes
+    start: int
+    first_row: int
+    delimiter: str
+    file: str
+
+    def records(self) -> Iterator[list[str]]:
+        return records(_lines(self.data, self.start), self.delimiter, self.file, self.first_row)
+
+
+def read_delimited(data: bytes, file: str, options: ReadOptions, expect: Sequence[str]) -> Grid:
+    data, warnings = _plain_text(data, file, options)
+    head = b"".join(itertools.islice(_head_lines(data, file), HEAD_ROWS)).decode()
+    stated = stated_delimiter(head)
+    delimiter = options.delimiter or stated or detect_delimiter(head, expect)
+    rows, ends = _first_rows(data, delimiter, options.header_row or 0, file)
+    if stated:
+        rows[0] = []
+    at = locate_header(rows, 1, options, expect, file)
+    header = rows[at]
+    body = _Body(data, ends[at], at + 2, delimiter, file)
+    header_line = data[ends[at - 1] if at else 0 : ends[at]].strip()
+    quoted_names = header_line.count(b'"') == 2 * len(header)
+    if _starts_with_row_names(header, rows[at + 1 :], body, quoted_names):
+        header = ["", *header]
+    line_count = data.count(b"\n", body.start) + (len(data) > body.start and not data.endswith(b"\n"))
+    check_shape(line_count, len(header), file)
+    cut_short: dict[int, Problem] = {}
+    columns = _read_regular(body, len(header), line_count)
+    if columns is None:
+        columns, widths = _read_row_by_row(body, len(header))
+        cut_short = _check_widths(body, header, columns, widths)
+    # R quotes all text, and writes a bare NA for nothing.
+    missing_word = "NA" if quoted_names and b'"NA"' not in data else None
+    return Grid(file, header, at + 1, columns, None, delimiter == ",", missing_word, cut_short, warnings)
+
+
+def _plain_text(data: bytes, file: str, options: ReadOptions) -> tuple[bytes, list[Problem]]:
+    """Return UTF-8 whose lines all end in a line feed."""
+    data, warnings = as_utf8(data, file, _ENCODING_REMEDY, options.encoding)
+    if b"\0" in data:
+        cause = "this is not a table that can be read: it holds binary data."
+        raise InputError(Problem(cause, "Export it again as Parquet, CSV or xlsx.", file))
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if re.match(rb"\s*<(\?xml|!doctype|html|table)", data[:200], re.IGNORECASE):
+        raise InputError(Problem("this is a web page or XML, not a table.", "Save it as xlsx or CSV in Excel.", file))
+    return data.removesuffix(b"\x1a"), warnings
+
+
+def _head_lines(data: bytes, file: str) -> Iterator[bytes]:
+    """Yield whole lines up to a budget of bytes, but never too few to see a table in."""
+    stream = io.BytesIO(data)
+    for count in itertools.count():
+        line = stream.readline(_LINE_BYTES + 1)
+        check_bytes(len(line), _LINE_BYTES, file, "Check that the file is a table.", "a line")
+        check_shape(0, max(map(line.count, (b",", b";", b"\t"))) // 2, file)
+        if not line or (count > 12 and stream.tell() > _HEAD_BYTES):
+            return
+        yield line
+
+
+def _lines(data: bytes, start: int) -> Iterator[str]:
+    stream = io.BytesIO(data)
+    stream.seek(start)
+    return (line.decode() for line in stream)
+
+
+def _first_rows(data: bytes, delimiter: str, at_least: int, file: str) -> tuple[list[list[str]], list[int]]:
+    """Return the first records, and the offset at which each ends."""
+    rows: list[list[str]] = []
+    ends = []
+    stream = io.BytesIO(data)
+    for fields in records((line.decode() for line in stream), delimiter, file):
+        rows.append([tidy(field) for field in fields])
+        ends.append(stream.tell())
+        if len(rows) >= at_least + (HEAD_ROWS if stream.tell() < _HEAD_BYTES else 12):
+            break
+    return rows, ends
+
+
+def _starts_with_row_names(header: list[str], rows: list[list[str]], body: _Body, quoted_names: bool) -> bool:
+    """Recognise R's write.table, whose header has no field for the row names."""
+    rows = [row for row in rows if row]
+    if not rows or any(len(row) != len(header) + 1 for row in rows) or not any(row[-1] for row in rows):
+        return False
+    # Without R's quotes, the extra field could be a decimal comma or a last column that lacks its name.
+    return quoted_names and body.data.startswith(b'"1"', body.start)
+
+
+def _read_regular(body: _Body, width: int, line_count: int) -> list[Cells] | None:
+    """Read rows that each take one line and have `width` fields; return None if any does not."""
+    data, names = body.data, [str(position) for position in range(width)]
+    if data.find(b'"', body.start) >= 0:
+        last_line = data[data.rfind(b"\n", 0, len(data) - 1) + 1 :]
+        if last_line.count(b'"') % 2 or (body.delimiter != " " and f'{body.delimiter} "'.encode() in data):
+            return None
+    # Empty lines are rows of empty cells, which a wide header would multiply beyond the size of the file.
+    if line_count * width > 4 * len(data) + _BATCH_CELLS:
+        return None
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data).slice(body.start)),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=max(2**22, 2**12 * width)),
+            pyarrow.csv.ParseOptions(delimiter=body.delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return [Cells(text=column) for column in table.columns] if table.num_rows == line_count else None
+
+
+def _read_row_by_row(body: _Body, width: int) -> tuple[list[Cells], Integers]:
+    """Return the columns, padded where a row is short, and each row's number of fields."""
+    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+    widths: list[int] = []
+    rows = body.records()
+    while batch := list(itertools.islice(rows, max(1, _BATCH_CELLS // width))):
+        for fields in batch:
+            if any(field.strip() for field in fields[width:]):
+                raise InputError(_too_many_fields(body, len(widths), len(fields), width))
+            widths.append(len(fields))
+            fields += [""] * (width - len(fields))
+        if len(widths) * width > 4 * len(body.data) + 10 * _BATCH_CELLS:
+            cause = f"the header has {width:,} columns, but nearly all rows are empty or far shorter."
+            raise InputError(Problem(cause, "Delete the empty rows and columns.", body.file))
+        for chunk, texts in zip(chunks, zip(*batch, strict=False), strict=False):
+            chunk.append(from_texts(texts))
+    return [Cells(text=pa.chunked_array(chunk, pa.large_string())) for chunk in chunks], np.array(widths, np.int64)
+
+
+def _check_widths(body: _Body, header: list[str], columns: list[Cells], widths: Integers) -> dict[int, Problem]:
+    """Refuse rows whose fields may have moved right, and return those whose fields may have moved left."""
+    width = len(header)
+    complete = np.flatnonzero((widths >= width) & ~columns[0].empty())
+    long = np.flatnonzero(widths > width)
+    # An empty field past the end is harmless, unless a stray delimiter could have pushed it there.
+    if 0 < len(long) < len(complete) and columns[-1].take(complete).empty().any():
+        pushed = long[~columns[-1].take(long).empty()]
+        if pushed.size:
+            raise InputError(_too_many_fields(body, int(pushed[0]), int(widths[pushed[0]]), width))
+    needed = next((p + 1 for p in reversed(range(width)) if header[p] and _is_full(columns[p], widths > p)), 0)
+    short = np.flatnonzero((widths < needed) & (widths > 0)).tolist()
+    if (
+        len(widths) > 1
+        and not body.data.endswith(b"\n")
+        and widths[-1] < min(width, widths[complete].min(initial=width))
+    ):
+        short += [len(widths) - 1] if np.all((widths[:-1] >= width) | (widths[:-1] == 0)) else []
+    remedy = "Give every row all its fields, even empty ones. If the file is truncated, export it again."
+    causes = {row: f"the row has {counted(int(widths[row]), 'field')}, but the header has {width}." for row in short}
+    return {row: Problem(cause, remedy, body.file, row=body.first_row + row) for row, cause in causes.items()}
+
+
+def _is_full(column: Cells, reaches: Flags) -> bool:
+    """Tell whether a column holds numbers in nearly all the rows that reach it."""
+    filled = np.flatnonzero(~column.empty())
+    return len(filled) > 0.5 * reaches.sum() and is_number(column.at(filled[0]))
+
+
+def _too_many_fields(body: _Body, row: int, count: int, width: int) -> Problem:
+    cause = f"the row has {counted(count, 'field')}, but the header has {width}."
+    remedy = f'Name every column and quote values that contain "{body.delimiter}", or set delimiter or header_row.'
+    if body.delimiter == NO_DELIMITER:
+        remedy = "Set delimiter."
+    return Problem(cause, remedy, body.file, row=body.first_row + row)

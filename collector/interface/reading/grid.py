@@ -1,0 +1,133 @@
+"""Turn the cells of a CSV file or a worksheet into a table: named columns and data rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from collector.arrays import Floats, Integers
+from collector.errors import InputError, Problem
+from collector.interface.problems import counted, some
+from collector.interface.reading.cells import Cells, address, empty_rows
+from collector.interface.reading.header import HEAD_ROWS, Rows, find_header
+from collector.interface.reading.notation import is_number
+from collector.interface.reading.options import ReadOptions
+from collector.interface.reading.sheet import Sheet
+from collector.interface.reading.totals import Extras, find_extras
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A header and everything below it."""
+
+    label: str
+    header: list[str]
+    header_row: int
+    columns: list[Cells]
+    """As many as `header` has names."""
+    first_column: int | None = None
+    """In a workbook, the number of the sheet's column that comes first."""
+    comma_separated: bool = False
+    missing_word: str | None = None
+    """What the program that wrote the file puts for nothing."""
+    cut_short: Mapping[int, Problem] = field(default_factory=dict)
+    """By position, the rows that lack fields."""
+    warnings: Sequence[Problem] = ()
+
+
+def locate_header(rows: Rows, first_row: int, options: ReadOptions, expect: Sequence[str], label: str) -> int:
+    """Return the position of the header among the first rows, of which `first_row` is the first one's number."""
+    if options.header_row is not None:
+        position = options.header_row - first_row
+        if not 0 <= position < len(rows) or not any(rows[position]):
+            remedy = "Set header_row to the row that holds the column names."
+            raise InputError(Problem("this row is empty.", remedy, label, row=options.header_row))
+        return position
+    found = find_header(rows, expect)
+    if found is None and len(rows) >= HEAD_ROWS:
+        raise InputError(Problem(f"the first {HEAD_ROWS} rows are empty.", "Set header_row.", label))
+    if found is None:
+        raise InputError(Problem("there is no table: it is empty.", "Export it again.", label))
+    if rows[found][0] and all(is_number(cell) for cell in rows[found] if cell) and rows[found][0] not in expect:
+        cause = "the table starts with numbers instead of column names."
+        remedy = "Add a header row, or set header_row if these are the names."
+        raise InputError(Problem(cause, remedy, label, row=first_row + found))
+    return found
+
+
+class GridSheet(Sheet):
+    """A table whose cells are all in memory. Columns without a name are not among `columns`."""
+
+    def __init__(self, grid: Grid, decimal: str | None, *, matrix: bool = False) -> None:
+        """A matrix keeps its unnamed first column, and has no totals."""
+        height = len(grid.columns[0])
+        rows = np.delete(np.arange(height), empty_rows(grid.columns, height))
+        used = [p for p, name in enumerate(grid.header) if name or not grid.columns[p].empty().all()]
+        columns, names = [grid.columns[p].take(rows) for p in used], [grid.header[p] for p in used]
+        extras = Extras() if matrix or not rows.size else find_extras(columns, names, decimal)
+        kept = np.delete(np.arange(len(rows)), list(extras.left_out))
+        shown = [i for i, name in enumerate(names) if name or (matrix and i == 0)]
+        super().__init__(grid.label, [names[i] for i in shown], decimal)
+
+        numbers = rows + grid.header_row + 1
+        self._grid_columns = [columns[i].take(kept) for i in shown]
+        self._row_numbers = numbers[kept]
+        self._sheet_columns = None if grid.first_column is None else [grid.first_column + used[i] for i in shown]
+        self._comma_separated, self._missing_word = grid.comma_separated, grid.missing_word
+        self._doubts = [_doubt(grid.label, int(numbers[row])) for row in extras.doubtful if row not in extras.left_out]
+        self.warnings += [*grid.warnings, *_left_out(grid.label, extras, numbers)]
+        if len(used) == 1 and rows.size and rows[-1] - rows[0] >= len(rows):
+            self.warnings.append(_gaps(grid.label, numbers))
+        if grid.cut_short and not matrix:
+            _refuse_short_rows(grid, rows[kept])
+
+    def __len__(self) -> int:
+        return len(self._row_numbers)
+
+    @property
+    def row_numbers(self) -> Integers:
+        return self._row_numbers
+
+    def text(self, column: str) -> list[str]:
+        return ["" if text == self._missing_word else text for text in super().text(column)]
+
+    def _cells(self, positions: Sequence[int]) -> list[Cells]:
+        return [self._grid_columns[position] for position in positions]
+
+    def _place(self, row: int, position: int) -> str:
+        if self._sheet_columns is None:
+            return ""
+        return f"cell {address(int(self._row_numbers[row]), self._sheet_columns[position])}"
+
+    def _check_rows(self, values: Mapping[str, Floats]) -> list[Problem]:
+        return self._doubts
+
+
+def _refuse_short_rows(grid: Grid, rows: Integers) -> None:
+    short = np.intersect1d(rows, list(grid.cut_short))
+    if short.size:
+        more = (
+            [Problem(f"{counted(len(short) - 3, 'more row')} lack fields.", file=grid.label)] if len(short) > 3 else []
+        )
+        raise InputError([grid.cut_short[row] for row in short[:3].tolist()] + more)
+
+
+def _doubt(label: str, row: int) -> Problem:
+    cause = "this row may be a total of the other rows, but that cannot be told for certain."
+    remedy = "If it is a total, delete it. If it is data, give every row a key, or move it between the others."
+    return Problem(cause, remedy, label, row=row)
+
+
+def _left_out(label: str, extras: Extras, numbers: Integers) -> list[Problem]:
+    rows = sorted(extras.left_out)
+    if len(rows) > 5:
+        listed = some(numbers[rows].tolist())
+        return [Problem(f"{len(rows):,} summary rows or notes were left out: rows {listed}.", file=label)]
+    return [Problem(f"this is {extras.left_out[r]}, and was left out.", file=label, row=int(numbers[r])) for r in rows]
+
+
+def _gaps(label: str, numbers: Integers) -> Problem:
+    """In a table of one column, an empty row may be a missing value."""
+    first = int(numbers[np.argmax(np.diff(numbers) > 1)]) + 1
+    count = counted(int(numbers[-1] - numbers[0]) + 1 - len(numbers), "empty row")
+    return Problem(f"the only column has {count}, left out.", "Write 0 where zero is meant.", label, row=first)

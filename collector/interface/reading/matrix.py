@@ -1,0 +1,96 @@
+"""Read a labelled symmetric matrix, given in full or as one triangle."""
+
+from collections import Counter
+
+import numpy as np
+
+from collector.arrays import Floats, Integers
+from collector.errors import InputError, Problem
+from collector.interface import limits
+from collector.interface.files import Files
+from collector.interface.problems import counted, did_you_mean, some
+from collector.interface.reading.notation import number_text
+from collector.interface.reading.opening import open_any
+from collector.interface.reading.options import ReadOptions
+from collector.interface.reading.sheet import Sheet, fold
+
+_SHOWN = 5
+_ROUNDING = 1e-9
+_LAYOUT = "A matrix has its labels in the first row and again in the first column."
+
+
+def read_matrix(files: Files, name: str, options: ReadOptions | None = None) -> tuple[list[str], Floats]:
+    """Return the labels, in the order of the columns, and the full matrix in that order."""
+    sheet = open_any(files, name, options or ReadOptions(), (), matrix=True)
+    size = max(len(sheet), len(sheet.columns) - 1)
+    if size > limits.MATRIX_SIZE:
+        cause = f"the matrix has {size:,} rows or columns; the limit is {limits.MATRIX_SIZE:,}."
+        raise InputError(Problem(cause, "Split it into independent blocks.", sheet.label))
+    if not len(sheet) or len(sheet.columns) < 2:
+        raise InputError(Problem("there is no matrix.", _LAYOUT, sheet.label))
+    label_column = _label_column(sheet)
+    labels = list(sheet.columns)
+    labels.remove(label_column)
+    order = _row_order(sheet, sheet.text(label_column), labels)
+    given = np.column_stack(list(sheet.numbers(labels, blank=np.nan).values()))[order]
+    problems = _faults(sheet, labels, given, sheet.row_numbers[order])
+    if problems:
+        more = [Problem(f"{counted(len(problems) - _SHOWN, 'more pair')} like these.", file=sheet.label)]
+        raise InputError(problems if len(problems) <= _SHOWN else problems[:_SHOWN] + more)
+    full = np.where(np.isnan(given), given.T, given)
+    return labels, np.tril(full) + np.tril(full, -1).T
+
+
+def _label_column(sheet: Sheet) -> str:
+    """The first column, unless pandas has stored the labels last, as its index."""
+    first, last = sheet.columns[0], sheet.columns[-1]
+    if sheet.columns.count(first) > 1:
+        cause = f'the label "{first}" heads more than one column.'
+        raise InputError(Problem(cause, "Leave the top left cell empty, and give each label once.", sheet.label))
+    if sheet.columns.count(last) == 1 and set(map(fold, sheet.text(last))) == set(map(fold, sheet.columns[:-1])):
+        return last
+    return first
+
+
+def _row_order(sheet: Sheet, row_labels: list[str], labels: list[str]) -> Integers:
+    """Return, for each column's label, the position of the row that has it."""
+    problems = []
+    for side, names in (("row", row_labels), ("column", labels)):
+        counts = Counter(map(fold, names))
+        if repeated := list(dict.fromkeys(f'"{name}"' for name in names if counts[fold(name)] > 1)):
+            problems.append(Problem(f"more than one {side} is labelled {some(repeated)}.", "Keep one.", sheet.label))
+    rows, columns = {fold(label): i for i, label in enumerate(row_labels)}, set(map(fold, labels))
+    rowless = [label for label in labels if fold(label) not in rows]
+    strays = [
+        (label, row) for label, row in zip(row_labels, sheet.row_numbers, strict=True) if fold(label) not in columns
+    ]
+    for label, row in strays[:_SHOWN]:
+        remedy = did_you_mean(label, rowless, _LAYOUT)
+        problems.append(Problem(f'no column is labelled "{label}".', remedy, sheet.label, row=int(row)))
+    if rowless and not strays:
+        problems.append(
+            Problem(f"no row is labelled {some([f'{label!r}' for label in rowless])}.", _LAYOUT, sheet.label)
+        )
+    if problems:
+        raise InputError(problems)
+    return np.array([rows[fold(label)] for label in labels])
+
+
+def _faults(sheet: Sheet, labels: list[str], given: Floats, rows: Integers) -> list[Problem]:
+    """Name the pairs that have no value, or two different ones."""
+    scale = np.maximum(np.abs(given), np.sqrt(np.abs(np.diag(given)))[:, None] * np.sqrt(np.abs(np.diag(given))))
+    with np.errstate(over="ignore"):
+        differ = np.abs(given - given.T) > _ROUNDING * np.fmax(scale, np.abs(given))
+    problems = []
+    for i, j in np.argwhere(np.tril(differ | (np.isnan(given) & np.isnan(given.T)))).tolist():
+        if differ[i, j]:
+            here, there = number_text(float(given[i, j])), number_text(float(given[j, i]))
+            cause = f'the matrix is not symmetric: {here} here, but {there} in row {rows[j]}, column "{labels[i]}".'
+            remedy = "Make the two equal, or leave one triangle empty."
+        else:
+            cause = f'there is no value for "{labels[i]}" with "{labels[j]}".'
+            remedy = (
+                "Fill in the diagonal; it is 1 for correlations." if i == j else "Write 0 if they are uncorrelated."
+            )
+        problems.append(Problem(cause, remedy, sheet.label, row=int(rows[i]), column=labels[j]))
+    return problems

@@ -1,0 +1,130 @@
+"""Tell a file's format from its content, and open it with the reader for that format."""
+
+import gzip
+import zipfile
+import zlib
+from collections.abc import Callable, Sequence
+from io import BufferedIOBase
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Literal
+
+from collector.errors import InputError, Problem
+from collector.interface import limits
+from collector.interface.files import Files
+from collector.interface.reading import parquet
+from collector.interface.reading.delimited import read_delimited
+from collector.interface.reading.grid import GridSheet
+from collector.interface.reading.options import ReadOptions
+from collector.interface.reading.sheet import Sheet
+from collector.interface.reading.sizes import check_bytes
+
+if TYPE_CHECKING:
+    from collector.interface.reading.workbook import Workbook
+
+Format = Literal["parquet", "workbook", "gzip", "zip", "text"]
+_AS_PARQUET = "Save the table as Parquet."
+_GREATEST_RATIO = 200
+"""Tables compress by 3 to 50 times, or more if they are nearly all zeros."""
+_ANY_RATIO_UP_TO = 2**28
+_FOREIGN = {
+    b"%PDF": "a PDF document",
+    b"ARROW1": "an Arrow (Feather) file",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"\xfd7zXZ": "compressed with xz",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    b"BZh91AY": "compressed with bzip2",
+    b"version https://git-lfs": "a Git LFS pointer to a file that was not fetched",
+}
+
+
+def open_table(files: Files, name: str, options: ReadOptions | None = None, expect: Sequence[str] = ()) -> Sheet:
+    """Open a table in any format. `expect` holds names that help to find the header and the sheet."""
+    return open_any(files, name, options or ReadOptions(), expect, matrix=False)
+
+
+def open_any(files: Files, name: str, options: ReadOptions, expect: Sequence[str], *, matrix: bool) -> Sheet:
+    kind = _format_of(files, name)
+    if kind == "parquet":
+        return parquet.open_parquet(files, name, options.decimal)
+    try:
+        if kind == "workbook":
+            grid = _workbook(files, name).grid(options, expect)
+        else:
+            grid = read_delimited(_text_of(files.path(name), name, kind), name, options, expect)
+        return GridSheet(grid, options.decimal, matrix=matrix)
+    except MemoryError:
+        raise InputError(Problem("the table does not fit in memory.", _AS_PARQUET, name)) from None
+
+
+def sheet_names(files: Files, name: str) -> list[str]:
+    """Return the names of a workbook's worksheets, hidden ones too."""
+    if _format_of(files, name) != "workbook":
+        raise InputError(Problem("this is not a workbook.", "Save it as xlsx.", name))
+    return _workbook(files, name).names
+
+
+def _workbook(files: Files, name: str) -> "Workbook":
+    # Most runs read no workbook, and need not load the libraries for one.
+    from collector.interface.reading.workbook import Workbook
+
+    return Workbook(files.path(name), name)
+
+
+def _format_of(files: Files, name: str) -> Format:
+    if files.is_folder(name):
+        return "parquet"
+    path = files.path(name)
+    with path.open("rb") as stream:
+        start = stream.read(32)
+    if not start:
+        raise InputError(Problem("the file is empty.", "Export or copy it again.", name))
+    for magic, what in _FOREIGN.items():
+        if start.startswith(magic):
+            raise InputError(Problem(f"this is {what}.", "Supply the table as Parquet, CSV or xlsx.", name))
+    # A CSV header may start with PAR1 too, but no control character follows it.
+    if start.startswith((parquet.MAGIC, b"PARE")) and (
+        name.lower().endswith(parquet.SUFFIXES) or start[4:5] in b"\x15\x19"
+    ):
+        return "parquet"
+    if start.startswith(b"PK\x03\x04"):
+        return "workbook" if _sole_member(path) is None else "zip"
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        return "workbook"
+    return "gzip" if start.startswith(b"\x1f\x8b") else "text"
+
+
+def _sole_member(path: Path) -> str | None:
+    """Return the name of the only file in a zip archive; a workbook has many."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = [name for name in archive.namelist() if not name.startswith("__MACOSX") and name[-1:] != "/"]
+    except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError):
+        return None
+    return names[0] if len(names) == 1 else None
+
+
+def _text_of(path: Path, name: str, kind: Format) -> bytes:
+    size = path.stat().st_size
+    check_bytes(size, limits.TEXT_BYTES, name, _AS_PARQUET)
+    try:
+        if kind == "gzip":
+            return _decompress(lambda: gzip.open(path), size, name)
+        if kind == "zip":
+            with zipfile.ZipFile(path) as archive:
+                return _decompress(lambda: archive.open(_sole_member(path) or ""), size, name)
+    except (EOFError, OSError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+        cause = f"the compressed file is truncated or damaged ({error})."
+        raise InputError(Problem(cause, "Export or copy it again.", name)) from error
+    return path.read_bytes()
+
+
+def _decompress(opener: Callable[[], IO[bytes] | BufferedIOBase], stored: int, name: str) -> bytes:
+    """Measure the content first, so that too large a file is refused without having been held in memory."""
+    limit = min(limits.TEXT_BYTES, max(_ANY_RATIO_UP_TO, _GREATEST_RATIO * stored))
+    size = 0
+    with opener() as stream:
+        while block := stream.read(2**22):
+            size += len(block)
+            check_bytes(size, limit, name, _AS_PARQUET, "once decompressed, the file")
+    with opener() as stream:
+        return stream.read()
