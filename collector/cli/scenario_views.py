@@ -23,12 +23,14 @@ def set_view(scenarios: ScenarioSet, subtitle: str = "") -> View:
         figures.append(Figure("economic", "Economic scenarios", len(scenarios.economic.keys), "count"))
         figures.append(Figure("periods", "Periods", scenarios.economic.periods, "count"))
         figures.append(Figure("variables", "Variables", len(scenarios.variables), "count"))
-    figures.append(Figure("natcat", "Nat-cat years", len(scenarios.spaces["natcat"].keys), "count"))
+    if scenarios.events or scenarios.spec.natcat_years:
+        figures.append(Figure("natcat", "Nat-cat years", len(scenarios.spaces["natcat"].keys), "count"))
     if scenarios.events:
         figures.append(Figure("occurrences", "Occurrences of events", len(scenarios.events.year), "count"))
     facts = {"id": scenarios.id, "content_hash": scenarios.content_hash}
     title = f'Scenario set "{scenarios.id}"' + (f": {scenarios.spec.name}" if scenarios.spec.name else "")
-    return View(title, [], [], subtitle, figures, [f"Content hash: {scenarios.content_hash}"], facts)
+    notes = [f"A group on this set runs a multiple of {scenarios.size:,} paths.", f"Hash: {scenarios.content_hash}"]
+    return View(title, [], [], subtitle, figures, notes, facts)
 
 
 def check_as_dict(result: SetCheck) -> Row:

@@ -59,7 +59,10 @@ def import_set(
     seed: int = 1,
     overwrite: Overwrite = False,
 ) -> None:
-    """Make a set from other models' files. A generator.toml can say all this, and more."""
+    """Make a set from other models' files.
+
+    A setting that has no option here, such as step_column or percent, goes into a generator.toml for `generate`.
+    """
     from collector.interface.documents import parse_document
     from collector.interface.files import Files
     from collector.scenarios.definition import Definition

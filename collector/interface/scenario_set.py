@@ -105,8 +105,8 @@ class ScenarioSet:
                 arrays["event loss"] = self.events.loss
             for name, texts in (("peril", self.events.peril), ("region", self.events.region)):
                 if texts is not None:
-                    labels, codes = np.unique(texts, return_inverse=True)
-                    arrays[f"event {name} {json.dumps(labels.tolist())}"] = codes
+                    labels = sorted(set(texts.tolist()))
+                    arrays[f"event {name} {json.dumps(labels)}"] = np.searchsorted(np.array(labels, np.str_), texts)
         return arrays
 
 

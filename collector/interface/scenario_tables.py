@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -206,11 +207,19 @@ def read_events(sheet: Sheet, problems: Problems) -> Events:
         remedy = "The known columns are natcat, event, order, peril, region and loss."
         problems.warn(Place(sheet.label).problem(f"these columns are not read: {some(others)}.", remedy))
     by = {**texts, **numbers, **keys}
-    order = np.lexsort([by[name] for name in ("region", "peril", "loss", "event", "order", "natcat") if name in by])
+    order = _sorted_rows([by[name] for name in ("natcat", "order", "event", "loss", "peril", "region") if name in by])
     peril, region = (texts[name][order] if name in texts else None for name in ("peril", "region"))
     loss = numbers["loss"][order] if "loss" in numbers else None
     year, event = keys["natcat"][order], keys["event"][order]
     return Events(year, event, sheet.row_numbers[order], sheet.label, peril, region, loss)
+
+
+def _sorted_rows(columns: list[NDArray[Any]]) -> Integers:
+    """Sort by the columns in turn. Generated tables are in order on the first two, and sorting text is slow."""
+    first, second = np.diff(columns[0]), np.diff(columns[1])
+    if ((first > 0) | ((first == 0) & (second > 0))).all():
+        return np.arange(len(columns[0]))
+    return np.lexsort(columns[::-1])
 
 
 def read_weights(sheet: Sheet, space: KeySpace, problems: Problems, columns: tuple[str, str] | None = None) -> Floats:

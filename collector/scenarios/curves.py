@@ -7,11 +7,14 @@ import numpy as np
 from collector.arrays import Floats
 from collector.interface.files import Files, beside
 from collector.interface.problems import Problems
-from collector.interface.reading import open_table
-from collector.interface.scenario_tables import refuse_rows, require_rows
+from collector.interface.reading import Sheet, open_table
+from collector.interface.scenario_tables import refuse_rows, require_rows, variable_name
 from collector.scenarios.parameters import OpeningCurve
 
 USUAL_MATURITIES = (*map(float, range(1, 11)), 12.0, 15.0, 20.0, 25.0, 30.0, 40.0, 50.0, 60.0)
+_EIOPA_PARAMETERS = [
+    variable_name(name) for name in ("", "Coupon_freq", "LLP", "Convergence", "UFR", "alpha", "CRA", "VA")
+]
 
 
 @dataclass(frozen=True)
@@ -46,11 +49,20 @@ def written_out(curve: OpeningCurve, files: Files, naming_file: str, problems: P
     sheet = open_table(files, beside(naming_file, curve.file), curve, (curve.column,))
     require_rows(sheet)
     first = sheet.columns[0]
-    numbers = sheet.numbers([first, curve.column])
-    maturities, rates = numbers[first], numbers[curve.column]
+    maturities, rates = (_numbers(sheet, column) for column in (first, curve.column))
+    # EIOPA's workbook has the parameters of the extrapolation between the header and the first maturity.
+    labels = [variable_name(text) for text in sheet.text(first)]
+    body = np.cumsum([label not in _EIOPA_PARAMETERS for label in labels]) > 0
+    body[-1] = True
+    rising = np.diff(np.where(body, maturities, 0), prepend=0) > 0
     remedy = "The first column gives the maturity in years, shortest first."
-    refuse_rows(sheet, first, np.diff(maturities, prepend=0) <= 0, "the maturity does not rise.", remedy)
-    remedy = "Give spot rates as decimals: 0.03 for 3%."
-    refuse_rows(sheet, curve.column, (rates <= -1) | (rates > 1), "the rate is not between -100% and 100%.", remedy)
+    refuse_rows(sheet, first, body & ~rising, "this is not a maturity above the one before.", remedy)
+    cause, remedy = "this is not a rate between -100% and 100%.", "Give spot rates as decimals: 0.03 for 3%."
+    refuse_rows(sheet, curve.column, body & ~((rates > -1) & (rates <= 1)), cause, remedy)
     problems.extend((), sheet.warnings)
-    return OpeningCurve(maturities=maturities.tolist(), rates=rates.tolist())
+    return OpeningCurve(maturities=maturities[body].tolist(), rates=rates[body].tolist())
+
+
+def _numbers(sheet: Sheet, column: str) -> Floats:
+    """Return a column with NaN for each cell that is no number."""
+    return np.array([sheet.number_or_none(text) if text else None for text in sheet.text(column)], dtype=np.float64)

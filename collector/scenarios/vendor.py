@@ -130,15 +130,23 @@ def _yearly(source: VendorSource, layout: _Layout, name: str, series: Series, fi
             cause = f"no step is {moment}; the steps are {some([f'{step:g}' for step in steps])}."
             raise Place(file).refuse(cause, "Check start, steps_per_year and years.")
     within = [(time > year + _SAME_TIME) & (time < year + 1 + _SAME_TIME) for year in range(years)]
-    if source.variables is None and any(inside.sum() > 1 for inside in within):
-        remedy = "Say which are returns, indices or levels: list the variables, each with its kind."
-        raise Place(file).refuse("there are several steps a year.", remedy)
+    for year, inside in enumerate(within):
+        _check_steps(np.diff(time[inside], prepend=year), series if source.variables else None, place)
     used = np.logical_or.reduce(within) | (series.needs_start & (np.abs(time) < _SAME_TIME))
     if (blank := np.argwhere(np.isnan(values) & used[:, None])).size:
         cause = f"step {steps[blank[0, 0]]:g} is blank in {np.isnan(values[blank[0, 0]]).sum():,} of the trials."
         raise place.refuse(cause, "Every trial needs a value.")
     starts = [values[end[0] if end.size else 0] for end in ends]
     return np.array([series.over_year(starts[year], values[within[year]], place) for year in range(years)])
+
+
+def _check_steps(lengths: Floats, stated: Series | None, place: Place) -> None:
+    if stated is None and len(lengths) > 1:
+        remedy = "Say which are returns, indices or levels: list the variables, each with its kind."
+        raise Place(place.file).refuse("there are several steps a year.", remedy)
+    if stated and stated.kind in ("return", "log_return") and np.ptp(lengths) > 0.01:
+        cause = "the steps differ in length, so a return may be missing from the year's."
+        raise place.refuse(cause, 'Give every step, or an index with kind = "index".')
 
 
 def _steps_per_year(source: VendorSource, steps: Floats, header: str, place: Place) -> int:

@@ -77,6 +77,7 @@ def kind(name):
         ("Trial,Step,x\n1,1,100\n", kind("index"), "no step is the valuation date"),
         ("Trial,Step,x\n1,1,5\n2,1,-12\n", kind("return"), "percent = true"),
         ("Trial,Step,x\n1,1,1.05\n2,1,0.9\n", kind("return"), "cannot be returns"),
+        ("Trial,Quarter,x\n1,1,0\n1,2,0\n1,4,0\n", kind("return"), "a return may be missing"),
         ("Trial,Step,x\n1,1,0.1\n2,1,\n", {}, "step 1 is blank"),
         ("Trial,Step,x\n1,0,1\n1,1,2\n2,0,1\n", {}, "period 1 has no row for scenario 2"),
         ("Trial,Step,x\n1,1,1\n1,1,2\n", {}, "repeated"),
@@ -120,6 +121,22 @@ def test_forward_rates_are_constant_between_maturities(build):
     curve = {"currency": "EUR", "opening": {"maturities": [1, 3], "rates": [0.01, 0.03]}, "maturities": [0.5, 2, 9]}
     expected = [0.01, (1.01 * 1.03**3) ** 0.25 - 1, 0.03]
     assert build(curves={"eur": curve}).curves["eur"].opening == pytest.approx(expected)
+
+
+def test_a_workbook_with_parameters_above_the_maturities(build, tmp_path):
+    book = openpyxl.Workbook()
+    parameters = [(None, "EUR_SWP", "AT_SWP"), ("Coupon_freq", 1, 1), ("LLP", 20, 20), ("UFR", 3.3, 3.3), ("VA",)]
+    for row in [(), ("Main menu", "Euro", "Austria"), *parameters, (1, 0.021, 0.02), (2, -0.001, 0.02)]:
+        book.active.append((None, *row))
+    book.save(tmp_path / "rfr.xlsx")
+    curve = build(curves={"eur": {"currency": "EUR", "opening": {"file": "rfr.xlsx", "column": "Euro"}}}).curves["eur"]
+    assert (curve.maturities, curve.opening) == ([1, 2], [0.021, -0.001])
+
+
+@pytest.mark.parametrize("rows", ["6M,0.01\n1,0.02\n", "2,0.01\n1,0.02\n", "LLP,20\n"])
+def test_a_curve_s_rows_are_never_passed_over(refusal, rows):
+    curve = {"currency": "EUR", "opening": {"file": "c.csv", "column": "Euro"}}
+    assert "not a maturity" in refusal({"c.csv": "Term,Euro\n" + rows}, curves={"eur": curve})
 
 
 def test_a_curve_in_percent_is_refused(refusal):
