@@ -4,7 +4,7 @@ pyarrow's own converters (`array`, `scalar`, `to_numpy`, and any compute functio
 import pandas, which takes longer than most runs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +15,7 @@ from collector.arrays import Flags
 
 Column: TypeAlias = Any
 """A pyarrow array, chunked or not."""
+_COMMA_TO_POINT = bytes.maketrans(b",", b".")
 
 
 def to_numpy(column: Column, dtype: DTypeLike) -> NDArray[Any]:
@@ -40,6 +41,28 @@ def from_texts(texts: Sequence[str], missing: Flags | None = None) -> Column:
     np.cumsum(np.fromiter(map(len, encoded), np.int64, len(encoded)), out=offsets[1:])
     buffers = [None if missing is None else _bits(~missing), pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
     return pa.Array.from_buffers(pa.large_string(), len(encoded), buffers)
+
+
+def text_bytes(texts: Column) -> Iterator[NDArray[np.uint8]]:
+    """Yield the UTF-8 of a column of large strings, a chunk at a time and without the cells' boundaries."""
+    for chunk in filter(len, _chunks(texts)):
+        offsets = np.frombuffer(chunk.buffers()[1], np.int64, len(chunk) + 1, 8 * chunk.offset)
+        if offsets[-1] > offsets[0]:
+            yield np.frombuffer(chunk.buffers()[2], np.uint8)[offsets[0] : offsets[-1]]
+
+
+def holds_any(texts: Column, letters: str) -> bool:
+    """Tell whether any cell has one of some ASCII letters; many times faster than a search cell by cell."""
+    return any((data == ord(letter)).any() for data in text_bytes(texts) for letter in letters)
+
+
+def commas_to_points(texts: Column) -> Column:
+    chunks = []
+    for chunk in filter(len, _chunks(texts)):
+        _, offsets, data = chunk.buffers()
+        swapped = pa.py_buffer((data.to_pybytes() if data else b"").translate(_COMMA_TO_POINT))
+        chunks.append(pa.Array.from_buffers(chunk.type, len(chunk), [None, offsets, swapped], offset=chunk.offset))
+    return pa.chunked_array(chunks, pa.large_string())
 
 
 def _bits(flags: Flags) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from collector.arrays import Flags, Floats, Integers
-from collector.interface.reading.arrow import Column, from_numpy, to_flags, to_numpy
+from collector.interface.reading.arrow import Column, from_numpy, text_bytes, to_flags, to_numpy
 from collector.interface.reading.notation import number_text, read_numbers
 
 SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|NV|NAME\?|NOM\?|[A-ZÜ_]{3,12}!|GETTING_DATA)|Err:\d{3}")
@@ -73,8 +73,8 @@ class Cells:
         return np.flatnonzero(to_flags(pc.match_substring_regex(self.text, pattern, ignore_case=True)))
 
     def signs_among(self, signs: str) -> list[str]:
-        """Return those of some signs, at most one of them ASCII, that occur in the text."""
-        if self.text is None or pc.all(pc.string_is_ascii(self.text)).as_py():
+        """Return those of some signs that occur in the text, or none if the text is all ASCII."""
+        if self.text is None or all(data.max() < 0x80 for data in text_bytes(self.text)):
             return []
         return [sign for sign in signs if pc.any(pc.match_substring(self.text, sign)).as_py()]
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from collector.errors import Problem
+from collector.interface.reading.arrow import holds_any
 from collector.interface.reading.cells import Cells
 from collector.interface.reading.notation import MARKS, is_number, read_number
 
@@ -24,11 +25,17 @@ def holds_codes(column_name: str) -> bool:
     return bool(_CODE_WORDS.search(column_name))
 
 
+def mostly_numbers(column: Cells) -> bool:
+    filled = np.flatnonzero(~column.empty())
+    sample = column.take(filled[:: max(1, len(filled) // _SAMPLE)]).texts()
+    return 2 * sum(map(is_number, sample)) >= len(sample)
+
+
 def votes(columns: Iterable[Cells]) -> Counter[str]:
     """Count, per decimal mark, sampled cells that are numbers under that mark alone."""
     total: Counter[str] = Counter()
     for column in columns:
-        if column.text is not None:
+        if column.text is not None and holds_any(column.text, ".,"):
             first = _sole_marks(column.take(np.arange(min(len(column), 8))).texts() if column.stored is None else [])
             total += first or _sole_marks(_telling(column))
     return total
@@ -45,9 +52,11 @@ def _sole_marks(texts: Iterable[str]) -> Counter[str]:
     return Counter(marks[0] for marks in fitting if len(marks) == 1)
 
 
-def first_ambiguous(column: Cells, mark_in_text: str = "") -> int | None:
+def first_ambiguous(column: Cells, marks: str = ".,") -> int | None:
     """Return the position of a cell that is one number under one mark and another under the other."""
-    rows = column.matching(_EITHER_WAY.replace("[.,]", f"[{mark_in_text or '.,'}]"))
+    if column.text is None or not holds_any(column.text, marks):
+        return None
+    rows = column.matching(_EITHER_WAY.replace("[.,]", f"[{marks}]"))
     return next((int(row) for row in rows if is_number(column.at(row))), None)
 
 

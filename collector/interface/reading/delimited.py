@@ -58,8 +58,7 @@ def read_delimited(data: bytes, file: str, options: ReadOptions, expect: Sequenc
     quoted_names = header_line.count(b'"') == 2 * len(header)
     if _starts_with_row_names(header, rows[at + 1 :], body, quoted_names):
         header = ["", *header]
-    line_count = data.count(b"\n", body.start) + (len(data) > body.start and not data.endswith(b"\n"))
-    check_shape(line_count, len(header), file)
+    line_count = _count_lines(body, len(header))
     cut_short: dict[int, Problem] = {}
     columns = _read_regular(body, len(header), line_count)
     if columns is None:
@@ -67,7 +66,7 @@ def read_delimited(data: bytes, file: str, options: ReadOptions, expect: Sequenc
         cut_short = _check_widths(body, header, columns, widths)
     # R quotes all text, and writes a bare NA for nothing.
     missing_word = "NA" if quoted_names and b'"NA"' not in data else None
-    return Grid(file, header, at + 1, columns, None, delimiter == ",", missing_word, cut_short, warnings)
+    return Grid(file, header, at + 1, columns, None, delimiter in ", ", missing_word, cut_short, warnings)
 
 
 def _plain_text(data: bytes, file: str, options: ReadOptions) -> tuple[bytes, list[Problem]]:
@@ -77,10 +76,13 @@ def _plain_text(data: bytes, file: str, options: ReadOptions) -> tuple[bytes, li
         cause = "this is not a table that can be read: it holds binary data."
         raise InputError(Problem(cause, "Export it again as Parquet, CSV or xlsx.", file))
     if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        data = data.replace(b"\r\n", b"\n")
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if re.match(rb"\s*<(\?xml|!doctype|html|table)", data[:200], re.IGNORECASE):
         raise InputError(Problem("this is a web page or XML, not a table.", "Save it as xlsx or CSV in Excel.", file))
-    return data.removesuffix(b"\x1a"), warnings
+    data = data.removesuffix(b"\x1a")
+    return data.rstrip(b"\n") + b"\n" if data.endswith(b"\n\n") else data, warnings
 
 
 def _head_lines(data: bytes, file: str) -> Iterator[bytes]:
@@ -120,7 +122,19 @@ def _starts_with_row_names(header: list[str], rows: list[list[str]], body: _Body
     if not rows or any(len(row) != len(header) + 1 for row in rows) or not any(row[-1] for row in rows):
         return False
     # Without R's quotes, the extra field could be a decimal comma or a last column that lacks its name.
-    return quoted_names and body.data.startswith(b'"1"', body.start)
+    line = next(_lines(body.data, body.start))
+    return quoted_names and line.startswith('"') and line.count('"') < 2 * len(rows[0])
+
+
+def _count_lines(body: _Body, width: int) -> int:
+    data = body.data
+    count = data.count(b"\n", body.start) + (len(data) > body.start and not data.endswith(b"\n"))
+    check_shape(count, width, body.file)
+    # Short rows are padded, which a wide header would multiply far beyond the size of the file.
+    if count * width > 4 * len(data) + 10 * _BATCH_CELLS:
+        cause = f"the header has {width:,} columns, but nearly all rows are empty or far shorter."
+        raise InputError(Problem(cause, "Delete the empty rows and columns.", body.file))
+    return count
 
 
 def _read_regular(body: _Body, width: int, line_count: int) -> list[Cells] | None:
@@ -130,9 +144,6 @@ def _read_regular(body: _Body, width: int, line_count: int) -> list[Cells] | Non
         last_line = data[data.rfind(b"\n", 0, len(data) - 1) + 1 :]
         if last_line.count(b'"') % 2 or (body.delimiter != " " and f'{body.delimiter} "'.encode() in data):
             return None
-    # Empty lines are rows of empty cells, which a wide header would multiply beyond the size of the file.
-    if line_count * width > 4 * len(data) + _BATCH_CELLS:
-        return None
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data).slice(body.start)),
@@ -156,9 +167,6 @@ def _read_row_by_row(body: _Body, width: int) -> tuple[list[Cells], Integers]:
                 raise InputError(_too_many_fields(body, len(widths), len(fields), width))
             widths.append(len(fields))
             fields += [""] * (width - len(fields))
-        if len(widths) * width > 4 * len(body.data) + 10 * _BATCH_CELLS:
-            cause = f"the header has {width:,} columns, but nearly all rows are empty or far shorter."
-            raise InputError(Problem(cause, "Delete the empty rows and columns.", body.file))
         for chunk, texts in zip(chunks, zip(*batch, strict=False), strict=False):
             chunk.append(from_texts(texts))
     return [Cells(text=pa.chunked_array(chunk, pa.large_string())) for chunk in chunks], np.array(widths, np.int64)

@@ -57,7 +57,7 @@ def detect_delimiter(head: str, expect: Sequence[str]) -> str:
     samples = {delimiter: _sample(head, delimiter) for delimiter in candidates}
     scores = {delimiter: _score(rows, expect) for delimiter, rows in samples.items()}
     best = max(scores, key=lambda delimiter: scores[delimiter], default=NO_DELIMITER)
-    if best == NO_DELIMITER:
+    if best == NO_DELIMITER or not samples[best]:
         return best
     lines = _sample(head, NO_DELIMITER)
     if not scores[best][1] or best_hits(lines, expect) > scores[best][0]:

@@ -1,6 +1,7 @@
 """Work out how the bytes of a text file are encoded."""
 
 import codecs
+import itertools
 import re
 
 from collector.errors import InputError, Problem
@@ -12,7 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_HANGUL = re.compile(r"[가-힣]")
+_FOREIGN_LETTER = re.compile(r"[^\x00-\x7f\u00b7\u2010-\u25ff\u3000-\u301f\uff01-\uffe6㈜]")
 _LATIN_AROUND_HANGUL = re.compile(r"[A-Za-z][가-힣][A-Za-z]")
 # What other scripts look like in Windows-1252: runs of accented letters, or signs inside words.
 _NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[¡-ÿ]{5}|[¤¥¦¨ª¬¯±³¶¸¹¼½¾¿£][A-Za-zÀ-ÿ]{2}|[ƒ†‡ˆ‹]|[ÂÃ][€-™¡-¿]")
@@ -57,11 +58,11 @@ def _korean(data: bytes) -> str | None:
         text = data.decode("cp949")
     except UnicodeDecodeError:
         return None
-    # cp949 also takes an accented letter and the ASCII letter after it for a syllable, but only for a rare one.
-    foreign = re.findall(r"[^\x00-\x7f]", text[:1_000_000]) or re.findall(r"[^\x00-\x7f]", text)
-    common = sum(bool(_HANGUL.match(letter)) and min(letter.encode("cp949")) > 0xA0 for letter in foreign)
+    # cp949 also decodes Chinese, and an accented letter with the one after it, but into rare syllables and Hanja.
+    letters = [match[0] for match in itertools.islice(_FOREIGN_LETTER.finditer(text), 10_000)]
+    common = sum("가" <= letter <= "힣" and min(letter.encode("cp949")) > 0xA0 for letter in letters)
     common -= len(_LATIN_AROUND_HANGUL.findall(text[:1_000_000]))
-    return text if common >= 0.75 * len(foreign) else None
+    return text if common > 0.9 * len(letters) else None
 
 
 def _western(data: bytes) -> str | None:

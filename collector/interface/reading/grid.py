@@ -15,6 +15,8 @@ from collector.interface.reading.options import ReadOptions
 from collector.interface.reading.sheet import Sheet
 from collector.interface.reading.totals import Extras, find_extras
 
+UNNAMED = "(column "
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -27,7 +29,8 @@ class Grid:
     """As many as `header` has names."""
     first_column: int | None = None
     """In a workbook, the number of the sheet's column that comes first."""
-    comma_separated: bool = False
+    point_is_usual: bool = False
+    """Whoever separates fields with commas or spaces does not group digits with points."""
     missing_word: str | None = None
     """What the program that wrote the file puts for nothing."""
     cut_short: Mapping[int, Problem] = field(default_factory=dict)
@@ -52,6 +55,10 @@ def locate_header(rows: Rows, first_row: int, options: ReadOptions, expect: Sequ
         cause = "the table starts with numbers instead of column names."
         remedy = "Add a header row, or set header_row if these are the names."
         raise InputError(Problem(cause, remedy, label, row=first_row + found))
+    above = rows[max(0, found - 2) : found]
+    if len(above) == 2 and all(sum(map(is_number, row)) >= sum(map(bool, rows[found])) for row in above):
+        remedy = "Move the header to the top, or set header_row if those rows are not part of the table."
+        raise InputError(Problem("there are rows of numbers above the header.", remedy, label, row=first_row + found))
     return found
 
 
@@ -59,21 +66,21 @@ class GridSheet(Sheet):
     """A table whose cells are all in memory. Columns without a name are not among `columns`."""
 
     def __init__(self, grid: Grid, decimal: str | None, *, matrix: bool = False) -> None:
-        """A matrix keeps its unnamed first column, and has no totals."""
+        """A matrix has no totals, and keeps its unnamed columns as "(column 1)": one may hold the labels."""
         height = len(grid.columns[0])
         rows = np.delete(np.arange(height), empty_rows(grid.columns, height))
         used = [p for p, name in enumerate(grid.header) if name or not grid.columns[p].empty().all()]
         columns, names = [grid.columns[p].take(rows) for p in used], [grid.header[p] for p in used]
         extras = Extras() if matrix or not rows.size else find_extras(columns, names, decimal)
         kept = np.delete(np.arange(len(rows)), list(extras.left_out))
-        shown = [i for i, name in enumerate(names) if name or (matrix and i == 0)]
-        super().__init__(grid.label, [names[i] for i in shown], decimal)
+        shown = [i for i, name in enumerate(names) if name or matrix]
+        super().__init__(grid.label, [names[i] or f"{UNNAMED}{used[i] + 1})" for i in shown], decimal)
 
         numbers = rows + grid.header_row + 1
         self._grid_columns = [columns[i].take(kept) for i in shown]
         self._row_numbers = numbers[kept]
         self._sheet_columns = None if grid.first_column is None else [grid.first_column + used[i] for i in shown]
-        self._comma_separated, self._missing_word = grid.comma_separated, grid.missing_word
+        self._point_is_usual, self._missing_word = grid.point_is_usual, grid.missing_word
         self._doubts = [_doubt(grid.label, int(numbers[row])) for row in extras.doubtful if row not in extras.left_out]
         self.warnings += [*grid.warnings, *_left_out(grid.label, extras, numbers)]
         if len(used) == 1 and rows.size and rows[-1] - rows[0] >= len(rows):

@@ -30,9 +30,13 @@ def find_header(rows: Rows, expect: Sequence[str]) -> int | None:
         return None
     by_shape = _by_shape(rows, widths)
     found = _hits_per_row(rows, expect)
-    if not max(found):
-        return by_shape
-    return max(widths, key=lambda i: (found[i], i == by_shape, widths[i], -i))
+    # One expected name alone may be a title, or an entry of a table in long form.
+    named = [i for i in widths if found[i] > 1 or (found[i] and widths[i] >= widths[by_shape] and _all_words(rows[i]))]
+    return max([by_shape, *named], key=lambda i: (found[i], i == by_shape, -i))
+
+
+def _all_words(row: Sequence[str]) -> bool:
+    return not any(map(is_number, row))
 
 
 def _by_shape(rows: Rows, widths: dict[int, int]) -> int:
@@ -44,14 +48,14 @@ def _by_shape(rows: Rows, widths: dict[int, int]) -> int:
     wide = [i for i in wide if not next(filter(None, rows[i])).endswith(":")] or wide
     sample = lower[:9]
     counts = Counter(p for i in sample for p, cell in enumerate(rows[i][:_JUDGED_COLUMNS]) if is_number(cell))
-    numeric = [position for position, count in counts.items() if 2 * count > len(sample)]
+    numeric = sorted(position for position, count in counts.items() if 2 * count > len(sample))
     chosen = None
     for i in wide if numeric else ():
         cells = [rows[i][position] for position in numeric if position < len(rows[i])]
-        if not any(map(is_number, cells)):
+        if _all_words(cells):
             if chosen is None or widths[i] > widths[chosen] or (i - 1 not in widths and widths[i] == widths[chosen]):
                 chosen = i
-        elif chosen is not None or (all(map(is_number, cells)) and widths[i] >= usual):
+        elif widths[i] >= usual and is_number(cells[0]):
             break
     return wide[0] if chosen is None else chosen
 

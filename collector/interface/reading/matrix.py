@@ -4,12 +4,13 @@ from collections import Counter
 
 import numpy as np
 
-from collector.arrays import Floats, Integers
+from collector.arrays import Flags, Floats, Integers
 from collector.errors import InputError, Problem
 from collector.interface import limits
 from collector.interface.files import Files
 from collector.interface.problems import counted, did_you_mean, some
-from collector.interface.reading.notation import number_text
+from collector.interface.reading.grid import UNNAMED
+from collector.interface.reading.notation import is_number, number_text
 from collector.interface.reading.opening import open_any
 from collector.interface.reading.options import ReadOptions
 from collector.interface.reading.sheet import Sheet, fold
@@ -28,11 +29,10 @@ def read_matrix(files: Files, name: str, options: ReadOptions | None = None) -> 
         raise InputError(Problem(cause, "Split it into independent blocks.", sheet.label))
     if not len(sheet) or len(sheet.columns) < 2:
         raise InputError(Problem("there is no matrix.", _LAYOUT, sheet.label))
-    label_column = _label_column(sheet)
-    labels = list(sheet.columns)
-    labels.remove(label_column)
-    order = _row_order(sheet, sheet.text(label_column), labels)
-    given = np.column_stack(list(sheet.numbers(labels, blank=np.nan).values()))[order]
+    labels, row_labels = _labels(sheet)
+    given = np.column_stack(list(sheet.numbers(labels, blank=np.nan).values()))
+    order = _row_order(sheet, row_labels, labels, np.asarray(np.isnan(given).all(axis=1)))
+    given = given[order]
     problems = _faults(sheet, labels, given, sheet.row_numbers[order])
     if problems:
         more = [Problem(f"{counted(len(problems) - _SHOWN, 'more pair')} like these.", file=sheet.label)]
@@ -41,19 +41,30 @@ def read_matrix(files: Files, name: str, options: ReadOptions | None = None) -> 
     return labels, np.tril(full) + np.tril(full, -1).T
 
 
-def _label_column(sheet: Sheet) -> str:
-    """The first column, unless pandas has stored the labels last, as its index."""
-    first, last = sheet.columns[0], sheet.columns[-1]
-    if sheet.columns.count(first) > 1:
-        cause = f'the label "{first}" heads more than one column.'
+def _labels(sheet: Sheet) -> tuple[list[str], list[str]]:
+    """Return the labels of the columns and of the rows. A column of remarks is left out."""
+    names = sheet.columns
+    if len(set(names)) < len(names):
+        repeated = next(name for name in names if names.count(name) > 1)
+        cause = f'the label "{repeated}" heads more than one column.'
         raise InputError(Problem(cause, "Leave the top left cell empty, and give each label once.", sheet.label))
-    if sheet.columns.count(last) == 1 and set(map(fold, sheet.text(last))) == set(map(fold, sheet.columns[:-1])):
-        return last
-    return first
+    folded = set(map(fold, names))
+    # Row numbers may come before the labels, and pandas stores its index last.
+    texts = {name: sheet.text(name) for name in (*names[:2], names[-1])}
+    side = max(texts, key=lambda name: len(folded.intersection(map(fold, texts[name]))))
+    named = [name for name in names if not name.startswith(UNNAMED)]
+    only_numbers = all(is_number(text) for text in texts[side] if text) and not any(map(is_number, names))
+    if only_numbers and len(named) == len(names) == len(sheet):
+        return names, names
+    rows = set(map(fold, texts[side]))
+    labels = [name for name in named if name != side and (fold(name) in rows or any(map(is_number, sheet.text(name))))]
+    if not labels:
+        raise InputError(Problem("there is no matrix.", _LAYOUT, sheet.label))
+    return labels, texts[side]
 
 
-def _row_order(sheet: Sheet, row_labels: list[str], labels: list[str]) -> Integers:
-    """Return, for each column's label, the position of the row that has it."""
+def _row_order(sheet: Sheet, row_labels: list[str], labels: list[str], empty: Flags) -> Integers:
+    """Return, for each column's label, the position of the row that has it. Other rows may only be notes."""
     problems = []
     for side, names in (("row", row_labels), ("column", labels)):
         counts = Counter(map(fold, names))
@@ -61,16 +72,14 @@ def _row_order(sheet: Sheet, row_labels: list[str], labels: list[str]) -> Intege
             problems.append(Problem(f"more than one {side} is labelled {some(repeated)}.", "Keep one.", sheet.label))
     rows, columns = {fold(label): i for i, label in enumerate(row_labels)}, set(map(fold, labels))
     rowless = [label for label in labels if fold(label) not in rows]
-    strays = [
-        (label, row) for label, row in zip(row_labels, sheet.row_numbers, strict=True) if fold(label) not in columns
-    ]
+    rows_with_values = zip(np.array(row_labels)[~empty].tolist(), sheet.row_numbers[~empty], strict=True)
+    strays = [(label, row) for label, row in rows_with_values if fold(label) not in columns]
     for label, row in strays[:_SHOWN]:
         remedy = did_you_mean(label, rowless, _LAYOUT)
         problems.append(Problem(f'no column is labelled "{label}".', remedy, sheet.label, row=int(row)))
     if rowless and not strays:
-        problems.append(
-            Problem(f"no row is labelled {some([f'{label!r}' for label in rowless])}.", _LAYOUT, sheet.label)
-        )
+        listed = some([f'"{label}"' for label in rowless])
+        problems.append(Problem(f"no row is labelled {listed}.", _LAYOUT, sheet.label))
     if problems:
         raise InputError(problems)
     return np.array([rows[fold(label)] for label in labels])
@@ -78,9 +87,9 @@ def _row_order(sheet: Sheet, row_labels: list[str], labels: list[str]) -> Intege
 
 def _faults(sheet: Sheet, labels: list[str], given: Floats, rows: Integers) -> list[Problem]:
     """Name the pairs that have no value, or two different ones."""
-    scale = np.maximum(np.abs(given), np.sqrt(np.abs(np.diag(given)))[:, None] * np.sqrt(np.abs(np.diag(given))))
+    spread = np.sqrt(np.abs(np.diag(given)))
     with np.errstate(over="ignore"):
-        differ = np.abs(given - given.T) > _ROUNDING * np.fmax(scale, np.abs(given))
+        differ = np.abs(given - given.T) > _ROUNDING * np.fmax(np.outer(spread, spread), np.abs(given))
     problems = []
     for i, j in np.argwhere(np.tril(differ | (np.isnan(given) & np.isnan(given.T)))).tolist():
         if differ[i, j]:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from collector.arrays import Floats
-from collector.interface.reading.arrow import Column, from_numpy, to_flags, to_numpy
+from collector.interface.reading.arrow import Column, commas_to_points, from_numpy, holds_any, to_flags, to_numpy
 
 MARKS = (".", ",")
 OTHER_MARK = {".": ",", ",": "."}
@@ -21,7 +21,10 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("’‘ʼ´`", "'")
     | dict.fromkeys("\t\u00a0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B))), " ")
     | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
-    | {chr(code): unicodedata.normalize("NFKC", chr(code)) for code in (*range(0xFF10, 0xFF1A), 0xFF05, 0xFFE6)}
+    | {
+        chr(code): unicodedata.normalize("NFKC", chr(code))
+        for code in (*range(0xFF10, 0xFF1A), 0xFF05, 0xFF0C, 0xFF0E, 0xFFE6)
+    }
 )
 _CURRENCY = re.compile(rf"^([-+(]?) *[{CURRENCY_SIGNS}] *| *[{CURRENCY_SIGNS}](\)?)$")
 _SIGNED = re.compile(r"(?P<before>[-+(]?) *(?P<digits>[0-9.,](?:.*[0-9.,])?) *(?P<percent>%?) *(?P<after>[-)]?)")
@@ -80,9 +83,9 @@ def read_numbers(texts: Column, mark: str) -> Floats:
 def _bare(texts: Column, mark: str) -> Floats | None:
     """Convert a column in which every cell is written as programs write numbers."""
     if mark == ",":
-        if pc.any(pc.match_substring(texts, ".")).as_py():
+        if holds_any(texts, "."):
             return None
-        texts = pc.replace_substring(texts, ",", ".")
+        texts = commas_to_points(texts)
     with contextlib.suppress(pa.ArrowInvalid):
         # A failing cast still visits every cell, and slowly.
         texts[:20].cast(pa.float64())

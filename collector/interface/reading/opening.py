@@ -3,7 +3,7 @@
 import gzip
 import zipfile
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from io import BufferedIOBase
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Literal
@@ -104,27 +104,24 @@ def _sole_member(path: Path) -> str | None:
 
 
 def _text_of(path: Path, name: str, kind: Format) -> bytes:
-    size = path.stat().st_size
-    check_bytes(size, limits.TEXT_BYTES, name, _AS_PARQUET)
+    check_bytes(path.stat().st_size, limits.TEXT_BYTES, name, _AS_PARQUET)
     try:
-        if kind == "gzip":
-            return _decompress(lambda: gzip.open(path), size, name)
-        if kind == "zip":
-            with zipfile.ZipFile(path) as archive:
-                return _decompress(lambda: archive.open(_sole_member(path) or ""), size, name)
+        with path.open("rb") as stored:
+            if kind == "text":
+                return stored.read()
+            if kind == "gzip":
+                return _decompress(gzip.GzipFile(fileobj=stored), stored, name)
+            return _decompress(zipfile.ZipFile(stored).open(_sole_member(path) or ""), stored, name)
     except (EOFError, OSError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
-        cause = f"the compressed file is truncated or damaged ({error})."
+        cause = f"the file is truncated or damaged ({error})."
         raise InputError(Problem(cause, "Export or copy it again.", name)) from error
-    return path.read_bytes()
 
 
-def _decompress(opener: Callable[[], IO[bytes] | BufferedIOBase], stored: int, name: str) -> bytes:
+def _decompress(content: IO[bytes] | BufferedIOBase, stored: IO[bytes], name: str) -> bytes:
     """Measure the content first, so that too large a file is refused without having been held in memory."""
-    limit = min(limits.TEXT_BYTES, max(_ANY_RATIO_UP_TO, _GREATEST_RATIO * stored))
-    size = 0
-    with opener() as stream:
-        while block := stream.read(2**22):
-            size += len(block)
-            check_bytes(size, limit, name, _AS_PARQUET, "once decompressed, the file")
-    with opener() as stream:
-        return stream.read()
+    with content:
+        while content.read(2**22):
+            limit = min(limits.TEXT_BYTES, max(_ANY_RATIO_UP_TO, _GREATEST_RATIO * stored.tell()))
+            check_bytes(content.tell(), limit, name, _AS_PARQUET, "once decompressed, the file")
+        content.seek(0)
+        return content.read()

@@ -32,7 +32,7 @@ class Sheet(ABC):
         self.columns = list(columns)
         self.warnings: list[Problem] = []
         self._decimal = decimal
-        self._comma_separated = False
+        self._point_is_usual = False
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -123,7 +123,7 @@ class Sheet(ABC):
         mark = self._decimal or self._file_mark
         if mark is None and (point is None or comma is None):
             return comma if point is None else point
-        if mark is None and self._comma_separated and "," not in text:
+        if mark is None and self._point_is_usual and "," not in text:
             return point
         if mark is None or (stored and mark == ","):
             raise InputError(decimal_mark.ambiguity(text, self.label))
@@ -169,7 +169,7 @@ class Sheet(ABC):
     def _file_mark(self) -> str | None:
         """The decimal mark on which all columns that show one agree."""
         amounts = [p for p in self._text_positions() if not decimal_mark.holds_codes(self.columns[p])]
-        votes = decimal_mark.votes(self._cells(amounts))
+        votes = decimal_mark.votes(filter(decimal_mark.mostly_numbers, self._cells(amounts)))
         return next(iter(votes)) if len(votes) == 1 else None
 
     def _mark_for(self, asked: Mapping[int, Cells]) -> str:
@@ -180,11 +180,10 @@ class Sheet(ABC):
         if votes:
             return max(MARKS, key=lambda mark: votes[mark])
         for position, cells in asked.items():
-            # Whoever separates fields with commas writes a decimal point; only a quoted comma is then in doubt.
             row = decimal_mark.first_ambiguous(cells)
             if row is not None and self._file_mark:
                 return self._file_mark
-            if row is not None and self._comma_separated:
+            if row is not None and self._point_is_usual:
                 row = decimal_mark.first_ambiguous(cells, ",")
             if row is not None:
                 number = int(self.row_numbers[row])

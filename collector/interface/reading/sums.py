@@ -34,7 +34,8 @@ def match_sum(value: float, others: Floats) -> Match | None:
     if not math.isfinite(total) or abs(value - total) > allowance:
         return None
     terms = np.count_nonzero(others)
-    if terms < _FEWEST_TERMS or not total:
+    # Where a few amounts recur, as under a limit, gains and losses cancel and the sum is one of them by chance.
+    if terms < _FEWEST_TERMS or not total or (others == value).any():
         return Match(1.0, False)
     largest = float(np.abs(others).max())
     exact = abs(value - total) <= abs(total) * 1e-12
@@ -45,7 +46,8 @@ def match_sum(value: float, others: Floats) -> Match | None:
 def matches_mean(value: float, others: Floats) -> bool:
     with np.errstate(over="ignore", invalid="ignore"):
         mean = float(others.mean())
-    return abs(value - mean) <= max(_last_digit(np.array([value])), _last_digit(others[:100])) + abs(mean) * 2e-7
+    rounding = min(1.0, _last_digit(np.array([value]))) + min(1.0, _last_digit(others[:100]))
+    return abs(value - mean) <= rounding / 2 + abs(mean) * 2e-7
 
 
 def ends_in_certain_sum(columns: Sequence[Floats]) -> bool:

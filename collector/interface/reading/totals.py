@@ -4,7 +4,6 @@ import math
 import re
 from dataclasses import dataclass, field
 from enum import Enum
-from functools import cache
 
 import numpy as np
 
@@ -63,24 +62,33 @@ class _Table:
         self.rows: Integers = np.arange(len(columns[0]))
         self.lead = next((position for position, name in enumerate(names) if name), 0)
         self.extras = Extras()
-        self.is_numeric = cache(self._is_numeric)
-        self.numbers = cache(self._numbers)
+        self._numeric: dict[int, bool] = {}
+        self._marks: dict[int, str] = {}
 
-    def _is_numeric(self, position: int) -> bool:
+    def is_numeric(self, position: int) -> bool:
+        if position not in self._numeric:
+            self._numeric[position] = self._looks_numeric(position)
+        return self._numeric[position]
+
+    def numbers(self, position: int) -> Floats:
+        if position not in self._marks:
+            self._marks[position] = self.decimal or self._likely_mark(position)
+        return self.columns[position].numbers(self._marks[position])
+
+    def _looks_numeric(self, position: int) -> bool:
         height = len(self.columns[position])
         start = max(0, min(height // 2, height - 2 * _TAIL))
         sample = self.columns[position].take(np.arange(start, min(height, start + 8))).texts()
         kinds = [is_number(text) for text in sample if text and not _is_label(text)]
         return 2 * sum(kinds) >= len(kinds) > 0
 
-    def _numbers(self, position: int) -> Floats:
-        votes = decimal_mark.votes([self.columns[position]])
-        if self.decimal or votes:
-            return self.columns[position].numbers(self.decimal or max(MARKS, key=lambda mark: votes[mark]))
+    def _likely_mark(self, position: int) -> str:
+        column = self.columns[position]
+        votes = decimal_mark.votes([column])
+        if votes or decimal_mark.first_ambiguous(column) is None:
+            return max(MARKS, key=lambda mark: votes[mark])
         # Without a sign of either mark, the one that makes the column add up must not be missed.
-        point, comma = (self.columns[position].numbers(mark) for mark in MARKS)
-        last, rest = self.rows[-1], self.rows[:-1]
-        return comma if _match(comma, last, rest) and not _match(point, last, rest) else point
+        return next((mark for mark in MARKS if _match(column.numbers(mark), self.rows[-1], self.rows[:-1])), ".")
 
     def row(self, row: int) -> list[str]:
         return [column.at(row) for column in self.columns]
@@ -101,7 +109,9 @@ class _Table:
                 return
             if not (self.is_numeric(0) or text.startswith("#") or ": " in text):
                 return
-            if any(is_number(cell) for cell in self.row(last)) or sum(map(bool, self.row(last))) > 2:
+            others = [cell for cell in self.row(last)[1:] if cell]
+            split_prose = text.startswith("#") or (text.endswith(":") and len(others) == 1)
+            if others and (not split_prose or any(map(is_number, others))):
                 return
             self.apply(_Verdict.TOTAL, [last], f'a note ("{text[:40]}")')
 
@@ -113,7 +123,7 @@ class _Table:
                 rows = rows[self.columns[self.lead].take(rows).empty()]
             if not rows.size:
                 continue
-            if self.is_numeric(position) or (position > self.lead and self.is_numeric(self.lead)):
+            if self.is_numeric(position):
                 what = f'a summary row ("{self.columns[position].at(rows[0])[:40]}")'
                 self.apply(_Verdict.TOTAL, rows.tolist(), what if len(rows) == 1 else "a summary row")
             else:
@@ -145,7 +155,7 @@ class _Table:
         described = any(text and not is_number(text) for p, text in enumerate(texts) if p != label_at)
         if all(agree) and not described:
             return _Verdict.TOTAL
-        keyed = not agree[0] and self.is_key(figures[0], self.rows)
+        keyed = self.is_key(figures[0], self.rows, gaps=False)
         return _Verdict.DATA if keyed and not (agree[1:] and all(agree[1:])) else _Verdict.DOUBTFUL
 
     def judge_unlabelled(self, end: int) -> _Verdict:
@@ -167,29 +177,28 @@ class _Table:
         """Return the positions at which a row has a number, apart from row numbers."""
         return [p for p, text in enumerate(texts) if self.names[p] and is_number(text) and self.is_numeric(p)]
 
-    def is_key(self, position: int, rows: Integers) -> bool:
-        """Tell whether a column counts the rows, in any order and with any repeats."""
+    def is_key(self, position: int, rows: Integers, gaps: bool = True) -> bool:
+        """Tell whether a column counts the rows: densely in any order, or rising with gaps."""
         if not self.is_numeric(position):
             return False
         values = self.numbers(position)[rows]
-        if np.isnan(values).any() or (values % 1).any():
+        if np.isnan(values).any() or (values % 1).any() or values.min() < 0:
             return False
-        return bool(values.max() - values.min() < len(values) or (values[1:] > values[:-1]).all())
+        return bool(0 < values.max() - values.min() < len(values) or (gaps and (values[1:] > values[:-1]).all()))
 
 
 def _weigh(matches: list[Match | None], named: bool, height: int) -> _Verdict:
     """Judge a row that nothing but its figures marks as a total."""
     found = [match for match in matches if match]
     chance = math.prod(match.chance for match in found)
-    if named:
-        # In a short list of named amounts, one may well balance the others.
-        return _Verdict.DOUBTFUL if chance < CERTAIN and height > 20 else _Verdict.DATA
-    if len(found) < len(matches):
-        return _Verdict.DOUBTFUL if chance < CERTAIN else _Verdict.DATA
     stands_out = any(match.stands_out for match in found)
+    if named or len(found) < len(matches):
+        strong = chance < CERTAIN and (stands_out or sum(match.chance < LIKELY for match in found) > 1)
+        # In a short list of named amounts, one may well balance the others.
+        return _Verdict.DOUBTFUL if strong and (height > 20 or not named) else _Verdict.DATA
     if chance < CERTAIN or (chance < LIKELY and stands_out):
         return _Verdict.TOTAL
-    return _Verdict.DOUBTFUL if stands_out else _Verdict.DATA
+    return _Verdict.DOUBTFUL if stands_out or chance < LIKELY else _Verdict.DATA
 
 
 def _is_label(text: str) -> bool:

@@ -14,7 +14,6 @@ import python_calamine as calamine
 from collector.errors import InputError, Problem
 from collector.interface import limits
 from collector.interface.problems import did_you_mean, some
-from collector.interface.reading import survey
 from collector.interface.reading.arrow import from_texts
 from collector.interface.reading.cells import Cells, address, tidy
 from collector.interface.reading.grid import Grid, locate_header
@@ -23,6 +22,10 @@ from collector.interface.reading.notation import is_number, number_text
 from collector.interface.reading.options import ReadOptions
 from collector.interface.reading.sheet import fold
 from collector.interface.reading.sizes import check_bytes
+from collector.interface.reading.survey import Survey
+from collector.interface.reading.survey_binary import survey_xls, survey_xlsb
+from collector.interface.reading.survey_ods import survey_ods
+from collector.interface.reading.survey_xlsx import survey_xlsx
 
 _AS_PARQUET = "Save large tables as Parquet or CSV."
 _ALWAYS_ROOM_FOR = 4_000_000
@@ -104,27 +107,32 @@ class Workbook:
     def _label(self, sheet: str) -> str:
         return f'{self._file}, sheet "{sheet}"'
 
-    def _survey_archive(self) -> dict[str, survey.Survey]:
+    def _survey_archive(self) -> dict[str, Survey]:
         with zipfile.ZipFile(self._path) as archive:
             size = sum(member.file_size for member in archive.infolist())
             check_bytes(size, limits.WORKBOOK_BYTES, self._file, _AS_PARQUET, "once decompressed, the workbook")
             # calamine would not stop at a member's declared size.
             if damaged := archive.testzip():
                 raise zipfile.BadZipFile(f"{damaged} fails its checksum")
-            return survey.survey_ods(archive) if "content.xml" in archive.namelist() else {}
+            if "content.xml" in archive.namelist():
+                return survey_ods(archive)
+            if not any(name.lower().startswith("xl") for name in archive.namelist()):
+                cause = "this is a zip archive of several files, not a workbook."
+                raise InputError(Problem(cause, "Unpack it, and name the table's file.", self._file))
+            return {}
 
-    def _survey_compound_file(self) -> dict[str, survey.Survey]:
+    def _survey_compound_file(self) -> dict[str, Survey]:
         locked = Problem("the workbook is protected by a password.", "Save a copy without one.", self._file)
         if "EncryptedPackage".encode("utf-16-le") in self._path.read_bytes():
             raise InputError(locked)
-        return survey.survey_xls(self._path)
+        return survey_xls(self._path)
 
     def _load(self, name: str) -> _Worksheet:
         with _decoding(self._file):
             if name not in self._surveys:
                 with zipfile.ZipFile(self._path) as archive:
                     binary = any(member.lower() == "xl/workbook.bin" for member in archive.namelist())
-                    self._surveys[name] = (survey.survey_xlsb if binary else survey.survey_xlsx)(archive, name)
+                    self._surveys[name] = (survey_xlsb if binary else survey_xlsx)(archive, name)
             _check_extent(self._surveys[name], self._label(name))
             return _Worksheet(name, self._book.get_sheet_by_name(name), self._surveys[name].errors)
 
@@ -157,12 +165,13 @@ class Workbook:
         return best, [Problem(cause, "Set sheet to say which is meant.", self._label(best.name))] if rivals else []
 
 
-def _check_extent(found: survey.Survey, label: str) -> None:
+def _check_extent(found: Survey, label: str) -> None:
+    check_bytes(found.shared_text, limits.WORKBOOK_BYTES, label, _AS_PARQUET, "once decompressed, the text")
     area = found.rows * found.columns
     reach = f"the sheet reaches to cell {address(found.rows, found.columns)}"
     if area > _ALWAYS_ROOM_FOR and area > 50 * found.cells:
         cause = f"{reach}, but only {found.cells:,} cells are filled, which is past the limit for empty space."
-        raise InputError(Problem(cause, "Delete the stray cells far below or right of the table.", label))
+        raise InputError(Problem(cause, "Delete the stray cells, or copy the table to a new workbook.", label))
     if area > limits.WORKBOOK_CELLS:
         raise InputError(Problem(f"{reach}; the limit is {limits.WORKBOOK_CELLS:,} cells.", _AS_PARQUET, label))
 
