@@ -45,6 +45,7 @@ FORMS = {
     "titles": "Market risk, final\nYear end 2025\n\n" + CLEAN,
     "padded titles": "Market risk;;\n;;\n" + GERMAN,
     "settings above": "Company,P&C AG\nUnit,1000\nDate:,2025-12-31\n\n" + CLEAN,
+    "column groups above": "Assets,,Liabilities\n" + CLEAN,
     "comments": "# made by a model, version 3, today\n" + CLEAN,
     "empty rows": "\n" + CLEAN.replace("\n", "\n\n") + "  \n",
     "separator rows": CLEAN.replace("\n2", "\n,,\n2") + ",,\n , ,\n",

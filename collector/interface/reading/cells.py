@@ -24,6 +24,11 @@ def tidy(text: str) -> str:
     return text if guarded is None else guarded[1] or guarded[2] or ""
 
 
+def _tidied(texts: list[str]) -> list[str]:
+    distinct = {text: tidy(text) for text in set(texts)}
+    return list(map(distinct.__getitem__, texts))
+
+
 def address(row: int, column: int) -> str:
     """Return a cell's name in a spreadsheet; both arguments count from 1."""
     letters = ""
@@ -90,7 +95,7 @@ class Cells:
     def texts(self) -> list[str]:
         if self.whole is not None:
             return [str(value) for value in self.whole.tolist()]
-        texts = [""] * len(self) if self.text is None else [tidy(text) for text in self.text.to_pylist()]
+        texts = [""] * len(self) if self.text is None else _tidied(self.text.to_pylist())
         if self.stored is None:
             return texts
         pairs = zip(self.stored.tolist(), texts, strict=True)

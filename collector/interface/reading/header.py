@@ -48,7 +48,7 @@ def _by_shape(rows: Rows, widths: dict[int, int]) -> int:
     wide = [i for i in wide if not next(filter(None, rows[i])).endswith(":")] or wide
     sample = lower[:9]
     counts = Counter(p for i in sample for p, cell in enumerate(rows[i][:_JUDGED_COLUMNS]) if is_number(cell))
-    numeric = sorted(position for position, count in counts.items() if 2 * count > len(sample))
+    numeric = sorted(position for position, count in counts.items() if 2 * count >= len(sample))
     chosen = None
     for i in wide if numeric else ():
         cells = [rows[i][position] for position in numeric if position < len(rows[i])]
