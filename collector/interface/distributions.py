@@ -33,7 +33,9 @@ class _BoundedBelow(_Moments):
     @model_validator(mode="after")
     def _check_bound(self) -> Self:
         if self.mean <= self.lower:
-            raise ValueError(f"the mean {self.mean:g} is not above the lower bound {self.lower:g}. Correct one of them.")
+            raise ValueError(
+                f"the mean {self.mean:g} is not above the lower bound {self.lower:g}. Correct one of them."
+            )
         return self
 
 
@@ -207,14 +209,3 @@ class Compound(Model):
 
 
 Distribution = Annotated[Simple | Compound, Field(discriminator="family"), BeforeValidator(_fold_family)]
-
-
-def describe(distribution: Model) -> str:
-    """Return `lognormal(mean 100, sd 20)`."""
-    stated = {name: value for name, value in distribution if name in distribution.model_fields_set}
-    family = stated.pop("family")
-    parts = (
-        f"{name} {describe(value) if isinstance(value, Model) else format(value, '.12g' if type(value) is float else '')}"
-        for name, value in stated.items()
-    )
-    return f"{family}({', '.join(parts)})"

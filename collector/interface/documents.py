@@ -101,7 +101,9 @@ def _wording(kind: type[BaseModel], detail: ErrorDetails) -> tuple[str, str]:
             listing = f"The keys here are: {', '.join(known)}."
             return f'"{location[-1]}" is not a known key.', did_you_mean(str(location[-1]), known, listing)
         case "missing":
-            return f'"{location[-1]}" is missing.', "Add format = 1 at the top." if location == ("format",) else "Add it."
+            return f'"{location[-1]}" is missing.', "Add format = 1 at the top." if location == (
+                "format",
+            ) else "Add it."
         case "literal_error" if location == ("format",):
             return f"format {given!r} is unknown to this release.", "Write format = 1, or upgrade Risk Collector."
         case "literal_error":

@@ -69,3 +69,13 @@ def exactly_one(model: BaseModel, *names: str) -> str:
         found = " and ".join(given) + " are given together" if given else "something is missing"
         raise ValueError(f"{found}. Give exactly one of: {', '.join(names)}.")
     return given[0]
+
+
+def describe(model: Model, label: str = "") -> str:
+    """Return what the user stated, as `lognormal(mean 100, sd 20)`."""
+    parts = []
+    for name, value in model:
+        if name in model.model_fields_set and name not in ("family", "id", "name", "line"):
+            shown = describe(value) if isinstance(value, Model) else f"{value:.12g}" if type(value) is float else value
+            parts.append(f"{name} {shown}")
+    return f"{getattr(model, 'family', label)}({', '.join(parts)})"

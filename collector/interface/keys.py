@@ -6,6 +6,7 @@ import numpy as np
 
 from collector.arrays import Index, Integers
 from collector.errors import Problem
+from collector.interface import limits
 from collector.interface.problems import counted, some
 
 
@@ -39,6 +40,15 @@ class KeySpace:
 
     def __str__(self) -> str:
         return f"the {len(self.keys):,} {self.name} keys of {self.origin} ({self.keys[0]} to {self.keys[-1]})"
+
+
+def implied_space(name: str, keys: Integers, declared: int | None) -> KeySpace:
+    """Return the keys that a table seems to be made for, when its scenario set is not at hand."""
+    distinct = np.unique(keys) if len(keys) else np.ones(1, dtype=np.int64)
+    last = declared or int(distinct[-1])
+    if (name == "economic" and not declared) or not 1 <= last <= limits.PATHS:
+        return KeySpace(name, distinct, np.arange(len(distinct), dtype=np.int32), "this table")
+    return KeySpace.counting(name, last, "this table")
 
 
 @dataclass(frozen=True)
@@ -80,6 +90,16 @@ class KeyColumn:
         if not absent.size:
             return []
         return [Problem(f"{_keys(space.keys[absent])} missing from {space}.", remedy, self.file, column=self.column)]
+
+    def stops_early(self, space: KeySpace) -> list[Problem]:
+        """Warn of a sparse table whose keys end too soon to be chance: it was probably run on fewer years."""
+        distinct = np.unique(self.keys)
+        reached = np.searchsorted(space.keys, distinct[-1], side="right") / len(space.keys) if distinct.size else 1
+        if reached ** len(distinct) > 1e-6:
+            return []
+        cause = f"the last key is {distinct[-1]}, and all later ones of {space} count as years without loss."
+        remedy = "If that is right, confirm it with `years`; otherwise run the model on all the years."
+        return [Problem(cause, remedy, self.file, column=self.column)]
 
 
 def _keys(values: Integers) -> str:

@@ -60,10 +60,10 @@ class Place:
         return InputError(self.problem(cause, remedy))
 
 
-def did_you_mean(word: str, known: Iterable[str], otherwise: str = "") -> str:
+def did_you_mean(word: str, known: Iterable[str], otherwise: str = "", cutoff: float = 0.6) -> str:
     """Return a question that offers the nearest known word, or `otherwise` if none is near."""
     by_folded = {name.casefold(): name for name in known}
-    near = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    near = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=cutoff)
     return f'Did you mean "{by_folded[near[0]]}"?' if near else otherwise
 
 

@@ -41,3 +41,9 @@ def _probability(level: str | float) -> Fraction | None:
 def percent(tail: Fraction) -> str:
     """Return `0.5%` for 1/200."""
     return f"{float(tail * 100):.6g}%"
+
+
+def return_period(years: float) -> Fraction:
+    if not 1 <= years < 1e12:
+        raise InputError(Problem(f"{years:g} is not a return period.", "Give a number of years, 1 or more."))
+    return Fraction(f"{years:.12g}")

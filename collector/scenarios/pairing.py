@@ -7,6 +7,7 @@ import numpy as np
 
 from collector.arrays import Floats, Integers
 from collector.interface.streams import stream
+from collector.measures.systematic import systematic_counts
 
 _MOST_PATHS_UNASKED = 200_000
 _REPEATS_WHEN_INEXACT = 10
@@ -34,9 +35,7 @@ class Margin:
         if self.fits(paths) and np.rint(self.shares(paths)).sum() == paths:
             return np.rint(self.shares(paths)).astype(np.int64)
         offset = stream(seed, "scenario resampling", self.name).random()
-        ends = np.minimum(np.floor(np.cumsum(self.shares(paths)) + offset), paths).astype(np.int64)
-        ends[-1] = paths
-        return np.diff(ends, prepend=0)
+        return systematic_counts(self.shares(1), paths, offset)
 
     def on_paths(self, paths: int, seed: int) -> Integers:
         """Return a key for each path: every key once in order, then those that are due again, and so on."""

@@ -1,0 +1,112 @@
+"""Read a submitted table, check its keys, and put its rows in order."""
+
+import numpy as np
+
+from collector.arrays import Floats, Integers
+from collector.errors import Problem
+from collector.interface.event_tables import read_event_table
+from collector.interface.group import Group
+from collector.interface.keys import KeyColumn, KeySpace, implied_space
+from collector.interface.problems import Place, Problems
+from collector.interface.reading import Sheet, widen
+from collector.interface.table import Table
+from collector.interface.table_source import TableSource
+
+
+def read_table(source: TableSource, group: Group, problems: Problems) -> Table:
+    """Return the table, or raise an `InputError` with all that is wrong with it. Warnings go to `problems`."""
+    spec = source.spec
+    sheet = source.open(group.files)
+    found = Problems()
+    space = group.spaces.get(spec.key)
+    if space and spec.years and spec.years != len(space.keys):
+        cause = f"the table stands for {spec.years:,} keys, but is joined to {space}."
+        found.error(source.place.problem(cause, "Run the model on the group's scenarios."))
+    if spec.has_events:
+        table = read_event_table(source, sheet, group, found)
+    else:
+        if spec.layout == "long":
+            blank = 0.0 if spec.missing == "zero" else None
+            sheet = widen(sheet, spec.key_header, spec.name_column, spec.value_column, blank)
+        table = _read_rows(source, sheet, space, found)
+    problems.extend([], [*sheet.warnings, *found.warnings])
+    return table
+
+
+def _read_rows(source: TableSource, sheet: Sheet, space: KeySpace | None, found: Problems) -> Table:
+    spec = source.spec
+    if not len(sheet) and spec.missing != "zero":
+        raise Place(sheet.label).refuse("the table has no rows.", "Deliver its values below the header.")
+    columns: dict[str, Floats] = {}
+    with found.gathering():
+        columns = sheet.numbers(source.columns)
+    by_column = {name: sheet.rows_of(name) for name in columns} if spec.layout == "long" else {}
+    table = Table(sheet.label, columns, sheet.row_numbers, by_column)
+    if spec.key == "none":
+        weights = _weights(sheet, spec.weight_column, found) if spec.weight_column else None
+        found.stop_on_errors()
+        return Table(sheet.label, columns, sheet.row_numbers, by_column, weights=weights)
+    with found.gathering():
+        keys = sheet.keys(spec.key_header)
+        keyed = KeyColumn(keys if spec.first_key else keys + 1, sheet.row_numbers, sheet.label, spec.key_header)
+        space = space or implied_space(spec.key, keyed.keys, spec.years)
+        if len(keys) == len(space.keys) and not spec.nested and np.array_equal(keyed.keys, space.keys):
+            found.stop_on_errors()
+            return table
+        positions, counts = _place_keys(source, keyed, space, found)
+    found.stop_on_errors()
+    return _nest(table, positions, counts) if spec.nested else _spread(table, positions, len(counts))
+
+
+def _place_keys(source: TableSource, keyed: KeyColumn, space: KeySpace, found: Problems) -> tuple[Integers, Integers]:
+    spec = source.spec
+    positions = space.positions(keyed.keys)
+    counts = np.bincount(positions[positions >= 0], minlength=len(space.keys))
+    found.extend(keyed.outside(space, positions))
+    if not spec.nested:
+        remedy = 'Give each key one row. For inner simulations set nested = true; for events, layout = "yelt".'
+        found.extend(keyed.repeated(remedy))
+    if spec.missing != "zero":
+        remedy = 'Deliver a row for each. If they are years without loss, set missing = "zero".'
+        found.extend(keyed.missing(space, counts, remedy))
+    elif spec.years is None:
+        found.extend([], keyed.stops_early(space))
+    return positions, counts
+
+
+def _weights(sheet: Sheet, column: str, found: Problems) -> Floats | None:
+    with found.gathering():
+        weights = sheet.numbers([column])[column]
+        if weights.min() >= 0 and weights.max() > 0:
+            return weights / weights.sum()
+        row = int(sheet.row_numbers[weights.argmin()])
+        cause, remedy = f"the weight is {weights.min():g}.", "No weight may be negative, and some must be above 0."
+        found.error(Problem(cause, remedy, sheet.label, row=row, column=column))
+    return None
+
+
+def _spread(table: Table, destination: Integers, size: int, offsets: Integers | None = None) -> Table:
+    """Move row i to `destination[i]`, and fill the rows that nothing lands on with zeros."""
+    columns = {name: np.zeros(size) for name in table.columns}
+    numbers = {name: np.full(size, -1) for name in (None, *table.row_numbers_by_column)}
+    for name, values in table.columns.items():
+        columns[name][destination] = values
+    for column, placed in numbers.items():
+        placed[destination] = table.rows_of(column or "")
+    by_column = {name: numbers[name] for name in table.row_numbers_by_column}
+    return Table(table.label, columns, numbers[None], by_column, offsets)
+
+
+def _nest(table: Table, positions: Integers, counts: Integers) -> Table:
+    """Sort the rows of each key by their content, so that the order in the file cannot matter."""
+    columns = [values + 0.0 for _, values in sorted(table.columns.items())]
+    fingerprint = np.zeros(len(table), dtype=np.uint64)
+    for values in columns:
+        fingerprint = (fingerprint ^ values.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        fingerprint ^= fingerprint >> np.uint64(32)
+    order = np.lexsort((fingerprint, columns[0], positions))
+    offsets = np.concatenate(([0], np.cumsum(np.maximum(counts, 1))))
+    empty_before = np.cumsum(counts == 0)
+    destination = np.empty_like(order)
+    destination[order] = np.arange(len(order)) + empty_before[positions[order]]
+    return _spread(table, destination, int(offsets[-1]), offsets)
