@@ -1,0 +1,190 @@
+"""Each entity's capital: the final one, and as it stands when a rule looks at it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+from collector.engine.graph import Graph
+from collector.engine.ledger import ECONOMIC_CAPITAL, NON_LINEAR_TAX, PARTICIPATION, Booking, Origin
+from collector.engine.money import to_group, to_local
+from collector.engine.namespace import Namespace
+from collector.engine.nodes import Submitted, TableSum
+from collector.engine.ordering import post_order
+from collector.engine.tax import TaxRules
+from collector.interface.entity_spec import BUSINESSES, SIGNS
+from collector.interface.expression import Call, Constant, Expression, Name, call, positive_part, total
+from collector.interface.problems import Place
+from collector.interface.rule_specs import Participation
+
+LAST_STAGE = 1_000_000
+
+
+@dataclass(frozen=True)
+class Moment:
+    """Which postings a rule sees. Participations are valued at the same moment, so nothing is counted twice."""
+
+    label: str = ""
+    before_stage: int = LAST_STAGE + 1
+    hidden_rules: frozenset[str] = frozenset()
+    without_stake_in: str | None = None
+
+    def sees(self, booking: Booking) -> bool:
+        return booking.stage == 0 or (booking.stage < self.before_stage and booking.rule not in self.hidden_rules)
+
+    def apart_from(self, entity: str) -> "Moment":
+        return replace(self, label=f"{self.label}, without {entity}", without_stake_in=entity)
+
+
+FINAL = Moment()
+
+
+def stake_key(stake: Participation) -> str:
+    return f"{stake.parent}.participation_{stake.subsidiary}"
+
+
+def after_tax(booking: Booking, value: Expression) -> Expression:
+    """Return sign x (fair value + latent tax), where latent tax = -rate x (fair value - tax base)."""
+    sign = SIGNS[booking.category]
+    return sign * (1 - booking.tax_rate) * value + sign * booking.tax_rate * booking.tax_base
+
+
+def signed_latent_tax(booking: Booking, value: Expression) -> Expression:
+    return (
+        -SIGNS[booking.category] * booking.tax_rate * (value - booking.tax_base) if booking.tax_rate else Constant(0.0)
+    )
+
+
+@dataclass
+class Books:
+    """Ask it for capital, stakes or tax only once every booking has been made."""
+
+    graph: Graph
+    names: Mapping[str, Namespace]
+    tax: TaxRules
+    _suffixes: dict[tuple[str, frozenset[str], str | None], str] = field(default_factory=dict)
+    _started: set[str] = field(default_factory=set)
+    _reach: dict[str, tuple[set[str], list[Booking]]] = field(default_factory=dict)
+
+    def stakes_of(self, parent: str) -> list[Participation]:
+        return sorted((s for s in self.graph.group.spec.participations if s.parent == parent), key=stake_key)
+
+    def place_of(self, stake: Participation) -> Place:
+        return Place(self.graph.group.file, f'participation of "{stake.parent}" in "{stake.subsidiary}"')
+
+    def capital(self, entity: str, moment: Moment = FINAL) -> Name:
+        """Return the entity's economic capital, in its own money."""
+        suffix = self._suffix(entity, moment)
+        key = f"{entity}:capital{suffix}" if suffix else f"{entity}.{ECONOMIC_CAPITAL}"
+        if key not in self._started:
+            self._started.add(key)
+            self.graph.later(lambda: self._plan_capital(key, entity, moment if suffix else FINAL))
+        return Name(key)
+
+    def group_capital(self, entity: str, moment: Moment = FINAL) -> Expression:
+        """Return the same in the group's money."""
+        return to_group(self.capital(entity, moment), entity, self.graph.group)
+
+    def stake_node(self, stake: Participation, suffix: str = "") -> Name:
+        return Name(f"{stake.parent}:stake_in_{stake.subsidiary}{suffix}")
+
+    def stake(self, stake: Participation, moment: Moment = FINAL) -> Expression:
+        """Return the value of a participation, in the group's money."""
+        if stake.subsidiary == moment.without_stake_in:
+            return Constant(0.0)
+        key = self.stake_node(stake, self._suffix(stake.subsidiary, moment)).key
+        if key not in self.graph.nodes:
+            capital = self.group_capital(stake.subsidiary, moment)
+            value = stake.share * (positive_part(capital) if stake.limited_liability else capital)
+            self.graph.derive(
+                key, value, f"the share in {stake.subsidiary}'s capital", self.place_of(stake), solvable=True
+            )
+        return Name(key)
+
+    def own_surplus(self, entity: str, business: str) -> Expression:
+        """Return one business's surplus before participations, payments and default."""
+        bookings = [b for b in self._own(entity) if b.business == business]
+        weights = [(b, SIGNS[b.category] * (1 - b.tax_rate)) for b in bookings]
+        about = f"signed values after tax, {business.replace('_', ' ')} business"
+        return self._sum(entity, f"surplus_{business}", about, weights) if bookings else Constant(0.0)
+
+    def latent_tax(self, entity: str, moment: Moment = FINAL) -> Expression:
+        """Return the signed sum of latent tax: positive is a net asset."""
+        weights = [(b, -SIGNS[b.category] * b.tax_rate) for b in self._own(entity) if b.tax_rate]
+        own = self._sum(entity, "latent_tax", "signed latent tax", weights) if weights else Constant(0.0)
+        return total([own, *(signed_latent_tax(b, value) for b, value in self._stakes(entity, moment))])
+
+    def non_linear_tax(self, entity: str, moment: Moment = FINAL) -> Expression:
+        members = self.tax.pooled_with(entity)
+        moves = any(stake.tax_base is not None for member in members for stake in self.stakes_of(member))
+        suffix = self._suffix(entity, moment) if moves else ""
+        key = f"{entity}:{NON_LINEAR_TAX}{suffix}" if suffix else f"{entity}.{NON_LINEAR_TAX}"
+        if self.graph.group.submissions[entity].spec.tax is None:
+            return Constant(0.0)
+        if key not in self.graph.nodes:
+            effect = self.tax.effect(
+                entity, lambda member: self.latent_tax(member, moment if suffix else FINAL), suffix
+            )
+            self.graph.derive(key, effect, "the deferred tax asset that does not count", self.tax.place(entity))
+        return Name(key)
+
+    def _plan_capital(self, key: str, entity: str, moment: Moment) -> None:
+        stakes = [after_tax(booking, value) for booking, value in self._stakes(entity, moment)]
+        posted = [after_tax(b, Name(b.key)) for b in self.graph.bookings_of(entity) if b.stage and moment.sees(b)]
+        own = [self.own_surplus(entity, business) for business in BUSINESSES]
+        capital = total([*own, *stakes, self.non_linear_tax(entity, moment), *posted])
+        if posted and isinstance(capital, Call) and capital.function == "sum":
+            # A rule that lifts capital to exactly 0 must not leave -1e-14, which would count as ruin.
+            capital = call("snap", capital, total(call("abs", term) for term in capital.arguments))
+        about = f"capital {moment.label}" if moment.label else "economic capital"
+        self.graph.derive(key, capital, about, Place(self.graph.group.submissions[entity].file))
+
+    def _own(self, entity: str) -> list[Booking]:
+        bookings = self.graph.bookings_of(entity)
+        return [b for b in bookings if b.stage == 0 and b.kind != PARTICIPATION and SIGNS[b.category]]
+
+    def _stakes(self, entity: str, moment: Moment) -> Iterable[tuple[Booking, Expression]]:
+        for stake in self.stakes_of(entity):
+            key, value = stake_key(stake), self.stake(stake, moment)
+            is_final = isinstance(value, Name) and value.key == self.graph.bookings[entity][key].amount
+            yield self.graph.bookings[entity][key], Name(key) if is_final else to_local(value, entity, self.graph.group)
+
+    def _sum(self, entity: str, name: str, about: str, weights: list[tuple[Booking, float]]) -> Name:
+        """Return the weighted sum of bookings plus their tax on the tax base. A table's columns are summed by row."""
+        key, place = f"{entity}:{name}", Place(self.graph.group.submissions[entity].file)
+        if key in self.graph.nodes:
+            return Name(key)
+        by_table: dict[str, list[tuple[Submitted, float]]] = {}
+        terms: list[Expression] = []
+        for booking, weight in weights:
+            if isinstance(node := self.graph.nodes.get(booking.key), Submitted):
+                by_table.setdefault(node.table, []).append((node, weight))
+            else:
+                terms.append(weight * Name(booking.key))
+        for table, columns in sorted(by_table.items()):
+            text = " + ".join(f"{weight:.12g} * {node.key}" for node, weight in columns).replace("+ -", "- ")
+            origin = Origin(
+                "sum", entity, text, about, place.file, table=table, summed=tuple(n.key for n, _ in columns)
+            )
+            summed = TableSum(
+                f"{key}[{table.partition('/')[2]}]", origin, table, tuple((n.column, w) for n, w in columns)
+            )
+            terms.append(self.graph.add(summed))
+        offset = sum(SIGNS[b.category] * b.tax_rate * b.tax_base for b, _ in weights)
+        return self.graph.derive(key, total([*terms, offset]), about, place)
+
+    def _suffix(self, entity: str, moment: Moment) -> str:
+        """Return what tells this moment's nodes from others: nothing if the entity looks the same as in the end."""
+        if entity not in self._reach:
+            reach = set(
+                post_order([entity], lambda e: [*(s.subsidiary for s in self.stakes_of(e)), *self.tax.pooled_with(e)])
+            )
+            self._reach[entity] = reach, [b for e in reach for b in self.graph.bookings_of(e) if b.stage]
+        reach, postings = self._reach[entity]
+        hidden = frozenset(booking.key for booking in postings if not moment.sees(booking))
+        held = any(
+            s.subsidiary == moment.without_stake_in and s.parent in reach for s in self.graph.group.spec.participations
+        )
+        if not hidden and not held:
+            return ""
+        return self._suffixes.setdefault(
+            (entity, hidden, moment.without_stake_in if held else None), f"[{moment.label}]"
+        )

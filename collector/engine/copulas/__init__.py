@@ -1,0 +1,1 @@
+"""Copulas: which rows may move, where to, and what dependence that achieves."""

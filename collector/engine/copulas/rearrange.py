@@ -1,0 +1,63 @@
+"""Apply a copula: find, for each member that may move, which path's row goes to which path."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from collector.arrays import Floats, Index
+from collector.engine.copulas.achieved import measure_dependence
+from collector.engine.copulas.planning import FREE, TIED, PlannedCopula
+from collector.engine.copulas.scores import draw_scores
+from collector.engine.ledger import Dependence
+from collector.engine.ranking import centred_ranks, rank_order, sort_with_order
+from collector.engine.resampling import Placements
+from collector.engine.workers import Workers
+from collector.interface.copula_spec import ELLIPTICAL
+from collector.interface.problems import Problems
+
+
+def apply_copula(
+    copula: PlannedCopula,
+    value_of: Callable[[str], Floats],
+    placements: Placements,
+    workers: Workers,
+    problems: Problems,
+) -> Dependence:
+    """Move the members' rows in `placements`. `value_of` gives a member's value on every path before the move."""
+    members, paths, seed = copula.members, placements.paths, placements.seed
+    ranks = np.empty((len(members), paths), dtype=np.float32)
+    anchors = {i: value_of(member.node) for i, member in enumerate(members) if member.block.freedom == TIED}
+    free = [i for i, member in enumerate(members) if member.block.freedom == FREE]
+    nested = [i for i, member in enumerate(members) if member.block.freedom not in (FREE, TIED)]
+    scores = draw_scores(copula, anchors, paths, seed, workers)
+    for i in nested:
+        values, keys = value_of(members[i].node), placements.keys_on_paths(members[i].block.freedom)
+        source = np.empty(paths, dtype=np.int32)
+        source[_order_within(keys, scores[i])] = _order_within(keys, values)
+        placements.move(members[i].block.sources, source)
+        anchors[i] = values[source]
+    if nested and free and (len(anchors) == 1 or copula.spec.family in ELLIPTICAL):
+        # A nested member keeps the part that its scenario gives it, so the free members fit around where it ended up.
+        scores = draw_scores(replace(copula, key=f"{copula.key} again"), anchors, paths, seed, workers)
+
+    def settle(i: int) -> None:
+        ordered, order = sort_with_order(anchors[i] if i in anchors else value_of(members[i].node))
+        if ordered[0] == ordered[-1]:
+            cause = f"{members[i].label} is the same on every path, so it has no correlation."
+            raise copula.place.refuse(cause, "Remove it from the members.")
+        if i not in anchors:
+            destination = rank_order(scores[i])
+            source = np.empty(paths, dtype=np.int32)
+            source[destination] = order
+            placements.move(members[i].block.sources, source)
+            order = destination
+        ranks[i, order] = centred_ranks(ordered)
+
+    workers.each(settle, range(len(members)))
+    return measure_dependence(copula, ranks, seed, problems)
+
+
+def _order_within(keys: Index, values: Floats) -> Index:
+    order = rank_order(values)
+    return order[np.argsort(keys[order], kind="stable")]

@@ -1,0 +1,57 @@
+"""Checks that need the values on the paths: exchange rates, and positions that both sides have submitted."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from collector.engine.columns import Column
+from collector.engine.ledger import Reconciliation
+from collector.engine.money import rate_key
+from collector.engine.plan import Plan
+from collector.interface.problems import Place, Problems, counted
+
+
+def check_rates(plan: Plan, columns: Mapping[str, Column], problems: Problems) -> None:
+    group = plan.group
+    for currency, rate in group.spec.fx.items():
+        if rate_key(currency) not in columns:
+            continue
+        closing, place = columns[rate_key(currency)].on_paths(group.paths), Place(group.file, f"fx.{currency}")
+        remedy = f"Give both as {group.spec.currency} for one {currency}."
+        middle = float(np.median(closing))
+        if closing.min() <= 0:
+            cause = f"the closing rate is {closing.min():g} on path {closing.argmin() + 1}."
+            problems.error(place.problem(cause, "A rate is above 0: give its level, not its change."))
+        elif abs(np.log(middle / rate.opening)) > min(0.7, max(0.1, 3 * abs(np.log(middle * rate.opening)))):
+            cause = f"the opening rate is {rate.opening:g}, but the median closing rate is {middle:.6g}."
+            problems.warn(place.problem(cause, remedy))
+
+
+def reconcile(plan: Plan, columns: Mapping[str, Column], problems: Problems) -> list[Reconciliation]:
+    found = []
+    for pair in sorted(plan.pairs, key=lambda pair: pair.position.id):
+        position, ((asset, held_key), (liability, owed_key)) = pair.position, pair.sides
+        if held_key not in columns or owed_key not in columns:
+            continue
+        held, owed = columns[held_key].on_paths(plan.group.paths), -columns[owed_key].on_paths(plan.group.paths)
+        difference = held - owed
+        allowed = position.tolerance + position.relative_tolerance * np.maximum(np.abs(held), np.abs(owed))
+        beyond = np.abs(difference) > allowed
+        worst = int(np.argmax(np.abs(difference) * (beyond if beyond.any() else 1)))
+        figures = (float(difference.mean()), float(difference[worst]), worst + 1, int(beyond.sum()))
+        found.append(Reconciliation(position.id, asset.key, liability.key, *figures))
+        if beyond.any():
+            cause = f"the two sides differ by more than the tolerance on {counted(int(beyond.sum()), 'path')}. On path "
+            cause += (
+                f"{worst + 1}, {asset.key} is {held[worst]:,.8g} and {liability.key} is "
+                f"{owed[worst]:,.8g}, in the group's money."
+            )
+            if position.on_mismatch == "warn":
+                problems.warn(
+                    pair.place.problem(cause, "Both sides are eliminated, so the group's capital holds neither.")
+                )
+            else:
+                problems.error(
+                    pair.place.problem(cause, 'Agree the figures, raise tolerance, or set on_mismatch = "warn".')
+                )
+    return found

@@ -1,0 +1,120 @@
+"""The plan while it is being built: nodes, bookings, and the names that formulas have used."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from collector.engine.ledger import Booking, Origin, OriginKind
+from collector.engine.nodes import Derived, Node, ScenarioVariable, Step, Unknown
+from collector.engine.ordering import order_steps
+from collector.interface.expression import Expression, Name, names_in, spell
+from collector.interface.group import Group
+from collector.interface.group_spec import GROUP
+from collector.interface.problems import Place, Problems, did_you_mean
+
+SCENARIO = "scenario"
+
+
+@dataclass
+class Graph:
+    group: Group
+    problems: Problems
+    nodes: dict[str, Node] = field(default_factory=dict)
+    bookings: dict[str, dict[str, Booking]] = field(default_factory=dict)
+    """By entity and key."""
+    _mentions: list[tuple[str, str, Place]] = field(default_factory=list)
+    _later: deque[Callable[[], object]] = field(default_factory=deque)
+
+    def add(self, node: Node) -> Name:
+        first = self.nodes.setdefault(node.key, node)
+        if first is not node and ":" not in node.key and "rule" in (first.origin.kind, node.origin.kind):
+            cause = f'this generates the entry "{node.key}", but {first.origin.place} has that id too.'
+            if first.place != node.place:
+                self.problems.error(node.place.problem(cause, "Rename one; if both are the same thing, remove one."))
+        return Name(node.key)
+
+    def derive(
+        self,
+        key: str,
+        expression: Expression,
+        about: str,
+        place: Place,
+        *,
+        kind: OriginKind = "rule",
+        text: str | None = None,
+        solvable: bool = False,
+    ) -> Name:
+        """Add a node that is computed from others. Without `text`, the audit trail spells the expression out."""
+        prefix = key.replace(":", ".").partition(".")[0]
+        owner = prefix if prefix in self.group.submissions else GROUP
+        text = spell(expression) if text is None else text
+        origin = Origin(kind, owner, text, about, place.file, place.place, tuple(names_in(expression)))
+        return self.add(Derived(key, origin, expression, solvable))
+
+    def book(self, booking: Booking) -> None:
+        self.bookings.setdefault(booking.entity, {}).setdefault(booking.key, booking)
+
+    def bookings_of(self, entity: str) -> list[Booking]:
+        """Return the entity's bookings in the order of their keys, which is the order of every sum."""
+        return [booking for _, booking in sorted(self.bookings.get(entity, {}).items())]
+
+    def mention(self, key: str, written: str, place: Place) -> Name:
+        """Name a node that may not be there yet. `finish` reports it if it never comes."""
+        self._mentions.append((key, written, place))
+        scenarios = self.group.scenarios
+        owner, _, variable = key.partition(".")
+        if owner == SCENARIO and key not in self.nodes and scenarios and variable in scenarios.variables:
+            column = scenarios.variable_columns[variable]
+            self.add(ScenarioVariable(key, Origin("scenario", GROUP, table=SCENARIO, column=column), variable))
+        return Name(key)
+
+    def later(self, work: Callable[[], object]) -> None:
+        """Put off what needs to know every booking."""
+        self._later.append(work)
+
+    def catch_up(self) -> None:
+        while self._later:
+            with self.problems.gathering():
+                self._later.popleft()()
+
+    def finish(self) -> list[Step]:
+        self.catch_up()
+        for key, written, place in self._mentions:
+            if key not in self.nodes and not self._is_excused(key):
+                cause = f'the formula names "{written}", which does not exist.'
+                self.problems.error(place.problem(cause, self._advice(key, written)))
+        needed = {name for node in self.nodes.values() for name in node.origin.inputs}
+        for key in sorted((needed | {key for key, _, _ in self._mentions}) - self.nodes.keys()):
+            if ":" in key and not self.problems.errors and not self.group.partial:
+                raise AssertionError(f"the plan lacks {key}")
+            self.add(Unknown.named(key))
+        return order_steps(self.nodes, self.problems)
+
+    def _is_excused(self, key: str) -> bool:
+        """Return whether a missing name is explained by a problem that is reported elsewhere, or cannot be checked."""
+        group = self.group
+        owner, _, name = key.partition(".")
+        if owner == SCENARIO:
+            return not group.spaces
+        if owner == GROUP:
+            return group.alone or bool({name, "variables"} & group.dropped)
+        if owner not in group.submissions:
+            return group.partial
+        dropped = group.submissions[owner].dropped | group.dropped
+        declared = any(entry.id == name for entry in group.submissions[owner].spec.entries)
+        return declared or "entries" in dropped or any(name == d or name.startswith(d + "_") for d in dropped)
+
+    def _advice(self, key: str, written: str) -> str:
+        if key.startswith(SCENARIO + "."):
+            if self.group.scenarios is None:
+                return "The group has no scenario set."
+            known = [f"{SCENARIO}.{variable}" for variable in self.group.scenarios.variables]
+            return did_you_mean(key, known, "`collector scenarios check` lists the set's variables.", cutoff=0.8)
+        known = [name for name in self.nodes if ":" not in name]
+        if "." not in written:
+            prefix = key.removesuffix(written)
+            own = [name.removeprefix(prefix) for name in known if name.startswith(prefix)]
+            elsewhere = [name for name in known if name.endswith("." + written)]
+            otherwise = f'Did you mean "{elsewhere[0]}"?' if elsewhere else "Declare it, or write entity.entry."
+            return did_you_mean(written, own, otherwise)
+        return did_you_mean(written, known, "Write entity.entry, with the ids of both.")

@@ -1,0 +1,95 @@
+"""The compiled inner loops. Each is serial, writes into an array that its caller owns, and sums in a fixed order."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba import types
+
+from collector.arrays import Floats, Index, Integers
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def given(kind: Any, dimensions: int = 1) -> Any:
+    return types.Array(kind, dimensions, "C", readonly=True)
+
+
+def owned(kind: Any, dimensions: int = 1) -> Any:
+    return types.Array(kind, dimensions, "C")
+
+
+def kernel(*arguments: Any) -> Callable[[F], F]:
+    """Compile for one signature, so that read-only and writable inputs share one cached machine code."""
+    return cast(Callable[[F], F], numba.njit(types.void(*arguments), cache=True, nogil=True, error_model="numpy"))
+
+
+F8, I4, I8, U8 = types.float64, types.int32, types.int64, types.uint64
+
+
+@kernel(given(F8), F8, owned(F8))
+def add_scaled(values: Floats, weight: float, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] += weight * values[i]
+
+
+@kernel(given(F8), given(I4), owned(F8))
+def gather(values: Floats, index: Index, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = values[index[i]]
+
+
+@kernel(given(F8), given(I4), given(F8), given(I8), owned(F8))
+def weighted_sums(values: Floats, rows: Index, weights: Floats, offsets: Integers, out: Floats) -> None:
+    """out[k] = the sum of weights[i] x values[rows[i]] from offsets[k] to offsets[k + 1], for weights that sum to 1."""
+    for k in range(len(out)):
+        # Measured from the first value, a constant comes out exactly.
+        first = values[rows[offsets[k]]]
+        rest = 0.0
+        for i in range(offsets[k], offsets[k + 1]):
+            rest += weights[i] * (values[rows[i]] - first)
+        out[k] = first + rest
+
+
+@kernel(given(F8, 2), owned(F8, 2), given(F8), I8, I8)
+def mix(factor: Floats, draws: Floats, scale: Floats, start: int, stop: int) -> None:
+    """draws[:, start:stop] = factor @ draws[:, start:stop] x scale, in place."""
+    size, width = len(factor), 256
+    block, mixed = np.zeros((size, width)), np.empty(width)
+    for first in range(start, stop, width):
+        count = min(width, stop - first)
+        for j in range(size):
+            for p in range(count):
+                block[j, p] = draws[j, first + p]
+        for i in range(size):
+            for p in range(width):
+                mixed[p] = 0.0
+            for j in range(size):
+                weight = factor[i, j]
+                if weight != 0.0:
+                    for p in range(width):
+                        mixed[p] += weight * block[j, p]
+            for p in range(count):
+                draws[i, first + p] = mixed[p] * scale[first + p]
+
+
+@kernel(given(U8), U8, owned(U8))
+def pack_keys(bits: Any, mask: np.uint64, out: Any) -> None:
+    """Turn floats' bits into integers of the same order, with each one's position in the bits under `mask`."""
+    top = np.uint64(1) << np.uint64(63)
+    for i in range(len(out)):
+        ordered = ~bits[i] if bits[i] > top else bits[i] | top
+        out[i] = (ordered & ~mask) | np.uint64(i)
+
+
+@kernel(given(F8), given(I8), given(I4), given(F8), F8, F8, owned(F8))
+def event_layer(
+    losses: Floats, offsets: Integers, years: Index, rates: Floats, attachment: float, limit: float, out: Floats
+) -> None:
+    """out[p] = the sum over the events of path p's year of min(max(rate x loss - attachment, 0), limit)."""
+    for p in range(len(out)):
+        ceded = 0.0
+        for i in range(offsets[years[p]], offsets[years[p] + 1]):
+            ceded += min(max(rates[p] * losses[i] - attachment, 0.0), limit)
+        out[p] = ceded

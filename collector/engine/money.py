@@ -1,0 +1,54 @@
+"""Currencies and units. A rate is group currency for one foreign unit: 0.90 if one USD is worth 0.90 EUR."""
+
+from dataclasses import dataclass
+
+from collector.interface.expression import Expression, Name
+from collector.interface.group import Group
+from collector.interface.group_spec import GROUP
+
+
+@dataclass(frozen=True)
+class Money:
+    currency: str
+    unit: float
+
+
+def rate_key(currency: str) -> str:
+    return f"fx:{currency}"
+
+
+def money_of(group: Group, owner: str) -> Money:
+    spec = group.submissions[owner].spec if owner in group.submissions else group.spec
+    return Money(spec.currency, spec.unit)
+
+
+def rule_money(group: Group, currency: str | None) -> Money:
+    return Money(currency or group.spec.currency, group.spec.unit)
+
+
+def convert(amount: Expression, source: Money, target: Money, group: Group) -> Expression:
+    """Return the amount in other money, at each path's closing rate."""
+    if source.unit != target.unit:
+        amount = (
+            amount * (source.unit / target.unit) if source.unit > target.unit else amount / (target.unit / source.unit)
+        )
+    if source.currency not in (target.currency, group.spec.currency):
+        amount = amount * Name(rate_key(source.currency))
+    if target.currency not in (source.currency, group.spec.currency):
+        amount = amount / Name(rate_key(target.currency))
+    return amount
+
+
+def to_group(amount: Expression, entity: str, group: Group) -> Expression:
+    return convert(amount, money_of(group, entity), money_of(group, GROUP), group)
+
+
+def to_local(amount: Expression, entity: str, group: Group) -> Expression:
+    return convert(amount, money_of(group, GROUP), money_of(group, entity), group)
+
+
+def opening_factor(group: Group, entity: str) -> float:
+    """Return the group amount that one of the entity's amounts is worth at the opening rate."""
+    money = money_of(group, entity)
+    rate = group.spec.fx.get(money.currency)
+    return money.unit / group.spec.unit * (rate.opening if rate else 1.0)

@@ -1,0 +1,91 @@
+"""The nodes of a plan. Each stands for one value on every path."""
+
+from dataclasses import dataclass
+
+from collector.engine.ledger import Origin
+from collector.interface.distributions import Compound, Simple
+from collector.interface.expression import Expression
+from collector.interface.problems import Place
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """Keys of entries are `pc.claims`. Keys of intermediate results have a colon, so that no formula can name them."""
+
+    key: str
+    origin: Origin
+
+    @property
+    def place(self) -> Place:
+        return Place(self.origin.file, self.origin.place)
+
+
+@dataclass(frozen=True, eq=False)
+class Submitted(Node):
+    table: str
+    column: str
+
+
+@dataclass(frozen=True, eq=False)
+class TableSum(Node):
+    """A weighted sum of a table's columns, taken in row order so that it is gathered only once."""
+
+    table: str
+    terms: tuple[tuple[str, float], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled(Node):
+    distribution: Simple | Compound
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioVariable(Node):
+    variable: str
+
+
+@dataclass(frozen=True, eq=False)
+class Derived(Node):
+    expression: Expression
+    solvable: bool = False
+    """A circle through this node is a real one, to be solved on each path. Its value is in the group's currency."""
+
+
+@dataclass(frozen=True, eq=False)
+class EventLayer(Node):
+    """The year's sum of min(max(rate x event loss - attachment, 0), limit). Its one input is the rate."""
+
+    covers: tuple[tuple[str, str], ...]
+    """Tables and columns."""
+    attachment: float
+    limit: float
+
+
+@dataclass(frozen=True, eq=False)
+class Unknown(Node):
+    """Something that is named but not at hand: it is faulty, or belongs to an entity that is not here."""
+
+    @classmethod
+    def named(cls, key: str) -> "Unknown":
+        return cls(key, Origin("unknown", "group"))
+
+
+@dataclass(frozen=True, eq=False)
+class Circle:
+    """Nodes that depend on each other."""
+
+    unknowns: tuple[str, ...]
+    sweep: tuple[Derived, ...]
+    """One round of the iteration: each unknown, after what it needs."""
+    inputs: tuple[str, ...]
+
+
+Step = Node | Circle
+
+
+def inputs_of(step: Step) -> tuple[str, ...]:
+    return step.inputs if isinstance(step, Circle) else step.origin.inputs
+
+
+def outputs_of(step: Step) -> tuple[str, ...]:
+    return step.unknowns if isinstance(step, Circle) else (step.key,)

@@ -1,0 +1,85 @@
+"""Choose, for every table and distribution, the row that each group path stands on."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from collector.arrays import Floats, Index, Integers
+from collector.engine.columns import Column
+from collector.engine.ranking import rank_order
+from collector.interface.keys import KeySpace
+from collector.interface.streams import stream
+from collector.measures.systematic import systematic_counts
+
+
+def equal_use(rows: int, paths: int, random: np.random.Generator) -> Index:
+    """Return rows in random order, each used equally often to within one."""
+    repeats, extra = divmod(paths, rows)
+    index = np.concatenate((np.tile(np.arange(rows), repeats), random.choice(rows, extra, replace=False)))
+    return index.astype(np.int32)[rank_order(random.random(paths))]
+
+
+def equal_use_within(keys: Index, offsets: Integers, random: np.random.Generator) -> Index:
+    """Do the same within each key, whose rows run from `offsets[key]` to `offsets[key + 1]`."""
+    sizes = np.diff(offsets)
+    rows = np.lexsort((random.random(offsets[-1]), np.repeat(np.arange(len(sizes)), sizes)))
+    paths = np.lexsort((random.random(len(keys)), keys))
+    key = keys[paths]
+    turn = np.arange(len(keys)) - np.searchsorted(key, key)
+    index = np.empty(len(keys), dtype=np.int32)
+    index[paths] = rows[offsets[key] + turn % sizes[key]]
+    return index
+
+
+def weighted_use(weights: Floats, paths: int, random: np.random.Generator) -> Index:
+    """Return rows in random order, each used weight x paths times to within one."""
+    index = np.repeat(np.arange(len(weights), dtype=np.int32), systematic_counts(weights, paths, random.random()))
+    return index[rank_order(random.random(paths))]
+
+
+@dataclass
+class Placements:
+    """The indices of a run. They are all that resampling and copulas change, and they are its audit trail."""
+
+    paths: int
+    seed: int
+    spaces: dict[str, KeySpace]
+    _indices: dict[str, tuple[Index | None, bool]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, space in self.spaces.items():
+            each_once = len(space.keys) == self.paths and bool(np.bincount(space.of_path, minlength=self.paths).all())
+            in_order = each_once and bool((np.diff(space.of_path) > 0).all())
+            index = None if in_order else np.tile(space.of_path, self.paths // len(space.of_path))
+            self._indices[name] = index, each_once
+
+    def keys_on_paths(self, key: str) -> Index:
+        """Return each path's position among the keys of that name."""
+        index = self._indices[key][0]
+        return np.arange(self.paths, dtype=np.int32) if index is None else index
+
+    def tie(self, source: str, key: str) -> None:
+        self._indices[source] = self._indices[key]
+
+    def scatter(self, source: str, rows: int, weights: Floats | None = None) -> None:
+        random = stream(self.seed, "resampling", source)
+        index = equal_use(rows, self.paths, random) if weights is None else weighted_use(weights, self.paths, random)
+        self._indices[source] = index, weights is None and rows == self.paths
+
+    def nest(self, source: str, key: str, offsets: Integers) -> None:
+        index = equal_use_within(self.keys_on_paths(key), offsets, stream(self.seed, "resampling", source))
+        self._indices[source] = index, False
+
+    def move(self, sources: Iterable[str], origin: Index) -> None:
+        """Give path p the rows that path `origin[p]` had."""
+        for source in sources:
+            index, each_once = self._indices[source]
+            assert index is not None
+            self._indices[source] = index[origin], each_once
+
+    def column(self, source: str, values: Floats, row_numbers: Integers | None = None) -> Column:
+        return Column(values, *self._indices[source], row_numbers)
+
+    def __contains__(self, source: str) -> bool:
+        return source in self._indices

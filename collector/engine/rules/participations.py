@@ -1,0 +1,95 @@
+"""Participations, their split by business, and the consolidated capital that eliminates them."""
+
+from collector.engine.books import FINAL, Books, Moment, after_tax, stake_key
+from collector.engine.ledger import PARTICIPATION, Booking
+from collector.engine.money import to_group, to_local
+from collector.engine.ordering import components
+from collector.interface.entity_spec import BUSINESSES
+from collector.interface.expression import Expression, Name, positive_part, total
+from collector.interface.problems import Place
+from collector.interface.rule_specs import Participation
+
+
+def book_participations(books: Books) -> None:
+    graph, group = books.graph, books.graph.group
+    for stake in sorted(group.spec.participations, key=stake_key):
+        tax = group.submissions[stake.parent].spec.tax
+        rate = tax.rate if tax and stake.tax_base is not None else 0.0
+        name = f"Participation in {group.submissions[stake.subsidiary].spec.name}"
+        value = books.stake_node(stake)
+        key = graph.derive(stake_key(stake), to_local(value, stake.parent, group), name, books.place_of(stake)).key
+        labels = (name, "asset", "not_assigned", None, stake.line, PARTICIPATION, stake.subsidiary)
+        graph.book(Booking(key, stake.parent, *labels, rate, stake.tax_base or 0.0, value.key))
+
+
+def part_key(stake: Participation, business: str, local: bool = False) -> str:
+    return f"{stake.parent}:stake_in_{stake.subsidiary}[{business}{', local' if local else ''}]"
+
+
+def split_by_business(books: Books) -> None:
+    """Look through each participation. The tax effect and limited liability stay in the part that is not assigned."""
+    graph, group = books.graph, books.graph.group
+    for stake in sorted(group.spec.participations, key=stake_key):
+        place, rest = books.place_of(stake), books.stake(stake)
+        for business in BUSINESSES:
+            about = f"the share in {stake.subsidiary}'s {business.replace('_', ' ')} business"
+            if business == "not_assigned":
+                part = graph.derive(part_key(stake, business), rest, about, place)
+            else:
+                surplus = to_group(_surplus(stake.subsidiary, business, books), stake.subsidiary, group)
+                part = graph.derive(part_key(stake, business), stake.share * surplus, about, place, solvable=True)
+                rest = rest - part
+            graph.derive(part_key(stake, business, local=True), to_local(part, stake.parent, group), about, place)
+
+
+def _surplus(entity: str, business: str, books: Books) -> Expression:
+    bookings = books.graph.bookings_of(entity)
+    posted = [after_tax(b, Name(b.key)) for b in bookings if b.stage and b.business == business]
+    held = [
+        (1 - books.graph.bookings[entity][stake_key(stake)].tax_rate) * Name(part_key(stake, business, local=True))
+        for stake in books.stakes_of(entity)
+    ]
+    return total([books.own_surplus(entity, business), *held, *posted])
+
+
+def consolidated_capital(books: Books, moment: Moment = FINAL) -> Expression:
+    """Return the sum of all entities' capital less all participations, in the group's money."""
+    terms = []
+    for entity in books.graph.group.submissions:
+        terms += [books.group_capital(entity, moment), *(-books.stake(s, moment) for s in books.stakes_of(entity))]
+    return total(terms)
+
+
+def beside_the_capital(books: Books) -> dict[str, str]:
+    """Plan the figures for which: group = the parent's owners' share + minority interest - limited liability."""
+    graph, group = books.graph, books.graph.group
+    stakes = sorted(group.spec.participations, key=stake_key)
+    outside = _minority_shares(stakes)
+    figures = {
+        "minority_interest": [share * books.group_capital(e) for e, share in sorted(outside.items()) if share > 1e-9],
+        "limited_liability": [
+            s.share * positive_part(-books.group_capital(s.subsidiary)) for s in stakes if s.limited_liability
+        ],
+    }
+    place = Place(group.file, "participations")
+    return {
+        name: graph.derive(f"group:{name}", total(terms), name.replace("_", " "), place).key
+        for name, terms in figures.items()
+        if terms
+    }
+
+
+def _minority_shares(stakes: list[Participation]) -> dict[str, float]:
+    """Return the share of each subsidiary that the group does not hold.
+
+    Where the entities at the top hold each other, the one that is most held from outside is the parent.
+    """
+    holders: dict[str, list[str]] = {entity: [] for stake in stakes for entity in (stake.parent, stake.subsidiary)}
+    outside = dict.fromkeys(holders, 1.0)
+    for stake in stakes:
+        holders[stake.subsidiary].append(stake.parent)
+        outside[stake.subsidiary] -= stake.share
+    for circle in components(holders, holders.__getitem__):
+        if all(holder in circle for entity in circle for holder in holders[entity]):
+            del outside[max(sorted(circle), key=outside.__getitem__)]
+    return outside

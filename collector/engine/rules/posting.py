@@ -1,0 +1,56 @@
+"""Post a rule's amount in an entity."""
+
+from dataclasses import dataclass
+
+from collector.engine.graph import Graph
+from collector.engine.ledger import Booking
+from collector.engine.money import convert, money_of, rule_money, to_local
+from collector.engine.namespace import Namespace
+from collector.interface.expression import Expression, Name
+from collector.interface.group_spec import GROUP
+from collector.interface.problems import Place
+
+
+@dataclass(frozen=True)
+class Posting:
+    """An amount in the group's money. Both sides of a rule book the same node, so they net to exactly zero."""
+
+    id: str
+    name: str
+    kind: str
+    rule: str
+    place: Place
+    business: str = "not_assigned"
+    line: str | None = None
+    taxed: bool = False
+    """With a tax base of 0."""
+    stage: int = 0
+    part: str = ""
+    """Tells apart the amounts of a rule that differ by entity."""
+
+    @property
+    def amount(self) -> Name:
+        return Name(f"{self.id}:{self.kind}" + (f"[{self.part}]" if self.part else ""))
+
+    def define(self, graph: Graph, amount: Expression, solvable: bool = False) -> Name:
+        return graph.derive(self.amount.key, amount, self.name, self.place, solvable=solvable)
+
+    def book(self, graph: Graph, entity: str, category: str) -> None:
+        key = graph.derive(f"{entity}.{self.id}", to_local(self.amount, entity, graph.group), self.name, self.place).key
+        tax = graph.group.submissions[entity].spec.tax
+        rate = tax.rate if tax and self.taxed else 0.0
+        labels = (self.name, category, self.business, None, self.line, self.kind, self.rule)
+        graph.book(Booking(key, entity, *labels, rate, 0.0, self.amount.key, self.stage))
+
+    def book_between(self, graph: Graph, payer: str, receiver: str) -> None:
+        self.book(graph, payer, "liability")
+        self.book(graph, receiver, "asset")
+
+
+def in_currency(names: Namespace, currency: str | None, owner: str | None = None) -> Namespace:
+    return names.within(rule_money(names.graph.group, currency), owner)
+
+
+def in_group_money(amount: Expression, names: Namespace) -> Expression:
+    group = names.graph.group
+    return convert(amount, names.money, money_of(group, GROUP), group)

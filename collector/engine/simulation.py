@@ -1,0 +1,169 @@
+"""Carry out a plan: resample, apply the copulas, and compute any node on every path."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from collector.arrays import Floats
+from collector.engine import kernels
+from collector.engine.columns import Column
+from collector.engine.copulas.planning import PlannedCopula
+from collector.engine.copulas.rearrange import apply_copula
+from collector.engine.evaluation import evaluate_formula, solve_circle
+from collector.engine.events import joint_losses
+from collector.engine.findings import check_rates, reconcile
+from collector.engine.ledger import Dependence, Reconciliation
+from collector.engine.memory import HELD_BYTES, check_memory, is_users_formula
+from collector.engine.nodes import (
+    Circle,
+    Derived,
+    EventLayer,
+    Sampled,
+    ScenarioVariable,
+    Step,
+    Submitted,
+    TableSum,
+    inputs_of,
+    outputs_of,
+)
+from collector.engine.ordering import post_order
+from collector.engine.plan import Plan
+from collector.engine.resampling import Placements
+from collector.engine.sampling import sample
+from collector.engine.store import TableStore, rows_of
+from collector.engine.workers import SERIAL, Workers
+from collector.interface.problems import Problems
+from collector.interface.streams import stream
+from collector.interface.table import Table
+
+
+def simulate(plan: Plan, workers: Workers, problems: Problems) -> "Simulation":
+    """Compute all that can be computed. Faults go to `problems`, and what depends on them is left out."""
+    group = plan.group
+    check_memory(plan, problems)
+    fits = not group.scenarios or group.paths % group.scenarios.size == 0
+    simulation = Simulation(plan, Placements(group.paths, group.spec.seed, group.spaces if fits else {}))
+    simulation.run(workers, problems)
+    return simulation
+
+
+@dataclass
+class Simulation:
+    plan: Plan
+    placements: Placements
+    dependence: list[Dependence] = field(default_factory=list)
+    reconciliations: list[Reconciliation] = field(default_factory=list)
+    _samples: dict[str, Floats] = field(default_factory=dict)
+    _kept: dict[str, Column] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.tables = TableStore(self.plan, self.placements)
+        self._position = {key: i for i, step in enumerate(self.plan.steps) for key in outputs_of(step)}
+
+    @property
+    def paths(self) -> int:
+        return self.placements.paths
+
+    def run(self, workers: Workers, problems: Problems) -> None:
+        self.tables.read_all(workers, problems)
+        sampled = [node for node in self.plan.steps if isinstance(node, Sampled)]
+        for found in workers.map(self._draw, sampled, "Sampling"):
+            problems.extend(found.errors)
+        for done, copula in enumerate(self.plan.copulas):
+            workers.report("Copulas", done, len(self.plan.copulas))
+            with problems.gathering():
+                self._rearrange(copula, workers, problems)
+        computed = [node for node in self.plan.nodes.values() if isinstance(node, Derived | EventLayer)]
+        formulas = {node.key for node in computed if is_users_formula(node)}
+        spared = formulas if 8 * self.paths * len(formulas) > HELD_BYTES else set()
+        keep = {node.key for node in computed} - spared
+        self._kept = self._compute([node.key for node in computed], keep, workers, problems, "Linking")
+        self.tables.extracts.clear()
+        check_rates(self.plan, self._kept, problems)
+        self.reconciliations = reconcile(self.plan, self._kept, problems)
+
+    def columns(self, keys: Sequence[str]) -> dict[str, Column]:
+        """Return nodes of a finished simulation. Asking for one entity's nodes reads its tables once at most."""
+        problems = Problems()
+        columns = self._compute(keys, set(keys), SERIAL, problems)
+        problems.stop_on_errors()
+        return columns
+
+    def _draw(self, node: Sampled) -> Problems:
+        found = Problems()
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = sample(node.distribution, self.paths, stream(self.placements.seed, "distribution", node.key))
+        if np.isfinite(values).all():
+            self._samples[node.key] = values
+            self.placements.scatter(node.key, self.paths)
+        else:
+            found.error(
+                node.place.problem("the distribution gives values that are not finite.", "Check its parameters.")
+            )
+        return found
+
+    def _rearrange(self, copula: PlannedCopula, workers: Workers, problems: Problems) -> None:
+        keys = [member.node for member in copula.members]
+        columns = self._compute(keys, set(keys), workers, problems)
+        if len(columns) == len(keys):
+            achieved = apply_copula(
+                copula, lambda key: columns.pop(key).on_paths(self.paths), self.placements, workers, problems
+            )
+            self.dependence.append(achieved)
+
+    def _compute(
+        self, keys: Iterable[str], keep: set[str], workers: Workers, problems: Problems, stage: str = ""
+    ) -> dict[str, Column]:
+        """Compute `keys` and what they need, dropping each result outside `keep` after its last use."""
+        steps = self.plan.steps
+        needed = list(post_order(keys, lambda key: () if key in self._kept else inputs_of(steps[self._position[key]])))
+        columns = {key: self._kept[key] for key in needed if key in self._kept}
+        todo = [steps[i] for i in sorted({self._position[key] for key in needed if key not in self._kept})]
+        uses = Counter(name for step in todo for name in inputs_of(step))
+        opened: dict[str, Table] = {}
+        for done, step in enumerate(todo):
+            workers.report(stage, done, len(todo))
+            if all(name in columns for name in inputs_of(step)):
+                with problems.gathering():
+                    columns |= self._step(step, {name: columns[name] for name in inputs_of(step)}, opened, workers)
+            uses.subtract(inputs_of(step))
+            for key in (*inputs_of(step), *outputs_of(step)):
+                if not uses[key] and key not in keep:
+                    columns.pop(key, None)
+        return columns
+
+    def _step(
+        self, step: Step, inputs: dict[str, Column], opened: dict[str, Table], workers: Workers
+    ) -> dict[str, Column]:
+        placements, scenarios = self.placements, self.plan.group.scenarios
+        match step:
+            case Circle():
+                return solve_circle(step, inputs, self.paths, workers)
+            case Derived():
+                return {step.key: evaluate_formula(step, inputs, self.paths, workers)}
+            case Submitted() | TableSum() if step.table in placements:
+                return {step.key: self._from_table(step, opened)}
+            case Sampled() if step.key in placements:
+                return {step.key: placements.column(step.key, self._samples[step.key])}
+            case ScenarioVariable() if scenarios and "economic" in placements:
+                return {
+                    step.key: placements.column("economic", scenarios.variables[step.variable], scenarios.economic_rows)
+                }
+            case EventLayer() if all(table in placements for table, _ in step.covers):
+                losses, offsets = joint_losses([(self.tables.table(table), column) for table, column in step.covers])
+                (rate,), out = inputs.values(), np.empty(self.paths)
+                years = placements.keys_on_paths("natcat")
+                kernels.event_layer(losses, offsets, years, rate.on_paths(self.paths), step.attachment, step.limit, out)
+                return {step.key: Column(out)}
+        return {}
+
+    def _from_table(self, node: Submitted | TableSum, opened: dict[str, Table]) -> Column:
+        if node.key in self.tables.extracts:
+            return self.placements.column(node.table, self.tables.extracts[node.key])
+        if node.table not in opened:
+            opened[node.table] = self.tables.table(node.table)
+        table = opened[node.table]
+        row_numbers = table.rows_of(node.column) if isinstance(node, Submitted) else None
+        return self.placements.column(node.table, rows_of(node, table), row_numbers)

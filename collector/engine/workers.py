@@ -1,0 +1,66 @@
+"""Threads for the kernels, which release the GIL. Work is cut the same way however many there are."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+A = TypeVar("A")
+R = TypeVar("R")
+
+Progress = Callable[[str, int, int], None]
+"""Called with a stage's name, the parts of it that are done, and their number."""
+
+PART = 32_768
+"""Paths that one task works on."""
+
+
+def available_threads() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass
+class Workers:
+    threads: int = 1
+    progress: Progress | None = None
+    _pool: ThreadPoolExecutor | None = field(default=None, init=False)
+
+    def __enter__(self) -> "Workers":
+        self._pool = ThreadPoolExecutor(self.threads) if self.threads > 1 else None
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+    def report(self, stage: str, done: int, count: int) -> None:
+        if self.progress and stage:
+            self.progress(stage, done, count)
+
+    def map(self, work: Callable[[A], R], items: Iterable[A], stage: str = "") -> Iterator[R]:
+        """Yield results in the order of the items, running only a little ahead so that they do not pile up."""
+        items = list(items)
+        self.report(stage, 0, len(items))
+        ahead: deque[Future[R]] = deque()
+        for done, item in enumerate(items):
+            if self._pool is None or len(items) == 1:
+                yield work(item)
+            else:
+                waiting = items[done + len(ahead) : done + 2 * self.threads]
+                ahead.extend(self._pool.submit(work, later) for later in waiting)
+                yield ahead.popleft().result()
+            self.report(stage, done + 1, len(items))
+
+    def each(self, work: Callable[[A], object], items: Iterable[A], stage: str = "") -> None:
+        for _ in self.map(work, items, stage):
+            pass
+
+    @staticmethod
+    def parts(paths: int, size: int = PART) -> list[slice]:
+        return [slice(start, min(start + size, paths)) for start in range(0, paths, size)]
+
+
+SERIAL = Workers()
