@@ -1,0 +1,72 @@
+"""Everything that a run holds, computed from its inputs."""
+
+from dataclasses import dataclass
+
+from collector.arrays import Floats, Integers
+from collector.engine.columns import Column
+from collector.engine.plan import make_plan
+from collector.engine.simulation import Simulation, simulate
+from collector.engine.workers import Workers
+from collector.interface.group import Group
+from collector.interface.group_spec import GROUP
+from collector.interface.problems import Problems
+from collector.measures.tail import Yardstick
+from collector.runs.groupings import GROUPINGS
+from collector.runs.summariser import Part, Summariser
+from collector.runs.summary import Summary
+from collector.runs.survey import visit
+from collector.runs.trace import Trace
+from collector.runs.tracer import Tracer, crucial_paths
+
+STANDALONE_BYTES = 100_000_000
+"""The memory that one grouping's sums across entities may take. Beyond it they are computed on request."""
+
+
+@dataclass(frozen=True)
+class Results:
+    capital: dict[str, Floats]
+    """By entity, and `group`."""
+    details: dict[str, Floats | Integers]
+    """The scenario keys, and by node the other figures that are kept for every path."""
+    summary: Summary
+    trace: Trace
+
+
+def simulate_group(group: Group, workers: Workers, problems: Problems) -> Simulation:
+    """Plan and simulate, or raise an `InputError` with every problem."""
+    simulation = simulate(make_plan(group, problems), workers, problems)
+    problems.stop_on_errors()
+    return simulation
+
+
+def compute_results(
+    simulation: Simulation, yardsticks: list[Yardstick], workers: Workers, traced: Integers | None = None
+) -> Results:
+    ledger, size = simulation.plan.ledger, simulation.paths
+    scopes = list(ledger.scopes.values())
+    nodes = [node for scope in scopes for node in (scope.capital, scope.tax, *scope.beside.values()) if node]
+    on_paths = {node: column.on_paths(size) for node, column in simulation.columns(nodes).items()}
+    capitals = {scope.id: on_paths[scope.capital] for scope in scopes}
+    capital = {entity: capitals[entity] for entity in (*simulation.plan.group.submissions, GROUP)}
+    published = {ledger.scopes[entity].capital for entity in capital}
+    details: dict[str, Floats | Integers] = {node: on_paths[node] for node in sorted(on_paths.keys() - published)}
+    for name, space in simulation.plan.group.spaces.items():
+        details[f"key:{name}"] = space.keys[simulation.placements.keys_on_paths(name)]
+    if traced is None:
+        traced = crucial_paths(capitals, sorted({yardstick.tail for yardstick in yardsticks}), ledger)
+    summariser = Summariser(simulation, scopes, yardsticks, GROUPINGS, workers, STANDALONE_BYTES)
+    tracer, lines = Tracer(simulation, traced), summariser.nodes
+    amounts = {booking.amount for booking in ledger.bookings.values()}
+
+    def work(owner: str, columns: dict[str, Column]) -> Part:
+        tracer.visit(owner, columns)
+        return summariser.visit(
+            owner, columns, [n for n in tracer.nodes.get(owner, ()) if ":" not in n or n in amounts]
+        )
+
+    keys = {
+        owner: [*tracer.nodes.get(owner, ()), *lines.get(owner, ())] for owner in tracer.nodes.keys() | lines.keys()
+    }
+    for part in visit(simulation, keys, work, workers, "Allocating"):
+        summariser.add(part)
+    return Results(capital, details, summariser.finish(), tracer.finish())

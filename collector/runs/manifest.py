@@ -1,0 +1,82 @@
+"""`run.json`: what a run was made from and how, and the hash of each of its files."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from collector.engine.ledger import Dependence, Reconciliation
+from collector.errors import Problem
+from collector.measures.levels import PUBLISHED_LEVELS
+from collector.measures.tail import MEASURES, Measure, Yardstick
+
+RUN_FORMAT = 1
+MANIFEST = "run.json"
+LEDGER = "ledger.json"
+CAPITAL = "capital.parquet"
+DETAILS = "details.parquet"
+INPUTS = "inputs"
+
+
+@dataclass(frozen=True)
+class InputFile:
+    name: str
+    """Relative to the group file's folder."""
+    sha256: str
+    size: int
+
+
+@dataclass(frozen=True)
+class Settings:
+    name: str
+    currency: str
+    unit: float
+    paths: int
+    seed: int
+    threads: int
+    measure: Measure
+    level: str
+    """A tail probability as an exact fraction, such as `1/200`."""
+    levels: tuple[str, ...]
+    """All those at which the allocation is stored."""
+    discount_factor: float
+
+    @property
+    def yardstick(self) -> Yardstick:
+        """What required capital is measured by."""
+        return Yardstick(self.measure, Fraction(self.level))
+
+    @property
+    def stored_yardsticks(self) -> list[Yardstick]:
+        return [Yardstick(measure, Fraction(level)) for level in self.levels for measure in MEASURES]
+
+
+def stored_levels(*chosen: Fraction) -> tuple[str, ...]:
+    return tuple(map(str, sorted({*PUBLISHED_LEVELS, Fraction(1, 250), *chosen})))
+
+
+@dataclass(frozen=True)
+class ScenarioFacts:
+    id: str
+    content_hash: str
+    paths: int
+    economic: int
+    natcat: int
+    curve_variables: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Manifest:
+    format: int
+    created: str
+    versions: dict[str, str]
+    settings: Settings
+    scenarios: ScenarioFacts | None
+    group_file: str
+    input_folders: tuple[str, ...]
+    """Where the group file lay: relative to the run, and in full."""
+    inputs: tuple[InputFile, ...]
+    table_files: dict[str, str]
+    """The file that each table was read from."""
+    warnings: tuple[Problem, ...]
+    dependence: tuple[Dependence, ...]
+    reconciliations: tuple[Reconciliation, ...]
+    outputs: dict[str, str]

@@ -1,0 +1,59 @@
+"""The files of a run folder, each written and read in one place."""
+
+import json
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pydantic import TypeAdapter
+
+from collector.arrays import Floats, Integers
+from collector.interface.reading.arrow import from_numpy, to_numpy
+from collector.runs.trace import Trace
+
+T = TypeVar("T")
+
+SUMMARY = "summary.json"
+_TRACE_INDEX, _TRACE_EVENTS = "crucial/index.json", "crucial/events.json"
+_TRACE_ARRAYS = {"paths": "crucial/paths.npy", "values": "crucial/values.npy", "rows": "crucial/rows.npy"}
+
+
+def write_json(value: object, path: Path, indent: int | None = None) -> None:
+    path.write_bytes(TypeAdapter(type(value)).dump_json(value, indent=indent))
+
+
+def read_json(kind: type[T], path: Path) -> T:
+    return TypeAdapter(kind).validate_json(path.read_bytes())
+
+
+def write_paths(columns: Mapping[str, Floats | Integers], path: Path) -> None:
+    table = pa.Table.from_arrays([from_numpy(values) for values in columns.values()], names=list(columns))
+    integers = {name: "DELTA_BINARY_PACKED" for name, values in columns.items() if values.dtype.kind == "i"}
+    pq.write_table(
+        table, path, compression="none", use_dictionary=False, write_statistics=False, column_encoding=integers
+    )
+
+
+def read_paths(path: Path, column: str) -> Any:
+    with pq.ParquetFile(path) as file:
+        # Columns are picked by position: pyarrow would take the dot in a name for a nested field.
+        values = file.reader.read_all(column_indices=[file.schema_arrow.get_field_index(column)]).column(0)
+    return to_numpy(values, np.int64 if pa.types.is_integer(values.type) else np.float64)
+
+
+def write_trace(trace: Trace, folder: Path) -> None:
+    (folder / _TRACE_INDEX).parent.mkdir()
+    (folder / _TRACE_INDEX).write_text(json.dumps({"nodes": trace.nodes, "row_source": trace.row_source}))
+    (folder / _TRACE_EVENTS).write_text(json.dumps(trace.events))
+    for name, file in _TRACE_ARRAYS.items():
+        np.save(folder / file, getattr(trace, name), allow_pickle=False)
+
+
+def read_trace(file: Callable[[str], Path]) -> Trace:
+    """`file` returns the checked path of one of the run's files."""
+    arrays = {name: np.load(file(path), allow_pickle=False) for name, path in _TRACE_ARRAYS.items()}
+    index, events = (json.loads(file(name).read_text()) for name in (_TRACE_INDEX, _TRACE_EVENTS))
+    return Trace(**arrays, **index, events=events)

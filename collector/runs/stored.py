@@ -1,0 +1,111 @@
+"""A run folder, opened. Each file is checked against its hash when it is first used."""
+
+import json
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
+
+from pydantic import ValidationError
+
+from collector.arrays import Floats, Integers
+from collector.engine.ledger import FUNGIBLE, Ledger, Scope
+from collector.errors import InputError, Problem
+from collector.interface.files import sha256_of
+from collector.interface.problems import did_you_mean, some
+from collector.runs.manifest import CAPITAL, DETAILS, LEDGER, MANIFEST, RUN_FORMAT, Manifest, Settings
+from collector.runs.storage import SUMMARY, read_json, read_paths, read_trace
+from collector.runs.summary import Summary
+from collector.runs.trace import Trace
+
+if TYPE_CHECKING:
+    from collector.runs.replay import Replay
+
+
+def read_manifest(folder: Path, label: str) -> Manifest:
+    path = folder / MANIFEST
+    if not path.is_file():
+        cause = f"this is not a run: it has no {MANIFEST}." if folder.exists() else "this does not exist."
+        raise InputError(Problem(cause, "Name the folder that `collector run` wrote, or its archive.", file=label))
+    try:
+        if (found := json.loads(path.read_bytes())["format"]) != RUN_FORMAT:
+            cause = f"the run has format {found}, and this release reads format {RUN_FORMAT}."
+            raise InputError(Problem(cause, "Upgrade Risk Collector.", file=label))
+        return read_json(Manifest, path)
+    except (json.JSONDecodeError, UnicodeDecodeError, ValidationError, KeyError, TypeError) as error:
+        raise InputError(Problem(f"{MANIFEST} is damaged.", "Restore the run, or run it again.", file=label)) from error
+
+
+@dataclass
+class StoredRun:
+    folder: Path
+    label: str
+    manifest: Manifest
+    inputs: Path | None = None
+    """The folder of the group file, if the inputs have moved."""
+    scratch: TemporaryDirectory[str] | None = None
+    """Holds an unpacked archive for as long as the run is open."""
+    _checked: set[str] = field(default_factory=set)
+
+    @property
+    def settings(self) -> Settings:
+        return self.manifest.settings
+
+    def file(self, name: str) -> Path:
+        path = self.folder / name
+        if name not in self._checked:
+            if not path.is_file() or sha256_of(path) != self.manifest.outputs.get(name):
+                cause = f"{name} has changed since the run was written." if path.is_file() else f"{name} is missing."
+                raise InputError(Problem(cause, "Restore the run, or run it again.", file=self.label))
+            self._checked.add(name)
+        return path
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return read_json(Ledger, self.file(LEDGER))
+
+    @cached_property
+    def summary(self) -> Summary:
+        return read_json(Summary, self.file(SUMMARY))
+
+    @cached_property
+    def trace(self) -> Trace:
+        return read_trace(self.file)
+
+    @cached_property
+    def replay(self) -> "Replay":
+        """The way to what is not stored. It loads the engine, which the stored views do without."""
+        from collector.runs.replay import Replay
+
+        return Replay(self)
+
+    @property
+    def entities(self) -> list[str]:
+        return [scope.id for scope in self.ledger.scopes.values() if scope.id == scope.entity != "group"]
+
+    def scope(self, entity: str | None = None, local: bool = False, fungible: bool = False) -> Scope:
+        """Return the group's balance sheet, or an entity's."""
+        scopes, entity = self.ledger.scopes, entity or "group"
+        if entity != "group" and entity not in self.entities:
+            remedy = did_you_mean(entity, self.entities, f"The entities are: {some(self.entities, 20)}.")
+            raise InputError(Problem(f'The run has no entity "{entity}".', remedy))
+        if fungible and (entity != "group" or FUNGIBLE not in scopes):
+            raise InputError(Problem("Fungible capital is a view of a group that has [[fungibility]] rules."))
+        return scopes[FUNGIBLE] if fungible else scopes.get(f"{entity}:local" if local else entity, scopes[entity])
+
+    def on_paths(self, node: str) -> Floats:
+        """Return a scope's capital, its tax, or a figure beside its capital."""
+        published = {self.ledger.scopes[entity].capital: entity for entity in (*self.entities, "group")}
+        return (
+            read_paths(self.file(CAPITAL), published[node])
+            if node in published
+            else read_paths(self.file(DETAILS), node)
+        )
+
+    def keys(self, name: str) -> Integers:
+        """Return each path's scenario `path`, `economic` scenario or `natcat` year."""
+        return read_paths(self.file(DETAILS), f"key:{name}")
+
+    def trace_of(self, paths: Integers) -> Trace:
+        return self.trace if self.trace.covers(paths) else self.replay.trace(paths)

@@ -1,0 +1,32 @@
+"""The figures from which the balance sheet and the allocation follow without the inputs."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Statistics(NamedTuple):
+    mean: float
+    least: float
+    most: float
+    share_not_zero: float
+
+
+@dataclass
+class Summary:
+    """Each list of figures has one for each yardstick."""
+
+    yardsticks: list[str]
+    statistics: dict[str, Statistics] = field(default_factory=dict)
+    """By node."""
+    tail_means: dict[str, dict[str, list[float]]] = field(default_factory=dict)
+    """By scope and node: the node's mean under the scope's Euler weights."""
+    standalone: dict[str, dict[str, dict[str, list[float]]]] = field(default_factory=dict)
+    """By scope, grouping and row: the capital that the row would need by itself."""
+
+    def update(self, other: "Summary") -> None:
+        self.statistics |= other.statistics
+        for scope, means in other.tail_means.items():
+            self.tail_means.setdefault(scope, {}).update(means)
+        for scope, groupings in other.standalone.items():
+            for by, rows in groupings.items():
+                self.standalone.setdefault(scope, {}).setdefault(by, {}).update(rows)

@@ -1,0 +1,110 @@
+"""Choose the crucial paths, and record every value on them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from collector.arrays import Floats, Integers
+from collector.engine.columns import Column
+from collector.engine.graph import SCENARIO
+from collector.engine.ledger import Ledger
+from collector.engine.simulation import Simulation
+from collector.interface.group_spec import GROUP
+from collector.measures.tail import worst_paths
+from collector.runs.survey import by_owner
+from collector.runs.trace import EVENT_FIELDS, Trace
+
+STORED_CELLS = 2_000_000
+"""How many values a run stores for its crucial paths. A run with no more than this in all stores every path."""
+_AROUND_QUANTILE = 5
+
+
+def crucial_paths(capitals: Mapping[str, Floats], tails: Sequence[Fraction], ledger: Ledger) -> Integers:
+    """Return the paths that are most likely to be asked about, as many as there is room for."""
+    size, room = len(capitals[GROUP]), max(500, STORED_CELLS // len(ledger.origins))
+    if size <= room:
+        return np.arange(size)
+    reach = min(size, math.ceil(max(tails) * size) + _AROUND_QUANTILE + 1)
+    group = worst_paths(capitals[GROUP], reach)
+    worst = [worst_paths(capital, min(room, reach)) for scope, capital in capitals.items() if scope != GROUP]
+    ruined = [
+        order[capitals[s][order] < 0] for s, order in zip([s for s in capitals if s != GROUP], worst, strict=True)
+    ]
+    centres = [round(tail * (size - 1)) for tail in tails]
+    wishes = [
+        group[:100],
+        *(group[max(0, centre - _AROUND_QUANTILE) : centre + _AROUND_QUANTILE + 1] for centre in centres),
+        _in_turn([order[:20] for order in worst]),
+        group[capitals[GROUP][group] < 0],
+        group[: math.ceil(size / 200) + 1],
+        _in_turn([*ruined, group, *(order[:100] for order in worst)]),
+    ]
+    wished = np.concatenate(wishes)
+    return np.sort(wished[np.sort(np.unique(wished, return_index=True)[1])[:room]])
+
+
+def _in_turn(orders: list[Integers]) -> Integers:
+    """Return the first of each, then the second of each, and so on."""
+    turns = np.concatenate([np.arange(len(order)) for order in orders])
+    return np.concatenate(orders)[np.argsort(turns, kind="stable")]
+
+
+class Tracer:
+    """Hand each entity's columns to `visit`, and then call `finish`."""
+
+    def __init__(self, simulation: Simulation, paths: Integers) -> None:
+        ledger = simulation.plan.ledger
+        self.simulation, self.paths = simulation, paths
+        self.nodes = by_owner(ledger, ledger.origins)
+        self._line_of = {node: line for line, node in enumerate(ledger.origins)}
+        self._values = np.empty((len(self._line_of), len(paths)))
+        self._rows: dict[str, Integers] = {}
+        self._source: dict[str, str] = {}
+
+    def visit(self, owner: str, columns: Mapping[str, Column]) -> None:
+        sources: dict[tuple[int, int], str] = {}
+        for node in self.nodes.get(owner, ()):
+            column = columns[node]
+            rows = column.rows_at(self.paths)
+            self._values[self._line_of[node]] = column.values[rows]
+            if column.row_numbers is not None:
+                self._source[node] = sources.setdefault((id(column.row_numbers), id(column.index)), node)
+                if self._source[node] == node:
+                    self._rows[node] = column.row_numbers[rows]
+
+    def finish(self) -> Trace:
+        line_of = {source: line for line, source in enumerate(sorted(self._rows))}
+        rows = np.array([self._rows[source] for source in line_of], dtype=np.int64).reshape(
+            len(line_of), len(self.paths)
+        )
+        row_source = {node: line_of[source] for node, source in sorted(self._source.items())}
+        return Trace(self.paths, list(self._line_of), self._values, row_source, rows, self._events())
+
+    def _events(self) -> dict[str, list[Any]]:
+        simulation, found = self.simulation, {name: list[Any]() for name in EVENT_FIELDS}
+        years = simulation.placements.keys_on_paths("natcat")[self.paths] + 1
+
+        def add(table: str, column: str, year: Integers, *others: Any) -> None:
+            chosen = np.flatnonzero(np.isin(year, years))
+            for name, values in zip(EVENT_FIELDS, (table, column, year, *others), strict=True):
+                found[name] += values[chosen].tolist() if isinstance(values, np.ndarray) else [values] * len(chosen)
+
+        if (scenarios := simulation.plan.group.scenarios) and (shared := scenarios.events) is not None:
+            add(
+                SCENARIO,
+                "loss",
+                shared.year,
+                shared.event,
+                shared.row_numbers,
+                shared.loss,
+                shared.peril,
+                shared.region,
+            )
+        for key, table in sorted(simulation.tables.held.items()):
+            if (events := table.events) is not None:
+                for column, losses in sorted(events.losses.items()):
+                    add(key, column, events.year + 1, events.event, events.row_numbers, losses, None, None)
+        return found
