@@ -28,3 +28,14 @@ def shared_data():
 @pytest.fixture(scope="session")
 def shared_cases():
     return _shared("cases")
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    """The example group on 20,000 paths: `entities/group.toml` and `run` below it. Tests must not change it."""
+    import collector
+    from collector.example.writing import write_example
+
+    folder = tmp_path_factory.mktemp("example") / "demo"
+    collector.run(write_example(folder), folder / "run", paths=20_000)
+    return folder

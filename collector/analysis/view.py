@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 if TYPE_CHECKING:
     import pandas as pd
 
-Kind = Literal["text", "amount", "number", "percent", "count", "id", "flag"]
+Kind = Literal["text", "amount", "number", "ratio", "percent", "count", "id", "flag"]
 """How a column's values are shown. Amounts share their decimals across a view; an id is a number without separators."""
 
 Row = dict[str, Any]
@@ -46,10 +46,15 @@ class View:
     rows_key: str = "rows"
     display: Sequence[Row] | None = None
     """The rows as people read them, with subtotals; a row with `"total": True` is emphasised. None: as `rows`."""
+    totals: Sequence[Row] = ()
+    """Rows that close the table in a CSV file. JSON and frames carry them among the facts, so that `rows` add up."""
+    appendices: dict[str, "View"] = field(default_factory=dict)
+    """Further tables, shown below this one if they have rows."""
 
     @property
     def summary(self) -> Row:
-        return {**self.facts, **{figure.key: figure.value for figure in self.figures}}
+        appended = {key: list(view.rows) for key, view in self.appendices.items()}
+        return {**self.facts, **{figure.key: figure.value for figure in self.figures}, **appended}
 
     @property
     def shown_rows(self) -> Sequence[Row]:
@@ -59,11 +64,12 @@ class View:
         """Return what `--json` prints."""
         return {**self.summary, self.rows_key: list(self.rows), "notes": list(self.notes)}
 
-    def to_columns(self) -> dict[str, list[Any]]:
+    def to_columns(self, totals: bool = False) -> dict[str, list[Any]]:
         """Return the rows column by column, without values that are themselves lists or tables."""
-        nested = {key for row in self.rows for key, value in row.items() if isinstance(value, dict | list)}
-        keys = dict.fromkeys(key for row in self.rows for key in row) or dict.fromkeys(c.key for c in self.columns)
-        return {key: [row.get(key) for row in self.rows] for key in keys if key not in nested}
+        rows = [*self.rows, *(self.totals if totals else ())]
+        nested = {key for row in rows for key, value in row.items() if isinstance(value, dict | list)}
+        keys = dict.fromkeys(key for row in rows for key in row) or dict.fromkeys(c.key for c in self.columns)
+        return {key: [row.get(key) for row in rows] for key in keys if key not in nested}
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the rows as a frame, with the figures and the notes in its `attrs`."""

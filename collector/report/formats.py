@@ -22,8 +22,10 @@ def as_text(value: Any, kind: Kind, decimals: int = 0) -> str:
             return f"{value:z,.{decimals}f}"
         case "number":
             return f"{value:z,.0f}" if abs(value) >= 1e5 else f"{value:z,.6g}"
+        case "ratio":
+            return f"{value:z.3f}"
         case "percent":
-            return f"{value:z,.3%}" if 0 < abs(value) < 0.001 else f"{value:z,.2%}"
+            return f"{value:z,.3%}" if 5e-6 <= abs(value) < 0.001 else f"{value:z,.2%}"
         case "count":
             return f"{value:,}"
         case "flag":

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterable
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -14,7 +15,8 @@ from collector.errors import Problem
 from collector.report.formats import amount_decimals, as_text
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_UNBOUNDED = 10_000
+_UNBOUNDED = 1_000_000
+_WRAPS_FROM = 34
 
 
 def literal(text: str, style: str = "") -> Text:
@@ -53,22 +55,25 @@ def print_table(view: View) -> None:
     for note in view.notes:
         print_line(note, style="dim")
     print_line("")
+    for appendix in view.appendices.values():
+        if appendix.shown_rows:
+            print_table(appendix)
 
 
 def _print_rows(view: View, decimals: int) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1), collapse_padding=True)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
     cells = [[as_text(row.get(c.key), c.kind, decimals) for c in view.columns] for row in view.shown_rows]
     needed = 0
     for position, column in enumerate(view.columns):
-        longest = max(len(row[position]) for row in cells)
-        heading = max(map(len, column.title.split()), default=0)
-        if column.kind == "text":
-            least = max(heading, min(longest, 28))
-            table.add_column(literal(column.title), min_width=least, max_width=100, overflow="fold")
+        longest = max(cell_len(row[position]) for row in cells)
+        heading = max(map(cell_len, column.title.split()), default=0)
+        if column.kind == "text" and longest > _WRAPS_FROM:
+            table.add_column(literal(column.title), min_width=_WRAPS_FROM, max_width=110, overflow="fold")
+            needed += _WRAPS_FROM + 2
         else:
-            least = max(heading, longest)
-            table.add_column(literal(column.title), justify="right", width=least)
-        needed += least + 2
+            width = max(heading, longest, min(cell_len(column.title), 8))
+            table.add_column(literal(column.title), justify="left" if column.kind == "text" else "right", width=width)
+            needed += width + 2
     for row, texts in zip(view.shown_rows, cells, strict=True):
         table.add_row(*map(literal, texts), style="bold" if row.get("total") else None)
-    Console(width=max(needed + 1, Console().width) if sys.stdout.isatty() else _UNBOUNDED).print(table)
+    Console(width=max(needed, Console().width) if sys.stdout.isatty() else _UNBOUNDED).print(table)

@@ -1,0 +1,5 @@
+"""Lets `python -m collector` stand in for `collector`."""
+
+from collector.cli.main import main
+
+main()

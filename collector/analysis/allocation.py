@@ -1,0 +1,162 @@
+"""Euler allocation of required capital, with stand-alone capital and the diversification benefit."""
+
+import itertools
+from dataclasses import dataclass
+
+from collector.analysis import captions
+from collector.analysis.sheet_rows import line_name, sheet_labels, sheet_order, sum_of
+from collector.analysis.view import Column, Figure, Row, View
+from collector.engine.ledger import NON_LINEAR_TAX, Line, Scope
+from collector.errors import InputError, Problem
+from collector.measures.euler import euler_weights
+from collector.measures.levels import percent
+from collector.measures.tail import Yardstick, required_capitals
+from collector.runs.groupings import Grouping, grouped
+from collector.runs.stored import StoredRun
+
+_AMOUNTS = ("mean", "capital", "share", "standalone", "diversification")
+
+
+@dataclass(frozen=True)
+class _Figures:
+    tail_means: dict[str, float]
+    standalone: dict[str, float]
+    notes: list[str]
+
+
+def allocation_view(run: StoredRun, scope: Scope, yardstick: Yardstick, by: Grouping, spread_tax: bool = False) -> View:
+    """With `spread_tax`, the non-linear tax effect goes to the lines whose latent tax causes it."""
+    capital = run.on_paths(scope.capital)
+    total, figures = required_capitals(capital, [yardstick])[0], _figures(run, scope, yardstick, by)
+    means = {line.node: run.summary.statistics[line.node].mean for line in scope.lines}
+    parts = {
+        line: (line.contribution(means[line.node]), line.slope * (means[line.node] - figures.tail_means[line.node]))
+        for line in scope.lines
+    }
+    if spread_tax:
+        parts = _spread_tax(parts, means, figures.tail_means)
+    rows: list[Row] = []
+    for key, lines in grouped(sorted(parts, key=sheet_order), by).items():
+        mean, allocated = (sum(parts[line][i] for line in lines) for i in (0, 1))
+        alone = None if spread_tax and by != "entity" else figures.standalone.get(key)
+        row = {
+            "key": key,
+            **_labels(key, lines, by, run),
+            "mean": mean,
+            "capital": allocated,
+            "share": allocated / total if total else None,
+        }
+        rows.append(row | {"standalone": alone, "diversification": None if alone is None else alone - allocated})
+    if by in ("entry", "entity", "line"):
+        rows.sort(key=lambda row: (row["key"].endswith(NON_LINEAR_TAX), -row["capital"], row["key"]))
+    sums = sum_of(rows, _AMOUNTS)
+    headline = [
+        Figure("total", f"Required capital (mean - {captions.measure_name(yardstick)})", total),
+        Figure("standalone", "Sum of stand-alone capitals", sums["standalone"]),
+        Figure("diversification", "Diversification benefit", sums["diversification"]),
+    ]
+    notes = ["Means are signed and after tax. Stand-alone is the same measure of the row by itself.", *figures.notes]
+    facts = {"measure": yardstick.measure, "tail": float(yardstick.tail), "by": by, "method": "euler"}
+    if yardstick.measure == "var":
+        facts["window"] = window = len(euler_weights(capital, [yardstick])[0].paths)
+        notes.append(f"The allocation of VaR is smoothed over the {window:,} paths nearest to it.")
+    closing = {"key": "total", "name": "Total", **sums, "capital": total}
+    subtitle = captions.subtitle(run, scope, f"Euler allocation by {'balance-sheet row' if by == 'sheet' else by}")
+    display = [*(_with_subtotals(rows) if by == "sheet" else rows), closing | {"key": "", "total": True}]
+    facts |= captions.scope_facts(run, scope)
+    return View(
+        captions.title("Risk capital", scope),
+        _columns(rows, by),
+        rows,
+        subtitle,
+        headline,
+        notes,
+        facts,
+        display=display,
+    )
+
+
+def _figures(run: StoredRun, scope: Scope, yardstick: Yardstick, by: Grouping) -> _Figures:
+    summary, notes = run.summary, []
+    stored = yardstick.key in summary.yardsticks
+    if not stored or (scope.lines and by not in summary.standalone.get(scope.id, {})):
+        try:
+            summary = run.replay.summary(scope, [yardstick], [by])
+        except InputError as error:
+            if not stored:
+                levels = ", ".join(percent(y.tail) for y in run.settings.stored_yardsticks if y.measure == "var")
+                hint = Problem(f"Without its inputs, the run has the allocation at {levels}, with linear quantiles.")
+                raise InputError([*error.problems, hint]) from error
+            notes.append(f"Stand-alone capital by {by} needs the inputs. {error.problems[0]}")
+    at = summary.yardsticks.index(yardstick.key)
+    tail_means = {node: means[at] for node, means in summary.tail_means.get(scope.id, {}).items()}
+    return _Figures(
+        tail_means, {key: row[at] for key, row in summary.standalone.get(scope.id, {}).get(by, {}).items()}, notes
+    )
+
+
+def _spread_tax(
+    parts: dict[Line, tuple[float, float]], means: dict[str, float], tail_means: dict[str, float]
+) -> dict[Line, tuple[float, float]]:
+    """Share each entity's effect among its lines, in proportion to how far their tax asset grows in the tail."""
+    parts = dict(parts)
+    for lines in grouped(list(parts), "entity").values():
+        growth = {
+            line: max(0.0, line.sign * line.tax_slope * (tail_means[line.node] - means[line.node])) for line in lines
+        }
+        whole = sum(growth.values())
+        for effect in [line for line in lines if line.kind == NON_LINEAR_TAX and (whole or parts[line] == (0, 0))]:
+            mean, capital = parts.pop(effect)
+            for line in (line for line in lines if growth[line]):
+                parts[line] = (
+                    parts[line][0] + mean * growth[line] / whole,
+                    parts[line][1] + capital * growth[line] / whole,
+                )
+    return parts
+
+
+def _labels(key: str, lines: list[Line], by: Grouping, run: StoredRun) -> Row:
+    first = lines[0]
+    if by == "entry":
+        labels = sheet_labels(first) | ({"business": None} if len(lines) > 1 else {})
+        return {"name": first.name, "entity": first.entity, **labels}
+    if by == "entity":
+        return {"name": "Eliminations" if key == "group" else run.ledger.scopes[key].name}
+    if by in ("line", "sheet"):
+        return {"name": line_name(lines, run.ledger), **(sheet_labels(first) if by == "sheet" else {})}
+    return {"name": captions.in_words(key)}
+
+
+def _columns(rows: list[Row], by: Grouping) -> list[Column]:
+    labels = {"business": "business", "business_period": "period", "category": "category", "line": "line"}
+    shown = (
+        {key: name for key, name in labels.items() if any(row[key] for row in rows)} if by == "sheet" else {"key": by}
+    )
+    return [
+        *(Column(key, name, "text") for key, name in shown.items() if by not in ("business", "category")),
+        *(Column("name", "", "text"), Column("mean", "mean"), Column("capital", "required capital")),
+        *(
+            Column("share", "share", "percent"),
+            Column("standalone", "stand-alone"),
+            Column("diversification", "diversification"),
+        ),
+    ]
+
+
+def _with_subtotals(rows: list[Row]) -> list[Row]:
+    shown: list[Row] = []
+    for business, part in itertools.groupby(rows, lambda row: row["business"]):
+        members = list(part)
+        if business is None:
+            shown.append(
+                {
+                    "name": "Before the non-linear tax effect",
+                    **sum_of((r for r in rows if r["business"]), _AMOUNTS[:3]),
+                    "total": True,
+                }
+            )
+            shown += members
+        else:
+            shown += [row | {"business": business.replace("_", " ")} for row in members]
+            shown.append({"name": captions.in_words(business), **sum_of(members, _AMOUNTS[:3]), "total": True})
+    return shown

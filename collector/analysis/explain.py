@@ -1,0 +1,147 @@
+"""One path: every entry against its mean, its scenario, and where each number comes from."""
+
+import numpy as np
+
+from collector.analysis import captions
+from collector.analysis.provenance import PathRecord
+from collector.analysis.selection import Selection
+from collector.analysis.view import Column, Figure, Row, View
+from collector.engine.ledger import Scope
+from collector.errors import InputError, Problem
+from collector.interface.problems import did_you_mean
+from collector.runs.groupings import grouped
+from collector.runs.stored import StoredRun
+
+
+def _record(run: StoredRun, path: int) -> PathRecord:
+    chosen = Selection(paths=[path]).of(np.zeros(run.settings.paths))
+    trace = run.trace_of(chosen)
+    return PathRecord(run, trace, int(trace.at(chosen)[0]))
+
+
+def explain_view(run: StoredRun, scope: Scope, path: int) -> View:
+    """The rows' effects add up to the path's capital less the mean."""
+    record, capital = _record(run, path), run.on_paths(scope.capital)
+    rows = sorted(_entry_rows(record, scope), key=lambda row: (-abs(row["effect"]), row["key"]))
+    figures = [
+        Figure("capital", "Economic capital on this path", float(capital[path - 1])),
+        Figure("mean", "Mean", float(capital.mean())),
+        Figure("rank", "Rank from the worst", int((capital < capital[path - 1]).sum()) + 1, "count"),
+    ]
+    keys = {name: int(run.keys(name)[path - 1]) for name in ("path", "economic", "natcat")}
+    if scenarios := run.manifest.scenarios:
+        figures.append(Figure("scenario_path", f'Path of scenario set "{scenarios.id}"', keys["path"], "id"))
+        figures += [
+            Figure("economic", "Economic scenario", keys["economic"], "id"),
+            Figure("natcat", "Nat-cat year", keys["natcat"], "id"),
+        ]
+    columns = [Column("key", "entry", "text"), Column("value", "fair value"), Column("mean", "mean")]
+    columns += [Column("effect", "effect on capital"), Column("origin", "origin", "text")]
+    notes = [
+        "The effect is signed and after tax. A formula's inputs are in their own currency "
+        "and unit. --entry follows one entry to its rows."
+    ]
+    appendices = {
+        "memos": _memo_view(record, scope),
+        "scenario": _scenario_view(record),
+        "events": _events_view(record, scope, keys["natcat"]),
+    }
+    facts = captions.scope_facts(run, scope) | {"path": path}
+    subtitle = captions.subtitle(run, scope, "largest effect first")
+    return View(
+        captions.title(f"Path {path}", scope), columns, rows, subtitle, figures, notes, facts, appendices=appendices
+    )
+
+
+def _entry_rows(record: PathRecord, scope: Scope) -> list[Row]:
+    ledger, statistics = record.run.ledger, record.run.summary.statistics
+    rows = []
+    for key, lines in grouped(scope.lines, "entry").items():
+        pairs = [(line, record.value(line.node), statistics[line.node].mean) for line in lines]
+        booking = ledger.bookings.get(key)
+        row = {"key": key, "name": lines[0].name, "category": lines[0].category}
+        figures = {
+            "value": sum(line.fair_value(value) for line, value, _ in pairs),
+            "mean": sum(line.fair_value(mean) for line, _, mean in pairs),
+            "latent_tax": sum(line.latent_tax(value) for line, value, _ in pairs),
+            "effect": sum(line.slope * (value - mean) for line, value, mean in pairs),
+            "local_value": record.value(key) if key in ledger.origins else None,
+        }
+        origin = record.origin((booking.amount or key) if booking else lines[0].node)
+        if booking and not booking.amount and lines[0].scale != 1:
+            origin["origin"] += f"; {record.value(key):,.8g} as submitted, times {lines[0].scale:.8g}"
+        rows.append(row | figures | origin)
+    return rows
+
+
+def _against_mean(record: PathRecord, node: str) -> Row:
+    return {"key": node, "value": record.value(node), "mean": record.run.summary.statistics[node].mean}
+
+
+def _memo_view(record: PathRecord, scope: Scope) -> View:
+    memos = [
+        b for b in record.run.ledger.bookings.values() if b.category == "memo" and scope.entity in ("group", b.entity)
+    ]
+    rows = [_against_mean(record, b.key) | {"name": b.name} | record.origin(b.amount or b.key) for b in memos]
+    columns = [Column("key", "entry", "text"), Column("value", "value", "number"), Column("mean", "mean", "number")]
+    return View("Off the balance sheet", [*columns, Column("origin", "origin", "text")], rows, "As submitted")
+
+
+def _scenario_view(record: PathRecord) -> View:
+    run = record.run
+    nodes = [key for key, origin in run.ledger.origins.items() if origin.kind == "scenario"]
+    rows = [
+        _against_mean(record, node) | {k: v for k, v in record.origin(node).items() if k in ("file", "column", "row")}
+        for node in nodes
+    ]
+    curves = (
+        {f"scenario.{name}" for name in run.manifest.scenarios.curve_variables} if run.manifest.scenarios else set()
+    )
+    columns = [Column("key", "variable", "text"), Column("value", "value", "number"), Column("mean", "mean", "number")]
+    source = f"{rows[0]['file']}, row {rows[0]['row']}" if rows else ""
+    return View(
+        "The economic scenario", columns, rows, source, display=[row for row in rows if row["key"] not in curves]
+    )
+
+
+def _events_view(record: PathRecord, scope: Scope, year: int) -> View:
+    run, events = record.run, record.trace.events
+    listed = [
+        {name: column[i] for name, column in events.items()} for i, key in enumerate(events["natcat"]) if key == year
+    ]
+    shared = {event["event"]: event for event in listed if event["table"] == "scenario"}
+    rows: list[Row] = []
+    for event in listed:
+        known = shared.get(event["event"], event)
+        market = event["table"] == "scenario"
+        if market or scope.entity in ("group", event["table"].partition("/")[0]):
+            source = {"table": "market", "file": None} if market else {"file": run.manifest.table_files[event["table"]]}
+            rows.append(event | source | {"peril": known["peril"], "region": known["region"]})
+    rows.sort(key=lambda row: row["event"])
+    columns = [
+        Column("event", "event", "id"),
+        *(Column(key, key, "text") for key in ("peril", "region", "table", "column")),
+    ]
+    columns += [Column("loss", "loss", "number"), Column("file", "file", "text"), Column("row", "row", "id")]
+    columns = [column for column in columns if any(row[column.key] is not None for row in rows)]
+    return View(
+        f"The events of nat-cat year {year}", columns, rows, "Losses as submitted; the market's in currency units"
+    )
+
+
+def derivation_view(run: StoredRun, path: int, entry: str) -> View:
+    """Follow one entry, or `pc.economic_capital`, down to submitted rows."""
+    origins = run.ledger.origins
+    node = next((key for key in (entry, entry.lower(), entry.replace(".", ":")) if key in origins), None)
+    if node is None:
+        remedy = did_you_mean(entry, [key for key in origins if ":" not in key], "Write entity.entry.")
+        raise InputError(Problem(f'The run has no entry "{entry}".', remedy))
+    rows = list(_record(run, path).tree(node))
+    columns = [
+        Column("key", "entry or step", "text"),
+        Column("value", "value", "number"),
+        Column("origin", "origin", "text"),
+    ]
+    display = [row | {"key": "  " * min(row["depth"], 12) + row["key"]} for row in rows]
+    subtitle = "An entity's entries are in its own currency and unit; the steps of group rules are in the group's"
+    return View(f"Path {path}: {node}", columns, rows, subtitle, facts={"path": path, "entry": node}, display=display)

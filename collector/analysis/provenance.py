@@ -1,0 +1,81 @@
+"""Say where a value on a path comes from: a file's row, a formula with its inputs, or a rule."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from collector.analysis.view import Row
+from collector.runs.stored import StoredRun
+from collector.runs.trace import Trace
+
+_INPUTS_IN_TEXT = 6
+
+
+@dataclass(frozen=True)
+class PathRecord:
+    """One path of a trace."""
+
+    run: StoredRun
+    trace: Trace
+    position: int
+
+    def value(self, node: str) -> float:
+        return float(self.trace.of(node)[self.position])
+
+    def origin(self, node: str) -> Row:
+        """Return the origin as fields, and under `origin` as a sentence."""
+        origins = self.run.ledger.origins
+        while origins[node].kind == "rule" and (origins[node].text,) == origins[node].inputs:
+            node = origins[node].text
+        origin = origins[node]
+        fields: Row = {
+            "source": origin.kind,
+            "file": origin.file,
+            "column": None,
+            "row": None,
+            "formula": None,
+            "inputs": {},
+        }
+        if origin.kind in ("table", "scenario"):
+            row = int(self.trace.rows[self.trace.row_source[node], self.position])
+            fields |= {
+                "file": self.run.manifest.table_files[origin.table],
+                "column": origin.column,
+                "row": row if row > 0 else None,
+            }
+            where = (
+                f"row {row}"
+                if row > 0
+                else (origin.text or "the sum of the year's events")
+                if origin.events
+                else "no row, so 0"
+            )
+            return fields | {"origin": f'{fields["file"]}, column "{origin.column}", {where}'}
+        declared = ", ".join(part for part in (origin.file, origin.place) if part)
+        if origin.kind in ("value", "distribution"):
+            return fields | {"origin": f"{'fixed value' if origin.kind == 'value' else origin.text}, {declared}"}
+        inputs = {name: self.value(name) for name in origin.inputs}
+        shown = [f"{name} = {value:,.8g}" for name, value in list(inputs.items())[:_INPUTS_IN_TEXT]]
+        text = f"{origin.place}: " * (origin.kind == "rule" and bool(origin.place)) + origin.text
+        text += f", with {', '.join(shown)}" * bool(shown) + ", ..." * (len(inputs) > len(shown))
+        return fields | {"formula": origin.text, "inputs": inputs, "origin": text}
+
+    def tree(self, node: str) -> Iterator[Row]:
+        """Yield a node and, indented below it, all that it is computed from. Each is opened once."""
+        origins, seen = self.run.ledger.origins, set()
+        stack = [(node, 0)]
+        while stack:
+            key, depth = stack.pop()
+            origin, booking = origins[key], self.run.ledger.bookings.get(key)
+            row = {
+                "key": key,
+                "depth": depth,
+                "name": booking.name if booking else origin.about,
+                "value": self.value(key),
+            }
+            if key in seen:
+                yield row | {"origin": "as above"}
+                continue
+            seen.add(key)
+            inputs = origin.inputs or origin.summed
+            yield row | self.origin(key) | ({"origin": origin.text} if inputs else {})
+            stack += [(name, depth + 1) for name in reversed(inputs)]

@@ -1,0 +1,211 @@
+"""The distribution of economic capital: the published view of one balance sheet, and the group at a glance."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from collector.analysis import captions
+from collector.analysis.view import Column, Figure, Row, View
+from collector.arrays import Floats
+from collector.engine.ledger import FUNGIBLE, Scope
+from collector.errors import InputError, Problem
+from collector.measures.levels import PUBLISHED_LEVELS, Level, percent, tail_probability
+from collector.measures.tail import (
+    MEASURES,
+    Quantile,
+    Tail,
+    Yardstick,
+    average_shortfall,
+    required_capitals,
+    sample_mean,
+)
+from collector.runs.stored import StoredRun
+
+_BESIDE = {"minority_interest": "Mean minority interest", "limited_liability": "Mean value of limited liability"}
+
+
+def solvency_ratio(available: float, required: float) -> float | None:
+    return available / required if required > 0 else None
+
+
+def required_capital(run: StoredRun, scope: Scope, quantile: Quantile = "linear") -> float:
+    """Return what the solvency ratio divides by. Restricting capital lowers what is available, not what is required."""
+    capital = run.on_paths((run.scope() if scope.id == FUNGIBLE else scope).capital)
+    return required_capitals(capital, [replace(run.settings.yardstick, quantile=quantile)])[0]
+
+
+def risk_view(
+    run: StoredRun,
+    scope: Scope,
+    levels: Sequence[Level] | None = None,
+    quantile: Quantile = "linear",
+    discount_factor: float | None = None,
+    downside: float | None = None,
+) -> View:
+    capital = run.on_paths(scope.capital)
+    factor = run.settings.discount_factor if discount_factor is None else discount_factor
+    if not 0 < factor < 10:
+        raise InputError(Problem(f"{factor:g} is not a discount factor.", "Write 0.97 for a rate of about 3%."))
+    tails = (
+        [tail_probability(level) for level in levels]
+        if levels
+        else sorted({*PUBLISHED_LEVELS, run.settings.yardstick.tail})
+    )
+    before_tax = capital - run.on_paths(scope.tax) if scope.tax else None
+    rows = _level_rows(capital, before_tax, tails, quantile, factor)
+    columns = [Column("level", "tail", "text"), Column("purpose", "", "text"), Column("achieved", "VaR >= 0", "flag")]
+    for measure, name in (("var", "VaR"), ("tvar", "TVaR")):
+        columns += [
+            Column(measure, name),
+            Column(f"{measure}_capital", f"mean - {name}"),
+            Column(f"{measure}_capital_discounted", "discounted"),
+        ]
+    columns.append(Column("average_shortfall", "average shortfall", "percent"))
+    figures = [
+        *_distribution_figures(capital, factor, downside),
+        *_solvency_figures(run, scope, capital, before_tax, quantile),
+    ]
+    notes = [
+        f"The worst {percent(tail)} are only {float(tail * len(capital)):.3g} paths: too few to rely on."
+        for tail in sorted(tails, reverse=True)
+        if tail * len(capital) < 10
+    ]
+    facts = captions.scope_facts(run, scope) | {"quantile": quantile}
+    subtitle = captions.subtitle(run, scope, "low values are bad", f"{quantile} quantiles")
+    return View(captions.title("Economic capital", scope), columns, rows, subtitle, figures, notes[:1], facts, "levels")
+
+
+def _level_rows(
+    capital: Floats, before_tax: Floats | None, tails: list[Fraction], quantile: Quantile, factor: float
+) -> list[Row]:
+    mean, worst = sample_mean(capital), Tail.of(capital, max(tails))
+    yardsticks = [Yardstick(measure, tail, quantile) for tail in tails for measure in MEASURES]
+    untaxed = dict(
+        zip(yardsticks, required_capitals(capital if before_tax is None else before_tax, yardsticks), strict=True)
+    )
+    rows = []
+    for tail in tails:
+        var, tvar = worst.var(tail, quantile), worst.tvar(tail)
+        row: Row = {
+            "tail": float(tail),
+            "level": percent(tail),
+            "purpose": PUBLISHED_LEVELS.get(tail),
+            "achieved": var >= 0,
+        }
+        for measure, value in zip(MEASURES, (var, tvar), strict=True):
+            row |= {
+                measure: value,
+                f"{measure}_capital": mean - value,
+                f"{measure}_capital_discounted": factor * (mean - value),
+            }
+            row[f"{measure}_tax_absorption"] = untaxed[Yardstick(measure, tail, quantile)] - (mean - value)
+        rows.append(row | {"average_shortfall": average_shortfall(var, tvar, mean)})
+    return rows
+
+
+def _distribution_figures(capital: Floats, factor: float, downside: float | None) -> list[Figure]:
+    mean, ruined = sample_mean(capital), capital[capital < 0]
+    ruin = float(ruined.mean()) if ruined.size else None
+    downside = mean - abs(mean) / 2 if downside is None else downside
+    return [
+        Figure("mean", "Mean", mean),
+        Figure("sd", "Standard deviation", float((capital - mean).std(ddof=1)) if len(capital) > 1 else None),
+        Figure("ruin_probability", "Probability of ruin", len(ruined) / len(capital), "percent"),
+        Figure("average_ruin", "Average ruin", None if ruin is None else -ruin),
+        Figure(
+            "average_shortfall",
+            "Average shortfall",
+            None if ruin is None else average_shortfall(0, ruin, mean),
+            "percent",
+        ),
+        Figure("discount_factor", "Discount factor", factor, "number"),
+        Figure("downside_value", "Downside value", downside),
+        Figure("downside_probability", "Probability below it", float((capital < downside).mean()), "percent"),
+    ]
+
+
+def _solvency_figures(
+    run: StoredRun, scope: Scope, capital: Floats, before_tax: Floats | None, quantile: Quantile
+) -> list[Figure]:
+    yardstick, required = replace(run.settings.yardstick, quantile=quantile), required_capital(run, scope, quantile)
+    basis = ", unrestricted" if scope.id == FUNGIBLE else ""
+    figures = [
+        Figure("required_capital", f"Required capital (mean - {captions.measure_name(yardstick)}{basis})", required),
+        Figure(
+            "solvency_ratio",
+            "Solvency ratio (mean / required)",
+            solvency_ratio(sample_mean(capital), required),
+            "percent",
+        ),
+    ]
+    if before_tax is not None and scope.id != FUNGIBLE:
+        absorbed = required_capitals(before_tax, [yardstick])[0] - required
+        figures.append(Figure("tax_absorption", "Loss-absorbing effect of deferred tax", absorbed))
+    figures += [Figure(name, _BESIDE[name], sample_mean(run.on_paths(node))) for name, node in scope.beside.items()]
+    if scope.id == "group" and FUNGIBLE in run.ledger.scopes:
+        fungible = run.on_paths(run.ledger.scopes[FUNGIBLE].capital)
+        figures += [
+            Figure("non_fungible", "Mean capital that cannot be handed up", sample_mean(capital - fungible)),
+            Figure(
+                "fungible_solvency_ratio",
+                "Solvency ratio without it",
+                solvency_ratio(sample_mean(fungible), required),
+                "percent",
+            ),
+            Figure(
+                "fungible_ruin_probability", "Probability of ruin without it", float((fungible < 0).mean()), "percent"
+            ),
+        ]
+    return figures
+
+
+def overview(run: StoredRun) -> View:
+    """Return each entity's solvency beside the group's."""
+    yardstick, group = run.settings.yardstick, run.scope()
+    rows = []
+    for scope in (*map(run.scope, run.entities), group):
+        capital = run.on_paths(scope.capital)
+        mean, tail = sample_mean(capital), Tail.of(capital, yardstick.tail)
+        required = mean - tail.measure(yardstick.measure, yardstick.tail)
+        row: Row = {
+            "entity": scope.entity,
+            "name": scope.name,
+            "mean": mean,
+            "var": tail.var(yardstick.tail),
+            "tvar": tail.tvar(yardstick.tail),
+        }
+        rows.append(
+            row
+            | {
+                "required_capital": required,
+                "solvency_ratio": solvency_ratio(mean, required),
+                "ruin_probability": float((capital < 0).mean()),
+            }
+        )
+    level = percent(yardstick.tail)
+    columns = [
+        *(Column("entity", "entity", "text"), Column("name", "name", "text"), Column("mean", "mean capital")),
+        *(
+            Column("var", f"VaR {level}"),
+            Column("tvar", f"TVaR {level}"),
+            Column("required_capital", "required capital"),
+        ),
+        *(Column("solvency_ratio", "solvency ratio", "percent"), Column("ruin_probability", "ruin", "percent")),
+    ]
+    notes = [f"Required capital is mean - {captions.measure_name(yardstick)}; the solvency ratio is mean / required."]
+    if run.ledger.participations:
+        notes.append(
+            "An entity's capital includes its participations. The group's eliminates them, so the rows do not add up."
+        )
+    subtitle = captions.subtitle(run, group, f"seed {run.settings.seed}")
+    display = [*rows[:-1], rows[-1] | {"total": True}]
+    return View(
+        captions.title("Solvency", group),
+        columns,
+        rows,
+        subtitle,
+        (),
+        notes,
+        captions.scope_facts(run, group),
+        display=display,
+    )

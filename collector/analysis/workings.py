@@ -1,0 +1,128 @@
+"""How a run came about: what its copulas achieved, what its rules did, and what went into it."""
+
+from dataclasses import asdict
+
+from collector.analysis import captions
+from collector.analysis.view import Column, Figure, Row, View
+from collector.engine.ledger import Booking
+from collector.measures.tail import Yardstick
+from collector.runs.stored import StoredRun
+
+_SHOWN_PAIRS = 15
+
+
+def dependence_view(run: StoredRun) -> View:
+    rows: list[Row] = []
+    display: list[Row] = []
+    notes = [] if run.manifest.dependence else ["The group has no copulas."]
+    for copula in run.manifest.dependence:
+        labels: Row = {"copula": copula.copula, "family": copula.family, "measure": copula.measure}
+        pairs = [labels | asdict(pair) for pair in copula.pairs]
+        rows += pairs
+        if len(pairs) > _SHOWN_PAIRS:
+            pairs = sorted(pairs, key=lambda pair: -abs(pair["achieved"] - pair["target"]))[:_SHOWN_PAIRS]
+            notes.append(
+                f"{copula.copula}: the {_SHOWN_PAIRS} of {len(copula.pairs):,} pairs "
+                "that are furthest from their target."
+            )
+        display += pairs
+        if copula.anchors:
+            notes.append(f"{copula.copula}: {', '.join(copula.anchors)} stayed in place, being tied to the scenarios.")
+    if any(row["fixed"] for row in rows):
+        notes.append(
+            "A fixed pair is tied to the scenarios on both sides: its correlation is theirs, whatever the target."
+        )
+    columns = [Column(key, key, "text") for key in ("copula", "family", "first", "second", "measure")]
+    columns += [
+        Column("target", "target", "ratio"),
+        Column("used", "repaired", "ratio"),
+        Column("achieved", "achieved", "ratio"),
+    ]
+    columns = [
+        c
+        for c in (*columns, Column("fixed", "fixed", "flag"))
+        if c.key not in ("used", "fixed") or any(row[c.key] for row in rows)
+    ]
+    return View("Target and achieved dependence", columns, rows, notes=notes, display=display)
+
+
+def rules_view(run: StoredRun) -> View:
+    """Return what each group rule moves, how often, and how much in the group's tail."""
+    group, summary = run.scope(), run.summary
+    yardstick = Yardstick("tvar", run.settings.yardstick.tail)
+    sides: dict[str, list[Booking]] = {}
+    for booking in run.ledger.bookings.values():
+        if booking.amount and booking.kind not in ("participation", "fungibility"):
+            sides.setdefault(booking.amount, []).append(booking)
+    rows = []
+    for amount, bookings in sorted(sides.items(), key=lambda item: (item[1][0].stage, item[0])):
+        first, statistics = bookings[0], summary.statistics[amount]
+        party = {booking.category: booking.entity for booking in bookings}
+        row = {
+            "rule": first.rule,
+            "kind": first.kind,
+            "name": first.name,
+            "from": party.get("liability"),
+            "to": party.get("asset"),
+        }
+        in_tail = summary.tail_means[group.id][amount][summary.yardsticks.index(yardstick.key)]
+        rows.append(
+            row
+            | {
+                "probability": statistics.share_not_zero,
+                "mean": statistics.mean,
+                "in_tail": in_tail,
+                "largest": statistics.most,
+            }
+        )
+    columns = [Column("name", "", "text"), Column("from", "borne by", "text"), Column("to", "in favour of", "text")]
+    columns += [Column("probability", "paths affected", "percent"), Column("mean", "mean")]
+    columns += [Column("in_tail", "mean in the group's tail"), Column("largest", "largest")]
+    notes = [
+        f"The tail is that of {captions.measure_name(yardstick)}."
+        if rows
+        else "The group has no rules between entities."
+    ]
+    subtitle = captions.subtitle(run, group, "before tax")
+    return View(
+        captions.title("Group rules", group),
+        columns,
+        rows,
+        subtitle,
+        notes=notes,
+        appendices={"positions": _positions_view(run)},
+    )
+
+
+def _positions_view(run: StoredRun) -> View:
+    columns = [Column(key, key, "text") for key in ("position", "asset", "liability")]
+    columns += [Column("mean_difference", "mean difference"), Column("largest_difference", "largest")]
+    columns += [
+        Column("worst_path", "on path", "id"),
+        Column("paths_beyond_tolerance", "paths beyond tolerance", "count"),
+    ]
+    return View(
+        "Reconciled positions", columns, [asdict(each) for each in run.manifest.reconciliations], "Asset less liability"
+    )
+
+
+def inputs_view(run: StoredRun) -> View:
+    manifest, settings = run.manifest, run.settings
+    figures = [Figure("created", "Run at", manifest.created, "text"), Figure("paths", "Paths", settings.paths, "count")]
+    figures.append(Figure("seed", "Seed", settings.seed, "id"))
+    if manifest.scenarios:
+        figures.append(
+            Figure(
+                "scenario_set",
+                "Scenario set",
+                f"{manifest.scenarios.id} ({manifest.scenarios.content_hash[:12]})",
+                "text",
+            )
+        )
+    columns = [Column("name", "input", "text"), Column("size", "bytes", "count"), Column("sha256", "SHA-256", "text")]
+    warnings = View(
+        "Warnings", [Column("message", "", "text")], [asdict(w) | {"message": str(w)} for w in manifest.warnings]
+    )
+    notes = [", ".join(f"{name} {number}" for name, number in manifest.versions.items())]
+    rows, facts = [asdict(file) for file in manifest.inputs], {"format": manifest.format, "versions": manifest.versions}
+    return View(f"Inputs: {settings.name}", columns, rows, "", figures, notes, facts, appendices={"warnings": warnings})

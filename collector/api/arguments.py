@@ -1,0 +1,61 @@
+"""Check what callers pass."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TypeVar
+
+from collector.engine.workers import Progress, Workers, available_threads
+from collector.errors import InputError, Problem
+from collector.interface.problems import did_you_mean
+from collector.measures.levels import Level, tail_probability
+from collector.measures.tail import MEASURES, QUANTILES, Yardstick
+from collector.runs.stored import StoredRun
+
+T = TypeVar("T", bound=str)
+Location = str | PathLike[str]
+
+
+def choice(value: str, allowed: Sequence[T], what: str) -> T:
+    for each in allowed:
+        if each == value.strip().lower():
+            return each
+    remedy = f"{did_you_mean(value, allowed)} The choices are: {', '.join(allowed)}.".strip()
+    raise InputError(Problem(f'"{value}" is not a {what}.', remedy))
+
+
+def yardstick(run: StoredRun, measure: str, level: Level | None, quantile: str = "linear") -> Yardstick:
+    """Without a level, the one that the group reports at."""
+    tail = run.settings.yardstick.tail if level is None else tail_probability(level)
+    return Yardstick(choice(measure, MEASURES, "measure"), tail, choice(quantile, QUANTILES, "quantile"))
+
+
+def workers(threads: int | None, progress: Progress | None = None) -> Workers:
+    if threads is not None and not 1 <= threads <= 1_024:
+        raise InputError(Problem(f"{threads} is not a number of threads.", "Give 1 or more."))
+    return Workers(threads or available_threads(), progress)
+
+
+def existing(location: Location) -> Path:
+    path = Path(location)
+    if not path.exists():
+        known = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
+        raise InputError(
+            Problem("this does not exist.", did_you_mean(path.name, known, "Check the path."), file=str(path))
+        )
+    return path.absolute() if path.name not in ("", "..") else path.resolve()
+
+
+def document(path: Path, names: tuple[str, ...]) -> Path:
+    if not path.is_dir():
+        return path
+    for name in names:
+        if (path / name).is_file():
+            return path / name
+    near = [each.name for each in path.iterdir() if each.name.lower().startswith(names)]
+    remedy = f"Rename {near[0]}." if near else "Name the folder that does."
+    raise InputError(Problem(f"the folder has no {' or '.join(names)}.", remedy, file=path.name))
+
+
+def group_file(location: Location) -> Path:
+    return document(existing(location), ("group.toml",))

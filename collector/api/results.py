@@ -1,0 +1,186 @@
+"""Run a group, and ask a run for its results as pandas frames."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from collector.analysis import allocation, balance_sheet, crucial_paths, entry_values, explain, risk, workings
+from collector.analysis.selection import Selection
+from collector.api.arguments import Location, choice, group_file, workers, yardstick
+from collector.engine.workers import Progress
+from collector.errors import Problem
+from collector.interface.files import Files
+from collector.measures.levels import Level
+from collector.measures.tail import QUANTILES
+from collector.runs.archives import open_stored, write_archive
+from collector.runs.groupings import GROUPINGS
+from collector.runs.manifest import CAPITAL
+from collector.runs.stored import StoredRun
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from collector.runs.verifying import Verification
+
+
+def run(
+    group: Location,
+    out: Location,
+    *,
+    paths: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> "Run":
+    """Aggregate a group and write the run folder `out`. Raises an `InputError` with every problem of the inputs."""
+    from collector.runs.writing import write_run
+
+    file = group_file(group)
+    with workers(threads, progress) as pool:
+        write_run(Files(file.parent), file.name, Path(out), pool, paths, seed, overwrite)
+    return open_run(out)
+
+
+def open_run(path: Location, *, inputs: Location | None = None) -> "Run":
+    """Open a run folder or its archive. `inputs` is the group file's folder, if it has moved."""
+    return Run(open_stored(Path(path), Path(inputs) if inputs else None))
+
+
+class Run:
+    """A finished run. Each view is a frame whose `attrs` hold the figures that stand above the table.
+
+    `entity` is an entity's id, or None for the group. With `local`, an entity is shown in its own currency and
+    unit. With `fungible`, the group is shown without the capital that cannot be handed up.
+    """
+
+    def __init__(self, stored: StoredRun) -> None:
+        self._stored = stored
+
+    def __repr__(self) -> str:
+        return f"<Run {self._stored.label}: {self._stored.settings.name}, {self._stored.settings.paths:,} paths>"
+
+    @property
+    def entities(self) -> list[str]:
+        return self._stored.entities
+
+    @property
+    def warnings(self) -> tuple[Problem, ...]:
+        return self._stored.manifest.warnings
+
+    def capital(self) -> "pd.DataFrame":
+        """Return `path`, a column for each entity and `group`, in the group's currency and unit."""
+        import pandas as pd
+
+        return pd.read_parquet(self._stored.file(CAPITAL))
+
+    def summary(self) -> "pd.DataFrame":
+        return risk.overview(self._stored).to_frame()
+
+    def risk(
+        self,
+        entity: str | None = None,
+        *,
+        levels: Sequence[Level] | Level | None = None,
+        quantile: str = "linear",
+        discount_factor: float | None = None,
+        downside: float | None = None,
+        local: bool = False,
+        fungible: bool = False,
+    ) -> "pd.DataFrame":
+        scope, convention = self._stored.scope(entity, local, fungible), choice(quantile, QUANTILES, "quantile")
+        listed = [levels] if isinstance(levels, Level) else levels
+        return risk.risk_view(self._stored, scope, listed, convention, discount_factor, downside).to_frame()
+
+    def balance_sheet(
+        self,
+        entity: str | None = None,
+        *,
+        below: float | None = None,
+        worst: int | None = None,
+        around: Level | None = None,
+        count: int = 11,
+        paths: Sequence[int] | None = None,
+        entries: bool = False,
+        local: bool = False,
+        fungible: bool = False,
+    ) -> "pd.DataFrame":
+        scope, selection = self._stored.scope(entity, local, fungible), Selection(below, worst, around, count, paths)
+        return balance_sheet.balance_sheet_view(self._stored, scope, selection, entries).to_frame()
+
+    def crucial_paths(
+        self,
+        entity: str | None = None,
+        *,
+        below: float | None = None,
+        worst: int | None = None,
+        around: Level | None = None,
+        count: int = 11,
+        local: bool = False,
+        fungible: bool = False,
+    ) -> "pd.DataFrame":
+        scope, selection = self._stored.scope(entity, local, fungible), Selection(below, worst, around, count)
+        return crucial_paths.crucial_paths_view(self._stored, scope, selection).to_frame()
+
+    def allocate(
+        self,
+        entity: str | None = None,
+        *,
+        measure: str = "tvar",
+        level: Level | None = None,
+        by: str = "entry",
+        method: str = "euler",
+        quantile: str = "linear",
+        spread_tax: bool = False,
+        local: bool = False,
+        fungible: bool = False,
+    ) -> "pd.DataFrame":
+        choice(method, ["euler"], "method")
+        scope, measured = self._stored.scope(entity, local, fungible), yardstick(self._stored, measure, level, quantile)
+        grouping = choice(by, GROUPINGS, "grouping")
+        return allocation.allocation_view(self._stored, scope, measured, grouping, spread_tax).to_frame()
+
+    def explain(
+        self,
+        path: int,
+        entity: str | None = None,
+        *,
+        entry: str | None = None,
+        local: bool = False,
+        fungible: bool = False,
+    ) -> "pd.DataFrame":
+        """Return every entry on a path, counted from 1; or, with `entry`, all that this one is computed from."""
+        if entry is not None:
+            return explain.derivation_view(self._stored, path, entry).to_frame()
+        return explain.explain_view(self._stored, self._stored.scope(entity, local, fungible), path).to_frame()
+
+    def export(self, entries: Sequence[str] | str | None = None) -> "pd.DataFrame":
+        """Return `path` and the fair values of entries such as `pc.claims` or `pc.*`, as submitted."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            entry_values.entry_columns(self._stored, entries.split(",") if isinstance(entries, str) else entries)
+        )
+
+    def exceedance(self, entry: str, *, return_periods: Sequence[float] | None = None) -> "pd.DataFrame":
+        return entry_values.exceedance_view(self._stored, entry, return_periods).to_frame()
+
+    def dependence(self) -> "pd.DataFrame":
+        return workings.dependence_view(self._stored).to_frame()
+
+    def rules(self) -> "pd.DataFrame":
+        return workings.rules_view(self._stored).to_frame()
+
+    def inputs(self) -> "pd.DataFrame":
+        return workings.inputs_view(self._stored).to_frame()
+
+    def verify(self, *, threads: int | None = None, progress: Progress | None = None) -> "Verification":
+        """Recompute the run. The result has `ok`, `identical` and `differences`."""
+        from collector.runs.verifying import verify_run
+
+        with workers(threads, progress) as pool:
+            return verify_run(self._stored, pool)
+
+    def archive(self, out: Location, *, overwrite: bool = False) -> None:
+        """Write a zip file of the run and its inputs, which opens and verifies anywhere."""
+        write_archive(self._stored, Path(out), overwrite)

@@ -1,0 +1,129 @@
+"""Validate and pack what users deliver."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from collector.api.arguments import Location, document, existing, group_file, workers
+from collector.engine.plan import make_plan
+from collector.engine.simulation import simulate
+from collector.engine.workers import Progress
+from collector.errors import InputError, Problem
+from collector.interface.files import Files
+from collector.interface.group import GROUP_FILE, Group, load_alone, load_group
+from collector.interface.pack import write_pack
+from collector.interface.problems import Problems, counted, some
+from collector.interface.reading import read_toml
+from collector.interface.scenario_set import SET_FILE, load_scenario_set
+from collector.interface.staging import check_free
+from collector.interface.submission import ENTITY_FILE
+
+
+@dataclass(frozen=True)
+class Validation:
+    subject: str
+    """What was checked, in words."""
+    problems: tuple[Problem, ...]
+    warnings: tuple[Problem, ...]
+    not_checked: tuple[str, ...] = ()
+    """What can only be checked with the scenario set or the rest of the group."""
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+
+def validate(
+    path: Location,
+    *,
+    scenarios: Location | None = None,
+    group: Location | None = None,
+    progress: Progress | None = None,
+) -> Validation:
+    """Return every problem of a submission, a group or a scenario set.
+
+    A submission's keys are checked against `scenarios`. `group` brings its scenario set and its chart of accounts.
+    """
+    return _validate(path, scenarios, group, progress)[0]
+
+
+def pack(
+    folder: Location,
+    out: Location,
+    *,
+    scenarios: Location | None = None,
+    group: Location | None = None,
+    overwrite: bool = False,
+) -> Validation:
+    """Validate a submission and write it as one Parquet file. Raises an `InputError` if it has problems."""
+    check_free(Path(out), overwrite)
+    validation, loaded = _validate(folder, scenarios, group, None)
+    if not validation.ok:
+        raise InputError(validation.problems, validation.warnings)
+    if loaded is None or not loaded.alone:
+        raise InputError(Problem("this is not a submission.", "Name an entity's folder.", file=str(folder)))
+    if any(path.resolve() == Path(out).resolve() for path in loaded.files.used.values()):
+        raise InputError(Problem("this is one of the files to be packed.", "Choose another name.", file=str(out)))
+    # Loaded again by itself, so that the pack lists none of the group's files.
+    (submission,) = loaded.submissions.values()
+    write_pack(load_alone(Files(loaded.files.root), submission.file, Problems()), Path(out), overwrite)
+    return validation
+
+
+def _validate(
+    path: Location, scenarios: Location | None, group: Location | None, progress: Progress | None
+) -> tuple[Validation, Group | None]:
+    problems, subject, loaded = Problems(), str(path), None
+    unknown: list[str] = []
+    with problems.gathering():
+        file = document(existing(path), (ENTITY_FILE, GROUP_FILE, SET_FILE))
+        content = read_toml(Files(file.parent), file.name) if file.suffix.lower() == ".toml" else {}
+        is_group = "entities" in content or file.name == GROUP_FILE
+        if file.name == SET_FILE or (not is_group and isinstance(content.get("paths"), str)):
+            checked = load_scenario_set(Files(file.parent), file.name)
+            return Validation(f'scenario set "{checked.id}"', (), tuple(checked.warnings)), None
+        if is_group and (scenarios or group):
+            raise InputError(Problem("a group names its own scenario set.", "Leave out the options.", file=file.name))
+        loaded = (
+            load_group(Files(file.parent), file.name, problems)
+            if is_group
+            else _alone(file, scenarios, group, problems)
+        )
+        subject = _describe(loaded)
+        plan = make_plan(loaded, problems)
+        unknown = [key for key, node in plan.nodes.items() if node.origin.kind == "unknown" and ":" not in key]
+        with workers(None, progress) as pool:
+            simulate(plan, pool, problems)
+    notes = _not_checked(loaded, unknown) if loaded and loaded.alone and not problems.errors else []
+    return Validation(subject, tuple(problems.errors), tuple(problems.warnings), tuple(notes)), loaded
+
+
+def _alone(file: Path, scenarios: Location | None, group: Location | None, problems: Problems) -> Group:
+    root = file.parent.resolve().parent if file.suffix.lower() == ".toml" else file.parent.resolve()
+
+    def name(path: Path) -> str:
+        whole = path.parent.resolve() / path.name
+        return Path(os.path.relpath(whole, root) if whole.drive == root.drive else whole).as_posix()
+
+    given = (name(existing(scenarios)) if scenarios else None, name(group_file(group)) if group else None)
+    return load_alone(Files(root), name(file), problems, *given)
+
+
+def _describe(group: Group) -> str:
+    entries = sum(len(submission.spec.entries) for submission in group.submissions.values())
+    size = f"{counted(entries, 'entry', 'entries')}, {counted(len(group.tables), 'table')}"
+    if group.alone:
+        return f'submission "{next(iter(group.submissions))}" ({size})'
+    return f'group "{group.spec.name}" ({counted(len(group.submissions), "entity", "entities")}, {size})'
+
+
+def _not_checked(group: Group, unknown: list[str]) -> list[str]:
+    notes = []
+    if not group.spaces and any(source.spec.key != "none" for source in group.tables.values()):
+        notes.append(
+            "The keys were not compared with the group's scenarios, nor formulas "
+            "computed on them. Give --group or --scenarios."
+        )
+    if unknown:
+        notes.append(f"These names lie outside the submission, and are checked with the group: {some(unknown)}.")
+    return notes

@@ -1,0 +1,79 @@
+"""Put the commands together, and turn bad input into exit code 2."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from collector.cli import models, platform, report, running, scenarios, steering, submissions, views, what_if
+from collector.errors import InputError
+
+app = typer.Typer(
+    help="Aggregate the risk of an insurance group from its subsidiaries' own models, path by path.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+app.command(rich_help_panel="Start")(running.demo)
+app.add_typer(submissions.new, name="new", rich_help_panel="Start")
+app.add_typer(scenarios.app, name="scenarios", rich_help_panel="Prepare")
+for panel, commands in {
+    "Prepare": (submissions.validate, submissions.pack),
+    "Aggregate": (running.run,),
+    "Results": (views.summary, views.risk, views.balance_sheet, views.allocate, views.crucial_paths, views.exceedance),
+    "Audit": (
+        views.explain,
+        views.dependence,
+        views.rules,
+        views.inputs,
+        views.export,
+        running.verify,
+        running.archive,
+    ),
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+for module in (models, report, steering, what_if, platform):
+    module.register(app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"Risk Collector {version('risk-collector')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A name that the console's code page lacks must not end a run.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="collector")
+    except InputError as error:
+        from collector.report.terminal import print_line, print_problems
+
+        print_problems(error.warnings, "warning")
+        print_problems(error.problems)
+        if len(error.problems) > 1:
+            print_line(f"{len(error.problems)} problems.", error=True)
+        sys.exit(2)
+    except (OSError, MemoryError) as error:
+        from collector.report.terminal import print_line
+
+        cause = str(error) if isinstance(error, OSError) else "the memory ran out. Run fewer paths or threads."
+        print_line(f"error: {cause}", error=True)
+        sys.exit(1)

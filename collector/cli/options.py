@@ -1,0 +1,26 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+_OUTPUT, _PATHS = "Output", "Choice of paths"
+
+RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run's folder or archive.", show_default=False)]
+Inputs = Annotated[Path | None, Option(help="The folder of the group file, if the inputs have moved.")]
+Entity = Annotated[str | None, Option(help="An entity's id. Default: the group.")]
+Local = Annotated[bool, Option("--local", help="Show an entity in its own currency and unit.")]
+Fungible = Annotated[bool, Option("--fungible", help="Leave out the capital that cannot be handed up.")]
+Quantile = Annotated[str, Option(metavar="linear|lower|upper", help="How VaR is read off the paths.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there.")]
+Threads = Annotated[int | None, Option(help="Default: all cores. The results do not depend on it.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel=_OUTPUT)]
+Csv = Annotated[bool, Option("--csv", help="Print the table as CSV.", rich_help_panel=_OUTPUT)]
+Below = Annotated[
+    float | None, Option("--below", "--threshold", help="Paths with capital below this.", rich_help_panel=_PATHS)
+]
+Worst = Annotated[int | None, Option(metavar="K", help="The K worst paths.", rich_help_panel=_PATHS)]
+Around = Annotated[str | None, Option(metavar="LEVEL", help="Paths around a quantile.", rich_help_panel=_PATHS)]
+Count = Annotated[int, Option(help="How many paths --around gives.", rich_help_panel=_PATHS)]
+Paths = Annotated[list[int] | None, Option("--path", help="A path's number; repeatable.", rich_help_panel=_PATHS)]

@@ -1,0 +1,102 @@
+"""The commands that make, check and bundle a run."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import collector
+from collector.cli import options as o
+from collector.cli.output import print_json, progress_bar, show
+
+
+def run(
+    group: Annotated[Path, Argument(help="A group.toml, or its folder.", show_default=False)],
+    out: Annotated[Path, Option(help="The run folder to write.")],
+    paths: Annotated[int | None, Option(help="In place of the group file's.")] = None,
+    seed: Annotated[int | None, Option(help="In place of the group file's.")] = None,
+    threads: o.Threads = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.Json = False,
+) -> None:
+    """Aggregate a group and write a run folder."""
+    from collector.analysis.risk import overview
+    from collector.analysis.workings import dependence_view
+    from collector.report.terminal import print_line, print_problems
+    from collector.runs.archives import open_stored
+
+    with progress_bar() as progress:
+        done = collector.run(
+            group, out, paths=paths, seed=seed, threads=threads, overwrite=overwrite, progress=progress
+        )
+    print_problems(done.warnings, "warning")
+    stored = open_stored(out)
+    show(overview(stored), as_json)
+    if stored.manifest.dependence and not as_json:
+        show(dependence_view(stored))
+    print_line(f"The run is in {out}", error=as_json)
+
+
+def demo(
+    out: Annotated[Path, Option(help="The folder for the example's files and its run.")] = Path("demo"),
+    paths: Annotated[int | None, Option(help="A multiple of 20,000. Default: 100,000.")] = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Write the synthetic example group, run it, and print the headline figures."""
+    from collector.analysis.allocation import allocation_view
+    from collector.analysis.risk import overview, risk_view
+    from collector.api.arguments import yardstick
+    from collector.example.writing import write_example
+    from collector.report.terminal import print_line, print_problems
+    from collector.runs.archives import open_stored
+
+    with progress_bar() as progress:
+        group = write_example(out, overwrite)
+        print_problems(collector.run(group, out / "run", paths=paths, progress=progress).warnings, "warning")
+    stored = open_stored(out / "run")
+    scope = stored.scope()
+    show(risk_view(stored, scope))
+    show(allocation_view(stored, scope, yardstick(stored, "tvar", None), "entity"))
+    show(overview(stored))
+    worst = int(stored.on_paths(scope.capital).argmin()) + 1
+    print_line(f"All of this is synthetic. The group is {group}, and the run {out / 'run'}. Try:")
+    for command, more in (("balance-sheet", ""), ("allocate", " --by line"), ("explain", f" --path {worst}")):
+        print_line(f"  collector {command} {out / 'run'}{more}")
+
+
+def verify(run: o.RunFolder, inputs: o.Inputs = None, threads: o.Threads = None, as_json: o.Json = False) -> None:
+    """Check a run's hashes, compute it again from its inputs, and compare."""
+    from collector.report.terminal import print_line
+
+    with progress_bar() as progress:
+        result = collector.open_run(run, inputs=inputs).verify(threads=threads, progress=progress)
+    different = {part: size for part, size in result.differences.items() if size}
+    if as_json:
+        print_json(
+            {"ok": result.ok, "identical": result.identical, "inputs": result.inputs, "different": list(different)}
+        )
+    elif result.identical:
+        print_line(
+            f"Verified: {result.inputs} inputs have their recorded hashes, and give the same results bit for bit."
+        )
+    else:
+        print_line("Verified, up to rounding." if result.ok else "Not verified: the inputs give other results.")
+        for part, size in different.items():
+            print_line(f"  {part}: differs by {size:.1e} of its size")
+    if not result.ok:
+        raise typer.Exit(1)
+
+
+def archive(
+    run: o.RunFolder,
+    out: Annotated[Path | None, Option(help="Default: RUN.zip.")] = None,
+    inputs: o.Inputs = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Bundle a run with its inputs, so that it verifies on another machine."""
+    from collector.report.terminal import print_line
+
+    out = out or Path(f"{run if run.name else run.resolve()}.zip")
+    collector.open_run(run, inputs=inputs).archive(out, overwrite=overwrite)
+    print_line(f"Wrote {out}")

@@ -1,0 +1,203 @@
+"""The commands that show a run."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from collector.cli import options as o
+from collector.cli.output import show
+
+
+def summary(run: o.RunFolder, as_json: o.Json = False, as_csv: o.Csv = False) -> None:
+    """Show the solvency of the group and of each entity."""
+    from collector.analysis.risk import overview
+    from collector.runs.archives import open_stored
+
+    show(overview(open_stored(run)), as_json, as_csv)
+
+
+def risk(
+    run: o.RunFolder,
+    entity: o.Entity = None,
+    level: Annotated[list[str] | None, Option(help="Such as 0.5%, 99.5% or 1-in-200; repeatable.")] = None,
+    quantile: o.Quantile = "linear",
+    discount_factor: Annotated[float | None, Option(help="Default: the group file's, or 1.")] = None,
+    downside: Annotated[float | None, Option(help="Give the probability below this. Default: half the mean.")] = None,
+    local: o.Local = False,
+    fungible: o.Fungible = False,
+    as_json: o.Json = False,
+    as_csv: o.Csv = False,
+) -> None:
+    """Show the distribution of economic capital, with VaR and TVaR."""
+    from collector.analysis.risk import risk_view
+    from collector.api.arguments import choice
+    from collector.measures.tail import QUANTILES
+    from collector.runs.archives import open_stored
+
+    stored, convention = open_stored(run), choice(quantile, QUANTILES, "quantile")
+    show(
+        risk_view(stored, stored.scope(entity, local, fungible), level, convention, discount_factor, downside),
+        as_json,
+        as_csv,
+    )
+
+
+def balance_sheet(
+    run: o.RunFolder,
+    entity: o.Entity = None,
+    entries: Annotated[bool, Option("--entries", help="Give each entry a row, in place of each line.")] = False,
+    below: o.Below = None,
+    worst: o.Worst = None,
+    around: o.Around = None,
+    count: o.Count = 11,
+    paths: o.Paths = None,
+    local: o.Local = False,
+    fungible: o.Fungible = False,
+    inputs: o.Inputs = None,
+    as_json: o.Json = False,
+    as_csv: o.Csv = False,
+) -> None:
+    """Show the economic balance sheet, over all paths or chosen ones."""
+    from collector.analysis.balance_sheet import balance_sheet_view
+    from collector.analysis.selection import Selection
+    from collector.runs.archives import open_stored
+
+    stored, selection = open_stored(run, inputs), Selection(below, worst, around, count, paths or None)
+    show(balance_sheet_view(stored, stored.scope(entity, local, fungible), selection, entries), as_json, as_csv)
+
+
+def crucial_paths(
+    run: o.RunFolder,
+    entity: o.Entity = None,
+    below: o.Below = None,
+    worst: o.Worst = None,
+    around: o.Around = None,
+    count: o.Count = 11,
+    local: o.Local = False,
+    fungible: o.Fungible = False,
+    as_json: o.Json = False,
+    as_csv: o.Csv = False,
+) -> None:
+    """List the paths of ruin, or others, with each linked entity's capital."""
+    from collector.analysis.crucial_paths import crucial_paths_view
+    from collector.analysis.selection import Selection
+    from collector.runs.archives import open_stored
+
+    stored, selection = open_stored(run), Selection(below, worst, around, count)
+    show(crucial_paths_view(stored, stored.scope(entity, local, fungible), selection), as_json, as_csv)
+
+
+def allocate(
+    run: o.RunFolder,
+    entity: o.Entity = None,
+    measure: Annotated[str, Option(metavar="tvar|var")] = "tvar",
+    level: Annotated[str | None, Option(help="Default: the group's reporting level, or 0.5%.")] = None,
+    by: Annotated[
+        str, Option(help="entry, entity, business, category, line, or sheet for the balance sheet's rows.")
+    ] = "entry",
+    method: str = "euler",
+    quantile: o.Quantile = "linear",
+    spread_tax: Annotated[
+        bool, Option("--spread-tax", help="Spread the non-linear tax effect over the lines.")
+    ] = False,
+    local: o.Local = False,
+    fungible: o.Fungible = False,
+    inputs: o.Inputs = None,
+    as_json: o.Json = False,
+    as_csv: o.Csv = False,
+) -> None:
+    """Allocate required capital, with stand-alone capital and the diversification benefit."""
+    from collector.analysis.allocation import allocation_view
+    from collector.api.arguments import choice, yardstick
+    from collector.runs.archives import open_stored
+    from collector.runs.groupings import GROUPINGS
+
+    choice(method, ["euler"], "method")
+    stored = open_stored(run, inputs)
+    scope, measured = stored.scope(entity, local, fungible), yardstick(stored, measure, level, quantile)
+    show(allocation_view(stored, scope, measured, choice(by, GROUPINGS, "grouping"), spread_tax), as_json, as_csv)
+
+
+def explain(
+    run: o.RunFolder,
+    path: Annotated[int, Option(help="The path's number, from 1.")],
+    entity: o.Entity = None,
+    entry: Annotated[str | None, Option(help="Follow one entry, such as pc.claims, down to submitted rows.")] = None,
+    local: o.Local = False,
+    fungible: o.Fungible = False,
+    inputs: o.Inputs = None,
+    as_json: o.Json = False,
+    as_csv: o.Csv = False,
+) -> None:
+    """Show every entry on one path against its mean, and where each number comes from."""
+    from collector.analysis.explain import derivation_view, explain_view
+    from collector.runs.archives import open_stored
+
+    stored = open_stored(run, inputs)
+    view = (
+        derivation_view(stored, path, entry)
+        if entry
+        else explain_view(stored, stored.scope(entity, local, fungible), path)
+    )
+    show(view, as_json, as_csv)
+
+
+def exceedance(
+    run: o.RunFolder,
+    entry: Annotated[str, Option(help="Such as pc.storm.")],
+    return_period: Annotated[list[float] | None, Option(help="In years; repeatable.")] = None,
+    inputs: o.Inputs = None,
+    as_json: o.Json = False,
+    as_csv: o.Csv = False,
+) -> None:
+    """Show one entry's losses by return period, as a catastrophe model does."""
+    from collector.analysis.entry_values import exceedance_view
+    from collector.runs.archives import open_stored
+
+    show(exceedance_view(open_stored(run, inputs), entry, return_period), as_json, as_csv)
+
+
+def dependence(run: o.RunFolder, as_json: o.Json = False, as_csv: o.Csv = False) -> None:
+    """Show each copula's target beside the correlation achieved."""
+    from collector.analysis.workings import dependence_view
+    from collector.runs.archives import open_stored
+
+    show(dependence_view(open_stored(run)), as_json, as_csv)
+
+
+def rules(run: o.RunFolder, as_json: o.Json = False, as_csv: o.Csv = False) -> None:
+    """Show what the group's rules move, and how well reported positions reconcile."""
+    from collector.analysis.workings import rules_view
+    from collector.runs.archives import open_stored
+
+    show(rules_view(open_stored(run)), as_json, as_csv)
+
+
+def inputs(run: o.RunFolder, as_json: o.Json = False, as_csv: o.Csv = False) -> None:
+    """Show a run's settings, its inputs with their hashes, and its warnings."""
+    from collector.analysis.workings import inputs_view
+    from collector.runs.archives import open_stored
+
+    show(inputs_view(open_stored(run)), as_json, as_csv)
+
+
+def export(
+    run: o.RunFolder,
+    out: Annotated[Path, Option(help="A .parquet, .csv or .xlsx file.")],
+    entries: Annotated[str | None, Option(help="Such as pc.claims,re.claims or pc.*. Default: all.")] = None,
+    inputs: o.Inputs = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Write entries' fair values on every path, as submitted."""
+    from collector.analysis.entry_values import entry_columns
+    from collector.interface.problems import counted
+    from collector.interface.staging import check_free
+    from collector.interface.writing import write_table
+    from collector.report.terminal import print_line
+    from collector.runs.archives import open_stored
+
+    check_free(out, overwrite)
+    columns = entry_columns(open_stored(run, inputs), [key for key in (entries or "").split(",") if key.strip()])
+    write_table(columns, out, overwrite)
+    print_line(f"Wrote {counted(len(columns) - 1, 'entry', 'entries')} on {len(columns['path']):,} paths to {out}")
