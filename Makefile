@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: demo test lint schemas bench
+
+demo: $(READY)
+	$(BIN)/collector demo --out demo --overwrite
+
+test: $(READY)
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+schemas: $(READY)
+	$(BIN)/python -m collector.interface.schemas interface_specs/schemas
+
+bench: $(READY)
+	$(BIN)/python benchmarks/reference.py
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[server,dev]'
+	touch $@

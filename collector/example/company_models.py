@@ -1,0 +1,158 @@
+"""Stand-ins for the example companies' own models: shared scenarios in, tables of results out. All made up."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from collector.arrays import Floats, Integers
+from collector.interface.scenario_set import Events, ScenarioSet
+
+Columns = dict[str, Floats | Integers]
+Tables = dict[str, Columns]
+_RESERVING_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class Market:
+    scenarios: ScenarioSet
+
+    def __getitem__(self, variable: str) -> Floats:
+        return self.scenarios.variables[variable]
+
+    @property
+    def events(self) -> Events:
+        assert self.scenarios.events is not None
+        return self.scenarios.events
+
+    def move(self, variable: str) -> Floats:
+        return self[variable] - self[variable].mean()
+
+    def grown(self, **amounts: float) -> Floats:
+        """Return the value after a year of amounts invested in asset classes."""
+        return np.sum([amount * (1 + self[name]) for name, amount in amounts.items()], axis=0)
+
+    def by_scenario(self, **columns: Floats) -> Columns:
+        return {"economic": self.scenarios.spaces["economic"].keys, **columns}
+
+    def share(self, peril: str, share: float, random: Generator) -> Floats:
+        """Return a company's loss from each event, in millions of euros: its market share, give or take."""
+        assert self.events.loss is not None
+        return np.where(self.events.peril == peril, self.events.loss / 1e6 * share, 0) * _around_one(
+            0.3, len(self.events.year), random
+        )
+
+    def by_year(self, **losses: Floats) -> Columns:
+        """Return annual sums, without the years that have no loss."""
+        sums = {
+            name: np.bincount(self.events.year, values, self.events.year.max() + 1) for name, values in losses.items()
+        }
+        years = np.flatnonzero(np.sum(list(sums.values()), axis=0))
+        return {"natcat": years, **{name: values[years] for name, values in sums.items()}}
+
+
+def _around_one(sigma: float, size: int, random: Generator) -> Floats:
+    return np.exp(sigma * random.standard_normal(size) - sigma**2 / 2)
+
+
+def _pensions(amount: float, market: Market) -> Floats:
+    return amount * np.exp(-16 * market.move("long_rate") + 3 * market.move("wage_inflation"))
+
+
+def _holding(market: Market, random: Generator) -> Tables:
+    bonds = {
+        "government_bonds": market.grown(bonds_short=200, bonds_medium=220),
+        "corporate_bonds": market.grown(corporate_bonds=180),
+    }
+    return {"market": market.by_scenario(**bonds, equities=market.grown(equity=150), pensions=_pensions(190, market))}
+
+
+def _pc(market: Market, random: Generator) -> Tables:
+    paths, events = market.scenarios.size, market.events
+    inflation = market.move("inflation")[market.scenarios.spaces["economic"].of_path]
+    volume, diagonal = _around_one(0.02, paths, random), _around_one(0.04, _RESERVING_ROWS, random)
+    storm, flood = market.share("storm", 0.014, random), market.share("flood", 0.012, random)
+    hit = storm + flood > 0
+    return {
+        "market": market.by_scenario(
+            government_bonds=market.grown(bonds_short=500, bonds_medium=1350),
+            corporate_bonds=market.grown(corporate_bonds=1400),
+            equities=market.grown(equity=900),
+            real_estate=market.grown(property=450),
+            pensions=_pensions(320, market),
+        ),
+        "reserving": {
+            "motor_claims": 1900 * diagonal * _around_one(0.045, _RESERVING_ROWS, random),
+            "property_reserves": 380 * diagonal * _around_one(0.07, _RESERVING_ROWS, random),
+        },
+        "underwriting": {
+            "path": np.arange(1, paths + 1),
+            "premiums": 3150 * volume,
+            "motor_losses": 1200 * volume * (1 + 2 * inflation) * _around_one(0.06, paths, random),
+            "property_losses": 720 * volume * (1 + inflation) * _around_one(0.08, paths, random),
+        },
+        "events": {"natcat": events.year[hit], "event": events.event[hit], "storm": storm[hit], "flood": flood[hit]},
+    }
+
+
+def _pc_south(market: Market, random: Generator) -> Tables:
+    bonds = {
+        "government_bonds": market.grown(bonds_short=190e3, bonds_medium=330e3),
+        "corporate_bonds": market.grown(corporate_bonds=210e3),
+    }
+    return {
+        "market": market.by_scenario(**bonds, equities=market.grown(equity=70e3)),
+        "cat": market.by_year(earthquake=1000 * market.share("earthquake", 0.008, random)),
+    }
+
+
+def _re(market: Market, random: Generator) -> Tables:
+    rates, diagonal = market.move("usd_long_rate"), _around_one(0.05, _RESERVING_ROWS // 2, random)
+    european = np.sum([market.share(peril, 0.006, random) for peril in ("storm", "flood", "earthquake")], axis=0)
+    return {
+        "market": market.by_scenario(
+            treasuries=1900 * np.exp(-3.5 * rates),
+            corporate_bonds=835 * np.exp(-4.5 * (rates + market.move("credit_spread"))),
+            equities=market.grown(equity=250),
+        ),
+        "reserving": {
+            "casualty_reserves": 1420 * diagonal * _around_one(0.08, len(diagonal), random),
+            "property_reserves": 600 * diagonal * _around_one(0.05, len(diagonal), random),
+        },
+        "cat": market.by_year(hurricane=market.share("hurricane", 0.0035, random), european_perils=european),
+    }
+
+
+def _life(market: Market, random: Generator) -> Tables:
+    rates = market.move("long_rate")
+    assets = {
+        "government_bonds": market.grown(bonds_medium=3400, bonds_long=3700),
+        "corporate_bonds": market.grown(corporate_bonds=2400),
+        "equities": market.grown(equity=750),
+        "real_estate": market.grown(property=800),
+    }
+    guaranteed = 9650 * np.exp(-12 * rates)
+    margin = np.sum(list(assets.values()), axis=0) - guaranteed
+    # Policyholders share in the margin until their bonuses run out.
+    bonuses = 150 * np.logaddexp(0, 0.6 * (margin - 700) / 150)
+    guarantees = 160 * np.exp(-45 * rates - 0.8 * market.move("equity"))
+    values = market.by_scenario(
+        **assets,
+        guaranteed_benefits=guaranteed,
+        future_bonuses=bonuses,
+        guarantees=guarantees,
+        future_profits=260 * np.exp(-5 * rates),
+    )
+    inner = np.repeat(np.arange(len(rates)), 10)
+    lapses = -2500 * np.maximum(rates[inner], 0) + 40 * (1 - _around_one(0.6, len(inner), random))
+    return {"embedded_value": values, "behaviour": {"economic": values["economic"][inner], "lapses": lapses}}
+
+
+MODELS: dict[str, Callable[[Market, Generator], Tables]] = {
+    "holding": _holding,
+    "pc": _pc,
+    "pc_south": _pc_south,
+    "re": _re,
+    "life": _life,
+}
