@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+from collector.analysis.chart import Chart
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -50,6 +52,8 @@ class View:
     """Rows that close the table in a CSV file. JSON and frames carry them among the facts, so that `rows` add up."""
     appendices: dict[str, "View"] = field(default_factory=dict)
     """Further tables, shown below this one if they have rows."""
+    charts: Sequence[Chart] = ()
+    """Drawn above the table in pages."""
 
     @property
     def summary(self) -> Row:
