@@ -1,5 +1,7 @@
 """Plan what each entity submitted, and the group's own variables and exchange rates."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from collector.engine.discounting import capital_cost, present_value
@@ -19,6 +21,7 @@ from collector.interface.plausibility import doubts_about_values
 from collector.interface.problems import Place, did_you_mean
 from collector.interface.submission import Submission
 from collector.interface.table_source import column_key, column_of, table_key
+from collector.interface.treaty_spec import Treaty
 
 
 def plan_group_variables(names: Namespace) -> None:
@@ -45,37 +48,54 @@ def plan_group_variables(names: Namespace) -> None:
 def plan_submission(submission: Submission, names: Namespace) -> None:
     graph, spec = names.graph, submission.spec
     for entry in spec.entries:
-        key, place = f"{spec.id}.{entry.id}", submission.place_of(entry.id)
-        _plan_variable(entry, names, place)
-        _warn_of_mistakes(entry, key, graph, place)
-        taxed = spec.tax is not None and not entry.tax_exempt and entry.category != "memo"
-        rate = (spec.tax.rate if entry.tax_rate is None else entry.tax_rate) if spec.tax and taxed else 0.0
-        labels = (entry.name or entry.id, entry.category, entry.business, entry.business_period, entry.line)
-        graph.book(Booking(key, spec.id, *labels, tax_rate=rate, tax_base=entry.tax_base or 0.0))
+        _plan_entry(entry, submission, names)
     for cost in spec.capital_costs:
         with graph.problems.gathering():
             _plan_capital_cost(cost, submission, names)
     for treaty in retroceded_last(spec.reinsurance):
-        place = Place(submission.file, f'reinsurance "{treaty.id}"')
         with graph.problems.gathering():
-            for leg in plan_treaty(treaty, f"{spec.id}:{treaty.id}", names, place):
-                key = graph.derive(f"{spec.id}.{leg.id}", leg.amount, leg.name, place).key
-                category = "asset" if leg.to_cedant else "liability"
-                rate = spec.tax.rate if spec.tax else 0.0
-                graph.book(
-                    Booking(
-                        key,
-                        spec.id,
-                        leg.name,
-                        category,
-                        leg.business,
-                        None,
-                        treaty.line,
-                        "external_reinsurance",
-                        treaty.id,
-                        rate,
-                    )
-                )
+            _plan_external_treaty(treaty, submission, names)
+
+
+def _plan_entry(entry: Entry, submission: Submission, names: Namespace) -> None:
+    graph, spec = names.graph, submission.spec
+    key, place = f"{spec.id}.{entry.id}", submission.place_of(entry.id)
+    _plan_variable(entry, names, place)
+    _warn_of_mistakes(entry, key, graph, place)
+    taxed = not entry.tax_exempt and entry.category != "memo"
+    rate = (spec.tax.rate if entry.tax_rate is None else entry.tax_rate) if spec.tax and taxed else 0.0
+    booking = Booking(
+        key,
+        spec.id,
+        entry.name or entry.id,
+        entry.category,
+        business=entry.business,
+        business_period=entry.business_period,
+        line=entry.line,
+        risk_type=entry.risk_type,
+        tax_rate=rate,
+        tax_base=entry.tax_base or 0.0,
+    )
+    graph.book(booking)
+
+
+def _plan_external_treaty(treaty: Treaty, submission: Submission, names: Namespace) -> None:
+    graph, spec = names.graph, submission.spec
+    place = Place(submission.file, f'reinsurance "{treaty.id}"')
+    for leg in plan_treaty(treaty, f"{spec.id}:{treaty.id}", names, place):
+        booking = Booking(
+            graph.derive(f"{spec.id}.{leg.id}", leg.amount, leg.name, place).key,
+            spec.id,
+            leg.name,
+            "asset" if leg.to_cedant else "liability",
+            business=leg.business,
+            line=treaty.line,
+            risk_type=leg.risk_type,
+            kind="external_reinsurance",
+            rule=treaty.id,
+            tax_rate=spec.tax.rate if spec.tax else 0.0,
+        )
+        graph.book(booking)
 
 
 def _plan_variable(variable: Variable, names: Namespace, place: Place) -> None:
@@ -141,6 +161,15 @@ def _plan_capital_cost(cost: CapitalCost, submission: Submission, names: Namespa
         raise place.refuse(f'there is no entry "{cost.entry}".', remedy)
     name = cost.name or f"Cost of capital: {basis.name}"
     graph.derive(key, capital_cost(cost, key, names, place), name, place, text=describe(cost, "cost of capital"))
-    rate = spec.tax.rate if spec.tax and not cost.tax_exempt else 0.0
-    labels = (name, "liability", basis.business, basis.business_period, cost.line, "capital_cost", cost.id)
-    graph.book(Booking(key, spec.id, *labels, rate, cost.tax_base))
+    booking = replace(
+        basis,
+        key=key,
+        name=name,
+        category="liability",
+        line=cost.line,
+        kind="capital_cost",
+        rule=cost.id,
+        tax_rate=spec.tax.rate if spec.tax and not cost.tax_exempt else 0.0,
+        tax_base=cost.tax_base,
+    )
+    graph.book(booking)

@@ -56,6 +56,7 @@ class Booking:
     """For what a group rule posts: the node with the same amount in the group's currency."""
     stage: int = 0
     """0 is before tax. Payments, guarantees and defaults follow in turn."""
+    risk_type: str | None = None
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,7 @@ class Line:
     scale: float
     tax_slope: float = 0.0
     tax_offset: float = 0.0
+    risk_type: str | None = None
 
     def fair_value(self, v: float) -> float:
         return self.scale * v

@@ -39,9 +39,22 @@ def plan_scopes(books: Books, pairs: list[Pair]) -> dict[str, Scope]:
 
 
 def _line(booking: Booking, node: str, scale: float, base_scale: float) -> Line:
-    labels = (booking.name, booking.category, booking.business, booking.business_period, booking.line, booking.kind)
-    tax = (-booking.tax_rate * scale + 0.0, booking.tax_rate * booking.tax_base * base_scale)
-    return Line(booking.key, booking.entity, *labels, node, SIGNS[booking.category], scale, *tax)
+    return Line(
+        booking.key,
+        booking.entity,
+        booking.name,
+        booking.category,
+        booking.business,
+        booking.business_period,
+        booking.line,
+        booking.kind,
+        node,
+        SIGNS[booking.category],
+        scale,
+        tax_slope=-booking.tax_rate * scale + 0.0,
+        tax_offset=booking.tax_rate * booking.tax_base * base_scale,
+        risk_type=booking.risk_type,
+    )
 
 
 def _lines(entity: str, books: Books, local: bool) -> list[Line]:
@@ -84,7 +97,12 @@ def _entity_scope(entity: str, books: Books) -> Scope:
         move = to_group(Constant(1.0), entity, group) - opening_factor(group, entity)
         key = graph.derive(f"{entity}:{CURRENCY_IMPACT}", exposed * move, "capital x the change in the rate", place).key
         booking = Booking(
-            f"{entity}.{CURRENCY_IMPACT}", entity, "Currency impact on surplus", "netted", kind=CURRENCY_IMPACT
+            f"{entity}.{CURRENCY_IMPACT}",
+            entity,
+            "Currency impact on surplus",
+            "netted",
+            kind=CURRENCY_IMPACT,
+            risk_type="currency",
         )
         lines.append(_line(booking, key, 1.0, 1.0))
     if not isinstance(capital, Name):

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
-from collector.engine.ledger import Origin
+from collector.engine.ledger import Booking, Origin
 from collector.engine.money import convert, money_of
 from collector.engine.namespace import Namespace
 from collector.engine.nodes import EventLayer, Submitted, Unknown
@@ -25,6 +26,7 @@ class Leg:
     amount: Expression
     to_cedant: bool
     business: str
+    risk_type: str | None
 
 
 def retroceded_last(treaties: Sequence[T]) -> list[T]:
@@ -52,17 +54,19 @@ def plan_treaty(treaty: Treaty, key: str, names: Namespace, place: Place) -> lis
         losses = positive_part(losses - treaty.aggregate_deductible)
     reinstated = None if treaty.reinstatements is None else (treaty.limit or 0.0) * (len(treaty.reinstatements) + 1)
     losses = smallest(losses, treaty.aggregate_limit, reinstated)
-    business = treaty.business or _business_of(covers, names, place)
+    covered = _covered_entries(covers, names, place)
+    business = treaty.business or _common({entry.business for entry in covered}) or "not_assigned"
+    leg = partial(Leg, business=business, risk_type=treaty.risk_type or _common({e.risk_type for e in covered}))
     premium = names.amount(treaty.premium, f"{key}:premium", "the premium", place)
     priced = bool(treaty.premium) and any(treaty.reinstatements or ())
     if priced:
         losses = graph.derive(f"{key}:layer_loss", losses, "the year's loss to the layer, at 100%", place)
-    legs = [Leg(f"{treaty.id}_recoverable", f"{title}: recoverable", treaty.share * losses, True, business)]
+    legs = [leg(f"{treaty.id}_recoverable", f"{title}: recoverable", treaty.share * losses, to_cedant=True)]
     if treaty.premium:
-        legs.append(Leg(f"{treaty.id}_premium", f"{title}: premium", premium, False, business))
+        legs.append(leg(f"{treaty.id}_premium", f"{title}: premium", premium, to_cedant=False))
     if priced:
         due = premium * _reinstatement_share(treaty, losses)
-        legs.append(Leg(f"{treaty.id}_reinstatement", f"{title}: reinstatement premium", due, False, business))
+        legs.append(leg(f"{treaty.id}_reinstatement", f"{title}: reinstatement premium", due, to_cedant=False))
     return legs
 
 
@@ -78,7 +82,11 @@ def _reinstatement_share(treaty: Treaty, losses: Expression) -> Expression:
     return total(used) / limit
 
 
-def _business_of(covers: list[Expression], names: Namespace, place: Place) -> str:
+def _common(labels: set[str | None]) -> str | None:
+    return next(iter(labels)) if len(labels) == 1 else None
+
+
+def _covered_entries(covers: list[Expression], names: Namespace, place: Place) -> list[Booking]:
     graph = names.graph
     own = graph.bookings.get(names.owner, {})
     keys = [key for cover in covers for key in names_in(cover)]
@@ -87,8 +95,7 @@ def _business_of(covers: list[Expression], names: Namespace, place: Place) -> st
             cause = f'the cover {key} is of category "{own[key].category}", but a treaty takes a high value for a loss.'
             graph.problems.warn(place.problem(cause, "If its losses are negative values, put a minus before it."))
     keys += [name for key in keys if ":" in key and key in graph.nodes for name in graph.nodes[key].origin.inputs]
-    businesses = {own[key].business for key in keys if key in own}
-    return businesses.pop() if len(businesses) == 1 else "not_assigned"
+    return [own[key] for key in keys if key in own]
 
 
 def _event_layer(treaty: Treaty, key: str, names: Namespace, place: Place) -> Expression:

@@ -17,6 +17,7 @@ from collector.interface.fields import (
     NonNegative,
     Number,
     Positive,
+    RiskType,
     Share,
     exactly_one,
 )
@@ -117,6 +118,8 @@ class Entry(Variable):
     business: Annotated[Business, AnyCase] = "not_assigned"
     business_period: Code | None = None
     """Such as an underwriting year."""
+    risk_type: RiskType | None = None
+    """The risk that moves it most, such as "equity" or "non_life"."""
     tax_base: Number | None = None
     """The value in the tax balance sheet. Under [tax], give this or `tax_exempt`."""
     tax_exempt: bool = False

@@ -52,6 +52,8 @@ AnyCase = BeforeValidator(fold_choice)
 
 Id = Annotated[str, AfterValidator(_check_id), Field(json_schema_extra={"pattern": ID_PATTERN})]
 Code = Annotated[str, BeforeValidator(_whole_number_as_text)]
+RiskType = Annotated[Id, AnyCase]
+"""A label such as "equity" or "non_life", by which capital is allocated and limited."""
 Currency = Annotated[str, AfterValidator(_currency_code)]
 _Numeric = BeforeValidator(_refuse_non_number)
 Number = Annotated[float, _Numeric]

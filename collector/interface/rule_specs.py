@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from collector.interface.fields import AnyCase, Code, Currency, Id, Model, NonNegative, Number, Share
+from collector.interface.fields import AnyCase, Code, Currency, Id, Model, NonNegative, Number, RiskType, Share
 from collector.interface.formula_specs import Amount, Formula, Size
 from collector.interface.treaty_spec import Treaty
 
@@ -131,6 +131,7 @@ class SharedLoss(_Priced):
     """Each entity's share. They sum to 1."""
     policyholders: dict[str, Absorption] = {}
     """By entity."""
+    risk_type: RiskType | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

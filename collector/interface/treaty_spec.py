@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from collector.interface.fields import AnyCase, Code, Id, Model, NonNegative, Positive, Share
+from collector.interface.fields import AnyCase, Code, Id, Model, NonNegative, Positive, RiskType, Share
 from collector.interface.formula_specs import Amount, Formula
 
 
@@ -32,6 +32,8 @@ class Treaty(Model):
     business: Annotated[Literal["old", "new", "not_assigned"], AnyCase] | None = None
     """Default: the business of the covers if they agree, otherwise "not_assigned"."""
     line: Code | None = None
+    risk_type: RiskType | None = None
+    """Default: the risk type of the covers if they agree."""
 
     @model_validator(mode="after")
     def _check_terms(self) -> Self:

@@ -1,6 +1,6 @@
 """What entities owe each other: internal treaties, loans, and positions that both sides have submitted."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 from collector.engine.ledger import Booking
 from collector.engine.money import to_group
@@ -19,10 +19,11 @@ class Claim:
 
     id: str
     name: str
-    creditor: str
-    debtor: str
     amount: Expression
     place: Place
+    _: KW_ONLY
+    creditor: str
+    debtor: str
     business: str = "not_assigned"
     line: str | None = None
     hybrid: bool = False
@@ -45,14 +46,32 @@ def plan_reinsurance(treaty: Reinsurance, names: Namespace) -> list[Claim]:
     names = in_currency(names, treaty.currency, treaty.cedant)
     claims = []
     for leg in plan_treaty(treaty, treaty.id, names, place):
-        posting = Posting(leg.id, leg.name, "reinsurance", treaty.id, place, leg.business, treaty.line, taxed=True)
+        posting = Posting(
+            leg.id,
+            leg.name,
+            "reinsurance",
+            treaty.id,
+            place,
+            business=leg.business,
+            line=treaty.line,
+            risk_type=leg.risk_type,
+            taxed=True,
+        )
         amount = posting.define(graph, in_group_money(leg.amount, names))
-        parties = (treaty.cedant, treaty.reinsurer)
-        posting.book_between(graph, *(parties[::-1] if leg.to_cedant else parties))
+        payer, receiver = (treaty.reinsurer, treaty.cedant) if leg.to_cedant else (treaty.cedant, treaty.reinsurer)
+        posting.book_between(graph, payer, receiver)
         if leg.to_cedant and treaty.default_risk:
-            claims.append(
-                Claim(treaty.id, treaty.name or treaty.id, *parties, amount, place, leg.business, treaty.line)
+            claim = Claim(
+                treaty.id,
+                treaty.name or treaty.id,
+                amount,
+                place,
+                creditor=receiver,
+                debtor=payer,
+                business=leg.business,
+                line=treaty.line,
             )
+            claims.append(claim)
     return claims
 
 
@@ -63,8 +82,19 @@ def plan_loan(loan: Loan, names: Namespace) -> list[Claim]:
     posting = Posting(loan.id, name, "loan", loan.id, place, line=loan.line)
     amount = posting.define(graph, in_group_money(names.size(loan.amount, f"{loan.id}:amount", "owed", place), names))
     posting.book_between(graph, loan.borrower, loan.lender)
-    terms = (loan.line, loan.rank == "hybrid", loan.trigger, loan.currency)
-    return [Claim(loan.id, name, loan.lender, loan.borrower, amount, place, "not_assigned", *terms)] * loan.default_risk
+    claim = Claim(
+        loan.id,
+        name,
+        amount,
+        place,
+        creditor=loan.lender,
+        debtor=loan.borrower,
+        line=loan.line,
+        hybrid=loan.rank == "hybrid",
+        trigger=loan.trigger,
+        currency=loan.currency,
+    )
+    return [claim] if loan.default_risk else []
 
 
 def plan_position(position: Position, names: Namespace, earlier: list[Pair]) -> tuple[list[Pair], list[Claim]]:
@@ -82,20 +112,19 @@ def plan_position(position: Position, names: Namespace, earlier: list[Pair]) -> 
         )
         for side, b, about in (("asset", asset, "the creditor's side"), ("liability", liability, "the debtor's side"))
     )
-    parties, hybrid = (asset.entity, liability.entity), position.rank == "hybrid"
     claim = Claim(
         position.id,
         position.name or position.id,
-        *parties,
         positive_part(held),
         place,
-        asset.business,
-        asset.line,
-        hybrid,
+        creditor=asset.entity,
+        debtor=liability.entity,
+        business=asset.business,
+        line=asset.line,
+        hybrid=position.rank == "hybrid",
     )
-    return [Pair(position, place, ((asset, held.key), (liability, owed.key)))], [claim] * (
-        position.default_risk or hybrid
-    )
+    pair = Pair(position, place, ((asset, held.key), (liability, owed.key)))
+    return [pair], [claim] if position.default_risk or claim.hybrid else []
 
 
 def _side(written: str, category: str, names: Namespace, place: Place, earlier: list[Pair]) -> Booking | None:

@@ -26,7 +26,15 @@ def _rank(claim: Claim) -> tuple[bool, float, str]:
 def _posting(claim: Claim) -> Posting:
     name = f"{claim.name}: {'write-down' if claim.hybrid else 'default'}"
     return Posting(
-        f"{claim.id}_default", name, "default", claim.id, claim.place, claim.business, claim.line, stage=LAST_STAGE
+        f"{claim.id}_default",
+        name,
+        "default",
+        claim.id,
+        claim.place,
+        business=claim.business,
+        line=claim.line,
+        risk_type="default",
+        stage=LAST_STAGE,
     )
 
 

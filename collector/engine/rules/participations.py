@@ -18,8 +18,19 @@ def book_participations(books: Books) -> None:
         name = f"Participation in {group.submissions[stake.subsidiary].spec.name}"
         value = books.stake_node(stake)
         key = graph.derive(stake_key(stake), to_local(value, stake.parent, group), name, books.place_of(stake)).key
-        labels = (name, "asset", "not_assigned", None, stake.line, PARTICIPATION, stake.subsidiary)
-        graph.book(Booking(key, stake.parent, *labels, rate, stake.tax_base or 0.0, value.key))
+        booking = Booking(
+            key,
+            stake.parent,
+            name,
+            "asset",
+            line=stake.line,
+            kind=PARTICIPATION,
+            rule=stake.subsidiary,
+            tax_rate=rate,
+            tax_base=stake.tax_base or 0.0,
+            amount=value.key,
+        )
+        graph.book(booking)
 
 
 def part_key(stake: Participation, business: str, local: bool = False) -> str:

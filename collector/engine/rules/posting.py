@@ -1,6 +1,6 @@
 """Post a rule's amount in an entity."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 from collector.engine.graph import Graph
 from collector.engine.ledger import Booking
@@ -20,8 +20,10 @@ class Posting:
     kind: str
     rule: str
     place: Place
+    _: KW_ONLY
     business: str = "not_assigned"
     line: str | None = None
+    risk_type: str | None = None
     taxed: bool = False
     """With a tax base of 0."""
     stage: int = 0
@@ -38,9 +40,21 @@ class Posting:
     def book(self, graph: Graph, entity: str, category: str) -> None:
         key = graph.derive(f"{entity}.{self.id}", to_local(self.amount, entity, graph.group), self.name, self.place).key
         tax = graph.group.submissions[entity].spec.tax
-        rate = tax.rate if tax and self.taxed else 0.0
-        labels = (self.name, category, self.business, None, self.line, self.kind, self.rule)
-        graph.book(Booking(key, entity, *labels, rate, 0.0, self.amount.key, self.stage))
+        booking = Booking(
+            key,
+            entity,
+            self.name,
+            category,
+            business=self.business,
+            line=self.line,
+            risk_type=self.risk_type,
+            kind=self.kind,
+            rule=self.rule,
+            tax_rate=tax.rate if tax and self.taxed else 0.0,
+            amount=self.amount.key,
+            stage=self.stage,
+        )
+        graph.book(booking)
 
     def book_between(self, graph: Graph, payer: str, receiver: str) -> None:
         self.book(graph, payer, "liability")

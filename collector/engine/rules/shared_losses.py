@@ -1,6 +1,7 @@
 """A loss that is modelled once and borne by several entities, and by a life company's policyholders."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 from collector.engine.namespace import Namespace
 from collector.engine.rules.posting import Posting, in_currency, in_group_money
@@ -22,7 +23,17 @@ def _plan(loss: SharedLoss, names: Namespace, absorbed: dict[str, list[Expressio
     amount = in_group_money(names.amount(loss.amount, f"{loss.id}:amount", "the whole loss", place), names)
     whole = sum(sorted(loss.keys.values()))
     for entity, key in sorted(loss.keys.items()):
-        borne = Posting(loss.id, name, "shared_loss", loss.id, place, line=loss.line, taxed=True, part=entity)
+        borne = Posting(
+            loss.id,
+            name,
+            "shared_loss",
+            loss.id,
+            place,
+            line=loss.line,
+            risk_type=loss.risk_type,
+            taxed=True,
+            part=entity,
+        )
         # Keys such as three times 0.3333 still share out the whole loss.
         borne.define(graph, key / whole * amount)
         borne.book(graph, entity, "liability")
@@ -31,16 +42,6 @@ def _plan(loss: SharedLoss, names: Namespace, absorbed: dict[str, list[Expressio
             if terms.buffer is not None:
                 buffer = names.size(terms.buffer, f"{loss.id}:buffer_{entity}", "the policyholders' buffer", place)
                 room = positive_part(in_group_money(buffer, names) - total(absorbed[entity]))
-            title = f"{name}: borne by policyholders"
-            relief = Posting(
-                f"{loss.id}_policyholders",
-                title,
-                "shared_loss",
-                loss.id,
-                place,
-                line=loss.line,
-                taxed=True,
-                part=entity,
-            )
+            relief = replace(borne, id=f"{loss.id}_policyholders", name=f"{name}: borne by policyholders")
             absorbed[entity].append(relief.define(graph, smallest(terms.share * positive_part(borne.amount), room)))
             relief.book(graph, entity, "asset")
