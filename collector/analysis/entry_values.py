@@ -11,7 +11,7 @@ from collector.arrays import Floats, Integers
 from collector.errors import InputError, Problem
 from collector.interface.problems import did_you_mean
 from collector.measures.levels import return_period
-from collector.measures.tail import Tail
+from collector.measures.tail import Tail, loss_at_return_period
 from collector.runs.stored import StoredRun
 
 RETURN_PERIODS = (1000, 500, 250, 200, 100, 50, 25, 10, 5, 2)
@@ -47,7 +47,8 @@ def exceedance_view(run: StoredRun, entry: str, periods: Sequence[float] | None 
     tails = [1 / return_period(period) for period in periods or [r for r in RETURN_PERIODS if r <= len(losses)] or [1]]
     worst = Tail.of(-losses, max(tails))
     rows = [
-        {"return_period": float(1 / t), "loss": 0.0 - worst.var(t, "lower"), "tvar": 0.0 - worst.tvar(t)} for t in tails
+        {"return_period": float(1 / t), "loss": loss_at_return_period(worst, t), "tvar": 0.0 - worst.tvar(t)}
+        for t in tails
     ]
     columns = [Column("return_period", "return period", "number"), Column("loss", "loss"), Column("tvar", "TVaR")]
     sd = float(losses.std(ddof=1)) if len(losses) > 1 else None

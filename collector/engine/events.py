@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from collector.arrays import Floats, Integers
-from collector.engine.sampling import beta_quantiles
+from collector.engine.sampling import beta_quantiles, gamma_quantiles
 from collector.interface.occurrences import labels
 from collector.interface.streams import stream
 from collector.interface.table import EventList, Table
@@ -54,7 +54,11 @@ def _draw_losses(events: EventList, key: str, seed: int) -> Floats:
     uncertain = (sd > 0) & (mean > 0) & (mean < most)
     levels = special.ndtr(np.divide(scores, np.hypot(own, shared), where=uncertain, out=np.zeros_like(sd)))
     losses = mean.copy()
-    extreme = uncertain & (sd**2 >= 0.999 * mean * (most - mean))
+    gamma = uncertain & np.isinf(most)
+    losses[gamma] = gamma_quantiles(mean[gamma], sd[gamma], levels[gamma])
+    uncertain &= ~gamma
+    with np.errstate(invalid="ignore"):
+        extreme = uncertain & (sd**2 >= 0.999 * mean * (most - mean))
     losses[extreme] = np.where(levels[extreme] > 1 - mean[extreme] / most[extreme], most[extreme], 0.0)
     beta = uncertain & ~extreme
     losses[beta] = beta_quantiles(mean[beta], sd[beta], most[beta], levels[beta])

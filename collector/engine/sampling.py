@@ -45,8 +45,7 @@ def quantiles(distribution: spec.Simple, levels: Floats) -> Floats:
             variance = math.log1p((d.spread / (d.mean - d.lower)) ** 2)
             return d.lower + (d.mean - d.lower) * np.exp(variance**0.5 * special.ndtri(levels) - variance / 2)
         case spec.Gamma():
-            shape = ((d.mean - d.lower) / d.spread) ** 2
-            return d.lower + (d.mean - d.lower) / shape * special.gammaincinv(shape, levels)
+            return d.lower + gamma_quantiles(d.mean - d.lower, d.spread, levels)
         case spec.Beta():
             return d.lower + beta_quantiles(d.mean - d.lower, d.spread, d.upper - d.lower, levels)
         case spec.StudentT():
@@ -68,6 +67,13 @@ def quantiles(distribution: spec.Simple, levels: Floats) -> Floats:
             return _counts(lambda k: special.betainc(d.mean * success / (1 - success), k + 1, success), levels)
         case spec.QuantileTable():
             return np.interp(levels, d.probabilities, d.values)
+
+
+def gamma_quantiles(mean: Floats | float, sd: Floats | float, levels: Floats) -> Floats:
+    from scipy import special
+
+    shape = (mean / sd) ** 2
+    return mean / shape * special.gammaincinv(shape, levels)
 
 
 def beta_quantiles(mean: Floats | float, sd: Floats | float, most: Floats | float, levels: Floats) -> Floats:

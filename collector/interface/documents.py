@@ -101,9 +101,8 @@ def _wording(kind: type[BaseModel], detail: ErrorDetails) -> tuple[str, str]:
             listing = f"The keys here are: {', '.join(known)}."
             return f'"{location[-1]}" is not a known key.', did_you_mean(str(location[-1]), known, listing)
         case "missing":
-            return f'"{location[-1]}" is missing.', "Add format = 1 at the top." if location == (
-                "format",
-            ) else "Add it."
+            remedy = "Add format = 1 at the top." if location == ("format",) else "Add it."
+            return f'"{location[-1]}" is missing.', remedy
         case "literal_error" if location == ("format",):
             return f"format {given!r} is unknown to this release.", "Write format = 1, or upgrade Risk Collector."
         case "literal_error":
@@ -119,6 +118,9 @@ def _wording(kind: type[BaseModel], detail: ErrorDetails) -> tuple[str, str]:
             return f"{_shown(given)} is not a table of keys.", "Write { key = value, ... }."
         case "list_type" | "tuple_type":
             return f"{_shown(given)} is not a list.", "Write [a, b], or double brackets around a section's name."
+        case "too_long":
+            cause = f"there are {context['actual_length']:,} of them; the limit is {context['max_length']:,}."
+            return cause, "Combine some, or split them up."
     advice = detail["msg"].replace("Input should", "It should").replace(" after validation", "")
     if detail["type"] in ("less_than", "less_than_equal") and 1 in context.values():
         advice += ": write 35% as 0.35"

@@ -1,6 +1,6 @@
 """Read catastrophe results that list events: year-event tables, Oasis period loss tables and RMS event loss tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -160,7 +160,8 @@ class _Reader:
         return years
 
     def _uncertainty(self, mean: Floats, spread: Uncertainty, rows: Integers, most: str) -> Uncertainty | None:
-        if not self.source.spec.secondary_uncertainty:
+        spec = self.source.spec
+        if not spec.secondary_uncertainty:
             return None
         sd = spread.independent_sd + spread.correlated_sd
         used = np.zeros(len(mean), dtype=bool)
@@ -168,12 +169,16 @@ class _Reader:
         negative = (mean < 0) | (spread.independent_sd < 0) | (spread.correlated_sd < 0)
         self._refuse(used & negative, None, "a mean or a standard deviation is negative.", "Correct it.")
         beyond = used & (sd > 0) & (mean > spread.most * (1 + 1e-6))
-        self._refuse(beyond, most, "the mean loss is above the most that can be lost.", "Correct it.")
-        capped = np.flatnonzero(used & (sd**2 > 1.02 * mean * np.maximum(spread.most - mean, 0)))
-        if capped.size:
-            cause = f"for {counted(len(capped), 'event')} the sd is larger than a loss between 0 and {most} can have."
+        too_wide = used & (sd**2 > 1.02 * mean * np.maximum(spread.most - mean, 0))
+        if spec.layout == "rms-elt" and not spec.cap_at_exposure:
+            remedy = "They keep both, as a gamma distribution without a bound. cap_at_exposure = true keeps the bound."
+            spread = replace(spread, most=np.where(too_wide, np.inf, spread.most))
+        else:
             remedy = "They are drawn as all or nothing, which keeps the mean and comes nearest to the sd."
-            self.found.warn(Problem(cause, remedy, self.sheet.label, row=int(self.sheet.row_numbers[capped[0]])))
+            self._refuse(beyond, most, "the mean loss is above the most that can be lost.", "Correct it.")
+        if too_wide.any():
+            cause = f"for {counted(int(too_wide.sum()), 'event')}, no loss between 0 and {most} has this mean and sd."
+            self.found.warn(Problem(cause, remedy, self.sheet.label, row=int(self.sheet.row_numbers[too_wide][0])))
         return spread
 
     def _refuse(self, faulty: Flags, column: str | None, cause: str, remedy: str) -> None:

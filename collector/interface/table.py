@@ -12,6 +12,7 @@ class Uncertainty:
     independent_sd: Floats
     correlated_sd: Floats
     most: Floats
+    """Infinite where the loss has no bound."""
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ _ONLY_WITH: dict[str, tuple[Layout, ...]] = {
     "summary_id": ("oasis-splt", "oasis-mplt"),
     "sample_type": ("oasis-mplt",),
     "secondary_uncertainty": ("oasis-mplt", "rms-elt"),
+    "cap_at_exposure": ("rms-elt",),
 }
 
 
@@ -70,6 +71,8 @@ class TableSpec(ReadOptions):
     """Oasis moments: 1 for the analytical figures, 2 for the sampled ones. Default: 2 if the file has them."""
     secondary_uncertainty: bool = True
     """Draw each event's loss from a beta distribution with its mean and sd; false takes the mean."""
+    cap_at_exposure: bool = False
+    """RMS: where an event's mean and sd do not fit below ExpValue, keep to ExpValue in place of those two."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

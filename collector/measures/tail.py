@@ -72,6 +72,18 @@ def sample_mean(values: Floats) -> float:
     return float(values.mean())
 
 
+def loss_at_return_period(losses: Tail, tail: Fraction) -> float:
+    """Return the (p x n)-th largest loss, where `losses` holds them with their signs turned.
+
+    Between two years it is a straight line in the return period, as in the Oasis framework.
+    """
+    rank = tail * losses.size
+    above, below = max(1, math.floor(rank)), math.ceil(rank)
+    share = 0 if above == below else (Fraction(1, above) - 1 / rank) / (Fraction(1, above) - Fraction(1, below))
+    larger, smaller = -losses.worst[above - 1], -losses.worst[below - 1]
+    return float(larger + float(share) * (smaller - larger)) + 0.0
+
+
 def quantile_position(size: int, tail: Fraction, quantile: Quantile) -> Fraction:
     """Return where the quantile lies among the sorted paths, counted from 0."""
     if quantile == "lower":

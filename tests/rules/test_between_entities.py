@@ -212,3 +212,15 @@ def test_ring_fenced_capital_supports_nobody(tmp_path):
 )
 def test_faulty_rules_are_refused(tmp_path, rules, message):
     assert message in refusal(tmp_path, worth("a", 1), worth("b", 1), worth("c", 1), **rules)
+
+
+def test_a_circle_that_swings_settles(tmp_path):
+    """Write-down w = 15 - d, and the subsidiary's default d = max(0, w - 5): so w = 10 and d = 5."""
+    loans = [
+        {"id": "up", "lender": "b", "borrower": "a", "amount": 20, "rank": "hybrid"},
+        {"id": "across", "lender": "c", "borrower": "b", "amount": 30},
+    ]
+    run = run_group(
+        tmp_path, worth("a", 0), worth("b", 15), worth("c", 0), loans=loans, participations=[stake("a", "b")]
+    )
+    assert [values(run, "a.up_default"), values(run, "b.across_default")] == [[10], [5]]
