@@ -25,13 +25,23 @@ class Marker:
 
 
 @dataclass(frozen=True)
+class Box:
+    label: str
+    caption: str = ""
+    parent: int | None = None
+    """The position of the box that this one hangs from."""
+    edge: str = ""
+    """The words on the line from the parent."""
+
+
+@dataclass(frozen=True)
 class Chart:
     """`bars` sets the series side by side, label by label. A `tornado` has bars to either side of zero, in the
     order given. In a `waterfall` each value is a step, except those whose labels are among `totals`.
     """
 
     title: str
-    kind: Literal["xy", "bars", "tornado", "waterfall"]
+    kind: Literal["xy", "bars", "tornado", "waterfall", "tree"]
     series: Sequence[Series]
     x_title: str = ""
     y_title: str = ""
@@ -39,3 +49,5 @@ class Chart:
     y_percent: bool = False
     markers: Sequence[Marker] = ()
     totals: Sequence[str] = ()
+    boxes: Sequence[Box] = ()
+    """What a `tree` shows in place of series, each box after its parent."""

@@ -1,0 +1,110 @@
+"""Show views as HTML: fragments for a server's pages, and whole pages that need no other file.
+
+Fragments have no inline script or style. A page that holds them loads `assets()`, in their order.
+"""
+
+import base64
+import hashlib
+import json
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from collector.analysis.chart import Chart
+from collector.analysis.view import Column, Row, View
+from collector.report.formats import amount_decimals, as_text
+from collector.report.sections import Section
+from collector.report.terminal import literal
+
+Link = Callable[[Row, str], str | None]
+"""Takes a row and a column's key, and returns the address that the cell leads to, if any."""
+
+_STATIC = Path(__file__).with_name("static")
+_SHORT_TEXT = 16
+_DEEPEST_INDENT = 8
+
+
+def assets() -> dict[str, Path]:
+    """Return the style sheet and the scripts that fragments need, by file name and in the order of loading."""
+    return {name: _STATIC / name for name in ("views.css", "plot.min.js", "charts.js")}
+
+
+def view_html(view: View, link: Link | None = None) -> Markup:
+    """Return a view with its figures, charts, table, notes and appendices. `link` applies to the appendices too."""
+    return Markup(_templates().get_template("view.html").render(view=view, link=link))
+
+
+def chart_html(chart: Chart) -> Markup:
+    spec = json.dumps(_plain(asdict(chart)), separators=(",", ":"), allow_nan=False)
+    return Markup(_templates().get_template("chart.html").render(chart=chart, spec=spec))
+
+
+def page_html(title: str, views: Sequence[View]) -> str:
+    """Return a printable page of any views."""
+    return document_html(title, "", [Section("views", "", views)])
+
+
+def document_html(title: str, subtitle: str, sections: Sequence[Section]) -> str:
+    """Return a printable page of sections. Its own security policy lets it run its scripts and fetch nothing."""
+    files = [*assets().values(), _STATIC / "page.css", _STATIC / "page.js"]
+    style, script = ("\n".join(f.read_text("utf-8") for f in files if f.suffix == end) for end in (".css", ".js"))
+    script = f"/*\n{(_STATIC / 'plot.LICENSE.txt').read_text('utf-8')}*/\n{script}"
+    policy = f"default-src 'none'; style-src '{_digest(style)}'; script-src '{_digest(script)}'"
+    page = _templates().get_template("page.html")
+    return page.render(
+        title=title, subtitle=subtitle, sections=sections, style=Markup(style), script=Markup(script), policy=policy
+    )
+
+
+@cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_visible,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    templates.globals.update(
+        view_html=view_html, chart_html=chart_html, as_text=as_text, amount_decimals=amount_decimals, cell=_cell
+    )
+    return templates
+
+
+def _cell(row: Row, column: Column, decimals: int) -> tuple[str, str]:
+    """Return a cell's text and its classes. Two leading spaces are one step of indentation."""
+    text = as_text(row.get(column.key), column.kind, decimals)
+    if column.kind != "text":
+        return text, "number"
+    words = text.lstrip(" ")
+    steps = min((len(text) - len(words)) // 2, _DEEPEST_INDENT)
+    shape = "hash" if "sha256" in column.key else "short" if len(words) <= _SHORT_TEXT else "long"
+    return words, shape + f" indent-{steps}" * bool(steps)
+
+
+def _visible(value: Any) -> Any:
+    """Spell out control characters, one of which could turn the digits after a name back to front."""
+    return literal(value).plain if type(value) is str and not value.isprintable() else value
+
+
+def _plain(value: Any) -> Any:
+    """Return what JSON can hold: lists for arrays, and None for a number that is not finite."""
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple | range):
+        return [_plain(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else _visible(value)
+
+
+def _digest(text: str) -> str:
+    return "sha256-" + base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
