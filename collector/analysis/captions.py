@@ -40,8 +40,10 @@ def title(what: str, scope: Scope) -> str:
 
 
 def subtitle(run: StoredRun, scope: Scope, *more: str) -> str:
-    return "; ".join((money(scope.currency, scope.unit), f"{run.settings.paths:,} paths", *more))
+    period = [f"end of period {run.period} of {run.settings.periods}"] if run.settings.periods > 1 else []
+    return "; ".join((money(scope.currency, scope.unit), *period, f"{run.settings.paths:,} paths", *more))
 
 
 def scope_facts(run: StoredRun, scope: Scope) -> Row:
-    return {"entity": scope.entity, "currency": scope.currency, "unit": scope.unit, "paths": run.settings.paths}
+    facts = {"entity": scope.entity, "currency": scope.currency, "unit": scope.unit}
+    return facts | {"paths": run.settings.paths, "period": run.period}

@@ -50,6 +50,9 @@ class PathRecord:
                 else "no row, so 0"
             )
             return fields | {"origin": f'{fields["file"]}, column "{origin.column}", {where}'}
+        if origin.kind == "previous":
+            period = self.run.period - 1
+            return fields | {"origin": f"{origin.text} in period {period}" if period else "0, as nothing went before"}
         declared = ", ".join(part for part in (origin.file, origin.place) if part)
         if origin.kind in ("value", "distribution"):
             return fields | {"origin": f"{'fixed value' if origin.kind == 'value' else origin.text}, {declared}"}

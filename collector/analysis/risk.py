@@ -5,6 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from collector.analysis import captions
+from collector.analysis.periods import capital_by_period, fan_rows
 from collector.analysis.view import Column, Figure, Row, View
 from collector.arrays import Floats
 from collector.engine.ledger import FUNGIBLE, Scope
@@ -65,6 +66,9 @@ def risk_view(
         *_distribution_figures(capital, factor, downside),
         *_solvency_figures(run, scope, capital, before_tax, quantile),
     ]
+    if run.period > 1:
+        ever = fan_rows(capital_by_period(run, scope, run.period))[-1]["cumulative_ruin_probability"]
+        figures.insert(3, Figure("cumulative_ruin_probability", "Of ruin in any period so far", ever, "percent"))
     notes = [
         f"The worst {percent(tail)} are only {float(tail * len(capital)):.3g} paths: too few to rely on."
         for tail in sorted(tails, reverse=True)

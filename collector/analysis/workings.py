@@ -14,8 +14,8 @@ _SHOWN_PAIRS = 15
 def dependence_view(run: StoredRun) -> View:
     rows: list[Row] = []
     display: list[Row] = []
-    notes = [] if run.manifest.dependence else ["The group has no copulas."]
-    for copula in run.manifest.dependence:
+    notes = [] if run.facts.dependence else ["The group has no copulas."]
+    for copula in run.facts.dependence:
         labels: Row = {"copula": copula.copula, "family": copula.family, "measure": copula.measure}
         pairs = [labels | asdict(pair) for pair in copula.pairs]
         rows += pairs
@@ -102,7 +102,7 @@ def _positions_view(run: StoredRun) -> View:
         Column("paths_beyond_tolerance", "paths beyond tolerance", "count"),
     ]
     return View(
-        "Reconciled positions", columns, [asdict(each) for each in run.manifest.reconciliations], "Asset less liability"
+        "Reconciled positions", columns, [asdict(each) for each in run.facts.reconciliations], "Asset less liability"
     )
 
 

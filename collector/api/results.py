@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from collector.analysis import allocation, balance_sheet, crucial_paths, entry_values, explain, risk, workings
+from collector.analysis.periods import periods_view
 from collector.analysis.selection import Selection
 from collector.api.arguments import Location, choice, group_file, workers, yardstick
 from collector.engine.workers import Progress
@@ -67,6 +68,13 @@ class Run:
     @property
     def warnings(self) -> tuple[Problem, ...]:
         return self._stored.manifest.warnings
+
+    def in_period(self, period: int) -> "Run":
+        """Return the same run, read for a later year. A run opens at the end of its first."""
+        return Run(self._stored.in_period(period))
+
+    def periods(self, entity: str | None = None, *, local: bool = False, fungible: bool = False) -> "pd.DataFrame":
+        return periods_view(self._stored, self._stored.scope(entity, local, fungible)).to_frame()
 
     def capital(self) -> "pd.DataFrame":
         """Return `path`, a column for each entity and `group`, in the group's currency and unit."""

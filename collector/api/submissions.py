@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from collector.api.arguments import Location, document, existing, group_file, workers
-from collector.engine.plan import make_plan
-from collector.engine.simulation import simulate
+from collector.engine.periods import simulate_periods
 from collector.engine.workers import Progress
 from collector.errors import InputError, Problem
 from collector.interface.files import Files
@@ -90,10 +89,10 @@ def _validate(
             else _alone(file, scenarios, group, problems)
         )
         subject = _describe(loaded)
-        plan = make_plan(loaded, problems)
-        unknown = [key for key, node in plan.nodes.items() if node.origin.kind == "unknown" and ":" not in key]
         with workers(None, progress) as pool:
-            simulate(plan, pool, problems)
+            for simulation in simulate_periods(loaded, pool, problems):
+                origins = simulation.plan.ledger.origins
+                unknown = [key for key, origin in origins.items() if origin.kind == "unknown" and ":" not in key]
     notes = _not_checked(loaded, unknown) if loaded and loaded.alone and not problems.errors else []
     return Validation(subject, tuple(problems.errors), tuple(problems.warnings), tuple(notes)), loaded
 

@@ -22,7 +22,15 @@ app.add_typer(scenarios.app, name="scenarios", rich_help_panel="Prepare")
 for panel, commands in {
     "Prepare": (submissions.validate, submissions.pack),
     "Aggregate": (running.run,),
-    "Results": (views.summary, views.risk, views.balance_sheet, views.allocate, views.crucial_paths, views.exceedance),
+    "Results": (
+        views.summary,
+        views.risk,
+        views.balance_sheet,
+        views.allocate,
+        views.crucial_paths,
+        views.exceedance,
+        views.periods,
+    ),
     "Audit": (
         views.explain,
         views.dependence,

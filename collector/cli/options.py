@@ -9,6 +9,7 @@ _OUTPUT, _PATHS = "Output", "Choice of paths"
 
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run's folder or archive.", show_default=False)]
 Inputs = Annotated[Path | None, Option(help="The folder of the group file, if the inputs have moved.")]
+Period = Annotated[int, Option(help="The year, in a run of several.")]
 Entity = Annotated[str | None, Option(help="An entity's id. Default: the group.")]
 Local = Annotated[bool, Option("--local", help="Show an entity in its own currency and unit.")]
 Fungible = Annotated[bool, Option("--fungible", help="Leave out the capital that cannot be handed up.")]

@@ -9,12 +9,12 @@ from collector.cli import options as o
 from collector.cli.output import show
 
 
-def summary(run: o.RunFolder, as_json: o.Json = False, as_csv: o.Csv = False) -> None:
+def summary(run: o.RunFolder, period: o.Period = 1, as_json: o.Json = False, as_csv: o.Csv = False) -> None:
     """Show the solvency of the group and of each entity."""
     from collector.analysis.risk import overview
     from collector.runs.archives import open_stored
 
-    show(overview(open_stored(run)), as_json, as_csv)
+    show(overview(open_stored(run, period=period)), as_json, as_csv)
 
 
 def risk(
@@ -26,6 +26,7 @@ def risk(
     downside: Annotated[float | None, Option(help="Give the probability below this. Default: half the mean.")] = None,
     local: o.Local = False,
     fungible: o.Fungible = False,
+    period: o.Period = 1,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
@@ -35,12 +36,28 @@ def risk(
     from collector.measures.tail import QUANTILES
     from collector.runs.archives import open_stored
 
-    stored, convention = open_stored(run), choice(quantile, QUANTILES, "quantile")
+    stored, convention = open_stored(run, period=period), choice(quantile, QUANTILES, "quantile")
     show(
         risk_view(stored, stored.scope(entity, local, fungible), level, convention, discount_factor, downside),
         as_json,
         as_csv,
     )
+
+
+def periods(
+    run: o.RunFolder,
+    entity: o.Entity = None,
+    local: o.Local = False,
+    fungible: o.Fungible = False,
+    as_json: o.Json = False,
+    as_csv: o.Csv = False,
+) -> None:
+    """Show capital year by year, with the cumulative probability of ruin."""
+    from collector.analysis.periods import periods_view
+    from collector.runs.archives import open_stored
+
+    stored = open_stored(run)
+    show(periods_view(stored, stored.scope(entity, local, fungible)), as_json, as_csv)
 
 
 def balance_sheet(
@@ -55,6 +72,7 @@ def balance_sheet(
     local: o.Local = False,
     fungible: o.Fungible = False,
     inputs: o.Inputs = None,
+    period: o.Period = 1,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
@@ -63,7 +81,7 @@ def balance_sheet(
     from collector.analysis.selection import Selection
     from collector.runs.archives import open_stored
 
-    stored, selection = open_stored(run, inputs), Selection(below, worst, around, count, paths or None)
+    stored, selection = open_stored(run, inputs, period), Selection(below, worst, around, count, paths or None)
     show(balance_sheet_view(stored, stored.scope(entity, local, fungible), selection, entries), as_json, as_csv)
 
 
@@ -76,6 +94,7 @@ def crucial_paths(
     count: o.Count = 11,
     local: o.Local = False,
     fungible: o.Fungible = False,
+    period: o.Period = 1,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
@@ -84,7 +103,7 @@ def crucial_paths(
     from collector.analysis.selection import Selection
     from collector.runs.archives import open_stored
 
-    stored, selection = open_stored(run), Selection(below, worst, around, count)
+    stored, selection = open_stored(run, period=period), Selection(below, worst, around, count)
     show(crucial_paths_view(stored, stored.scope(entity, local, fungible), selection), as_json, as_csv)
 
 
@@ -104,6 +123,7 @@ def allocate(
     local: o.Local = False,
     fungible: o.Fungible = False,
     inputs: o.Inputs = None,
+    period: o.Period = 1,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
@@ -114,7 +134,7 @@ def allocate(
     from collector.runs.groupings import GROUPINGS
 
     choice(method, ["euler"], "method")
-    stored = open_stored(run, inputs)
+    stored = open_stored(run, inputs, period)
     scope, measured = stored.scope(entity, local, fungible), yardstick(stored, measure, level, quantile)
     show(allocation_view(stored, scope, measured, choice(by, GROUPINGS, "grouping"), spread_tax), as_json, as_csv)
 
@@ -127,6 +147,7 @@ def explain(
     local: o.Local = False,
     fungible: o.Fungible = False,
     inputs: o.Inputs = None,
+    period: o.Period = 1,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
@@ -134,7 +155,7 @@ def explain(
     from collector.analysis.explain import derivation_view, explain_view
     from collector.runs.archives import open_stored
 
-    stored = open_stored(run, inputs)
+    stored = open_stored(run, inputs, period)
     view = (
         derivation_view(stored, path, entry)
         if entry
@@ -148,6 +169,7 @@ def exceedance(
     entry: Annotated[str, Option(help="Such as pc.storm.")],
     return_period: Annotated[list[float] | None, Option(help="In years; repeatable.")] = None,
     inputs: o.Inputs = None,
+    period: o.Period = 1,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
@@ -155,23 +177,23 @@ def exceedance(
     from collector.analysis.entry_values import exceedance_view
     from collector.runs.archives import open_stored
 
-    show(exceedance_view(open_stored(run, inputs), entry, return_period), as_json, as_csv)
+    show(exceedance_view(open_stored(run, inputs, period), entry, return_period), as_json, as_csv)
 
 
-def dependence(run: o.RunFolder, as_json: o.Json = False, as_csv: o.Csv = False) -> None:
+def dependence(run: o.RunFolder, period: o.Period = 1, as_json: o.Json = False, as_csv: o.Csv = False) -> None:
     """Show each copula's target beside the correlation achieved."""
     from collector.analysis.workings import dependence_view
     from collector.runs.archives import open_stored
 
-    show(dependence_view(open_stored(run)), as_json, as_csv)
+    show(dependence_view(open_stored(run, period=period)), as_json, as_csv)
 
 
-def rules(run: o.RunFolder, as_json: o.Json = False, as_csv: o.Csv = False) -> None:
+def rules(run: o.RunFolder, period: o.Period = 1, as_json: o.Json = False, as_csv: o.Csv = False) -> None:
     """Show what the group's rules move, and how well reported positions reconcile."""
     from collector.analysis.workings import rules_view
     from collector.runs.archives import open_stored
 
-    show(rules_view(open_stored(run)), as_json, as_csv)
+    show(rules_view(open_stored(run, period=period)), as_json, as_csv)
 
 
 def inputs(run: o.RunFolder, as_json: o.Json = False, as_csv: o.Csv = False) -> None:
@@ -187,6 +209,7 @@ def export(
     out: Annotated[Path, Option(help="A .parquet, .csv or .xlsx file.")],
     entries: Annotated[str | None, Option(help="Such as pc.claims,re.claims or pc.*. Default: all.")] = None,
     inputs: o.Inputs = None,
+    period: o.Period = 1,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Write entries' fair values on every path, as submitted."""
@@ -198,6 +221,8 @@ def export(
     from collector.runs.archives import open_stored
 
     check_free(out, overwrite)
-    columns = entry_columns(open_stored(run, inputs), [key for key in (entries or "").split(",") if key.strip()])
+    columns = entry_columns(
+        open_stored(run, inputs, period), [key for key in (entries or "").split(",") if key.strip()]
+    )
     write_table(columns, out, overwrite)
     print_line(f"Wrote {counted(len(columns) - 1, 'entry', 'entries')} on {len(columns['path']):,} paths to {out}")

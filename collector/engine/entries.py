@@ -29,7 +29,7 @@ def plan_group_variables(names: Namespace) -> None:
     for variable in group.spec.variables:
         key = f"{GROUP}.{variable.id}"
         _plan_variable(variable, names, Place(group.file, f'variable "{variable.id}"'))
-        graph.book(Booking(key, GROUP, variable.name or variable.id, "memo"))
+        graph.book(Booking(key, GROUP, variable.name or variable.id, "memo", flow=bool(variable.flow)))
     for name in group.scenarios.variables if group.scenarios else ():
         graph.mention(f"{SCENARIO}.{name}", name, Place(group.file))
     for currency, rate in group.spec.fx.items():
@@ -75,6 +75,7 @@ def _plan_entry(entry: Entry, submission: Submission, names: Namespace) -> None:
         risk_type=entry.risk_type,
         tax_rate=rate,
         tax_base=entry.tax_base or 0.0,
+        flow=bool(entry.flow),
     )
     graph.book(booking)
 
@@ -93,6 +94,7 @@ def _plan_external_treaty(treaty: Treaty, submission: Submission, names: Namespa
             risk_type=leg.risk_type,
             kind="external_reinsurance",
             rule=treaty.id,
+            flow=leg.flow,
             tax_rate=spec.tax.rate if spec.tax else 0.0,
         )
         graph.book(booking)
@@ -113,7 +115,7 @@ def _plan_variable(variable: Variable, names: Namespace, place: Place) -> None:
         elif variable.distribution is not None:
             _check_distribution(variable.distribution, graph, place)
             origin = Origin("distribution", owner, describe(variable.distribution), "", place.file, place.place)
-            graph.add(Sampled(key, origin, variable.distribution))
+            graph.add(Sampled(key, origin, variable.distribution, variable.redraw))
         elif variable.formula is not None:
             graph.derive(key, names.resolve(variable.formula, place), "", place, kind="formula", text=variable.formula)
         elif variable.cash_flows is not None:
@@ -171,5 +173,6 @@ def _plan_capital_cost(cost: CapitalCost, submission: Submission, names: Namespa
         rule=cost.id,
         tax_rate=spec.tax.rate if spec.tax and not cost.tax_exempt else 0.0,
         tax_base=cost.tax_base,
+        flow=False,
     )
     graph.book(booking)

@@ -1,11 +1,11 @@
 """The plan while it is being built: nodes, bookings, and the names that formulas have used."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from collector.engine.ledger import Booking, Origin, OriginKind
-from collector.engine.nodes import Derived, Node, ScenarioVariable, Step, Unknown
+from collector.engine.nodes import Carried, Derived, Node, ScenarioVariable, Step, Unknown
 from collector.engine.ordering import order_steps
 from collector.interface.expression import Expression, Name, names_in, spell
 from collector.interface.group import Group
@@ -45,10 +45,8 @@ class Graph:
         solvable: bool = False,
     ) -> Name:
         """Add a node that is computed from others. Without `text`, the audit trail spells the expression out."""
-        prefix = key.replace(":", ".").partition(".")[0]
-        owner = prefix if prefix in self.group.submissions else GROUP
         text = spell(expression) if text is None else text
-        origin = Origin(kind, owner, text, about, place.file, place.place, tuple(names_in(expression)))
+        origin = Origin(kind, self._owner_of(key), text, about, place.file, place.place, tuple(names_in(expression)))
         return self.add(Derived(key, origin, expression, solvable))
 
     def book(self, booking: Booking) -> None:
@@ -57,6 +55,13 @@ class Graph:
     def bookings_of(self, entity: str) -> list[Booking]:
         """Return the entity's bookings in the order of their keys, which is the order of every sum."""
         return [booking for _, booking in sorted(self.bookings.get(entity, {}).items())]
+
+    def bookings_in(self, amounts: Iterable[Expression]) -> list[Booking]:
+        """Return the bookings that amounts name, themselves or by a formula that has become a step of its own."""
+        keys = [key for amount in amounts for key in names_in(amount)]
+        keys += [name for key in keys if ":" in key and key in self.nodes for name in self.nodes[key].origin.inputs]
+        found = (self.bookings.get(self._owner_of(key), {}).get(key) for key in keys)
+        return [booking for booking in found if booking]
 
     def mention(self, key: str, written: str, place: Place) -> Name:
         """Name a node that may not be there yet. `finish` reports it if it never comes."""
@@ -67,6 +72,15 @@ class Graph:
             column = scenarios.variable_columns[variable]
             self.add(ScenarioVariable(key, Origin("scenario", GROUP, table=SCENARIO, column=column), variable))
         return Name(key)
+
+    def previous(self, key: str) -> Name:
+        """Name a node's value in the previous period."""
+        owner = self._owner_of(key)
+        return self.add(Carried(f"{owner}:previous[{key}]", Origin("previous", owner, key), key))
+
+    def _owner_of(self, key: str) -> str:
+        prefix = key.replace(":", ".").partition(".")[0]
+        return prefix if prefix in self.group.submissions else GROUP
 
     def later(self, work: Callable[[], object]) -> None:
         """Put off what needs to know every booking."""

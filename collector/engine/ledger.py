@@ -6,7 +6,9 @@ A run folder stores these classes field by field, so a new field needs a default
 from dataclasses import dataclass, field
 from typing import Literal
 
-OriginKind = Literal["table", "value", "distribution", "formula", "cash_flows", "scenario", "rule", "sum", "unknown"]
+OriginKind = Literal[
+    "table", "value", "distribution", "formula", "cash_flows", "scenario", "rule", "sum", "previous", "unknown"
+]
 NON_LINEAR_TAX = "non_linear_tax"
 CURRENCY_IMPACT = "currency_impact"
 ECONOMIC_CAPITAL = "economic_capital"
@@ -57,6 +59,8 @@ class Booking:
     stage: int = 0
     """0 is before tax. Payments, guarantees and defaults follow in turn."""
     risk_type: str | None = None
+    flow: bool = False
+    """It is one period's amount. In later periods, an entry whose key ends in `_earlier` holds the sum so far."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from collector.engine.graph import SCENARIO, Graph
 from collector.engine.ledger import ECONOMIC_CAPITAL
 from collector.engine.money import Money, convert, money_of
 from collector.interface import limits
-from collector.interface.expression import Call, Constant, Expression, Name, bottom_up, call, positive_part
+from collector.interface.expression import Call, Constant, Expression, Name, bottom_up, call, positive_part, spell
 from collector.interface.formula import BUILT_IN, parse_formula
 from collector.interface.formula_specs import Curve, Function, Spline
 from collector.interface.group_spec import GROUP
@@ -102,13 +102,29 @@ class _Resolver:
             if self.steps > limits.FORMULA_STEPS:
                 cause = f"with its functions written out, the formula has more than {limits.FORMULA_STEPS:,} steps."
                 raise self.place.refuse(cause, "Give repeated parts entries of their own.")
-            if isinstance(part, Call):
+            if isinstance(part, Call) and part.function == "previous":
+                self._check_count("previous", len(part.arguments), *BUILT_IN["previous"])
+                resolved[part] = self._previous(part.arguments[0], resolved[part.arguments[1]], bound)
+            elif isinstance(part, Call):
                 resolved[part] = self._call(part.function, [resolved[a] for a in part.arguments], callers)
             elif isinstance(part, Name):
                 resolved[part] = bound[part.key] if part.key in bound else self._name(part.key)
             else:
                 resolved[part] = part
         return resolved[tree]
+
+    def _previous(self, named: Expression, opening: Expression, bound: Mapping[str, Expression]) -> Expression:
+        """Return an entry's final value in the previous period, converted at that period's closing rate."""
+        if not isinstance(named, Name) or named.key in bound:
+            remedy = "Give what is to be remembered an entry of its own, and write previous(entry, opening value)."
+            raise self.place.refuse("the first argument of previous is not the name of an entry.", remedy)
+        names, graph = self.names, self.names.graph
+        then = replace(self, names=replace(names, capital=None))._name(named.key)
+        if not isinstance(then, Name):
+            then = graph.derive(f"{names.owner}:converted[{spell(then)}]", then, "for the next period", self.place)
+        carried = graph.previous(then.key)
+        # In the first period the carried value is 0.
+        return carried if graph.group.period > 1 else opening + carried
 
     def _name(self, written: str) -> Expression:
         names, group = self.names, self.names.graph.group
@@ -125,6 +141,8 @@ class _Resolver:
     def _call(self, name: str, arguments: list[Expression], callers: tuple[str, ...]) -> Expression:
         if name in BUILT_IN:
             self._check_count(name, len(arguments), *BUILT_IN[name])
+            if name == "period":
+                return Constant(float(self.names.graph.group.period))
             if name == "layer":
                 return call("min", positive_part(arguments[0] - arguments[1]), arguments[2])
             return call(name, *arguments)

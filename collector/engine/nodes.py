@@ -37,6 +37,14 @@ class TableSum(Node):
 @dataclass(frozen=True, eq=False)
 class Sampled(Node):
     distribution: Simple | Compound
+    redraw: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Carried(Node):
+    """Another node's value in the previous period; 0 in the first."""
+
+    source: str
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from collector.engine.books import Books
+from collector.engine.carrying import plan_carrying, warn_of_forgetful_entries
 from collector.engine.copulas.planning import PlannedCopula, declare_members, plan_copulas
 from collector.engine.entries import plan_group_variables, plan_submission
 from collector.engine.graph import Graph
@@ -44,12 +45,16 @@ def make_plan(group: Group, problems: Problems) -> Plan:
         plan_submission(submission, names[entity])
     books = Books(graph, names, TaxRules(names))
     pairs = _plan_rules(books)
+    for entity in group.submissions if group.spec.periods > 1 else ():
+        plan_carrying(names[entity])
     split_by_business(books)
     scopes = {}
     with problems.gathering():
         scopes = plan_scopes(books, pairs)
     declared = declare_members(names)
     steps = graph.finish()
+    if group.spec.periods > 1:
+        warn_of_forgetful_entries(graph)
     ledger = Ledger(
         origins={key: graph.nodes[key].origin for key in sorted(graph.nodes)},
         bookings={b.key: b for owner in (*group.submissions, GROUP) for b in graph.bookings_of(owner)},

@@ -1,6 +1,6 @@
 """Choose, for every table and distribution, the row that each group path stands on."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +11,9 @@ from collector.engine.ranking import rank_order
 from collector.interface.keys import KeySpace
 from collector.interface.streams import stream
 from collector.measures.systematic import systematic_counts
+
+Placement = tuple[Index | None, bool]
+"""A source's index, and whether that uses every row exactly once."""
 
 
 def equal_use(rows: int, paths: int, random: np.random.Generator) -> Index:
@@ -45,9 +48,12 @@ class Placements:
     paths: int
     seed: int
     spaces: dict[str, KeySpace]
-    _indices: dict[str, tuple[Index | None, bool]] = field(default_factory=dict)
+    kept: Mapping[str, Placement] = field(default_factory=dict)
+    """The sources that an earlier period has placed."""
+    _indices: dict[str, Placement] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        self._indices.update(self.kept)
         for name, space in self.spaces.items():
             each_once = len(space.keys) == self.paths and bool(np.bincount(space.of_path, minlength=self.paths).all())
             in_order = each_once and bool((np.diff(space.of_path) > 0).all())
@@ -63,11 +69,15 @@ class Placements:
         self._indices[source] = self._indices[key]
 
     def scatter(self, source: str, rows: int, weights: Floats | None = None) -> None:
+        if source in self.kept:
+            return
         random = stream(self.seed, "resampling", source)
         index = equal_use(rows, self.paths, random) if weights is None else weighted_use(weights, self.paths, random)
         self._indices[source] = index, weights is None and rows == self.paths
 
     def nest(self, source: str, key: str, offsets: Integers) -> None:
+        if source in self.kept:
+            return
         index = equal_use_within(self.keys_on_paths(key), offsets, stream(self.seed, "resampling", source))
         self._indices[source] = index, False
 
@@ -80,6 +90,9 @@ class Placements:
 
     def column(self, source: str, values: Floats, row_numbers: Integers | None = None) -> Column:
         return Column(values, *self._indices[source], row_numbers)
+
+    def __getitem__(self, source: str) -> Placement:
+        return self._indices[source]
 
     def __contains__(self, source: str) -> bool:
         return source in self._indices

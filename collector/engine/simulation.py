@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from collector.engine.findings import check_rates, reconcile
 from collector.engine.ledger import Dependence, Reconciliation
 from collector.engine.memory import HELD_BYTES, check_memory, is_users_formula
 from collector.engine.nodes import (
+    Carried,
     Circle,
     Derived,
     EventLayer,
@@ -30,7 +31,7 @@ from collector.engine.nodes import (
 )
 from collector.engine.ordering import post_order
 from collector.engine.plan import Plan
-from collector.engine.resampling import Placements
+from collector.engine.resampling import Placement, Placements
 from collector.engine.sampling import sample
 from collector.engine.store import TableStore, rows_of
 from collector.engine.workers import SERIAL, Workers
@@ -39,12 +40,25 @@ from collector.interface.streams import stream
 from collector.interface.table import Table
 
 
-def simulate(plan: Plan, workers: Workers, problems: Problems) -> "Simulation":
+@dataclass(frozen=True)
+class Handover:
+    """What a period leaves to the next."""
+
+    values: dict[str, Column]
+    samples: dict[str, Floats]
+    placements: dict[str, Placement]
+
+
+def simulate(plan: Plan, workers: Workers, problems: Problems, earlier: Handover | None = None) -> "Simulation":
     """Compute all that can be computed. Faults go to `problems`, and what depends on them is left out."""
     group = plan.group
     check_memory(plan, problems)
     fits = not group.scenarios or group.paths % group.scenarios.size == 0
-    simulation = Simulation(plan, Placements(group.paths, group.spec.seed, group.spaces if fits else {}))
+    if (earlier is None) != (group.period == 1):
+        raise AssertionError("a later period needs the one before it: use `simulate_periods`")
+    seed = int(stream(group.spec.seed, "period", str(group.period)).integers(2**63)) if earlier else group.spec.seed
+    placements = Placements(group.paths, seed, group.spaces if fits else {}, earlier.placements if earlier else {})
+    simulation = Simulation(plan, placements, earlier)
     simulation.run(workers, problems)
     return simulation
 
@@ -53,6 +67,7 @@ def simulate(plan: Plan, workers: Workers, problems: Problems) -> "Simulation":
 class Simulation:
     plan: Plan
     placements: Placements
+    earlier: Handover | None = None
     dependence: list[Dependence] = field(default_factory=list)
     reconciliations: list[Reconciliation] = field(default_factory=list)
     _samples: dict[str, Floats] = field(default_factory=dict)
@@ -68,7 +83,8 @@ class Simulation:
 
     def run(self, workers: Workers, problems: Problems) -> None:
         self.tables.read_all(workers, problems)
-        sampled = [node for node in self.plan.steps if isinstance(node, Sampled)]
+        self._samples.update(self.earlier.samples if self.earlier else {})
+        sampled = [node for node in self.plan.steps if isinstance(node, Sampled) and node.key not in self._samples]
         for found in workers.map(self._draw, sampled, "Sampling"):
             problems.extend(found.errors)
         for done, copula in enumerate(self.plan.copulas):
@@ -90,6 +106,14 @@ class Simulation:
         columns = self._compute(keys, set(keys), SERIAL, problems)
         problems.stop_on_errors()
         return columns
+
+    def hand_over(self) -> Handover:
+        nodes, tables = self.plan.nodes.values(), self.plan.group.tables
+        sources = [node.source for node in nodes if isinstance(node, Carried)]
+        samples = {n.key: self._samples[n.key] for n in nodes if isinstance(n, Sampled) and not n.redraw}
+        kept = [*samples, *(key for key, source in tables.items() if source.spec.keeps_its_rows)]
+        values = self._compute(sources, set(sources), SERIAL, Problems())
+        return Handover(values, samples, {key: self.placements[key] for key in kept if key in self.placements})
 
     def _draw(self, node: Sampled) -> Problems:
         found = Problems()
@@ -145,6 +169,10 @@ class Simulation:
                 return {step.key: evaluate_formula(step, inputs, self.paths, workers)}
             case Submitted() | TableSum() if step.table in placements:
                 return {step.key: self._from_table(step, opened)}
+            case Carried() if self.earlier is None:
+                return {step.key: Column(np.zeros(1))}
+            case Carried() if self.earlier and step.source in self.earlier.values:
+                return {step.key: replace(self.earlier.values[step.source], row_numbers=None)}
             case Sampled() if step.key in placements:
                 return {step.key: placements.column(step.key, self._samples[step.key])}
             case ScenarioVariable() if scenarios and "economic" in placements:

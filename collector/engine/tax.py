@@ -10,6 +10,8 @@ from collector.interface.group_spec import GROUP
 from collector.interface.problems import Place
 from collector.interface.rule_specs import TaxGroup
 
+TAX_PAID = "tax_due"
+
 
 @dataclass
 class TaxRules:
@@ -28,6 +30,14 @@ class TaxRules:
 
     def effect(self, entity: str, latent: Callable[[str], Expression], suffix: str) -> Expression:
         """Return the effect in the entity's money. `latent` gives any entity's net latent tax (asset: positive)."""
+        return self._effect(entity, lambda member: latent(member) + self._paid(member), suffix)
+
+    def _paid(self, entity: str) -> Expression:
+        """Tax on the income of earlier periods has been paid, so no later loss can be set against it."""
+        graph = self.names[entity].graph
+        return graph.previous(f"{entity}.{TAX_PAID}") if graph.group.period > 1 else Constant(0.0)
+
+    def _effect(self, entity: str, latent: Callable[[str], Expression], suffix: str) -> Expression:
         tax = self.names[entity].graph.group.submissions[entity].spec.tax
         if entity in self._pools:
             return self._share_of_pool(entity, self._pools[entity], latent, suffix)

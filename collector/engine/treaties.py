@@ -27,6 +27,7 @@ class Leg:
     to_cedant: bool
     business: str
     risk_type: str | None
+    flow: bool
 
 
 def retroceded_last(treaties: Sequence[T]) -> list[T]:
@@ -56,7 +57,9 @@ def plan_treaty(treaty: Treaty, key: str, names: Namespace, place: Place) -> lis
     losses = smallest(losses, treaty.aggregate_limit, reinstated)
     covered = _covered_entries(covers, names, place)
     business = treaty.business or _common({entry.business for entry in covered}) or "not_assigned"
-    leg = partial(Leg, business=business, risk_type=treaty.risk_type or _common({e.risk_type for e in covered}))
+    risk_type = treaty.risk_type or _common({entry.risk_type for entry in covered})
+    flow = any(entry.flow for entry in covered) if treaty.flow is None else treaty.flow
+    leg = partial(Leg, business=business, risk_type=risk_type, flow=flow)
     premium = names.amount(treaty.premium, f"{key}:premium", "the premium", place)
     priced = bool(treaty.premium) and any(treaty.reinstatements or ())
     if priced:
@@ -94,8 +97,7 @@ def _covered_entries(covers: list[Expression], names: Namespace, place: Place) -
         if key in own and own[key].category in ("asset", "netted"):
             cause = f'the cover {key} is of category "{own[key].category}", but a treaty takes a high value for a loss.'
             graph.problems.warn(place.problem(cause, "If its losses are negative values, put a minus before it."))
-    keys += [name for key in keys if ":" in key and key in graph.nodes for name in graph.nodes[key].origin.inputs]
-    return [own[key] for key in keys if key in own]
+    return [booking for booking in graph.bookings_in(covers) if booking.entity == names.owner]
 
 
 def _event_layer(treaty: Treaty, key: str, names: Namespace, place: Place) -> Expression:

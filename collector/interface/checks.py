@@ -22,6 +22,7 @@ _PARTIES = {
     "tax_groups": ("members",),
     "management_rules": ("payer", "receiver"),
     "transfers": ("payer", "receiver"),
+    "dividends": ("entity",),
     "guarantees": ("guarantor", "beneficiary"),
     "fungibility": ("entity",),
 }

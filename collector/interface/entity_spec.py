@@ -95,6 +95,10 @@ class Variable(Model):
     distribution: Distribution | None = None
     formula: Formula | None = None
     cash_flows: CashFlows | None = None
+    redraw: bool = False
+    """In a run of several periods, draw the distribution afresh in each. Otherwise a path keeps its draw."""
+    flow: bool | None = None
+    """True for one period's result, which stays on the balance sheet in later periods beside theirs."""
     monetary: bool = True
     """False for a ratio, a count or an index: it is then never converted into another currency or unit."""
     note: str | None = None
@@ -105,6 +109,8 @@ class Variable(Model):
         source = exactly_one(self, "table", "value", "distribution", "formula", "cash_flows")
         if source != "table" and (self.column is not None or self.statistic != "sum"):
             raise ValueError("column and statistic go with a table. Remove them, or name the table.")
+        if self.redraw and source != "distribution":
+            raise ValueError("redraw goes with a distribution. Remove it.")
         return self
 
 
@@ -151,6 +157,8 @@ class Tax(Model):
     """The share that still counts above `recoverable`."""
     curve: Curve | None = None
     """In place of a limit: net latent tax (x; an asset is positive) against what counts of it (y)."""
+    taxable_income: Amount | None = None
+    """In a run of several periods, each period's income. Default: that of the entries with `flow`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -28,7 +28,7 @@ _PARAMETERS = (
     "amount",
 )
 _NUMBERS = ("value", "tax_base", "tax_rate", *_PARAMETERS)
-_FLAGS = ("tax_exempt", "monetary")
+_FLAGS = ("tax_exempt", "monetary", "redraw", "flow")
 _KNOWN = (*Entry.model_fields, "family", *_PARAMETERS)
 _YES = ("true", "yes", "y", "x", "1", "wahr", "ja", "vrai", "oui")
 _NO = ("false", "no", "n", "0", "falsch", "nein", "faux", "non")

@@ -17,6 +17,8 @@ BUILT_IN = {
     "sum": (1, math.inf),
     "where": (3, 3),
     "layer": (3, 3),
+    "previous": (2, 2),
+    "period": (0, 0),
 }
 """The functions that every formula has, with their least and most arguments."""
 

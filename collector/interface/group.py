@@ -1,15 +1,17 @@
 """Load a group: its own file, its scenario set and every submission."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from collector.interface import limits
 from collector.interface.copula_matrix import with_matrices
 from collector.interface.documents import salvage_document
 from collector.interface.files import Files, beside
 from collector.interface.group_spec import GROUP, GroupSpec
 from collector.interface.keys import KeySpace
-from collector.interface.problems import Place, Problems
+from collector.interface.period_rows import periods_of
+from collector.interface.problems import Place, Problems, counted
 from collector.interface.reading import read_toml
 from collector.interface.scenario_set import ScenarioSet, load_scenario_set
 from collector.interface.submission import Submission, load_submission
@@ -37,6 +39,16 @@ class Group:
     """Some entities are not here, so a name that cannot be found may be one of theirs."""
     alone: bool = False
     """One submission, outside its group."""
+    period: int = 1
+    """The year whose balance sheet is wanted."""
+
+    def in_period(self, period: int) -> "Group":
+        if period == self.period:
+            return self
+        spaces = {n: s.shifted(period - self.period) if n == "natcat" else s for n, s in self.spaces.items()}
+        return replace(
+            self, period=period, spaces=spaces, scenarios=self.scenarios and replace(self.scenarios, period=period)
+        )
 
     @property
     def paths(self) -> int:
@@ -69,6 +81,7 @@ def load_group(files: Files, name: str, problems: Problems, paths: int | None = 
         cause = f"{spec.paths:,} paths would use the {scenarios.size:,} scenario paths unequally often."
         remedy = f"Use a multiple, such as {scenarios.size * (spec.paths // scenarios.size + 1)}."
         problems.error(Place(name, "paths").problem(cause, remedy))
+    _check_periods(group, problems)
     if known and spec.paths != content.get("paths", spec.paths):
         _refuse_stretched_years(group, content["paths"], problems)
     return group
@@ -86,7 +99,12 @@ def load_alone(
     rules: frozenset[str] = frozenset()
     if group is not None:
         parent = salvage_document(GroupSpec, read_toml(files, group), group, problems).model
-        content |= {"accounts": parent.accounts, "reporting": parent.reporting, "seed": parent.seed}
+        content |= {
+            "accounts": parent.accounts,
+            "reporting": parent.reporting,
+            "seed": parent.seed,
+            "periods": parent.periods,
+        }
         scenarios = scenarios or (parent.scenarios and beside(group, parent.scenarios))
         rules = frozenset(
             item.id for _, items in parent if isinstance(items, list) for item in items if hasattr(item, "id")
@@ -98,7 +116,30 @@ def load_alone(
         content["paths"] = scenario_set.size * -(-TRIAL_PATHS // scenario_set.size)
     spec = GroupSpec.model_validate(content | {"scenarios": scenarios})
     file = group or submission.file
-    return Group(spec, file, files, {entity.id: submission}, scenario_set, spaces, rules, partial=True, alone=True)
+    alone = Group(spec, file, files, {entity.id: submission}, scenario_set, spaces, rules, partial=True, alone=True)
+    if group is None:
+        alone = replace(alone, spec=spec.model_copy(update={"periods": _periods_delivered(alone, problems)}))
+    _check_periods(alone, problems)
+    return alone
+
+
+def _periods_delivered(alone: Group, problems: Problems) -> int:
+    last = []
+    for source in alone.tables.values():
+        if source.spec.period_column is not None:
+            with problems.gathering():
+                last.append(int(periods_of(source.open(alone.files), source.spec).max(initial=1)))
+    return min(*last, _periods_of_scenarios(alone), limits.PERIODS) if last else 1
+
+
+def _periods_of_scenarios(group: Group) -> int:
+    return group.scenarios.economic.periods if group.scenarios and group.scenarios.economic else limits.PERIODS
+
+
+def _check_periods(group: Group, problems: Problems) -> None:
+    if group.spec.periods > (years := _periods_of_scenarios(group)):
+        cause = f"the group runs {group.spec.periods} periods, but the scenario set has {counted(years, 'year')}."
+        problems.error(Place(group.file, "periods").problem(cause, "Use a set with more years, or run fewer periods."))
 
 
 def _counting_spaces(paths: int) -> dict[str, KeySpace]:
@@ -130,7 +171,7 @@ def _load_submissions(files: Files, file: str, names: list[str], problems: Probl
 def _refuse_stretched_years(group: Group, declared: object, problems: Problems) -> None:
     for source in group.tables.values():
         table = source.spec
-        if (table.missing == "zero" or table.layout == "yelt") and table.years is None:
+        if table.is_sparse and table.years is None:
             cause = (
                 f"absent keys count as years without loss, so {group.paths:,} paths "
                 f"for {declared} would change the risk."

@@ -11,6 +11,7 @@ from collector.interface.entity_spec import Category, Variable
 from collector.interface.fields import AnyCase, Code, Count, Currency, Format, Model, Positive
 from collector.interface.formula_specs import Amount, Function, Spline
 from collector.interface.rule_specs import (
+    Dividend,
     Fungibility,
     Guarantee,
     Loan,
@@ -85,6 +86,8 @@ class GroupSpec(Model):
     unit: Positive = 1.0
     paths: Annotated[Count, Field(le=limits.PATHS)]
     """A multiple of the scenario set's paths."""
+    periods: Annotated[Count, Field(le=limits.PERIODS)] = 1
+    """Years to run."""
     seed: Annotated[int, Field(ge=0, strict=True)]
     scenarios: str | None = None
     """The scenario set's folder."""
@@ -108,6 +111,7 @@ class GroupSpec(Model):
     tax_groups: list[TaxGroup] = []
     management_rules: list[ManagementRule] = []
     transfers: list[Transfer] = []
+    dividends: list[Dividend] = []
     guarantees: list[Guarantee] = []
     fungibility: list[Fungibility] = []
 

@@ -1,6 +1,6 @@
 """Check a table's keys against those that the scenarios have."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,14 @@ class KeySpace:
             return np.where((keys >= 1) & (keys <= len(self.keys)), keys - 1, -1)
         found = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
         return np.where(self.keys[found] == keys, found, -1)
+
+    def shifted(self, periods: int) -> "KeySpace":
+        """Return the nat-cat years of a later period: with each, a path takes over that of the path 61.8% further on.
+
+        The golden section keeps a path's years far apart, however many periods there are.
+        """
+        step = (len(self.of_path) * 618 + 500) // 1_000
+        return replace(self, of_path=np.roll(self.of_path, -periods * step))
 
     def __str__(self) -> str:
         return f"the {len(self.keys):,} {self.name} keys of {self.origin} ({self.keys[0]} to {self.keys[-1]})"

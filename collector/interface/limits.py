@@ -1,6 +1,7 @@
 """The largest inputs that are accepted. Each lies well above real use."""
 
 PATHS = 20_000_000
+PERIODS = 100
 ENTITIES = 2_000
 ENTRIES = 20_000
 """Per entity."""

@@ -105,6 +105,14 @@ class ManagementRule(_Payment):
     amount: Amount
 
 
+class Dividend(_Priced):
+    """A distribution to an entity's owners. Its parents receive their shares, and the rest leaves the group."""
+
+    entity: str
+    amount: Size
+    """In a formula, `pc.economic_capital` is the capital before this dividend."""
+
+
 class Guarantee(_Priced):
     """The guarantor makes good the beneficiary's shortfall."""
 
@@ -132,6 +140,8 @@ class SharedLoss(_Priced):
     policyholders: dict[str, Absorption] = {}
     """By entity."""
     risk_type: RiskType | None = None
+    flow: bool | None = None
+    """The loss is one period's, and adds up over the periods. Default: as the variables that `amount` names."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -44,6 +44,8 @@ class ScenarioSet:
     natcat_weights: Floats | None
     """By year, summing to 1, where the pairing was drawn from unequal weights. The paths already reflect them."""
     warnings: list[Problem]
+    period: int = 1
+    """The year that `variables` are those of."""
 
     @property
     def id(self) -> str:
@@ -63,8 +65,9 @@ class ScenarioSet:
 
     @cached_property
     def variables(self) -> dict[str, Floats]:
-        """The first year's values, aligned with `spaces["economic"].keys`."""
-        return {name: values[0] for name, values in self.economic.values.items()} if self.economic else {}
+        """Aligned with `spaces["economic"].keys`."""
+        values = self.economic.values if self.economic else {}
+        return {name: by_period[self.period - 1] for name, by_period in values.items()}
 
     @property
     def variable_columns(self) -> dict[str, str]:
@@ -77,7 +80,7 @@ class ScenarioSet:
     @property
     def economic_rows(self) -> Integers:
         """The rows of `economic_file` that `variables` come from."""
-        return self.economic.row_numbers[0] if self.economic else np.empty(0, dtype=np.int64)
+        return self.economic.row_numbers[self.period - 1] if self.economic else np.empty(0, dtype=np.int64)
 
     @cached_property
     def content_hash(self) -> str:

@@ -69,9 +69,11 @@ class TableSource:
         spec = self.spec
         if spec.layout in _FIXED_HEADERS:
             return {self.event_header: "key", **_FIXED_HEADERS[spec.layout]}
+        headers: dict[str, CellType] = dict.fromkeys(filter(None, (spec.period_column, spec.sample_column)), "key")
         if spec.layout == "long":
-            return {spec.key_header: "key", spec.name_column: "text", spec.value_column: "number"}
-        headers: dict[str, CellType] = {} if spec.key == "none" else {spec.key_header: "key"}
+            return {**headers, spec.key_header: "key", spec.name_column: "text", spec.value_column: "number"}
+        if spec.key != "none":
+            headers[spec.key_header] = "key"
         if spec.layout == "yelt":
             headers[self.event_header] = "key"
         weights = [spec.weight_column] if spec.weight_column else []

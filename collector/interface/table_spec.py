@@ -17,6 +17,8 @@ _ONLY_WITH: dict[str, tuple[Layout, ...]] = {
     "key_column": ("wide", "long", "yelt"),
     "first_key": ("wide", "long", "yelt"),
     "years": ("wide", "long", "yelt"),
+    "period_column": ("wide", "long", "yelt"),
+    "sample_column": ("wide",),
     "name_column": ("long",),
     "value_column": ("long",),
     "event_column": ("yelt", "rms-elt"),
@@ -53,6 +55,12 @@ class TableSpec(ReadOptions):
     """Several rows for one key are inner simulations."""
     weight_column: str | None = None
     """For a free sample whose rows are not equally likely."""
+    period_column: str | None = None
+    """For a table of several periods. Absent: the same rows hold in every period."""
+    first_period: int = 1
+    """What that column calls the first period, such as 2026."""
+    sample_column: str | None = None
+    """In a free or nested table of several periods: the number that a simulation keeps from period to period."""
     layout: Annotated[Layout, BeforeValidator(_fold_layout)] = "wide"
     """"wide" has a column for each entry, "long" a row for each key and entry. The others list events."""
     name_column: str = "entry"
@@ -93,6 +101,26 @@ class TableSpec(ReadOptions):
         if self.layout == "oasis-splt" and self.samples is None:
             raise ValueError("samples is missing; the file leaves out those without loss. State how many were run.")
         return self
+
+    @model_validator(mode="after")
+    def _check_periods(self) -> Self:
+        sampled = self.period_column is not None and self.layout == "wide" and (self.key == "none" or self.nested)
+        if sampled and self.sample_column is None:
+            raise ValueError("it is not said which rows of different periods belong together. Set sample_column.")
+        if self.sample_column is not None and not sampled:
+            raise ValueError("sample_column is for a free or nested table with a period_column. Remove it.")
+        if self.first_period != 1 and self.period_column is None:
+            raise ValueError("first_period goes with period_column. Name that column.")
+        return self
+
+    @property
+    def keeps_its_rows(self) -> bool:
+        """Whether a path's row is chosen once for all periods. The nat-cat year is new in each."""
+        return self.key == "none" or (self.nested and self.key != "natcat")
+
+    @property
+    def is_sparse(self) -> bool:
+        return self.missing == "zero" or self.layout == "yelt"
 
     @property
     def has_events(self) -> bool:

@@ -7,6 +7,7 @@ from collector.errors import Problem
 from collector.interface.event_tables import read_event_table
 from collector.interface.group import Group
 from collector.interface.keys import KeyColumn, KeySpace, implied_space
+from collector.interface.period_rows import rows_of_period
 from collector.interface.problems import Place, Problems
 from collector.interface.reading import Sheet, widen
 from collector.interface.table import Table
@@ -17,6 +18,11 @@ def read_table(source: TableSource, group: Group, problems: Problems) -> Table:
     """Return the table, or raise an `InputError` with all that is wrong with it. Warnings go to `problems`."""
     spec = source.spec
     sheet = source.open(group.files)
+    if spec.period_column is not None:
+        sheet = rows_of_period(sheet, spec, group.period, group.spec.periods)
+    elif spec.key == "none" and (header := sheet.find("period")) and header not in source.headers:
+        cause = "the table has a column of periods, but all its rows are taken as one sample."
+        problems.warn(Problem(cause, "If they are the years of a projection, set period_column.", sheet.label))
     found = Problems()
     space = group.spaces.get(spec.key)
     if space and spec.years and spec.years != len(space.keys):
@@ -55,7 +61,11 @@ def _read_rows(source: TableSource, sheet: Sheet, space: KeySpace | None, found:
             return table
         positions, counts = _place_keys(source, keyed, space, found)
     found.stop_on_errors()
-    return _nest(table, positions, counts) if spec.nested else _spread(table, positions, len(counts))
+    if not spec.nested:
+        return _spread(table, positions, len(counts))
+    return _nest(
+        table, np.arange(len(table)) if spec.sample_column else _by_content(table, positions), positions, counts
+    )
 
 
 def _place_keys(source: TableSource, keyed: KeyColumn, space: KeySpace, found: Problems) -> tuple[Integers, Integers]:
@@ -97,14 +107,18 @@ def _spread(table: Table, destination: Integers, size: int, offsets: Integers | 
     return Table(table.label, columns, numbers[None], by_column, offsets)
 
 
-def _nest(table: Table, positions: Integers, counts: Integers) -> Table:
+def _by_content(table: Table, positions: Integers) -> Integers:
     """Sort the rows of each key by their content, so that the order in the file cannot matter."""
     columns = [values + 0.0 for _, values in sorted(table.columns.items())]
     fingerprint = np.zeros(len(table), dtype=np.uint64)
     for values in columns:
         fingerprint = (fingerprint ^ values.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
         fingerprint ^= fingerprint >> np.uint64(32)
-    order = np.lexsort((fingerprint, columns[0], positions))
+    return np.lexsort((fingerprint, columns[0], positions))
+
+
+def _nest(table: Table, order: Integers, positions: Integers, counts: Integers) -> Table:
+    """`order` sorts the rows by key."""
     offsets = np.concatenate(([0], np.cumsum(np.maximum(counts, 1))))
     empty_before = np.cumsum(counts == 0)
     destination = np.empty_like(order)

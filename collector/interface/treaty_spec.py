@@ -34,6 +34,8 @@ class Treaty(Model):
     line: Code | None = None
     risk_type: RiskType | None = None
     """Default: the risk type of the covers if they agree."""
+    flow: bool | None = None
+    """The treaty renews each period, and its amounts add up. Default: true if a cover has `flow`."""
 
     @model_validator(mode="after")
     def _check_terms(self) -> Self:

@@ -13,7 +13,11 @@ from collector.runs.manifest import MANIFEST
 from collector.runs.stored import StoredRun, read_manifest
 
 
-def open_stored(path: Path, inputs: Path | None = None) -> StoredRun:
+def open_stored(path: Path, inputs: Path | None = None, period: int = 1) -> StoredRun:
+    return _open(path, inputs).in_period(period)
+
+
+def _open(path: Path, inputs: Path | None) -> StoredRun:
     if not path.is_file():
         return StoredRun(path, str(path), read_manifest(path, str(path)), inputs)
     scratch = TemporaryDirectory(prefix="collector-run-")
@@ -37,7 +41,7 @@ def open_stored(path: Path, inputs: Path | None = None) -> StoredRun:
 def write_archive(run: StoredRun, out: Path, overwrite: bool = False) -> None:
     """Unzipped, the archive is the run folder with an `inputs` folder in it."""
     files = checked_inputs(run)
-    members = {MANIFEST: run.folder / MANIFEST} | {name: run.file(name) for name in run.manifest.outputs}
+    members = {MANIFEST: run.folder / MANIFEST} | {name: run.output(name) for name in run.manifest.outputs}
     members |= {bundled_name(file): files.path(file.name) for file in run.manifest.inputs}
     with staged(out, overwrite) as draft:
         with zipfile.ZipFile(draft, "w", strict_timestamps=False) as archive:

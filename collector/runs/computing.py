@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from collector.arrays import Floats, Integers
 from collector.engine.columns import Column
-from collector.engine.plan import make_plan
-from collector.engine.simulation import Simulation, simulate
+from collector.engine.periods import simulate_period
+from collector.engine.simulation import Simulation
 from collector.engine.workers import Workers
 from collector.interface.group import Group
 from collector.interface.group_spec import GROUP
@@ -34,9 +34,7 @@ class Results:
 
 def simulate_group(group: Group, workers: Workers, problems: Problems) -> Simulation:
     """Plan and simulate, or raise an `InputError` with every problem."""
-    simulation = simulate(make_plan(group, problems), workers, problems)
-    problems.stop_on_errors()
-    return simulation
+    return simulate_period(group, workers, problems)
 
 
 def compute_results(

@@ -38,6 +38,7 @@ class Settings:
     levels: tuple[str, ...]
     """All those at which the allocation is stored."""
     discount_factor: float
+    periods: int = 1
 
     @property
     def yardstick(self) -> Yardstick:
@@ -64,6 +65,17 @@ class ScenarioFacts:
 
 
 @dataclass(frozen=True)
+class PeriodFacts:
+    dependence: tuple[Dependence, ...]
+    reconciliations: tuple[Reconciliation, ...]
+
+
+def period_folder(period: int) -> str:
+    """Return what precedes the names of a period's files."""
+    return f"periods/{period}/" if period > 1 else ""
+
+
+@dataclass(frozen=True)
 class Manifest:
     format: int
     created: str
@@ -80,3 +92,5 @@ class Manifest:
     dependence: tuple[Dependence, ...]
     reconciliations: tuple[Reconciliation, ...]
     outputs: dict[str, str]
+    later_periods: tuple[PeriodFacts, ...] = ()
+    """From the second on. The fields above are the first period's."""

@@ -12,7 +12,7 @@ from collector.engine.ledger import Scope
 from collector.engine.simulation import Simulation
 from collector.engine.workers import Workers, available_threads
 from collector.errors import InputError, Problem
-from collector.interface.group import load_group
+from collector.interface.group import Group, load_group
 from collector.interface.problems import Problems
 from collector.measures.tail import Yardstick
 from collector.runs.computing import simulate_group
@@ -35,10 +35,15 @@ def relative_difference(stored: Floats, computed: Floats) -> float:
     return float(np.abs(stored - computed).max(initial=0.0) / (np.abs(stored).max(initial=0.0) or 1.0))
 
 
+def load_again(run: StoredRun, problems: Problems) -> Group:
+    """Return the run's group, in the period that the run is read for."""
+    group = load_group(checked_inputs(run), run.manifest.group_file, problems, run.settings.paths, run.settings.seed)
+    return group.in_period(run.period)
+
+
 def simulate_again(run: StoredRun, workers: Workers) -> Simulation:
     problems = Problems()
-    group = load_group(checked_inputs(run), run.manifest.group_file, problems, run.settings.paths, run.settings.seed)
-    return simulate_group(group, workers, problems)
+    return simulate_group(load_again(run, problems), workers, problems)
 
 
 @dataclass(frozen=True)

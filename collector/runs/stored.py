@@ -1,7 +1,7 @@
 """A run folder, opened. Each file is checked against its hash when it is first used."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,8 +13,18 @@ from collector.arrays import Floats, Integers
 from collector.engine.ledger import FUNGIBLE, Ledger, Scope
 from collector.errors import InputError, Problem
 from collector.interface.files import sha256_of
-from collector.interface.problems import did_you_mean, some
-from collector.runs.manifest import CAPITAL, DETAILS, LEDGER, MANIFEST, RUN_FORMAT, Manifest, Settings
+from collector.interface.problems import counted, did_you_mean, some
+from collector.runs.manifest import (
+    CAPITAL,
+    DETAILS,
+    LEDGER,
+    MANIFEST,
+    RUN_FORMAT,
+    Manifest,
+    PeriodFacts,
+    Settings,
+    period_folder,
+)
 from collector.runs.storage import SUMMARY, read_json, read_paths, read_trace
 from collector.runs.summary import Summary
 from collector.runs.trace import Trace
@@ -46,13 +56,31 @@ class StoredRun:
     """The folder of the group file, if the inputs have moved."""
     scratch: TemporaryDirectory[str] | None = None
     """Holds an unpacked archive for as long as the run is open."""
+    period: int = 1
+    """The period that every figure is read for."""
     _checked: set[str] = field(default_factory=set)
 
     @property
     def settings(self) -> Settings:
         return self.manifest.settings
 
+    def in_period(self, period: int) -> "StoredRun":
+        if not 1 <= period <= self.settings.periods:
+            raise InputError(
+                Problem(f"There is no period {period}.", f"The run has {counted(self.settings.periods, 'period')}.")
+            )
+        return self if period == self.period else replace(self, period=period)
+
+    @property
+    def facts(self) -> PeriodFacts:
+        first = PeriodFacts(self.manifest.dependence, self.manifest.reconciliations)
+        return (first, *self.manifest.later_periods)[self.period - 1]
+
     def file(self, name: str) -> Path:
+        """Return one of this period's files."""
+        return self.output(period_folder(self.period) + name)
+
+    def output(self, name: str) -> Path:
         path = self.folder / name
         if name not in self._checked:
             if not path.is_file() or sha256_of(path) != self.manifest.outputs.get(name):

@@ -8,10 +8,12 @@ import numpy as np
 
 from collector.arrays import Floats
 from collector.engine.ledger import Ledger
+from collector.engine.periods import simulate_periods
+from collector.engine.simulation import Simulation
 from collector.engine.workers import Workers
 from collector.interface.problems import Problems
 from collector.runs.computing import Results, compute_results
-from collector.runs.replay import AGREEMENT, relative_difference, simulate_again
+from collector.runs.replay import AGREEMENT, load_again, relative_difference
 from collector.runs.stored import StoredRun
 
 
@@ -36,19 +38,26 @@ def verify_run(run: StoredRun, workers: Workers) -> Verification:
     problems = Problems()
     for name in run.manifest.outputs:
         with problems.gathering():
-            run.file(name)
+            run.output(name)
     problems.stop_on_errors()
-    simulation = simulate_again(run, workers)
+    differences: dict[str, float] = {}
+    for period, simulation in enumerate(simulate_periods(load_again(run, problems), workers, problems), start=1):
+        found = _differences(run.in_period(period), simulation, workers)
+        differences |= {f"{part}, period {period}" if period > 1 else part: size for part, size in found.items()}
+    return Verification(len(run.manifest.inputs), differences)
+
+
+def _differences(run: StoredRun, simulation: Simulation, workers: Workers) -> dict[str, float]:
     results = compute_results(simulation, run.settings.stored_yardsticks, workers, run.trace.paths)
     differences = {name: relative_difference(stored, computed) for name, stored, computed in _pairs(run, results)}
     same = _lines(run.ledger) == _lines(simulation.plan.ledger)
     differences["balance-sheet lines"] = 0.0 if same else np.inf
     for name, stored, computed in (
-        ("dependence", run.manifest.dependence, simulation.dependence),
-        ("reconciliations", run.manifest.reconciliations, simulation.reconciliations),
+        ("dependence", run.facts.dependence, simulation.dependence),
+        ("reconciliations", run.facts.reconciliations, simulation.reconciliations),
     ):
         differences[name] = relative_difference(_numbers(stored, stored), _numbers(computed, stored))
-    return Verification(len(run.manifest.inputs), differences)
+    return differences
 
 
 def _lines(ledger: Ledger) -> list[tuple[object, ...]]:

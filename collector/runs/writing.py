@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from collector.engine.graph import SCENARIO
+from collector.engine.periods import simulate_periods
 from collector.engine.simulation import Simulation
 from collector.engine.workers import Workers
 from collector.errors import InputError, Problem
@@ -16,7 +17,7 @@ from collector.interface.files import Files, sha256_of
 from collector.interface.group import Group, load_group
 from collector.interface.problems import Problems
 from collector.interface.staging import check_free, staged
-from collector.runs.computing import Results, compute_results, simulate_group
+from collector.runs.computing import compute_results
 from collector.runs.manifest import (
     CAPITAL,
     DETAILS,
@@ -25,8 +26,10 @@ from collector.runs.manifest import (
     RUN_FORMAT,
     InputFile,
     Manifest,
+    PeriodFacts,
     ScenarioFacts,
     Settings,
+    period_folder,
     stored_levels,
 )
 from collector.runs.storage import SUMMARY, write_json, write_paths, write_trace
@@ -46,19 +49,14 @@ def write_run(
     check_free(out, overwrite, MANIFEST)
     problems = Problems()
     group = load_group(files, group_file, problems, paths, seed)
-    simulation = simulate_group(group, workers, problems)
+    simulations = simulate_periods(group, workers, problems)
+    simulation, settings = next(simulations), _settings(group, workers.threads)
     if inside := [name for name, path in files.used.items() if path.resolve().is_relative_to(out.resolve())]:
         raise InputError(Problem(f"the input {inside[0]} lies in it.", "Write the run elsewhere.", file=str(out)))
-    settings = _settings(group, workers.threads)
-    results = compute_results(simulation, settings.stored_yardsticks, workers)
-    names = sorted(files.used)
-    hashes = list(workers.map(files.sha256, names, "Hashing"))
-    inputs = tuple(
-        InputFile(name, digest, files.used[name].stat().st_size) for name, digest in zip(names, hashes, strict=True)
-    )
-    files.check_unchanged()
+    table_files = dict(sorted(simulation.tables.labels.items()))
     with staged(out, overwrite, MANIFEST) as folder:
-        outputs = _write_results(results, simulation, folder, workers)
+        periods = [_write_period(simulation, settings, folder, workers)]
+        periods += [_write_period(simulation, settings, folder, workers) for simulation in simulations]
         manifest = Manifest(
             format=RUN_FORMAT,
             created=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -67,18 +65,21 @@ def write_run(
             scenarios=_scenario_facts(group),
             group_file=group_file,
             input_folders=_input_folders(files, out),
-            inputs=inputs,
-            table_files=dict(sorted(simulation.tables.labels.items()))
-            | {SCENARIO: group.scenarios.economic_file if group.scenarios else ""},
+            inputs=_hashed_inputs(files, workers),
+            table_files=table_files | {SCENARIO: group.scenarios.economic_file if group.scenarios else ""},
             warnings=tuple(problems.warnings),
-            dependence=tuple(simulation.dependence),
-            reconciliations=tuple(simulation.reconciliations),
-            outputs=outputs,
+            dependence=periods[0].dependence,
+            reconciliations=periods[0].reconciliations,
+            outputs=_hashed_outputs(folder, workers),
+            later_periods=tuple(periods[1:]),
         )
         write_json(manifest, folder / MANIFEST, indent=1)
 
 
-def _write_results(results: Results, simulation: Simulation, folder: Path, workers: Workers) -> dict[str, str]:
+def _write_period(simulation: Simulation, settings: Settings, run: Path, workers: Workers) -> PeriodFacts:
+    results = compute_results(simulation, settings.stored_yardsticks, workers)
+    folder = run / period_folder(simulation.plan.group.period)
+    folder.mkdir(parents=True, exist_ok=True)
     jobs = (
         lambda: write_paths({"path": np.arange(1, simulation.paths + 1), **results.capital}, folder / CAPITAL),
         lambda: write_paths(results.details, folder / DETAILS),
@@ -87,16 +88,27 @@ def _write_results(results: Results, simulation: Simulation, folder: Path, worke
         lambda: write_trace(results.trace, folder),
     )
     workers.each(lambda job: job(), jobs, "Writing")
+    return PeriodFacts(tuple(simulation.dependence), tuple(simulation.reconciliations))
+
+
+def _hashed_inputs(files: Files, workers: Workers) -> tuple[InputFile, ...]:
+    def hashed(name: str) -> InputFile:
+        return InputFile(name, files.sha256(name), files.used[name].stat().st_size)
+
+    inputs = tuple(workers.map(hashed, sorted(files.used), "Hashing"))
+    files.check_unchanged()
+    return inputs
+
+
+def _hashed_outputs(folder: Path, workers: Workers) -> dict[str, str]:
     written = sorted(path for path in folder.rglob("*") if path.is_file())
-    return dict(
-        zip((path.relative_to(folder).as_posix() for path in written), workers.map(sha256_of, written), strict=True)
-    )
+    return dict(workers.map(lambda path: (path.relative_to(folder).as_posix(), sha256_of(path)), written))
 
 
 def _settings(group: Group, threads: int) -> Settings:
     spec, reporting = group.spec, group.spec.reporting
     levels = stored_levels(reporting.level, *reporting.levels)
-    measured = (reporting.measure, str(reporting.level), levels, reporting.discount_factor)
+    measured = (reporting.measure, str(reporting.level), levels, reporting.discount_factor, spec.periods)
     return Settings(spec.name, spec.currency, spec.unit, spec.paths, spec.seed, threads, *measured)
 
 

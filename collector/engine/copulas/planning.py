@@ -13,7 +13,7 @@ from collector.arrays import Floats
 from collector.engine.copulas.parameters import archimedean_parameter, parameter_matrix
 from collector.engine.graph import Graph
 from collector.engine.namespace import Namespace
-from collector.engine.nodes import EventLayer, Sampled, ScenarioVariable, Submitted, TableSum, Unknown
+from collector.engine.nodes import Carried, EventLayer, Node, Sampled, ScenarioVariable, Submitted, TableSum, Unknown
 from collector.engine.ordering import post_order
 from collector.interface.copula_spec import ELLIPTICAL, Copula
 from collector.interface.expression import Name
@@ -135,17 +135,20 @@ class _Planner:
                     f"{label} is the same on every path, so it has no correlation.", "Remove it from the members."
                 )
             members.append(Member(label, node, _merge(blocks, "")))
-        self._check(members, copula)
+        if self.graph.group.period == 1 or any(member.block.freedom != TIED for member in members):
+            self._check(members, copula)
         block = _merge([member.block for member in members], copula.key)
         self.joined.update(dict.fromkeys(block.sources, block))
         return members
 
     def _blocks_below(self, key: str) -> list[Block] | None:
-        nodes, blocks = self.graph.nodes, []
+        nodes, blocks, later = self.graph.nodes, [], self.graph.group.period > 1
         for node in (nodes[name] for name in post_order([key], lambda name: nodes[name].origin.inputs)):
             if isinstance(node, Unknown):
                 return None
-            if isinstance(node, Sampled):
+            if later and self._is_settled(node):
+                blocks.append(Block(frozenset(), TIED))
+            elif isinstance(node, Sampled):
                 blocks.append(self.joined.get(node.key, Block(frozenset([node.key]), FREE)))
             elif isinstance(node, Submitted | TableSum):
                 spec = self.graph.group.tables[node.table].spec
@@ -156,6 +159,12 @@ class _Planner:
             elif isinstance(node, ScenarioVariable | EventLayer):
                 blocks.append(Block(frozenset(), TIED))
         return blocks
+
+    def _is_settled(self, node: Node) -> bool:
+        """Return whether the first period has put the node's values on their paths for good."""
+        if isinstance(node, Submitted | TableSum):
+            return self.graph.group.tables[node.table].spec.keeps_its_rows
+        return isinstance(node, Carried) or (isinstance(node, Sampled) and not node.redraw)
 
     def _check(self, members: list[Member], copula: DeclaredCopula) -> None:
         place = copula.place

@@ -30,6 +30,12 @@ def apply_copula(
     anchors = {i: value_of(member.node) for i, member in enumerate(members) if member.block.freedom == TIED}
     free = [i for i, member in enumerate(members) if member.block.freedom == FREE]
     nested = [i for i, member in enumerate(members) if member.block.freedom not in (FREE, TIED)]
+    if not free and not nested:
+        # In a later period the members keep their rows: there is only to be seen what dependence they have now.
+        for i, values in anchors.items():
+            ordered, order = sort_with_order(values)
+            ranks[i, order] = centred_ranks(ordered)
+        return measure_dependence(copula, ranks, seed, Problems())
     scores = draw_scores(copula, anchors, paths, seed, workers)
     for i in nested:
         values, keys = value_of(members[i].node), placements.keys_on_paths(members[i].block.freedom)

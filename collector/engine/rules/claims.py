@@ -29,6 +29,7 @@ class Claim:
     hybrid: bool = False
     trigger: float = 0.0
     currency: str | None = None
+    flow: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ def plan_reinsurance(treaty: Reinsurance, names: Namespace) -> list[Claim]:
             line=treaty.line,
             risk_type=leg.risk_type,
             taxed=True,
+            flow=leg.flow,
         )
         amount = posting.define(graph, in_group_money(leg.amount, names))
         payer, receiver = (treaty.reinsurer, treaty.cedant) if leg.to_cedant else (treaty.cedant, treaty.reinsurer)
@@ -70,6 +72,7 @@ def plan_reinsurance(treaty: Reinsurance, names: Namespace) -> list[Claim]:
                 debtor=payer,
                 business=leg.business,
                 line=treaty.line,
+                flow=leg.flow,
             )
             claims.append(claim)
     return claims

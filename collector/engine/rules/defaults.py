@@ -35,6 +35,7 @@ def _posting(claim: Claim) -> Posting:
         line=claim.line,
         risk_type="default",
         stage=LAST_STAGE,
+        flow=claim.flow,
     )
 
 

@@ -10,6 +10,7 @@ from collector.interface.group_spec import GROUP
 from collector.interface.problems import Place
 
 NON_FUNGIBLE = "non_fungible"
+_HANDED_UP = ("transfer", "management_rule", "dividend")
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def restriction(entity: str, moment: Moment, books: Books, names: Namespace) -> 
     paid = [
         Name(b.amount)
         for b in books.graph.bookings_of(entity)
-        if b.amount and b.kind in ("transfer", "management_rule") and b.category == "liability" and moment.sees(b)
+        if b.amount and b.kind in _HANDED_UP and b.category == "liability" and moment.sees(b)
     ]
     transferable = names.size(rule.transferable, f"{entity}:transferable{suffix}", "transferable capital", place)
     return Restriction(ring_fenced, positive_part(transferable - total(paid)) if paid else transferable)

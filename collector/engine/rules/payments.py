@@ -1,4 +1,4 @@
-"""Capital that moves after tax: management rules, then transfers, then guarantees."""
+"""Capital that moves after tax: management rules, transfers, dividends, then guarantees."""
 
 from dataclasses import replace
 from functools import partial
@@ -11,7 +11,7 @@ from collector.engine.rules.posting import Posting, in_currency, in_group_money
 from collector.interface.expression import Expression, call, positive_part, smallest
 from collector.interface.group_spec import GROUP
 from collector.interface.problems import Place
-from collector.interface.rule_specs import Guarantee, ManagementRule, Transfer
+from collector.interface.rule_specs import Dividend, Guarantee, ManagementRule, Transfer
 
 
 def plan_payments(books: Books) -> None:
@@ -26,8 +26,10 @@ def plan_payments(books: Books) -> None:
             graph.later(partial(_transfer, rule, posting, moment, books))
         else:
             graph.later(partial(_management_rule, rule, posting, moment, books))
+    for stage, dividend in enumerate(spec.dividends, start=len(payments) + 1):
+        _plan_dividend(dividend, stage, books)
     for number, guarantee in enumerate(spec.guarantees):
-        posting = _posting(guarantee, "guarantee", len(payments) + 1, books)
+        posting = _posting(guarantee, "guarantee", len(payments) + len(spec.dividends) + 1, books)
         posting.book_between(graph, guarantee.guarantor, guarantee.beneficiary)
         # Guarantees that compete for one purse or one shortfall go in the order listed; all others see each other.
         rivals = [
@@ -39,9 +41,9 @@ def plan_payments(books: Books) -> None:
         graph.later(partial(_guarantee, guarantee, posting, moment, books))
 
 
-def _posting(rule: ManagementRule | Transfer | Guarantee, kind: str, stage: int, books: Books) -> Posting:
+def _posting(rule: ManagementRule | Transfer | Dividend | Guarantee, kind: str, stage: int, books: Books) -> Posting:
     place = Place(books.graph.group.file, f'{kind.replace("_", " ")} "{rule.id}"')
-    return Posting(rule.id, rule.name or rule.id, kind, rule.id, place, line=rule.line, stage=stage)
+    return Posting(rule.id, rule.name or rule.id, kind, rule.id, place, line=rule.line, stage=stage, flow=True)
 
 
 def _names_at(moment: Moment, currency: str | None, books: Books) -> Namespace:
@@ -62,6 +64,22 @@ def _management_rule(rule: ManagementRule, posting: Posting, moment: Moment, boo
     condition = names.amount(rule.condition, f"{rule.id}:condition", "the condition", posting.place)
     amount = names.amount(rule.amount, f"{rule.id}:amount", "the amount", posting.place)
     posting.define(books.graph, call("where", condition, in_group_money(amount, names), 0.0))
+
+
+def _plan_dividend(rule: Dividend, stage: int, books: Books) -> None:
+    graph, paid = books.graph, _posting(rule, "dividend", stage, books)
+    paid.book(graph, rule.entity, "liability")
+    for stake in graph.group.spec.participations:
+        if stake.subsidiary == rule.entity:
+            received = replace(paid, part=stake.parent)
+            received.define(graph, stake.share * paid.amount)
+            received.book(graph, stake.parent, "asset")
+
+    def define() -> None:
+        names = _names_at(Moment(f"before {rule.id}", stage), rule.currency, books)
+        paid.define(graph, in_group_money(names.size(rule.amount, f"{rule.id}:amount", "declared", paid.place), names))
+
+    graph.later(define)
 
 
 def _transfer(rule: Transfer, posting: Posting, moment: Moment, books: Books) -> None:

@@ -27,6 +27,7 @@ class Posting:
     taxed: bool = False
     """With a tax base of 0."""
     stage: int = 0
+    flow: bool = False
     part: str = ""
     """Tells apart the amounts of a rule that differ by entity."""
 
@@ -53,6 +54,7 @@ class Posting:
             tax_rate=tax.rate if tax and self.taxed else 0.0,
             amount=self.amount.key,
             stage=self.stage,
+            flow=self.flow,
         )
         graph.book(booking)
 

@@ -21,6 +21,7 @@ def _plan(loss: SharedLoss, names: Namespace, absorbed: dict[str, list[Expressio
     graph, name = names.graph, loss.name or loss.id
     place = Place(graph.group.file, f'shared loss "{loss.id}"')
     amount = in_group_money(names.amount(loss.amount, f"{loss.id}:amount", "the whole loss", place), names)
+    flow = any(named.flow for named in graph.bookings_in([amount])) if loss.flow is None else loss.flow
     whole = sum(sorted(loss.keys.values()))
     for entity, key in sorted(loss.keys.items()):
         borne = Posting(
@@ -33,6 +34,7 @@ def _plan(loss: SharedLoss, names: Namespace, absorbed: dict[str, list[Expressio
             risk_type=loss.risk_type,
             taxed=True,
             part=entity,
+            flow=flow,
         )
         # Keys such as three times 0.3333 still share out the whole loss.
         borne.define(graph, key / whole * amount)
