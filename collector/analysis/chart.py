@@ -51,3 +51,5 @@ class Chart:
     totals: Sequence[str] = ()
     boxes: Sequence[Box] = ()
     """What a `tree` shows in place of series, each box after its parent."""
+    decimals: int | None = None
+    """Those of the values of `y`. None: about five digits for the largest."""

@@ -43,11 +43,12 @@ def demo(
     paths: Annotated[int | None, Option(help="A multiple of 20,000. Default: 100,000.")] = None,
     overwrite: o.Overwrite = False,
 ) -> None:
-    """Write the synthetic example group, run it, and print the headline figures."""
+    """Write the synthetic example group, run it, print the headline figures, and write its report."""
     from collector.analysis.allocation import allocation_view
     from collector.analysis.risk import overview, risk_view
     from collector.api.arguments import yardstick
     from collector.example.writing import write_example
+    from collector.report.files import write_report
     from collector.report.terminal import print_line, print_problems
     from collector.runs.archives import open_stored
 
@@ -60,6 +61,8 @@ def demo(
     show(allocation_view(stored, scope, yardstick(stored, "tvar", None), "entity"))
     show(overview(stored))
     worst = int(stored.on_paths(scope.capital).argmin()) + 1
+    write_report(stored, scope, [out / "report.html", out / "report.xlsx"], remark="all data is synthetic")
+    print_line(f"Open {out / 'report.html'} in a browser. Its tables are in {out / 'report.xlsx'}.")
     print_line(f"All of this is synthetic. The group is {group}, and the run {out / 'run'}. Try:")
     for command, more in (("balance-sheet", ""), ("allocate", " --by line"), ("explain", f" --path {worst}")):
         print_line(f"  collector {command} {out / 'run'}{more}")

@@ -1,12 +1,29 @@
 """The report's sections as data, so that the file, the workbook and the platform show the same views."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from collector.analysis import captions
+from collector.analysis.abridging import abridged, first_rows
+from collector.analysis.allocation import allocation_view
+from collector.analysis.balance_sheet import balance_sheet_view
+from collector.analysis.distribution import distribution_view
+from collector.analysis.diversification import diversification_view
+from collector.analysis.periods import periods_view
 from collector.analysis.risk import overview, risk_view
-from collector.analysis.view import Row, View
+from collector.analysis.selection import Selection
+from collector.analysis.structure import structure_view
+from collector.analysis.view import Figure, Row, View
+from collector.analysis.workings import dependence_view, inputs_view, rules_view
 from collector.engine.ledger import Scope
+from collector.report import paths
+from collector.report.charting import with_bars, with_marker_values, with_targets
+from collector.report.formats import amount_decimals
+from collector.report.wording import Wording, dependence_lead
+from collector.runs.groupings import Grouping
 from collector.runs.stored import StoredRun
+
+_ROWS = 40
 
 
 @dataclass(frozen=True)
@@ -25,6 +42,146 @@ class Section:
 
 
 def report_sections(run: StoredRun, scope: Scope | None = None, complete: bool = False) -> list[Section]:
-    """Return the sections for the group or for one entity. With `complete`, long tables keep all their rows."""
-    scope = scope or run.scope()
-    return [Section("summary", "Summary", [overview(run), risk_view(run, scope)])]
+    """Return the sections for the group or for one entity. With `complete`, long tables keep all their rows.
+
+    An entity's sections are written for readers who may see the whole group.
+    """
+    report = _Report(run, scope or run.scope(), complete)
+    sections = [
+        report.summary(),
+        report.distribution(),
+        report.periods(),
+        report.diversification(),
+        report.structure(),
+        report.balance_sheet(),
+        report.allocation(),
+        report.crucial_paths(),
+        report.dependence(),
+        *report.warnings_and_inputs(),
+    ]
+    return [section for section in sections if section]
+
+
+class _Report:
+    """Holds what several sections need."""
+
+    def __init__(self, run: StoredRun, scope: Scope, complete: bool) -> None:
+        self.run, self.scope, self.complete = run, scope, complete
+        self.yardstick, self.risk = run.settings.yardstick, risk_view(run, scope)
+        self.money = captions.money(scope.currency, scope.unit)
+        self.words = Wording(scope.name, self.money, amount_decimals(self.risk), run.settings.paths, self.yardstick)
+        self.of_several = scope.entity == "group" and len(run.entities) > 1
+        groupings: list[Grouping] = ["entity", "line"] if self.of_several else ["line"]
+        self.allocations = [allocation_view(run, scope, self.yardstick, by) for by in groupings]
+
+    def summary(self) -> Section:
+        risk, measure = self.risk.summary, captions.measure_name(self.yardstick)
+        figures = [
+            Figure("mean", "Mean economic capital", risk["mean"]),
+            Figure("required_capital", f"Required capital (mean - {measure})", risk["required_capital"]),
+            Figure("solvency_ratio", "Solvency ratio (mean / required)", risk["solvency_ratio"], "percent"),
+            Figure("ruin_probability", "Probability of ruin (capital below 0)", risk["ruin_probability"], "percent"),
+        ]
+        title = captions.title("Key figures", self.scope)
+        views = [View(title, [], [], captions.subtitle(self.run, self.scope), figures)]
+        lead = self.words.summary(risk, len(self.run.manifest.warnings))
+        if self.of_several:
+            views.append(overview(self.run))
+            lead += self.words.entities([row for row in views[-1].rows if row["entity"] != "group"])
+        return Section("summary", "Summary", views, lead)
+
+    def distribution(self) -> Section:
+        histogram = with_marker_values(distribution_view(self.run, self.scope), self.words.decimals)
+        views = [self._chart_only(histogram), replace(self.risk, notes=[*self.risk.notes, _RISK_TERMS])]
+        return Section("distribution", "How capital is distributed", views, self.words.distribution(self.risk))
+
+    def periods(self) -> Section | None:
+        if self.run.settings.periods == 1:
+            return None
+        lead = f"The other sections show the end of period {self.run.period}. This one follows capital through all."
+        return Section("periods", "Capital over time", [periods_view(self.run, self.scope)], [lead])
+
+    def diversification(self) -> Section | None:
+        if (view := diversification_view(self.allocations[0], self.scope)) is None:
+            return None
+        return Section("diversification", "Diversification", [self._chart_only(view)], self.words.diversification(view))
+
+    def structure(self) -> Section | None:
+        if len(self.run.entities) == 1:
+            return None
+        views, lead = [structure_view(self.run)], [_STRUCTURE]
+        if self.of_several and (rules := rules_view(self.run)).rows:
+            views.append(self._first_rows(rules))
+        elif self.of_several:
+            views += [self._first_rows(view) for view in rules.appendices.values() if view.rows]
+        return Section("structure", "Structure of the group", views, lead if self.run.ledger.participations else [])
+
+    def balance_sheet(self) -> Section:
+        view = balance_sheet_view(self.run, self.scope, Selection())
+        view = self._abridged(view, "asset_fair_value", "liability_fair_value")
+        return Section("balance-sheet", "Balance sheet", [view], [_BALANCE_SHEET])
+
+    def allocation(self) -> Section:
+        views, axis = [], f"Required capital (mean - {captions.measure_name(self.yardstick)}), {self.money}"
+        for view in self.allocations:
+            by = view.facts["by"]
+            series = {"capital": "Allocated"} | ({"standalone": "Stand-alone"} if by == "entity" else {})
+            view = replace(view, title=captions.title(f"Allocation by {by}", self.scope), figures=())
+            view = with_bars(view, f"Required capital by {by}", axis, series)
+            views.append(self._abridged(view, "capital"))
+        return Section("allocation", "Where the risk comes from", views, self.words.allocation(self.allocations))
+
+    def crucial_paths(self) -> Section | None:
+        if not self.risk.summary["sd"]:
+            return None
+        view = paths.worst_paths_view(self.run, self.scope, self.complete)
+        explained = paths.explanations(self.run, self.scope, view, self.complete)
+        if len(explained) < len(view.rows):
+            note = f"The run stores the entries of {len(explained)} of these paths. The others need the inputs."
+            view = replace(view, notes=[*view.notes, note])
+        return Section("crucial-paths", "Crucial paths", [view], self.words.crucial_paths(view.rows), explained)
+
+    def dependence(self) -> Section:
+        view = replace(dependence_view(self.run), subtitle="Correlations in the measure stated, for the whole group")
+        if self.complete and view.display != view.rows:
+            view = replace(view, display=None, notes=[])
+        views = [with_targets(self._first_rows(view))] if view.rows else []
+        return Section("dependence", "Dependence", views, dependence_lead(view))
+
+    def warnings_and_inputs(self) -> list[Section]:
+        inputs = inputs_view(self.run)
+        warnings = replace(inputs.appendices["warnings"], subtitle="For the whole run")
+        return [
+            Section("warnings", "Warnings", [warnings] if warnings.rows else [], [_WARNINGS[bool(warnings.rows)]]),
+            Section("inputs", "Inputs", [replace(inputs, appendices={})], [_INPUTS]),
+        ]
+
+    def _chart_only(self, view: View) -> View:
+        return view if self.complete else replace(view, display=[])
+
+    def _first_rows(self, view: View) -> View:
+        return view if self.complete else first_rows(view, _ROWS)
+
+    def _abridged(self, view: View, *sizes: str) -> View:
+        return view if self.complete else abridged(view, _ROWS, sizes)
+
+
+_RISK_TERMS = (
+    "The downside value is the mean less half its size. "
+    "Discounted is the column before it times the discount factor. Average shortfall is (t - m) / (mean - m), where "
+    "t is the VaR, or 0 for ruin, and m is the mean capital below it."
+)
+_STRUCTURE = (
+    "The group's capital counts every entity in full and takes out the participations, so that no capital counts "
+    "twice. The part that belongs to outside shareholders is included."
+)
+_BALANCE_SHEET = (
+    "Each amount is the mean over all paths. Assets and netted items add to the surplus, and liabilities reduce it. "
+    "Latent tax is the tax that would fall due on the gap between fair value and tax base; it is added to the fair "
+    "value. The non-linear tax effect takes out tax relief that could not be recovered."
+)
+_WARNINGS = {
+    True: "These findings did not stop the run, but may bear on its results.",
+    False: "The run gave no warnings.",
+}
+_INPUTS = "The results come from exactly these files. A file's SHA-256 hash changes if a single byte of it does."

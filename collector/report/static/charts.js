@@ -31,10 +31,10 @@
   const tickFormat = (percent) => numberFormat(percent, { maximumSignificantDigits: 12 });
 
   // The values of one chart share their decimals: as in the tables, five digits for the largest amount.
-  function valueFormat(values, percent) {
+  function valueFormat(values, percent, decimals = null) {
     const largest = most(values.map(Math.abs), 0) * (percent ? 100 : 1) || 1e4;
     const whole = !percent && values.every(Number.isInteger);
-    const digits = whole ? 0 : Math.min(6, Math.max(0, (percent ? 2 : 4) - Math.floor(Math.log10(largest))));
+    const digits = decimals ?? (whole ? 0 : Math.min(6, Math.max(0, (percent ? 2 : 4) - Math.floor(Math.log10(largest)))));
     return numberFormat(percent, { minimumFractionDigits: digits, maximumFractionDigits: digits });
   }
 
@@ -57,7 +57,7 @@
 
   // Rows of horizontal bars. A bar has `row`, `from`, `to`, `value` and `colour`; `top` and `bottom` lie within its row.
   function rowChart(chart, labels, bars, rowHeight, more = []) {
-    const format = valueFormat(bars.map((bar) => bar.value), chart.y_percent);
+    const format = valueFormat(bars.map((bar) => bar.value), chart.y_percent, chart.decimals);
     const names = labels.map((label) => clipped(label, 250));
     const marginLeft = most(names.map(widthOf), 0) + 16;
     const room = most(bars.map((bar) => widthOf(format(bar.value))), 0) + 10;
@@ -203,7 +203,7 @@
     const ys = points.flatMap((point) => [point.y, point.low]).filter(known);
     const [low, high] = extent([...points.map((point) => point.x), ...barEdges, ...chart.markers.map((m) => m.x).filter(known)]);
     const domain = extent(barEdges.length ? [0, ...ys] : ys);
-    const [formatX, formatY] = [valueFormat([low, high], false), valueFormat(ys, chart.y_percent)];
+    const [formatX, formatY] = [valueFormat([low, high], false), valueFormat(ys, chart.y_percent, chart.decimals)];
     const marginLeft = most(domain.map((y) => widthOf(formatY(y)))) + 40;
     const markers = placedMarkers(chart.markers, (x) => marginLeft + 10 + ((x - low) / (high - low)) * (WIDTH - marginLeft - 44));
     const marginTop = 16 * most(markers.map((marker) => marker.line + 1), 0) + 14;

@@ -1,0 +1,51 @@
+"""Write a run's report: the page and the workbook."""
+
+from contextlib import ExitStack
+from datetime import datetime
+from pathlib import Path
+
+from collector.analysis import captions
+from collector.engine.ledger import Scope
+from collector.errors import InputError, Problem
+from collector.interface.staging import check_free, staged
+from collector.report.html import document_html
+from collector.report.sections import report_sections
+from collector.report.workbook import write_workbook
+from collector.runs.stored import StoredRun
+
+
+def report_html(run: StoredRun, scope: Scope, remark: str = "") -> str:
+    """`remark` follows the facts under the title."""
+    return document_html(*_heading(run, scope, remark), report_sections(run, scope))
+
+
+def write_report_workbook(run: StoredRun, scope: Scope, path: Path, overwrite: bool = False, remark: str = "") -> None:
+    """The workbook has every row of the tables that the page shortens, and the explanation of the worst path."""
+    sections = report_sections(run, scope, complete=True)
+    views = [view for section in sections for view in (*section.views, *list(section.explanations.values())[:1])]
+    title, subtitle = _heading(run, scope, remark)
+    write_workbook(views, path, overwrite, title, [subtitle])
+
+
+def write_report(run: StoredRun, scope: Scope, targets: list[Path], overwrite: bool = False, remark: str = "") -> None:
+    """Write each target in the format that its suffix names: all of them, or none."""
+    for target in targets:
+        if target.suffix.lower() not in (".html", ".htm", ".xlsx"):
+            cause = "the name does not say which format to write."
+            raise InputError(Problem(cause, "End it in .html or .xlsx. For a PDF, print the page.", str(target)))
+        check_free(target, overwrite)
+    with ExitStack() as stack:
+        for target in targets:
+            draft = stack.enter_context(staged(target, overwrite))
+            if target.suffix.lower() == ".xlsx":
+                write_report_workbook(run, scope, draft, remark=remark)
+            else:
+                draft.write_bytes(report_html(run, scope, remark).encode())
+
+
+def _heading(run: StoredRun, scope: Scope, remark: str) -> tuple[str, str]:
+    made = datetime.fromisoformat(run.manifest.created)
+    facts = [f"scenario set {run.manifest.scenarios.id}"] if run.manifest.scenarios else []
+    facts.append(f"run of {made:%Y-%m-%d %H:%M %Z}")
+    within = f"An entity of {run.settings.name}; " * (scope.entity != "group")
+    return captions.title("Risk report", scope), within + captions.subtitle(run, scope, *facts, *filter(None, [remark]))

@@ -1,0 +1,69 @@
+"""The report's crucial paths: the worst few, each with a short explanation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from collector.analysis import captions
+from collector.analysis.abridging import abridged, first_rows
+from collector.analysis.crucial_paths import crucial_paths_view
+from collector.analysis.explain import explain_view
+from collector.analysis.selection import Selection
+from collector.analysis.sheet_rows import sum_of
+from collector.analysis.view import Column, View
+from collector.engine.ledger import Scope
+from collector.report.charting import with_bars
+from collector.runs.stored import StoredRun
+
+_PATHS, _ENTITIES, _ENTRIES, _APPENDED_ROWS, _ORIGIN_LENGTH = 10, 6, 10, 60, 150
+
+
+def worst_paths_view(run: StoredRun, scope: Scope, complete: bool) -> View:
+    """Unless `complete`, only the entities that lose most on these paths get a column."""
+    view = replace(crucial_paths_view(run, scope, Selection(worst=_PATHS)), figures=())
+    others = [column.key for column in view.columns if column.kind == "amount" and column.key != "capital"]
+    if complete or len(others) <= _ENTITIES:
+        return view
+    titles = {column.key: column.title for column in view.columns}
+
+    def fall(key: str) -> float:
+        mean = run.on_paths(run.ledger.scopes[titles[key]].capital).mean()
+        return float(mean - np.mean([row[key] for row in view.rows]))
+
+    hidden = set(sorted(others, key=fall)[:-_ENTITIES])
+    note = f"Of {len(others):,} columns of capital, the {_ENTITIES} that fall furthest below their mean are shown."
+    return replace(view, columns=[c for c in view.columns if c.key not in hidden], notes=[*view.notes, note])
+
+
+def explanations(run: StoredRun, scope: Scope, paths: View, complete: bool) -> dict[int, View]:
+    """Explain those of the paths whose values the run has stored."""
+    stored = [row["path"] for row in paths.rows if run.trace.covers(np.array([row["path"] - 1]))]
+    return {path: _explanation(run, scope, path, complete) for path in stored}
+
+
+def _explanation(run: StoredRun, scope: Scope, path: int, complete: bool) -> View:
+    view = explain_view(run, scope, path)
+    closing = {"name": "Capital on this path less its mean", **sum_of(view.rows, ["effect"]), "total": True}
+    view = replace(
+        view,
+        columns=[Column("name", "entry", "text"), Column("key", "id", "text"), *view.columns[1:]],
+        display=[*view.rows, closing],
+        notes=["The effect is the change in capital against the mean, after tax: negative is a loss."],
+    )
+    if complete:
+        return replace(view, appendices={key: _of_path(each, path) for key, each in view.appendices.items()})
+    view = abridged(view, _ENTRIES, ["effect"], unsummed=["value", "mean"])
+    shown = [row | {"origin": _clipped(row.get("origin", ""))} for row in view.shown_rows]
+    named = [row | {"name": f"{row['name']} ({row['key'].partition('.')[0]})"} for row in view.rows]
+    axis = f"Effect on capital, {captions.money(scope.currency, scope.unit)}"
+    charts = with_bars(replace(view, rows=named), "What moved most", axis, {"effect": "Effect"}).charts
+    appendices = {key: first_rows(view.appendices[key], _APPENDED_ROWS) for key in ("scenario", "events")}
+    return replace(view, display=shown, charts=charts, appendices=appendices)
+
+
+def _of_path(view: View, path: int) -> View:
+    return replace(view, title=f"Path {path}, {view.title[0].lower()}{view.title[1:]}")
+
+
+def _clipped(text: str) -> str:
+    return text if len(text) <= _ORIGIN_LENGTH else text[:_ORIGIN_LENGTH].rpartition(" ")[0] + " …"
