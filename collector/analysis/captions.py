@@ -2,6 +2,7 @@
 
 from collector.analysis.view import Row
 from collector.engine.ledger import FUNGIBLE, Scope
+from collector.interface.problems import counted
 from collector.measures.levels import percent
 from collector.measures.tail import Yardstick
 from collector.runs.stored import StoredRun
@@ -41,7 +42,7 @@ def title(what: str, scope: Scope) -> str:
 
 def subtitle(run: StoredRun, scope: Scope, *more: str) -> str:
     period = [f"end of period {run.period} of {run.settings.periods}"] if run.settings.periods > 1 else []
-    return "; ".join((money(scope.currency, scope.unit), *period, f"{run.settings.paths:,} paths", *more))
+    return "; ".join((money(scope.currency, scope.unit), *period, counted(run.settings.paths, "path"), *more))
 
 
 def scope_facts(run: StoredRun, scope: Scope) -> Row:

@@ -79,6 +79,6 @@ class PathRecord:
                 yield row | {"origin": "as above"}
                 continue
             seen.add(key)
-            inputs = origin.inputs or origin.summed
+            inputs = (*origin.summed, *origin.inputs)
             yield row | self.origin(key) | ({"origin": origin.text} if inputs else {})
             stack += [(name, depth + 1) for name in reversed(inputs)]

@@ -35,7 +35,7 @@ class Origin:
     events: bool = False
     """The table lists events, so a year has no single row."""
     summed: tuple[str, ...] = ()
-    """The entries in the sum of a table's columns."""
+    """The entries in the sum of a table's columns, or those whose events a layer covers."""
 
 
 @dataclass(frozen=True)

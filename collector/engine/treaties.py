@@ -122,5 +122,6 @@ def _event_layer(treaty: Treaty, key: str, names: Namespace, place: Place) -> Ex
     limit = math.inf if treaty.limit is None else treaty.limit
     losses = " + ".join(node.key for node in nodes if node)
     text = f"sum over the year's events of layer(({losses}) * {rate.key}, {treaty.attachment:.12g}, {limit:.12g})"
-    origin = Origin("rule", names.owner, text, "the events' losses to the layer", place.file, place.place, (rate.key,))
+    about, summed = "the events' losses to the layer", tuple(node.key for node in nodes if node)
+    origin = Origin("rule", names.owner, text, about, place.file, place.place, (rate.key,), summed=summed)
     return graph.add(EventLayer(f"{key}:events", origin, tuple(covers), treaty.attachment, limit))

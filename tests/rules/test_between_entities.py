@@ -1,7 +1,11 @@
 """Each rule between entities, by hand."""
 
+from pathlib import Path
+
 import pytest
 from builders import entity, entry, liability, memo, refusal, run_group, values
+
+import collector
 
 
 def worth(name, capital, *more, **keys):
@@ -224,3 +228,13 @@ def test_a_circle_that_swings_settles(tmp_path):
         tmp_path, worth("a", 0), worth("b", 15), worth("c", 0), loans=loans, participations=[stake("a", "b")]
     )
     assert [values(run, "a.up_default"), values(run, "b.across_default")] == [[10], [5]]
+
+
+def test_the_worked_path_of_the_docs(tmp_path):
+    run = collector.run(Path(__file__).parents[2] / "examples" / "worked_path", tmp_path / "run")
+    check(run, holding=[70], pc=[50], re=[0], group=[70])
+    assert [values(run, key) for key in ("pc.non_linear_tax", "re.support", "pc.stop_loss_default")] == [
+        [-18],
+        [30],
+        [18],
+    ]
