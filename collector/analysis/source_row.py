@@ -1,0 +1,95 @@
+"""The end of the audit trail: an entry as it was declared, and its rows on one path, read again from the files."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from collector.analysis.explain import derivation_view
+from collector.analysis.view import Column, Figure, Row, View
+from collector.errors import InputError, Problem
+from collector.interface.group import Group
+from collector.interface.problems import Problems
+from collector.interface.reading import Sheet
+from collector.interface.table_source import TableSource
+from collector.runs.stored import StoredRun
+
+SUBMITTED_KINDS = ("table", "value", "distribution", "formula", "cash_flows")
+
+
+def source_view(run: StoredRun, path: int, entry: str, whole: StoredRun | None = None) -> View:
+    """`whole` holds the inputs, where `run` is only a part of it."""
+    from collector.runs.replay import load_again
+
+    step = derivation_view(run, path, entry).rows[0]
+    origin, whole = run.ledger.origins[step["key"]], whole or run
+    if origin.kind not in SUBMITTED_KINDS or ":" in step["key"]:
+        raise InputError(
+            Problem(f'"{entry}" is not a submitted entry.', "Follow it to the entries that it comes from.")
+        )
+    group = load_again(whole, Problems())
+    figures = [Figure("value", "Value that the run used", step["value"], "number")]
+    declaration = _declaration(group, step["key"])
+    facts: Row = {"path": path, "entry": step["key"], "owner": origin.owner}
+    title = f"Path {path}: {step['key']} as submitted"
+    if origin.kind != "table":
+        return View(title, declaration.columns, declaration.rows, step["origin"], figures, facts=facts)
+    source = group.tables[origin.table]
+    sheet = source.open(group.files)
+    numbers = _event_rows(run, path, origin.table) if origin.events else [step["row"]] * (step["row"] is not None)
+    columns = [Column("column", "column", "text"), *(Column(f"row_{n}", f"row {n}", "text") for n in numbers)]
+    rows = _cells(source, sheet, numbers) if numbers else []
+    used = sheet.find(
+        source.spec.value_column if source.spec.layout == "long" else origin.column.split(" event of ")[-1]
+    )
+    notes = [f"Read again from {sheet.label}, whose hash is the one that the run recorded."]
+    notes += [] if numbers else ["The table has no row for this path, so the value is 0."]
+    return View(
+        title,
+        columns,
+        rows,
+        step["origin"],
+        figures,
+        notes,
+        facts | {"file": sheet.label, "row_numbers": numbers},
+        display=[row | {"total": row["column"] == used} for row in rows],
+        appendices={"declaration": declaration},
+    )
+
+
+def _event_rows(run: StoredRun, path: int, table: str) -> list[int]:
+    events, year = run.trace_of(np.array([path - 1])).events, run.keys("natcat")[path - 1]
+    listed = zip(events["table"], events["natcat"], events["row"], strict=True)
+    return sorted({row for owner, key, row in listed if owner == table and key == year})
+
+
+def _cells(source: TableSource, sheet: Sheet, numbers: list[int]) -> list[Row]:
+    """Return the cells of the columns that the submission reads, with all their digits."""
+    positions = {f"row_{number}": int(np.flatnonzero(sheet.row_numbers == number)[0]) for number in numbers}
+    present = {header: kind for header, kind in source.headers.items() if sheet.find(header)}
+    amounts = sheet.numbers([header for header, kind in present.items() if kind == "number"], blank=math.nan)
+    rows = []
+    for header, kind in present.items():
+        cells: Any = (
+            amounts[header] if kind == "number" else sheet.keys(header) if kind == "key" else sheet.text(header)
+        )
+        picked = {key: np.asarray(cells[position]).item() for key, position in positions.items()}
+        rows.append(
+            {"column": sheet.find(header)} | {key: cell if cell == cell else None for key, cell in picked.items()}
+        )
+    return rows
+
+
+def _declaration(group: Group, key: str) -> View:
+    owner, _, name = key.partition(".")
+    variables = group.submissions[owner].spec.entries if owner in group.submissions else group.spec.variables
+    stated = next((each.model_dump(mode="json", exclude_defaults=True) for each in variables if each.id == name), {})
+    rows = [{"key": field, "value": _in_words(value)} for field, value in stated.items()]
+    return View("The entry as declared", [Column("key", "key", "text"), Column("value", "value", "text")], rows)
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key} = {_in_words(each)}" for key, each in value.items()) + "}"
+    return str(value)

@@ -1,0 +1,1 @@
+"""The web platform. Only `client` can be imported without the `server` extra."""

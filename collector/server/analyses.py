@@ -1,0 +1,194 @@
+"""The analyses of a run.
+
+To add one, put `@analysis(...)` on a function from `Asked` and a `Question` to views. That gives it a page with a form
+at `/runs/{id}/SLUG`, JSON at `/api/runs/{id}/SLUG`, downloads, and a place in the run's menu.
+
+- With `heavy=True` it runs as a queued job. Its views are stored, and shown to whoever asks the same again.
+- It is for the group risk team and auditors. Set `for_subsidiaries=True` only if it uses nothing but `asked.run` and
+  `asked.scope`; the tests of confidentiality then take it in by themselves.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Literal, TypeVar, get_type_hints
+
+from pydantic import Field
+
+from collector.analysis import allocation, balance_sheet, crucial_paths, explain, periods, risk, source_row, workings
+from collector.analysis.captions import money
+from collector.analysis.chart import Chart
+from collector.analysis.distribution import distribution_view
+from collector.analysis.diversification import diversification_view
+from collector.analysis.selection import Selection
+from collector.analysis.structure import structure_view
+from collector.analysis.view import Row, View
+from collector.api.arguments import yardstick
+from collector.measures.tail import Quantile
+from collector.report import charting
+from collector.report.formats import amount_decimals
+from collector.runs.groupings import Grouping
+from collector.server import jobs
+from collector.server.questions import Analysis, Asked, PeriodQuestion, Question, ScopeQuestion, Target
+
+ANALYSES: dict[str, Analysis] = {}
+_MOST_PATHS = 1_000
+_KEY_FIGURES = ("mean", "ruin_probability", "required_capital", "solvency_ratio")
+_OWN_COLUMNS = ("number", "path", "economic", "natcat", "capital")
+F = TypeVar("F", bound=Callable[[Asked, Any], Sequence[View]])
+
+
+def analysis(slug: str, title: str, **options: Any) -> Callable[[F], F]:
+    def register(compute: F) -> F:
+        question = get_type_hints(compute)["question"]
+        ANALYSES[slug] = Analysis(slug, title, compute.__doc__ or "", question, compute, **options)
+        return compute
+
+    return register
+
+
+class RiskQuestion(ScopeQuestion):
+    level: str | None = None
+    """Such as 0.5%, 99.5% or 1-in-200."""
+    quantile: Quantile = "linear"
+
+
+class AllocationQuestion(RiskQuestion):
+    measure: Literal["tvar", "var"] = "tvar"
+    by: Grouping = "line"
+
+
+class PathsQuestion(ScopeQuestion):
+    worst: int | None = Field(default=None, ge=1, le=_MOST_PATHS, title="Worst paths")
+    below: float | None = Field(default=None, title="Capital below")
+    around: str | None = Field(default=None, title="Around a level")
+
+    @property
+    def selection(self) -> Selection:
+        return Selection(self.below, self.worst, self.around)
+
+
+class SheetQuestion(PathsQuestion):
+    entries: bool = Field(default=False, title="Every entry")
+
+
+class PathQuestion(ScopeQuestion):
+    path: int
+
+
+class EntryQuestion(PeriodQuestion):
+    path: int
+    entry: str
+    """Such as pc.claims."""
+
+
+def _to_entity(row: Row, column: str, question: Question) -> Target | None:
+    return ("risk", {"entity": row["entity"]}) if column == "entity" else None
+
+
+def _to_path(row: Row, column: str, question: PathsQuestion) -> Target | None:
+    return (
+        ("path", {"path": row["path"], "entity": question.entity, "local": question.local})
+        if column == "path"
+        else None
+    )
+
+
+def _to_entry(row: Row, column: str, question: PathQuestion) -> Target | None:
+    followed = column == "key" and "source" in row and not row["key"].startswith("group.")
+    return ("entry", {"path": question.path, "entry": row["key"]}) if followed else None
+
+
+def _to_source(row: Row, column: str, question: EntryQuestion) -> Target | None:
+    entry = row["key"].strip()
+    submitted = column == "origin" and ":" not in entry and row.get("source") in source_row.SUBMITTED_KINDS
+    return ("source", {"path": question.path, "entry": entry}) if submitted else None
+
+
+def _distribution(asked: Asked, view: View) -> Sequence[Chart]:
+    return charting.with_marker_values(distribution_view(asked.run, asked.scope), amount_decimals(view)).charts
+
+
+@analysis("headline", "Key figures", for_subsidiaries=True, link=_to_entity, in_menu=False)
+def _headline(asked: Asked, question: ScopeQuestion) -> list[View]:
+    """The key figures, and each entity's solvency beside the group's."""
+    view = risk.risk_view(asked.run, asked.scope)
+    figures = [figure for figure in view.figures if figure.key in _KEY_FIGURES]
+    first = View(view.title, [], [], view.subtitle, figures, facts=view.facts, charts=_distribution(asked, view))
+    return [first] if asked.confined else [first, risk.overview(asked.run)]
+
+
+@analysis("risk", "Capital", for_subsidiaries=True)
+def _risk(asked: Asked, question: RiskQuestion) -> list[View]:
+    """The distribution of economic capital."""
+    view = risk.risk_view(asked.run, asked.scope, [question.level] if question.level else None, question.quantile)
+    view = replace(view, charts=_distribution(asked, view))
+    return [view, periods.periods_view(asked.run, asked.scope)] if asked.run.settings.periods > 1 else [view]
+
+
+@analysis("balance-sheet", "Balance sheet", for_subsidiaries=True)
+def _balance_sheet(asked: Asked, question: SheetQuestion) -> list[View]:
+    """The economic balance sheet, over all paths or chosen ones."""
+    return [balance_sheet.balance_sheet_view(asked.run, asked.scope, question.selection, question.entries)]
+
+
+@analysis("allocation", "Allocation", for_subsidiaries=True)
+def _allocation(asked: Asked, question: AllocationQuestion) -> list[View]:
+    """Required capital, allocated to its parts."""
+    measured = yardstick(asked.run, question.measure, question.level, question.quantile)
+    view = allocation.allocation_view(asked.run, asked.scope, measured, question.by)
+    waterfall = diversification_view(view, asked.scope)
+    return [replace(view, charts=waterfall.charts if waterfall else ())]
+
+
+@analysis("crucial-paths", "Crucial paths", for_subsidiaries=True, link=_to_path)
+def _crucial_paths(asked: Asked, question: PathsQuestion) -> list[View]:
+    """The paths on which capital is low. Default: the ten worst."""
+    view = crucial_paths.crucial_paths_view(asked.whole, asked.scope, question.selection or Selection(worst=10))
+    columns = [column for column in view.columns if column.key in _OWN_COLUMNS or not asked.confined]
+    rows = [{column.key: row[column.key] for column in columns} for row in view.rows]
+    shown = rows[: len(view.shown_rows)]
+    notes = ["Open a path to see every entry on it." if rows else "There is no such path."]
+    notes += [f"The worst {len(shown)} are shown. The CSV file has all."] * (len(shown) < len(rows))
+    if not asked.confined and asked.scope.id.endswith(":local"):
+        notes.append(f"The other entities are in {money(asked.run.settings.currency, asked.run.settings.unit)}.")
+    figures = view.figures if question.below is not None else ()
+    return [View(view.title, columns, rows, view.subtitle, figures, notes, view.facts, display=shown)]
+
+
+@analysis("path", "Path", for_subsidiaries=True, in_menu=False, link=_to_entry)
+def _path(asked: Asked, question: PathQuestion) -> list[View]:
+    """Every entry on one path, with its origin."""
+    view = explain.explain_view(asked.run, asked.scope, question.path)
+    note = "The effect is signed and after tax. A formula's inputs are in their own currency and unit."
+    return [replace(view, notes=[note])]
+
+
+@analysis("entry", "Entry", for_subsidiaries=True, in_menu=False, link=_to_source)
+def _entry(asked: Asked, question: EntryQuestion) -> list[View]:
+    """All that one entry is computed from on one path."""
+    return [explain.derivation_view(asked.run, question.path, question.entry)]
+
+
+@analysis("source", "Submitted row", for_subsidiaries=True, in_menu=False, heavy=True, lane=jobs.LOOKUPS)
+def _source(asked: Asked, question: EntryQuestion) -> list[View]:
+    """The row that an entry's value on one path was read from."""
+    return [source_row.source_view(asked.run, question.path, question.entry, asked.whole)]
+
+
+@analysis("dependence", "Dependence")
+def _dependence(asked: Asked, question: PeriodQuestion) -> list[View]:
+    """Target beside achieved correlation."""
+    view = workings.dependence_view(asked.run)
+    return [charting.with_targets(view) if view.rows else view]
+
+
+@analysis("rules", "Structure and rules")
+def _rules(asked: Asked, question: PeriodQuestion) -> list[View]:
+    """Who holds whom, and what each rule between entities moves."""
+    return [structure_view(asked.run), workings.rules_view(asked.run)]
+
+
+@analysis("inputs", "Inputs")
+def _inputs(asked: Asked, question: Question) -> list[View]:
+    """The input files with their hashes, and the run's warnings."""
+    return [workings.inputs_view(asked.run)]

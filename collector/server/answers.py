@@ -1,0 +1,92 @@
+"""Put a user's question to a run."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from collector.analysis.view import View
+from collector.errors import InputError, Problem
+from collector.runs.stored import StoredRun
+from collector.server import jobs, runs
+from collector.server.installation import Platform
+from collector.server.questions import Analysis, NeedsJob, Question, answer, job_key, open_run
+from collector.server.refusals import NotFound, TooMany
+from collector.server.store import Store
+from collector.server.stored_views import read_views
+from collector.server.tables import Facts, Job, Run, User, now
+
+_MOST_PENDING = 10
+_RETRY_MINUTES = 1
+
+
+@dataclass(frozen=True)
+class Answer:
+    views: Sequence[View] = field(default_factory=list)
+    job: Facts | None = None
+    """The progress, while there are no views yet."""
+
+
+@lru_cache(maxsize=8)
+def _opened(store: Store, number: int, files: tuple[tuple[str, str], ...]) -> StoredRun:
+    return open_run(store, {"id": number, "files": dict(files)}, stored_only=True)
+
+
+def stored(store: Store, run: Run) -> StoredRun:
+    """Return the run with its stored results. Its files are checked and read once for many pages."""
+    runs.require_results(run)
+    return _opened(store, run.id, tuple(run.findings["files"].items()))
+
+
+def ask(platform: Platform, db: Session, user: User, run: Run, analysis: Analysis, question: Question) -> Answer:
+    other = getattr(question, "other", None)
+    if user.entity and (other is not None or getattr(question, "entity", None) not in (None, user.entity)):
+        raise NotFound
+    asked = [run] if other is None else [run, runs.visible(db, user, other)]
+    opened = [stored(platform.store, each) for each in asked]
+    if not analysis.heavy:
+        with suppress(NeedsJob):
+            return Answer(answer(analysis, question, opened, user.entity))
+    arguments = {
+        "slug": analysis.slug,
+        "question": question.model_dump(mode="json"),
+        "runs": [runs.for_job(each) for each in asked],
+        "confined_to": user.entity,
+    }
+    job = _usable_job(db, arguments)
+    if job is None:
+        with platform.writing() as writer:
+            return Answer(
+                job=jobs.describe(_usable_job(writer, arguments) or _start(writer, user, analysis, arguments))
+            )
+    if job.state == "failed":
+        raise InputError(_problems(job, user))
+    return (
+        Answer(read_views(platform.store, job.result["views"]))
+        if job.state == "done"
+        else Answer(job=jobs.describe(job))
+    )
+
+
+def _usable_job(db: Session, arguments: Facts) -> Job | None:
+    """A failure is shown for a while, and then the question is tried again."""
+    job = jobs.latest(db, "analysis", job_key(arguments))
+    return None if job and job.state == "failed" and (job.lease_ends or "") < now(minutes=-_RETRY_MINUTES) else job
+
+
+def _start(db: Session, user: User, analysis: Analysis, arguments: Facts) -> Job:
+    pending = select(func.count()).where(Job.owner == user.name, Job.kind == "analysis", Job.state.in_(jobs.PENDING))
+    if (db.scalar(pending) or 0) >= _MOST_PENDING:
+        raise TooMany(Problem(f"{_MOST_PENDING} of your questions are being computed.", "Wait for them first."))
+    return jobs.enqueue(db, user, "analysis", analysis.lane, job_key(arguments), arguments)
+
+
+def _problems(job: Job, user: User) -> list[Problem]:
+    problems = [Problem(**problem) for problem in job.result["problems"]]
+    # The job read the whole group's files. What it says of any file is not for a subsidiary.
+    if user.entity and any(problem.file for problem in problems):
+        return [Problem("This cannot be computed at present.", "Tell the group risk team.")]
+    return problems

@@ -1,0 +1,53 @@
+"""The fields of rounds, submissions and runs that pages and the API show. Whatever is not listed here stays inside."""
+
+from sqlalchemy.orm import Session
+
+from collector.server import jobs, rounds, runs
+from collector.server.tables import Definition, Facts, Round, Run, Submission, User, now
+
+
+def _fields(row: object, *names: str) -> Facts:
+    return {name: getattr(row, name) for name in names}
+
+
+def findings(found: Facts) -> Facts:
+    return {key: found.get(key, []) for key in ("problems", "warnings")}
+
+
+def round_of(round: Round, user: User) -> Facts:
+    definition, entities = round.definition, rounds.entities_of(round, user)
+    state = "frozen" if round.frozen else "open" if definition else round.definitions[-1].state
+    return _fields(round, "id", "name", "deadline") | {
+        "state": state,
+        "overdue": now() > round.deadline,
+        "group": definition and definition.findings["group"],
+        "scenario_set": definition and definition.findings["scenario_set"],
+        "entities": entities,
+        "approved": [entity for entity in entities if rounds.approved(round, entity)],
+        "late": [entity for entity in entities if rounds.is_late(round, entity)],
+    }
+
+
+def definition_of(definition: Definition) -> Facts:
+    return _fields(definition, "version", "state", "uploads", "author", "created") | findings(definition.findings)
+
+
+def submission_of(submission: Submission) -> Facts:
+    names = ("id", "round_id", "entity", "version", "state", "upload", "note", "author", "created")
+    return _fields(submission, *names, "decided_by", "decided")
+
+
+def run_of(db: Session, run: Run, user: User) -> Facts:
+    shared = _fields(run, "id", "round_id", "signed", "signed_by") | {
+        "round": run.round.name,
+        "state": "signed off" if run.signed else run.state,
+    }
+    if user.entity:
+        return shared
+    return {
+        **shared,
+        **_fields(run, "note", "author", "created"),
+        **{key: run.findings.get(key) for key in ("sha256", "headline")},
+        "outdated": runs.outdated(run),
+        "job": jobs.describe(jobs.latest(db, "run", str(run.id))) if run.state == "running" else None,
+    }

@@ -1,0 +1,163 @@
+"""Signing in, one's own account, and the administrator's list of users."""
+
+import re
+import secrets
+from dataclasses import asdict
+
+from pydantic import Field
+from starlette.responses import RedirectResponse, Response
+
+from collector.errors import InputError
+from collector.interface.fields import Model
+from collector.server import accounts
+from collector.server.refusals import NotSignedIn, TooMany
+from collector.server.tables import User, find
+from collector.server.web import guards
+from collector.server.web.bodies import Name, Password
+from collector.server.web.rendering import as_page
+from collector.server.web.routing import ADMINS, EVERYONE, PUBLIC, Call, Done, Page, route
+
+_OWN_ADDRESS = re.compile(r"/(?![/\\])[!-~]*")
+
+
+class SignIn(Model):
+    name: Name
+    password: Password
+    next: str = "/"
+
+
+class NewPassword(Model):
+    current: Password
+    password: Password
+    again: Password
+
+
+class NewToken(Model):
+    label: Name
+    days: int = Field(default=90, ge=1, le=3650)
+
+
+class Role(Model):
+    role: Name
+    """group-risk, subsidiary, auditor or admin."""
+    entity: Name | None = None
+    """For a subsidiary."""
+
+
+class NewUser(Role):
+    name: Name
+
+
+class Activity(Model):
+    active: bool
+
+
+@route("GET /", EVERYONE, api=False)
+def home(call: Call) -> Done:
+    return Done("/users" if call.user.role == accounts.ADMIN else "/rounds")
+
+
+@route("GET /sign-in", PUBLIC, api=False)
+def sign_in_form(call: Call, next: str = "/") -> Response:
+    cookie = call.request.cookies.get(guards.COOKIE) or secrets.token_urlsafe(32)
+    response = as_page(call.request, "sign_in.html", {"next": next, "name": "", "problems": []}, cookie=cookie)
+    guards.set_cookie(call.request, response, cookie)
+    return response
+
+
+@route("POST /sign-in", PUBLIC, api=False)
+def sign_in(call: Call, body: SignIn) -> Page | Response:
+    address = guards.address(call.request)
+    try:
+        user = accounts.check_password(call.platform, body.name, body.password, address)
+    except (NotSignedIn, TooMany) as error:
+        data = {"next": body.next, "name": body.name, "problems": list(map(asdict, error.problems))}
+        return Page("sign_in.html", data, status=error.status)
+    response = RedirectResponse(body.next if _OWN_ADDRESS.fullmatch(body.next) else "/", 303)
+    secret = accounts.start_session(call.db, user, call.platform.limits.session_hours, address)
+    guards.set_cookie(call.request, response, secret)
+    return response
+
+
+@route("POST /sign-out", EVERYONE, api=False)
+def sign_out(call: Call) -> Done:
+    accounts.end_session(call.db, call.user, call.request.cookies[guards.COOKIE])
+    return Done("/sign-in")
+
+
+@route("GET /account", EVERYONE)
+def show_account(call: Call) -> Page:
+    """Your role and your tokens."""
+    return Page("account.html", accounts.describe(call.user) | {"tokens": accounts.tokens(call.db, call.user.name)})
+
+
+@route("POST /account/password", EVERYONE, api=False)
+def change_password(call: Call, body: NewPassword) -> Done:
+    if body.password != body.again:
+        raise InputError("The two new passwords differ.")
+    try:
+        accounts.check_password(call.platform, call.user.name, body.current, guards.address(call.request))
+    except NotSignedIn as error:
+        raise InputError("The current password is wrong.") from error
+    accounts.set_password(call.db, call.user.name, find(call.db, User, call.user.name), body.password)
+    return Done("/sign-in")
+
+
+# Not in the API: a token that could make another would outlive its revocation.
+@route("POST /account/tokens", EVERYONE, api=False)
+def create_token(call: Call, body: NewToken) -> Page:
+    token = accounts.create_token(call.db, call.user.name, call.user, body.label, body.days)
+    return Page("secret.html", {"title": f"Token: {body.label}", "secret": token, "back": "/account"})
+
+
+@route("POST /tokens/{token_id}/revoke", EVERYONE)
+def revoke_token(call: Call, token_id: str) -> Done:
+    """Revoke one of your tokens, or as an administrator anyone's."""
+    name, is_admin = call.user.name, call.user.role == accounts.ADMIN
+    accounts.revoke_token(call.db, name, token_id, None if is_admin else name)
+    return Done("/users" if is_admin else "/account")
+
+
+@route("GET /users", ADMINS)
+def list_users(call: Call) -> Page:
+    """All users and their tokens."""
+    users = [accounts.describe(user) for user in accounts.all_users(call.db)]
+    return Page("users.html", {"users": users, "tokens": accounts.tokens(call.db)}, {"roles": accounts.ROLES})
+
+
+def _hand_over(user: User, password: str, status: int = 200) -> Page:
+    shown = {"title": f"Password for {user.name}", "secret": password, "back": "/users"}
+    return Page("secret.html", accounts.describe(user) | {"password": password}, shown, status)
+
+
+@route("POST /users", ADMINS)
+def add_user(call: Call, body: NewUser) -> Page:
+    """Add a user. The answer holds the password, which is not shown again."""
+    password = accounts.new_password()
+    return _hand_over(
+        accounts.add_user(call.db, call.user.name, body.name, body.role, body.entity, password), password, 201
+    )
+
+
+@route("POST /users/{name}/password", ADMINS)
+def reset_password(call: Call, name: str) -> Page:
+    """Give a user a new password, and end all their sessions and tokens."""
+    user, password = find(call.db, User, name), accounts.new_password()
+    accounts.set_password(call.db, call.user.name, user, password)
+    return _hand_over(user, password)
+
+
+@route("POST /users/{name}/role", ADMINS)
+def change_role(call: Call, name: str, body: Role) -> Done:
+    """Change a user's role or entity."""
+    user = find(call.db, User, name)
+    accounts.change_role(call.db, call.user.name, user, body.role, body.entity)
+    return Done("/users", accounts.describe(user))
+
+
+@route("POST /users/{name}/active", ADMINS)
+def set_active(call: Call, name: str, body: Activity) -> Done:
+    """Disable or enable a user."""
+    user = find(call.db, User, name)
+    accounts.set_active(call.db, call.user.name, user, body.active)
+    return Done("/users", accounts.describe(user))

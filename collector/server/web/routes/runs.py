@@ -1,0 +1,122 @@
+"""Start, watch, question, verify, sign off and download a run."""
+
+from typing import Literal
+
+from pydantic import Field
+from starlette.responses import Response
+
+from collector.analysis.view import View
+from collector.interface import limits
+from collector.interface.fields import Model
+from collector.runs.archives import write_archive
+from collector.server import answers, audit, comments, jobs, rounds, runs
+from collector.server.analyses import ANALYSES
+from collector.server.tables import Comment, Facts, Run
+from collector.server.web import descriptions
+from collector.server.web.bodies import Name, Text
+from collector.server.web.rendering import made_download, stored_download
+from collector.server.web.routes.results import links, menu
+from collector.server.web.routing import INSIDERS, MEMBERS, TEAM, Call, Done, Page, route
+
+
+class NewRun(Model):
+    note: Text = ""
+    paths: int | None = Field(default=None, ge=1, le=limits.PATHS)
+    """Default: the group file's."""
+    seed: int | None = Field(default=None, ge=0, lt=2**63)
+
+
+class Query(Model):
+    text: Text
+    path: int | None = None
+    entry: Name | None = None
+    share: bool = False
+    """Also put it to the subsidiary that submitted the entry."""
+
+
+def _changed(call: Call, run: Run, status: int = 200, anchor: str = "") -> Done:
+    return Done(f"/runs/{run.id}{anchor}", descriptions.run_of(call.db, run, call.user), status)
+
+
+@route("POST /rounds/{round_id}/runs", TEAM)
+def start_run(call: Call, round_id: int, body: NewRun) -> Done:
+    """Queue a run of the approved versions."""
+    round = rounds.visible(call.db, call.user, round_id)
+    return _changed(call, runs.start(call.db, call.user, round, body.note, body.paths, body.seed), 202)
+
+
+@route("GET /runs/{run_id}", MEMBERS)
+def show_run(call: Call, run_id: int) -> Page:
+    """A run's progress, or its headline figures and worst paths."""
+    user = call.user
+    run = runs.visible(call.db, user, run_id)
+    views: list[View] = []
+    targets = []
+    for slug in ("headline", "crucial-paths") if run.state == "done" else ():
+        analysis, question = ANALYSES[slug], ANALYSES[slug].question()
+        found = answers.ask(call.platform, call.db, user, run, analysis, question).views
+        views += found
+        targets += [links(run, analysis, question)] * len(found)
+    used = [each for each in run.round.submissions if each.id in run.submissions.values()]
+    data = {
+        "run": descriptions.run_of(call.db, run, user),
+        "views": views,
+        "submissions": [descriptions.submission_of(each) for each in used if user.entity in (None, each.entity)],
+    }
+    extra = {"menu": menu(user), "links": targets}
+    return Page("run.html", data if user.entity else data | _for_insiders(call, run), extra)
+
+
+def _for_insiders(call: Call, run: Run) -> Facts:
+    job = jobs.latest(call.db, "verification", str(run.id))
+    return {
+        **descriptions.findings(run.findings),
+        "threads": comments.threads(call.db, Comment.run_id == run.id),
+        "verification": job and {"job": jobs.describe(job), "by": job.owner, "time": job.created, **job.result},
+        "frozen": run.round.frozen,
+    }
+
+
+@route("POST /runs/{run_id}/sign-off", TEAM)
+def sign_off(call: Call, run_id: int) -> Done:
+    """Sign a run off. That freezes it and its round for good, and shows each subsidiary its own results."""
+    run = runs.visible(call.db, call.user, run_id)
+    runs.sign_off(call.db, call.user, run)
+    return _changed(call, run)
+
+
+@route("POST /runs/{run_id}/verify", INSIDERS)
+def verify(call: Call, run_id: int) -> Done:
+    """Have the run's hashes checked and its results computed again. The outcome appears on the run."""
+    run = runs.visible(call.db, call.user, run_id)
+    runs.request_verification(call.db, call.user, run)
+    return _changed(call, run, 202)
+
+
+@route("POST /runs/{run_id}/questions", INSIDERS)
+def ask(call: Call, run_id: int, body: Query) -> Done:
+    """Ask a question on the run, one of its paths or one of its entries."""
+    run = runs.visible(call.db, call.user, run_id)
+    results = answers.stored(call.store, run)
+    comments.ask(call.db, call.user, run, results, body.text, body.path, body.entry, body.share)
+    return _changed(call, run, 201, "#questions")
+
+
+@route("GET /runs/{run_id}/report.{form}", INSIDERS)
+def download_report(call: Call, run_id: int, form: Literal["html", "xlsx"]) -> Response:
+    """The report, as one HTML file or as a workbook."""
+    run = runs.visible(call.db, call.user, run_id)
+    runs.require_results(run)
+    name = f"report.{form}"
+    return stored_download(call.store, {"name": f"run-{run.id}-{name}", "sha256": run.findings["reports"][name]})
+
+
+@route("GET /runs/{run_id}/archive.zip", INSIDERS)
+def download_archive(call: Call, run_id: int) -> Response:
+    """The run with all its inputs, for `collector verify` and every other command."""
+    run = runs.visible(call.db, call.user, run_id)
+    results = answers.stored(call.store, run)
+    response = made_download(call.store, f"run-{run.id}.zip", lambda out: write_archive(results, out))
+    with call.platform.writing() as db:
+        audit.record(db, call.user.name, "downloaded an archive", runs.subject(run), run.findings["sha256"])
+    return response

@@ -1,0 +1,1 @@
+"""What jobs do. It runs in a process of its own, which has the file store and no database."""

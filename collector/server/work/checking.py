@@ -1,0 +1,87 @@
+"""Check one upload. It meets the scenario set and the public part of the group file, and no other file."""
+
+import posixpath
+from dataclasses import asdict, dataclass, replace
+
+from collector.analysis.preview import links_view, preview_view
+from collector.engine.periods import simulate_periods
+from collector.engine.workers import Workers
+from collector.interface.files import Files
+from collector.interface.group import load_alone
+from collector.interface.problems import Place, Problems
+from collector.interface.submission import ENTITY_FILE
+from collector.server.layout import GROUP_NAME, SCENARIO_FOLDER, SCENARIO_NAME
+from collector.server.store import Tree
+from collector.server.stored_views import keep_views
+from collector.server.tables import Facts
+from collector.server.work.bench import Bench
+from collector.server.work.unpacking import is_workbook, is_zip, unpack
+
+
+@dataclass
+class _Fenced(Files):
+    """A table may be a folder of Parquet files. The folder above an entity's would, in a run, hold the others' too."""
+
+    def is_folder(self, name: str) -> bool:
+        return name != "." and super().is_folder(name)
+
+
+def check_submission(
+    bench: Bench, entity: str, upload: Facts, public: Tree, currencies: list[str], rules: list[str]
+) -> Facts:
+    problems = Problems()
+    tree, main = _unwrap(bench, entity, upload, public, problems)
+    group = load_alone(_fenced(bench, public | tree), main, problems, group=GROUP_NAME)
+    (submission,) = group.submissions.values()
+    spec = submission.spec
+    if spec.id != entity:
+        cause = f'this is the submission of "{spec.id}", but it was uploaded for "{entity}".'
+        problems.error(Place(submission.file, "id").problem(cause, "Upload the right file, or correct the id."))
+    if spec.currency not in currencies:
+        cause = f"the group has no exchange rate for {spec.currency}."
+        problems.error(Place(submission.file, "currency").problem(cause, "Check it, or ask the group risk team."))
+    with Workers(1, bench.progress) as workers:
+        simulations = simulate_periods(replace(group, dropped=frozenset(rules)), workers, problems)
+        first = next(simulations)
+        preview, links = preview_view(first), links_view(first)
+        for _ in simulations:
+            pass
+    return {
+        "files": tree,
+        "main": main,
+        "name": spec.name,
+        "preview": keep_views(bench.store, [preview, links]),
+        "links": sorted({row["reads"] for row in links.rows}),
+        "warnings": [asdict(warning) for warning in problems.warnings],
+    }
+
+
+def _fenced(bench: Bench, tree: Tree) -> Files:
+    files = bench.store.files(tree)
+    return _Fenced(files.root, files.stored)
+
+
+def _unwrap(bench: Bench, entity: str, upload: Facts, public: Tree, problems: Problems) -> tuple[Tree, str]:
+    """Return the submission's files, and the name of the one that describes it."""
+    name, sha256, main = upload["name"], upload["sha256"], f"{entity}/{ENTITY_FILE}"
+    path = bench.store.checked(sha256, name)
+    if is_workbook(path):
+        return _from_base_model(bench, entity, {f"{entity}/{name}": sha256}, public, problems), main
+    if is_zip(path):
+        return unpack(bench, path, name, ENTITY_FILE, entity, problems), main
+    with path.open("rb") as stream:
+        is_packed = stream.read(4) == b"PAR1"
+    if not is_packed and posixpath.splitext(name)[1].lower() != ".toml":
+        remedy = "Upload the entity's folder as a zip file, a file from `collector pack`, or a base-model workbook."
+        raise Place(name).refuse("this is not a submission.", remedy)
+    main = f"{entity}/{entity}.parquet" if is_packed else main
+    return {main: sha256}, main
+
+
+def _from_base_model(bench: Bench, entity: str, workbook: Tree, public: Tree, problems: Problems) -> Tree:
+    from collector.api.models import build_submission
+
+    (name,) = workbook
+    scenarios = SCENARIO_FOLDER if SCENARIO_NAME in public else None
+    build_submission(_fenced(bench, public | workbook), name, scenarios, bench.scratch / entity)
+    return bench.store.add_folder(bench.scratch / entity, f"{entity}/")
