@@ -33,7 +33,7 @@ def distribution_view(run: StoredRun, scope: Scope) -> View:
     level = percent(tail)
     markers = [Marker(f"TVaR {level}", tvar), Marker(f"VaR {level}", var), Marker("Mean", mean)]
     if edges[0] < 0 < edges[-1]:
-        markers.append(Marker("Ruin below", 0.0))
+        markers.append(Marker("Ruin threshold", 0.0))
     axis = f"Economic capital, {captions.money(scope.currency, scope.unit)}"
     chart = Chart(
         "Share of the paths at each level of capital", "xy", _bars(rows, var), axis, "Share of paths", True, markers

@@ -14,9 +14,9 @@ _ENTITIES = (
 
 
 def diversification_view(allocation: View, scope: Scope) -> View | None:
-    """Return the waterfall behind an allocation, or None if that has no stand-alone capitals."""
+    """Return the waterfall behind an allocation, or None if that has no stand-alone capitals or no risk."""
     figures, by = allocation.summary, allocation.facts["by"]
-    if figures["standalone"] is None:
+    if figures["standalone"] is None or not (figures["standalone"] or figures["total"]):
         return None
     parts = [{"name": row["name"], "amount": row["standalone"]} for row in allocation.rows if row["standalone"]]
     parts.sort(key=lambda part: -part["amount"])

@@ -22,7 +22,7 @@ def report_html(run: StoredRun, scope: Scope, remark: str = "") -> str:
 def write_report_workbook(run: StoredRun, scope: Scope, path: Path, overwrite: bool = False, remark: str = "") -> None:
     """The workbook has every row of the tables that the page shortens, and the explanation of the worst path."""
     sections = report_sections(run, scope, complete=True)
-    views = [view for section in sections for view in (*section.views, *list(section.explanations.values())[:1])]
+    views = [view for section in sections for view in (*section.views, *section.explanations.values())]
     title, subtitle = _heading(run, scope, remark)
     write_workbook(views, path, overwrite, title, [subtitle])
 

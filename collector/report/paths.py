@@ -21,6 +21,9 @@ _PATHS, _ENTITIES, _ENTRIES, _APPENDED_ROWS, _ORIGIN_LENGTH = 10, 6, 10, 60, 150
 def worst_paths_view(run: StoredRun, scope: Scope, complete: bool) -> View:
     """Unless `complete`, only the entities that lose most on these paths get a column."""
     view = replace(crucial_paths_view(run, scope, Selection(worst=_PATHS)), figures=())
+    if (stored := len(_stored(run, view))) < len(view.rows):
+        note = f"The run stores the entries of {stored} of these paths. The others need the inputs to be explained."
+        view = replace(view, notes=[*view.notes, note])
     others = [column.key for column in view.columns if column.kind == "amount" and column.key != "capital"]
     if complete or len(others) <= _ENTITIES:
         return view
@@ -36,9 +39,13 @@ def worst_paths_view(run: StoredRun, scope: Scope, complete: bool) -> View:
 
 
 def explanations(run: StoredRun, scope: Scope, paths: View, complete: bool) -> dict[int, View]:
-    """Explain those of the paths whose values the run has stored."""
-    stored = [row["path"] for row in paths.rows if run.trace.covers(np.array([row["path"] - 1]))]
-    return {path: _explanation(run, scope, path, complete) for path in stored}
+    """Explain in brief each path whose values the run has stored; or, with `complete`, the worst of them in full."""
+    return {path: _explanation(run, scope, path, complete) for path in _stored(run, paths)[: 1 if complete else None]}
+
+
+def _stored(run: StoredRun, paths: View) -> list[int]:
+    held = set(run.trace.paths.tolist())
+    return [row["path"] for row in paths.rows if row["path"] - 1 in held]
 
 
 def _explanation(run: StoredRun, scope: Scope, path: int, complete: bool) -> View:
@@ -51,18 +58,17 @@ def _explanation(run: StoredRun, scope: Scope, path: int, complete: bool) -> Vie
         notes=["The effect is the change in capital against the mean, after tax: negative is a loss."],
     )
     if complete:
-        return replace(view, appendices={key: _of_path(each, path) for key, each in view.appendices.items()})
+        titled = {k: replace(each, title=f"Path {path} {k}: {each.title}") for k, each in view.appendices.items()}
+        return replace(view, appendices=titled)
     view = abridged(view, _ENTRIES, ["effect"], unsummed=["value", "mean"])
     shown = [row | {"origin": _clipped(row.get("origin", ""))} for row in view.shown_rows]
-    named = [row | {"name": f"{row['name']} ({row['key'].partition('.')[0]})"} for row in view.rows]
+    named = [
+        row | {"name": f"{row['name']} ({row['key'].partition('.')[0]})"} if "key" in row else row for row in shown[:-1]
+    ]
     axis = f"Effect on capital, {captions.money(scope.currency, scope.unit)}"
-    charts = with_bars(replace(view, rows=named), "What moved most", axis, {"effect": "Effect"}).charts
+    charts = with_bars(replace(view, rows=named, display=shown), "What moved most", axis, {"effect": "Effect"}).charts
     appendices = {key: first_rows(view.appendices[key], _APPENDED_ROWS) for key in ("scenario", "events")}
     return replace(view, display=shown, charts=charts, appendices=appendices)
-
-
-def _of_path(view: View, path: int) -> View:
-    return replace(view, title=f"Path {path}, {view.title[0].lower()}{view.title[1:]}")
 
 
 def _clipped(text: str) -> str:

@@ -110,10 +110,12 @@ class _Report:
         if len(self.run.entities) == 1:
             return None
         views, lead = [structure_view(self.run)], [_STRUCTURE]
-        if self.of_several and (rules := rules_view(self.run)).rows:
-            views.append(self._first_rows(rules))
-        elif self.of_several:
-            views += [self._first_rows(view) for view in rules.appendices.values() if view.rows]
+        if self.of_several:
+            rules = rules_view(self.run)
+            appended = [
+                replace(view, subtitle=f"{self.money}; {view.subtitle.lower()}") for view in rules.appendices.values()
+            ]
+            views += [self._first_rows(view) for view in (replace(rules, appendices={}), *appended) if view.rows]
         return Section("structure", "Structure of the group", views, lead if self.run.ledger.participations else [])
 
     def balance_sheet(self) -> Section:
@@ -136,9 +138,6 @@ class _Report:
             return None
         view = paths.worst_paths_view(self.run, self.scope, self.complete)
         explained = paths.explanations(self.run, self.scope, view, self.complete)
-        if len(explained) < len(view.rows):
-            note = f"The run stores the entries of {len(explained)} of these paths. The others need the inputs."
-            view = replace(view, notes=[*view.notes, note])
         return Section("crucial-paths", "Crucial paths", [view], self.words.crucial_paths(view.rows), explained)
 
     def dependence(self) -> Section:

@@ -49,7 +49,7 @@ class Wording:
         else:
             verdict = ""
         warned = [f"The run gave {counted(warnings, 'warning')}: see the section Warnings."] * bool(warnings)
-        return [text, f"{verdict} {self._ruin(risk)}".strip(), *self._restricted(risk), *warned]
+        return [text, f"{verdict} {self._ruin(risk)}".strip(), *self._restricted(risk), *self._thin_tail(risk), *warned]
 
     @property
     def _where(self) -> str:
@@ -60,12 +60,18 @@ class Wording:
 
     def _ruin(self, risk: Row) -> str:
         if not (ruined := round(risk["ruin_probability"] * self.paths)):
-            return "No path ends in ruin, that is with capital below zero. Ruin may still be possible."
+            return "No path ends in ruin, that is with capital below zero. Rarer events are not ruled out."
         return (
             f"Ruin, that is capital below zero, occurs on {counted(ruined, 'path')} "
             f"({as_text(risk['ruin_probability'], 'percent')}), with an average deficit of "
             f"{self.amount(risk['average_ruin'])}."
         )
+
+    def _thin_tail(self, risk: Row) -> list[str]:
+        tail = self.yardstick.tail
+        if tail * self.paths >= 10 or not risk["sd"]:
+            return []
+        return [f"Fewer than 10 paths lie in the worst {percent(tail)}: too few to rely on these figures."]
 
     def _restricted(self, risk: Row) -> list[str]:
         if not risk.get("non_fungible") or risk["fungible_solvency_ratio"] is None:
@@ -131,9 +137,9 @@ class Wording:
 
     def crucial_paths(self, rows: Sequence[Row]) -> list[str]:
         return [
-            f"The lowest capital is {self.amount(rows[0]['capital'])} ({self.money}), on path {rows[0]['path']}. A single path "
-            "shows how a loss can come about, not how likely it is. Its explanation names the entries that moved "
-            "most, and the submitted file and row behind each."
+            f"The lowest capital is {self.amount(rows[0]['capital'])} ({self.money}), on path {rows[0]['path']}. "
+            "A single path shows how a loss can come about, not how likely it is. Its explanation names the entries "
+            "that moved most, and where each value comes from."
         ]
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -15,11 +16,19 @@ from collector.interface.writing import text_safe_workbook
 from collector.report.formats import amount_decimals, as_text
 
 _CONTENTS = "Contents"
-_LONGEST_NAME, _WIDEST_COLUMN, _LONGEST_TEXT = 31, 70, 32_767
-_NUMBER_FORMATS = {"number": "General", "ratio": "0.000", "percent": "0.00%", "count": "#,##0", "id": "0"}
+_LONGEST_NAME, _WIDEST_COLUMN, _NOTE_WIDTH, _LONGEST_TEXT = 31, 70, 120, 32_767
+_NUMBER_FORMATS = {"ratio": "0.000", "percent": "0.00%", "count": "#,##0", "id": "0"}
 _TITLE = {"bold": True, "font_size": 14, "font_color": "#1F4468"}
-_QUIET = {"font_color": "#5B6672"}
-_HEADING = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F4468", "text_wrap": True, "valign": "bottom"}
+_QUIET: dict[str, Any] = {"font_color": "#5B6672"}
+_HEADING: dict[str, Any] = {
+    "bold": True,
+    "font_color": "#FFFFFF",
+    "bg_color": "#1F4468",
+    "text_wrap": True,
+    "valign": "bottom",
+}
+_TEXT: dict[str, Any] = {"align": "left", "indent": 1, "valign": "top", "text_wrap": True}
+_VALUE: dict[str, Any] = {"align": "right", "valign": "top"}
 _TOTAL = {"bold": True, "bg_color": "#F3F5F8", "top": 1}
 
 
@@ -64,6 +73,8 @@ class _Sheet:
             failed = self.cells.write_number(self.row, column, value, self.style(num_format=number_format, **style))
         elif text := as_text(value, kind, decimals):
             text = text if len(text) <= _LONGEST_TEXT else text[: _LONGEST_TEXT - 1] + "…"
+            # With the prefix, the text stays text even after someone has edited the cell.
+            style |= {"quote_prefix": True} if text[0] in "=+-@" else {}
             look = self.style(**({} if kind == "text" else {"align": "right"}) | style)
             failed = self.cells.write_string(self.row, column, text, look)
         else:
@@ -72,14 +83,16 @@ class _Sheet:
             raise InputError(Problem(f'The table "{self.cells.name}" does not fit in Excel.', "Use --csv for it."))
 
     def make_room(self, column: int, text: str) -> None:
-        width = min(_WIDEST_COLUMN, max(10, len(text) + 3))
+        width = min(_WIDEST_COLUMN, max(10, len(text) + 4))
         if width > self._widths.get(column, 0):
             self._widths[column] = width
             self.cells.set_column(column, column, width)
 
 
 def _number_format(value: float, kind: Kind, decimals: int) -> str:
-    if kind == "amount":
+    if kind == "number":
+        decimals = len(as_text(value, kind).partition(".")[2]) if abs(value) >= 1e-4 or not value else 10
+    if kind in ("amount", "number"):
         return "#,##0" + ("." + "0" * decimals) * bool(decimals)
     return "0.000%" if kind == "percent" and 0 < abs(value) < 0.001 else _NUMBER_FORMATS[kind]
 
@@ -95,7 +108,7 @@ def _sheet_names(titles: Iterable[str]) -> list[str]:
     names: list[str] = []
     for title in titles:
         words = re.sub(r"[^\w%.,()-]+", " ", title.partition(": ")[0]).strip() or "Table"
-        name, number = words[:_LONGEST_NAME].strip(), 1
+        name, number = textwrap.wrap(words, _LONGEST_NAME)[0], 1
         while name.casefold() in (each.casefold() for each in (_CONTENTS, "History", *names)):
             number += 1
             name = f"{words[: _LONGEST_NAME - 5].strip()} {number}"
@@ -111,9 +124,9 @@ def _write_contents(sheet: _Sheet, title: str, lead: Sequence[str], names: list[
     for name, view in zip(names, views, strict=True):
         look = sheet.style(font_color="#1F4468", underline=1)
         sheet.cells.write_url(sheet.row, 0, f"internal:'{name}'!A1", look, name)
-        sheet.put(1, view.title, "text")
+        sheet.put(1, about := "; ".join(filter(None, (view.title, view.subtitle))), "text", **_QUIET)
         sheet.make_room(0, name)
-        sheet.make_room(1, view.title)
+        sheet.make_room(1, about)
         sheet.row += 1
 
 
@@ -127,24 +140,23 @@ def _write_view(sheet: _Sheet, view: View) -> None:
         sheet.row += 1
     for figure in view.figures:
         sheet.put(0, figure.title, "text")
-        sheet.put(
-            1,
-            *(("n/a", "text") if figure.value is None else (figure.value, figure.kind)),
-            decimals,
-            bold=True,
-            align="right",
-        )
+        if figure.value is None:
+            sheet.put(1, "n/a", "text", bold=True, align="right")
+        else:
+            sheet.put(1, figure.value, figure.kind, decimals, bold=True, align="right")
         sheet.make_room(0, figure.title)
         sheet.make_room(1, as_text(figure.value, figure.kind, decimals))
         sheet.row += 1
     sheet.row += bool(view.figures)
     for note in view.notes:
-        sheet.line(note, **_QUIET)
+        for part in textwrap.wrap(note, _NOTE_WIDTH):
+            sheet.line(part, **_QUIET)
 
 
 def _write_table(sheet: _Sheet, view: View, decimals: int) -> None:
+    looks = [_TEXT if column.kind == "text" else _VALUE for column in view.columns]
     for place, column in enumerate(view.columns):
-        sheet.put(place, column.title, "text", **_HEADING, align="left" if column.kind == "text" else "right")
+        sheet.put(place, column.title, "text", **looks[place] | _HEADING)
         sheet.make_room(place, column.title[:24])
         texts = (as_text(row.get(column.key), column.kind, decimals) for row in view.shown_rows)
         sheet.make_room(place, max(texts, key=len))
@@ -154,5 +166,9 @@ def _write_table(sheet: _Sheet, view: View, decimals: int) -> None:
     for row in view.shown_rows:
         style = _TOTAL if row.get("total") else {}
         for place, column in enumerate(view.columns):
-            sheet.put(place, row.get(column.key), column.kind, decimals, **style)
+            sheet.put(place, row.get(column.key), column.kind, decimals, **looks[place] | style)
+        # Not every spreadsheet program fits a row to its wrapped text.
+        longest = max((len(str(row.get(c.key))) for c in view.columns if c.kind == "text"), default=0)
+        if longest > _WIDEST_COLUMN:
+            sheet.cells.set_row(sheet.row, 15 * min(20, math.ceil(longest / (_WIDEST_COLUMN - 10))))
         sheet.row += 1
