@@ -11,7 +11,7 @@ from collector.errors import InputError, Problem
 from collector.measures.euler import euler_weights
 from collector.measures.levels import percent
 from collector.measures.tail import Yardstick, required_capitals
-from collector.runs.groupings import Grouping, grouped
+from collector.runs.groupings import UNTAGGED, Grouping, grouped
 from collector.runs.stored import StoredRun
 
 _AMOUNTS = ("mean", "capital", "share", "standalone", "diversification")
@@ -41,13 +41,13 @@ def allocation_view(run: StoredRun, scope: Scope, yardstick: Yardstick, by: Grou
         alone = None if spread_tax and by != "entity" else figures.standalone.get(key)
         row = {
             "key": key,
-            **_labels(key, lines, by, run),
+            **row_labels(key, lines, by, run),
             "mean": mean,
             "capital": allocated,
             "share": allocated / total if total else None,
         }
         rows.append(row | {"standalone": alone, "diversification": None if alone is None else alone - allocated})
-    if by in ("entry", "entity", "line"):
+    if by in ("entry", "entity", "line", "risk_type"):
         rows.sort(key=lambda row: (row["key"].endswith(NON_LINEAR_TAX), -row["capital"], row["key"]))
     sums = sum_of(rows, _AMOUNTS)
     headline = [
@@ -61,7 +61,7 @@ def allocation_view(run: StoredRun, scope: Scope, yardstick: Yardstick, by: Grou
         facts["window"] = window = len(euler_weights(capital, [yardstick])[0].paths)
         notes.append(f"The allocation of VaR is smoothed over the {window:,} paths nearest to it.")
     closing = {"key": "total", "name": "Total", **sums, "capital": total}
-    subtitle = captions.subtitle(run, scope, f"Euler allocation by {'balance-sheet row' if by == 'sheet' else by}")
+    subtitle = captions.subtitle(run, scope, f"Euler allocation by {grouping_name(by)}")
     display = [*(_with_subtotals(rows) if by == "sheet" else rows), closing | {"key": "", "total": True}]
     facts |= captions.scope_facts(run, scope)
     return View(
@@ -115,7 +115,7 @@ def _spread_tax(
     return parts
 
 
-def _labels(key: str, lines: list[Line], by: Grouping, run: StoredRun) -> Row:
+def row_labels(key: str, lines: list[Line], by: Grouping, run: StoredRun) -> Row:
     first = lines[0]
     if by == "entry":
         labels = sheet_labels(first) | ({"business": None} if len(lines) > 1 else {})
@@ -124,22 +124,39 @@ def _labels(key: str, lines: list[Line], by: Grouping, run: StoredRun) -> Row:
         return {"name": "Eliminations" if key == "group" else run.ledger.scopes[key].name}
     if by in ("line", "sheet"):
         return {"name": line_name(lines, run.ledger), **(sheet_labels(first) if by == "sheet" else {})}
-    return {"name": captions.in_words(key)}
+    return {"name": risk_type_name(key) if by == "risk_type" else captions.in_words(key)}
 
 
-def _columns(rows: list[Row], by: Grouping) -> list[Column]:
+def risk_type_name(key: str) -> str:
+    named = {UNTAGGED: "Without a risk type", "non_life": "Non-life", NON_LINEAR_TAX: captions.in_words(NON_LINEAR_TAX)}
+    return named.get(key) or key.replace("_", " ").capitalize()
+
+
+def grouping_name(by: Grouping) -> str:
+    return "balance-sheet row" if by == "sheet" else by.replace("_", " ")
+
+
+def label_columns(rows: list[Row], by: Grouping) -> list[Column]:
     labels = {"business": "business", "business_period": "period", "category": "category", "line": "line"}
     shown = (
-        {key: name for key, name in labels.items() if any(row[key] for row in rows)} if by == "sheet" else {"key": by}
+        {key: name for key, name in labels.items() if any(row[key] for row in rows)}
+        if by == "sheet"
+        else {"key": grouping_name(by)}
     )
     return [
         *(Column(key, name, "text") for key, name in shown.items() if by not in ("business", "category")),
-        *(Column("name", "", "text"), Column("mean", "mean"), Column("capital", "required capital")),
-        *(
-            Column("share", "share", "percent"),
-            Column("standalone", "stand-alone"),
-            Column("diversification", "diversification"),
-        ),
+        Column("name", "", "text"),
+    ]
+
+
+def _columns(rows: list[Row], by: Grouping) -> list[Column]:
+    return [
+        *label_columns(rows, by),
+        Column("mean", "mean"),
+        Column("capital", "required capital"),
+        Column("share", "share", "percent"),
+        Column("standalone", "stand-alone"),
+        Column("diversification", "diversification"),
     ]
 
 

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from collector.analysis import allocation, balance_sheet, crucial_paths, entry_values, explain, risk, workings
+from collector.analysis import balance_sheet, crucial_paths, entry_values, explain, risk, workings
 from collector.analysis.periods import periods_view
 from collector.analysis.selection import Selection
+from collector.api import what_if
 from collector.api.arguments import Location, choice, group_file, workers, yardstick
+from collector.api.steering import SteeringViews, allocated, method_options
 from collector.engine.workers import Progress
 from collector.errors import Problem
 from collector.interface.files import Files
 from collector.measures.levels import Level
 from collector.measures.tail import QUANTILES
 from collector.runs.archives import open_stored, write_archive
-from collector.runs.groupings import GROUPINGS
 from collector.runs.manifest import CAPITAL
 from collector.runs.stored import StoredRun
 
@@ -48,7 +49,7 @@ def open_run(path: Location, *, inputs: Location | None = None) -> "Run":
     return Run(open_stored(Path(path), Path(inputs) if inputs else None))
 
 
-class Run:
+class Run(SteeringViews):
     """A finished run. Each view is a frame whose `attrs` hold the figures that stand above the table.
 
     `entity` is an entity's id, or None for the group. With `local`, an entity is shown in its own currency and
@@ -137,16 +138,21 @@ class Run:
         measure: str = "tvar",
         level: Level | None = None,
         by: str = "entry",
-        method: str = "euler",
+        method: str | Sequence[str] = "euler",
+        capital: float | None = None,
+        parameter: float | None = None,
+        orders: int | None = None,
+        basis: str | None = None,
+        default_below: float | None = None,
         quantile: str = "linear",
         spread_tax: bool = False,
         local: bool = False,
         fungible: bool = False,
     ) -> "pd.DataFrame":
-        choice(method, ["euler"], "method")
+        """With several methods, or `"all"`, there is a column for each."""
         scope, measured = self._stored.scope(entity, local, fungible), yardstick(self._stored, measure, level, quantile)
-        grouping = choice(by, GROUPINGS, "grouping")
-        return allocation.allocation_view(self._stored, scope, measured, grouping, spread_tax).to_frame()
+        options = method_options(capital, parameter, orders, basis, default_below)
+        return allocated(self._stored, scope, measured, by, method, options, spread_tax).to_frame()
 
     def explain(
         self,
@@ -181,6 +187,51 @@ class Run:
 
     def inputs(self) -> "pd.DataFrame":
         return workings.inputs_view(self._stored).to_frame()
+
+    def stress(
+        self,
+        stresses: Location,
+        entity: str | None = None,
+        *,
+        only: Sequence[str] | str | None = None,
+        measure: str | None = None,
+        level: Level | None = None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> "pd.DataFrame":
+        """Apply each stress in a TOML file, or those that `only` names, on the same random numbers."""
+        return what_if.stress(self._stored, stresses, entity, only, measure, level, threads, progress).to_frame()
+
+    def reverse_stress(
+        self, entity: str | None = None, *, below: float | None = None, worst: int | None = None
+    ) -> "pd.DataFrame":
+        """Return what each entry loses on the paths of ruin. `attrs` has the variables, perils and events."""
+        return what_if.reverse_stress(self._stored, entity, below, worst).to_frame()
+
+    def compare(
+        self,
+        other: "Run",
+        entity: str | None = None,
+        *,
+        measure: str | None = None,
+        level: Level | None = None,
+        rate: float | None = None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> "pd.DataFrame":
+        """Return the steps from this run to `other`. `rate` is the other's currency for one of this run's."""
+        return what_if.compare(self._stored, other._stored, entity, measure, level, rate, threads, progress).to_frame()
+
+    def decompose(
+        self,
+        entity: str | None = None,
+        *,
+        factors: Location | None = None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> "pd.DataFrame":
+        """Split the variance of capital among the factor sets of a TOML file, or the default three."""
+        return what_if.decompose(self._stored, entity, factors, threads, progress).to_frame()
 
     def verify(self, *, threads: int | None = None, progress: Progress | None = None) -> "Verification":
         """Recompute the run. The result has `ok`, `identical` and `differences`."""

@@ -7,6 +7,7 @@ from typer import Option
 
 from collector.cli import options as o
 from collector.cli.output import show
+from collector.cli.steering import Capital
 
 
 def summary(run: o.RunFolder, period: o.Period = 1, as_json: o.Json = False, as_csv: o.Csv = False) -> None:
@@ -113,9 +114,20 @@ def allocate(
     measure: Annotated[str, Option(metavar="tvar|var")] = "tvar",
     level: Annotated[str | None, Option(help="Default: the group's reporting level, or 0.5%.")] = None,
     by: Annotated[
-        str, Option(help="entry, entity, business, category, line, or sheet for the balance sheet's rows.")
+        str, Option(help="entry, entity, risk_type, business, category, line, or sheet for the balance sheet's rows.")
     ] = "entry",
-    method: str = "euler",
+    method: Annotated[
+        str,
+        Option(
+            help="euler, assets, standalone, covariance, incremental, shapley, percentile-layer, default-value, wang, "
+            "proportional-hazard or dual. Several with commas, or all, stand side by side."
+        ),
+    ] = "euler",
+    capital: Capital = None,
+    parameter: Annotated[float | None, Option(help="A distortion's. Default: calibrated to the capital.")] = None,
+    orders: Annotated[int | None, Option(help="Sample the Shapley value from this many orders.")] = None,
+    basis: Annotated[str | None, Option(metavar="assets|liabilities", help="What default value is per.")] = None,
+    default_below: Annotated[float | None, Option(help="For default-value: the capital that means default.")] = None,
     quantile: o.Quantile = "linear",
     spread_tax: Annotated[
         bool, Option("--spread-tax", help="Spread the non-linear tax effect over the lines.")
@@ -128,15 +140,13 @@ def allocate(
     as_csv: o.Csv = False,
 ) -> None:
     """Allocate required capital, with stand-alone capital and the diversification benefit."""
-    from collector.analysis.allocation import allocation_view
-    from collector.api.arguments import choice, yardstick
+    from collector.api.arguments import yardstick
+    from collector.api.steering import allocated, method_options
     from collector.runs.archives import open_stored
-    from collector.runs.groupings import GROUPINGS
 
-    choice(method, ["euler"], "method")
-    stored = open_stored(run, inputs, period)
+    stored, options = open_stored(run, inputs, period), method_options(capital, parameter, orders, basis, default_below)
     scope, measured = stored.scope(entity, local, fungible), yardstick(stored, measure, level, quantile)
-    show(allocation_view(stored, scope, measured, choice(by, GROUPINGS, "grouping"), spread_tax), as_json, as_csv)
+    show(allocated(stored, scope, measured, by, method, options, spread_tax), as_json, as_csv)
 
 
 def explain(

@@ -5,8 +5,10 @@ from typing import Literal
 
 from collector.engine.ledger import NON_LINEAR_TAX, PARTICIPATION, Line
 
-Grouping = Literal["entry", "entity", "business", "category", "line", "sheet"]
-GROUPINGS: tuple[Grouping, ...] = ("entry", "entity", "business", "category", "line", "sheet")
+Grouping = Literal["entry", "entity", "business", "category", "line", "sheet", "risk_type"]
+GROUPINGS: tuple[Grouping, ...] = ("entry", "entity", "business", "category", "line", "sheet", "risk_type")
+UNTAGGED = "untagged"
+PARTICIPATIONS = "participations"
 
 
 def line_of(line: Line) -> str:
@@ -19,6 +21,8 @@ def row_key(line: Line, by: Grouping) -> str:
         return line.key if by == "entry" else line.entity
     if line.kind == NON_LINEAR_TAX:
         return NON_LINEAR_TAX
+    if by == "risk_type":
+        return line.risk_type or (PARTICIPATIONS if line.kind == PARTICIPATION else UNTAGGED)
     if by == "sheet":
         return "/".join((line.business, line.business_period or "", line.category, line_of(line)))
     return line.business if by == "business" else line.category if by == "category" else line_of(line)

@@ -1,0 +1,204 @@
+"""The correlation-matrix approach: stand-alone charges joined by nested matrices, beside the simulated figure."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from collector.analysis import captions
+from collector.analysis.allocation import risk_type_name
+from collector.analysis.steering.tables import bars, measure_facts, money_of, required_title
+from collector.analysis.steering.units import sums_on_paths
+from collector.analysis.view import Column, Figure, Row, View
+from collector.engine.ledger import Line, Scope
+from collector.errors import InputError, Problem
+from collector.interface.cascade_spec import PUBLISHED, Cascade, load_cascade
+from collector.interface.fields import fold_choice
+from collector.interface.files import Files
+from collector.interface.problems import Place, Problems, did_you_mean, some
+from collector.measures.closed_forms import square_root_rule
+from collector.measures.tail import Yardstick, required_capitals
+from collector.runs.groupings import grouped
+from collector.runs.stored import StoredRun
+
+_COLUMNS = (Column("label", "", "text"), Column("charge", "charge"), Column("diversification", "diversification"))
+
+
+def published(name: str = "qis4") -> Cascade:
+    return load_cascade(PUBLISHED[name], Files(Path()), name, Problems())
+
+
+def checked_charges(cascade: Cascade, given: Mapping[str, float], file: str = "") -> dict[str, float]:
+    """Return the charges by the ids of the risks or modules that they are for."""
+    known, charges, problems = cascade.below(cascade.top), dict[str, float](), Problems()
+    for name, charge in given.items():
+        key, place = fold_choice(name), Place(file, f'"{name}"')
+        if key not in known:
+            remedy = did_you_mean(key, known, f"Its risks and modules are: {some(known, 30)}.", 0.75)
+            problems.error(place.problem(f"{cascade.name} has no such risk.", remedy))
+        elif not 0 <= charge < np.inf:
+            problems.error(place.problem(f"{charge:g} is not a charge.", "Give 0 or more, for an adjustment too."))
+        elif overlap := [other for other in charges if key in cascade.below(other) or other in cascade.below(key)]:
+            problems.error(place.problem(f"this charge overlaps that for {overlap[0]}.", "Give one of them."))
+        else:
+            charges[key] = float(charge)
+    problems.stop_on_errors()
+    return charges
+
+
+def charges_view(cascade: Cascade, charges: Mapping[str, float]) -> View:
+    """Apply the matrices to given charges. A risk without one counts as 0."""
+    rows = list(_rows(cascade, charges, cascade.top))
+    absent = [row["key"] for row in rows if row["key"] not in charges and row["key"] not in cascade.modules]
+    risks = [row for row in rows if row["key"] in charges]
+    return View(
+        f"{cascade.name} formula",
+        _COLUMNS,
+        rows,
+        "in the unit of the charges",
+        [Figure("total", "Capital by the formula", rows[0]["charge"])],
+        [f"No charge, so 0: {some(absent, 20)}."] if absent else [],
+        {"formula": cascade.name},
+        display=_emphasised(rows),
+        charts=[bars("Charges", risks, {"charge": "Charge"}, "In the unit of the charges")],
+    )
+
+
+def cascade_view(
+    run: StoredRun,
+    scope: Scope | None = None,
+    yardstick: Yardstick | None = None,
+    cascade: Cascade | None = None,
+    given: Mapping[str, float] | None = None,
+) -> View:
+    """Take the charges from the run's stand-alone capitals by risk type, except those that are `given`."""
+    scope, yardstick, cascade = scope or run.scope(), yardstick or run.settings.yardstick, cascade or published()
+    sorting, given = _Sorting(cascade, grouped(scope.lines, "risk_type"), given or {}), given or {}
+    subsets = {(key, True): lines for key in cascade.below(cascade.top) if (lines := sorting.lines_in(key))}
+    subsets |= {(key, False): lines for key, lines in sorting.outside.items()}
+    sums = sums_on_paths(run, list(subsets.values()))
+    alone = {key: required_capitals(values, [yardstick])[0] for key, values in zip(subsets, sums, strict=True)}
+    own = {key: alone[key, True] for key in sorting.inside if not any(key in cascade.below(each) for each in given)}
+    if not own and not given:
+        cause = f"no entry has a risk type that {cascade.name} knows; there are: {some(list(sorting.outside))}."
+        raise InputError(Problem(cause, "Give the entries a risk_type and run again, or give charges."))
+    view = charges_view(cascade, {key: max(0.0, charge) for key, charge in own.items()} | dict(given))
+    rows = [_compared(row, alone.get((row["key"], True))) for row in view.rows]
+    formula = rows[0]["charge"]
+    outside = {key: max(0.0, alone[key, False]) for key in sorting.outside if alone[key, False]}
+    rows += [
+        _compared(_row(key, f"{risk_type_name(key)} (outside)", 0, charge) | {"outside": True}, alone[key, False])
+        for key, charge in outside.items()
+    ]
+    # Given charges may well include the risk that the run has not tagged.
+    total = formula + (0.0 if given and not own else sum(outside.values()))
+    simulated = required_capitals(run.on_paths(scope.capital), [yardstick])[0]
+    closing = _compared(_row("total", "Total", 0, total), simulated)
+    drawn = [closing, *(row for row in rows if row["diversification"] is not None and row["simulated"] is not None)]
+    return replace(
+        view,
+        title=captions.title(f"{cascade.name} against the simulation", scope),
+        columns=[*_COLUMNS, Column("simulated", "simulated"), Column("difference", "formula - simulated")],
+        rows=rows,
+        subtitle=captions.subtitle(run, scope, "after tax", f"mean - {captions.measure_name(yardstick)}"),
+        figures=_figures(formula, closing, yardstick),
+        notes=[*_notes(own, given, outside, cascade), *view.notes],
+        facts={**view.facts, **measure_facts(run, scope, yardstick)},
+        display=[*_emphasised(rows), closing | {"total": True}],
+        charts=[
+            bars("Formula against simulation", drawn, {"charge": "Formula", "simulated": "Simulated"}, money_of(scope))
+        ],
+    )
+
+
+@dataclass
+class _Sorting:
+    """Which of a run's lines count as which risk of the formula, and which it has no place for."""
+
+    cascade: Cascade
+    by_type: Mapping[str, list[Line]]
+    given: Mapping[str, float]
+    inside: dict[str, list[Line]] = field(default_factory=dict)
+    outside: dict[str, list[Line]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        cascade = self.cascade
+        adjustments = {
+            each for module in cascade.modules.values() for key in module.less for each in cascade.below(key)
+        }
+        homes = {key: key for key in cascade.below(cascade.top) if key not in adjustments}
+        homes |= {each: risk for risk, types in cascade.risk_types.items() for each in types if risk in homes}
+        taken = {homes[each] for each in self.by_type if each in homes} | self.given.keys()
+        for risk_type, lines in self.by_type.items():
+            # A type that names a whole module stands for it only if nothing within the module has a charge.
+            if risk_type in homes and not taken.intersection(cascade.below(homes[risk_type])[1:]):
+                self.inside.setdefault(homes[risk_type], []).extend(lines)
+            else:
+                self.outside[risk_type] = lines
+
+    def lines_in(self, key: str) -> list[Line]:
+        return [line for each in self.cascade.below(key) for line in self.inside.get(each, ())]
+
+
+def _rows(cascade: Cascade, charges: Mapping[str, float], key: str, depth: int = 0) -> Iterator[Row]:
+    """Yield a module, and then what it is made of."""
+    module = cascade.modules.get(key)
+    name = (module and module.name) or risk_type_name(key)
+    if module is None or key in charges:
+        yield _row(key, name, depth, charges.get(key, 0.0))
+        return
+    members, less = (
+        [list(_rows(cascade, charges, k, depth + 1)) for k in keys] for keys in (module.members, module.less)
+    )
+    amounts = np.array([rows[0]["charge"] for rows in members])
+    joint = square_root_rule(amounts, cascade.matrices[key])
+    row = _row(key, name, depth, joint - sum(rows[0]["charge"] for rows in less))
+    yield row | {"diversification": float(amounts.sum()) - joint}
+    for rows in members:
+        yield from rows
+    for first, *others in less:
+        yield from (first | {"label": f"{first['label']} (subtracted)"}, *others)
+
+
+def _row(key: str, name: str, depth: int, charge: float) -> Row:
+    row = {"key": key, "name": name, "label": "  " * depth + name, "depth": depth}
+    return row | {"charge": charge, "diversification": None, "outside": False}
+
+
+def _compared(row: Row, simulated: float | None) -> Row:
+    return row | {"simulated": simulated, "difference": None if simulated is None else row["charge"] - simulated}
+
+
+def _emphasised(rows: Sequence[Row]) -> list[Row]:
+    return [row | {"total": row["diversification"] is not None} for row in rows]
+
+
+def _figures(formula: float, closing: Row, yardstick: Yardstick) -> list[Figure]:
+    total, simulated = closing["charge"], closing["simulated"]
+    return [
+        Figure("formula_capital", "Capital by the formula", formula),
+        Figure("outside", "Risk outside the formula, added in full", total - formula),
+        Figure("total", "Together", total),
+        Figure("simulated", f"{required_title(yardstick)}, simulated", simulated),
+        Figure("difference", "Difference", total - simulated),
+        Figure(
+            "relative_difference", "Difference / simulated", total / simulated - 1 if simulated > 0 else None, "percent"
+        ),
+    ]
+
+
+def _notes(
+    own: Mapping[str, float], given: Mapping[str, float], outside: Mapping[str, float], cascade: Cascade
+) -> list[str]:
+    notes = ["Simulated is the same measure of the row's entries together, path by path."]
+    if given:
+        notes.append(f"Given charges, taken to be in this currency and unit: {some(list(given), 20)}.")
+    if own:
+        notes.append("The run's charges are stand-alone capitals. They are after tax, so they need no tax adjustment.")
+    if outside:
+        treated = "added without diversification" if own else "shown, but not added to the given charges"
+        notes.append(f"{cascade.name} has no place for {some(list(outside), 20)}: that risk is {treated}.")
+    if negative := [key for key, charge in own.items() if charge < 0]:
+        notes.append(f"The stand-alone capital of {some(negative)} is negative, and counts as 0.")
+    return notes

@@ -1,0 +1,271 @@
+"""Each allocation method's own figures for the rows of a balance sheet, before they are scaled."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Literal, get_args
+
+import numpy as np
+
+from collector.analysis import captions
+from collector.analysis.allocation import allocation_view
+from collector.analysis.steering.sources import reused_sources
+from collector.analysis.steering.units import Units
+from collector.analysis.view import Column, Figure, Row
+from collector.arrays import Floats
+from collector.errors import InputError, Problem
+from collector.interface.problems import counted
+from collector.interface.streams import stream
+from collector.measures.closed_forms import normal_multiple
+from collector.measures.default_put import DefaultPut
+from collector.measures.distortion import Distortion, Outcomes
+from collector.measures.layers import layer_weights
+from collector.measures.reuse import spread_of
+from collector.measures.shapley import exact_shapley, sampled_shapley
+from collector.measures.tail import Tail, Yardstick, required_capitals, sample_mean
+
+Basis = Literal["assets", "liabilities"]
+BASES: tuple[Basis, ...] = ("assets", "liabilities")
+DISTORTIONS: tuple[Distortion, ...] = get_args(Distortion)
+EXACT_SHAPLEY_ROWS = 10
+SHAPLEY_ORDERS = 100
+ENOUGH_DEFAULTS = 30
+
+
+class Inapplicable(InputError):
+    """The method has no answer for this balance sheet. The other methods may."""
+
+
+@dataclass(frozen=True)
+class Options:
+    capital: float | None = None
+    """What the shares are scaled to, in place of the measure's total."""
+    parameter: float | None = None
+    """A distortion's, in place of calibrating it."""
+    orders: int | None = None
+    """How many orders to sample for the Shapley value."""
+    basis: Basis | None = None
+    default_below: float | None = None
+
+    def check(self, methods: Sequence[str]) -> None:
+        """Refuse values that cannot be, and options that none of the methods would heed."""
+        heeded_by = {"parameter": DISTORTIONS, "orders": ["shapley"]}
+        heeded_by |= {"basis": ["default-value"], "default_below": ["default-value"]}
+        problems = [
+            Problem(f"{name.replace('_', '-')} belongs to {', '.join(users)}.", "Choose that method, or leave it out.")
+            for name, users in heeded_by.items()
+            if getattr(self, name) is not None and not set(users) & set(methods)
+        ]
+        if self.capital is not None and not 0 < self.capital < math.inf:
+            problems.append(Problem(f"a capital of {self.capital:g} cannot be allocated.", "Give an amount above 0."))
+        if self.default_below is not None and not math.isfinite(self.default_below):
+            problems.append(Problem(f"{self.default_below} is not a threshold of default.", "Give an amount."))
+        if self.orders is not None and not 4 <= self.orders <= 100_000:
+            problems.append(Problem(f"{self.orders} is not a number of orders.", "Give 4 to 100,000."))
+        if self.parameter is not None:
+            problems += _parameter_problems(self.parameter, [kind for kind in DISTORTIONS if kind in methods])
+        if problems:
+            raise InputError(problems)
+
+
+def _parameter_problems(parameter: float, kinds: Sequence[Distortion]) -> list[Problem]:
+    if len(kinds) > 1:
+        return [Problem("each distortion has a parameter of its own.", "Choose one of them, or leave it out.")]
+    ranges = {"wang": (0, math.inf, "above 0"), "proportional-hazard": (0, 1, "between 0 and 1")}
+    return [
+        Problem(f"{parameter:g} is not a parameter of {kind}.", f"Give a number {words}.")
+        for kind in kinds
+        for low, high, words in [ranges.get(kind, (1, math.inf, "above 1"))]
+        if not low < parameter < high
+    ]
+
+
+@dataclass(frozen=True)
+class Unscaled:
+    values: Floats
+    title: str
+    """What the values are."""
+    notes: Sequence[str] = ()
+    figures: Sequence[Figure] = ()
+    more: Mapping[Column, Sequence[float | None]] = field(default_factory=dict)
+    """Further columns, for the view of this method alone."""
+
+
+@dataclass(frozen=True)
+class Allocator:
+    units: Units
+    yardstick: Yardstick
+    options: Options
+    detailed: bool = True
+    """Whether to compute further columns that take time."""
+
+    def required(self, values: Floats) -> float:
+        return required_capitals(values, [self.yardstick])[0]
+
+    @cached_property
+    def total(self) -> float:
+        return self.required(self.units.capital)
+
+    @property
+    def amount(self) -> float:
+        return self.options.capital or self.total
+
+    @cached_property
+    def _stored(self) -> list[Row]:
+        units = self.units
+        rows = {row["key"]: row for row in allocation_view(units.run, units.scope, self.yardstick, units.by).rows}
+        return [rows[key] for key in units.lines]
+
+    def _each(self, figure: Callable[[Floats], float]) -> Floats:
+        return np.array([figure(part) for part in self.units])
+
+    def euler(self) -> Unscaled:
+        return Unscaled(np.array([row["capital"] for row in self._stored]), "Euler contribution")
+
+    def assets(self) -> Unscaled:
+        note = "Assets are the mean fair value of a row's entries in the category asset."
+        return Unscaled(self.units.exposures("asset"), "assets", [note])
+
+    def standalone(self) -> Unscaled:
+        stored = [row["standalone"] for row in self._stored]
+        return Unscaled(self._each(self.required) if None in stored else np.array(stored), "stand-alone capital")
+
+    def covariance(self) -> Unscaled:
+        centred, multiple = self.units.capital - sample_mean(self.units.capital), normal_multiple(self.yardstick)
+        freedom = max(1, len(centred) - 1)
+        sd = math.sqrt((centred * centred).sum() / freedom)
+        covariances = self._each(lambda part: float(((part - sample_mean(part)) * centred).sum()) / freedom)
+        note = f"A normal contribution is {multiple:.4f} x the row's covariance with capital / the standard deviation."
+        figures = [Figure("sd", "Standard deviation of capital", sd)]
+        return Unscaled(multiple * covariances / (sd or 1.0), "normal contribution", [note], figures)
+
+    def incremental(self) -> Unscaled:
+        capital = self.units.capital
+        values = self._each(lambda part: self.total - self.required(capital - part) if np.ptp(part) else 0.0)
+        note = "Incremental capital is what required capital falls by without the row, the other rows unchanged."
+        return Unscaled(values, "incremental capital", [note])
+
+    def shapley(self) -> Unscaled:
+        parts = self.units.all_at_once("the Shapley value needs")
+        risky = [i for i, part in enumerate(parts) if np.ptp(part)]
+        players, values, errors = [parts[i] for i in risky], np.zeros(len(parts)), np.zeros(len(parts))
+        if (len(risky) <= EXACT_SHAPLEY_ROWS and self.options.orders is None) or not risky:
+            values[risky] = exact_shapley(players, self.required)
+            note = f"The Shapley value is exact, over all orders of the {counted(len(risky), 'row')} with risk."
+            return Unscaled(values, "Shapley value", [note])
+        pairs, random = math.ceil((self.options.orders or SHAPLEY_ORDERS) / 2), stream(self._seed, "shapley")
+        values[risky], errors[risky] = sampled_shapley(players, self.required, pairs, random)
+        note = (
+            f"The Shapley value is sampled from {2 * pairs:,} orders, with a standard error of up to "
+            f"{errors.max():,.3g} in a row. Four times the orders halve it."
+        )
+        more = {Column("standard_error", "its standard error"): errors.tolist()}
+        return Unscaled(values, "Shapley value", [note], more=more)
+
+    def percentile_layer(self) -> Unscaled:
+        capital = self.units.capital
+        layers = layer_weights(sample_mean(capital) - capital, max(self.total, 0.0))
+        values = self._each(lambda part: layers.mean_of(sample_mean(part) - part))
+        return Unscaled(values, "share of the layers", ["The layers run from the mean down to the measure."])
+
+    def distortion(self, kind: Distortion) -> Unscaled:
+        outcomes, parameter, notes = self._outcomes, self.options.parameter, []
+        if parameter is None:
+            worst = sample_mean(self.units.capital) - outcomes.values[0]
+            margin = self.amount if self.amount < worst else self.total
+            parameter = outcomes.calibrate(kind, margin)
+            notes.append(
+                f"The {kind} distortion is calibrated to a margin of {margin:,.6g}: parameter {parameter:.6g}."
+            )
+        weights = outcomes.weights(kind, parameter)
+        if (heaviest := weights.max()) > 0.05 and heaviest * len(weights) > 50:
+            notes.append(f"Under {kind}, {heaviest:.0%} of the weight lies on a single path, so the shares are noisy.")
+        values = self._each(lambda part: float((weights * (sample_mean(part) - part)).sum()))
+        more = {Column("distorted_mean", "distorted mean"): (self.units.means - values).tolist()}
+        return Unscaled(values, "risk margin", notes, [Figure("parameter", "Parameter", parameter, "number")], more)
+
+    def default_value(self) -> Unscaled:
+        basis, exposures = self._exposures()
+        threshold, notes = self._threshold_of_default()
+        put, shares = DefaultPut(self.units.capital - threshold), exposures / exposures.sum()
+        if not (count := int(put.defaults.sum())):
+            cause = f"no path has capital below {threshold:,.6g}, so there is no default to allocate by."
+            raise Inapplicable(Problem(cause, "Set default-below higher, or run more paths."))
+        if count < ENOUGH_DEFAULTS:
+            notes.append(f"The default value rests on {counted(count, 'path')}: too few to rely on.")
+        sources, doubts = reused_sources(self.units.run, self.units.scope) if self.detailed else ([], [])
+        values, marginal, errors = [], [], []
+        for part, share, exposure in zip(self.units, shares.tolist(), exposures.tolist(), strict=True):
+            values.append(put.capital(part, share))
+            marginal.append(put.marginal_value(part, share) / exposure if exposure else None)
+            errors.append(spread_of(put.influence(part, share), sources).error if self.detailed else None)
+        figures = [
+            Figure("default_below", "Default is capital below", threshold),
+            Figure("default_probability", "Probability of default", put.probability, "percent"),
+            Figure("default_put", "Default put", put.value),
+            Figure("default_put_ratio", f"Default put / {basis}", put.value / float(exposures.sum()), "percent"),
+        ]
+        more: dict[Column, Sequence[float | None]] = {
+            Column("standard_error", "its standard error"): errors,
+            Column(basis, basis): exposures.tolist(),
+            Column("marginal_default_value", "marginal default value", "percent"): marginal,
+        }
+        if self.detailed:
+            notes.append(f"Marginal default values are per unit of {basis}, if all rows held the same capital ratio.")
+        return Unscaled(np.array(values), "capital for equal default value", [*notes, *doubts], figures, more)
+
+    def _exposures(self) -> tuple[Basis, Floats]:
+        for basis in [self.options.basis] if self.options.basis else BASES:
+            if (exposures := self.units.exposures("asset" if basis == "assets" else "liability")).sum() > 0:
+                return basis, exposures
+        cause = f"there are no {self.options.basis or 'assets or liabilities'} to measure default value against."
+        raise Inapplicable(Problem(cause, "Choose another basis or method."))
+
+    def _threshold_of_default(self) -> tuple[float, list[str]]:
+        if self.options.default_below is not None:
+            return self.options.default_below, []
+        capital, tail = self.units.capital, self.yardstick.tail
+        ruined, var = int((capital < 0).sum()), Tail.of(capital, tail).var(tail, self.yardstick.quantile)
+        if ruined >= ENOUGH_DEFAULTS or var <= 0:
+            return 0.0, []
+        name = captions.measure_name(Yardstick("var", tail))
+        return var, [
+            f"Ruin, on {counted(ruined, 'path')}, is too rare to allocate by. Default here is capital below its "
+            f"{name} of {var:,.6g}, as if no more than mean - VaR were held. Set default-below to choose."
+        ]
+
+    @cached_property
+    def _outcomes(self) -> Outcomes:
+        return Outcomes.of(self.units.capital)
+
+    @property
+    def _seed(self) -> int:
+        return self.units.run.settings.seed
+
+
+METHODS: dict[str, tuple[str, Callable[[Allocator], Unscaled]]] = {
+    "euler": ("Euler", Allocator.euler),
+    "assets": ("assets", Allocator.assets),
+    "standalone": ("stand-alone", Allocator.standalone),
+    "covariance": ("covariance", Allocator.covariance),
+    "incremental": ("incremental", Allocator.incremental),
+    "shapley": ("Shapley", Allocator.shapley),
+    "percentile-layer": ("percentile layer", Allocator.percentile_layer),
+    "default-value": ("default value", Allocator.default_value),
+    "wang": ("Wang", partial(Allocator.distortion, kind="wang")),
+    "proportional-hazard": ("proportional hazard", partial(Allocator.distortion, kind="proportional-hazard")),
+    "dual": ("dual", partial(Allocator.distortion, kind="dual")),
+}
+"""By the name that users give: the name in a table, and the method."""
+
+
+def scaled(values: Floats, amount: float, title: str) -> Floats:
+    """Return the values in proportion, so that they add up to `amount`."""
+    whole = float(values.sum())
+    if not amount:
+        return values if abs(whole) <= 1e-9 * np.abs(values).sum() else np.zeros(len(values))
+    if abs(whole - amount) > 1e-9 * abs(amount) and whole <= 1e-9 * np.abs(values).sum():
+        cause = f"the rows' {title} adds up to {whole:z,.6g}, which cannot be scaled to {amount:,.6g}."
+        raise Inapplicable(Problem(cause, "Choose another method or grouping."))
+    return values * (amount / whole)

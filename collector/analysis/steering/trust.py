@@ -1,0 +1,179 @@
+"""Sampling error: confidence intervals, what the tail rests on, and convergence with the number of paths."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from collector.analysis import captions
+from collector.analysis.allocation import grouping_name
+from collector.analysis.chart import Chart, Series
+from collector.analysis.steering.sources import distinct, reused_sources, scenario_sources
+from collector.analysis.steering.tables import bars, measure_facts, money_of, required_title
+from collector.analysis.steering.units import Units
+from collector.analysis.view import Column, Figure, Row, View
+from collector.engine.ledger import Scope
+from collector.errors import InputError, Problem
+from collector.interface.streams import stream
+from collector.measures.euler import euler_weights
+from collector.measures.intervals import Estimates, Interval
+from collector.measures.levels import percent
+from collector.measures.reuse import Source, Spread
+from collector.measures.tail import MEASURES, Yardstick
+from collector.runs.groupings import Grouping
+from collector.runs.stored import StoredRun
+
+FEWEST_IN_TAIL = 5
+"""With fewer paths beyond the VaR there is nothing to estimate an error from."""
+_RELIABLE_TAIL = 20
+_HALVINGS = 6
+_LIMITS = (Column("low", "from"), Column("high", "to"), Column("standard_error", "standard error"))
+_MEANING = (
+    "The intervals cover the chance in the scenarios, the submitted samples and the paths, not error in the models. "
+    "Where risk comes from stated distributions, which are sampled evenly, they are wider than need be."
+)
+
+
+def trust_view(
+    run: StoredRun,
+    scope: Scope | None = None,
+    yardstick: Yardstick | None = None,
+    by: Grouping = "entity",
+    confidence: float = 0.95,
+) -> View:
+    """Return intervals for the main figures; the appendices have the Euler allocation's and the tail's sources."""
+    scope, yardstick = scope or run.scope(), yardstick or run.settings.yardstick
+    estimates, notes = _estimates(run, scope, yardstick, confidence)
+    rows = [{"key": "mean", "name": "Mean", **_cells(estimates.mean())}]
+    for measure in MEASURES:
+        name = captions.measure_name(Yardstick(measure, yardstick.tail))
+        rows.append({"key": measure, "name": name, **_cells(estimates.measure(measure))})
+        rows.append({"key": f"{measure}_capital", "name": f"Mean - {name}", **_cells(estimates.required(measure))})
+    required = estimates.required(yardstick.measure)
+    worth = round(run.settings.paths * _unshared(required.spread))
+    figures = [
+        Figure("required_capital", required_title(yardstick), required.value),
+        Figure("low", f"{confidence * 100:g}% interval, from", required.low),
+        Figure("high", "to", required.high),
+        Figure("effective_paths", "Paths without reuse that would do as well", worth, "count"),
+    ]
+    if (in_tail := float(yardstick.tail) * worth) < _RELIABLE_TAIL:
+        notes.append(
+            f"The tail is worth only {in_tail:.0f} independent outcomes, so the intervals are themselves rough."
+        )
+    columns = [Column("name", "", "text"), Column("value", "value"), *_LIMITS]
+    columns.append(Column("standard_error_without_reuse", "if nothing were reused"))
+    subtitle = _subtitle(run, scope, estimates)
+    appendices = {
+        "sources": _sources_view(run, estimates, required.spread),
+        "allocation": _allocation_view(Units(run, scope, by), estimates, subtitle),
+    }
+    title, facts = captions.title("Sampling error", scope), _facts(run, scope, estimates)
+    return View(title, columns, rows, subtitle, figures, [_MEANING, *notes], facts, appendices=appendices)
+
+
+def convergence_view(
+    run: StoredRun, scope: Scope | None = None, yardstick: Yardstick | None = None, confidence: float = 0.95
+) -> View:
+    """Return required capital on a random half of the paths, a half of that, and so on."""
+    scope, yardstick = scope or run.scope(), yardstick or run.settings.yardstick
+    whole, notes = _estimates(run, scope, yardstick, confidence)
+    # Not the first paths: a submitted table may be sorted by severity.
+    order = np.argsort(stream(run.settings.seed, "convergence").random(run.settings.paths), kind="stable")
+    sizes = [len(order) >> halvings for halvings in range(_HALVINGS, -1, -1)]
+    rows: list[Row] = []
+    for paths in (np.sort(order[:size]) for size in sizes if size * yardstick.tail >= FEWEST_IN_TAIL):
+        part = Estimates(whole.capital[paths], yardstick, [source.on(paths) for source in whole.sources], confidence)
+        measures: Row = {measure: part.measure(measure).value for measure in MEASURES}
+        rows.append({"paths": len(paths), **measures, **_cells(part.required(yardstick.measure))})
+    level, x = percent(yardstick.tail), [row["paths"] for row in rows]
+    columns = [Column("paths", "paths", "count"), Column("var", f"VaR {level}"), Column("tvar", f"TVaR {level}")]
+    columns += [Column("value", "required capital"), *_LIMITS]
+    series = [
+        Series(f"{confidence * 100:g}% interval", x, [r["high"] for r in rows], "band", [r["low"] for r in rows]),
+        Series("Required capital", x, [row["value"] for row in rows], "line"),
+    ]
+    notes.insert(0, "Each row is a random half of the next. Where the error stops falling, only more scenarios help.")
+    return View(
+        captions.title("Convergence", scope),
+        columns,
+        rows,
+        f"{_subtitle(run, scope, whole)}; required capital is mean - {captions.measure_name(yardstick)}",
+        notes=notes,
+        facts=_facts(run, scope, whole),
+        charts=[Chart(required_title(yardstick), "xy", series, "Paths", money_of(scope))],
+    )
+
+
+def _estimates(run: StoredRun, scope: Scope, yardstick: Yardstick, confidence: float) -> tuple[Estimates, list[str]]:
+    if not 0.5 <= confidence <= 0.999:
+        raise InputError(Problem(f"{confidence:g} is not a confidence.", "Give 0.5 to 0.999; write 95% as 0.95."))
+    if (count := yardstick.tail * run.settings.paths) < FEWEST_IN_TAIL:
+        cause = f"the worst {percent(yardstick.tail)} are only {float(count):.3g} paths: too few to tell their error."
+        needed = int(-(-FEWEST_IN_TAIL // yardstick.tail))
+        raise InputError(Problem(cause, f"Run at least {needed:,} paths, or choose a less extreme level."))
+    sources, notes = reused_sources(run, scope)
+    return Estimates(run.on_paths(scope.capital), yardstick, sources, confidence), notes
+
+
+def _cells(interval: Interval) -> Row:
+    cells = {"value": interval.value, "low": interval.low, "high": interval.high}
+    return cells | {
+        "standard_error": interval.spread.error,
+        "standard_error_without_reuse": interval.spread.unshared**0.5,
+    }
+
+
+def _unshared(spread: Spread) -> float:
+    return spread.unshared / spread.variance if spread.variance else 1.0
+
+
+def _allocation_view(units: Units, estimates: Estimates, subtitle: str) -> View:
+    yardstick, title = estimates.yardstick, f"Euler allocation by {grouping_name(units.by)}"
+    rows = [
+        row | _cells(estimates.allocated(part, yardstick.measure))
+        for row, part in zip(units.rows(), units, strict=True)
+    ]
+    rows.sort(key=lambda row: -row["value"])
+    largest = sorted(rows, key=lambda row: -abs(row["value"]))[:10]
+    series = {"low": "From", "value": "Allocated", "high": "To"}
+    return View(
+        f"{title}, with intervals",
+        [*units.columns(), Column("value", "required capital"), *_LIMITS],
+        rows,
+        f"{subtitle}; mean - {captions.measure_name(yardstick)}",
+        charts=[bars(title, largest, series, money_of(units.scope))],
+    )
+
+
+def _sources_view(run: StoredRun, estimates: Estimates, spread: Spread) -> View:
+    """Count the distinct scenarios and rows among the worst paths."""
+    tail = euler_weights(estimates.capital, [Yardstick("tvar", estimates.yardstick.tail)])[0]
+    everything: Sequence[Source] = [Source("paths", np.arange(run.settings.paths)), *scenario_sources(run)]
+    variances = {"paths": spread.unshared} | {name: max(0.0, added) for name, added in spread.added.items()}
+    rows = [
+        {
+            "source": name,
+            "distinct": distinct(source.of_path),
+            "distinct_in_tail": distinct(source.of_path[tail.paths]),
+            "largest_share": float(np.bincount(source.of_path[tail.paths], tail.weights).max()),
+            "variance_share": variances.get(name, 0.0) / (sum(variances.values()) or 1.0),
+        }
+        for name, source in {source.name: source for source in (*everything, *estimates.sources)}.items()
+    ]
+    columns = [
+        Column("source", "", "text"),
+        Column("distinct", "distinct", "count"),
+        Column("distinct_in_tail", "in the tail", "count"),
+        Column("largest_share", "largest one's share of the tail", "percent"),
+        Column("variance_share", "share of the error's variance", "percent"),
+    ]
+    note = "More paths shrink only the paths' share of the error. The other shares need more scenarios or rows."
+    return View("What the tail rests on", columns, rows, f"the worst {percent(estimates.yardstick.tail)}", (), [note])
+
+
+def _subtitle(run: StoredRun, scope: Scope, estimates: Estimates) -> str:
+    return captions.subtitle(run, scope, f"{estimates.confidence * 100:g}% intervals")
+
+
+def _facts(run: StoredRun, scope: Scope, estimates: Estimates) -> Row:
+    return measure_facts(run, scope, estimates.yardstick) | {"confidence": estimates.confidence}

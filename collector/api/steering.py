@@ -1,0 +1,281 @@
+"""Steer by a run: the views behind the commands, and the same as pandas frames."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from collector.analysis.steering.allocations import comparison_view, method_view
+from collector.analysis.steering.methods import BASES, METHODS, Options
+from collector.analysis.view import View
+from collector.api.arguments import Location, choice, existing, workers, yardstick
+from collector.engine.ledger import Scope
+from collector.errors import InputError, Problem
+from collector.interface.files import Files
+from collector.interface.problems import Problems, did_you_mean
+from collector.measures.levels import Level, tail_probability
+from collector.measures.tail import MEASURES, Yardstick
+from collector.runs.groupings import GROUPINGS, Grouping
+from collector.runs.stored import StoredRun
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from collector.analysis.steering.steering_file import Steering
+    from collector.interface.cascade_spec import Cascade
+
+Charges = Location | Mapping[str, float]
+
+
+def grouping(by: str) -> Grouping:
+    return choice(by.replace("-", "_"), GROUPINGS, "grouping")
+
+
+def method_name(method: str) -> str:
+    return choice(method.replace("_", "-"), list(METHODS), "method")
+
+
+def reported(run: StoredRun, measure: str | None, level: Level | None) -> Yardstick:
+    """Without a measure or a level, those that the group reports by."""
+    return yardstick(run, measure or run.settings.measure, level)
+
+
+def method_options(
+    capital: float | None, parameter: float | None, orders: int | None, basis: str | None, default_below: float | None
+) -> Options:
+    return Options(capital, parameter, orders, None if basis is None else choice(basis, BASES, "basis"), default_below)
+
+
+def allocated(
+    run: StoredRun,
+    scope: Scope,
+    measured: Yardstick,
+    by: str,
+    method: str | Sequence[str],
+    options: Options,
+    spread_tax: bool,
+) -> View:
+    """`method` is one method; or several, or `all`, to set them side by side."""
+    names = method.split(",") if isinstance(method, str) else method
+    if [name.strip().lower() for name in names] == ["all"]:
+        names = list(METHODS)
+    methods = list(dict.fromkeys(map(method_name, names or [""])))
+    if len(methods) == 1:
+        return method_view(run, scope, measured, grouping(by), methods[0], options, spread_tax)
+    if spread_tax:
+        raise InputError(Problem("the tax effect is not spread when methods are compared.", "Leave that out."))
+    return comparison_view(run, scope, measured, grouping(by), methods, options)
+
+
+def _opened(location: Location) -> tuple[Files, str]:
+    path = existing(location)
+    return Files(path.parent), path.name
+
+
+def _warned(view: View, problems: Problems) -> View:
+    return replace(view, notes=[*view.notes, *(f"Warning: {warning}" for warning in problems.warnings)])
+
+
+def steering_file(location: Location | None) -> "Steering":
+    from collector.analysis.steering.steering_file import Steering
+    from collector.interface.documents import load_document
+    from collector.interface.steering_spec import SteeringSpec
+
+    if location is None:
+        return Steering()
+    files, name = _opened(location)
+    return Steering(load_document(SteeringSpec, files, name), name)
+
+
+def _cascade(matrices: Location, problems: Problems) -> "Cascade":
+    from collector.analysis.steering.cascade import published
+    from collector.interface.cascade_spec import PUBLISHED, load_cascade
+    from collector.interface.reading import read_toml
+
+    if (name := str(matrices).lower().replace("_", "-")) in PUBLISHED:
+        return published(name)
+    if not Path(matrices).suffix and not Path(matrices).is_file():
+        remedy = f"{did_you_mean(name, PUBLISHED)} Choose {', '.join(PUBLISHED)}, or name a TOML file.".strip()
+        raise InputError(Problem(f'"{matrices}" is not a known formula.', remedy))
+    files, name = _opened(matrices)
+    return load_cascade(read_toml(files, name), files, name, problems)
+
+
+def formula_view(
+    matrices: Location, charges: Charges | None, measured: tuple[StoredRun, Scope, Yardstick] | None
+) -> View:
+    from collector.analysis.steering.cascade import cascade_view, charges_view, checked_charges
+    from collector.interface.portfolio import read_amounts
+
+    problems = Problems()
+    cascade = _cascade(matrices, problems)
+    if charges is None or isinstance(charges, Mapping):
+        given = checked_charges(cascade, charges or {})
+    else:
+        given = checked_charges(cascade, read_amounts(*_opened(charges), problems), Path(charges).name)
+    if measured is None and not given:
+        raise InputError(Problem("there is nothing to apply the formula to.", "Give a run, charges or both."))
+    return _warned(cascade_view(*measured, cascade, given) if measured else charges_view(cascade, given), problems)
+
+
+def table_view(
+    amounts: Location,
+    covariance: Location | None,
+    returns: Location | None,
+    per_year: float | None,
+    capital: float | None,
+    measure: str,
+    level: Level | None,
+    z: float | None,
+) -> View:
+    from collector.analysis.steering.closed_form import closed_form_view
+    from collector.interface.portfolio import covariance_of_returns, read_amounts, read_covariance
+
+    if (covariance is None) == (returns is None):
+        raise InputError(Problem("the risk comes from a covariance matrix or from returns.", "Give exactly one."))
+    if z is not None and level is not None:
+        raise InputError(Problem("level and z each set the number of standard deviations.", "Give one of them."))
+    if per_year is not None and not 0 < per_year <= 366:
+        raise InputError(Problem(f"{per_year:g} is not a number of periods in a year.", "Give 12 for monthly data."))
+    measured = Yardstick(
+        choice(measure, MEASURES, "measure"), tail_probability(Fraction(1, 200) if level is None else level)
+    )
+    problems, notes = Problems(), []
+    units = read_amounts(*_opened(amounts), problems)
+    if returns is not None:
+        matrix, count = covariance_of_returns(list(units), *_opened(returns), problems)
+        notes.append(f"The covariances are those of {count:,} rows of returns, taken as {per_year or 1:g} to a year.")
+    elif covariance is not None:
+        matrix = read_covariance(list(units), *_opened(covariance))
+    view = closed_form_view(units, matrix * (per_year or 1), measured, capital, z)
+    return _warned(replace(view, notes=[*view.notes, *notes]), problems)
+
+
+def allocate_table(
+    amounts: Location,
+    *,
+    covariance: Location | None = None,
+    returns: Location | None = None,
+    per_year: float | None = None,
+    capital: float | None = None,
+    measure: str = "var",
+    level: Level | None = None,
+    z: float | None = None,
+) -> "pd.DataFrame":
+    """Allocate in closed form, from a table of amounts and either a covariance matrix or a history of returns."""
+    return table_view(amounts, covariance, returns, per_year, capital, measure, level, z).to_frame()
+
+
+def formula(charges: Charges, matrices: Location = "qis4") -> "pd.DataFrame":
+    """Join given charges by `qis4`, `korean-rbc`, `us-rbc` or a file of nested correlation matrices."""
+    return formula_view(matrices, charges, None).to_frame()
+
+
+class SteeringViews:
+    """The methods of `Run` that steer by it. Without `measure` and `level`, the group's reporting basis applies."""
+
+    _stored: StoredRun
+
+    def _asked(
+        self, entity: str | None, measure: str | None, level: Level | None
+    ) -> tuple[StoredRun, Scope, Yardstick]:
+        return self._stored, self._stored.scope(entity), reported(self._stored, measure, level)
+
+    def performance(
+        self,
+        entity: str | None = None,
+        *,
+        by: str = "entity",
+        method: str = "euler",
+        steering: Location | None = None,
+        required_return: float | None = None,
+        capital: float | None = None,
+        measure: str | None = None,
+        level: Level | None = None,
+    ) -> "pd.DataFrame":
+        """Return RAROC and shareholder value added. `steering` is a steering file."""
+        from collector.analysis.steering.performance import performance_view
+
+        asked, plan = self._asked(entity, measure, level), steering_file(steering)
+        return performance_view(
+            *asked, grouping(by), method_name(method), plan, required_return, Options(capital)
+        ).to_frame()
+
+    def solvency(
+        self, steering: Location | None = None, *, measure: str | None = None, level: Level | None = None
+    ) -> "pd.DataFrame":
+        """Return each solvency ratio against its target and the action levels."""
+        from collector.analysis.steering.limits import solvency_view
+
+        return solvency_view(self._stored, reported(self._stored, measure, level), steering_file(steering)).to_frame()
+
+    def limits(
+        self, steering: Location, *, method: str = "euler", measure: str | None = None, level: Level | None = None
+    ) -> "pd.DataFrame":
+        from collector.analysis.steering.limits import limits_view
+
+        measured = reported(self._stored, measure, level)
+        return limits_view(self._stored, steering_file(steering), measured, method_name(method)).to_frame()
+
+    def formula(
+        self,
+        entity: str | None = None,
+        *,
+        matrices: Location = "qis4",
+        charges: Charges | None = None,
+        measure: str | None = None,
+        level: Level | None = None,
+    ) -> "pd.DataFrame":
+        """Return capital by correlation matrices beside the simulated figure."""
+        return formula_view(matrices, charges, self._asked(entity, measure, level)).to_frame()
+
+    def trust(
+        self,
+        entity: str | None = None,
+        *,
+        by: str = "entity",
+        confidence: float = 0.95,
+        measure: str | None = None,
+        level: Level | None = None,
+    ) -> "pd.DataFrame":
+        """Return confidence intervals. Those of the allocation are in `attrs["allocation"]`."""
+        from collector.analysis.steering.trust import trust_view
+
+        return trust_view(*self._asked(entity, measure, level), grouping(by), confidence).to_frame()
+
+    def convergence(
+        self,
+        entity: str | None = None,
+        *,
+        confidence: float = 0.95,
+        measure: str | None = None,
+        level: Level | None = None,
+    ) -> "pd.DataFrame":
+        from collector.analysis.steering.trust import convergence_view
+
+        return convergence_view(*self._asked(entity, measure, level), confidence).to_frame()
+
+    def stability(
+        self,
+        entity: str | None = None,
+        *,
+        seeds: int = 5,
+        by: str = "entity",
+        measure: str | None = None,
+        level: Level | None = None,
+        threads: int | None = None,
+    ) -> "pd.DataFrame":
+        """Simulate again under several seeds, without writing anything."""
+        from collector.analysis.steering.stability import stability_view
+
+        with workers(threads) as pool:
+            return stability_view(*self._asked(entity, measure, level), grouping(by), seeds, pool).to_frame()
+
+    def bounds(
+        self, entity: str | None = None, *, by: str = "entity", measure: str | None = None, level: Level | None = None
+    ) -> "pd.DataFrame":
+        """Return VaR and TVaR with the rows independent, comonotonic, and at their best and worst."""
+        from collector.analysis.steering.bounds import bounds_view
+
+        return bounds_view(*self._asked(entity, measure, level), grouping(by)).to_frame()
