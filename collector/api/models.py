@@ -1,0 +1,150 @@
+"""Make a submission for a company that has no model, or whose life model cannot run every scenario."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from collector.analysis.view import View
+from collector.api.arguments import Location, existing, workers
+from collector.api.base_model_views import base_model_views
+from collector.api.life_model_views import life_model_view
+from collector.engine.periods import simulate_period
+from collector.engine.simulation import Simulation
+from collector.errors import InputError, Problem
+from collector.interface.files import Files
+from collector.interface.group import load_alone
+from collector.interface.problems import Problems
+from collector.interface.scenario_set import ScenarioSet, load_scenario_set
+from collector.interface.staging import check_free, staged
+from collector.interface.submission import ENTITY_FILE
+from collector.models.base.building import build_base_model
+from collector.models.base.parameters import STANDARD_FILE, load_standard
+from collector.models.base.reading import read_statement
+from collector.models.base.workbook import write_template
+from collector.models.draft import Draft
+from collector.models.life.building import build_life_model
+from collector.report.html import page_html
+
+BASE_MODEL_PAGE, LIFE_MODEL_PAGE = "base-model.html", "life-proxy.html"
+_DRAFT = "submission"
+
+
+@dataclass(frozen=True)
+class Built:
+    """A submission that has been written and validated."""
+
+    page: Path
+    """The printable page, in the submission's folder."""
+    views: tuple[View, ...]
+    """What the page shows. The first is the summary."""
+    warnings: tuple[Problem, ...]
+
+
+def base_model(
+    file: Location,
+    out: Location,
+    *,
+    scenarios: Location | None,
+    parameters: Location | None = None,
+    volatility: bool = True,
+    overwrite: bool = False,
+) -> Built:
+    """Write the folder `out` from a base-model workbook or TOML file."""
+    given = (None if each is None else Path(each) for each in (scenarios, parameters))
+    return build_submission(*_on_disk(file), next(given), Path(out), next(given), overwrite, volatility)
+
+
+def build_submission(
+    files: Files,
+    name: str,
+    scenarios: Path | str | None,
+    out: Path,
+    parameters: Path | str | None = None,
+    overwrite: bool = False,
+    volatility: bool = True,
+) -> Built:
+    """Like `base_model`, for a file among `files`. A `Path` is a place on disk, a `str` another name among `files`."""
+    check_free(out, overwrite, BASE_MODEL_PAGE)
+    market = None if scenarios is None else _Scenarios.load(*_among(files, scenarios))
+    chosen = None if parameters is None else _among(files, parameters)
+    standard = load_standard(*chosen) if chosen else load_standard()
+    model = build_base_model(files, name, market.loaded if market else None, standard, volatility)
+    assert market is not None
+    _check_apart(out, [files, market.files, *(chosen[:1] if chosen else ())])
+    with staged(out, overwrite, BASE_MODEL_PAGE) as folder:
+        simulation = _write_and_try(model.draft, folder, market, model.books.problems)
+        views = base_model_views(model, simulation)
+        _write_page(folder / BASE_MODEL_PAGE, views)
+    return Built(out / BASE_MODEL_PAGE, tuple(views), tuple(model.books.problems.warnings))
+
+
+def life_proxy(file: Location, out: Location, *, scenarios: Location, overwrite: bool = False) -> Built:
+    """Write the folder `out` from a life company's definition, with a formula for each entry that it wants fitted."""
+    out, (files, name) = Path(out), _on_disk(file)
+    check_free(out, overwrite, LIFE_MODEL_PAGE)
+    market = _Scenarios.load(*_on_disk(scenarios))
+    draft, model = build_life_model(files, name, market.loaded)
+    _check_apart(out, [files, market.files])
+    with staged(out, overwrite, LIFE_MODEL_PAGE) as folder:
+        _write_and_try(draft, folder, market, model.problems)
+        views = [life_model_view(model)]
+        _write_page(folder / LIFE_MODEL_PAGE, views)
+    return Built(out / LIFE_MODEL_PAGE, tuple(views), tuple(model.problems.warnings))
+
+
+def write_workbook(
+    out: Path, parameters: Path | None = None, filled_from: Path | None = None, overwrite: bool = False
+) -> None:
+    """Write the base-model workbook: empty, or holding the data of another base-model file."""
+    standard = load_standard() if parameters is None else load_standard(*_on_disk(parameters))
+    problems = Problems()
+    statement = None if filled_from is None else read_statement(*_on_disk(filled_from), problems)
+    problems.stop_on_errors()
+    with staged(out, overwrite) as draft:
+        write_template(draft, standard.parameters, statement)
+
+
+def write_parameters(out: Path, overwrite: bool = False) -> None:
+    """Write the standard parameters, for a group to make its own."""
+    with staged(out, overwrite) as draft:
+        draft.write_bytes(STANDARD_FILE.read_bytes())
+
+
+@dataclass(frozen=True)
+class _Scenarios:
+    files: Files
+    loaded: ScenarioSet
+
+    @classmethod
+    def load(cls, files: Files, name: str) -> "_Scenarios":
+        return cls(files, load_scenario_set(files, name))
+
+
+def _on_disk(location: Location) -> tuple[Files, str]:
+    path = existing(location)
+    return Files(path.parent), path.name
+
+
+def _among(files: Files, location: Path | str) -> tuple[Files, str]:
+    return (files, location) if isinstance(location, str) else _on_disk(location)
+
+
+def _check_apart(out: Path, sources: Iterable[Files]) -> None:
+    for name, path in (each for files in sources for each in files.used.items()):
+        if path.resolve().is_relative_to(out.resolve()):
+            cause = f"this folder would be replaced, but {name} lies in it."
+            raise InputError(Problem(cause, "Choose another folder.", str(out)))
+
+
+def _write_and_try(draft: Draft, folder: Path, scenarios: _Scenarios, problems: Problems) -> Simulation:
+    """Write the submission, and run it by itself as `collector validate` would."""
+    draft.write(folder)
+    written = {f"{_DRAFT}/{path.relative_to(folder).as_posix()}": path for path in folder.rglob("*") if path.is_file()}
+    files = Files(folder, scenarios.files.used | written)
+    with workers(1) as pool:
+        group = load_alone(files, f"{_DRAFT}/{ENTITY_FILE}", problems, scenarios.loaded.file)
+        return simulate_period(group, pool, problems)
+
+
+def _write_page(path: Path, views: list[View]) -> None:
+    path.write_text(page_html(views[0].title, views), encoding="utf-8")

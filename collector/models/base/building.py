@@ -1,0 +1,131 @@
+"""Make a submission from a company's data, the group's parameters and the scenario set."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from collector.errors import InputError, Problem
+from collector.interface.entity_spec import BUSINESSES
+from collector.interface.files import Files
+from collector.interface.problems import Problems
+from collector.interface.scenario_set import ScenarioSet
+from collector.interface.writing import Columns
+from collector.models.base import investments, natcat, other_risks, reinsurance, reserves, underwriting
+from collector.models.base.books import Books
+from collector.models.base.checks import check_statement
+from collector.models.base.parameters import Deviation, Standard, overridden
+from collector.models.base.reading import read_statement
+from collector.models.draft import Draft
+from collector.models.market import Market
+
+_STEPS: tuple[Callable[[Books], None], ...] = (
+    partial(investments.post_revalued, entry="fixed_income"),
+    partial(investments.post_revalued, entry="other_investments"),
+    partial(investments.post_revalued, entry="participations"),
+    reserves.post_ceded_reserves,
+    partial(investments.post_revalued, entry="other_assets"),
+    reserves.post_reserves,
+    investments.post_mismatch,
+    partial(investments.post_revalued, entry="other_liabilities", category="liability"),
+    underwriting.post_premiums,
+    investments.post_interest,
+    investments.post_spreads,
+    partial(investments.post_returns, role="equity", kinds=("equities", "participations")),
+    partial(investments.post_returns, role="property", kinds=("real_estate",)),
+    underwriting.post_base_losses,
+    underwriting.post_major_losses,
+    natcat.post_natcat,
+    underwriting.post_expenses,
+    other_risks.post_asset_default,
+    investments.post_currency,
+    other_risks.post_debtor_default,
+    other_risks.post_operational,
+    other_risks.post_liquidity,
+)
+_SIDES = {"asset": 0, "netted": 0, "liability": 1, "memo": 2}
+
+
+@dataclass(frozen=True)
+class BaseModel:
+    draft: Draft
+    books: Books
+    standard: Standard
+    deviations: list[Deviation]
+    sha256: str
+    """Of the company's file."""
+
+
+def build_base_model(
+    files: Files, name: str, scenarios: ScenarioSet | None, standard: Standard, volatility: bool = True
+) -> BaseModel:
+    """Raises one `InputError` with every problem. Warnings are in the result's `books.problems`."""
+    problems = Problems()
+    statement = read_statement(files, name, problems)
+    parameters, deviations = overridden(standard.parameters, statement.overrides, problems)
+    check_statement(statement, parameters, problems)
+    if scenarios is None:
+        cause = "the base model runs on the group's scenario set, and none is given."
+        problems.error(Problem(cause, "Give the set that the group has published.", name))
+    if scenarios is None or statement.company is None:
+        raise InputError(problems.errors, problems.warnings)
+    books = Books(statement, statement.company.data, parameters, standard.file, Market(scenarios), problems, volatility)
+    tables: dict[str, Columns] = {}
+    with problems.gathering():
+        tables = {f"{natcat.TABLE}.parquet": natcat.event_table(books)} if statement.natcat else {}
+    investments.check_currencies(books)
+    problems.stop_on_errors()
+    treaties = _post_entries(books)
+    problems.extend([], _reminders(books))
+    sha256 = files.sha256(name)
+    remarks = list(_remarks(books, sha256, standard, deviations))
+    return BaseModel(Draft(_content(books, treaties, tables), remarks, tables), books, standard, deviations, sha256)
+
+
+def _post_entries(books: Books) -> list[dict[str, Any]]:
+    for step in _STEPS:
+        with books.problems.gathering():
+            step(books)
+    books.problems.stop_on_errors()
+    programme = reinsurance.post_treaties(books)
+    reinsurance.post_reinsurer_default(books, programme)
+    other_risks.post_hybrid_default(books, programme)
+    books.entries.sort(key=lambda entry: (BUSINESSES.index(entry["business"]), _SIDES[entry["category"]]))
+    return programme.treaties
+
+
+def _content(books: Books, treaties: list[dict[str, Any]], tables: dict[str, Columns]) -> dict[str, Any]:
+    company, scenarios = books.company, books.market.scenarios
+    layout = {"key": "natcat", "layout": "yelt", "years": len(scenarios.spaces["natcat"].keys)}
+    return {
+        **company.model_dump(include={"format", "id", "name", "currency", "unit"}),
+        "scenario_set": scenarios.id,
+        "scenario_hash": scenarios.content_hash,
+        "tax": {"rate": company.tax_rate, "recoverable": company.tax_recoverable} if company.tax_rate else None,
+        "tables": [{"id": natcat.TABLE, "file": file, **layout} for file in tables],
+        "entries": books.entries,
+        "copulas": underwriting.insurance_copulas(books),
+        "reinsurance": treaties,
+    }
+
+
+def _reminders(books: Books) -> Iterator[Problem]:
+    """Say what the rest of the group has to do for its total to be right."""
+    if any(item.best_estimate for item in books.items("internal_reinsurance")):
+        cause = (
+            "the internal reinsurance asset moves with the reserves, and the reinsurer's liability must do the same."
+        )
+        remedy = f'It should submit formula = "{books.company.id}.internal_reinsurance".'
+        yield Problem(cause, remedy, books.statement.file)
+    if not books.volatility:
+        yield Problem("volatility is off, so the risk is understated.", "Do not submit this.", books.statement.file)
+
+
+def _remarks(books: Books, sha256: str, standard: Standard, deviations: list[Deviation]) -> Iterator[str]:
+    yield f"Made by `collector base-model` from {books.statement.file}. Change that file, not this one."
+    yield f"Data: SHA-256 {sha256}"
+    yield f"Parameters: version {standard.parameters.version}, SHA-256 {standard.sha256}"
+    for each in deviations:
+        yield f"Override: {each.parameter} = {each.value} in place of {each.standard}. {each.reason}"
+    if not books.volatility:
+        yield "Volatility is off: every distribution stands at its mean. Do not submit this."

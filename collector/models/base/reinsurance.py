@@ -1,0 +1,104 @@
+"""Next year's external treaties, and the default of reinsurers.
+
+The treaties apply in this order: excess of loss and catastrophe, then quota share, then stop loss.
+"""
+
+from dataclasses import dataclass, field
+
+from collector.interface.expression import Constant, Expression, Name, Operand, call, positive_part, total
+from collector.models.base.books import Books, Heading
+from collector.models.base.company import Contract, label
+from collector.models.base.natcat import perils
+from collector.models.base.reserves import ceded
+from collector.models.base.underwriting import contracts, losses_of, major_losses, planned
+from collector.models.draft import Content, weighted
+
+_RECOVERABLE = Heading("new", "asset", "external_reinsurance")
+_DRAW = "reinsurer_credit"
+
+
+@dataclass
+class Programme:
+    treaties: list[Content] = field(default_factory=list)
+    """The catastrophe treaties, which the engine books event by event."""
+    legs: list[tuple[float, Name]] = field(default_factory=list)
+    """The entries that those will give, with their signs."""
+    claims: list[tuple[str, Operand]] = field(default_factory=list)
+    """What reinsurers owe, with their ratings."""
+
+
+def post_treaties(books: Books) -> Programme:
+    programme = Programme()
+    for number, contract in enumerate(contracts(books, "catastrophe"), start=1):
+        _add_catastrophe(f"catastrophe_{number}", contract, programme, books)
+    if not programme.treaties:
+        books.post("natcat_reinsurance", "Reinsurance: nat cat", _RECOVERABLE, 0.0)
+    losses: dict[str, list[Expression]] = {line.line: [*losses_of(line, books)] for line in planned(books)}
+    recovered = [-leg for sign, leg in programme.legs if sign > 0]
+    losses.setdefault(books.parameters.natcat.line, []).extend([*perils(books).values(), *recovered])
+    for kind in ("quota_share", "stop_loss"):
+        for number, contract in enumerate(contracts(books, kind), start=1):
+            name = f"Reinsurance: {contract.name or f'{label(kind)} {number}'}"
+            entry = books.post(f"{kind}_{number}", name, _RECOVERABLE, _recovery(contract, losses, books), "non_life")
+            programme.claims.append((contract.rating, entry))
+    if not contracts(books, "quota_share", "stop_loss"):
+        books.post("other_reinsurance", "Reinsurance: other", _RECOVERABLE, 0.0)
+    for major in filter(None, (major_losses(line, books) for line in planned(books))):
+        programme.claims += [(layer.rating, major.recovered(layer)) for layer in major.layers]
+    return programme
+
+
+def _add_catastrophe(id: str, contract: Contract, programme: Programme, books: Books) -> None:
+    prices = [contract.reinstatement_price] * (contract.reinstatements or 0)
+    programme.treaties.append(
+        {
+            "id": id,
+            "name": contract.name or label(id),
+            "covers": [entry.key for peril, entry in perils(books).items() if contract.applies_to(peril)],
+            "basis": "event",
+            **contract.model_dump(include={"share", "attachment", "limit", "premium"}),
+            "reinstatements": prices,
+            "line": books.parameters.accounts.external_reinsurance,
+            "risk_type": "non_life",
+        }
+    )
+    costs = [] if not contract.premium else ["premium", "reinstatement"] if any(prices) else ["premium"]
+    programme.legs += [(1, Name(f"{id}_recoverable")), *((-1, Name(f"{id}_{cost}")) for cost in costs)]
+    programme.claims.append((contract.rating, Name(f"{id}_recoverable")))
+
+
+def _recovery(contract: Contract, losses: dict[str, list[Expression]], books: Books) -> Expression:
+    covered = {line: parts for line, parts in losses.items() if parts and contract.applies_to(line)}
+    if contract.kind == "quota_share":
+        return weighted([(contract.share, total(part for parts in covered.values() for part in parts))])
+    shares = contracts(books, "quota_share")
+    kept = weighted(
+        (1 - sum(share.share for share in shares if share.applies_to(line)), total(parts))
+        for line, parts in covered.items()
+    )
+    start = contract.attachment or 0.0
+    layer = positive_part(kept - start) if contract.limit is None else call("layer", kept, start, contract.limit)
+    return weighted([(contract.share, layer)])
+
+
+def post_reinsurer_default(books: Books, programme: Programme) -> None:
+    """One draw decides for all reinsurers, so a better one never fails without the worse ones."""
+    old = [(item.rating or "", ceded([item], books)) for item in books.items("external_reinsurance")]
+    for business, claims in (("old", old), ("new", programme.claims)):
+        ratings = sorted({rating for rating, _ in claims})
+        amount = total(
+            _lost_share(rating, books) * total(claim for each, claim in claims if each == rating) for rating in ratings
+        )
+        name, heading = f"Reinsurance default, {business} business", Heading(business, "liability", "default")
+        books.post(f"reinsurance_default_{business}", name, heading, amount, "default")
+    if books.volatility and (old or programme.claims):
+        source = {"distribution": {"family": "uniform", "lower": 0.0, "upper": 1.0}, "monetary": False}
+        note = "A reinsurer fails where this is below its probability of default."
+        books.post(_DRAW, "Reinsurers' credit", Heading("not_assigned", "memo", None), source, "default", note=note)
+
+
+def _lost_share(rating: str, books: Books) -> Expression:
+    probability, lost = books.parameters.ratings[rating].default_probability, books.parameters.default.reinsurer_loss
+    if not books.volatility:
+        return Constant(probability * lost)
+    return call("where", call("<", Name(_DRAW), probability), lost, 0.0)
