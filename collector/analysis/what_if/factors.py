@@ -1,0 +1,118 @@
+"""Find a group's sources of randomness, and sort them into factors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from collector.analysis.what_if.naming import covered_entries, curve_keys, matching
+from collector.engine.nodes import EventLayer, Sampled, ScenarioVariable, Submitted
+from collector.engine.ordering import post_order
+from collector.engine.plan import Plan
+from collector.interface.entity_spec import Discounting
+from collector.interface.expression import names_in
+from collector.interface.factor_spec import OTHER, Factor, FactorFile
+from collector.interface.formula import parse_formula
+from collector.interface.problems import Place, Problems, some
+
+LIABILITIES, MARKET, DISCOUNTING = "liabilities", "capital_market", "discount_rates"
+_DEFAULTS = {LIABILITIES: "Liabilities", MARKET: "Capital market", DISCOUNTING: "Discount rates"}
+_MARKET_RISKS = {"market", "equity", "interest", "interest_rate", "property", "real_estate", "spread", "currency"}
+
+
+@dataclass(frozen=True)
+class FactorSets:
+    names: Mapping[str, str]
+    of_source: Mapping[str, str]
+    """The factor of each scenario variable, distribution and column of a table."""
+
+    def of_layers(self, plan: Plan) -> dict[str, list[str]]:
+        """Return, for each treaty that covers single events, the factors of its covers."""
+        layers = (node for node in plan.nodes.values() if isinstance(node, EventLayer))
+        covers = {layer.key: covered_entries(plan, layer) for layer in layers}
+        return {key: list(dict.fromkeys(self.of_source[cover] for cover in each)) for key, each in covers.items()}
+
+
+def sources(plan: Plan) -> list[str]:
+    return [key for key, node in plan.nodes.items() if isinstance(node, ScenarioVariable | Sampled | Submitted)]
+
+
+def default_factors(plan: Plan) -> FactorSets:
+    rates = _discount_rates(plan)
+
+    def factor(key: str) -> str:
+        node, booking = plan.nodes[key], plan.ledger.bookings.get(key)
+        if key in rates:
+            return DISCOUNTING
+        if booking is None:
+            return MARKET
+        table = plan.group.tables[node.table].spec if isinstance(node, Submitted) else None
+        if table and table.key == "economic" and not table.nested:
+            return DISCOUNTING if booking.category == "liability" else MARKET
+        if booking.risk_type is not None:
+            return MARKET if booking.risk_type in _MARKET_RISKS and booking.category != "liability" else LIABILITIES
+        invested = booking.category == "asset" and booking.business != "new"
+        return MARKET if invested and not (table and table.key == "natcat") else LIABILITIES
+
+    return FactorSets(_DEFAULTS, {key: factor(key) for key in sources(plan)})
+
+
+def _discount_rates(plan: Plan) -> set[str]:
+    """Return the terms of the yield curves, and the sources that a `discount_rate` is computed from."""
+    curves = plan.group.scenarios.curves.values() if plan.group.scenarios else ()
+    named = [f"scenario.{term}" for curve in curves for term in curve.variables]
+    terms: list[tuple[str, Discounting | None]] = [("group", each.cash_flows) for each in plan.group.spec.variables]
+    for entity, submission in plan.group.submissions.items():
+        terms += [(entity, entry.cash_flows) for entry in submission.spec.entries]
+        terms += [(entity, cost) for cost in submission.spec.capital_costs]
+    for owner, each in terms:
+        if each and isinstance(each.discount_rate, str):
+            named += [key if "." in key else f"{owner}.{key}" for key in names_in(parse_formula(each.discount_rate))]
+    return set(_below(plan, [key for key in named if key in plan.nodes]))
+
+
+def _below(plan: Plan, keys: list[str]) -> list[str]:
+    reached = set(post_order(keys, lambda key: plan.nodes[key].origin.inputs))
+    return [key for key in sources(plan) if key in reached]
+
+
+def users_factors(plan: Plan, spec: FactorFile, file: str) -> FactorSets:
+    of_source: dict[str, str] = {}
+    problems = Problems()
+    for factor in spec.factors:
+        place = Place(file, f'factor "{factor.id}"')
+        found = Problems()
+        named = _named(plan, factor, place, found)
+        if not found.errors and factor.id != OTHER and of_source.keys() >= set(named):
+            found.error(place.problem("earlier factors take all that this one names.", "Move it up, or remove it."))
+        problems.extend(found.errors)
+        of_source = dict.fromkeys(named, factor.id) | of_source
+    problems.stop_on_errors()
+    names = {factor.id: factor.name or factor.id for factor in spec.factors}
+    of_source = {key: of_source.get(key, OTHER) for key in sources(plan)}
+    if OTHER in of_source.values():
+        names.setdefault(OTHER, "Everything else")
+    return FactorSets(names, of_source)
+
+
+def _named(plan: Plan, factor: Factor, place: Place, problems: Problems) -> list[str]:
+    known, named = sources(plan), []
+    by_table = {key.replace("/", "."): source for key, source in plan.group.tables.items()}
+    risk_of = {key: b.risk_type for key in known if (b := plan.ledger.bookings.get(key)) and b.risk_type}
+    for member in factor.members:
+        with problems.gathering():
+            if (key := member.strip().lower()) in plan.nodes and key not in known:
+                below = _below(plan, [key])
+                remedy = f"Name what it is computed from: {some(below)}." if below else "Leave it out."
+                raise place.refuse(f"{key} has no randomness of its own.", remedy)
+            named += matching(member, known, "source of randomness", place)
+    for curve in factor.curves:
+        with problems.gathering():
+            named += curve_keys(curve, plan.group, place)
+    for pattern in factor.tables:
+        with problems.gathering():
+            tables = [by_table[name] for name in matching(pattern, by_table, "table", place)]
+            named += [f"{table.owner}.{reader.id}" for table in tables for reader in table.readers]
+    for risk_type in factor.risk_types:
+        with problems.gathering():
+            matching(risk_type, sorted(set(risk_of.values())), "table or distribution of risk type", place)
+            named += [key for key, risk in risk_of.items() if risk == risk_type]
+    return named

@@ -1,0 +1,182 @@
+"""Reverse stress: what sets the worst paths apart from the others."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from collector.analysis import captions
+from collector.analysis.chart import Chart, Series
+from collector.analysis.selection import Selection
+from collector.analysis.view import Column, Figure, Row, View
+from collector.analysis.what_if.variants import Inputs
+from collector.arrays import Floats, Integers
+from collector.engine.ledger import Scope
+from collector.engine.money import opening_factor
+from collector.errors import InputError, Problem
+from collector.interface.group import Group
+from collector.interface.problems import counted
+from collector.interface.scenario_set import ScenarioSet
+from collector.measures.levels import percent
+from collector.runs.stored import StoredRun
+from collector.runs.trace import Trace
+
+FEW = 20
+"""Fewer paths than this show their own accidents more than a pattern."""
+SHOWN = 12
+_LARGE_YEAR = 0.99
+
+
+def reverse_stress_view(run: StoredRun, entity: str | None = None, selection: Selection | None = None) -> View:
+    """Without a selection: the paths of ruin, or the tail at the reporting level if there are few of them."""
+    scope = run.scope(entity)
+    capital = run.on_paths(scope.capital)
+    selection, notes = (selection, []) if selection else _default_selection(run, capital)
+    paths = selection.of(capital)
+    if not paths.size:
+        cause = f"There are no {selection}: the worst has {capital.min():,.6g}."
+        raise InputError(Problem(cause, "Give a higher threshold, or a number of worst paths."))
+    if len(paths) < FEW:
+        notes.append(f"What marks {counted(len(paths), 'path')} may be chance.")
+    group, trace = Inputs.of(run).load().in_period(run.period), run.trace_of(paths)
+    shortfall = float(capital.mean() - capital[paths].mean())
+    rows = _entry_rows(run, scope, trace, paths, shortfall)
+    variables = _variables_view(group.scenarios, paths)
+    figures = [
+        Figure("count", str(selection).capitalize(), len(paths), "count"),
+        Figure("probability", "Their share", len(paths) / len(capital), "percent"),
+        Figure("selected_mean", "Their mean capital", float(capital[paths].mean())),
+        Figure("shortfall", "Below the mean of all paths by", shortfall),
+    ]
+    for key, name in (("economic", "economic scenarios"), ("natcat", "nat-cat years")) if group.scenarios else ():
+        figures.append(Figure(f"distinct_{key}", f"Distinct {name}", len(np.unique(run.keys(key)[paths])), "count"))
+    columns = [Column("key", "entry", "text"), Column("name", "", "text"), Column("mean", "all paths")]
+    columns += [Column("selected", "these paths"), Column("loss", "loss"), Column("share", "share", "percent")]
+    shown = _abridged(rows)
+    bars = Series("Loss", [row["key"] or row["name"] for row in shown], [row["loss"] for row in shown])
+    money = captions.money(scope.currency, scope.unit)
+    return View(
+        captions.title("Reverse stress", scope),
+        columns,
+        rows,
+        captions.subtitle(run, scope, "mean values, signed and after tax; the losses add up to the shortfall"),
+        figures,
+        notes,
+        captions.scope_facts(run, scope),
+        display=shown,
+        appendices={
+            "variables": variables,
+            "perils": _perils_view(group.scenarios, paths),
+            "events": _events_view(run, group, trace, paths),
+        },
+        charts=[Chart("Where the capital is lost", "bars", [bars], y_title=money)],
+    )
+
+
+def _default_selection(run: StoredRun, capital: Floats) -> tuple[Selection, list[str]]:
+    ruined, tail = int((capital < 0).sum()), run.settings.yardstick.tail
+    worst = math.ceil(tail * len(capital))
+    if ruined >= min(FEW, worst):
+        return Selection(below=0.0), []
+    note = f"Too few paths end in ruin ({ruined}) to show a pattern, so these are the worst {percent(tail)}."
+    return Selection(worst=worst), [note]
+
+
+def _entry_rows(run: StoredRun, scope: Scope, trace: Trace, paths: Integers, shortfall: float) -> list[Row]:
+    rows: dict[str, Row] = {}
+    at = trace.at(paths)
+    for line in scope.lines:
+        row = rows.setdefault(line.key, {"key": line.key, "name": line.name, "mean": 0.0, "selected": 0.0})
+        row["mean"] += line.contribution(run.summary.statistics[line.node].mean)
+        row["selected"] += line.contribution(float(trace.of(line.node)[at].mean()))
+    for row in rows.values():
+        row["loss"] = row["mean"] - row["selected"]
+        row["share"] = row["loss"] / shortfall if shortfall > 0 else None
+    return sorted(rows.values(), key=lambda row: -row["loss"])
+
+
+def _abridged(rows: Sequence[Row]) -> list[Row]:
+    largest = {row["key"] for row in sorted(rows, key=lambda row: -abs(row["loss"]))[:SHOWN]}
+    shown, rest = ([row for row in rows if (row["key"] in largest) == wanted] for wanted in (True, False))
+    sums = {key: math.fsum(row[key] or 0.0 for row in rest) for key in ("mean", "selected", "loss", "share")}
+    return shown + [{"key": "", "name": counted(len(rest), "other entry", "other entries"), **sums}] * bool(rest)
+
+
+def _variables_view(scenarios: ScenarioSet | None, paths: Integers) -> View:
+    rows: list[Row] = []
+    for name, by_key in scenarios.variables.items() if scenarios else ():
+        assert scenarios
+        values = by_key[scenarios.spaces["economic"].of_path]
+        if np.ptp(values):
+            mean, selected = float(values.mean()), float(values[paths % len(values)].mean())
+            row = {"variable": name, "mean": mean, "selected": selected}
+            rows.append(
+                row
+                | {"shift": (selected - mean) / float(values.std()), "percentile": float((values < selected).mean())}
+            )
+    rows.sort(key=lambda row: -abs(row["shift"]))
+    curve_of = {
+        term: name for name, curve in (scenarios.curves if scenarios else {}).items() for term in curve.variables
+    }
+    leading: dict[tuple[bool, str], Row] = {}
+    for row in rows:
+        leading.setdefault((row["variable"] in curve_of, curve_of.get(row["variable"], row["variable"])), row)
+    shown = list(leading.values())[:SHOWN]
+    columns = [Column("variable", "variable", "text"), Column("mean", "all paths", "number")]
+    columns += [Column("selected", "these paths", "number"), Column("shift", "shift in sd", "ratio")]
+    bars = Series("Shift", [row["variable"] for row in shown], [row["shift"] for row in shown])
+    return View(
+        "Scenario variables",
+        [*columns, Column("percentile", "its percentile", "percent")],
+        rows,
+        "Means, the largest shift first; a yield curve is shown by the term that moves most",
+        notes=["A variable may stand out because it moves with a cause, without being one."],
+        display=shown,
+        charts=[Chart("How far each variable is from its mean", "tornado", [bars], y_title="Standard deviations")],
+    )
+
+
+def _perils_view(scenarios: ScenarioSet | None, paths: Integers) -> View:
+    rows = []
+    if scenarios and (events := scenarios.events) is not None and events.loss is not None:
+        space, blank = scenarios.spaces["natcat"], np.full(len(events.year), "")
+        perils, regions = (blank if texts is None else texts for texts in (events.peril, events.region))
+        for peril, region in sorted(set(zip(perils.tolist(), regions.tolist(), strict=True))):
+            its = (perils == peril) & (regions == region)
+            annual = np.bincount(events.year[its] - 1, events.loss[its], len(space.keys))[space.of_path]
+            large, chosen = annual > np.quantile(annual, _LARGE_YEAR), paths % len(annual)
+            if annual.any():
+                row = {"peril": peril, "region": region, "multiple": float(annual[chosen].mean() / annual.mean())}
+                rows.append(row | {"large_all": float(large.mean()), "large": float(large[chosen].mean())})
+    columns = [Column("peril", "peril", "text"), Column("region", "region", "text")]
+    columns += [Column("multiple", "loss here / usual loss", "ratio"), Column("large", "large years here", "percent")]
+    return View(
+        "Perils",
+        [*columns, Column("large_all", "on all paths", "percent")],
+        sorted(rows, key=lambda row: -row["multiple"]),
+        "The market's annual loss; a large year is beyond the peril's 1-in-100",
+    )
+
+
+def _events_view(run: StoredRun, group: Group, trace: Trace, paths: Integers) -> View:
+    years, counts = np.unique(run.keys("natcat")[paths], return_counts=True)
+    times = dict(zip(years.tolist(), counts.tolist(), strict=True))
+    losses: dict[tuple[int, int], float] = defaultdict(float)
+    labels = {}
+    fields = (trace.events[name] for name in ("table", "natcat", "event", "loss", "peril", "region"))
+    for table, year, event, loss, peril, region in zip(*fields, strict=True):
+        if year in times and table in group.tables:
+            losses[year, event] += loss * opening_factor(group, group.tables[table].owner)
+        elif year in times:
+            labels[year, event] = {"peril": peril, "region": region}
+    rows = [
+        {"natcat": year, "event": event, "peril": None, "region": None, "loss": loss, "paths": times[year]}
+        | labels.get((year, event), {})
+        for (year, event), loss in sorted(losses.items(), key=lambda item: -item[1])
+    ]
+    columns = [Column("natcat", "nat-cat year", "id"), Column("event", "event", "id"), Column("peril", "peril", "text")]
+    columns += [Column("region", "region", "text"), Column("loss", "gross loss"), Column("paths", "paths", "count")]
+    money = captions.money(run.settings.currency, run.settings.unit)
+    subtitle = f"{money} at opening rates; the sum over the tables that list events, before reinsurance and tax"
+    return View("Largest events on these paths", columns, rows[:100], subtitle, display=rows[:SHOWN])

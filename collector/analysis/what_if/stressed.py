@@ -1,0 +1,111 @@
+"""One stress as a variant of a group."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+from collector.analysis.what_if.deals import Sold, bought, sold, without_the_sold
+from collector.analysis.what_if.edits import edited
+from collector.analysis.what_if.event_covers import refuse_shared_events, scaled_layers
+from collector.analysis.what_if.naming import curve_keys, matching
+from collector.analysis.what_if.overlay import changed, overlay
+from collector.analysis.what_if.variants import Prepared
+from collector.engine.plan import Plan, make_plan
+from collector.errors import Problem
+from collector.interface.expression import Constant, Expression, Name, total
+from collector.interface.files import Files
+from collector.interface.group import Group
+from collector.interface.problems import Place, Problems
+from collector.interface.stress_spec import Move, Stress
+
+Lines = dict[str, tuple[float, float]]
+"""By node: the slope and the intercept of its new value against the old."""
+Slopes = Mapping[str, Mapping[str, float]]
+"""By entry and scenario variable."""
+
+
+@dataclass(frozen=True)
+class Stressed:
+    stress: Stress
+    files: Files
+    file: str
+    """The file of stresses, which may name others beside it."""
+    slopes: Sequence[Slopes] = field(default_factory=tuple)
+    """For each period, those of the tables that follow the shock."""
+
+    @property
+    def place(self) -> Place:
+        return Place(self.file, f'case "{self.stress.id}"')
+
+    def placed(self, problem: Problem) -> Problem:
+        """Return a problem of the changed group as one of this stress."""
+        if (problem.file, problem.place[: len(self.place.place)]) == (self.file, self.place.place):
+            return problem
+        return self.place.problem(f"with its changes, {problem}")
+
+    def prepare(self, group: Group) -> Prepared:
+        after = self.restructured(group)
+        return Prepared(after.group, partial(self._plan, after.leaving), after.leaving, refuse_shared_events)
+
+    def restructured(self, group: Group) -> Sold:
+        """Make the changes that could be made in the files: purchases, then edits, then sales."""
+        stress, problems = self.stress, Problems()
+        for purchase in stress.buy:
+            group = bought(group, purchase, self.files, self.place)
+        for noun, edits in (("entry", stress.entries), ("copula", stress.copulas), ("treaty", stress.reinsurance)):
+            for edit in (each for each in edits if each.edits):
+                with problems.gathering():
+                    group = edited(group, noun, edit, self.files, self.place)
+        with problems.gathering():
+            after = sold(group, stress.sell, self.place)
+        problems.stop_on_errors()
+        return after
+
+    def shocks(self, group: Group) -> Lines:
+        variables = group.scenarios.variables if group.scenarios else {}
+        lines: Lines = {}
+        problems = Problems()
+        for shock in self.stress.scenario:
+            with problems.gathering():
+                if shock.variable is None:
+                    keys = curve_keys(shock.curve or "", group, self.place)
+                else:
+                    pattern = shock.variable.strip().lower().removeprefix("scenario.")
+                    keys = [f"scenario.{name}" for name in matching(pattern, variables, "variable", self.place)]
+                _compose(lines, keys, shock)
+        problems.stop_on_errors()
+        return lines
+
+    def moves(self, group: Group) -> Lines:
+        entries = [f"{entity}.{e.id}" for entity, each in group.submissions.items() for e in each.spec.entries]
+        entries += [f"group.{variable.id}" for variable in group.spec.variables]
+        lines: Lines = {}
+        problems = Problems()
+        for change in (each for each in self.stress.entries if each.moves):
+            with problems.gathering():
+                _compose(lines, matching(change.id, entries, "submitted entry", self.place), change)
+        problems.stop_on_errors()
+        return lines
+
+    def _plan(self, leaving: frozenset[str], group: Group, problems: Problems) -> Plan:
+        plan, lines = make_plan(group, problems), Lines()
+        for find in (self.shocks, self.moves):
+            with problems.gathering():
+                lines |= find(group)
+        problems.stop_on_errors()
+        slopes = self.slopes[group.period - 1] if self.slopes else {}
+        values: dict[str, Expression] = {}
+        for key in sorted({*lines, *slopes}):
+            followed = (slope * (Name(changed(v)) - Name(v)) for v, slope in slopes.get(key, {}).items())
+            scale, shift = lines.get(key, (1.0, 0.0))
+            values[key] = scale * total([Name(key), *followed]) + shift if scale else Constant(shift)
+        more = scaled_layers(plan, lines, self.place) | (without_the_sold(plan, leaving) if leaving else {})
+        return overlay(plan, values, problems, more)
+
+
+def _compose(lines: Lines, keys: Sequence[str], move: Move) -> None:
+    """Moves of the same node follow one another in the order of the file."""
+    scale, shift = move.line
+    for key in dict.fromkeys(keys):
+        earlier_scale, earlier_shift = lines.get(key, (1.0, 0.0))
+        lines[key] = scale * earlier_scale, scale * earlier_shift + shift

@@ -1,0 +1,120 @@
+"""Run variants of a group. Inputs, variants and outcomes can be pickled, so a batch may run anywhere."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
+from typing import Protocol
+
+from collector.arrays import Floats
+from collector.engine.periods import Planner, simulate_periods
+from collector.engine.plan import make_plan
+from collector.engine.simulation import Simulation
+from collector.engine.workers import Workers, available_threads
+from collector.errors import InputError, Problem
+from collector.interface.files import Files
+from collector.interface.group import Group, load_group
+from collector.interface.problems import Problems
+from collector.runs.inputs import checked_inputs
+from collector.runs.replay import AGREEMENT, relative_difference
+from collector.runs.stored import StoredRun
+from collector.runs.survey import by_owner
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What a run was made from, once the hashes have been checked."""
+
+    files: Files
+    group_file: str
+    paths: int
+    seed: int
+    period: int = 1
+    threads: int | None = None
+
+    @classmethod
+    def of(cls, run: StoredRun, threads: int | None = None) -> "Inputs":
+        settings = run.settings
+        return cls(checked_inputs(run), run.manifest.group_file, settings.paths, settings.seed, run.period, threads)
+
+    def load(self) -> Group:
+        problems = Problems()
+        group = load_group(self.files, self.group_file, problems, self.paths, self.seed)
+        problems.stop_on_errors()
+        return group
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A changed group, and the way to plan each of its periods."""
+
+    group: Group
+    planner: Planner = make_plan
+    absent: frozenset[str] = frozenset()
+    """Entities that are simulated, but are no part of the group."""
+    check: Callable[[Simulation], None] | None = None
+
+
+class Variant(Protocol):
+    def prepare(self, group: Group) -> Prepared: ...
+
+
+@dataclass(frozen=True)
+class Outcome:
+    capital: dict[str, Floats] = field(default_factory=dict)
+    """By entity, and `group`; in the group's currency and unit. Empty if there are errors."""
+    errors: Sequence[Problem] = ()
+    warnings: Sequence[Problem] = ()
+
+
+Mapper = Callable[[Callable[[Variant], Outcome], Sequence[Variant]], Iterable[Outcome]]
+"""Works like the built-in `map`, and keeps the order."""
+
+
+def simulations(inputs: Inputs, prepared: Prepared, problems: Problems) -> Iterator[Simulation]:
+    """Yield each period's simulation, up to the one that is asked about."""
+    with Workers(inputs.threads or available_threads()) as workers:
+        yield from islice(simulate_periods(prepared.group, workers, problems, prepared.planner), inputs.period)
+
+
+def run_variant(inputs: Inputs, variant: Variant) -> Outcome:
+    problems = Problems()
+    with problems.gathering():
+        prepared = variant.prepare(inputs.load())
+        for simulation in simulations(inputs, prepared, problems):
+            if prepared.check:
+                prepared.check(simulation)
+        entities = [entity for entity in (*prepared.group.submissions, "group") if entity not in prepared.absent]
+        capital = {entity: capital_of(simulation, entity) for entity in entities}
+        prepared.group.files.check_unchanged()
+        return Outcome(capital, (), problems.warnings)
+    return Outcome(errors=problems.errors)
+
+
+def run_batch(inputs: Inputs, variants: Sequence[Variant], mapper: Mapper = map) -> Iterator[Outcome]:
+    return iter(mapper(partial(run_variant, inputs), variants))
+
+
+def capital_of(simulation: Simulation, entity: str) -> Floats:
+    node = simulation.plan.ledger.scopes[entity].capital
+    return simulation.columns([node])[node].on_paths(simulation.paths)
+
+
+def values_by_owner(simulation: Simulation, keys: Iterable[str]) -> Iterator[tuple[str, Floats]]:
+    """Yield nodes with their value on every path, so that each entity's tables are read once."""
+    for owned in by_owner(simulation.plan.ledger, keys).values():
+        columns = simulation.columns(owned)
+        yield from ((key, columns[key].on_paths(simulation.paths)) for key in owned)
+
+
+def agrees(run: StoredRun, entity: str, capital: Floats) -> bool:
+    return relative_difference(run.on_paths(run.scope(entity).capital), capital) <= AGREEMENT
+
+
+def unchanged_simulations(run: StoredRun, inputs: Inputs, group: Group) -> Iterator[Simulation]:
+    """Yield the run's own periods. A run that cannot be reproduced is refused: the difference would pass for risk."""
+    for period, simulation in enumerate(simulations(inputs, Prepared(group), Problems()), start=1):
+        if not agrees(run.in_period(period), "group", capital_of(simulation, "group")):
+            cause = "the same inputs do not give the stored capital here, so no change can be measured against it."
+            raise InputError(Problem(cause, "Run the group again with this release.", file=run.label))
+        yield simulation

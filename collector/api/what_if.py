@@ -1,0 +1,86 @@
+"""Stress, comparison and decomposition from a caller's arguments. The engine is loaded only when they are used."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from collector.analysis.selection import Selection
+from collector.analysis.view import View
+from collector.api.arguments import Location, existing, workers, yardstick
+from collector.engine.workers import Progress
+from collector.errors import InputError, Problem
+from collector.interface.files import Files
+from collector.measures.levels import Level
+from collector.measures.tail import Yardstick
+from collector.runs.stored import StoredRun
+
+if TYPE_CHECKING:
+    from collector.analysis.what_if.variants import Mapper
+
+
+def stress(
+    run: StoredRun,
+    stresses: Location,
+    entity: str | None,
+    only: Sequence[str] | str | None,
+    measure: str | None,
+    level: Level | None,
+    threads: int | None,
+    progress: Progress | None,
+) -> View:
+    from collector.analysis.what_if.stress import stress_view
+
+    chosen, measured = [only] if isinstance(only, str) else only or (), _yardstick(run, measure, level)
+    files, name = _document(stresses)
+    return stress_view(run, files, name, entity, measured, chosen, _threads(threads), _mapper("Stresses", progress))
+
+
+def reverse_stress(run: StoredRun, entity: str | None, below: float | None, worst: int | None) -> View:
+    from collector.analysis.what_if.reverse import reverse_stress_view
+
+    return reverse_stress_view(run, entity, Selection(below, worst))
+
+
+def compare(
+    first: StoredRun,
+    second: StoredRun,
+    entity: str | None,
+    measure: str | None,
+    level: Level | None,
+    rate: float | None,
+    threads: int | None,
+    progress: Progress | None,
+) -> View:
+    from collector.analysis.what_if.compare import compare_view
+
+    measured = _yardstick(second, measure, level)
+    return compare_view(first, second, entity, measured, rate, _threads(threads), _mapper("Steps", progress))
+
+
+def decompose(
+    run: StoredRun, entity: str | None, factors: Location | None, threads: int | None, progress: Progress | None
+) -> View:
+    from collector.analysis.what_if.holding import group_decomposition_view
+
+    file = None if factors is None else _document(factors)
+    return group_decomposition_view(run, entity, file, _threads(threads), _mapper("Runs", progress))
+
+
+def _yardstick(run: StoredRun, measure: str | None, level: Level | None) -> Yardstick:
+    return yardstick(run, measure or run.settings.measure, level)
+
+
+def _document(location: Location) -> tuple[Files, str]:
+    path = existing(location)
+    if path.is_dir():
+        raise InputError(Problem("this is a folder.", "Name a TOML file.", file=str(location)))
+    return Files(path.parent), path.name
+
+
+def _threads(threads: int | None) -> int:
+    return workers(threads).threads
+
+
+def _mapper(stage: str, progress: Progress | None) -> "Mapper":
+    """Variants run one after another, each on all threads, so that a batch needs no more memory than one."""
+    return partial(workers(1, progress).map, stage=stage)
