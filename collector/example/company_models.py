@@ -12,6 +12,7 @@ from collector.interface.scenario_set import Events, ScenarioSet
 Columns = dict[str, Floats | Integers]
 Tables = dict[str, Columns]
 _RESERVING_ROWS = 20_000
+_LIFE_SCENARIOS = 1_000
 
 
 @dataclass(frozen=True)
@@ -96,17 +97,6 @@ def _pc(market: Market, random: Generator) -> Tables:
     }
 
 
-def _pc_south(market: Market, random: Generator) -> Tables:
-    bonds = {
-        "government_bonds": market.grown(bonds_short=190e3, bonds_medium=330e3),
-        "corporate_bonds": market.grown(corporate_bonds=210e3),
-    }
-    return {
-        "market": market.by_scenario(**bonds, equities=market.grown(equity=70e3)),
-        "cat": market.by_year(earthquake=1000 * market.share("earthquake", 0.008, random)),
-    }
-
-
 def _re(market: Market, random: Generator) -> Tables:
     rates, diagonal = market.move("usd_long_rate"), _around_one(0.05, _RESERVING_ROWS // 2, random)
     european = np.sum([market.share(peril, 0.006, random) for peril in ("storm", "flood", "earthquake")], axis=0)
@@ -137,22 +127,18 @@ def _life(market: Market, random: Generator) -> Tables:
     # Policyholders share in the margin until their bonuses run out.
     bonuses = 150 * np.logaddexp(0, 0.6 * (margin - 700) / 150)
     guarantees = 160 * np.exp(-45 * rates - 0.8 * market.move("equity"))
-    values = market.by_scenario(
-        **assets,
-        guaranteed_benefits=guaranteed,
-        future_bonuses=bonuses,
-        guarantees=guarantees,
-        future_profits=260 * np.exp(-5 * rates),
-    )
+    values = market.by_scenario(**assets, guaranteed_benefits=guaranteed, future_bonuses=bonuses, guarantees=guarantees)
     inner = np.repeat(np.arange(len(rates)), 10)
     lapses = -2500 * np.maximum(rates[inner], 0) + 40 * (1 - _around_one(0.6, len(inner), random))
-    return {"embedded_value": values, "behaviour": {"economic": values["economic"][inner], "lapses": lapses}}
+    return {
+        "embedded_value": {name: column[:_LIFE_SCENARIOS] for name, column in values.items()},
+        "behaviour": {"economic": values["economic"][inner], "lapses": lapses},
+    }
 
 
 MODELS: dict[str, Callable[[Market, Generator], Tables]] = {
     "holding": _holding,
     "pc": _pc,
-    "pc_south": _pc_south,
     "re": _re,
     "life": _life,
 }

@@ -1,13 +1,19 @@
 """Write the example group: its files, its scenario set, and the tables of each company's model."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 from collector.example.company_models import MODELS, Market
-from collector.example.sources import shipped
+from collector.example.sources import BASE_MODEL, LIFE_PROXY, shipped
+from collector.interface.files import Files
+from collector.interface.scenario_set import ScenarioSet
 from collector.interface.staging import staged
 from collector.interface.streams import stream
 from collector.interface.writing import write_table
+from collector.models.base.building import build_base_model
+from collector.models.base.parameters import load_standard
+from collector.models.life.building import build_life_model
 from collector.scenarios.generate import generate_scenarios
 
 _MARKER = "DEMO.txt"
@@ -23,4 +29,12 @@ def write_example(out: Path, overwrite: bool = False) -> Path:
         for entity, model in MODELS.items():
             for table, columns in model(market, stream(1, "example", entity)).items():
                 write_table(columns, folder / "entities" / entity / f"{table}.parquet")
+        _make_submissions(folder / BASE_MODEL, folder / LIFE_PROXY, market.scenarios)
     return out / "entities" / "group.toml"
+
+
+def _make_submissions(base: Path, life: Path, scenarios: ScenarioSet) -> None:
+    """Write each one beside the file that it is made from."""
+    build_base_model(Files(base.parent), base.name, scenarios, load_standard()).draft.write(base.parent)
+    draft, _ = build_life_model(Files(life.parent), life.name, scenarios)
+    replace(draft, copies={}).write(life.parent)
