@@ -12,6 +12,11 @@ settings.load_profile("project")
 SHARED = Path(__file__).parents[2] / "shared"
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    os.environ["COLLECTOR_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
 def _shared(folder):
     if not (SHARED / folder).is_dir():
         if os.environ.get("REQUIRE_SHARED"):

@@ -26,7 +26,8 @@ _BESIDE = {"minority_interest": "Mean minority interest", "limited_liability": "
 
 
 def solvency_ratio(available: float, required: float) -> float | None:
-    return available / required if required > 0 else None
+    """Return None where no capital is required, or no more than rounding leaves of two risks that cancel."""
+    return available / required if required > 1e-9 * abs(available) else None
 
 
 def required_capital(run: StoredRun, scope: Scope, quantile: Quantile = "linear") -> float:

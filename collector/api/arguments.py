@@ -5,9 +5,13 @@ from os import PathLike
 from pathlib import Path
 from typing import TypeVar
 
+from collector.engine.cluster import Cluster
 from collector.engine.workers import Progress, Workers, available_threads
 from collector.errors import InputError, Problem
+from collector.interface.cache import Cache
+from collector.interface.files import Files
 from collector.interface.problems import did_you_mean
+from collector.interface.remote_files import RemoteFiles, as_url
 from collector.measures.levels import Level, tail_probability
 from collector.measures.tail import MEASURES, QUANTILES, Yardstick
 from collector.runs.stored import StoredRun
@@ -30,10 +34,13 @@ def yardstick(run: StoredRun, measure: str, level: Level | None, quantile: str =
     return Yardstick(choice(measure, MEASURES, "measure"), tail, choice(quantile, QUANTILES, "quantile"))
 
 
-def workers(threads: int | None, progress: Progress | None = None) -> Workers:
+def workers(
+    threads: int | None, progress: Progress | None = None, scheduler: str | None = None, cache: bool = False
+) -> Workers:
     if threads is not None and not 1 <= threads <= 1_024:
         raise InputError(Problem(f"{threads} is not a number of threads.", "Give 1 or more."))
-    return Workers(threads or available_threads(), progress)
+    settings = (threads or available_threads(), progress, Cache.of_user() if cache else None)
+    return Cluster(*settings, address=scheduler) if scheduler else Workers(*settings)
 
 
 def existing(location: Location) -> Path:
@@ -59,3 +66,12 @@ def document(path: Path, names: tuple[str, ...]) -> Path:
 
 def group_file(location: Location) -> Path:
     return document(existing(location), ("group.toml",))
+
+
+def group_inputs(location: Location) -> tuple[Files, str]:
+    """Return the files around a group file, which may lie on an fsspec file system, and its name."""
+    if url := as_url(location):
+        folder, _, name = url.rpartition("/") if url.endswith(".toml") else (url.rstrip("/"), "/", "group.toml")
+        return RemoteFiles(Path(folder), url=folder), name
+    file = group_file(location)
+    return Files(file.parent), file.name

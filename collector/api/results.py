@@ -8,11 +8,10 @@ from collector.analysis import balance_sheet, crucial_paths, entry_values, expla
 from collector.analysis.periods import periods_view
 from collector.analysis.selection import Selection
 from collector.api import what_if
-from collector.api.arguments import Location, choice, group_file, workers, yardstick
+from collector.api.arguments import Location, choice, group_inputs, workers, yardstick
 from collector.api.steering import SteeringViews, allocated, method_options
 from collector.engine.workers import Progress
 from collector.errors import Problem
-from collector.interface.files import Files
 from collector.measures.levels import Level
 from collector.measures.tail import QUANTILES
 from collector.runs.archives import open_stored, write_archive
@@ -34,13 +33,15 @@ def run(
     threads: int | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    scheduler: str | None = None,
+    cache: bool = True,
 ) -> "Run":
     """Aggregate a group and write the run folder `out`. Raises an `InputError` with every problem of the inputs."""
     from collector.runs.writing import write_run
 
-    file = group_file(group)
-    with workers(threads, progress) as pool:
-        write_run(Files(file.parent), file.name, Path(out), pool, paths, seed, overwrite)
+    files, name = group_inputs(group)
+    with workers(threads, progress, scheduler, cache) as pool:
+        write_run(files, name, Path(out), pool, paths, seed, overwrite)
     return open_run(out)
 
 

@@ -21,7 +21,7 @@ app.add_typer(submissions.new, name="new", rich_help_panel="Start")
 app.add_typer(scenarios.app, name="scenarios", rich_help_panel="Prepare")
 for panel, commands in {
     "Prepare": (submissions.validate, submissions.pack),
-    "Aggregate": (running.run,),
+    "Aggregate": (running.run, running.cache),
     "Results": (
         views.summary,
         views.risk,

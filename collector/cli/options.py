@@ -16,6 +16,7 @@ Fungible = Annotated[bool, Option("--fungible", help="Leave out the capital that
 Quantile = Annotated[str, Option(metavar="linear|lower|upper", help="How VaR is read off the paths.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there.")]
 Threads = Annotated[int | None, Option(help="Default: all cores. The results do not depend on it.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler, such as tcp://host:8786.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel=_OUTPUT)]
 Csv = Annotated[bool, Option("--csv", help="Print the table as CSV.", rich_help_panel=_OUTPUT)]
 Below = Annotated[

@@ -17,6 +17,8 @@ def run(
     paths: Annotated[int | None, Option(help="In place of the group file's.")] = None,
     seed: Annotated[int | None, Option(help="In place of the group file's.")] = None,
     threads: o.Threads = None,
+    scheduler: o.Scheduler = None,
+    cache: Annotated[bool, Option(help="Keep work on large tables for the next run.")] = True,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
 ) -> None:
@@ -28,7 +30,15 @@ def run(
 
     with progress_bar() as progress:
         done = collector.run(
-            group, out, paths=paths, seed=seed, threads=threads, overwrite=overwrite, progress=progress
+            group,
+            out,
+            paths=paths,
+            seed=seed,
+            threads=threads,
+            overwrite=overwrite,
+            progress=progress,
+            scheduler=scheduler,
+            cache=cache,
         )
     print_problems(done.warnings, "warning")
     stored = open_stored(out)
@@ -66,6 +76,17 @@ def demo(
     print_line(f"All of this is synthetic. The group is {group}, and the run {out / 'run'}. Try:")
     for command, more in (("balance-sheet", ""), ("allocate", " --by line"), ("explain", f" --path {worst}")):
         print_line(f"  collector {command} {out / 'run'}{more}")
+
+
+def cache(clear: Annotated[bool, Option("--clear", help="Empty it.")] = False) -> None:
+    """Show the cache of work on large tables."""
+    from collector.interface.cache import Cache
+    from collector.report.terminal import print_line
+
+    kept = Cache.of_user()
+    if clear:
+        kept.trim(-1)
+    print_line(f"{kept.folder} holds {sum(size for _, size in kept.sizes()) / 1e9:.2f} of {kept.limit / 1e9:g} GB.")
 
 
 def verify(run: o.RunFolder, inputs: o.Inputs = None, threads: o.Threads = None, as_json: o.Json = False) -> None:

@@ -11,7 +11,7 @@ from collector.engine.nodes import Submitted, TableSum
 from collector.engine.ordering import post_order
 from collector.engine.tax import TaxRules
 from collector.interface.entity_spec import BUSINESSES, SIGNS
-from collector.interface.expression import Call, Constant, Expression, Name, call, positive_part, total
+from collector.interface.expression import Call, Constant, Expression, Name, call, positive_part, spell, total
 from collector.interface.problems import Place
 from collector.interface.rule_specs import Participation
 
@@ -102,14 +102,13 @@ class Books:
     def own_surplus(self, entity: str, business: str) -> Expression:
         """Return one business's surplus before participations, payments and default."""
         bookings = [b for b in self._own(entity) if b.business == business]
-        weights = [(b, SIGNS[b.category] * (1 - b.tax_rate)) for b in bookings]
         about = f"signed values after tax, {business.replace('_', ' ')} business"
-        return self._sum(entity, f"surplus_{business}", about, weights) if bookings else Constant(0.0)
+        return self._sum(entity, f"surplus_{business}", about, bookings, 1.0) if bookings else Constant(0.0)
 
     def latent_tax(self, entity: str, moment: Moment = FINAL) -> Expression:
         """Return the signed sum of latent tax: positive is a net asset."""
-        weights = [(b, -SIGNS[b.category] * b.tax_rate) for b in self._own(entity) if b.tax_rate]
-        own = self._sum(entity, "latent_tax", "signed latent tax", weights) if weights else Constant(0.0)
+        taxed = [booking for booking in self._own(entity) if booking.tax_rate]
+        own = self._sum(entity, "latent_tax", "signed latent tax", taxed, 0.0) if taxed else Constant(0.0)
         return total([own, *(signed_latent_tax(b, value) for b, value in self._stakes(entity, moment))])
 
     def non_linear_tax(self, entity: str, moment: Moment = FINAL) -> Expression:
@@ -147,29 +146,33 @@ class Books:
             is_final = isinstance(value, Name) and value.key == self.graph.bookings[entity][key].amount
             yield self.graph.bookings[entity][key], Name(key) if is_final else to_local(value, entity, self.graph.group)
 
-    def _sum(self, entity: str, name: str, about: str, weights: list[tuple[Booking, float]]) -> Name:
-        """Return the weighted sum of bookings plus their tax on the tax base. A table's columns are summed by row."""
+    def _sum(self, entity: str, name: str, about: str, bookings: list[Booking], share: float) -> Name:
+        """Return the signed sum of `share` x fair value + latent tax."""
         key, place = f"{entity}:{name}", Place(self.graph.group.submissions[entity].file)
         if key in self.graph.nodes:
             return Name(key)
-        by_table: dict[str, list[tuple[Submitted, float]]] = {}
+        alike: dict[tuple[str, str, float], list[Booking]] = {}
         terms: list[Expression] = []
-        for booking, weight in weights:
+        for booking in bookings:
             if isinstance(node := self.graph.nodes.get(booking.key), Submitted):
-                by_table.setdefault(node.table, []).append((node, weight))
+                alike.setdefault((node.table, booking.business, booking.tax_rate), []).append(booking)
             else:
-                terms.append(weight * Name(booking.key))
-        for table, columns in sorted(by_table.items()):
-            text = " + ".join(f"{weight:.12g} * {node.key}" for node, weight in columns).replace("+ -", "- ")
-            origin = Origin(
-                "sum", entity, text, about, place.file, table=table, summed=tuple(n.key for n, _ in columns)
-            )
-            summed = TableSum(
-                f"{key}[{table.partition('/')[2]}]", origin, table, tuple((n.column, w) for n, w in columns)
-            )
-            terms.append(self.graph.add(summed))
-        offset = sum(SIGNS[b.category] * b.tax_rate * b.tax_base for b, _ in weights)
+                terms.append(SIGNS[booking.category] * (share - booking.tax_rate) * Name(booking.key))
+        for (table, _, rate), read in sorted(alike.items()):
+            terms.append((share - rate) * self._table_sum(table, read, place))
+        offset = sum(SIGNS[b.category] * b.tax_rate * b.tax_base for b in bookings)
         return self.graph.derive(key, total([*terms, offset]), about, place)
+
+    def _table_sum(self, table: str, bookings: list[Booking], place: Place) -> Name:
+        """A table's columns of one business and tax rate are summed by row, once for the surplus and the tax."""
+        first, nodes = bookings[0], [self.graph.nodes[booking.key] for booking in bookings]
+        key = f"{first.entity}:sum[{table.partition('/')[2]}, {first.business}, taxed {first.tax_rate!r}]"
+        text = spell(total(float(SIGNS[b.category]) * Name(b.key) for b in bookings))
+        summed = tuple(booking.key for booking in bookings)
+        origin = Origin("sum", first.entity, text, "signed fair values", place.file, table=table, summed=summed)
+        columns = [node.column for node in nodes if isinstance(node, Submitted)]
+        signs = [float(SIGNS[booking.category]) for booking in bookings]
+        return self.graph.add(TableSum(key, origin, table, tuple(zip(columns, signs, strict=True))))
 
     def _suffix(self, entity: str, moment: Moment) -> str:
         """Return what tells this moment's nodes from others: nothing if the entity looks the same as in the end."""

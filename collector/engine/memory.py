@@ -9,7 +9,7 @@ from collector.engine.plan import Plan
 from collector.interface.problems import Place, Problems
 
 HELD_BYTES = 1_200_000_000
-"""Tables up to this much in all stay in memory; others are read again once the tail is known. Likewise formulas."""
+"""Tables that are slow to read stay in memory up to this much in all, and so do the results of formulas."""
 
 
 def is_users_formula(node: Node) -> bool:
@@ -27,8 +27,7 @@ def least_bytes(plan: Plan) -> int:
     members = max((len(copula.members) for copula in plan.copulas), default=0)
     per_path = 4 * moved + 12 * sampled + max(12 * members, 8 * computed) + 40
     sums = sum(lengths[node.table] for node in nodes if isinstance(node, TableSum))
-    widest = max((lengths[key] * len(source.columns) for key, source in group.tables.items()), default=0)
-    return group.paths * per_path + 8 * (sums + widest)
+    return group.paths * per_path + 8 * sums
 
 
 def available_bytes() -> int:

@@ -1,5 +1,6 @@
 """Choose, for every table and distribution, the row that each group path stands on."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -10,6 +11,7 @@ from collector.engine.columns import Column
 from collector.engine.ranking import rank_order
 from collector.interface.keys import KeySpace
 from collector.interface.streams import stream
+from collector.interface.table import Table
 from collector.measures.systematic import systematic_counts
 
 Placement = tuple[Index | None, bool]
@@ -19,8 +21,9 @@ Placement = tuple[Index | None, bool]
 def equal_use(rows: int, paths: int, random: np.random.Generator) -> Index:
     """Return rows in random order, each used equally often to within one."""
     repeats, extra = divmod(paths, rows)
-    index = np.concatenate((np.tile(np.arange(rows), repeats), random.choice(rows, extra, replace=False)))
-    return index.astype(np.int32)[rank_order(random.random(paths))]
+    more = random.choice(rows, extra, replace=False).astype(np.int32)
+    order = rank_order(random.random(paths))
+    return order if rows == paths else np.concatenate((np.tile(np.arange(rows, dtype=np.int32), repeats), more))[order]
 
 
 def equal_use_within(keys: Index, offsets: Integers, random: np.random.Generator) -> Index:
@@ -65,21 +68,33 @@ class Placements:
         index = self._indices[key][0]
         return np.arange(self.paths, dtype=np.int32) if index is None else index
 
-    def tie(self, source: str, key: str) -> None:
-        self._indices[source] = self._indices[key]
+    def bare(self) -> "Placements":
+        """Return a copy that can draw placements, and holds none of the tables' own."""
+        copied = copy.copy(self)
+        copied._indices = {name: self._indices[name] for name in self.spaces}
+        copied.kept = dict.fromkeys(self.kept, (None, False))
+        return copied
 
-    def scatter(self, source: str, rows: int, weights: Floats | None = None) -> None:
+    def draw(self, source: str, key: str, table: Table) -> Placement | None:
+        """Return where a free or nested table's rows go, before any copula."""
         if source in self.kept:
-            return
+            return None
+        if key == "none":
+            return self.scattered(source, len(table), table.weights)
+        if key in self and table.offsets is not None:
+            random = stream(self.seed, "resampling", source)
+            return equal_use_within(self.keys_on_paths(key), table.offsets, random), False
+        return None
+
+    def scattered(self, source: str, rows: int, weights: Floats | None = None) -> Placement:
         random = stream(self.seed, "resampling", source)
         index = equal_use(rows, self.paths, random) if weights is None else weighted_use(weights, self.paths, random)
-        self._indices[source] = index, weights is None and rows == self.paths
+        return index, weights is None and rows == self.paths
 
-    def nest(self, source: str, key: str, offsets: Integers) -> None:
-        if source in self.kept:
-            return
-        index = equal_use_within(self.keys_on_paths(key), offsets, stream(self.seed, "resampling", source))
-        self._indices[source] = index, False
+    def place(self, source: str, key: str, drawn: Placement | None) -> None:
+        """Without a drawn placement, the source is tied to its key."""
+        if source not in self.kept and (placement := drawn or self._indices.get(key)):
+            self._indices[source] = placement
 
     def move(self, sources: Iterable[str], origin: Index) -> None:
         """Give path p the rows that path `origin[p]` had."""

@@ -33,7 +33,7 @@ from collector.engine.ordering import post_order
 from collector.engine.plan import Plan
 from collector.engine.resampling import Placement, Placements
 from collector.engine.sampling import sample
-from collector.engine.store import TableStore, rows_of
+from collector.engine.store import TableStore
 from collector.engine.workers import SERIAL, Workers
 from collector.interface.problems import Problems
 from collector.interface.streams import stream
@@ -96,7 +96,6 @@ class Simulation:
         spared = formulas if 8 * self.paths * len(formulas) > HELD_BYTES else set()
         keep = {node.key for node in computed} - spared
         self._kept = self._compute([node.key for node in computed], keep, workers, problems, "Linking")
-        self.tables.extracts.clear()
         check_rates(self.plan, self._kept, problems)
         self.reconciliations = reconcile(self.plan, self._kept, problems)
 
@@ -121,7 +120,7 @@ class Simulation:
             values = sample(node.distribution, self.paths, stream(self.placements.seed, "distribution", node.key))
         if np.isfinite(values).all():
             self._samples[node.key] = values
-            self.placements.scatter(node.key, self.paths)
+            self.placements.place(node.key, "none", self.placements.scattered(node.key, self.paths))
         else:
             found.error(
                 node.place.problem("the distribution gives values that are not finite.", "Check its parameters.")
@@ -188,10 +187,9 @@ class Simulation:
         return {}
 
     def _from_table(self, node: Submitted | TableSum, opened: dict[str, Table]) -> Column:
-        if node.key in self.tables.extracts:
-            return self.placements.column(node.table, self.tables.extracts[node.key])
+        if (extract := self.tables.extract(node)) is not None:
+            return self.placements.column(node.table, extract)
+        assert isinstance(node, Submitted)
         if node.table not in opened:
             opened[node.table] = self.tables.table(node.table)
-        table = opened[node.table]
-        row_numbers = table.rows_of(node.column) if isinstance(node, Submitted) else None
-        return self.placements.column(node.table, rows_of(node, table), row_numbers)
+        return self.placements.column(node.table, opened[node.table].columns[node.column])

@@ -5,9 +5,13 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Self, TypeVar
 
+from collector.interface.cache import Cache
+
+S = TypeVar("S")
 A = TypeVar("A")
+F = TypeVar("F")
 R = TypeVar("R")
 
 Progress = Callable[[str, int, int], None]
@@ -25,9 +29,14 @@ def available_threads() -> int:
 class Workers:
     threads: int = 1
     progress: Progress | None = None
+    cache: Cache | None = None
     _pool: ThreadPoolExecutor | None = field(default=None, init=False)
 
-    def __enter__(self) -> "Workers":
+    @property
+    def is_remote(self) -> bool:
+        return False
+
+    def __enter__(self) -> Self:
         self._pool = ThreadPoolExecutor(self.threads) if self.threads > 1 else None
         return self
 
@@ -53,6 +62,12 @@ class Workers:
                 ahead.extend(self._pool.submit(work, later) for later in waiting)
                 yield ahead.popleft().result()
             self.report(stage, done + 1, len(items))
+
+    def spread(
+        self, work: Callable[[S, A], F], shared: S, items: Iterable[A], then: Callable[[A, F], R], stage: str = ""
+    ) -> Iterator[R]:
+        """Yield `then(item, work(shared, item))` in order. A cluster runs `work` elsewhere, so it must pickle."""
+        return self.map(lambda item: then(item, work(shared, item)), items, stage)
 
     def each(self, work: Callable[[A], object], items: Iterable[A], stage: str = "") -> None:
         for _ in self.map(work, items, stage):

@@ -1,13 +1,22 @@
 """Find input files by name, and remember which were used."""
 
 import hashlib
+import mmap
+import os
 import posixpath
-from collections.abc import Mapping
+import threading
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 from collector.errors import InputError, Problem
 from collector.interface.problems import did_you_mean
+
+MAPPED_BYTES = 4 * 2**20
+"""Larger files are mapped into memory, which saves a copy."""
+_WINDOW = 32 * 2**20
+_LOCKS: WeakValueDictionary[str, threading.Lock] = WeakValueDictionary()
 
 
 def beside(naming_file: str, name: str) -> str:
@@ -17,12 +26,18 @@ def beside(naming_file: str, name: str) -> str:
 
 def sha256_of(path: Path) -> str:
     with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+        if (size := os.fstat(stream.fileno()).st_size) < MAPPED_BYTES:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+        digest = hashlib.sha256()
+        for start in range(0, size, _WINDOW):
+            with mmap.mmap(stream.fileno(), min(_WINDOW, size - start), access=mmap.ACCESS_READ, offset=start) as part:
+                digest.update(part)
+        return digest.hexdigest()
 
 
-def _stamp(path: Path) -> tuple[int, int, int]:
-    status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns
+def lock_for(name: str) -> threading.Lock:
+    """Return the lock that keeps two threads from doing the same work on one file."""
+    return _LOCKS.setdefault(name, threading.Lock())
 
 
 @dataclass
@@ -36,7 +51,7 @@ class Files:
     root: Path
     stored: Mapping[str, Path] | None = None
     used: dict[str, Path] = field(default_factory=dict)
-    _stamps: dict[str, tuple[int, int, int]] = field(default_factory=dict)
+    _stamps: dict[str, object] = field(default_factory=dict)
     _hashes: dict[str, str] = field(default_factory=dict)
 
     def is_folder(self, name: str) -> bool:
@@ -55,35 +70,68 @@ class Files:
         inside = (path.relative_to(base).as_posix() for path in base.rglob("*") if path.is_file())
         return sorted(posixpath.normpath(posixpath.join(folder, name)) for name in inside)
 
+    def size(self, name: str) -> int:
+        return self._local(name).stat().st_size
+
     def path(self, name: str) -> Path:
         """Return where a file lies, and note it as an input."""
         try:
             if not self.exists(name):
-                raise InputError(Problem("the file does not exist.", self._nearest(name), file=name))
-            path = self.root / name if self.stored is None else self.stored[name]
+                known = [posixpath.basename(other) for other in self._siblings(name)]
+                remedy = did_you_mean(posixpath.basename(name), known, "A path is relative to the file that names it.")
+                raise InputError(Problem("the file does not exist.", remedy, file=name))
+            self._watch(name)
+            path = self._local(name)
             path.open("rb").close()
-            self._stamps.setdefault(name, _stamp(path))
         except OSError as error:
             remedy = "Check its name and permissions, and close it in other programs."
-            raise InputError(Problem(f"the file cannot be read ({error.strerror}).", remedy, file=name)) from error
-        self.used[name] = path
+            cause = f"the file cannot be read ({error.strerror or error})."
+            raise InputError(Problem(cause, remedy, file=name)) from error
         return path
+
+    def watch(self, names: Iterable[str]) -> None:
+        """Note as inputs files that another process is going to read."""
+        for name in filter(self.exists, names):
+            self._watch(name)
 
     def sha256(self, name: str) -> str:
         if name not in self._hashes:
-            self._hashes[name] = sha256_of(self.path(name))
+            path = self.path(name)
+            with lock_for(str(path)):
+                self._hashes[name] = self._hashes.get(name) or sha256_of(path)
         return self._hashes[name]
 
-    def check_unchanged(self) -> None:
-        """Refuse if a file was written since it was first opened: its hash might not be that of the numbers used."""
-        changed = [name for name, path in self.used.items() if not path.exists() or _stamp(path) != self._stamps[name]]
-        if changed:
-            raise InputError(Problem("the file changed while it was in use.", "Try again.", file=n) for n in changed)
+    def is_hashed(self, name: str) -> bool:
+        return name in self._hashes
 
-    def _nearest(self, name: str) -> str:
-        folder = self.root / posixpath.dirname(name)
+    def note_sha256(self, name: str, sha256: str) -> None:
+        if self._hashes.setdefault(name, sha256) != sha256:
+            raise InputError(_changed(name))
+
+    def check_unchanged(self, names: Iterable[str] | None = None) -> None:
+        """Refuse if a file was written since it was first opened: its hash might not be that of the numbers used."""
+        watched = list(self._stamps if names is None else names)
+        if changed := [name for name in watched if not self.exists(name) or self._stamp(name) != self._stamps[name]]:
+            raise InputError(map(_changed, changed))
+
+    def _watch(self, name: str) -> None:
+        if name not in self._stamps:
+            self._stamps.setdefault(name, self._stamp(name))
+            self.used[name] = self.root / name if self.stored is None else self.stored[name]
+
+    def _local(self, name: str) -> Path:
+        return self.root / name if self.stored is None else self.stored[name]
+
+    def _stamp(self, name: str) -> object:
+        status = self._local(name).stat()
+        return status.st_ino, status.st_size, status.st_mtime_ns
+
+    def _siblings(self, name: str) -> list[str]:
         if self.stored is not None:
-            known = [posixpath.basename(other) for other in self.stored]
-        else:
-            known = [path.name for path in folder.iterdir()] if folder.is_dir() else []
-        return did_you_mean(posixpath.basename(name), known, "A path is relative to the file that names it.")
+            return list(self.stored)
+        folder = self.root / posixpath.dirname(name)
+        return [path.name for path in folder.iterdir()] if folder.is_dir() else []
+
+
+def _changed(name: str) -> Problem:
+    return Problem("the file changed while it was in use.", "Try again.", file=name)

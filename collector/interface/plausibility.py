@@ -10,7 +10,7 @@ from collector.errors import Problem
 from collector.interface.entity_spec import Entry
 from collector.interface.problems import Place, counted
 from collector.interface.table import Table
-from collector.interface.table_source import TableSource, column_of
+from collector.interface.table_source import TableSource
 from collector.measures.levels import percent
 
 ROWS_IN_TAIL = 10
@@ -20,7 +20,8 @@ UNIT_SLIP = 300
 
 
 def doubts_about_values(entry: Entry, values: Floats, place: Place) -> Iterator[Problem]:
-    if entry.category == "liability" and np.count_nonzero(values < 0) > np.count_nonzero(values) / 2:
+    negative = np.count_nonzero(values < 0) if entry.category == "liability" else 0
+    if negative and negative > np.count_nonzero(values > 0):
         cause = "this liability is mostly negative, so it adds to the capital."
         yield place.problem(cause, 'Liabilities are positive; for a result of either sign use category = "netted".')
     if entry.tax_base and entry.category in ("asset", "liability"):
@@ -38,16 +39,16 @@ def doubts_about_table(source: TableSource, table: Table, tail: Fraction, paths:
     if (spec.key == "none" or spec.nested) and len(table) > paths:
         cause = f"the table has {len(table):,} rows and the group {paths:,} paths, so a random part of it is used."
         yield place.problem(cause, "Run more paths to use every row.")
-    if spec.key != "none" and not spec.nested:
-        for column in source.columns:
-            if column in table.columns and _is_sorted(table.columns[column]):
-                cause = "the values rise or fall with the key, as if sorted; they would then be on the wrong scenarios."
-                remedy = "Deliver each result with the key of the scenario that produced it."
-                yield Problem(cause, remedy, table.label, column=column)
-    for entry in source.readers:
+
+
+def doubts_about_column(source: TableSource, label: str, column: str, values: Floats) -> Iterator[Problem]:
+    readers = source.readers_by_column.get(column, ())
+    if readers and source.spec.key != "none" and not source.spec.nested and _is_sorted(values):
+        cause = "the values rise or fall with the key, as if sorted; they would then be on the wrong scenarios."
+        yield Problem(cause, "Deliver each result with the key of the scenario that produced it.", label, column=column)
+    for entry in readers:
         if isinstance(entry, Entry) and entry.statistic == "sum":
-            column = column_of(entry, spec)
-            yield from doubts_about_values(entry, table.columns[column], Place(table.label, f'column "{column}"'))
+            yield from doubts_about_values(entry, values, Place(label, f'column "{column}"'))
 
 
 def _is_sorted(values: Floats) -> bool:

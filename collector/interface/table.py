@@ -1,5 +1,6 @@
 """A submitted table in memory."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from collector.arrays import Floats, Integers
@@ -40,7 +41,7 @@ class Table:
     """
 
     label: str
-    columns: dict[str, Floats]
+    columns: Mapping[str, Floats]
     row_numbers: Integers
     """The row of the file that each row comes from; -1 where zeros were filled in."""
     row_numbers_by_column: dict[str, Integers] = field(default_factory=dict)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from collector.interface.entity_spec import Variable
@@ -55,9 +56,16 @@ class TableSource:
     def place(self) -> Place:
         return Place(self.declared_in, f'table "{self.spec.id}"')
 
+    @cached_property
+    def readers_by_column(self) -> dict[str, list[Variable]]:
+        readers: dict[str, list[Variable]] = {}
+        for reader in self.readers:
+            readers.setdefault(column_of(reader, self.spec), []).append(reader)
+        return readers
+
     @property
     def columns(self) -> list[str]:
-        return sorted({column_of(reader, self.spec) for reader in self.readers})
+        return sorted(self.readers_by_column)
 
     @property
     def event_header(self) -> str:
@@ -78,6 +86,10 @@ class TableSource:
             headers[self.event_header] = "key"
         weights = [spec.weight_column] if spec.weight_column else []
         return headers | {column: "number" for column in (*self.columns, *weights) if column not in headers}
+
+    def file_names(self, files: Files) -> list[str]:
+        name = self.declared_in if self.sections is not None else beside(self.declared_in, self.spec.file)
+        return files.below(name) if files.is_folder(name) else [name]
 
     def open(self, files: Files) -> Sheet:
         if self.sections is None:

@@ -1,9 +1,13 @@
 """Read a submitted table, check its keys, and put its rows in order."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
 from collector.arrays import Floats, Integers
 from collector.errors import Problem
+from collector.interface.batched import BatchedColumns, columns_of
 from collector.interface.event_tables import read_event_table
 from collector.interface.group import Group
 from collector.interface.keys import KeyColumn, KeySpace, implied_space
@@ -43,29 +47,37 @@ def _read_rows(source: TableSource, sheet: Sheet, space: KeySpace | None, found:
     spec = source.spec
     if not len(sheet) and spec.missing != "zero":
         raise Place(sheet.label).refuse("the table has no rows.", "Deliver its values below the header.")
-    columns: dict[str, Floats] = {}
+    columns: Mapping[str, Floats] = {}
     with found.gathering():
-        columns = sheet.numbers(source.columns)
+        columns = sheet.numbers(source.columns) if spec.nested else columns_of(sheet, source.columns)
     by_column = {name: sheet.rows_of(name) for name in columns} if spec.layout == "long" else {}
     table = Table(sheet.label, columns, sheet.row_numbers, by_column)
     if spec.key == "none":
         weights = _weights(sheet, spec.weight_column, found) if spec.weight_column else None
-        found.stop_on_errors()
+        _stop_on_errors(columns, found)
         return Table(sheet.label, columns, sheet.row_numbers, by_column, weights=weights)
     with found.gathering():
         keys = sheet.keys(spec.key_header)
         keyed = KeyColumn(keys if spec.first_key else keys + 1, sheet.row_numbers, sheet.label, spec.key_header)
         space = space or implied_space(spec.key, keyed.keys, spec.years)
         if len(keys) == len(space.keys) and not spec.nested and np.array_equal(keyed.keys, space.keys):
-            found.stop_on_errors()
+            _stop_on_errors(columns, found)
             return table
         positions, counts = _place_keys(source, keyed, space, found)
-    found.stop_on_errors()
+    _stop_on_errors(columns, found)
     if not spec.nested:
         return _spread(table, positions, len(counts))
     return _nest(
         table, np.arange(len(table)) if spec.sample_column else _by_content(table, positions), positions, counts
     )
+
+
+def _stop_on_errors(columns: Mapping[str, Floats], found: Problems) -> None:
+    """Before a table is refused, the columns that have not been decoded yet get their say."""
+    for name in columns if found.errors else ():
+        with found.gathering():
+            columns.get(name)
+    found.stop_on_errors()
 
 
 def _place_keys(source: TableSource, keyed: KeyColumn, space: KeySpace, found: Problems) -> tuple[Integers, Integers]:
@@ -97,10 +109,18 @@ def _weights(sheet: Sheet, column: str, found: Problems) -> Floats | None:
 
 def _spread(table: Table, destination: Integers, size: int, offsets: Integers | None = None) -> Table:
     """Move row i to `destination[i]`, and fill the rows that nothing lands on with zeros."""
-    columns = {name: np.zeros(size) for name in table.columns}
+
+    def arrange(values: Floats) -> Floats:
+        placed = np.zeros(size)
+        placed[destination] = values
+        return placed
+
+    columns: Mapping[str, Floats]
+    if isinstance(table.columns, BatchedColumns):
+        columns = replace(table.columns, arrange=arrange)
+    else:
+        columns = {name: arrange(values) for name, values in table.columns.items()}
     numbers = {name: np.full(size, -1) for name in (None, *table.row_numbers_by_column)}
-    for name, values in table.columns.items():
-        columns[name][destination] = values
     for column, placed in numbers.items():
         placed[destination] = table.rows_of(column or "")
     by_column = {name: numbers[name] for name in table.row_numbers_by_column}

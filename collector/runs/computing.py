@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from collector.arrays import Floats, Integers
-from collector.engine.columns import Column
 from collector.engine.periods import simulate_period
 from collector.engine.simulation import Simulation
 from collector.engine.workers import Workers
@@ -12,9 +11,10 @@ from collector.interface.group_spec import GROUP
 from collector.interface.problems import Problems
 from collector.measures.tail import Yardstick
 from collector.runs.groupings import GROUPINGS
+from collector.runs.inspection import Findings
 from collector.runs.summariser import Part, Summariser
 from collector.runs.summary import Summary
-from collector.runs.survey import visit
+from collector.runs.survey import survey
 from collector.runs.trace import Trace
 from collector.runs.tracer import Tracer, crucial_paths
 
@@ -53,18 +53,16 @@ def compute_results(
     if traced is None:
         traced = crucial_paths(capitals, sorted({yardstick.tail for yardstick in yardsticks}), ledger)
     summariser = Summariser(simulation, scopes, yardsticks, GROUPINGS, workers, STANDALONE_BYTES)
-    tracer, lines = Tracer(simulation, traced), summariser.nodes
+    tracer = Tracer(simulation, traced)
     amounts = {booking.amount for booking in ledger.bookings.values()}
+    for owner, owned in tracer.nodes.items():
+        request = tracer.ask(owner, summariser.request_of(owner))
+        request.signs |= {n: set() for n in owned if (":" not in n or n in amounts) and n not in request.signs}
 
-    def work(owner: str, columns: dict[str, Column]) -> Part:
-        tracer.visit(owner, columns)
-        return summariser.visit(
-            owner, columns, [n for n in tracer.nodes.get(owner, ()) if ":" not in n or n in amounts]
-        )
+    def conclude(owner: str, found: Findings) -> Part:
+        tracer.note(found)
+        return summariser.conclude(owner, found)
 
-    keys = {
-        owner: [*tracer.nodes.get(owner, ()), *lines.get(owner, ())] for owner in tracer.nodes.keys() | lines.keys()
-    }
-    for part in visit(simulation, keys, work, workers, "Allocating"):
+    for part in survey(simulation, summariser.requests, conclude, workers, "Allocating"):
         summariser.add(part)
     return Results(capital, details, summariser.finish(), tracer.finish())

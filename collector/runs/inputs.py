@@ -4,6 +4,7 @@ from pathlib import Path
 
 from collector.errors import InputError, Problem
 from collector.interface.files import Files
+from collector.interface.remote_files import RemoteFiles, as_url
 from collector.runs.manifest import INPUTS, InputFile
 from collector.runs.stored import StoredRun
 
@@ -13,21 +14,26 @@ def bundled_name(file: InputFile) -> str:
     return f"{INPUTS}/{file.sha256[:16]}/{Path(file.name).name}"
 
 
-def checked_inputs(run: StoredRun) -> Files:
-    """Return the run's inputs and nothing else, or raise with every one that is missing or changed."""
+def _find(run: StoredRun) -> Files:
     manifest = run.manifest
     if run.inputs is None and (run.folder / INPUTS).is_dir():
-        root, stored = run.folder, {file.name: run.folder / bundled_name(file) for file in manifest.inputs}
-    else:
-        places = [run.inputs] if run.inputs else [(run.folder / folder).resolve() for folder in manifest.input_folders]
-        root = next(
-            (place for place in places if (place / manifest.group_file).is_file()), places[-1] if places else run.folder
-        )
-        stored = {file.name: root / file.name for file in manifest.inputs}
-    files = Files(root, stored)
-    problems = []
-    for file in manifest.inputs:
-        if not stored[file.name].is_file():
+        return Files(run.folder, {file.name: run.folder / bundled_name(file) for file in manifest.inputs})
+    if url := as_url(run.inputs):
+        return RemoteFiles(Path(url), url=url)
+    if run.inputs is None and (url := next(filter(as_url, manifest.input_folders), None)):
+        # A run may come from anyone, so no address in it is followed unasked.
+        raise InputError(Problem("this needs the inputs.", f"To fetch them, give --inputs {url}", file=run.label))
+    places = [run.inputs] if run.inputs else [(run.folder / folder).resolve() for folder in manifest.input_folders]
+    root = next((place for place in places if (place / manifest.group_file).is_file()), (run.folder, *places)[-1])
+    return Files(root, {file.name: root / file.name for file in manifest.inputs})
+
+
+def checked_inputs(run: StoredRun) -> Files:
+    """Return the run's inputs and nothing else, or raise with every one that is missing or changed."""
+    files, problems = _find(run), []
+    root = files.url if isinstance(files, RemoteFiles) else files.root
+    for file in run.manifest.inputs:
+        if not (files.exists(file.name) if files.stored is None else files.stored[file.name].is_file()):
             remedy = "Restore it, name the group file's new folder with --inputs, or use the run's archive."
             problems.append(Problem(f"this input is needed, and is no longer in {root}.", remedy, file=file.name))
         elif files.sha256(file.name) != file.sha256:

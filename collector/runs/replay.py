@@ -18,10 +18,11 @@ from collector.measures.tail import Yardstick
 from collector.runs.computing import simulate_group
 from collector.runs.groupings import Grouping
 from collector.runs.inputs import checked_inputs
+from collector.runs.inspection import Request
 from collector.runs.stored import StoredRun
 from collector.runs.summariser import Summariser
 from collector.runs.summary import Summary
-from collector.runs.survey import Values, by_owner, visit
+from collector.runs.survey import Values, by_owner, survey
 from collector.runs.trace import Trace
 from collector.runs.tracer import Tracer
 
@@ -95,12 +96,13 @@ class Replay:
         values = self.values
         with Workers(available_threads()) as workers:
             summariser = Summariser(values, [scope], yardsticks, groupings, workers)
-            for part in visit(values, summariser.nodes, summariser.visit, workers):
+            for part in survey(values, summariser.requests, summariser.conclude, workers):
                 summariser.add(part)
         return summariser.finish()
 
     def trace(self, paths: Integers) -> Trace:
         tracer = Tracer(self.simulation, np.unique(paths))
+        requests = {owner: tracer.ask(owner, Request(self.simulation.paths)) for owner in tracer.nodes}
         with Workers(available_threads()) as workers:
-            list(visit(self.values, tracer.nodes, tracer.visit, workers))
+            list(survey(self.values, requests, lambda _, found: tracer.note(found), workers))
         return tracer.finish()

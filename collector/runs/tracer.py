@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from collector.arrays import Floats, Integers
-from collector.engine.columns import Column
 from collector.engine.graph import SCENARIO
 from collector.engine.ledger import Ledger
 from collector.engine.simulation import Simulation
 from collector.interface.group_spec import GROUP
 from collector.measures.tail import worst_paths
+from collector.runs.inspection import Findings, Request
 from collector.runs.survey import by_owner
 from collector.runs.trace import EVENT_FIELDS, Trace
 
@@ -53,7 +53,7 @@ def _in_turn(orders: list[Integers]) -> Integers:
 
 
 class Tracer:
-    """Hand each entity's columns to `visit`, and then call `finish`."""
+    """Have `ask` complete each entity's request, hand the findings to `note`, and then call `finish`."""
 
     def __init__(self, simulation: Simulation, paths: Integers) -> None:
         ledger = simulation.plan.ledger
@@ -64,16 +64,17 @@ class Tracer:
         self._rows: dict[str, Integers] = {}
         self._source: dict[str, str] = {}
 
-    def visit(self, owner: str, columns: Mapping[str, Column]) -> None:
-        sources: dict[tuple[int, int], str] = {}
-        for node in self.nodes.get(owner, ()):
-            column = columns[node]
-            rows = column.rows_at(self.paths)
-            self._values[self._line_of[node]] = column.values[rows]
-            if column.row_numbers is not None:
-                self._source[node] = sources.setdefault((id(column.row_numbers), id(column.index)), node)
-                if self._source[node] == node:
-                    self._rows[node] = column.row_numbers[rows]
+    def ask(self, owner: str, request: Request) -> Request:
+        request.traced_paths, request.traced = self.paths, frozenset(self.nodes[owner])
+        return request
+
+    def note(self, found: Findings) -> None:
+        for node, values in found.values.items():
+            self._values[self._line_of[node]] = values
+        sources: dict[bytes, str] = {}
+        for node, rows in sorted(found.rows.items()):
+            self._source[node] = sources.setdefault(rows.tobytes(), node)
+            self._rows[self._source[node]] = rows
 
     def finish(self) -> Trace:
         line_of = {source: line for line, source in enumerate(sorted(self._rows))}
@@ -103,8 +104,8 @@ class Tracer:
                 shared.peril,
                 shared.region,
             )
-        for key, table in sorted(simulation.tables.held.items()):
-            if (events := table.events) is not None:
+        for key, digest in sorted(simulation.tables.digests.items()):
+            if digest.held is not None and (events := digest.held.events) is not None:
                 for column, losses in sorted(events.losses.items()):
                     add(key, column, events.year + 1, events.event, events.row_numbers, losses, None, None)
         return found

@@ -2,37 +2,31 @@
 
 import os
 import platform
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
-import numpy as np
-
 from collector.engine.graph import SCENARIO
-from collector.engine.periods import simulate_periods
-from collector.engine.simulation import Simulation
 from collector.engine.workers import Workers
 from collector.errors import InputError, Problem
 from collector.interface.files import Files, sha256_of
 from collector.interface.group import Group, load_group
 from collector.interface.problems import Problems
+from collector.interface.remote_files import RemoteFiles
 from collector.interface.staging import check_free, staged
-from collector.runs.computing import compute_results
 from collector.runs.manifest import (
-    CAPITAL,
-    DETAILS,
-    LEDGER,
     MANIFEST,
     RUN_FORMAT,
     InputFile,
     Manifest,
-    PeriodFacts,
     ScenarioFacts,
     Settings,
-    period_folder,
     stored_levels,
 )
-from collector.runs.storage import SUMMARY, write_json, write_paths, write_trace
+from collector.runs.storage import write_json
 
 _LIBRARIES = ("risk-collector", "numpy", "scipy", "numba", "pyarrow", "pydantic")
 
@@ -49,14 +43,19 @@ def write_run(
     check_free(out, overwrite, MANIFEST)
     problems = Problems()
     group = load_group(files, group_file, problems, paths, seed)
+    with _hashing_ahead(group, workers):
+        # Loading numba holds the interpreter, but leaves the other cores free.
+        from collector.engine.periods import simulate_periods
+        from collector.runs.period_files import write_period
+
     simulations = simulate_periods(group, workers, problems)
     simulation, settings = next(simulations), _settings(group, workers.threads)
     if inside := [name for name, path in files.used.items() if path.resolve().is_relative_to(out.resolve())]:
         raise InputError(Problem(f"the input {inside[0]} lies in it.", "Write the run elsewhere.", file=str(out)))
-    table_files = dict(sorted(simulation.tables.labels.items()))
+    table_files = {key: digest.label for key, digest in simulation.tables.digests.items()}
     with staged(out, overwrite, MANIFEST) as folder:
-        periods = [_write_period(simulation, settings, folder, workers)]
-        periods += [_write_period(simulation, settings, folder, workers) for simulation in simulations]
+        periods = [write_period(simulation, settings, folder, workers)]
+        periods += [write_period(simulation, settings, folder, workers) for simulation in simulations]
         manifest = Manifest(
             format=RUN_FORMAT,
             created=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -76,24 +75,30 @@ def write_run(
         write_json(manifest, folder / MANIFEST, indent=1)
 
 
-def _write_period(simulation: Simulation, settings: Settings, run: Path, workers: Workers) -> PeriodFacts:
-    results = compute_results(simulation, settings.stored_yardsticks, workers)
-    folder = run / period_folder(simulation.plan.group.period)
-    folder.mkdir(parents=True, exist_ok=True)
-    jobs = (
-        lambda: write_paths({"path": np.arange(1, simulation.paths + 1), **results.capital}, folder / CAPITAL),
-        lambda: write_paths(results.details, folder / DETAILS),
-        lambda: write_json(simulation.plan.ledger, folder / LEDGER),
-        lambda: write_json(results.summary, folder / SUMMARY),
-        lambda: write_trace(results.trace, folder),
-    )
-    workers.each(lambda job: job(), jobs, "Writing")
-    return PeriodFacts(tuple(simulation.dependence), tuple(simulation.reconciliations))
+@contextmanager
+def _hashing_ahead(group: Group, workers: Workers) -> Iterator[None]:
+    """Hash the tables' files, last first, for as long as the block runs."""
+    files, done = group.files, threading.Event()
+
+    def work() -> None:
+        # Whoever reads a table reports what is wrong with its file.
+        with suppress(InputError, OSError):
+            for name in (name for source in reversed(group.tables.values()) for name in source.file_names(files)):
+                if done.is_set():
+                    return
+                workers.cache.sha256(files, name) if workers.cache else files.sha256(name)
+
+    if workers.threads > 1 and not workers.is_remote:
+        threading.Thread(target=work, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
 
 
 def _hashed_inputs(files: Files, workers: Workers) -> tuple[InputFile, ...]:
     def hashed(name: str) -> InputFile:
-        return InputFile(name, files.sha256(name), files.used[name].stat().st_size)
+        return InputFile(name, files.sha256(name), files.size(name))
 
     inputs = tuple(workers.map(hashed, sorted(files.used), "Hashing"))
     files.check_unchanged()
@@ -121,6 +126,8 @@ def _scenario_facts(group: Group) -> ScenarioFacts | None:
 
 
 def _input_folders(files: Files, out: Path) -> tuple[str, ...]:
+    if isinstance(files, RemoteFiles):
+        return (files.url,)
     if files.stored is not None:
         return ()
     root = files.root.resolve()

@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 from collector.arrays import Floats, Integers
 from collector.errors import InputError, Problem
 from collector.interface import limits
-from collector.interface.files import Files
+from collector.interface.files import MAPPED_BYTES, Files
 from collector.interface.problems import some
 from collector.interface.reading.arrow import Column, from_numpy, from_texts
 from collector.interface.reading.cells import Cells
@@ -75,6 +75,7 @@ class _Part:
         # Text stays in dictionary form until its size is known.
         texts = [column for column in stored if holds_text(self.schema.field(column).type)]
         settings = {"read_dictionary": texts, "pre_buffer": False, "page_checksum_verification": True}
+        settings["memory_map"] = 8 * self.height * self.metadata.num_columns >= MAPPED_BYTES
         with _decoding(self.name), pq.ParquetFile(self.path, metadata=self.metadata, **settings) as file:
             table = file.read_row_groups(list(self.row_groups), columns=stored, use_threads=False)
             if stored and table.num_rows != self.height:
@@ -111,6 +112,10 @@ class ParquetSheet(Sheet):
     @cached_property
     def row_numbers(self) -> Integers:
         return np.arange(1, len(self) + 1)
+
+    def decodes_on_demand(self, columns: Sequence[str]) -> bool:
+        numeric = set(range(len(self.columns))) - set(self._text_positions())
+        return all(self._position(column) in numeric for column in columns)
 
     def _cells(self, positions: Sequence[int]) -> list[Cells]:
         return self._decode([self._stored_names[position] for position in positions])

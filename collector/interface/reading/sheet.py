@@ -58,6 +58,10 @@ class Sheet(ABC):
         """Return the reasons to doubt that every row of these numbers is data."""
         return []
 
+    def decodes_on_demand(self, columns: Sequence[str]) -> bool:
+        """Return whether these columns are stored as numbers that can be read one without the others."""
+        return False
+
     def rows_of(self, column: str) -> Integers:
         """Return the row that each value of a column came from."""
         return self.row_numbers

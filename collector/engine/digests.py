@@ -1,0 +1,145 @@
+"""The first pass over one table: check it, draw its rows' places, and take from it what the plan needs.
+
+A digest depends on nothing but the table and its job, so it can be made on any machine and kept for the next run.
+"""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+
+import numpy as np
+
+from collector.arrays import Floats
+from collector.engine import kernels
+from collector.engine.events import with_annual_columns
+from collector.engine.nodes import Submitted, TableSum
+from collector.engine.resampling import Placement, Placements
+from collector.errors import Problem
+from collector.interface.batched import BatchedColumns
+from collector.interface.cache import WORTHWHILE_BYTES, Cache, cache_key
+from collector.interface.group import Group
+from collector.interface.plausibility import doubts_about_column, doubts_about_table
+from collector.interface.problems import Problems
+from collector.interface.table import Table
+from collector.interface.tables import read_table
+
+_INDEX = ":index"
+
+
+@dataclass(frozen=True)
+class Site:
+    """What the work on all tables has in common."""
+
+    group: Group
+    placements: Placements
+    cache: Cache | None = None
+    remote: bool = False
+    """The work is done in another process."""
+
+    def read(self, table: str, found: Problems) -> Table:
+        read = read_table(self.group.tables[table], self.group, found)
+        return read if read.events is None else with_annual_columns(read, table, self.placements.seed)
+
+    def hashes(self, table: str) -> dict[str, str]:
+        files = self.group.files
+        names = self.group.tables[table].file_names(files)
+        return {name: self.cache.sha256(files, name) if self.cache else files.sha256(name) for name in names}
+
+
+@dataclass(frozen=True)
+class TableJob:
+    table: str
+    wanted: Sequence[Submitted | TableSum]
+    rows_to_hold: float
+
+
+@dataclass(frozen=True)
+class Digest:
+    label: str = ""
+    errors: Sequence[Problem] = ()
+    warnings: Sequence[Problem] = ()
+    placement: Placement | None = None
+    """For a free or nested table that no earlier period has placed."""
+    extracts: dict[str, Floats] = field(default_factory=dict)
+    """By node, in the order of the rows."""
+    held: Table | None = None
+    hashes: dict[str, str] = field(default_factory=dict)
+    cache_key: str | None = None
+
+
+def digest_table(site: Site, job: TableJob) -> Digest:
+    found = Problems()
+    with found.gathering():
+        hashes = site.hashes(job.table) if site.cache or site.remote else {}
+        key = _key(site, job, hashes)
+        digest = _load(site.cache, key) if site.cache and key else None
+        if digest is None:
+            digest = _digest(site, job, found)
+            if site.cache and key:
+                # Were the file changed meanwhile, the digest would be kept under the wrong hash.
+                site.group.files.check_unchanged(hashes)
+                _save(site.cache, key, digest)
+        return replace(digest, hashes=hashes, cache_key=key)
+    return Digest(errors=found.errors, warnings=found.warnings)
+
+
+def _digest(site: Site, job: TableJob, found: Problems) -> Digest:
+    group, source = site.group, site.group.tables[job.table]
+    table = site.read(job.table, found)
+    found.extend([], doubts_about_table(source, table, group.spec.reporting.level, group.paths))
+    placement = site.placements.draw(source.key, source.spec.key, table)
+    extracts = {node.key: np.zeros(len(table)) for node in job.wanted if isinstance(node, TableSum)}
+    uses: dict[str, list[tuple[str, float | None]]] = {}
+    for node in job.wanted:
+        for column, weight in node.terms if isinstance(node, TableSum) else [(node.column, None)]:
+            uses.setdefault(column, []).append((node.key, weight))
+    for column in sorted(table.columns):
+        with found.gathering():
+            values = table.columns[column]
+            found.extend([], doubts_about_column(source, table.label, column, values))
+            for key, weight in uses.get(column, ()):
+                if weight is None:
+                    extracts[key] = values
+                else:
+                    kernels.add_scaled(values, weight, extracts[key])
+    found.stop_on_errors()
+    if table.weights is not None and placement is not None:
+        found.warn(_weighting_error(table, table.weights, placement))
+    small = len(table) <= job.rows_to_hold and not site.remote and not isinstance(table.columns, BatchedColumns)
+    return Digest(table.label, (), found.warnings, placement, extracts, table if small or table.events else None)
+
+
+def _weighting_error(table: Table, weights: Floats, placement: Placement) -> Problem:
+    index, _ = placement
+    assert index is not None
+    means = [(name, float((v * weights).sum()), float(v[index].mean())) for name, v in table.columns.items()]
+    name, exact, drawn = max(means, key=lambda mean: abs(mean[2] - mean[1]) / (abs(mean[1]) or 1.0))
+    cause = f"the weighted rows became {len(index):,} equal paths. "
+    cause += f"The mean that moved most went from {exact:,.8g} to {drawn:,.8g}."
+    return Problem(cause, "More paths make the difference smaller.", table.label, column=name)
+
+
+def _key(site: Site, job: TableJob, hashes: dict[str, str]) -> str | None:
+    """Return a hash of all that the digest depends on, if it is worth keeping."""
+    group, source = site.group, site.group.tables[job.table]
+    if not site.cache or source.spec.has_events or sum(map(group.files.size, hashes)) < WORTHWHILE_BYTES:
+        return None
+    wanted = [(node.key, node.terms if isinstance(node, TableSum) else node.column) for node in job.wanted]
+    scenarios = group.scenarios and (group.scenarios.id, group.scenarios.content_hash)
+    run = (group.paths, group.spec.seed, group.period, group.spec.periods, group.spec.reporting.level, scenarios)
+    return cache_key(source, hashes, wanted, run, sorted(group.spaces), sorted(site.placements.spaces))
+
+
+def _save(cache: Cache, key: str, digest: Digest) -> None:
+    index, each_once = digest.placement or (None, False)
+    content = [digest.label, [asdict(warning) for warning in digest.warnings], each_once]
+    cache.save(key, content, digest.extracts | ({} if index is None else {_INDEX: index}))
+    cache.trim(cache.limit)
+
+
+def _load(cache: Cache, key: str) -> Digest | None:
+    if (found := cache.load(key)) is None:
+        return None
+    (label, warnings, each_once), arrays = found
+    placement = (arrays[_INDEX], each_once) if _INDEX in arrays else None
+    extracts = {name: values for name, values in arrays.items() if name != _INDEX}
+    return Digest(label, (), [Problem(**warning) for warning in warnings], placement, extracts)

@@ -1,0 +1,138 @@
+"""Take from one entity's columns, one at a time, all that a run stores about them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from collector.arrays import Floats, Index, Integers
+from collector.engine import kernels
+from collector.engine.columns import Column
+from collector.measures.tail import Yardstick, required_capitals, sample_mean
+from collector.runs.summary import Statistics
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The Euler weights of all yardsticks, end to end."""
+
+    paths: Integers
+    weights: Floats
+    offsets: Integers
+
+
+@dataclass
+class Request:
+    """What is wanted of one entity's nodes."""
+
+    paths: int
+    yardsticks: Sequence[Yardstick] = ()
+    signs: dict[str, set[int]] = field(default_factory=dict)
+    """The nodes whose statistics are wanted, each with the signs under which its stand-alone capital is."""
+    weights: dict[str, Weights] = field(default_factory=dict)
+    """By scope."""
+    scopes: dict[str, set[str]] = field(default_factory=dict)
+    """By node: the scopes under whose weights its mean is wanted."""
+    cells: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
+    """By node: the sums that it goes into, and its weight in each."""
+    traced_paths: Integers = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    traced: frozenset[str] = frozenset()
+
+    @property
+    def nodes(self) -> list[str]:
+        return sorted({*self.signs, *self.traced})
+
+
+@dataclass
+class Profile:
+    """What a node's distribution alone decides."""
+
+    statistics: Statistics
+    capitals: dict[int, list[float]]
+    """By sign, for each yardstick."""
+
+
+@dataclass
+class Findings:
+    profiles: dict[str, Profile] = field(default_factory=dict)
+    tail_means: dict[str, dict[str, list[float]]] = field(default_factory=dict)
+    """By scope and node."""
+    cells: dict[int, Floats] = field(default_factory=dict)
+    """On every path."""
+    values: dict[str, Floats] = field(default_factory=dict)
+    """On the traced paths."""
+    rows: dict[str, Integers] = field(default_factory=dict)
+    """The file's row on the traced paths."""
+
+
+@dataclass
+class _Placed:
+    """The lookups and sums of neighbouring columns that share an index."""
+
+    first: Column
+    request: Request
+    weighted: dict[str, Index] = field(default_factory=dict)
+    cells: dict[int, Floats] = field(default_factory=dict)
+
+    def fits(self, column: Column) -> bool:
+        return column.index is self.first.index and len(column.values) == len(self.first.values)
+
+    @cached_property
+    def traced(self) -> Index:
+        return self.first.rows_at(self.request.traced_paths)
+
+    @cached_property
+    def used(self) -> Index | None:
+        """In the order of the rows, a mean is the same to the bit wherever a copula has put them."""
+        first = self.first
+        return None if first.index is None or first.each_once or first.is_constant else np.sort(first.index)
+
+    def close(self, found: Findings) -> None:
+        """The columns have been summed by row, so that they are gathered only once."""
+        for cell, by_row in self.cells.items():
+            on_paths = Column(by_row, self.first.index).on_paths(self.request.paths)
+            if cell in found.cells:
+                kernels.add_scaled(found.cells[cell], 1.0, on_paths)
+            found.cells[cell] = on_paths
+
+
+def inspect(request: Request, columns: Iterable[tuple[str, Column]], found: Findings) -> None:
+    """Add to `found`. A profile that is there already is not computed again."""
+    placed = None
+    for node, column in columns:
+        if placed is None or not placed.fits(column):
+            if placed:
+                placed.close(found)
+            placed = _Placed(column, request)
+        _inspect(node, column, placed, found)
+    if placed:
+        placed.close(found)
+
+
+def _inspect(node: str, column: Column, placed: _Placed, found: Findings) -> None:
+    request, values = placed.request, column.values
+    if node in request.signs and node not in found.profiles:
+        used = values if placed.used is None else values[placed.used]
+        found.profiles[node] = _profile(used, request.signs[node], request.yardsticks)
+    for cell, slope in request.cells.get(node, ()):
+        if cell not in placed.cells:
+            placed.cells[cell] = np.zeros(len(values))
+        kernels.add_scaled(values, slope, placed.cells[cell])
+    for scope in request.scopes.get(node, ()):
+        weights, out = request.weights[scope], np.empty(len(request.yardsticks))
+        if scope not in placed.weighted:
+            placed.weighted[scope] = column.rows_at(weights.paths)
+        kernels.weighted_sums(values, placed.weighted[scope], weights.weights, weights.offsets, out)
+        found.tail_means.setdefault(scope, {})[node] = out.tolist()
+    if node in request.traced:
+        found.values[node] = values[placed.traced]
+        if column.row_numbers is not None:
+            found.rows[node] = column.row_numbers[placed.traced]
+
+
+def _profile(values: Floats, signs: set[int], yardsticks: Sequence[Yardstick]) -> Profile:
+    least, most = float(values.min()), float(values.max())
+    not_zero = np.count_nonzero(values != 0) / len(values) if least <= 0 <= most else 1.0
+    capitals = {sign: required_capitals(values if sign > 0 else -values, yardsticks) for sign in sorted(signs)}
+    return Profile(Statistics(sample_mean(values), least, most, float(not_zero)), capitals)
