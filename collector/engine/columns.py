@@ -1,6 +1,5 @@
 """A value on every path, held as rows and an index from path to row."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,22 +46,3 @@ class Column:
     def in_any_order(self, paths: int) -> Floats:
         """Return the paths' values without the cost of gathering them, where their order does not matter."""
         return self.values if self.each_once or self.is_constant else self.on_paths(paths)
-
-
-def weighted_total(terms: Iterable[tuple[Floats, float]], size: int) -> Floats:
-    out = np.zeros(size)
-    for values, weight in terms:
-        kernels.add_scaled(values, weight, out)
-    return out
-
-
-def combine(terms: Iterable[tuple[Column, float]], paths: int) -> Floats:
-    """Return a weighted sum on every path. Columns that share an index are summed by row and gathered once."""
-    by_index: dict[tuple[int, int], list[tuple[Column, float]]] = {}
-    for column, weight in terms:
-        by_index.setdefault((id(column.index), len(column.values)), []).append((column, weight))
-    out = np.zeros(paths)
-    for (_, size), shared in by_index.items():
-        rows = weighted_total(((column.values, weight) for column, weight in shared), size)
-        out += Column(rows, shared[0][0].index).on_paths(paths)
-    return out

@@ -166,7 +166,7 @@ class Simulation:
                 return solve_circle(step, inputs, self.paths, workers)
             case Derived():
                 return {step.key: evaluate_formula(step, inputs, self.paths, workers)}
-            case Submitted() | TableSum() if step.table in placements:
+            case Submitted() | TableSum() if step.table in placements and step.table in self.tables.digests:
                 return {step.key: self._from_table(step, opened)}
             case Carried() if self.earlier is None:
                 return {step.key: Column(np.zeros(1))}

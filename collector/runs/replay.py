@@ -20,7 +20,7 @@ from collector.runs.groupings import Grouping
 from collector.runs.inputs import checked_inputs
 from collector.runs.inspection import Request
 from collector.runs.stored import StoredRun
-from collector.runs.summariser import Summariser
+from collector.runs.summariser import summarise
 from collector.runs.summary import Summary
 from collector.runs.survey import Values, by_owner, survey
 from collector.runs.trace import Trace
@@ -95,10 +95,7 @@ class Replay:
     def summary(self, scope: Scope, yardsticks: Sequence[Yardstick], groupings: Sequence[Grouping]) -> Summary:
         values = self.values
         with Workers(available_threads()) as workers:
-            summariser = Summariser(values, [scope], yardsticks, groupings, workers)
-            for part in survey(values, summariser.requests, summariser.conclude, workers):
-                summariser.add(part)
-        return summariser.finish()
+            return summarise(values, scope, yardsticks, groupings, workers)
 
     def trace(self, paths: Integers) -> Trace:
         tracer = Tracer(self.simulation, np.unique(paths))

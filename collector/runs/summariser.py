@@ -14,7 +14,7 @@ from collector.measures.tail import Yardstick, required_capitals
 from collector.runs.groupings import Grouping, grouped
 from collector.runs.inspection import Findings, Request, Weights
 from collector.runs.summary import Summary
-from collector.runs.survey import Values
+from collector.runs.survey import Values, survey
 
 RowId = tuple[str, Grouping, str]
 Term = tuple[str, str, float]
@@ -135,6 +135,15 @@ class Summariser:
             for number in membership:
                 parts[number].append(cell)
         self._cells[entity] = sums
+
+
+def summarise(
+    values: Values, scope: Scope, yardsticks: Sequence[Yardstick], groupings: Sequence[Grouping], workers: Workers
+) -> Summary:
+    summariser = Summariser(values, [scope], yardsticks, groupings, workers)
+    for part in survey(values, summariser.requests, summariser.conclude, workers):
+        summariser.add(part)
+    return summariser.finish()
 
 
 def _terms(lines: list[Line]) -> Terms:
