@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from collector.analysis.captions import in_words, money
 from collector.analysis.view import Column, Figure, Kind, Row, View
 from collector.engine.ledger import Line, Scope
@@ -14,6 +16,7 @@ from collector.measures.levels import percent, tail_probability
 from collector.measures.tail import Yardstick, required_capitals, sample_mean
 from collector.models.base.building import BaseModel
 from collector.models.base.company import CLASSES, PERCENTAGES, SECTIONS, SHEETS, TEXTS, label, shown
+from collector.models.base.parameters import load_standard
 
 _SOLVENCY = Yardstick("var", tail_probability("0.5%"), "linear")
 _LONGEST_SOURCE = 420
@@ -62,6 +65,9 @@ def _summary(model: BaseModel, simulation: Simulation, scope: Scope, unit: str) 
     overrides = View("Overrides, for review", _text("parameter", "standard", "value", "reason"), rows, display=display)
     left_out = {label(item.kind).lower() for item in books.items() if CLASSES[item.kind].entry is None}
     notes = [f"Left out, because the group's run works them out: {', '.join(sorted(left_out))}."] if left_out else []
+    if model.standard.sha256 == load_standard().sha256:
+        notes.append("These are the built-in parameters, which are synthetic. A real submission needs the group's.")
+    notes += [] if books.volatility else ["Volatility is off: every distribution stands at its mean."]
     subtitle = f"{unit}; {counted(simulation.paths, 'path')}; the company by itself, before the group's rules"
     return View(f"Base model: {company.name}", [], [], subtitle, figures, notes, appendices={"overrides": overrides})
 
@@ -78,7 +84,10 @@ def _balance_sheet(simulation: Simulation, scope: Scope, unit: str) -> View:
         mean = sample_mean(values)
         fair, tax = line.sign * line.fair_value(mean), line.sign * line.latent_tax(mean)
         names = {"business": in_words(line.business), "line": line.line, "name": line.name, "risk": line.risk_type}
-        rows.append(names | {"fair": fair, "tax": tax, "after": fair + tax, "sd": float(values.std()) or None})
+        rows.append(
+            names
+            | {"fair": fair, "tax": tax, "after": fair + tax, "sd": float(values.std()) if np.ptp(values) else None}
+        )
     sums = {key: sum(row[key] for row in rows) for key in ("fair", "tax", "after")}
     amounts = {"fair": "fair value", "tax": "latent tax", "after": "after tax", "sd": "sd"}
     return View(

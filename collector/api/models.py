@@ -1,7 +1,7 @@
 """Make a submission for a company that has no model, or whose life model cannot run every scenario."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from collector.analysis.view import View
@@ -50,8 +50,8 @@ def base_model(
     overwrite: bool = False,
 ) -> Built:
     """Write the folder `out` from a base-model workbook or TOML file."""
-    given = (None if each is None else Path(each) for each in (scenarios, parameters))
-    return build_submission(*_on_disk(file), next(given), Path(out), next(given), overwrite, volatility)
+    market, standard = (None if each is None else Path(each) for each in (scenarios, parameters))
+    return build_submission(*_on_disk(file), market, Path(out), standard, overwrite, volatility)
 
 
 def build_submission(
@@ -147,4 +147,4 @@ def _write_and_try(draft: Draft, folder: Path, scenarios: _Scenarios, problems: 
 
 
 def _write_page(path: Path, views: list[View]) -> None:
-    path.write_text(page_html(views[0].title, views), encoding="utf-8")
+    path.write_text(page_html(views[0].title, [replace(views[0], title="Summary"), *views[1:]]), encoding="utf-8")

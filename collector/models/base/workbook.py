@@ -63,11 +63,19 @@ class _Writer:
         self.wrapped = book.add_format({"text_wrap": True, "valign": "top"})
         self.quiet = book.add_format({"font_color": "#555555"})
         self.header = book.add_format(
-            {"bold": True, "font_color": "white", "bg_color": "#1F3A5F", "text_wrap": True, "valign": "vcenter"}
+            {
+                "bold": True,
+                "font_color": "white",
+                "bg_color": "#1F3A5F",
+                "text_wrap": True,
+                "valign": "vcenter",
+                "align": "center",
+            }
         )
         entry = {"bg_color": "#FFFBE6", "border": 1, "border_color": "#D9D4B8"}
         shapes = {"word": "General", "amount": "#,##0.00", "percent": "0.00%"}
         self.inputs = {shape: book.add_format(entry | {"num_format": code}) for shape, code in shapes.items()}
+        self.inputs["word"].set_align("left")
         lines = [label(line) for line in parameters.lines]
         self.lists = {
             "Kinds of item": [label(kind) for kind in CLASSES],

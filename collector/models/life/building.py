@@ -168,7 +168,8 @@ def _read_results(model: LifeModel, results: Results, columns: list[str]) -> tup
 
 
 def _doubt_fit(model: LifeModel, surplus: Surplus) -> None:
-    remedy, capital = "Add variables, degrees or knots, or deliver more scenarios.", surplus.capital[0]
+    remedy = "Add variables, degrees or knots, or deliver more scenarios."
+    capital = max(surplus.capital, key=lambda check: abs(check.error or 0.0))
     judged = [(f'entry "{each.id}"', each.errors) for each in model.fitted] + [("sum of the proxies", surplus.errors)]
     for place, errors in judged:
         if errors.r_squared is not None and errors.r_squared < LEAST_R_SQUARED:

@@ -11,6 +11,7 @@ from collector.measures.tail import Yardstick, required_capitals, worst_paths
 
 TAIL = Fraction(5, 100)
 LEVELS = (TAIL, Fraction(1, 100), Fraction(5, 1000))
+_LEAST_IN_TAIL = 5
 _EXACT = 1e-9
 
 
@@ -50,8 +51,8 @@ def errors_of(delivered: Floats, predicted: Floats, surplus: Floats) -> Errors:
 
 
 def capital_checks(delivered: Floats, predicted: Floats) -> list[CapitalCheck]:
-    """Compare at the levels whose tail holds a whole scenario, and at `TAIL` in any case."""
-    levels = [tail for tail in LEVELS if tail == TAIL or tail * len(delivered) >= 1]
+    """Compare at the levels whose tail holds a few scenarios, and at `TAIL` in any case."""
+    levels = [tail for tail in LEVELS if tail == TAIL or tail * len(delivered) >= _LEAST_IN_TAIL]
     yardsticks = [Yardstick("tvar", tail, "linear") for tail in levels]
     capitals = (required_capitals(values, yardsticks) for values in (delivered, predicted))
     return [CapitalCheck(*each) for each in zip(levels, *capitals, strict=True)]

@@ -1,0 +1,141 @@
+"""Life proxies against functions that are known exactly."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+import tomli_w
+from builders import write_data, write_scenarios
+
+import collector
+from collector.api.models import life_proxy
+from collector.errors import InputError
+
+SIZE = 1_000
+KEYS = np.arange(1, SIZE + 1)
+RATE, EQUITY, NOISE = np.random.default_rng(1).normal([[0.03], [0.05], [0]], [[0.01], [0.2], [1]], (3, SIZE))
+BOTH = ["rate", "equity"]
+
+
+@pytest.fixture(scope="module")
+def scenarios(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("set")
+    variables = {"rate": RATE, "equity": EQUITY, "twin": 2 * RATE}
+    write_scenarios(folder, {"path": KEYS, "economic": KEYS, "natcat": KEYS}, {"economic": KEYS, **variables})
+    return folder
+
+
+def build(folder, scenarios, source, table, **more):
+    section = "results" if "proxy" in source else "sensitivities"
+    write_data(table, folder / "table.csv")
+    spec = {"format": 1, "id": "life", "name": "Life", "currency": "EUR", section: {"file": "table.csv", **more}}
+    (folder / "life.toml").write_text(tomli_w.dumps(spec | {"entries": [{"id": "ev", "category": "netted", **source}]}))
+    return life_proxy(folder / "life.toml", folder / "life", scenarios=scenarios)
+
+
+def fit(folder, scenarios, values, rows=slice(None), **proxy):
+    return build(folder, scenarios, {"proxy": proxy}, {"economic": KEYS[rows], "ev": values[rows]})
+
+
+def on_paths(folder, scenarios):
+    group = {"format": 1, "name": "G", "currency": "EUR", "paths": SIZE, "seed": 1, "entities": ["life"]}
+    (folder / "group.toml").write_text(tomli_w.dumps(group | {"scenarios": str(scenarios)}))
+    return collector.run(folder / "group.toml", folder / "run").capital()["life"].to_numpy()
+
+
+def test_a_polynomial_is_recovered_on_scenarios_that_were_not_delivered(tmp_path, scenarios):
+    truth = 500 - 4e3 * RATE + 300 * EQUITY - 2e3 * RATE * EQUITY - 5e5 * RATE**3
+    built = fit(tmp_path, scenarios, truth, slice(399, None, -2), variables=BOTH, degree=3)
+    assert on_paths(tmp_path, scenarios) == pytest.approx(truth, abs=1e-6)
+    assert built.views[0].rows[0]["terms"] == 10
+    assert built.views[0].rows[0]["rmse"] < 1e-7
+
+
+def test_splines_recover_a_kink_at_their_knot(tmp_path, scenarios):
+    truth = 100 - 8e3 * np.maximum(np.median(RATE) - RATE, 0) + 50 * EQUITY + 900 * RATE * EQUITY
+    fit(tmp_path, scenarios, truth, variables=BOTH, method="splines", knots=3)
+    # Knots are rounded to a thousandth of the sd, over which the slope is 0.08.
+    assert on_paths(tmp_path, scenarios) == pytest.approx(truth, abs=0.08)
+
+
+def test_the_error_is_measured_out_of_sample(tmp_path, scenarios):
+    """A fit of 21 terms to 100 values of noise looks better than the noise in sample, and is worse out of it."""
+    built = fit(tmp_path, scenarios, NOISE, slice(100), variables=BOTH, degree=5)
+    assert np.std(on_paths(tmp_path, scenarios)[:100] - NOISE[:100]) < NOISE[:100].std()
+    assert built.views[0].rows[0]["rmse"] > NOISE[:100].std()
+    assert any("explains only" in warning.cause for warning in built.warnings)
+
+
+def test_the_error_of_the_right_model_is_the_noise(tmp_path, scenarios):
+    built = fit(tmp_path, scenarios, 1e4 * RATE + 3 * NOISE, variables=["rate"], degree=1)
+    assert built.views[0].rows[0]["rmse"] == pytest.approx(3, rel=4 / math.sqrt(2 * SIZE))
+    assert not built.warnings
+
+
+def test_a_missed_guarantee_shows_in_the_tail(tmp_path, scenarios):
+    truth = 1e4 * RATE - 1.5e4 * np.maximum(0.012 - RATE, 0)
+    built = fit(tmp_path, scenarios, truth, variables=["rate"], degree=1)
+    line, worst = np.polyval(np.polyfit(RATE, truth, 1), RATE), np.argsort(truth)[:50]
+    (row,), capital = built.views[0].rows, built.views[0].summary["capital"]
+    assert row["tail_bias"] == pytest.approx((line - truth)[worst].mean(), rel=0.05)
+    assert row["tail_rmse"] > 3 * row["rmse"]
+    assert capital[0]["delivered"] == pytest.approx(truth.mean() - truth[worst].mean())
+    assert any("miss mean - TVaR 0.5% by -" in warning.cause for warning in built.warnings)
+    assert json.dumps(built.views[0].to_dict(), allow_nan=False)
+
+
+@pytest.mark.parametrize(
+    ("rows", "proxy", "message"),
+    [
+        (slice(None), {"variables": ["rates"]}, 'Did you mean "rate"?'),
+        (slice(None), {"variables": ["rate", "twin"]}, "cannot be told apart"),
+        (slice(10), {"variables": BOTH}, "6 terms for 10 scenarios"),
+        ([*range(50), 3], {"variables": BOTH}, "key 4 is repeated"),
+        (slice(None), {"variables": BOTH, "knots": 4}, "knots does not go with"),
+        (slice(None), {"variables": BOTH, "degre": 4}, 'Did you mean "degree"?'),
+    ],
+)
+def test_a_proxy_that_cannot_be_fitted_is_refused(tmp_path, scenarios, rows, proxy, message):
+    with pytest.raises(InputError) as caught:
+        fit(tmp_path, scenarios, NOISE, rows, **proxy)
+    assert message in str(caught.value)
+    assert not (tmp_path / "life").exists()
+
+
+VALUES = "Variable;Shock;EV\nBase;;1000\nRate;1%;1040\nRate;-1%;920\nEquity;-10%;970\n"
+CHANGES = "variable,shock,ev\nrate,-0.01,-80\nrate,0.01,40\nequity,-0.1,-30\nbase,0,1000\n"
+MOVE = (RATE - 0.025) / 0.01
+
+
+@pytest.mark.parametrize(
+    ("table", "holds", "method", "by_rate"),
+    [
+        (VALUES, "values", "linear", np.where(MOVE < 0, 80, 40) * MOVE),
+        (CHANGES, "changes", "quadratic", 60 * MOVE - 20 * MOVE**2),
+    ],
+    ids=["linear", "quadratic"],
+)
+def test_sensitivities_pass_through_their_shocks(tmp_path, scenarios, table, holds, method, by_rate):
+    built = build(tmp_path, scenarios, {"sensitivities": {"method": method}}, table, holds=holds, base={"rate": 0.025})
+    assert on_paths(tmp_path, scenarios) == pytest.approx(1000 + by_rate + 300 * (EQUITY - EQUITY.mean()), abs=1e-4)
+    assert built.views[0].summary["sensitivities"][0]["beyond"] == np.mean(abs(MOVE) > 1)
+    assert not built.warnings
+
+
+def test_changes_that_are_declared_as_values_draw_a_warning(tmp_path, scenarios):
+    built = build(tmp_path, scenarios, {"sensitivities": {}}, CHANGES, holds="values")
+    assert "look like changes" in built.warnings[0].cause
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("Rate;1%", "Rate;100", "100 basis points as 0.01"),
+        ("Base;;1000\n", "", "one base case"),
+        ("-1%", "1%", "twice"),
+    ],
+)
+def test_faulty_sensitivities_are_refused(tmp_path, scenarios, old, new, message):
+    with pytest.raises(InputError, match=message):
+        build(tmp_path, scenarios, {"sensitivities": {}}, VALUES.replace(old, new), holds="values")
