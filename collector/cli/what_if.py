@@ -123,12 +123,12 @@ def _deliver(
         check_free(html, overwrite)
     with progress_bar() as progress:
         view = work(progress)
-    show(view, as_json, as_csv)
     if html:
         from collector.report.html import page_html
 
         with staged(html, overwrite) as draft:
             draft.write_text(page_html(view.title, [view]), encoding="utf-8")
+    show(view, as_json, as_csv)
 
 
 def register(app: typer.Typer) -> None:

@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from builders import cli, column, entity, entry, liability, run_group, table, write_scenarios
+from builders import cli, column, entity, entry, liability, run_group, table, write_group, write_scenarios
 
 import collector
 
@@ -131,3 +131,15 @@ def test_archives_are_compared_when_the_inputs_were_edited_in_place(tmp_path):
     assert (result["start"]["mean"], result["end"]["mean"]) == (2, 4)
     refused = cli("compare", tmp_path / "old", tmp_path / "run")
     assert refused.code == 2 and "has changed since the run" in refused.err
+
+
+def test_packed_submissions_and_the_groups_own_tables(tmp_path):
+    def state(name, values, loss):
+        tables = [table("shared", "none", {"loss": [loss, loss + 2]})]
+        company = entity("a", entry("x", values), liability("share", "group.loss"))
+        file = write_group(tmp_path / name, company, tables=tables, variables=[{"id": "loss", "table": "shared"}])
+        collector.pack(file.parent / "a", file.parent / "a.parquet")
+        file.write_text(file.read_text().replace('"a"', '"a.parquet"'))
+        return collector.run(file, file.parent / "run")
+
+    assert steps(state("1", [1.0, 3.0], 1.0), state("2", [5.0, 7.0], 4.0)) == {"entity.a": 4, "rules": -3}

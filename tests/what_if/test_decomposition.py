@@ -7,6 +7,13 @@ import tomli_w
 from builders import cli, column, entity, entry, liability, run_group, table, write_scenarios
 
 import collector
+from collector.analysis.what_if.factors import users_factors
+from collector.analysis.what_if.variants import Inputs
+from collector.engine.plan import make_plan
+from collector.interface.documents import load_document
+from collector.interface.factor_spec import FactorFile
+from collector.interface.files import Files
+from collector.interface.problems import Problems
 from collector.measures.decomposition import Variances, decompose, needed_runs
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -133,9 +140,16 @@ def test_earlier_periods_are_held_too(tmp_path):
 
 
 def test_the_example_has_no_variance_with_every_factor_held(example):
-    result = cli("decompose", example / "run", "--factors", EXAMPLES / "factors.toml", "--json").json
+    result = cli("decompose", example / "run", "--json").json
     held = result["runs"][0]
     assert (held["stochastic"], held["variance"]) == ([], 0)
     assert held["p5"] == held["p95"]
     assert result["variance"] == pytest.approx(collector.open_run(example / "run").capital()["group"].var())
     assert sum(row["share"] for row in result["rows"]) == pytest.approx(1)
+
+
+def test_the_example_factors_fit_the_example(example):
+    plan = make_plan(Inputs.of(collector.open_run(example / "run")._stored).load(), Problems())
+    sets = users_factors(plan, load_document(FactorFile, Files(EXAMPLES), "factors.toml"), "factors.toml")
+    named = ("pc.equities", "pc.pensions", "pc.storm", "re.casualty_reserves", "group.op_loss")
+    assert [sets.of_source[key] for key in named] == ["equity", "markets", "catastrophes", "reserves", "other"]

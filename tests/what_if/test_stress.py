@@ -117,6 +117,13 @@ def test_a_scaled_column_is_taxed_and_reaches_formulas(tmp_path, stressed):
     assert_allclose(stressed(run, entries=[{"id": "a.x", "scale": 2}])["a"], [15 + 0.5 - 2, 25 + 1 - 4])
 
 
+def test_a_pattern_that_moves_an_entry_twice_is_pointed_out(tmp_path, stress_file):
+    run = run_group(tmp_path, entity("a", entry("x", [1.0, 3.0]), entry("y", "x")))
+    result = run.stress(stress_file({"entries": [{"id": "a.*", "scale": 2}]}))
+    assert result["mean"][0] == 4 + 8
+    assert result.attrs["notes"][-1].endswith("computed from: a.y.")
+
+
 def test_shocks_move_formulas_and_cash_flows(market, stressed):
     was, spot = market.capital()["a"], np.tile([0.02, 0.01, 0.04, 0.03], 10)
     fixed = stressed(market, scenario=[{"variable": "equity", "value": -0.5}])["a"]
@@ -184,7 +191,7 @@ def test_a_sale_ends_ownership_and_support_and_keeps_contracts(tmp_path, stresse
     result = run.stress(stress_file({"sell": [{"entity": "b", "proceeds": 70}]}), "b")
     assert result["mean"].isna().all()
     notes = " ".join(result.attrs["notes"])
-    assert 'What ends: transfer "help"' in notes and "leave with it: c" in notes and 'position "loan"' in notes
+    assert 'what ends: transfer "help"' in notes and "leave with it: c" in notes and 'position "loan"' in notes
 
 
 def test_a_sale_leaves_the_other_members_of_a_copula_in_place(base, stressed):

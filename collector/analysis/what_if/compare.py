@@ -175,17 +175,19 @@ def _view(
         for before, state in pairwise(states)
     ]
     opening = {"key": "start", "name": "First run", **start}
-    closing = {"key": "end", "name": "Second run", **changes(start, end), **end}
-    labels, money = [row["name"] for row in (opening, *rows, closing)], captions.money(scope.currency, scope.unit)
+    closing: Row = {"key": "end", "name": "Second run", **changes(start, end), **end}
+    # The steps start from 0: beside the levels they would be too small to see.
+    labels, money = [*(row["name"] for row in rows), "Total"], captions.money(scope.currency, scope.unit)
     charts = [
         Chart(
             title,
             "waterfall",
-            [Series(title, labels, [start[key], *(row[f"{key}_change"] for row in rows), end[key]])],
+            [Series(title, labels, [row[key] for row in (*rows, closing)])],
             y_title=money,
-            totals=(labels[0], labels[-1]),
+            totals=labels[-1:],
         )
-        for key, title in (("required", "Required capital"), ("mean", "Mean capital"))
+        for key, title in (("required_change", "Change in required capital"), ("mean_change", "Change in mean capital"))
+        if rows
     ]
     facts = {"first": runs[0].label, "second": runs[1].label, "start": start, "end": end}
     return View(

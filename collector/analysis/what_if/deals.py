@@ -62,9 +62,9 @@ def sold(group: Group, sales: Sequence[Sale], place: Place) -> Sold:
         sellers = _sellers(group, entity, sale, leaving, place)
         for seller, share in sellers.items():
             group = _with_cash(group, seller, f"proceeds_of_{entity}", share * sale.proceeds)
-        notes.append(f"{entity} is sold for {sale.proceeds:,.12g}, which {' and '.join(sellers)} holds as cash.")
+        notes.append(f"{entity} is sold for {sale.proceeds:,.12g}, paid in cash to {' and '.join(sellers)}.")
     if others := sorted(leaving - set(named)):
-        notes.append(f"Subsidiaries that leave with it: {some(others)}.")
+        notes.append(f"subsidiaries that leave with it: {some(others)}.")
     staying = group.submissions.keys() - leaving
     stakes = [s for s in group.spec.participations if s.subsidiary not in named or s.parent in leaving]
     group, ended = with_items(group, GROUP, "participations", stakes), []
@@ -82,8 +82,8 @@ def sold(group: Group, sales: Sequence[Sale], place: Place) -> Sold:
         for rule in items_of(group, GROUP, section)
         if entities_named(rule) & leaving and entities_named(rule) & staying
     ]
-    notes += [f"What ends: {some(ended, 20)}."] if ended else []
-    notes += [f"What goes on, now with an outsider: {some(contracts, 20)}."] if contracts else []
+    notes += [f"what ends: {some(ended, 20)}."] if ended else []
+    notes += [f"what goes on, now with an outsider: {some(contracts, 20)}."] if contracts else []
     return Sold(group, frozenset(leaving), notes)
 
 

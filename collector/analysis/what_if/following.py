@@ -82,13 +82,13 @@ class Following:
         notes = []
         if self.shocks and not self.read and not self.approximated:
             notes.append(
-                "No formula, cash flow or exchange rate reads the shocked variables, so the shock does nothing."
+                "no formula, cash flow or exchange rate reads the shocked variables, so the shock does nothing."
             )
         if weak := sorted(key for key in self.approximated if self._explained[key] < _WEAK):
-            notes.append(f"The regression explains less than half the variance of {', '.join(weak)}.")
+            notes.append(f"the regression explains less than half the variance of {', '.join(weak)}.")
         if self.approximated and self._unseen > _UNSEEN:
             notes.append(
-                f"The scenarios never move these variables in this way: {self._unseen:.0%} of the shock lies "
+                f"the scenarios never move these variables in this way: {self._unseen:.0%} of the shock lies "
                 "outside what the regression has seen, and does not reach the tables."
             )
         return notes

@@ -16,7 +16,7 @@ from collector.engine.ledger import Scope
 from collector.engine.money import opening_factor
 from collector.errors import InputError, Problem
 from collector.interface.group import Group
-from collector.interface.problems import counted
+from collector.interface.problems import counted, some
 from collector.interface.scenario_set import ScenarioSet
 from collector.measures.levels import percent
 from collector.runs.stored import StoredRun
@@ -110,7 +110,7 @@ def _variables_view(scenarios: ScenarioSet | None, paths: Integers) -> View:
         values = by_key[scenarios.spaces["economic"].of_path]
         if np.ptp(values):
             mean, selected = float(values.mean()), float(values[paths % len(values)].mean())
-            row = {"variable": name, "mean": mean, "selected": selected}
+            row: Row = {"variable": name, "mean": mean, "selected": selected}
             rows.append(
                 row
                 | {"shift": (selected - mean) / float(values.std()), "percentile": float((values < selected).mean())}
@@ -125,15 +125,20 @@ def _variables_view(scenarios: ScenarioSet | None, paths: Integers) -> View:
     shown = list(leading.values())[:SHOWN]
     columns = [Column("variable", "variable", "text"), Column("mean", "all paths", "number")]
     columns += [Column("selected", "these paths", "number"), Column("shift", "shift in sd", "ratio")]
+    notes = ["A variable may stand out because it moves with a cause, without being one."]
+    if scenarios:
+        of_path = scenarios.spaces["economic"].of_path
+        weights = np.bincount(of_path[paths % len(of_path)]) / len(paths)
+        notes.append(f"On these scenarios, chance alone gives shifts of up to about {2 * np.linalg.norm(weights):.2f}.")
     bars = Series("Shift", [row["variable"] for row in shown], [row["shift"] for row in shown])
     return View(
         "Scenario variables",
         [*columns, Column("percentile", "its percentile", "percent")],
         rows,
         "Means, the largest shift first; a yield curve is shown by the term that moves most",
-        notes=["A variable may stand out because it moves with a cause, without being one."],
+        notes=notes if rows else [],
         display=shown,
-        charts=[Chart("How far each variable is from its mean", "tornado", [bars], y_title="Standard deviations")],
+        charts=[Chart("Distance from the mean", "tornado", [bars], y_title="Standard deviations", decimals=2)],
     )
 
 
@@ -179,4 +184,6 @@ def _events_view(run: StoredRun, group: Group, trace: Trace, paths: Integers) ->
     columns += [Column("region", "region", "text"), Column("loss", "gross loss"), Column("paths", "paths", "count")]
     money = captions.money(run.settings.currency, run.settings.unit)
     subtitle = f"{money} at opening rates; the sum over the tables that list events, before reinsurance and tax"
-    return View("Largest events on these paths", columns, rows[:100], subtitle, display=rows[:SHOWN])
+    annual = [key for key, source in group.tables.items() if source.spec.key == "natcat" and not source.spec.has_events]
+    notes = [f"Tables of annual losses list no events, and are missing here: {some(annual)}."] * bool(annual)
+    return View("Largest events on these paths", columns, rows[:100], subtitle, notes=notes, display=rows[:SHOWN])

@@ -8,11 +8,13 @@ from collector.analysis.chart import Chart, Series
 from collector.analysis.view import Column, Figure, Row, View
 from collector.analysis.what_if.following import RELATED, Following
 from collector.analysis.what_if.naming import matching
+from collector.analysis.what_if.overlay import changed
 from collector.analysis.what_if.standing import FIGURES, changes, definition, standing, yardstick_facts
 from collector.analysis.what_if.stressed import Stressed
 from collector.analysis.what_if.variants import Inputs, Mapper, Outcome, run_batch, unchanged_simulations
 from collector.engine.ledger import Scope
-from collector.engine.plan import make_plan
+from collector.engine.ordering import post_order
+from collector.engine.plan import Plan, make_plan
 from collector.errors import InputError
 from collector.interface.documents import load_document
 from collector.interface.files import Files
@@ -97,7 +99,8 @@ def _prepare(run: StoredRun, inputs: Inputs, variants: Sequence[Stressed]) -> li
             prepared = variant.prepare(group)
             after = prepared.planner(prepared.group, found)
             found.stop_on_errors()
-            cases.append(_Case(variant, Following.of(variant, before, after), variant.restructured(group).notes))
+            notes = variant.restructured(group).notes + _moved_twice(variant, after)
+            cases.append(_Case(variant, Following.of(variant, before, after), notes))
         except InputError as error:
             problems.extend(map(variant.placed, error.problems))
     problems.stop_on_errors()
@@ -105,6 +108,18 @@ def _prepare(run: StoredRun, inputs: Inputs, variants: Sequence[Stressed]) -> li
         for case in cases:
             case.following.observe(simulation)
     return [replace(case, variant=replace(case.variant, slopes=tuple(case.following.slopes))) for case in cases]
+
+
+def _moved_twice(variant: Stressed, plan: Plan) -> list[str]:
+    """A pattern easily takes in both an entry and a formula over it."""
+    moves = variant.moves(plan.group)
+    new = {changed(key) for key in moves}
+    twice = [
+        key
+        for key, (scale, _) in moves.items()
+        if scale and new.intersection(post_order([key], lambda name: plan.nodes[name].origin.inputs))
+    ]
+    return [f"these move twice, directly and through what they are computed from: {some(twice)}."] if twice else []
 
 
 def _figures(before: Row, after: Row) -> Row:
@@ -124,6 +139,8 @@ def _notes(run: StoredRun, case: _Case, outcome: Outcome) -> list[str]:
     if outcome.errors:
         return []
     notes = [*case.notes, *case.following.doubts]
+    if approximated := sorted(case.following.approximated):
+        notes.append(f"approximate. These tables follow the shock by regression: {some(approximated)}.")
     if missed := case.following.missed:
         notes.append(f"incomplete. These tables vary with the shocked variables but did not respond: {some(missed)}.")
     heard = {(warning.file, warning.place, warning.column) for warning in run.manifest.warnings}
