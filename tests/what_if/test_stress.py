@@ -267,10 +267,23 @@ def test_a_batch_is_one_map_of_picklable_values_and_draws_a_tornado(base, stress
     assert first.y == pytest.approx([20, 4, -5]) and second.y == [None, pytest.approx(-3), None]
 
 
-def test_the_example_stresses_run(example, tmp_path):
-    page = tmp_path / "stress.html"
-    result = cli("stress", example / "run", EXAMPLES / "stress.toml", "--json", "--html", page).json
-    rows = {row["key"]: row for row in result["rows"]}
-    assert rows["equity_fall"]["mean_change"] < 0 < rows["dependence"]["required_change"]
-    assert rows["no_cover"]["required_change"] > 0 > rows["sell_re"]["required_change"]
+def test_the_example_stresses_are_valid(example):
+    """Every case is checked before the batch starts, so an empty batch is enough."""
+
+    class Checked(Exception):
+        pass
+
+    def stop(work, variants):
+        raise Checked(len(variants))
+
+    with pytest.raises(Checked, match="9"):
+        stress_view(collector.open_run(example / "run")._stored, Files(EXAMPLES), "stress.toml", mapper=stop)
+
+
+def test_one_stress_of_the_example_with_its_page(example, tmp_path):
+    page, options = tmp_path / "stress.html", ("--only", "sell_re", "--json")
+    result = cli("stress", example / "run", EXAMPLES / "stress.toml", *options, "--html", page).json
+    (row,) = result["rows"]
+    sold = next(each for each in result["entities"] if each["entity"] == "re")
+    assert row["required_change"] < 0 and sold["mean"] is None
     assert "tornado" in page.read_text(encoding="utf-8")

@@ -119,9 +119,10 @@ def _variables_view(scenarios: ScenarioSet | None, paths: Integers) -> View:
     curve_of = {
         term: name for name, curve in (scenarios.curves if scenarios else {}).items() for term in curve.variables
     }
-    leading: dict[tuple[bool, str], Row] = {}
+    leading: dict[str, Row] = {}
     for row in rows:
-        leading.setdefault((row["variable"] in curve_of, curve_of.get(row["variable"], row["variable"])), row)
+        name = row["variable"]
+        leading.setdefault(f"curve {curve_of[name]}" if name in curve_of else name, row)
     shown = list(leading.values())[:SHOWN]
     columns = [Column("variable", "variable", "text"), Column("mean", "all paths", "number")]
     columns += [Column("selected", "these paths", "number"), Column("shift", "shift in sd", "ratio")]
