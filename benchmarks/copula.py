@@ -18,7 +18,6 @@ MATRIX = np.full((SIZE, SIZE), PARAMETER) + (1 - PARAMETER) * np.eye(SIZE)
 def with_collector(samples):
     import tomli_w
 
-    from collector.engine.columns import Column
     from collector.engine.copulas.rearrange import apply_copula
     from collector.engine.plan import make_plan
     from collector.engine.resampling import Placements
@@ -44,7 +43,7 @@ def with_collector(samples):
         for key in values:
             placements.place(key, "none", (in_order, True))
         with Workers(available_threads()) as workers:
-            apply_copula(planned, lambda key: Column(values[key]), placements, workers, Problems())
+            apply_copula(planned, values.__getitem__, placements, workers, Problems())
             return list(workers.map(lambda key: placements.column(key, values[key]).on_paths(paths), values))
 
     return apply

@@ -1,6 +1,7 @@
 """Check what callers pass."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TypeVar
@@ -18,6 +19,15 @@ from collector.runs.stored import StoredRun
 
 T = TypeVar("T", bound=str)
 Location = str | PathLike[str]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """How the reruns of an analysis are carried out."""
+
+    threads: int | None = None
+    progress: Progress | None = None
+    scheduler: str | None = None
 
 
 def choice(value: str, allowed: Sequence[T], what: str) -> T:

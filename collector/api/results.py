@@ -8,7 +8,7 @@ from collector.analysis import balance_sheet, crucial_paths, entry_values, expla
 from collector.analysis.periods import periods_view
 from collector.analysis.selection import Selection
 from collector.api import what_if
-from collector.api.arguments import Location, choice, group_inputs, workers, yardstick
+from collector.api.arguments import Batch, Location, choice, group_inputs, workers, yardstick
 from collector.api.steering import SteeringViews, allocated, method_options
 from collector.engine.workers import Progress
 from collector.errors import Problem
@@ -199,9 +199,11 @@ class Run(SteeringViews):
         level: Level | None = None,
         threads: int | None = None,
         progress: Progress | None = None,
+        scheduler: str | None = None,
     ) -> "pd.DataFrame":
         """Apply each stress in a TOML file, or those that `only` names, on the same random numbers."""
-        return what_if.stress(self._stored, stresses, entity, only, measure, level, threads, progress).to_frame()
+        batch = Batch(threads, progress, scheduler)
+        return what_if.stress(self._stored, stresses, entity, only, measure, level, batch).to_frame()
 
     def reverse_stress(
         self, entity: str | None = None, *, below: float | None = None, worst: int | None = None
@@ -219,9 +221,11 @@ class Run(SteeringViews):
         rate: float | None = None,
         threads: int | None = None,
         progress: Progress | None = None,
+        scheduler: str | None = None,
     ) -> "pd.DataFrame":
         """Return the steps from this run to `other`. `rate` is the other's currency for one of this run's."""
-        return what_if.compare(self._stored, other._stored, entity, measure, level, rate, threads, progress).to_frame()
+        batch = Batch(threads, progress, scheduler)
+        return what_if.compare(self._stored, other._stored, entity, measure, level, rate, batch).to_frame()
 
     def decompose(
         self,
@@ -230,9 +234,11 @@ class Run(SteeringViews):
         factors: Location | None = None,
         threads: int | None = None,
         progress: Progress | None = None,
+        scheduler: str | None = None,
     ) -> "pd.DataFrame":
         """Split the variance of capital among the factor sets of a TOML file, or the default three."""
-        return what_if.decompose(self._stored, entity, factors, threads, progress).to_frame()
+        batch = Batch(threads, progress, scheduler)
+        return what_if.decompose(self._stored, entity, factors, batch).to_frame()
 
     def verify(self, *, threads: int | None = None, progress: Progress | None = None) -> "Verification":
         """Recompute the run. The result has `ok`, `identical` and `differences`."""

@@ -1,13 +1,13 @@
 """Stress, comparison and decomposition from a caller's arguments. The engine is loaded only when they are used."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING
 
 from collector.analysis.selection import Selection
 from collector.analysis.view import View
-from collector.api.arguments import Location, existing, workers, yardstick
-from collector.engine.workers import Progress
+from collector.api.arguments import Batch, Location, existing, workers, yardstick
 from collector.errors import InputError, Problem
 from collector.interface.files import Files
 from collector.measures.levels import Level
@@ -25,14 +25,14 @@ def stress(
     only: Sequence[str] | str | None,
     measure: str | None,
     level: Level | None,
-    threads: int | None,
-    progress: Progress | None,
+    batch: Batch,
 ) -> View:
     from collector.analysis.what_if.stress import stress_view
 
     chosen, measured = [only] if isinstance(only, str) else only or (), _yardstick(run, measure, level)
     files, name = _document(stresses)
-    return stress_view(run, files, name, entity, measured, chosen, _threads(threads), _mapper("Stresses", progress))
+    with _batch("Stresses", batch) as (threads, mapper):
+        return stress_view(run, files, name, entity, measured, chosen, threads, mapper)
 
 
 def reverse_stress(run: StoredRun, entity: str | None, below: float | None, worst: int | None) -> View:
@@ -48,22 +48,21 @@ def compare(
     measure: str | None,
     level: Level | None,
     rate: float | None,
-    threads: int | None,
-    progress: Progress | None,
+    batch: Batch,
 ) -> View:
     from collector.analysis.what_if.compare import compare_view
 
     measured = _yardstick(second, measure, level)
-    return compare_view(first, second, entity, measured, rate, _threads(threads), _mapper("Steps", progress))
+    with _batch("Steps", batch) as (threads, mapper):
+        return compare_view(first, second, entity, measured, rate, threads, mapper)
 
 
-def decompose(
-    run: StoredRun, entity: str | None, factors: Location | None, threads: int | None, progress: Progress | None
-) -> View:
+def decompose(run: StoredRun, entity: str | None, factors: Location | None, batch: Batch) -> View:
     from collector.analysis.what_if.holding import group_decomposition_view
 
     file = None if factors is None else _document(factors)
-    return group_decomposition_view(run, entity, file, _threads(threads), _mapper("Runs", progress))
+    with _batch("Runs", batch) as (threads, mapper):
+        return group_decomposition_view(run, entity, file, threads, mapper)
 
 
 def _yardstick(run: StoredRun, measure: str | None, level: Level | None) -> Yardstick:
@@ -77,10 +76,12 @@ def _document(location: Location) -> tuple[Files, str]:
     return Files(path.parent), path.name
 
 
-def _threads(threads: int | None) -> int:
-    return workers(threads).threads
+@contextmanager
+def _batch(stage: str, batch: Batch) -> Iterator[tuple[int, "Mapper"]]:
+    """Yield the threads for each variant, and the way to map over them.
 
-
-def _mapper(stage: str, progress: Progress | None) -> "Mapper":
-    """Variants run one after another, each on all threads, so that a batch needs no more memory than one."""
-    return partial(workers(1, progress).map, stage=stage)
+    On this machine they run one after another, each on all threads, so that a batch needs no more memory than one.
+    """
+    threads = workers(batch.threads or (1 if batch.scheduler else None)).threads
+    with workers(1, batch.progress, batch.scheduler) as pool:
+        yield threads, partial(pool.spread_calls, stage=stage)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
@@ -11,6 +11,9 @@ from typer import Argument, Option
 from collector.analysis.view import View
 from collector.cli import options as o
 from collector.cli.output import progress_bar, show
+
+if TYPE_CHECKING:
+    from collector.api.arguments import Batch
 
 Measure = Annotated[str | None, Option(metavar="var|tvar", help="Default: the one that the group reports.")]
 Level = Annotated[str | None, Option(help="Such as 0.5% or 1-in-200. Default: the one that the group reports.")]
@@ -29,6 +32,7 @@ def stress(
     inputs: o.Inputs = None,
     period: o.Period = 1,
     threads: o.Threads = None,
+    scheduler: o.Scheduler = None,
     html: Html = None,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
@@ -39,8 +43,8 @@ def stress(
     from collector.runs.archives import open_stored
 
     stored = open_stored(run, inputs, period)
-    work = partial(what_if.stress, stored, stresses, entity, only, measure, level, threads)
-    _deliver(work, html, overwrite, as_json, as_csv)
+    work = partial(what_if.stress, stored, stresses, entity, only, measure, level)
+    _deliver(work, html, overwrite, as_json, as_csv, threads, scheduler)
 
 
 def reverse_stress(
@@ -74,6 +78,7 @@ def compare(
     inputs_b: Annotated[Path | None, Option(help="The same for B.")] = None,
     period: o.Period = 1,
     threads: o.Threads = None,
+    scheduler: o.Scheduler = None,
     html: Html = None,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
@@ -84,7 +89,15 @@ def compare(
     from collector.runs.archives import open_stored
 
     runs = open_stored(first, inputs_a, period), open_stored(second, inputs_b, period)
-    _deliver(partial(what_if.compare, *runs, entity, measure, level, rate, threads), html, overwrite, as_json, as_csv)
+    _deliver(
+        partial(what_if.compare, *runs, entity, measure, level, rate),
+        html,
+        overwrite,
+        as_json,
+        as_csv,
+        threads,
+        scheduler,
+    )
 
 
 def decompose(
@@ -97,6 +110,7 @@ def decompose(
     inputs: o.Inputs = None,
     period: o.Period = 1,
     threads: o.Threads = None,
+    scheduler: o.Scheduler = None,
     html: Html = None,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
@@ -107,22 +121,25 @@ def decompose(
     from collector.runs.archives import open_stored
 
     stored = open_stored(run, inputs, period)
-    _deliver(partial(what_if.decompose, stored, entity, factors, threads), html, overwrite, as_json, as_csv)
+    _deliver(partial(what_if.decompose, stored, entity, factors), html, overwrite, as_json, as_csv, threads, scheduler)
 
 
 def _deliver(
-    work: Callable[[Callable[[str, int, int], None] | None], View],
+    work: Callable[["Batch"], View],
     html: Path | None,
     overwrite: bool,
     as_json: bool,
     as_csv: bool,
+    threads: int | None = None,
+    scheduler: str | None = None,
 ) -> None:
+    from collector.api.arguments import Batch
     from collector.interface.staging import check_free, staged
 
     if html:
         check_free(html, overwrite)
     with progress_bar() as progress:
-        view = work(progress)
+        view = work(Batch(threads, progress, scheduler))
     if html:
         from collector.report.html import page_html
 

@@ -56,22 +56,27 @@ def weighted_sums(values: Floats, rows: Index, weights: Floats, offsets: Integer
 def mix(factor: Floats, draws: Floats, scale: Floats, start: int, stop: int) -> None:
     """draws[:, start:stop] = factor @ draws[:, start:stop] x scale, in place."""
     size, width = len(factor), 256
-    block, mixed = np.zeros((size, width)), np.empty(width)
+    block, mixed = np.zeros((size + 3, width)), np.empty(width)
+    weights = np.zeros((size, size + 3))
+    weights[:, :size] = factor
     for first in range(start, stop, width):
         count = min(width, stop - first)
         for j in range(size):
+            source, row = draws[j, first : first + count], block[j]
             for p in range(count):
-                block[j, p] = draws[j, first + p]
+                row[p] = source[p]
         for i in range(size):
-            for p in range(width):
-                mixed[p] = 0.0
-            for j in range(size):
-                weight = factor[i, j]
-                if weight != 0.0:
+            mixed[:] = 0.0
+            # Four terms at a time spare loads and stores. They are still added one by one, in order.
+            for j in range(0, size, 4):
+                w0, w1, w2, w3 = weights[i, j], weights[i, j + 1], weights[i, j + 2], weights[i, j + 3]
+                if w0 != 0.0 or w1 != 0.0 or w2 != 0.0 or w3 != 0.0:
+                    b0, b1, b2, b3 = block[j], block[j + 1], block[j + 2], block[j + 3]
                     for p in range(width):
-                        mixed[p] += weight * block[j, p]
+                        mixed[p] = mixed[p] + w0 * b0[p] + w1 * b1[p] + w2 * b2[p] + w3 * b3[p]
+            target, scales = draws[i, first : first + count], scale[first : first + count]
             for p in range(count):
-                draws[i, first + p] = mixed[p] * scale[first + p]
+                target[p] = mixed[p] * scales[p]
 
 
 @kernel(given(U8), U8, owned(U8))
@@ -81,6 +86,33 @@ def pack_keys(bits: Any, mask: np.uint64, out: Any) -> None:
     for i in range(len(out)):
         ordered = ~bits[i] if bits[i] > top else bits[i] | top
         out[i] = (ordered & ~mask) | np.uint64(i)
+
+
+@kernel(given(U8), U8, given(F8), owned(I4))
+def unpack_keys(keys: Any, mask: np.uint64, values: Floats, out: Index) -> None:
+    """Take the positions from sorted keys. Write -1 where the value is in truth below the one before it."""
+    for i in range(len(out)):
+        out[i] = keys[i] & mask
+        if i and (keys[i] ^ keys[i - 1]) <= mask and values[keys[i] & mask] < values[keys[i - 1] & mask]:
+            out[i] = -1
+
+
+@kernel(given(I4), given(I4), given(I4), owned(I4))
+def move_rows(index: Index, origins: Index, destinations: Index, out: Index) -> None:
+    """Give each destination the row that its origin has in `index`."""
+    for i in range(len(out)):
+        out[destinations[i]] = index[origins[i]]
+
+
+@kernel(given(F8), given(I4), owned(types.float32))
+def scatter_ranks(ordered: Floats, paths: Index, out: Any) -> None:
+    """out[paths[i]] = the rank of sorted value i less the mean rank. Equal values share their average rank."""
+    size, first = len(out), 0
+    for stop in range(1, size + 1):
+        if stop == size or ordered[stop] > ordered[first]:
+            for i in range(first, stop):
+                out[paths[i]] = (first + stop - size) / 2
+            first = stop
 
 
 @kernel(given(F8), given(I8), given(I4), given(F8), F8, F8, owned(F8))

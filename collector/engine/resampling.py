@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from collector.arrays import Floats, Index, Integers
+from collector.engine import kernels
 from collector.engine.columns import Column
 from collector.engine.ranking import rank_order
 from collector.interface.keys import KeySpace
@@ -96,12 +97,13 @@ class Placements:
         if source not in self.kept and (placement := drawn or self._indices.get(key)):
             self._indices[source] = placement
 
-    def move(self, sources: Iterable[str], origin: Index) -> None:
-        """Give path p the rows that path `origin[p]` had."""
+    def move(self, sources: Iterable[str], origins: Index, destinations: Index) -> None:
+        """Give path `destinations[i]` the rows that path `origins[i]` had."""
         for source in sources:
             index, each_once = self._indices[source]
             assert index is not None
-            self._indices[source] = index[origin], each_once
+            self._indices[source] = (moved := np.empty_like(index)), each_once
+            kernels.move_rows(index, origins, destinations, moved)
 
     def column(self, source: str, values: Floats, row_numbers: Integers | None = None) -> Column:
         return Column(values, *self._indices[source], row_numbers)

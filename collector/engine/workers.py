@@ -1,5 +1,6 @@
 """Threads for the kernels, which release the GIL. Work is cut the same way however many there are."""
 
+import operator
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -68,6 +69,10 @@ class Workers:
     ) -> Iterator[R]:
         """Yield `then(item, work(shared, item))` in order. A cluster runs `work` elsewhere, so it must pickle."""
         return self.map(lambda item: then(item, work(shared, item)), items, stage)
+
+    def spread_calls(self, work: Callable[[A], R], items: Iterable[A], stage: str = "") -> Iterator[R]:
+        """Work like `map`, on a cluster if there is one."""
+        return self.spread(operator.call, work, items, lambda _, result: result, stage)
 
     def each(self, work: Callable[[A], object], items: Iterable[A], stage: str = "") -> None:
         for _ in self.map(work, items, stage):

@@ -8,10 +8,18 @@ from typing import Any
 from pydantic import BaseModel
 
 from collector.interface.entity_spec import EntitySpec, EntriesFile
+from collector.interface.factor_spec import FactorFile
 from collector.interface.group_spec import GroupSpec
 from collector.interface.scenario_spec import ScenarioSetSpec
+from collector.interface.stress_spec import StressFile
 
-MODELS: dict[str, type[BaseModel]] = {"entity": EntitySpec, "group": GroupSpec, "scenarios": ScenarioSetSpec}
+MODELS: dict[str, type[BaseModel]] = {
+    "entity": EntitySpec,
+    "group": GroupSpec,
+    "scenarios": ScenarioSetSpec,
+    "stress": StressFile,
+    "factors": FactorFile,
+}
 
 
 def schemas() -> dict[str, dict[str, Any]]:

@@ -10,7 +10,7 @@ from scipy import interpolate, stats
 
 from collector.engine import kernels
 from collector.engine.program import compile_program
-from collector.engine.ranking import centred_ranks, sort_with_order
+from collector.engine.ranking import sort_with_order
 from collector.interface.expression import Name, call
 from collector.interface.formula import parse_formula
 
@@ -70,7 +70,14 @@ def test_ranking_is_a_stable_sort(values):
     ordered, order = sort_with_order(np.array(values))
     assert order.tolist() == sorted(range(len(values)), key=values.__getitem__)
     assert ordered.tolist() == sorted(values)
-    assert centred_ranks(ordered).tolist() == (stats.rankdata(sorted(values)) - (len(values) + 1) / 2).tolist()
+    kernels.scatter_ranks(ordered, order, ranks := np.empty(len(values), dtype=np.float32))
+    assert ranks.tolist() == (stats.rankdata(values) - (len(values) + 1) / 2).tolist()
+
+
+def test_move_rows(random):
+    index, origins, destinations = (random.permutation(9).astype(np.int32) for _ in range(3))
+    kernels.move_rows(index, origins, destinations, out := np.empty_like(index))
+    assert out.tolist() == [index[origins[destinations.tolist().index(path)]] for path in range(9)]
 
 
 def compute(expression, **inputs):

@@ -4,9 +4,10 @@ import json
 import os
 import shutil
 import signal
+from functools import partial
 
 import pytest
-from builders import cli, column, entity, table, write_group
+from builders import cli, column, entity, entry, liability, run_group, table, write_group
 from distributed import Client, LocalCluster
 
 import collector
@@ -74,3 +75,14 @@ def test_a_workers_findings_reach_the_user(client, tmp_path):
     group = write_group(tmp_path, entity("a", column("x", "t"), tables=[table("t", "path", "path,x\n1,n/a\n")]))
     outcome = cli("run", group, "--out", tmp_path / "run", "--scheduler", client.scheduler.address)
     assert outcome.code == 2 and 'a/t.csv, row 2, column "x"' in outcome.err
+
+
+def test_a_batch_of_runs(client, tmp_path):
+    normal = {"family": "normal", "mean": 100, "sd": 10}
+    first = run_group(tmp_path / "1", entity("a", entry("x", normal), liability("y", normal)), paths=500)
+    second = run_group(tmp_path / "2", entity("a", entry("x", normal | {"sd": 30})), paths=500)
+    (tmp_path / "stress.toml").write_text(
+        'format = 1\n[[cases]]\nid = "more"\nentries = [{ entry = "a.y", scale = 1.1 }]\n'
+    )
+    for analysis in (partial(first.stress, tmp_path / "stress.toml"), partial(first.compare, second), first.decompose):
+        assert analysis(scheduler=client.scheduler.address).equals(analysis())

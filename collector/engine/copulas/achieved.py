@@ -1,6 +1,7 @@
 """Measure the dependence that the paths show, in the measure that the copula was stated in."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from collector.arrays import Floats
 from collector.engine.copulas.parameters import archimedean_correlation, elliptical_correlation, solve_parameter
 from collector.engine.copulas.planning import TIED, PlannedCopula
 from collector.engine.ledger import Dependence, PairDependence
+from collector.engine.workers import Workers
 from collector.interface.copula_spec import ELLIPTICAL
 from collector.interface.problems import Problems, counted
 from collector.interface.streams import stream
@@ -19,12 +21,18 @@ NOTABLE_MISS = 0.05
 _BLOCK = 8_192
 
 
-def measure_dependence(copula: PlannedCopula, ranks: NDArray[np.float32], seed: int, problems: Problems) -> Dependence:
+def measure_dependence(
+    copula: PlannedCopula, ranks: NDArray[np.float32], seed: int, workers: Workers, problems: Problems
+) -> Dependence:
     spec, members = copula.spec, copula.members
     measure = "spearman" if spec.family == "comonotone" else spec.measure or "spearman"
     target = copula.stated
     used = elliptical_correlation(copula.parameter, measure, spec.dof) if copula.repaired else target
-    achieved = _spearman(ranks) if measure == "spearman" else _kendall(ranks, stream(seed, "kendall", copula.key))
+    achieved = (
+        _spearman(ranks, workers)
+        if measure == "spearman"
+        else _kendall(ranks, stream(seed, "kendall", copula.key), workers)
+    )
     miss = np.abs(achieved - used)
     if measure == "parameter" and spec.family in ELLIPTICAL:
         achieved = np.sin(np.pi / 2 * achieved)
@@ -58,27 +66,24 @@ def measure_dependence(copula: PlannedCopula, ranks: NDArray[np.float32], seed: 
     return Dependence(copula.key, spec.family, measure, anchors, tuple(pairs))
 
 
-def _normalised(products: Floats) -> Floats:
+def _cosines(rows: NDArray[Any], kind: type[np.floating[Any]], workers: Workers) -> Floats:
+    def product(part: slice) -> Floats:
+        block = rows[:, part].astype(kind)
+        return block @ block.T
+
+    products = sum(workers.map(product, workers.parts(rows.shape[1], _BLOCK)), np.zeros((len(rows), len(rows))))
     lengths = np.sqrt(np.maximum(np.diag(products), 1e-300))
     return products / np.multiply.outer(lengths, lengths)
 
 
-def _spearman(ranks: NDArray[np.float32]) -> Floats:
-    products = np.zeros((len(ranks), len(ranks)))
-    for start in range(0, ranks.shape[1], _BLOCK):
-        block = ranks[:, start : start + _BLOCK].astype(np.float64)
-        products += block @ block.T
-    return _normalised(products)
+def _spearman(ranks: NDArray[np.float32], workers: Workers) -> Floats:
+    return _cosines(ranks, np.float64, workers)
 
 
-def _kendall(ranks: NDArray[np.float32], random: np.random.Generator) -> Floats:
+def _kendall(ranks: NDArray[np.float32], random: np.random.Generator, workers: Workers) -> Floats:
     """Return tau-b, which allows for ties."""
     paths = ranks.shape[1]
     every_pair = paths * (paths - 1) // 2 <= KENDALL_PAIRS
     first, second = np.triu_indices(paths, 1) if every_pair else random.integers(paths, size=(2, KENDALL_PAIRS))
-    signs = np.array([np.sign(row[first] - row[second]).astype(np.int8) for row in ranks])
-    products = np.zeros((len(ranks), len(ranks)))
-    for start in range(0, signs.shape[1], _BLOCK):
-        block = signs[:, start : start + _BLOCK].astype(np.float32)
-        products += block @ block.T
-    return _normalised(products)
+    signs = workers.map(lambda row: np.sign(row.take(first) - row.take(second)).astype(np.int8), ranks)
+    return _cosines(np.array(list(signs)), np.float32, workers)

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from collector.arrays import Floats, Index
+from collector.engine import kernels
 from collector.engine.copulas.achieved import measure_dependence
 from collector.engine.copulas.planning import FREE, TIED, PlannedCopula
 from collector.engine.copulas.scores import draw_scores
 from collector.engine.ledger import Dependence
-from collector.engine.ranking import centred_ranks, rank_order, sort_with_order
+from collector.engine.ranking import rank_order, sort_with_order
 from collector.engine.resampling import Placements
 from collector.engine.workers import Workers
 from collector.interface.copula_spec import ELLIPTICAL
@@ -33,16 +34,15 @@ def apply_copula(
     if not free and not nested:
         # In a later period the members keep their rows: there is only to be seen what dependence they have now.
         for i, values in anchors.items():
-            ordered, order = sort_with_order(values)
-            ranks[i, order] = centred_ranks(ordered)
-        return measure_dependence(copula, ranks, seed, Problems())
+            kernels.scatter_ranks(*sort_with_order(values), ranks[i])
+        return measure_dependence(copula, ranks, seed, workers, Problems())
     scores = draw_scores(copula, anchors, paths, seed, workers)
     for i in nested:
         values, keys = value_of(members[i].node), placements.keys_on_paths(members[i].block.freedom)
-        source = np.empty(paths, dtype=np.int32)
-        source[_order_within(keys, scores[i])] = _order_within(keys, values)
-        placements.move(members[i].block.sources, source)
-        anchors[i] = values[source]
+        origins, destinations = _order_within(keys, values), _order_within(keys, scores[i])
+        placements.move(members[i].block.sources, origins, destinations)
+        anchors[i] = np.empty(paths)
+        anchors[i][destinations] = values[origins]
     if nested and free and (len(anchors) == 1 or copula.spec.family in ELLIPTICAL):
         # A nested member keeps the part that its scenario gives it, so the free members fit around where it ended up.
         scores = draw_scores(replace(copula, key=f"{copula.key} again"), anchors, paths, seed, workers)
@@ -53,15 +53,12 @@ def apply_copula(
             cause = f"{members[i].label} is the same on every path, so it has no correlation."
             raise copula.place.refuse(cause, "Remove it from the members.")
         if i not in anchors:
-            destination = rank_order(scores[i])
-            source = np.empty(paths, dtype=np.int32)
-            source[destination] = order
-            placements.move(members[i].block.sources, source)
-            order = destination
-        ranks[i, order] = centred_ranks(ordered)
+            origins, order = order, rank_order(scores[i])
+            placements.move(members[i].block.sources, origins, order)
+        kernels.scatter_ranks(ordered, order, ranks[i])
 
     workers.each(settle, range(len(members)))
-    return measure_dependence(copula, ranks, seed, problems)
+    return measure_dependence(copula, ranks, seed, workers, problems)
 
 
 def _order_within(keys: Index, values: Floats) -> Index:

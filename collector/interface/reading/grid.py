@@ -101,7 +101,7 @@ class GridSheet(Sheet):
     def _cells(self, positions: Sequence[int]) -> list[Cells]:
         return [self._grid_columns[position] for position in positions]
 
-    def _place(self, row: int, position: int) -> str:
+    def place_of(self, row: int, position: int) -> str:
         if self._sheet_columns is None:
             return ""
         return f"cell {address(int(self._row_numbers[row]), self._sheet_columns[position])}"

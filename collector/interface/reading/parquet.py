@@ -130,7 +130,7 @@ class ParquetSheet(Sheet):
         texts = {field.name for field in self._parts[0].schema if holds_text(field.type)}
         return [position for position, name in enumerate(self._stored_names) if name in texts]
 
-    def _place(self, row: int, position: int) -> str:
+    def place_of(self, row: int, position: int) -> str:
         for part in self._parts if len(self._parts) > 1 else ():
             if row < part.height:
                 return f"part {posixpath.relpath(part.name, self.label)} (its row {row + 1})"

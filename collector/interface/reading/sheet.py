@@ -50,7 +50,7 @@ class Sheet(ABC):
         """Return the positions of the columns that may hold text."""
         return range(len(self.columns))
 
-    def _place(self, row: int, position: int) -> str:
+    def place_of(self, row: int, position: int) -> str:
         """Return what locates a cell beyond its row and column."""
         return ""
 
@@ -223,7 +223,7 @@ class Sheet(ABC):
         column = self.columns[position]
         problems = [
             Problem(
-                *fault(cells.at(row), row), self.label, self._place(row, position), int(self.row_numbers[row]), column
+                *fault(cells.at(row), row), self.label, self.place_of(row, position), int(self.row_numbers[row]), column
             )
             for row in rows[:_SHOWN_PER_COLUMN].tolist()
         ]

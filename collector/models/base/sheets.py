@@ -86,7 +86,7 @@ class _Cells:
         sheet, header = self.sheet, self.headers.get(key)
         if header is None:
             return Problem(cause, remedy, sheet.label, row=int(sheet.row_numbers[at]), column=label(key) or None)
-        return Problem(cause, remedy, sheet.label, sheet._place(at, sheet.columns.index(header)), column=header)
+        return Problem(cause, remedy, sheet.label, sheet.place_of(at, sheet.columns.index(header)), column=header)
 
     def filled(self, at: int) -> dict[str, str]:
         cells = {key: texts[at] for key, texts in self.texts.items() if texts[at]}
