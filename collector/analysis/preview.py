@@ -75,35 +75,38 @@ def links_view(simulation: "Simulation") -> View:
 
 def changes_view(before: View, after: View, files_before: Mapping[str, str], files_after: Mapping[str, str]) -> View:
     """Compare two previews, and the hashes of their files."""
-    old, new = ({row["entry"]: row for row in view.rows} for view in (before, after))
-    same_money = all(before.facts[key] == after.facts[key] for key in ("currency", "unit"))
-    rows = []
-    for entry in dict.fromkeys([*new, *after.facts["entries"], *old, *before.facts["entries"]]):
-        was, is_now = ({**v.facts["entries"].get(entry, {})} for v in (before, after))
-        figures = {
-            f"{key}_{when}": side.get(entry, {}).get(key)
-            for key in ("fair_value", "sd")
-            for when, side in (("before", old), ("after", new))
-        }
-        moved = any(figures[f"{key}_before"] != figures[f"{key}_after"] for key in ("fair_value", "sd"))
-        what = _difference(bool(was) or entry in old, bool(is_now) or entry in new, _other_keys(was, is_now), moved)
-        if what:
-            first, last = figures["fair_value_before"], figures["fair_value_after"]
-            change = last - first if same_money and first is not None and last is not None else None
-            rows.append({"entry": entry, "what": what, **figures, "change": change})
+    money_before, money = (captions.money(view.facts["currency"], view.facts["unit"]) for view in (before, after))
+    rows = _changed_entries(before, after, comparable=money == money_before)
+    settings = _other_keys(before.facts["settings"], after.facts["settings"])
+    files = _other_keys(files_before, files_after)
     columns = [Column("entry", "entry", "text"), Column("what", "what changed", "text")]
     columns += [Column("fair_value_before", "mean before"), Column("fair_value_after", "mean now")]
     columns += [Column("change", "change"), Column("sd_before", "sd before"), Column("sd_after", "sd now")]
-    settings, files = (
-        _other_keys(*(v.facts["settings"] for v in (before, after))),
-        _other_keys(files_before, files_after),
-    )
+    figures = [
+        Figure(f"capital_{when}", f"Mean economic capital {when}", view.summary.get("economic_capital"))
+        for when, view in (("before", before), ("now", after))
+    ]
     notes = [f"Settings that changed: {some(settings)}."] * bool(settings)
     notes.append(f"Files that changed: {some(files, 20)}." if files else "No file changed.")
-    money = [captions.money(view.facts["currency"], view.facts["unit"]) for view in (before, after)]
-    subtitle = f"Fair values in {money[1]}" + ("" if same_money else f"; before, in {money[0]}")
-    summary = f"{counted(len(rows), 'entry', 'entries')}, {counted(len(files), 'file')}" if files else "nothing"
-    return View("What changed", columns, rows, subtitle, notes=notes, facts={"summary": summary, "files": files})
+    counts = ((rows, "entry", "entries"), (settings, "setting", ""), (files, "file", ""))
+    summary = ", ".join(counted(len(items), *nouns) for items, *nouns in counts if items) or "nothing"
+    subtitle = money + f"; before, {money_before}" * (money != money_before) + "; entries at fair value"
+    shown = figures if files and any(figure.value is not None for figure in figures) else []
+    return View("What changed", columns, rows, subtitle, shown, notes, {"summary": summary, "files": files})
+
+
+def _changed_entries(before: View, after: View, comparable: bool) -> list[Row]:
+    old, new = ({row["entry"]: row for row in view.rows} for view in (before, after))
+    was, now = before.facts["entries"], after.facts["entries"]
+    rows = []
+    for entry in dict.fromkeys([*new, *now, *old, *was]):
+        first, last = ({key: side.get(entry, {}).get(key) for key in ("fair_value", "sd")} for side in (old, new))
+        keys = _other_keys(was.get(entry, {}), now.get(entry, {}))
+        if what := _difference(entry in was or entry in old, entry in now or entry in new, keys, first != last):
+            known = comparable and None not in (first["fair_value"], last["fair_value"])
+            row = {"entry": entry, "what": what, "change": last["fair_value"] - first["fair_value"] if known else None}
+            rows.append(row | {f"{k}_before": v for k, v in first.items()} | {f"{k}_after": v for k, v in last.items()})
+    return rows
 
 
 def _other_keys(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:

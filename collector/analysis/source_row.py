@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from collector.interface.table_source import TableSource
 from collector.runs.stored import StoredRun
 
 SUBMITTED_KINDS = ("table", "value", "distribution", "formula", "cash_flows")
+_ROW = "#row"
 
 
 def source_view(run: StoredRun, path: int, entry: str, whole: StoredRun | None = None) -> View:
@@ -38,24 +40,24 @@ def source_view(run: StoredRun, path: int, entry: str, whole: StoredRun | None =
     source = group.tables[origin.table]
     sheet = source.open(group.files)
     numbers = _event_rows(run, path, origin.table) if origin.events else [step["row"]] * (step["row"] is not None)
-    columns = [Column("column", "column", "text"), *(Column(f"row_{n}", f"row {n}", "text") for n in numbers)]
-    rows = _cells(source, sheet, numbers) if numbers else []
-    used = sheet.find(
-        source.spec.value_column if source.spec.layout == "long" else origin.column.split(" event of ")[-1]
-    )
+    rows = _cells(source, sheet, numbers)
+    used = source.spec.value_column if source.spec.layout == "long" else origin.column.split(" event of ")[-1]
     notes = [f"Read again from {sheet.label}, whose hash is the one that the run recorded."]
     notes += [] if numbers else ["The table has no row for this path, so the value is 0."]
-    return View(
-        title,
-        columns,
-        rows,
-        step["origin"],
-        figures,
-        notes,
-        facts | {"file": sheet.label, "row_numbers": numbers},
-        display=[row | {"total": row["column"] == used} for row in rows],
-        appendices={"declaration": declaration},
-    )
+    facts |= {"file": sheet.label, "row_numbers": numbers}
+    view = View(title, [], rows, step["origin"], figures, notes, facts, appendices={"declaration": declaration})
+    return _laid_out(view, sheet.find(used))
+
+
+def _laid_out(view: View, used: str | None) -> View:
+    """A single row may have hundreds of cells, so it is turned on its side."""
+    if len(view.rows) != 1:
+        keys = view.rows[0] if view.rows else ()
+        return replace(view, columns=[Column(key, "row" if key == _ROW else key, "text") for key in keys])
+    cells = dict(view.rows[0])
+    columns = [Column("column", "column", "text"), Column("cell", f"row {cells.pop(_ROW)}", "text")]
+    shown = [{"column": header, "cell": cell, "total": header == used} for header, cell in cells.items()]
+    return replace(view, columns=columns, display=shown)
 
 
 def _event_rows(run: StoredRun, path: int, table: str) -> list[int]:
@@ -66,18 +68,15 @@ def _event_rows(run: StoredRun, path: int, table: str) -> list[int]:
 
 def _cells(source: TableSource, sheet: Sheet, numbers: list[int]) -> list[Row]:
     """Return the cells of the columns that the submission reads, with all their digits."""
-    positions = {f"row_{number}": int(np.flatnonzero(sheet.row_numbers == number)[0]) for number in numbers}
-    present = {header: kind for header, kind in source.headers.items() if sheet.find(header)}
+    positions = [int(np.flatnonzero(sheet.row_numbers == number)[0]) for number in numbers]
+    present = {found: kind for header, kind in source.headers.items() if (found := sheet.find(header))}
     amounts = sheet.numbers([header for header, kind in present.items() if kind == "number"], blank=math.nan)
-    rows = []
+    rows: list[Row] = [{_ROW: number} for number in numbers]
     for header, kind in present.items():
-        cells: Any = (
-            amounts[header] if kind == "number" else sheet.keys(header) if kind == "key" else sheet.text(header)
-        )
-        picked = {key: np.asarray(cells[position]).item() for key, position in positions.items()}
-        rows.append(
-            {"column": sheet.find(header)} | {key: cell if cell == cell else None for key, cell in picked.items()}
-        )
+        cells = amounts[header] if kind == "number" else sheet.keys(header) if kind == "key" else sheet.text(header)
+        for row, position in zip(rows, positions, strict=True):
+            cell = np.asarray(cells[position]).item()
+            row[header] = None if kind == "number" and math.isnan(cell) else cell
     return rows
 
 

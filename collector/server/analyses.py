@@ -10,7 +10,7 @@ at `/runs/{id}/SLUG`, JSON at `/api/runs/{id}/SLUG`, downloads, and a place in t
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Literal, TypeVar, get_type_hints
+from typing import Any, TypeVar, get_type_hints
 
 from pydantic import Field
 
@@ -22,8 +22,9 @@ from collector.analysis.diversification import diversification_view
 from collector.analysis.selection import Selection
 from collector.analysis.structure import structure_view
 from collector.analysis.view import Row, View
-from collector.api.arguments import yardstick
-from collector.measures.tail import Quantile
+from collector.api import what_if
+from collector.api.arguments import Batch, yardstick
+from collector.measures.tail import Measure, Quantile
 from collector.report import charting
 from collector.report.formats import amount_decimals
 from collector.runs.groupings import Grouping
@@ -53,7 +54,8 @@ class RiskQuestion(ScopeQuestion):
 
 
 class AllocationQuestion(RiskQuestion):
-    measure: Literal["tvar", "var"] = "tvar"
+    measure: Measure | None = None
+    """Default: the one that the group reports by."""
     by: Grouping = "line"
 
 
@@ -79,6 +81,14 @@ class EntryQuestion(PeriodQuestion):
     path: int
     entry: str
     """Such as pc.claims."""
+
+
+class CompareQuestion(PeriodQuestion):
+    other: int = Field(title="From run")
+    entity: str | None = None
+    measure: Measure | None = None
+    """Default: the one that the group reports by."""
+    level: str | None = None
 
 
 def _to_entity(row: Row, column: str, question: Question) -> Target | None:
@@ -134,7 +144,7 @@ def _balance_sheet(asked: Asked, question: SheetQuestion) -> list[View]:
 @analysis("allocation", "Allocation", for_subsidiaries=True)
 def _allocation(asked: Asked, question: AllocationQuestion) -> list[View]:
     """Required capital, allocated to its parts."""
-    measured = yardstick(asked.run, question.measure, question.level, question.quantile)
+    measured = yardstick(asked.run, question.measure or asked.run.settings.measure, question.level, question.quantile)
     view = allocation.allocation_view(asked.run, asked.scope, measured, question.by)
     waterfall = diversification_view(view, asked.scope)
     return [replace(view, charts=waterfall.charts if waterfall else ())]
@@ -186,6 +196,16 @@ def _dependence(asked: Asked, question: PeriodQuestion) -> list[View]:
 def _rules(asked: Asked, question: PeriodQuestion) -> list[View]:
     """Who holds whom, and what each rule between entities moves."""
     return [structure_view(asked.run), workings.rules_view(asked.run)]
+
+
+@analysis("compare", "Compare", heavy=True)
+def _compare(asked: Asked, question: CompareQuestion) -> list[View]:
+    """The walk from another run to this one, cause by cause."""
+    assert asked.other is not None
+    pool, measured = asked.workers, (question.measure, question.level)
+    return [
+        what_if.compare(asked.other, asked.run, question.entity, *measured, None, Batch(pool.threads, pool.progress))
+    ]
 
 
 @analysis("inputs", "Inputs")

@@ -1,6 +1,7 @@
 """A run as one subsidiary may know it. Views are computed from this, so they have nothing else to show.
 
 It holds the entity's own balance sheet, and how each number follows from the entity's own files and the scenario set.
+Its `summary`, `trace` and `replay` are the whole run's, but a view finds their keys only in the ledger.
 What a group rule posts there has its amount and no workings: those hold the other side's figures.
 """
 
@@ -12,6 +13,8 @@ from collector.arrays import Floats
 from collector.engine.ledger import Ledger, Origin, Scope
 from collector.runs.manifest import PeriodFacts
 from collector.runs.stored import StoredRun
+from collector.runs.summary import Summary
+from collector.runs.trace import Trace
 from collector.server.layout import SCENARIO_FOLDER
 from collector.server.refusals import NotFound
 
@@ -33,6 +36,14 @@ class ConfinedRun(StoredRun):
     @cached_property
     def replay(self) -> "Replay":
         return self.whole.replay
+
+    @cached_property
+    def summary(self) -> Summary:
+        return self.whole.summary
+
+    @cached_property
+    def trace(self) -> Trace:
+        return self.whole.trace
 
     def in_period(self, period: int) -> StoredRun:
         return confine(self.whole.in_period(period), self.entity)

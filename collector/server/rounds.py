@@ -65,7 +65,7 @@ def _deadline(text: str) -> str:
 def open_round(db: Session, user: User, name: str, deadline: str) -> Round:
     round = Round(id=next_number(db, Round.id), name=name, deadline=_deadline(deadline))
     db.add(round)
-    audit.record(db, user.name, "opened a round", f"round {round.id}, {name}, due {round.deadline}")
+    audit.record(db, user.name, "opened a round", f"round {round.id}, {name}, due {round.deadline[:16]} UTC")
     db.flush()
     return round
 
@@ -73,7 +73,7 @@ def open_round(db: Session, user: User, name: str, deadline: str) -> Round:
 def move_deadline(db: Session, user: User, round: Round, deadline: str) -> None:
     refuse_if_frozen(round)
     round.deadline = _deadline(deadline)
-    audit.record(db, user.name, "moved a deadline", f"round {round.id}, due {round.deadline}")
+    audit.record(db, user.name, "moved a deadline", f"round {round.id}, due {round.deadline[:16]} UTC")
 
 
 def define(db: Session, store: Store, user: User, round: Round, group: Upload, scenarios: Upload | None) -> None:

@@ -89,15 +89,23 @@ class Store:
                 draft.write(chunk)
             draft.flush()
             os.fsync(draft.fileno())
-            return Upload(name, digest.hexdigest(), draft.tell(), Path(draft.name))
+            upload = Upload(name, digest.hexdigest(), draft.tell(), Path(draft.name))
+        # A copy that has been damaged on the disk must not stand in for the one that has just arrived.
+        if self.path(upload.sha256).exists() and not self.is_intact(upload.sha256):
+            self.path(upload.sha256).unlink(missing_ok=True)
+        return upload
 
     def keep(self, upload: Upload) -> dict[str, str | int]:
         """Return the file's description once it is safe on the disk."""
         target = self.path(upload.sha256)
-        if not target.exists():
-            target.parent.mkdir(parents=True, exist_ok=True)
-            upload.draft.chmod(0o440)
-            upload.draft.replace(target)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        upload.draft.chmod(0o440)
+        try:
+            # Unlike a rename, a link never takes the place of a file that a run is reading.
+            target.hardlink_to(upload.draft)
+        except OSError:
+            if not target.exists():
+                upload.draft.replace(target)
         for folder in target.parents[:3]:
             sync(folder)
         return {"name": upload.name, "sha256": upload.sha256, "size": upload.size}

@@ -103,7 +103,7 @@ def _decide(db: Session, user: User, submission: Submission, decision: str) -> N
 
 
 def previews(store: Store, submission: Submission) -> list[View]:
-    """Return the balance sheet and the links, or nothing for a version with problems."""
+    """Return the balance sheet, the links and any workings of the base model. A version with problems has none."""
     return read_views(store, submission.findings["preview"]) if submission.state in VALID else []
 
 

@@ -1,9 +1,13 @@
 """Check one upload. It meets the scenario set and the public part of the group file, and no other file."""
 
 import posixpath
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from typing import NamedTuple
 
 from collector.analysis.preview import links_view, preview_view
+from collector.analysis.view import View
+from collector.api.models import build_submission
 from collector.engine.periods import simulate_periods
 from collector.engine.workers import Workers
 from collector.interface.files import Files
@@ -26,11 +30,19 @@ class _Fenced(Files):
         return name != "." and super().is_folder(name)
 
 
+class _Unwrapped(NamedTuple):
+    files: Tree
+    main: str
+    """The file that describes the submission."""
+    workings: Sequence[View] = ()
+    """What the base model made of a workbook."""
+
+
 def check_submission(
     bench: Bench, entity: str, upload: Facts, public: Tree, currencies: list[str], rules: list[str]
 ) -> Facts:
     problems = Problems()
-    tree, main = _unwrap(bench, entity, upload, public, problems)
+    tree, main, workings = _unwrap(bench, entity, upload, public, problems)
     group = load_alone(_fenced(bench, public | tree), main, problems, group=GROUP_NAME)
     (submission,) = group.submissions.values()
     spec = submission.spec
@@ -50,7 +62,7 @@ def check_submission(
         "files": tree,
         "main": main,
         "name": spec.name,
-        "preview": keep_views(bench.store, [preview, links]),
+        "preview": keep_views(bench.store, [preview, links, *workings]),
         "links": sorted({row["reads"] for row in links.rows}),
         "warnings": [asdict(warning) for warning in problems.warnings],
     }
@@ -61,27 +73,27 @@ def _fenced(bench: Bench, tree: Tree) -> Files:
     return _Fenced(files.root, files.stored)
 
 
-def _unwrap(bench: Bench, entity: str, upload: Facts, public: Tree, problems: Problems) -> tuple[Tree, str]:
-    """Return the submission's files, and the name of the one that describes it."""
+def _unwrap(bench: Bench, entity: str, upload: Facts, public: Tree, problems: Problems) -> _Unwrapped:
     name, sha256, main = upload["name"], upload["sha256"], f"{entity}/{ENTITY_FILE}"
     path = bench.store.checked(sha256, name)
     if is_workbook(path):
-        return _from_base_model(bench, entity, {f"{entity}/{name}": sha256}, public, problems), main
+        return _from_base_model(bench, entity, {f"{entity}/{name}": sha256}, public, problems)
     if is_zip(path):
-        return unpack(bench, path, name, ENTITY_FILE, entity, problems), main
+        return _Unwrapped(unpack(bench, path, name, ENTITY_FILE, entity, problems), main)
     with path.open("rb") as stream:
         is_packed = stream.read(4) == b"PAR1"
     if not is_packed and posixpath.splitext(name)[1].lower() != ".toml":
         remedy = "Upload the entity's folder as a zip file, a file from `collector pack`, or a base-model workbook."
         raise Place(name).refuse("this is not a submission.", remedy)
     main = f"{entity}/{entity}.parquet" if is_packed else main
-    return {main: sha256}, main
+    return _Unwrapped({main: sha256}, main)
 
 
-def _from_base_model(bench: Bench, entity: str, workbook: Tree, public: Tree, problems: Problems) -> Tree:
-    from collector.api.models import build_submission
-
+def _from_base_model(bench: Bench, entity: str, workbook: Tree, public: Tree, problems: Problems) -> _Unwrapped:
     (name,) = workbook
     scenarios = SCENARIO_FOLDER if SCENARIO_NAME in public else None
-    build_submission(_fenced(bench, public | workbook), name, scenarios, bench.scratch / entity)
-    return bench.store.add_folder(bench.scratch / entity, f"{entity}/")
+    built = build_submission(_fenced(bench, public | workbook), name, scenarios, bench.scratch / entity)
+    problems.extend([], built.warnings)
+    return _Unwrapped(
+        bench.store.add_folder(bench.scratch / entity, f"{entity}/"), f"{entity}/{ENTITY_FILE}", built.views
+    )

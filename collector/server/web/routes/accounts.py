@@ -118,7 +118,7 @@ def revoke_token(call: Call, token_id: str) -> Done:
     return Done("/users" if is_admin else "/account")
 
 
-@route("GET /users", ADMINS)
+@route("GET /users", (*ADMINS, accounts.AUDITOR))
 def list_users(call: Call) -> Page:
     """All users and their tokens."""
     users = [accounts.describe(user) for user in accounts.all_users(call.db)]

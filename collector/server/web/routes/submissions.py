@@ -57,7 +57,7 @@ def upload(call: Call, round_id: int, body: Delivery) -> Done:
 def show_submission(call: Call, submission_id: str) -> Page:
     """One version: its problems, its balance sheet, its links, what changed, its documents and its comments."""
     submission = submissions.visible(call.db, call.user, submission_id)
-    preview, links = submissions.previews(call.store, submission) or (None, None)
+    preview, links, *workings = submissions.previews(call.store, submission) or (None, None)
     versions = rounds.versions(submission.round, submission.entity)
     documents = [
         {"id": each.id, **each.upload, "author": each.author, "created": each.created} for each in submission.documents
@@ -69,12 +69,13 @@ def show_submission(call: Call, submission_id: str) -> Page:
         "job": jobs.describe(jobs.latest(call.db, "submission", submission.id)),
         "preview": preview,
         "links": links,
+        "base_model": workings,
         "changes": submissions.changes(call.db, call.store, submission),
         "documents": documents,
         "threads": comments.threads(call.db, Comment.submission_id == submission.id),
         "versions": [descriptions.submission_of(each) for each in reversed(versions)],
     }
-    return Page("submission.html", data)
+    return Page("submission.html", data, {"views": workings})
 
 
 @route("GET /submissions/{submission_id}/file", MEMBERS)

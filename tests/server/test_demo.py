@@ -1,0 +1,57 @@
+"""The demo, which is also the one test on the example group."""
+
+import io
+import json
+import re
+
+import openpyxl
+import pytest
+from server.harness import Site, causes, ok
+
+from collector.api.models import write_workbook
+from collector.example.sources import shipped
+from collector.server import accounts
+from collector.server.demo import prepare_demo
+from collector.server.installation import open_platform
+from collector.server.refusals import NotSignedIn
+
+
+def test_the_demo_serves_every_role(tmp_path):
+    with open_platform(tmp_path / "data", create=True, demo=True) as platform:
+        site, first, second = Site(platform), prepare_demo(platform), prepare_demo(platform)
+        roles = {accounts.check_password(platform, name, password, "here").role for name, password in second.items()}
+        assert roles == {"group-risk", "subsidiary", "auditor", "admin"}
+        with pytest.raises(NotSignedIn):
+            accounts.check_password(platform, "admin", first["admin"], "here")
+        states = {each["state"] for each in ok(site.api("auditor").get("/rounds/2"))["deliveries"]}
+        assert states == {"approved", "delivered", "invalid", "missing"}
+        _no_workings_of_others(site)
+        _events_add_up(site)
+        _base_model(site, tmp_path)
+
+
+def _no_workings_of_others(site):
+    pc = site.api("subsidiary")
+    path = ok(pc.get("/runs/2"))["views"][-1]["rows"][0]["path"]
+    (view,) = ok(pc.get(f"/runs/2/path?path={path}"))["views"]
+    steps = [ok(pc.get(f"/runs/2/entry?path={path}&entry={row['key']}")) for row in view["rows"]]
+    assert len(steps) > 20
+    assert re.findall(r"\b(?:holding|re|life|pc_south|group)[.:/]\w+", json.dumps([view, steps])) == []
+
+
+def _events_add_up(site):
+    path = ok(site.api("auditor").get("/runs/2"))["views"][-1]["rows"][0]["path"]
+    (view,) = ok(site.ask("auditor", f"/runs/2/source?path={path}&entry=pc.storm"))["views"]
+    assert sum(row["storm"] for row in view["rows"]) == pytest.approx(view["value"])
+
+
+def _base_model(site, tmp_path):
+    empty = site.api("pc_south-actuary").get("/templates/base-model.xlsx").content
+    assert len(openpyxl.load_workbook(io.BytesIO(empty)).sheetnames) > 1
+    assert "pc_south/empty.xlsx" in causes(site.upload("pc_south-actuary", empty, 2, "empty.xlsx"))
+    write_workbook(tmp_path / "filled.xlsx", filled_from=shipped("entities") / "pc_south" / "base-model.toml")
+    page = site.upload("pc_south-actuary", (tmp_path / "filled.xlsx").read_bytes(), 2, "filled.xlsx")
+    assert page["submission"]["state"] == "delivered", causes(page)
+    assert page["base_model"][0]["title"] in site.browser("auditor").get(
+        f"/submissions/{page['submission']['id']}"
+    ).text.replace("&amp;", "&")
