@@ -69,7 +69,8 @@ def allocated(
 
 
 def _opened(location: Location) -> tuple[Files, str]:
-    path = existing(location)
+    if (path := existing(location)).is_dir():
+        raise InputError(Problem("this is a folder.", "Name a file in it.", file=str(location)))
     return Files(path.parent), path.name
 
 

@@ -34,7 +34,7 @@ class PlannedReturn(Model):
 
     @model_validator(mode="after")
     def _names_one_row(self) -> Self:
-        if self.entity is None or self.line or self.entry or self.risk_type:
+        if self.entity in (None, "group") or self.line or self.entry or self.risk_type:
             exactly_one(self, "line", "entry", "risk_type")
         return self
 
@@ -79,8 +79,8 @@ class Limit(Model):
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         exactly_one(self, "capital", "share")
-        if self.entity is None and self.risk_type is None:
-            raise ValueError("the limit is on nothing. Give an entity, a risk_type or both.")
+        if self.entity in (None, "group") and self.risk_type is None:
+            raise ValueError("a limit is on a part of the group. Give one of its entities, a risk_type or both.")
         return self
 
 

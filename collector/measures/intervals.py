@@ -12,6 +12,8 @@ from collector.measures.euler import PathWeights, euler_weights
 from collector.measures.reuse import Source, Spread, spread_of
 from collector.measures.tail import Measure, Tail, Yardstick, sample_mean
 
+_LEAST_FREEDOM = 10
+
 
 @dataclass(frozen=True)
 class Interval:
@@ -31,7 +33,7 @@ class Estimates:
     confidence: float = 0.95
 
     def mean(self) -> Interval:
-        return self._interval(sample_mean(self.capital), self.capital)
+        return self._interval(mean := sample_mean(self.capital), self.capital - mean)
 
     def measure(self, measure: Measure) -> Interval:
         """Return VaR or TVaR itself."""
@@ -47,7 +49,7 @@ class Estimates:
         var, spread = self.measure("var"), spread_of(self.capital - self._var_influence, self.sources)
         value = sample_mean(self.capital) - var.value
         if not var.spread.error:
-            return self._interval(value, self.capital)
+            return self._interval(value, self.capital - sample_mean(self.capital))
         stretch = spread.error / var.spread.error
         return Interval(
             value, value - stretch * (var.high - var.value), value + stretch * (var.value - var.low), spread
@@ -55,6 +57,8 @@ class Estimates:
 
     def allocated(self, part: Floats, measure: Measure) -> Interval:
         """Return a part's Euler allocation. That of VaR is the smoothed one, whose bias is not counted."""
+        if not np.ptp(part):
+            return self._interval(0.0, np.zeros(len(part)))
         weights, size = self._weights[measure], len(part)
         at_var, slope = self._line_at_var(part)
         influence, deviation = part.copy(), part[weights.paths] - at_var
@@ -62,8 +66,8 @@ class Estimates:
             # The VaR's own error moves the part along the fitted line.
             deviation -= slope * (self.capital[weights.paths] - self._var)
             influence -= slope * self._var_influence
-        influence[weights.paths] -= size * weights.weights * deviation
-        return self._interval(sample_mean(part) - weights.mean_of(part) if np.ptp(part) else 0.0, influence)
+        influence[weights.paths] -= size * weights.weights * deviation / np.sqrt(1 - self._leverage(weights))
+        return self._interval(sample_mean(part) - weights.mean_of(part), influence)
 
     @cached_property
     def _sorted(self) -> Tail:
@@ -88,13 +92,16 @@ class Estimates:
     @cached_property
     def _chances(self) -> tuple[float, float]:
         """Limits for the share of paths below the true VaR: binomial, over as many paths as the sample is worth."""
-        from scipy.special import betaincinv
+        from scipy.special import bdtrik, ndtri, stdtrit
 
         p, spread = float(self.yardstick.tail), spread_of(self._in_tail, self.sources)
-        worth = len(self.capital) * (spread.unshared / spread.variance if spread.variance else 1.0)
-        beyond = (1 - self.confidence) / 2
-        low, high = betaincinv(p * worth + 0.5, (1 - p) * worth + 0.5, [beyond, 1 - beyond])
-        return float(low), float(high)
+        beyond, worth = (1 - self.confidence) / 2, float(len(self.capital))
+        if spread.variance > spread.unshared:
+            # What reuse costs is itself an estimate. Korn and Graubard allow for that by the ratio of z to t.
+            doubt = (stdtrit(max(spread.freedom, _LEAST_FREEDOM), beyond) / ndtri(beyond)) ** 2
+            worth /= 1 + doubt * (spread.variance / spread.unshared - 1)
+        low, high = (np.nan_to_num(bdtrik([beyond, 1 - beyond], worth, p)) + 0.5) / worth
+        return float(low) if low < p else p / 2, min(1.0, max(float(high), p))
 
     @cached_property
     def _var_limits(self) -> tuple[float, float]:
@@ -107,6 +114,14 @@ class Estimates:
     def _var_influence(self) -> Floats:
         (low, high), (least, most) = self._var_limits, self._chances
         return -self._in_tail * (high - low) / (most - least)
+
+    def _leverage(self, weights: PathWeights) -> Floats:
+        """Return the most weight that each path's scenario or row has. A heavy one pulls the estimate to itself."""
+        shares = [np.zeros(len(weights.paths))]
+        for source in self.sources:
+            shared = source.of_path[weights.paths]
+            shares.append(np.bincount(shared, weights.weights)[shared])
+        return np.minimum(np.max(shares, axis=0), 0.75)
 
     def _line_at_var(self, part: Floats) -> tuple[float, float]:
         """Return the part's expected value where capital is at its VaR, and its slope there."""

@@ -14,6 +14,8 @@ def least_maximum(parts: Floats, random: np.random.Generator) -> float:
     On the parts' worst p x n values of capital this is the worst VaR. The sum is always that of a real arrangement,
     but a slightly better one may exist.
     """
+    if not parts.size:
+        return 0.0
     falling = np.sort(parts, axis=1)[:, ::-1]
     return min(_settle(random.permuted(falling, axis=1), falling) for _ in range(_STARTS))
 

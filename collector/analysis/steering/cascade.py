@@ -72,43 +72,38 @@ def cascade_view(
     cascade: Cascade | None = None,
     given: Mapping[str, float] | None = None,
 ) -> View:
-    """Take the charges from the run's stand-alone capitals by risk type, except those that are `given`."""
+    """The charges are the run's stand-alone capitals by risk type, unless they are `given`."""
     scope, yardstick, cascade = scope or run.scope(), yardstick or run.settings.yardstick, cascade or published()
-    sorting, given = _Sorting(cascade, grouped(scope.lines, "risk_type"), given or {}), given or {}
-    subsets = {(key, True): lines for key in cascade.below(cascade.top) if (lines := sorting.lines_in(key))}
-    subsets |= {(key, False): lines for key, lines in sorting.outside.items()}
-    sums = sums_on_paths(run, list(subsets.values()))
-    alone = {key: required_capitals(values, [yardstick])[0] for key, values in zip(subsets, sums, strict=True)}
-    own = {key: alone[key, True] for key in sorting.inside if not any(key in cascade.below(each) for each in given)}
-    if not own and not given:
-        cause = f"no entry has a risk type that {cascade.name} knows; there are: {some(list(sorting.outside))}."
+    sorting = _Sorting(cascade, grouped(scope.lines, "risk_type"))
+    if not given and not sorting.inside:
+        cause = (
+            f"no entry has a risk type that {cascade.name} knows; there are: {some(list(sorting.outside)) or 'none'}."
+        )
         raise InputError(Problem(cause, "Give the entries a risk_type and run again, or give charges."))
-    view = charges_view(cascade, {key: max(0.0, charge) for key, charge in own.items()} | dict(given))
-    rows = [_compared(row, alone.get((row["key"], True))) for row in view.rows]
-    formula = rows[0]["charge"]
-    outside = {key: max(0.0, alone[key, False]) for key in sorting.outside if alone[key, False]}
-    rows += [
-        _compared(_row(key, f"{risk_type_name(key)} (outside)", 0, charge) | {"outside": True}, alone[key, False])
-        for key, charge in outside.items()
+    inside, outside = sorting.capitals(run, yardstick)
+    view = charges_view(cascade, given or {key: max(0.0, inside[key]) for key in sorting.inside})
+    rows = [_compared(row, inside.get(row["key"])) for row in view.rows]
+    # Given charges stand for all risk, whatever the run has tagged.
+    added = [
+        _compared(_row(key, f"{risk_type_name(key)} (outside)", 0, max(0.0, alone)) | {"outside": True}, alone)
+        for key, alone in outside.items()
+        if not given
     ]
-    # Given charges may well include the risk that the run has not tagged.
-    total = formula + (0.0 if given and not own else sum(outside.values()))
-    simulated = required_capitals(run.on_paths(scope.capital), [yardstick])[0]
-    closing = _compared(_row("total", "Total", 0, total), simulated)
+    simulated, formula = required_capitals(run.on_paths(scope.capital), [yardstick])[0], rows[0]["charge"]
+    closing = _compared(_row("total", "Total", 0, formula + sum(row["charge"] for row in added)), simulated)
     drawn = [closing, *(row for row in rows if row["diversification"] is not None and row["simulated"] is not None)]
+    series = {"charge": "Formula", "simulated": "Simulated"}
     return replace(
         view,
         title=captions.title(f"{cascade.name} against the simulation", scope),
         columns=[*_COLUMNS, Column("simulated", "simulated"), Column("difference", "formula - simulated")],
-        rows=rows,
+        rows=[*rows, *added],
         subtitle=captions.subtitle(run, scope, "after tax", f"mean - {captions.measure_name(yardstick)}"),
         figures=_figures(formula, closing, yardstick),
-        notes=[*_notes(own, given, outside, cascade), *view.notes],
+        notes=[*_notes([*rows, *added], bool(given), list(outside), cascade), *view.notes],
         facts={**view.facts, **measure_facts(run, scope, yardstick)},
-        display=[*_emphasised(rows), closing | {"total": True}],
-        charts=[
-            bars("Formula against simulation", drawn, {"charge": "Formula", "simulated": "Simulated"}, money_of(scope))
-        ],
+        display=[*_emphasised(rows), *added, closing | {"total": True}],
+        charts=[bars("Formula against simulation", drawn, series, money_of(scope))],
     )
 
 
@@ -118,7 +113,6 @@ class _Sorting:
 
     cascade: Cascade
     by_type: Mapping[str, list[Line]]
-    given: Mapping[str, float]
     inside: dict[str, list[Line]] = field(default_factory=dict)
     outside: dict[str, list[Line]] = field(default_factory=dict)
 
@@ -129,7 +123,7 @@ class _Sorting:
         }
         homes = {key: key for key in cascade.below(cascade.top) if key not in adjustments}
         homes |= {each: risk for risk, types in cascade.risk_types.items() for each in types if risk in homes}
-        taken = {homes[each] for each in self.by_type if each in homes} | self.given.keys()
+        taken = {homes[each] for each in self.by_type if each in homes}
         for risk_type, lines in self.by_type.items():
             # A type that names a whole module stands for it only if nothing within the module has a charge.
             if risk_type in homes and not taken.intersection(cascade.below(homes[risk_type])[1:]):
@@ -137,8 +131,18 @@ class _Sorting:
             else:
                 self.outside[risk_type] = lines
 
-    def lines_in(self, key: str) -> list[Line]:
-        return [line for each in self.cascade.below(key) for line in self.inside.get(each, ())]
+    def capitals(self, run: StoredRun, yardstick: Yardstick) -> tuple[dict[str, float], dict[str, float]]:
+        """Return the simulated capital of each risk and module that has lines, and of each risk outside."""
+        below = self.cascade.below
+        within = {
+            key: [line for each in below(key) for line in self.inside.get(each, ())] for key in below(self.cascade.top)
+        }
+        within = {key: lines for key, lines in within.items() if lines}
+        sums = sums_on_paths(run, [*within.values(), *self.outside.values()])
+        inside, outside = (
+            {key: required_capitals(next(sums), [yardstick])[0] for key in keys} for keys in (within, self.outside)
+        )
+        return inside, {key: capital for key, capital in outside.items() if capital}
 
 
 def _rows(cascade: Cascade, charges: Mapping[str, float], key: str, depth: int = 0) -> Iterator[Row]:
@@ -188,17 +192,17 @@ def _figures(formula: float, closing: Row, yardstick: Yardstick) -> list[Figure]
     ]
 
 
-def _notes(
-    own: Mapping[str, float], given: Mapping[str, float], outside: Mapping[str, float], cascade: Cascade
-) -> list[str]:
-    notes = ["Simulated is the same measure of the row's entries together, path by path."]
-    if given:
-        notes.append(f"Given charges, taken to be in this currency and unit: {some(list(given), 20)}.")
-    if own:
-        notes.append("The run's charges are stand-alone capitals. They are after tax, so they need no tax adjustment.")
+def _notes(rows: Sequence[Row], given: bool, outside: Sequence[str], cascade: Cascade) -> list[str]:
+    notes = [
+        "Simulated is the same measure of the row's entries together, path by path.",
+        "The charges were given, and are taken to be in this currency and unit."
+        if given
+        else "The charges are the run's stand-alone capitals. They are after tax, so they need no tax adjustment.",
+    ]
     if outside:
-        treated = "added without diversification" if own else "shown, but not added to the given charges"
-        notes.append(f"{cascade.name} has no place for {some(list(outside), 20)}: that risk is {treated}.")
-    if negative := [key for key, charge in own.items() if charge < 0]:
+        treated = "simulated in the total only" if given else "added without diversification"
+        notes.append(f"{cascade.name} has no place for {some(outside, 20)}: that risk is {treated}.")
+    negative = [row["key"] for row in rows if row["diversification"] is None and (row["simulated"] or 0) < 0]
+    if negative and not given:
         notes.append(f"The stand-alone capital of {some(negative)} is negative, and counts as 0.")
     return notes

@@ -26,12 +26,8 @@ def closed_form_view(
     multiple: float | None = None,
 ) -> View:
     """`multiple` is the number of standard deviations, in place of the yardstick's. Liabilities are negative."""
-    Options(capital).check([])
-    if multiple is not None and not 0 < multiple < math.inf:
-        raise InputError(Problem(f"{multiple:g} is not a number of standard deviations.", "Give one such as 2.33."))
     values, z = np.array(list(amounts.values())), multiple or normal_multiple(yardstick)
-    if not (sd := square_root_rule(values, covariance)):
-        raise InputError(Problem("the amounts together have no risk to allocate.", "Check them and the covariances."))
+    _check(capital, multiple, sd := square_root_rule(values, covariance))
     amount, alone = capital or z * sd, z * np.abs(values) * np.sqrt(np.diag(covariance))
     measure = f"{z:g} standard deviations" if multiple else f"mean - {captions.measure_name(yardstick)}"
     rows: list[Row] = [{"key": name, "name": name, "amount": value} for name, value in amounts.items()]
@@ -65,6 +61,14 @@ def closed_form_view(
         facts={"z": z, "sd": sd},
         display=[*shown, view.shown_rows[-1] | {"amount": float(values.sum())}],
     )
+
+
+def _check(capital: float | None, multiple: float | None, sd: float) -> None:
+    Options(capital).check([])
+    if multiple is not None and not 0 < multiple < math.inf:
+        raise InputError(Problem(f"{multiple:g} is not a number of standard deviations.", "Give one such as 2.33."))
+    if not sd:
+        raise InputError(Problem("the amounts together have no risk to allocate.", "Check them and the covariances."))
 
 
 def _default_value(assets: Floats, covariance: Floats, capital: float) -> Unscaled:

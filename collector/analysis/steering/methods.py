@@ -170,17 +170,17 @@ class Allocator:
         return Unscaled(values, "share of the layers", ["The layers run from the mean down to the measure."])
 
     def distortion(self, kind: Distortion) -> Unscaled:
-        outcomes, parameter, notes = self._outcomes, self.options.parameter, []
+        outcomes, parameter, name, notes = self._outcomes, self.options.parameter, METHODS[kind][0], []
         if parameter is None:
             worst = sample_mean(self.units.capital) - outcomes.values[0]
             margin = self.amount if self.amount < worst else self.total
             parameter = outcomes.calibrate(kind, margin)
             notes.append(
-                f"The {kind} distortion is calibrated to a margin of {margin:,.6g}: parameter {parameter:.6g}."
+                f"The {name} distortion is calibrated to a margin of {margin:,.6g}: parameter {parameter:.6g}."
             )
         weights = outcomes.weights(kind, parameter)
         if (heaviest := weights.max()) > 0.05 and heaviest * len(weights) > 50:
-            notes.append(f"Under {kind}, {heaviest:.0%} of the weight lies on a single path, so the shares are noisy.")
+            notes.append(f"Under {name}, {heaviest:.0%} of the weight lies on a single path, so the shares are noisy.")
         values = self._each(lambda part: float((weights * (sample_mean(part) - part)).sum()))
         more = {Column("distorted_mean", "distorted mean"): (self.units.means - values).tolist()}
         return Unscaled(values, "risk margin", notes, [Figure("parameter", "Parameter", parameter, "number")], more)

@@ -59,4 +59,4 @@ def _tables_behind(run: StoredRun, scope: Scope) -> list[str]:
         inputs = origins.keys() if origin.kind == "previous" else {*origin.inputs, *origin.summed} & origins.keys()
         waiting += inputs - seen
         seen.update(inputs)
-    return sorted({origins[node].table for node in seen} - {""})
+    return sorted({origins[node].table for node in seen if origins[node].kind != "scenario"} - {""})

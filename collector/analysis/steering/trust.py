@@ -53,13 +53,12 @@ def trust_view(
     figures = [
         Figure("required_capital", required_title(yardstick), required.value),
         Figure("low", f"{confidence * 100:g}% interval, from", required.low),
-        Figure("high", "to", required.high),
+        Figure("high", f"{confidence * 100:g}% interval, to", required.high),
         Figure("effective_paths", "Paths without reuse that would do as well", worth, "count"),
     ]
     if (in_tail := float(yardstick.tail) * worth) < _RELIABLE_TAIL:
-        notes.append(
-            f"The tail is worth only {in_tail:.0f} independent outcomes, so the intervals are themselves rough."
-        )
+        verdict = "may be far too narrow" if in_tail < FEWEST_IN_TAIL - 1 else "are themselves rough"
+        notes.append(f"The tail is worth only {in_tail:.2g} independent outcomes, so the intervals {verdict}.")
     columns = [Column("name", "", "text"), Column("value", "value"), *_LIMITS]
     columns.append(Column("standard_error_without_reuse", "if nothing were reused"))
     subtitle = _subtitle(run, scope, estimates)
