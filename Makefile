@@ -8,7 +8,7 @@ demo: $(READY)
 	$(BIN)/collector demo --out demo --overwrite
 
 test: $(READY)
-	$(BIN)/python -m pytest -q -n auto --dist worksteal
+	$(BIN)/python -m pytest -q -n auto --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -20,7 +20,8 @@ schemas: $(READY)
 	$(BIN)/python -m collector.interface.schemas interface_specs/schemas
 
 bench: $(READY)
-	$(BIN)/python benchmarks/reference.py
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[bench]'
+	$(BIN)/python benchmarks/reference.py $(PARTS)
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -104,6 +104,8 @@ def _wording(kind: type[BaseModel], detail: ErrorDetails) -> tuple[str, str]:
             remedy = "Add format = 1 at the top." if location == ("format",) else "Add it."
             return f'"{location[-1]}" is missing.', remedy
         case "literal_error" if location == ("format",):
+            if isinstance(given, str):
+                return f'"{given}" is text.', "Write format = 1, without quotes."
             return f"format {given!r} is unknown to this release.", "Write format = 1, or upgrade Risk Collector."
         case "literal_error":
             return f"{_shown(given)} is not allowed.", f"Use {context['expected']}.".replace("'", '"')

@@ -12,8 +12,6 @@ from distributed import Client, LocalCluster
 
 import collector
 
-pytestmark = pytest.mark.xdist_group("cluster")
-
 
 @pytest.fixture(scope="module")
 def client():
@@ -82,7 +80,7 @@ def test_a_batch_of_runs(client, tmp_path):
     first = run_group(tmp_path / "1", entity("a", entry("x", normal), liability("y", normal)), paths=500)
     second = run_group(tmp_path / "2", entity("a", entry("x", normal | {"sd": 30})), paths=500)
     (tmp_path / "stress.toml").write_text(
-        'format = 1\n[[cases]]\nid = "more"\nentries = [{ entry = "a.y", scale = 1.1 }]\n'
+        'format = 1\n[[cases]]\nid = "more"\nentries = [{ id = "a.y", scale = 1.1 }]\n'
     )
     for analysis in (partial(first.stress, tmp_path / "stress.toml"), partial(first.compare, second), first.decompose):
         assert analysis(scheduler=client.scheduler.address).equals(analysis())
