@@ -117,10 +117,10 @@ class Estimates:
 
     def _leverage(self, weights: PathWeights) -> Floats:
         """Return the most weight that each path's scenario or row has. A heavy one pulls the estimate to itself."""
-        shares = [np.zeros(len(weights.paths))]
+        shares: list[Floats] = [np.zeros(len(weights.paths))]
         for source in self.sources:
             shared = source.of_path[weights.paths]
-            shares.append(np.bincount(shared, weights.weights)[shared])
+            shares.append(np.asarray(np.bincount(shared, weights.weights)[shared], dtype=np.float64))
         return np.minimum(np.max(shares, axis=0), 0.75)
 
     def _line_at_var(self, part: Floats) -> tuple[float, float]:
