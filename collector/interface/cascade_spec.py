@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from collector.arrays import Floats
-from collector.interface.copula_matrix import _check_cells, _from_rows
+from collector.interface.copula_matrix import check_cells, matrix_from_rows
 from collector.interface.documents import parse_document
 from collector.interface.fields import Format, Model, Number, RiskType, fold_choice
 from collector.interface.files import Files, beside
@@ -74,10 +74,10 @@ def _matrix(module: Module, files: Files, file: str) -> Floats:
     if isinstance(module.correlation, str):
         matrix = matrix_over(module.members, files, beside(file, module.correlation), fold_choice)
     elif isinstance(module.correlation, list):
-        matrix = _from_rows(module.correlation, size, place)
+        matrix = matrix_from_rows(module.correlation, size, place)
     else:
         matrix = np.where(np.eye(size, dtype=np.bool_), 1.0, module.correlation)
-    _check_cells(matrix, module.members, place)
+    check_cells(matrix, module.members, place)
     if not is_possible(matrix):
         cause = f"no risks can have these correlations: the smallest eigenvalue is {smallest_eigenvalue(matrix):.3g}."
         raise place.refuse(cause, "Look for pairs that contradict each other.")

@@ -20,11 +20,11 @@ def with_matrices(copulas: Sequence[Copula], owner: str, files: Files, file: str
             if isinstance(copula.correlation, str):
                 matrix = _from_file(copula, owner, files, beside(file, copula.correlation))
             elif isinstance(copula.correlation, list):
-                matrix = _from_rows(copula.correlation, len(copula.members), place)
+                matrix = matrix_from_rows(copula.correlation, len(copula.members), place)
             else:
                 usable.append(copula)
                 continue
-            _check_cells(matrix, copula.members, place)
+            check_cells(matrix, copula.members, place)
             usable.append(copula.model_copy(update={"correlation": ((matrix + matrix.T) / 2).tolist()}))
     return usable
 
@@ -44,7 +44,7 @@ def _from_file(copula: Copula, owner: str, files: Files, name: str) -> Floats:
     return matrix[np.ix_(order, order)]
 
 
-def _from_rows(rows: list[list[float]], size: int, place: Place) -> Floats:
+def matrix_from_rows(rows: list[list[float]], size: int, place: Place) -> Floats:
     lengths = [len(row) for row in rows]
     if lengths == [size] * size:
         return np.array(rows)
@@ -58,7 +58,7 @@ def _from_rows(rows: list[list[float]], size: int, place: Place) -> Floats:
     return matrix
 
 
-def _check_cells(matrix: Floats, members: Sequence[str], place: Place) -> None:
+def check_cells(matrix: Floats, members: Sequence[str], place: Place) -> None:
     faults = (
         (np.abs(matrix - matrix.T) > 1e-9, "differs from its mirror image.", "Make the matrix symmetric."),
         (np.diag(np.abs(np.diag(matrix) - 1) > 1e-9), "is not 1.", "Put 1 on the diagonal."),
