@@ -11,6 +11,7 @@ from collector.server.store import Tree
 
 GROUP_FOLDER, SCENARIO_FOLDER = "group", "scenario"
 GROUP_NAME = f"{GROUP_FOLDER}/{GROUP_FILE}"
+PARAMETERS_NAME = f"{GROUP_FOLDER}/base-model-parameters.toml"
 SCENARIO_NAME = f"{SCENARIO_FOLDER}/{SET_FILE}"
 
 

@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session
 
 from collector.errors import InputError, Problem
 from collector.server import audit, jobs
-from collector.server.layout import GROUP_NAME, SCENARIO_FOLDER, inside
+from collector.server.layout import GROUP_NAME, PARAMETERS_NAME, SCENARIO_FOLDER, inside
 from collector.server.refusals import Conflict, NotFound
 from collector.server.store import Store, Tree, Upload
 from collector.server.tables import Definition, Job, Round, Submission, User, find, next_number, now, timestamp
@@ -48,9 +48,9 @@ def definition_of(round: Round) -> Definition:
 
 def public_files(definition: Definition) -> Tree:
     """Return what every subsidiary may have."""
-    return inside(definition.findings["files"], SCENARIO_FOLDER) | {
-        GROUP_NAME: definition.findings["public_group_file"]
-    }
+    files = definition.findings["files"]
+    parameters = {PARAMETERS_NAME: files[PARAMETERS_NAME]} if PARAMETERS_NAME in files else {}
+    return inside(files, SCENARIO_FOLDER) | parameters | {GROUP_NAME: definition.findings["public_group_file"]}
 
 
 def _deadline(text: str) -> str:

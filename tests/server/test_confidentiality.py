@@ -28,7 +28,7 @@ def crawl(site, user):
     while waiting:
         address = waiting.pop()
         if address in found or re.search(
-            r"path=(?!20\b)|^/(static|templates|openapi)|(entry|source).*download", address
+            r"path=(?!20\b)|^/(static|templates|openapi)|base-model|(entry|source).*download", address
         ):
             continue
         twin = site.ask(user, address)

@@ -6,9 +6,9 @@ import re
 
 import openpyxl
 import pytest
-from server.harness import Site, causes, ok
+from server.harness import Site, causes, ok, zipped
 
-from collector.api.models import write_workbook
+from collector.api.models import write_parameters, write_workbook
 from collector.example.sources import shipped
 from collector.server import accounts
 from collector.server.demo import prepare_demo
@@ -46,12 +46,21 @@ def _events_add_up(site):
 
 
 def _base_model(site, tmp_path):
-    empty = site.api("pc_south-actuary").get("/templates/base-model.xlsx").content
+    empty = site.api("pc_south-actuary").get("/rounds/2/base-model.xlsx").content
     assert len(openpyxl.load_workbook(io.BytesIO(empty)).sheetnames) > 1
     assert "pc_south/empty.xlsx" in causes(site.upload("pc_south-actuary", empty, 2, "empty.xlsx"))
     write_workbook(tmp_path / "filled.xlsx", filled_from=shipped("entities") / "pc_south" / "base-model.toml")
     page = site.upload("pc_south-actuary", (tmp_path / "filled.xlsx").read_bytes(), 2, "filled.xlsx")
     assert page["submission"]["state"] == "delivered", causes(page)
-    assert page["base_model"][0]["title"] in site.browser("auditor").get(
-        f"/submissions/{page['submission']['id']}"
-    ).text.replace("&amp;", "&")
+    assert "synthetic" in causes({"problems": page["warnings"]})
+
+    write_parameters(tmp_path / "parameters.toml")
+    parameters = re.sub(r'(?m)^version = ".*"', 'version = "ours-7"', (tmp_path / "parameters.toml").read_text("utf-8"))
+    team = site.api("group-risk")
+    group = {"group.toml": team.get("/rounds/2/definitions/1/group").content, "base-model-parameters.toml": parameters}
+    ok(team.post("/rounds/2/definitions", files={"group": zipped(group)}))
+    site.work()
+    assert site.api("pc_south-actuary").get("/rounds/2/base-model.xlsx").is_success
+    page = site.upload("pc_south-actuary", (tmp_path / "filled.xlsx").read_bytes(), 2, "filled.xlsx")
+    assert "ours-7" in site.browser("auditor").get(f"/submissions/{page['submission']['id']}").text
+    assert "built-in" not in causes({"problems": page["warnings"]})

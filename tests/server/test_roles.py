@@ -31,7 +31,7 @@ ALLOWED = {
     "GET /rounds/{round_id}/definitions/{version}/{part}": INSIDERS,
     "GET /rounds/{round_id}/scenarios.zip": MEMBERS,
     "GET /templates/entity.zip": MEMBERS,
-    "GET /templates/base-model.xlsx": MEMBERS,
+    "GET /rounds/{round_id}/base-model.xlsx": MEMBERS,
     "POST /rounds/{round_id}/submissions": TEAM | SUBSIDIARIES,
     "POST /rounds/{round_id}/runs": TEAM,
     "GET /submissions/{submission_id}": INSIDERS | OWN,

@@ -14,7 +14,7 @@ from collector.interface.files import Files
 from collector.interface.group import load_alone
 from collector.interface.problems import Place, Problems
 from collector.interface.submission import ENTITY_FILE
-from collector.server.layout import GROUP_NAME, SCENARIO_FOLDER, SCENARIO_NAME
+from collector.server.layout import GROUP_NAME, PARAMETERS_NAME, SCENARIO_FOLDER, SCENARIO_NAME
 from collector.server.store import Tree
 from collector.server.stored_views import keep_views
 from collector.server.tables import Facts
@@ -92,7 +92,11 @@ def _unwrap(bench: Bench, entity: str, upload: Facts, public: Tree, problems: Pr
 def _from_base_model(bench: Bench, entity: str, workbook: Tree, public: Tree, problems: Problems) -> _Unwrapped:
     (name,) = workbook
     scenarios = SCENARIO_FOLDER if SCENARIO_NAME in public else None
-    built = build_submission(_fenced(bench, public | workbook), name, scenarios, bench.scratch / entity)
+    parameters = PARAMETERS_NAME if PARAMETERS_NAME in public else None
+    if parameters is None:
+        cause = "the round has no base-model parameters, so the built-in ones were used. They are synthetic."
+        problems.warn(Place(name).problem(cause, "Ask the group risk team to add the group's, and upload again."))
+    built = build_submission(_fenced(bench, public | workbook), name, scenarios, bench.scratch / entity, parameters)
     problems.extend([], built.warnings)
     return _Unwrapped(
         bench.store.add_folder(bench.scratch / entity, f"{entity}/"), f"{entity}/{ENTITY_FILE}", built.views

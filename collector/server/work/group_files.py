@@ -17,7 +17,8 @@ from collector.interface.problems import Place, Problems
 from collector.interface.reading import read_toml
 from collector.interface.scenario_spec import SET_FILE
 from collector.interface.submission import ENTITY_FILE
-from collector.server.layout import GROUP_FOLDER, GROUP_NAME, SCENARIO_FOLDER, SCENARIO_NAME, inside
+from collector.models.base.parameters import load_standard
+from collector.server.layout import GROUP_FOLDER, GROUP_NAME, PARAMETERS_NAME, SCENARIO_FOLDER, SCENARIO_NAME, inside
 from collector.server.store import Store, Tree
 from collector.server.tables import Facts
 from collector.server.work.bench import Bench
@@ -41,6 +42,9 @@ def check_definition(bench: Bench, group: Facts, scenarios: Facts | None) -> Fac
     spec = parse_document(GroupSpec, content, GROUP_NAME)
     if spec.scenarios and not scenarios:
         raise Place(GROUP_NAME, "scenarios").refuse("the group names a scenario set.", "Upload it too, as a zip file.")
+    if PARAMETERS_NAME in tree:
+        with problems.gathering():
+            load_standard(store.files({PARAMETERS_NAME: tree[PARAMETERS_NAME]}), PARAMETERS_NAME)
     entities = _entity_ids(spec.entities, problems)
     loaded = _without_entities(store, tree, entities, problems)
     problems.stop_on_errors()

@@ -9,6 +9,7 @@ from starlette.responses import Response
 
 from collector.interface.fields import Model
 from collector.server import rounds, runs, submissions
+from collector.server.layout import PARAMETERS_NAME
 from collector.server.refusals import NotFound
 from collector.server.tables import Facts, Round
 from collector.server.web import descriptions
@@ -138,9 +139,11 @@ def download_entity_template(call: Call) -> Response:
     return made_download(call.store, "entity.zip", write)
 
 
-@route("GET /templates/base-model.xlsx", MEMBERS)
-def download_base_model(call: Call) -> Response:
+@route("GET /rounds/{round_id}/base-model.xlsx", MEMBERS)
+def download_base_model(call: Call, round_id: int) -> Response:
     """The workbook for a company without a model of its own."""
     from collector.api.models import write_workbook
 
-    return made_download(call.store, "base-model.xlsx", write_workbook)
+    tree = rounds.public_files(rounds.definition_of(rounds.visible(call.db, call.user, round_id)))
+    parameters = call.store.checked(tree[PARAMETERS_NAME], PARAMETERS_NAME) if PARAMETERS_NAME in tree else None
+    return made_download(call.store, "base-model.xlsx", lambda out: write_workbook(out, parameters))
