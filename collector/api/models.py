@@ -92,6 +92,17 @@ def life_proxy(file: Location, out: Location, *, scenarios: Location, overwrite:
     return Built(out / LIFE_MODEL_PAGE, tuple(views), tuple(model.problems.warnings))
 
 
+def write_submission(
+    draft: Draft, views: list[View], inputs: Files, scenarios: Path, page: Path, overwrite: bool = False
+) -> None:
+    """Write and validate a submission that is already drafted, as the folder that holds `page`."""
+    market = _Scenarios.load(*_on_disk(scenarios))
+    _check_apart(page.parent, [inputs, market.files])
+    with staged(page.parent, overwrite, page.name) as folder:
+        _write_and_try(draft, folder, market, Problems())
+        _write_page(folder / page.name, views)
+
+
 def write_workbook(
     out: Path, parameters: Path | None = None, filled_from: Path | None = None, overwrite: bool = False
 ) -> None:

@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from collector.cli import models, platform, report, running, scenarios, steering, submissions, views, what_if
+from collector.cli import (
+    models,
+    platform,
+    projections,
+    report,
+    running,
+    scenarios,
+    steering,
+    submissions,
+    views,
+    what_if,
+)
 from collector.errors import InputError
 
 app = typer.Typer(
@@ -43,7 +54,7 @@ for panel, commands in {
 }.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
-for module in (models, report, steering, what_if, platform):
+for module in (models, report, steering, what_if, projections, platform):
     module.register(app)
 
 

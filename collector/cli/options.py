@@ -19,6 +19,10 @@ Threads = Annotated[int | None, Option(help="Default: all cores. The results do 
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler, such as tcp://host:8786.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel=_OUTPUT)]
 Csv = Annotated[bool, Option("--csv", help="Print the table as CSV.", rich_help_panel=_OUTPUT)]
+Html = Annotated[
+    Path | None, Option(metavar="FILE", help="Also write a page with the charts.", rich_help_panel=_OUTPUT)
+]
+Xlsx = Annotated[Path | None, Option(metavar="FILE", help="Also write a workbook.", rich_help_panel=_OUTPUT)]
 Below = Annotated[
     float | None, Option("--below", "--threshold", help="Paths with capital below this.", rich_help_panel=_PATHS)
 ]

@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from collector.analysis.view import View
@@ -27,6 +28,18 @@ def show(view: View, as_json: bool = False, as_csv: bool = False) -> None:
         from collector.report.terminal import print_table
 
         print_table(view)
+
+
+def deliver(
+    work: Callable[[], View], html: Path | None, xlsx: Path | None, overwrite: bool, as_json: bool, as_csv: bool
+) -> None:
+    """Make a view, write the files that are asked for, and show it."""
+    from collector.report.view_files import check_view_files, write_view_files
+
+    check_view_files(html, xlsx, overwrite)
+    view = work()
+    write_view_files(view, html, xlsx, overwrite)
+    show(view, as_json, as_csv)
 
 
 @contextmanager

@@ -10,16 +10,15 @@ from typer import Argument, Option
 
 from collector.analysis.view import View
 from collector.cli import options as o
-from collector.cli.output import progress_bar, show
+from collector.cli import projections
+from collector.cli.output import deliver, progress_bar
+from collector.errors import InputError, Problem
 
 if TYPE_CHECKING:
     from collector.api.arguments import Batch
 
 Measure = Annotated[str | None, Option(metavar="var|tvar", help="Default: the one that the group reports.")]
 Level = Annotated[str | None, Option(help="Such as 0.5% or 1-in-200. Default: the one that the group reports.")]
-Html = Annotated[
-    Path | None, Option(metavar="FILE", help="Also write a page with the charts.", rich_help_panel="Output")
-]
 
 
 def stress(
@@ -33,7 +32,7 @@ def stress(
     period: o.Period = 1,
     threads: o.Threads = None,
     scheduler: o.Scheduler = None,
-    html: Html = None,
+    html: o.Html = None,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
@@ -54,7 +53,7 @@ def reverse_stress(
     worst: o.Worst = None,
     inputs: o.Inputs = None,
     period: o.Period = 1,
-    html: Html = None,
+    html: o.Html = None,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
@@ -79,7 +78,7 @@ def compare(
     period: o.Period = 1,
     threads: o.Threads = None,
     scheduler: o.Scheduler = None,
-    html: Html = None,
+    html: o.Html = None,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
@@ -101,27 +100,41 @@ def compare(
 
 
 def decompose(
-    run: o.RunFolder,
+    run: Annotated[Path, Argument(metavar="RUN", help="A run's folder or archive, or a projection.")],
     factors: Annotated[
         Path | None,
         Option(metavar="FILE", help="Your own factor sets. Default: liabilities, capital market, discount rates."),
     ] = None,
     entity: o.Entity = None,
     inputs: o.Inputs = None,
-    period: o.Period = 1,
+    period: Annotated[int | None, Option(help="The year. Default: a run's first, a projection's last.")] = None,
+    basis: Annotated[str | None, Option(help="For a projection: economic (default), gaap or statutory.")] = None,
+    scenarios: projections.Scenarios = None,
     threads: o.Threads = None,
     scheduler: o.Scheduler = None,
-    html: Html = None,
+    html: o.Html = None,
+    xlsx: o.Xlsx = None,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
     """Split the variance of capital among sets of risk factors."""
+    if projections.is_projection(run):
+        _refuse("a projection", entity=entity, inputs=inputs, threads=threads, scheduler=scheduler)
+        projected = partial(projections.decomposed, run, scenarios, basis or "economic", factors, period)
+        deliver(projected, html, xlsx, overwrite, as_json, as_csv)
+        return
     from collector.api import what_if
     from collector.runs.archives import open_stored
 
-    stored = open_stored(run, inputs, period)
-    _deliver(partial(what_if.decompose, stored, entity, factors), html, overwrite, as_json, as_csv, threads, scheduler)
+    _refuse("a run", basis=basis, scenarios=scenarios)
+    work = partial(what_if.decompose, open_stored(run, inputs, 1 if period is None else period), entity, factors)
+    _deliver(work, html, overwrite, as_json, as_csv, threads, scheduler, xlsx)
+
+
+def _refuse(what: str, **options: object) -> None:
+    if given := [name for name, value in options.items() if value is not None]:
+        raise InputError(Problem(f"--{name} does not apply to {what}.", "Leave it out.") for name in given)
 
 
 def _deliver(
@@ -132,20 +145,15 @@ def _deliver(
     as_csv: bool,
     threads: int | None = None,
     scheduler: str | None = None,
+    xlsx: Path | None = None,
 ) -> None:
     from collector.api.arguments import Batch
-    from collector.interface.staging import check_free, staged
 
-    if html:
-        check_free(html, overwrite)
-    with progress_bar() as progress:
-        view = work(Batch(threads, progress, scheduler))
-    if html:
-        from collector.report.html import page_html
+    def with_progress() -> View:
+        with progress_bar() as progress:
+            return work(Batch(threads, progress, scheduler))
 
-        with staged(html, overwrite) as draft:
-            draft.write_text(page_html(view.title, [view]), encoding="utf-8")
-    show(view, as_json, as_csv)
+    deliver(with_progress, html, xlsx, overwrite, as_json, as_csv)
 
 
 def register(app: typer.Typer) -> None:

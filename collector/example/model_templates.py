@@ -6,6 +6,8 @@ from collector.api.models import write_workbook
 from collector.errors import InputError, Problem
 from collector.example.sources import BASE_MODEL, LIFE_PROXY, shipped
 from collector.interface.staging import staged
+from collector.models.projection.company import PROJECTION_FILE
+from collector.scenarios.definition import DEFINITION_FILE
 
 
 def write_base_model_template(out: Path, example: bool, parameters: Path | None) -> None:
@@ -21,6 +23,13 @@ def write_base_model_template(out: Path, example: bool, parameters: Path | None)
 def write_life_template(out: Path) -> None:
     check_new(out)
     _copy(LIFE_PROXY, out)
+
+
+def write_projection_template(out: Path) -> None:
+    check_new(out)
+    with staged(out, marker=PROJECTION_FILE) as folder:
+        for name in (PROJECTION_FILE, DEFINITION_FILE):
+            _copy(f"examples/projection/{name}", folder / name)
 
 
 def _copy(name: str, out: Path) -> None:

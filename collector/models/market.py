@@ -46,12 +46,13 @@ class Market:
         self.values(variable, place)
         return Name(f"scenario.{variable}")
 
-    def curve(self, currency: str, chosen: str | None, place: Place) -> tuple[str, Curve]:
+    def curve(self, currency: str, chosen: str | None, place: Place, choose: str = "") -> tuple[str, Curve]:
         curves = self.scenarios.curves
         fitting = [name for name, curve in curves.items() if curve.currency == currency and chosen in (None, name)]
         if len(fitting) != 1:
             called = f' called "{chosen}"' if chosen else ""
             cause = f"the scenario set has {len(fitting) or 'no'} yield curves{called} in {currency}."
-            remedy = "Name one under market.curves in the parameters." if fitting else "Ask the group to add one."
+            choose = choose or "Name one under market.curves in the parameters."
+            remedy = choose if fitting else "Ask the group to add one."
             raise place.refuse(cause, remedy)
         return fitting[0], curves[fitting[0]]

@@ -1,7 +1,8 @@
 """Find a group's sources of randomness, and sort them into factors."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 from collector.analysis.what_if.naming import covered_entries, curve_keys, matching
 from collector.engine.nodes import EventLayer, Sampled, ScenarioVariable, Submitted
@@ -14,7 +15,7 @@ from collector.interface.formula import parse_formula
 from collector.interface.problems import Place, Problems, some
 
 LIABILITIES, MARKET, DISCOUNTING = "liabilities", "capital_market", "discount_rates"
-_DEFAULTS = {LIABILITIES: "Liabilities", MARKET: "Capital market", DISCOUNTING: "Discount rates"}
+DEFAULT_NAMES = {LIABILITIES: "Liabilities", MARKET: "Capital market", DISCOUNTING: "Discount rates"}
 _MARKET_RISKS = {"market", "equity", "interest", "interest_rate", "property", "real_estate", "spread", "currency"}
 
 
@@ -52,7 +53,7 @@ def default_factors(plan: Plan) -> FactorSets:
         invested = booking.category == "asset" and booking.business != "new"
         return MARKET if invested and not (table and table.key == "natcat") else LIABILITIES
 
-    return FactorSets(_DEFAULTS, {key: factor(key) for key in sources(plan)})
+    return FactorSets(DEFAULT_NAMES, {key: factor(key) for key in sources(plan)})
 
 
 def _discount_rates(plan: Plan) -> set[str]:
@@ -75,19 +76,26 @@ def _below(plan: Plan, keys: list[str]) -> list[str]:
 
 
 def users_factors(plan: Plan, spec: FactorFile, file: str) -> FactorSets:
+    return assign_sources(sources(plan), spec, file, partial(_named, plan))
+
+
+def assign_sources(
+    known: list[str], spec: FactorFile, file: str, named_by: Callable[[Factor, Place, Problems], list[str]]
+) -> FactorSets:
+    """Give each source to the first factor that names it."""
     of_source: dict[str, str] = {}
     problems = Problems()
     for factor in spec.factors:
         place = Place(file, f'factor "{factor.id}"')
         found = Problems()
-        named = _named(plan, factor, place, found)
+        named = named_by(factor, place, found)
         if not found.errors and factor.id != OTHER and of_source.keys() >= set(named):
             found.error(place.problem("earlier factors take all that this one names.", "Move it up, or remove it."))
         problems.extend(found.errors)
         of_source = dict.fromkeys(named, factor.id) | of_source
     problems.stop_on_errors()
     names = {factor.id: factor.name or factor.id for factor in spec.factors}
-    of_source = {key: of_source.get(key, OTHER) for key in sources(plan)}
+    of_source = {key: of_source.get(key, OTHER) for key in known}
     if OTHER in of_source.values():
         names.setdefault(OTHER, "Everything else")
     return FactorSets(names, of_source)

@@ -26,6 +26,7 @@ def _check_pattern(pattern: list[float]) -> list[float]:
     return pattern
 
 
+Pattern = Annotated[list[Share], Field(max_length=100), AfterValidator(_check_pattern)]
 Variation = Annotated[Number, Field(ge=0, le=5)]
 
 
@@ -40,7 +41,7 @@ class MarketVariables(Model):
 
 
 class LineParameters(Model):
-    pattern: Annotated[list[Share], Field(max_length=100), AfterValidator(_check_pattern)]
+    pattern: Pattern
     reserve_cv: Share
     base_cv: Share
     major_alpha: Annotated[Number, Field(ge=0.5, le=10)]

@@ -1,0 +1,128 @@
+"""What a frontier may vary: the asset mix, the volume of each line, or the shares that are ceded."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from collector.analysis.projection.outlook import Outlook
+from collector.arrays import Floats
+from collector.interface.problems import Place
+from collector.measures.portfolios import Limits
+from collector.models.projection.accounts import keep_accounts
+from collector.models.projection.company import AssetClass, Company, Holding, Line
+from collector.models.projection.underwriting import Underwriter
+
+Over = Literal["assets", "business", "reinsurance"]
+OVER: tuple[Over, ...] = ("assets", "business", "reinsurance")
+
+
+@dataclass(frozen=True)
+class Decisions:
+    title: str
+    meaning: str
+    parts: Sequence[AssetClass | Line]
+    current: Floats
+    limits: Limits
+    company: Callable[[Floats], Company]
+    """The company that has taken these decisions."""
+    surplus: Callable[[Floats], Floats]
+    """Its ending surplus, without working out again what the decisions leave unchanged."""
+
+
+def decisions_over(over: Over, outlook: Outlook) -> Decisions:
+    return {"assets": _assets, "business": _business, "reinsurance": _reinsurance}[over](outlook)
+
+
+def _assets(outlook: Outlook) -> Decisions:
+    company, file, given = outlook.company, outlook.projector.file, outlook.company.frontier
+    limits = _bounds(company.assets).also(np.ones(len(company.assets)), 1, 1)
+    if not limits.low.sum() - 1e-9 <= 1 <= limits.high.sum() + 1e-9:
+        cause = f"the bounds allow a total of {limits.low.sum():g} to {limits.high.sum():g}, but not 1."
+        raise Place(file, "assets").refuse(cause, "Widen min_share or max_share.")
+    durations = np.array([each.duration for each in company.assets])
+    least, most = given.min_duration or 0.0, np.inf if given.max_duration is None else given.max_duration
+    shortest, longest = (durations @ mix for sign in (1, -1) if (mix := limits.cheapest(sign * durations)) is not None)
+    if least > longest + 1e-9 or most < shortest - 1e-9:
+        cause = f"within the bounds on the shares, the duration lies between {shortest:.4g} and {longest:.4g}."
+        raise Place(file, "frontier").refuse(cause, "Widen the limits on the duration or on the shares.")
+    book = outlook.projector.book()
+
+    def decided(mix: Floats) -> Company:
+        assets = [each.model_copy(update={"share": float(x)}) for each, x in zip(company.assets, mix, strict=True)]
+        return company.model_copy(update={"assets": assets})
+
+    def surplus(mix: Floats) -> Floats:
+        return np.asarray(keep_accounts(decided(mix), book, outlook.projector.draws).surplus(outlook.basis)[-1])
+
+    limits, mix = limits.also(durations, least, most), np.array(company.mix)
+    return Decisions("asset mix", "Share of the investments", company.assets, mix, limits, decided, surplus)
+
+
+def _business(outlook: Outlook) -> Decisions:
+    company, place = outlook.company, Place(outlook.projector.file, "lines")
+    lines = [line for line in company.lines if any(line.premiums[: company.years])]
+    if not lines:
+        raise place.refuse("no line writes new business, so there is no mix to choose.", "Give premiums.")
+    limits = Limits.between(np.array([x.min_volume for x in lines]), np.array([x.max_volume for x in lines]))
+    if company.frontier.keep_premiums:
+        premiums = np.array([sum(line.premiums[: company.years]) for line in lines])
+        limits = limits.also(premiums, premiums.sum(), premiums.sum())
+        if limits.cheapest(premiums) is None:
+            remedy = "Widen min_volume or max_volume, or set keep_premiums = false under [frontier]."
+            raise place.refuse("no volumes within the bounds give the planned total of premiums.", remedy)
+
+    def scaled(line: Line, volume: float) -> Line:
+        return line.model_copy(update={"premiums": [volume * premium for premium in line.premiums]})
+
+    current = np.ones(len(lines))
+    ways = _by_line(outlook, lines, current, scaled)
+    return Decisions("business mix", "Share of the planned premiums", lines, current, limits, *ways)
+
+
+def _reinsurance(outlook: Outlook) -> Decisions:
+    lines = [line for line in outlook.company.lines if line.quota_share]
+    treaties = [line.quota_share for line in lines if line.quota_share]
+    if not lines:
+        remedy = "Give a line `quota_share = { share = 0, commission = 0.25 }`, with the terms on offer."
+        raise Place(outlook.projector.file, "lines").refuse("no line has a quota share to vary.", remedy)
+
+    def ceding(line: Line, share: float) -> Line:
+        assert line.quota_share is not None
+        return line.model_copy(update={"quota_share": line.quota_share.model_copy(update={"share": share})})
+
+    current = np.array([each.share for each in treaties])
+    ways = _by_line(outlook, lines, current, ceding)
+    return Decisions("reinsurance", "Share of new business that is ceded", lines, current, _bounds(treaties), *ways)
+
+
+def _bounds(parts: Sequence[Holding]) -> Limits:
+    return Limits.between(np.array([each.min_share for each in parts]), np.array([each.max_share for each in parts]))
+
+
+def _by_line(
+    outlook: Outlook, lines: list[Line], current: Floats, changed: Callable[[Line, float], Line]
+) -> tuple[Callable[[Floats], Company], Callable[[Floats], Floats]]:
+    """A line's book is linear in its volume and in its cession, so two books of each line give all others."""
+    company, draws = outlook.company, outlook.projector.draws
+    underwriter, book = Underwriter(company, draws), outlook.projector.book()
+    slopes = np.empty((len(lines), *book.shape))
+    for slope, line in zip(slopes, lines, strict=True):
+        slope[:] = underwriter.book(changed(line, 1.0)) - underwriter.book(changed(line, 0.0))
+
+    def decided(values: Floats) -> Company:
+        new = {line.id: changed(line, float(value)) for line, value in zip(lines, values, strict=True)}
+        return company.model_copy(update={"lines": [new.get(line.id, line) for line in company.lines]})
+
+    last, last_book = current, book
+
+    def surplus(values: Floats) -> Floats:
+        # A tangent moves one decision at a time, so a step from the last book costs two lines, not all.
+        nonlocal last, last_book
+        for place in np.flatnonzero(values != last):
+            last_book += (values[place] - last[place]) * slopes[place]
+        last = values.copy()
+        return np.asarray(keep_accounts(company, last_book, draws).surplus(outlook.basis)[-1])
+
+    return decided, surplus

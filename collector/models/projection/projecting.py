@@ -1,0 +1,75 @@
+"""Read a company and its scenarios, and project it."""
+
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from collector.arrays import Floats
+from collector.errors import Problem
+from collector.interface.documents import load_document
+from collector.interface.files import Files, beside
+from collector.interface.problems import Place, Problems
+from collector.interface.scenario_set import SET_FILE, ScenarioSet, load_scenario_set
+from collector.models.projection.accounts import Accounts, keep_accounts
+from collector.models.projection.company import Company
+from collector.models.projection.draws import Draws, draw
+from collector.models.projection.underwriting import Underwriter
+from collector.scenarios.definition import DEFINITION_FILE
+from collector.scenarios.generate import generate_scenarios
+
+
+@dataclass(frozen=True)
+class Projector:
+    """A company with its random numbers."""
+
+    company: Company
+    draws: Draws
+    file: str
+    scenarios: ScenarioSet
+    published: Path | None
+    """Where the scenario set lies; None if it was generated from its definition."""
+    warnings: tuple[Problem, ...]
+
+    def book(self) -> Floats:
+        underwriter = Underwriter(self.company, self.draws)
+        book = underwriter.empty()
+        for line in self.company.lines:
+            book += underwriter.book(line)
+        return book
+
+    def run(self) -> Accounts:
+        return keep_accounts(self.company, self.book(), self.draws)
+
+    def until(self, year: int) -> "Projector":
+        return replace(self, company=self.company.model_copy(update={"years": year}), draws=self.draws.until(year))
+
+    def plan(self) -> Accounts:
+        return replace(self, draws=self.draws.plan()).run()
+
+
+def load_projector(files: Files, name: str, scenarios: Path | None = None) -> Projector:
+    """`scenarios` takes the place of the set that the file names."""
+    company, problems = load_document(Company, files, name), Problems()
+    if not company.mix_is_whole:
+        cause = f"the shares of the asset classes sum to {sum(each.share for each in company.assets):g}."
+        problems.error(Place(name, "assets").problem(cause, "Make them sum to 1."))
+    if scenarios is None:
+        scenarios = files.root / beside(name, company.scenarios or "")
+        if not company.scenarios or not scenarios.exists():
+            cause = f'"{company.scenarios}" does not exist.' if company.scenarios else "no scenario set is named."
+            raise Place(name, "scenarios").refuse(cause, "Name a set's folder or definition, or pass --scenarios.")
+    is_published = not _is_definition(scenarios)
+    if is_published:
+        loaded = load_scenario_set(Files(scenarios.parent), scenarios.name)
+    else:
+        with tempfile.TemporaryDirectory() as folder:
+            loaded = generate_scenarios(scenarios, Path(folder) / "set")
+    problems.extend((), loaded.warnings)
+    draws = draw(company, loaded, name, problems)
+    return Projector(company, draws, name, loaded, scenarios if is_published else None, tuple(problems.warnings))
+
+
+def _is_definition(path: Path) -> bool:
+    if path.is_dir():
+        return (path / DEFINITION_FILE).is_file() and not (path / SET_FILE).is_file()
+    return path.name != SET_FILE
