@@ -88,6 +88,8 @@ def _notes(outlook: Outlook, decisions: Decisions, frontier: Frontier, risk: Ris
         notes.append("Every choice within the limits has more risk than the current one.")
     elif frontier.same_risk.risk < frontier.current.risk * (1 - 1e-4):
         notes.append('The highest mean needs less risk than the current choice has, and stands as "same risk".')
+    elif abs(frontier.same_risk.decisions - decisions.current).max() < 1e-4:
+        notes.append('The current choice is on the frontier, so "same risk" covers it in the chart.')
     if risk.measure == "tvar" and (count := risk.tail * outlook.projector.draws.paths) < _FEW_IN_TAIL:
         notes.append(f"The tail holds only {float(count):g} paths, whose accidents the optimiser fits. Use more paths.")
     return notes
