@@ -1,6 +1,8 @@
 """Put the commands together, and turn bad input into exit code 2."""
 
+import gc
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -76,6 +78,10 @@ def _options(
 
 
 def main() -> None:
+    # The engine has threads of its own, with which those of the matrix library would only compete.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading the libraries makes many objects and no garbage.
+    gc.set_threshold(200_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A name that the console's code page lacks must not end a run.

@@ -30,16 +30,16 @@ class Tail:
         return cls(np.sort(np.partition(capital, count - 1)[:count]), len(capital))
 
     def var(self, tail: Fraction, quantile: Quantile = "linear") -> float:
-        position = quantile_position(self.size, tail, quantile)
-        low, high = self.worst[math.floor(position)], self.worst[math.ceil(position)]
-        return float(low + float(position % 1) * (high - low))
+        whole, rest = _position(self.size, tail, quantile)
+        low, high = self.worst[whole], self.worst[whole + bool(rest)]
+        return float(low + rest / tail.denominator * (high - low))
 
     def tvar(self, tail: Fraction) -> float:
         """Return the mean of the worst p x n paths, the boundary path weighted by its fraction."""
-        count = tail * self.size
-        boundary = self.worst[math.ceil(count) - 1]
+        whole, rest = divmod(tail.numerator * self.size, tail.denominator)
+        boundary = self.worst[whole + bool(rest) - 1]
         # Measured from the boundary value, the boundary path adds nothing and a flat tail is exact.
-        return float(boundary + (self.worst[: math.floor(count)] - boundary).sum() / float(count))
+        return float(boundary + (self.worst[:whole] - boundary).sum() / (tail.numerator * self.size / tail.denominator))
 
     def measure(self, measure: Measure, tail: Fraction, quantile: Quantile = "linear") -> float:
         return self.tvar(tail) if measure == "tvar" else self.var(tail, quantile)
@@ -86,11 +86,15 @@ def loss_at_return_period(losses: Tail, tail: Fraction) -> float:
 
 def quantile_position(size: int, tail: Fraction, quantile: Quantile) -> Fraction:
     """Return where the quantile lies among the sorted paths, counted from 0."""
-    if quantile == "lower":
-        return Fraction(math.ceil(tail * size) - 1)
-    if quantile == "upper":
-        return Fraction(math.floor(tail * size))
-    return tail * (size - 1)
+    whole, rest = _position(size, tail, quantile)
+    return whole + Fraction(rest, tail.denominator)
+
+
+def _position(size: int, tail: Fraction, quantile: Quantile) -> tuple[int, int]:
+    """Return the whole part, and the numerator of the rest. Whole numbers are much quicker than fractions."""
+    if quantile == "linear":
+        return divmod(tail.numerator * (size - 1), tail.denominator)
+    return (tail.numerator * size - (quantile == "lower")) // tail.denominator, 0
 
 
 def worst_paths(capital: Floats, count: int) -> Integers:

@@ -28,11 +28,13 @@ def match_sum(value: float, others: Floats) -> Match | None:
     """Compare a value with the sum of others, allowing for each having been rounded for display."""
     with np.errstate(over="ignore", invalid="ignore"):
         total = float(others.sum())
-    unit = _last_digit(np.append(others[:100], value))
-    # Three standard deviations of the summed rounding errors, and single precision for the total itself.
-    allowance = unit * math.sqrt(len(others) + 1) * 0.87 + abs(total) * 2e-7
-    if not math.isfinite(total) or abs(value - total) > allowance:
-        return None
+    # More cells can only show a finer last digit, so a few settle most cases.
+    for cells in (2, 100) if value else (100,):
+        unit = _last_digit(np.append(others[:cells], value))
+        # Three standard deviations of the summed rounding errors, and single precision for the total itself.
+        allowance = unit * math.sqrt(len(others) + 1) * 0.87 + abs(total) * 2e-7
+        if not math.isfinite(total) or abs(value - total) > allowance:
+            return None
     terms = np.count_nonzero(others)
     # Where a few amounts recur, as under a limit, gains and losses cancel and the sum is one of them by chance.
     if terms < _FEWEST_TERMS or not total or (others == value).any():
