@@ -1,5 +1,6 @@
 """Put the commands together, and turn bad input into exit code 2."""
 
+import atexit
 import gc
 import io
 import os
@@ -80,8 +81,11 @@ def _options(
 def main() -> None:
     # The engine has threads of its own, with which those of the matrix library would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A thread that comes back from a kernel or a file should not wait 5 ms for the interpreter.
+    sys.setswitchinterval(0.0002)
     # Loading the libraries makes many objects and no garbage.
     gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A name that the console's code page lacks must not end a run.

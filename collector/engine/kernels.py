@@ -52,6 +52,16 @@ def weighted_sums(values: Floats, rows: Index, weights: Floats, offsets: Integer
         out[k] = first + rest
 
 
+@kernel(given(F8), F8, F8, owned(F8), owned(I8))
+def keep_lowest(values: Floats, sign: float, bound: float, out: Floats, count: Integers) -> None:
+    """Write each sign x value up to `bound` into `out`, as far as there is room, and their number into `count`."""
+    found, last = 0, len(out) - 1
+    for i in range(len(values)):
+        out[min(found, last)] = sign * values[i]
+        found += sign * values[i] <= bound
+    count[0] = found
+
+
 @kernel(given(F8, 2), owned(F8, 2), given(F8), I8, I8)
 def mix(factor: Floats, draws: Floats, scale: Floats, start: int, stop: int) -> None:
     """draws[:, start:stop] = factor @ draws[:, start:stop] x scale, in place."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from collector.arrays import Floats
 from collector.interface.reading import Sheet
 
-BATCH_BYTES = 4_000_000
+BATCH_BYTES = 8_000_000
 
 
 @dataclass
@@ -40,5 +40,5 @@ class BatchedColumns(Mapping[str, Floats]):
 
 
 def columns_of(sheet: Sheet, names: Sequence[str]) -> Mapping[str, Floats]:
-    large = 8 * len(sheet) * len(names) > BATCH_BYTES
+    large = 8 * len(sheet) * len(names) > BATCH_BYTES / 2
     return BatchedColumns(sheet, names) if large and sheet.decodes_on_demand(names) else sheet.numbers(names)

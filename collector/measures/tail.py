@@ -26,8 +26,12 @@ class Tail:
     @classmethod
     def of(cls, capital: Floats, deepest: Fraction) -> "Tail":
         """Keep as many values as the measures need at tail probabilities up to `deepest`."""
-        count = min(len(capital), math.floor(deepest * len(capital)) + 2)
+        count = cls.length(len(capital), deepest)
         return cls(np.sort(np.partition(capital, count - 1)[:count]), len(capital))
+
+    @staticmethod
+    def length(size: int, deepest: Fraction) -> int:
+        return min(size, deepest.numerator * size // deepest.denominator + 2)
 
     def var(self, tail: Fraction, quantile: Quantile = "linear") -> float:
         whole, rest = _position(self.size, tail, quantile)

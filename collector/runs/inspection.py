@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from collector.arrays import Floats, Index, Integers
 from collector.engine import kernels
 from collector.engine.columns import Column
-from collector.measures.tail import Yardstick, required_capitals, sample_mean
+from collector.measures.tail import Tail, Yardstick, sample_mean
 from collector.runs.summary import Statistics
+
+_SAMPLED_EVERY = 61
 
 
 @dataclass(frozen=True)
@@ -134,5 +137,20 @@ def _inspect(node: str, column: Column, placed: _Placed, found: Findings) -> Non
 def _profile(values: Floats, signs: set[int], yardsticks: Sequence[Yardstick]) -> Profile:
     least, most = float(values.min()), float(values.max())
     not_zero = np.count_nonzero(values != 0) / len(values) if least <= 0 <= most else 1.0
-    capitals = {sign: required_capitals(values if sign > 0 else -values, yardsticks) for sign in sorted(signs)}
-    return Profile(Statistics(sample_mean(values), least, most, float(not_zero)), capitals)
+    mean, deepest, capitals = sample_mean(values), max(yardstick.tail for yardstick in yardsticks), {}
+    for sign in sorted(signs):
+        tail = _tail(values, sign, deepest)
+        capitals[sign] = [sign * mean - tail.measure(y.measure, y.tail, y.quantile) for y in yardsticks]
+    return Profile(Statistics(mean, least, most, float(not_zero)), capitals)
+
+
+def _tail(values: Floats, sign: int, deepest: Fraction) -> Tail:
+    """Guess from a few of the values where the tail ends: one sweep is quicker than a selection."""
+    sample, needed = np.sort(sign * values[::_SAMPLED_EVERY]), Tail.length(len(values), deepest)
+    expected = needed / _SAMPLED_EVERY
+    beyond = min(len(sample) - 1, int(expected + 3 * expected**0.5))
+    out, count = np.empty(2 * _SAMPLED_EVERY * (beyond + 1)), np.empty(1, dtype=np.int64)
+    kernels.keep_lowest(values, sign, sample[beyond], out, count)
+    if needed <= count[0] < len(out):
+        return Tail(np.sort(out[: count[0]]), len(values))
+    return Tail.of(sign * values, deepest)

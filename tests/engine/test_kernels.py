@@ -33,6 +33,13 @@ def test_gather(random):
     assert out.tolist() == [values[row] for row in index]
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_keep_lowest(random, sign):
+    values, out, count = random.normal(size=100), np.empty(100), np.empty(1, dtype=np.int64)
+    kernels.keep_lowest(values, sign, -0.5, out, count)
+    assert out[: count[0]].tolist() == [sign * value for value in values if sign * value <= -0.5]
+
+
 def test_weighted_sums(random):
     values, rows = random.normal(size=20), random.integers(20, size=7, dtype=np.int32)
     weights, out = np.array([0.5, 0.5, 1.0, 0.1, 0.2, 0.3, 0.4]), np.empty(3)

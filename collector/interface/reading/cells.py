@@ -50,6 +50,8 @@ class Cells:
     """The same numbers exactly, if the file stores integers and no cell is empty."""
     exact_below: float = 2.0**53
     """From here on, the stored type cannot tell neighbouring whole numbers apart."""
+    complete: bool = False
+    """Every cell is known to hold a stored number."""
     _read: dict[str, Floats] = field(default_factory=dict, repr=False, compare=False)
 
     def __len__(self) -> int:

@@ -75,8 +75,9 @@ class _Part:
         # Text stays in dictionary form until its size is known.
         texts = [column for column in stored if holds_text(self.schema.field(column).type)]
         settings = {"read_dictionary": texts, "pre_buffer": False, "page_checksum_verification": True}
-        settings["memory_map"] = 8 * self.height * self.metadata.num_columns >= MAPPED_BYTES
-        with _decoding(self.name), pq.ParquetFile(self.path, metadata=self.metadata, **settings) as file:
+        opened = pa.memory_map if 8 * self.height * self.metadata.num_columns >= MAPPED_BYTES else pa.OSFile
+        with _decoding(self.name), opened(str(self.path)) as stream:
+            file = pq.ParquetFile(stream, metadata=self.metadata, **settings)
             table = file.read_row_groups(list(self.row_groups), columns=stored, use_threads=False)
             if stored and table.num_rows != self.height:
                 raise ValueError(f"it declares {self.height:,} rows and holds {table.num_rows:,}")
@@ -187,7 +188,8 @@ def parquet_metadata(files: Files, name: str) -> dict[bytes, bytes]:
 def _open_part(files: Files, name: str, row_groups: Sequence[int] | None = None, folder: str | None = None) -> _Part:
     path = files.path(name)
     _check_ends(path, name)
-    with _decoding(name), pq.ParquetFile(path) as file:
+    with _decoding(name), pa.OSFile(str(path)) as stream:
+        file = pq.ParquetFile(stream)
         metadata, schema = file.metadata, file.schema_arrow
     present = range(metadata.num_row_groups)
     if row_groups is not None:

@@ -59,7 +59,7 @@ def _convert(column: Column) -> Cells:
         if column.null_count or (kind == pa.uint64() and pc.max(column).as_py() >= 2**63):
             return _numeric(column.cast(pa.float64(), safe=False), _EXACT_BELOW[64])
         whole = to_numpy(column.cast(pa.int64()), np.int64)
-        return Cells(whole.astype(np.float64), whole=whole)
+        return Cells(whole.astype(np.float64), whole=whole, complete=True)
     if holds_text(kind) or pa.types.is_boolean(kind) or pa.types.is_date(kind) or pa.types.is_null(kind):
         return Cells(text=pc.coalesce(column.cast(pa.large_string()), from_texts([""])[0]))
     # A duration cast to text would pass for a number.
@@ -68,9 +68,10 @@ def _convert(column: Column) -> Cells:
 
 def _numeric(column: Column, exact_below: float) -> Cells:
     values = to_numpy(column, np.float64)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if not column.null_count and np.isfinite(values.sum()):
+            return Cells(values, exact_below=exact_below, complete=True)
     finite = np.isfinite(values)
-    if not column.null_count and finite.all():
-        return Cells(values, exact_below=exact_below)
     null = to_flags(column.is_null())
     spelling = np.select([null | finite, np.isnan(values), values > 0], [0, 1, 2], 3)
     text = from_texts(["", "NaN", "inf", "-inf"]).take(from_numpy(spelling)) if spelling.any() else None

@@ -199,7 +199,7 @@ class Sheet(ABC):
     ) -> Floats:
         values = cells.numbers(mark)
         self._check_one_currency(position, cells)
-        if not len(values) or not np.isnan(values.min()):
+        if cells.complete or not len(values) or not np.isnan(values.min()):
             return values
         faulty = np.isnan(values)
         if blank is not None:
