@@ -11,12 +11,14 @@ from collector.errors import InputError, Problem
 __all__ = [
     "InputError",
     "Problem",
+    "Projection",
     "Run",
     "Validation",
     "allocate_table",
     "base_model",
     "formula",
     "life_proxy",
+    "open_projection",
     "open_run",
     "pack",
     "run",
@@ -26,6 +28,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from collector.api.models import base_model, life_proxy
+    from collector.api.projections import Projection, open_projection
     from collector.api.reports import write_report
     from collector.api.results import Run, open_run, run
     from collector.api.steering import allocate_table, formula
@@ -33,6 +36,7 @@ if TYPE_CHECKING:
 else:
     _NAMES_IN = {
         "models": ("base_model", "life_proxy"),
+        "projections": ("Projection", "open_projection"),
         "reports": ("write_report",),
         "results": ("Run", "open_run", "run"),
         "steering": ("allocate_table", "formula"),
