@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -33,7 +34,7 @@ app = typer.Typer(
 app.command(rich_help_panel="Start")(running.demo)
 app.add_typer(submissions.new, name="new", rich_help_panel="Start")
 app.add_typer(scenarios.app, name="scenarios", rich_help_panel="Prepare")
-for panel, commands in {
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Prepare": (submissions.validate, submissions.pack),
     "Aggregate": (running.run, running.cache),
     "Results": (
@@ -54,7 +55,8 @@ for panel, commands in {
         running.verify,
         running.archive,
     ),
-}.items():
+}
+for panel, commands in _PANELS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
 for module in (models, report, steering, what_if, projections, platform):

@@ -1,31 +1,11 @@
 """The compiled inner loops. Each is serial, writes into an array that its caller owns, and sums in a fixed order."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 import numpy as np
-from numba import types
 
 from collector.arrays import Floats, Index, Integers
-
-F = TypeVar("F", bound=Callable[..., Any])
-
-
-def given(kind: Any, dimensions: int = 1) -> Any:
-    return types.Array(kind, dimensions, "C", readonly=True)
-
-
-def owned(kind: Any, dimensions: int = 1) -> Any:
-    return types.Array(kind, dimensions, "C")
-
-
-def kernel(*arguments: Any) -> Callable[[F], F]:
-    """Compile for one signature, so that read-only and writable inputs share one cached machine code."""
-    return cast(Callable[[F], F], numba.njit(types.void(*arguments), cache=True, nogil=True, error_model="numpy"))
-
-
-F8, I4, I8, U8 = types.float64, types.int32, types.int64, types.uint64
+from collector.engine.compiling import F4, F8, I4, I8, U8, given, kernel, owned
 
 
 @kernel(given(F8), F8, owned(F8))
@@ -114,7 +94,7 @@ def move_rows(index: Index, origins: Index, destinations: Index, out: Index) -> 
         out[destinations[i]] = index[origins[i]]
 
 
-@kernel(given(F8), given(I4), owned(types.float32))
+@kernel(given(F8), given(I4), owned(F4))
 def scatter_ranks(ordered: Floats, paths: Index, out: Any) -> None:
     """out[paths[i]] = the rank of sorted value i less the mean rank. Equal values share their average rank."""
     size, first = len(out), 0

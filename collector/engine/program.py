@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from collector.arrays import Floats, Integers
-from collector.engine.kernels import F8, I8, given, kernel, owned
+from collector.engine.compiling import F8, I8, given, kernel, owned
 from collector.interface.expression import Call, Constant, Expression, Name, bottom_up
 
 SNAP = 1e-11
