@@ -86,7 +86,7 @@ def main() -> None:
     # A thread that comes back from a kernel or a file should not wait 5 ms for the interpreter.
     sys.setswitchinterval(0.0002)
     # Loading the libraries makes many objects and no garbage.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
