@@ -1,8 +1,10 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from services import absent
 
 settings.register_profile(
     "project", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -44,3 +46,18 @@ def example(tmp_path_factory):
     folder = tmp_path_factory.mktemp("example") / "demo"
     collector.run(write_example(folder), folder / "run", paths=20_000)
     return folder
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    try:
+        from playwright.sync_api import sync_playwright
+    except ImportError:
+        absent("Playwright is not installed")
+    with sync_playwright() as playwright:
+        names = ("chromium", "chromium-browser", "google-chrome", playwright.chromium.executable_path)
+        if (program := next(filter(None, map(shutil.which, names)), None)) is None:
+            absent("Chromium is not installed")
+        browser = playwright.chromium.launch(executable_path=program)
+        yield browser
+        browser.close()

@@ -9,6 +9,7 @@ from collector.analysis.sheet_rows import line_name, sheet_labels, sheet_order, 
 from collector.analysis.view import Column, Row, View
 from collector.engine.ledger import NON_LINEAR_TAX, Line, Scope
 from collector.errors import InputError, Problem
+from collector.interface.problems import some
 from collector.runs.groupings import grouped, row_key
 from collector.runs.stored import StoredRun
 
@@ -34,7 +35,7 @@ def balance_sheet_view(run: StoredRun, scope: Scope, selection: Selection, entri
     means, count = node_means(run, scope, selection)
     lines = sorted((line for line in scope.lines if line.kind != NON_LINEAR_TAX), key=sheet_order)
     groups = {f"{row_key(line, 'sheet')}/{line.key}": [line] for line in lines} if entries else grouped(lines, "sheet")
-    rows = []
+    rows, named = [], scope.entity == "group" and len(run.entities) > 1 and not entries
     for members in groups.values():
         keys = list(dict.fromkeys(line.key for line in members))
         name = members[0].name if entries else line_name(members, run.ledger)
@@ -75,7 +76,8 @@ def balance_sheet_view(run: StoredRun, scope: Scope, selection: Selection, entri
         run, scope, f"means over {count:,} {selection}" if selection else "means over all of them"
     )
     closing_rows = _closing_rows(surplus, closing)
-    display = _display(rows, surplus, closing)
+    shown = [_with_entity(row, members) for row, members in zip(rows, groups.values(), strict=True)] if named else rows
+    display = _display(shown, surplus, closing)
     return View(
         captions.title("Economic balance sheet", scope),
         columns,
@@ -85,6 +87,12 @@ def balance_sheet_view(run: StoredRun, scope: Scope, selection: Selection, entri
         display=display,
         totals=closing_rows,
     )
+
+
+def _with_entity(row: Row, lines: list[Line]) -> Row:
+    """Without a line code, rows of different entities may have the same name."""
+    entities = list(dict.fromkeys(line.entity for line in lines if line.entity != "group"))
+    return row | {"name": f"{row['name']} ({some(entities, 3)})"} if entities and row["line"] is None else row
 
 
 def _amounts(lines: list[Line], means: Mapping[str, float]) -> Row:

@@ -101,9 +101,8 @@ def _positions_view(run: StoredRun) -> View:
         Column("worst_path", "on path", "id"),
         Column("paths_beyond_tolerance", "paths beyond tolerance", "count"),
     ]
-    return View(
-        "Reconciled positions", columns, [asdict(each) for each in run.facts.reconciliations], "Asset less liability"
-    )
+    subtitle = f"{captions.money(run.settings.currency, run.settings.unit)}; asset less liability"
+    return View("Reconciled positions", columns, [asdict(each) for each in run.facts.reconciliations], subtitle)
 
 
 def inputs_view(run: StoredRun) -> View:

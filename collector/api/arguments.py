@@ -19,6 +19,8 @@ from collector.runs.stored import StoredRun
 
 T = TypeVar("T", bound=str)
 Location = str | PathLike[str]
+Document = Location | tuple[Files, str]
+"""A file on this machine, or the name of one among given files."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,11 @@ def yardstick(run: StoredRun, measure: str, level: Level | None, quantile: str =
     """Without a level, the one that the group reports at."""
     tail = run.settings.yardstick.tail if level is None else tail_probability(level)
     return Yardstick(choice(measure, MEASURES, "measure"), tail, choice(quantile, QUANTILES, "quantile"))
+
+
+def reported(run: StoredRun, measure: str | None, level: Level | None) -> Yardstick:
+    """Without a measure or a level, those that the group reports by."""
+    return yardstick(run, measure or run.settings.measure, level)
 
 
 def workers(
@@ -74,6 +81,15 @@ def document(path: Path, names: tuple[str, ...]) -> Path:
     raise InputError(Problem(f"the folder has no {' or '.join(names)}.", remedy, file=path.name))
 
 
+def opened(location: Document) -> tuple[Files, str]:
+    """Return the files around a file, and its name."""
+    if isinstance(location, tuple):
+        return location
+    if (path := existing(location)).is_dir():
+        raise InputError(Problem("this is a folder.", "Name a file in it.", file=str(location)))
+    return Files(path.parent), path.name
+
+
 def group_file(location: Location) -> Path:
     return document(existing(location), ("group.toml",))
 
@@ -83,5 +99,4 @@ def group_inputs(location: Location) -> tuple[Files, str]:
     if url := as_url(location):
         folder, _, name = url.rpartition("/") if url.endswith(".toml") else (url.rstrip("/"), "/", "group.toml")
         return RemoteFiles(Path(folder), url=folder), name
-    file = group_file(location)
-    return Files(file.parent), file.name
+    return opened(group_file(location))

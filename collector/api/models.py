@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from collector.analysis.view import View
-from collector.api.arguments import Location, existing, workers
+from collector.api.arguments import Location, opened, workers
 from collector.api.base_model_views import base_model_views
 from collector.api.life_model_views import life_model_view
 from collector.engine.periods import simulate_period
@@ -51,7 +51,7 @@ def base_model(
 ) -> Built:
     """Write the folder `out` from a base-model workbook or TOML file."""
     market, standard = (None if each is None else Path(each) for each in (scenarios, parameters))
-    return build_submission(*_on_disk(file), market, Path(out), standard, overwrite, volatility)
+    return build_submission(*opened(file), market, Path(out), standard, overwrite, volatility)
 
 
 def build_submission(
@@ -80,9 +80,9 @@ def build_submission(
 
 def life_proxy(file: Location, out: Location, *, scenarios: Location, overwrite: bool = False) -> Built:
     """Write the folder `out` from a life company's definition, with a formula for each entry that it wants fitted."""
-    out, (files, name) = Path(out), _on_disk(file)
+    out, (files, name) = Path(out), opened(file)
     check_free(out, overwrite, LIFE_MODEL_PAGE)
-    market = _Scenarios.load(*_on_disk(scenarios))
+    market = _Scenarios.load(*opened(scenarios))
     draft, model = build_life_model(files, name, market.loaded)
     _check_apart(out, [files, market.files])
     with staged(out, overwrite, LIFE_MODEL_PAGE) as folder:
@@ -96,7 +96,7 @@ def write_submission(
     draft: Draft, views: list[View], inputs: Files, scenarios: Path, page: Path, overwrite: bool = False
 ) -> None:
     """Write and validate a submission that is already drafted, as the folder that holds `page`."""
-    market = _Scenarios.load(*_on_disk(scenarios))
+    market = _Scenarios.load(*opened(scenarios))
     _check_apart(page.parent, [inputs, market.files])
     with staged(page.parent, overwrite, page.name) as folder:
         _write_and_try(draft, folder, market, Problems())
@@ -107,9 +107,9 @@ def write_workbook(
     out: Path, parameters: Path | None = None, filled_from: Path | None = None, overwrite: bool = False
 ) -> None:
     """Write the base-model workbook: empty, or holding the data of another base-model file."""
-    standard = load_standard() if parameters is None else load_standard(*_on_disk(parameters))
+    standard = load_standard() if parameters is None else load_standard(*opened(parameters))
     problems = Problems()
-    statement = None if filled_from is None else read_statement(*_on_disk(filled_from), problems)
+    statement = None if filled_from is None else read_statement(*opened(filled_from), problems)
     problems.stop_on_errors()
     with staged(out, overwrite) as draft:
         write_template(draft, standard.parameters, statement)
@@ -131,13 +131,8 @@ class _Scenarios:
         return cls(files, load_scenario_set(files, name))
 
 
-def _on_disk(location: Location) -> tuple[Files, str]:
-    path = existing(location)
-    return Files(path.parent), path.name
-
-
 def _among(files: Files, location: Path | str) -> tuple[Files, str]:
-    return (files, location) if isinstance(location, str) else _on_disk(location)
+    return (files, location) if isinstance(location, str) else opened(location)
 
 
 def _check_apart(out: Path, sources: Iterable[Files]) -> None:

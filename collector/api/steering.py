@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING
 from collector.analysis.steering.allocations import comparison_view, method_view
 from collector.analysis.steering.methods import BASES, METHODS, Options
 from collector.analysis.view import View
-from collector.api.arguments import Location, choice, existing, workers, yardstick
+from collector.api.arguments import Document, Location, choice, opened, reported, workers
 from collector.engine.ledger import Scope
 from collector.errors import InputError, Problem
-from collector.interface.files import Files
 from collector.interface.problems import Problems, did_you_mean
 from collector.measures.levels import Level, tail_probability
 from collector.measures.tail import MEASURES, Yardstick
@@ -34,11 +33,6 @@ def grouping(by: str) -> Grouping:
 
 def method_name(method: str) -> str:
     return choice(method.replace("_", "-"), list(METHODS), "method")
-
-
-def reported(run: StoredRun, measure: str | None, level: Level | None) -> Yardstick:
-    """Without a measure or a level, those that the group reports by."""
-    return yardstick(run, measure or run.settings.measure, level)
 
 
 def method_options(
@@ -68,53 +62,48 @@ def allocated(
     return comparison_view(run, scope, measured, grouping(by), methods, options)
 
 
-def _opened(location: Location) -> tuple[Files, str]:
-    if (path := existing(location)).is_dir():
-        raise InputError(Problem("this is a folder.", "Name a file in it.", file=str(location)))
-    return Files(path.parent), path.name
-
-
 def _warned(view: View, problems: Problems) -> View:
     return replace(view, notes=[*view.notes, *(f"Warning: {warning}" for warning in problems.warnings)])
 
 
-def steering_file(location: Location | None) -> "Steering":
+def steering_file(location: Document | None) -> "Steering":
     from collector.analysis.steering.steering_file import Steering
     from collector.interface.documents import load_document
     from collector.interface.steering_spec import SteeringSpec
 
     if location is None:
         return Steering()
-    files, name = _opened(location)
+    files, name = opened(location)
     return Steering(load_document(SteeringSpec, files, name), name)
 
 
-def _cascade(matrices: Location, problems: Problems) -> "Cascade":
+def cascade_of(matrices: Document, problems: Problems) -> "Cascade":
     from collector.analysis.steering.cascade import published
     from collector.interface.cascade_spec import PUBLISHED, load_cascade
     from collector.interface.reading import read_toml
 
     if (name := str(matrices).lower().replace("_", "-")) in PUBLISHED:
         return published(name)
-    if not Path(matrices).suffix and not Path(matrices).is_file():
+    if not isinstance(matrices, tuple) and not Path(matrices).suffix and not Path(matrices).is_file():
         remedy = f"{did_you_mean(name, PUBLISHED)} Choose {', '.join(PUBLISHED)}, or name a TOML file.".strip()
         raise InputError(Problem(f'"{matrices}" is not a known formula.', remedy))
-    files, name = _opened(matrices)
+    files, name = opened(matrices)
     return load_cascade(read_toml(files, name), files, name, problems)
 
 
 def formula_view(
-    matrices: Location, charges: Charges | None, measured: tuple[StoredRun, Scope, Yardstick] | None
+    matrices: Document, charges: Charges | Document | None, measured: tuple[StoredRun, Scope, Yardstick] | None
 ) -> View:
     from collector.analysis.steering.cascade import cascade_view, charges_view, checked_charges
     from collector.interface.portfolio import read_amounts
 
     problems = Problems()
-    cascade = _cascade(matrices, problems)
+    cascade = cascade_of(matrices, problems)
     if charges is None or isinstance(charges, Mapping):
         given = checked_charges(cascade, charges or {})
     else:
-        given = checked_charges(cascade, read_amounts(*_opened(charges), problems), Path(charges).name)
+        files, name = opened(charges)
+        given = checked_charges(cascade, read_amounts(files, name, problems), name)
     if measured is None and not given:
         raise InputError(Problem("there is nothing to apply the formula to.", "Give a run, charges or both."))
     return _warned(cascade_view(*measured, cascade, given) if measured else charges_view(cascade, given), problems)
@@ -143,12 +132,12 @@ def table_view(
         choice(measure, MEASURES, "measure"), tail_probability(Fraction(1, 200) if level is None else level)
     )
     problems, notes = Problems(), []
-    units = read_amounts(*_opened(amounts), problems)
+    units = read_amounts(*opened(amounts), problems)
     if returns is not None:
-        matrix, count = covariance_of_returns(list(units), *_opened(returns), problems)
+        matrix, count = covariance_of_returns(list(units), *opened(returns), problems)
         notes.append(f"The covariances are those of {count:,} rows of returns, taken as {per_year or 1:g} to a year.")
     elif covariance is not None:
-        matrix = read_covariance(list(units), *_opened(covariance))
+        matrix = read_covariance(list(units), *opened(covariance))
     view = closed_form_view(units, matrix * (per_year or 1), measured, capital, z)
     return _warned(replace(view, notes=[*view.notes, *notes]), problems)
 

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from collector.api.arguments import Location, document, existing, group_file, workers
+from collector.api.arguments import Location, document, existing, group_file, opened, workers
 from collector.engine.periods import simulate_periods
 from collector.engine.workers import Progress
 from collector.errors import InputError, Problem
@@ -76,18 +76,14 @@ def _validate(
     unknown: list[str] = []
     with problems.gathering():
         file = document(existing(path), (ENTITY_FILE, GROUP_FILE, SET_FILE))
-        content = read_toml(Files(file.parent), file.name) if file.suffix.lower() == ".toml" else {}
+        content = read_toml(*opened(file)) if file.suffix.lower() == ".toml" else {}
         is_group = "entities" in content or file.name == GROUP_FILE
         if file.name == SET_FILE or (not is_group and isinstance(content.get("paths"), str)):
-            checked = load_scenario_set(Files(file.parent), file.name)
+            checked = load_scenario_set(*opened(file))
             return Validation(f'scenario set "{checked.id}"', (), tuple(checked.warnings)), None
         if is_group and (scenarios or group):
             raise InputError(Problem("a group names its own scenario set.", "Leave out the options.", file=file.name))
-        loaded = (
-            load_group(Files(file.parent), file.name, problems)
-            if is_group
-            else _alone(file, scenarios, group, problems)
-        )
+        loaded = load_group(*opened(file), problems) if is_group else _alone(file, scenarios, group, problems)
         subject = _describe(loaded)
         with workers(None, progress) as pool:
             for simulation in simulate_periods(loaded, pool, problems):

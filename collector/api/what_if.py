@@ -7,11 +7,8 @@ from typing import TYPE_CHECKING
 
 from collector.analysis.selection import Selection
 from collector.analysis.view import View
-from collector.api.arguments import Batch, Location, existing, workers, yardstick
-from collector.errors import InputError, Problem
-from collector.interface.files import Files
+from collector.api.arguments import Batch, Document, opened, reported, workers
 from collector.measures.levels import Level
-from collector.measures.tail import Yardstick
 from collector.runs.stored import StoredRun
 
 if TYPE_CHECKING:
@@ -20,7 +17,7 @@ if TYPE_CHECKING:
 
 def stress(
     run: StoredRun,
-    stresses: Location,
+    stresses: Document,
     entity: str | None,
     only: Sequence[str] | str | None,
     measure: str | None,
@@ -29,8 +26,8 @@ def stress(
 ) -> View:
     from collector.analysis.what_if.stress import stress_view
 
-    chosen, measured = [only] if isinstance(only, str) else only or (), _yardstick(run, measure, level)
-    files, name = _document(stresses)
+    chosen, measured = [only] if isinstance(only, str) else only or (), reported(run, measure, level)
+    files, name = opened(stresses)
     with _batch("Stresses", batch) as (threads, mapper):
         return stress_view(run, files, name, entity, measured, chosen, threads, mapper)
 
@@ -52,28 +49,17 @@ def compare(
 ) -> View:
     from collector.analysis.what_if.compare import compare_view
 
-    measured = _yardstick(second, measure, level)
+    measured = reported(second, measure, level)
     with _batch("Steps", batch) as (threads, mapper):
         return compare_view(first, second, entity, measured, rate, threads, mapper)
 
 
-def decompose(run: StoredRun, entity: str | None, factors: Location | None, batch: Batch) -> View:
+def decompose(run: StoredRun, entity: str | None, factors: Document | None, batch: Batch) -> View:
     from collector.analysis.what_if.holding import group_decomposition_view
 
-    file = None if factors is None else _document(factors)
+    file = None if factors is None else opened(factors)
     with _batch("Runs", batch) as (threads, mapper):
         return group_decomposition_view(run, entity, file, threads, mapper)
-
-
-def _yardstick(run: StoredRun, measure: str | None, level: Level | None) -> Yardstick:
-    return yardstick(run, measure or run.settings.measure, level)
-
-
-def _document(location: Location) -> tuple[Files, str]:
-    path = existing(location)
-    if path.is_dir():
-        raise InputError(Problem("this is a folder.", "Name a TOML file.", file=str(location)))
-    return Files(path.parent), path.name
 
 
 @contextmanager

@@ -13,6 +13,14 @@ Period = Annotated[int, Option(help="The year, in a run of several.")]
 Entity = Annotated[str | None, Option(help="An entity's id. Default: the group.")]
 Local = Annotated[bool, Option("--local", help="Show an entity in its own currency and unit.")]
 Fungible = Annotated[bool, Option("--fungible", help="Leave out the capital that cannot be handed up.")]
+Measure = Annotated[str | None, Option(metavar="var|tvar", help="Default: the group's reporting measure.")]
+Level = Annotated[str | None, Option(help="Such as 0.5% or 1-in-200. Default: the group's reporting level.")]
+Capital = Annotated[float | None, Option(help="Scale the shares to this amount. Default: the measure's total.")]
+Steering = Annotated[Path | None, Option(metavar="FILE", help="A TOML file of planned returns, targets and limits.")]
+Factors = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Your own factor sets. Default: liabilities, capital market, discount rates."),
+]
 Quantile = Annotated[str, Option(metavar="linear|lower|upper", help="How VaR is read off the paths.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there.")]
 Threads = Annotated[int | None, Option(help="Default: all cores. The results do not depend on it.")]

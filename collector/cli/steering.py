@@ -1,12 +1,14 @@
 """The commands that steer by a run, and those that say how far to trust it."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
+from collector.analysis.view import View
 from collector.cli import options as o
-from collector.cli.output import progress_bar, show
+from collector.cli.output import deliver, progress_bar
 from collector.errors import InputError, Problem
 
 if TYPE_CHECKING:
@@ -14,19 +16,15 @@ if TYPE_CHECKING:
     from collector.measures.tail import Yardstick
     from collector.runs.stored import StoredRun
 
-Measure = Annotated[str | None, Option(metavar="var|tvar", help="Default: the group's reporting measure.")]
-Level = Annotated[str | None, Option(help="Such as 0.5% or 1-in-200. Default: the group's reporting level.")]
 By = Annotated[str, Option(help="entity, line, risk_type, entry, business, category or sheet.")]
 Method = Annotated[str, Option(help="The allocation method, as in `collector allocate`.")]
-Capital = Annotated[float | None, Option(help="Scale the shares to this amount. Default: the measure's total.")]
-SteeringFile = Annotated[Path | None, Option(help="A TOML file of planned returns, targets and limits.")]
 Confidence = Annotated[float, Option(help="The intervals' confidence.")]
 
 
 def _asked(
     run: Path, inputs: Path | None, period: int, entity: str | None, measure: str | None, level: str | None
 ) -> tuple["StoredRun", "Scope", "Yardstick"]:
-    from collector.api.steering import reported
+    from collector.api.arguments import reported
     from collector.runs.archives import open_stored
 
     stored = open_stored(run, inputs, period)
@@ -38,17 +36,26 @@ def allocate_table(
     covariance: Annotated[Path | None, Option(help="A labelled matrix of the covariances of their returns.")] = None,
     returns: Annotated[Path | None, Option(help="Or a history of returns, with a column for each name.")] = None,
     per_year: Annotated[float | None, Option(help="Periods in a year: 12 for monthly data. Default: 1.")] = None,
-    capital: Capital = None,
+    capital: o.Capital = None,
     measure: Annotated[str, Option(metavar="var|tvar")] = "var",
     level: Annotated[str | None, Option(help="Default: 0.5%.")] = None,
     z: Annotated[float | None, Option("--z", help="Standard deviations, in place of a level.")] = None,
+    html: o.Html = None,
+    overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
     """Allocate in closed form, without a run: normal VaR and the lognormal default put."""
     from collector.api.steering import table_view
 
-    show(table_view(amounts, covariance, returns, per_year, capital, measure, level, z), as_json, as_csv)
+    deliver(
+        lambda: table_view(amounts, covariance, returns, per_year, capital, measure, level, z),
+        html,
+        None,
+        overwrite,
+        as_json,
+        as_csv,
+    )
 
 
 def performance(
@@ -56,13 +63,15 @@ def performance(
     entity: o.Entity = None,
     by: By = "entity",
     method: Method = "euler",
-    steering: SteeringFile = None,
+    steering: o.Steering = None,
     required_return: Annotated[float | None, Option(help="Default: the steering file's, or 0.1.")] = None,
-    capital: Capital = None,
-    measure: Measure = None,
-    level: Level = None,
+    capital: o.Capital = None,
+    measure: o.Measure = None,
+    level: o.Level = None,
     inputs: o.Inputs = None,
     period: o.Period = 1,
+    html: o.Html = None,
+    overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
@@ -72,16 +81,18 @@ def performance(
     from collector.api.steering import grouping, method_name, steering_file
 
     asked, plan = _asked(run, inputs, period, entity, measure, level), steering_file(steering)
-    view = performance_view(*asked, grouping(by), method_name(method), plan, required_return, Options(capital))
-    show(view, as_json, as_csv)
+    work = partial(performance_view, *asked, grouping(by), method_name(method), plan, required_return, Options(capital))
+    deliver(work, html, None, overwrite, as_json, as_csv)
 
 
 def solvency(
     run: o.RunFolder,
-    steering: SteeringFile = None,
-    measure: Measure = None,
-    level: Level = None,
+    steering: o.Steering = None,
+    measure: o.Measure = None,
+    level: o.Level = None,
     period: o.Period = 1,
+    html: o.Html = None,
+    overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
@@ -90,17 +101,19 @@ def solvency(
     from collector.api.steering import steering_file
 
     stored, _, measured = _asked(run, None, period, None, measure, level)
-    show(solvency_view(stored, measured, steering_file(steering)), as_json, as_csv)
+    deliver(lambda: solvency_view(stored, measured, steering_file(steering)), html, None, overwrite, as_json, as_csv)
 
 
 def limits(
     run: o.RunFolder,
     steering: Annotated[Path, Option(help="A TOML file with the limits.")],
     method: Method = "euler",
-    measure: Measure = None,
-    level: Level = None,
+    measure: o.Measure = None,
+    level: o.Level = None,
     inputs: o.Inputs = None,
     period: o.Period = 1,
+    html: o.Html = None,
+    overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
@@ -109,7 +122,14 @@ def limits(
     from collector.api.steering import method_name, steering_file
 
     stored, _, measured = _asked(run, inputs, period, None, measure, level)
-    show(limits_view(stored, steering_file(steering), measured, method_name(method)), as_json, as_csv)
+    deliver(
+        lambda: limits_view(stored, steering_file(steering), measured, method_name(method)),
+        html,
+        None,
+        overwrite,
+        as_json,
+        as_csv,
+    )
 
 
 def formula(
@@ -117,10 +137,12 @@ def formula(
     entity: o.Entity = None,
     matrices: Annotated[str, Option(help="qis4, korean-rbc, us-rbc, or a TOML file of nested matrices.")] = "qis4",
     charges: Annotated[Path | None, Option(help="A table of risks and charges, in place of the run's.")] = None,
-    measure: Measure = None,
-    level: Level = None,
+    measure: o.Measure = None,
+    level: o.Level = None,
     inputs: o.Inputs = None,
     period: o.Period = 1,
+    html: o.Html = None,
+    overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
@@ -129,11 +151,8 @@ def formula(
 
     if run is None and (entity or measure or level):
         raise InputError(Problem("--entity, --measure and --level belong to a run.", "Name one, or leave them out."))
-    show(
-        formula_view(matrices, charges, _asked(run, inputs, period, entity, measure, level) if run else None),
-        as_json,
-        as_csv,
-    )
+    asked = _asked(run, inputs, period, entity, measure, level) if run else None
+    deliver(lambda: formula_view(matrices, charges, asked), html, None, overwrite, as_json, as_csv)
 
 
 def trust(
@@ -141,10 +160,12 @@ def trust(
     entity: o.Entity = None,
     by: By = "entity",
     confidence: Confidence = 0.95,
-    measure: Measure = None,
-    level: Level = None,
+    measure: o.Measure = None,
+    level: o.Level = None,
     inputs: o.Inputs = None,
     period: o.Period = 1,
+    html: o.Html = None,
+    overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
@@ -152,24 +173,28 @@ def trust(
     from collector.analysis.steering.trust import trust_view
     from collector.api.steering import grouping
 
-    show(trust_view(*_asked(run, inputs, period, entity, measure, level), grouping(by), confidence), as_json, as_csv)
+    asked = _asked(run, inputs, period, entity, measure, level)
+    deliver(lambda: trust_view(*asked, grouping(by), confidence), html, None, overwrite, as_json, as_csv)
 
 
 def convergence(
     run: o.RunFolder,
     entity: o.Entity = None,
     confidence: Confidence = 0.95,
-    measure: Measure = None,
-    level: Level = None,
+    measure: o.Measure = None,
+    level: o.Level = None,
     inputs: o.Inputs = None,
     period: o.Period = 1,
+    html: o.Html = None,
+    overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
     """Show how required capital settles as paths are added."""
     from collector.analysis.steering.trust import convergence_view
 
-    show(convergence_view(*_asked(run, inputs, period, entity, measure, level), confidence), as_json, as_csv)
+    asked = _asked(run, inputs, period, entity, measure, level)
+    deliver(lambda: convergence_view(*asked, confidence), html, None, overwrite, as_json, as_csv)
 
 
 def stability(
@@ -178,10 +203,12 @@ def stability(
     seeds: Annotated[int, Option(help="How many, the run's own included.")] = 5,
     by: By = "entity",
     threads: o.Threads = None,
-    measure: Measure = None,
-    level: Level = None,
+    measure: o.Measure = None,
+    level: o.Level = None,
     inputs: o.Inputs = None,
     period: o.Period = 1,
+    html: o.Html = None,
+    overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
@@ -190,19 +217,23 @@ def stability(
     from collector.api.arguments import workers
     from collector.api.steering import grouping
 
-    with progress_bar() as progress, workers(threads, progress) as pool:
-        view = stability_view(*_asked(run, inputs, period, entity, measure, level), grouping(by), seeds, pool)
-    show(view, as_json, as_csv)
+    def work() -> View:
+        with progress_bar() as progress, workers(threads, progress) as pool:
+            return stability_view(*_asked(run, inputs, period, entity, measure, level), grouping(by), seeds, pool)
+
+    deliver(work, html, None, overwrite, as_json, as_csv)
 
 
 def bounds(
     run: o.RunFolder,
     entity: o.Entity = None,
     by: By = "entity",
-    measure: Measure = None,
-    level: Level = None,
+    measure: o.Measure = None,
+    level: o.Level = None,
     inputs: o.Inputs = None,
     period: o.Period = 1,
+    html: o.Html = None,
+    overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
@@ -210,7 +241,8 @@ def bounds(
     from collector.analysis.steering.bounds import bounds_view
     from collector.api.steering import grouping
 
-    show(bounds_view(*_asked(run, inputs, period, entity, measure, level), grouping(by)), as_json, as_csv)
+    asked = _asked(run, inputs, period, entity, measure, level)
+    deliver(lambda: bounds_view(*asked, grouping(by)), html, None, overwrite, as_json, as_csv)
 
 
 def register(app: Typer) -> None:

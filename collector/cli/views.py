@@ -1,13 +1,13 @@
 """The commands that show a run."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from collector.cli import options as o
-from collector.cli.output import show
-from collector.cli.steering import Capital
+from collector.cli.output import deliver, show
 
 
 def summary(run: o.RunFolder, period: o.Period = 1, as_json: o.Json = False, as_csv: o.Csv = False) -> None:
@@ -50,6 +50,8 @@ def periods(
     entity: o.Entity = None,
     local: o.Local = False,
     fungible: o.Fungible = False,
+    html: o.Html = None,
+    overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
@@ -58,7 +60,8 @@ def periods(
     from collector.runs.archives import open_stored
 
     stored = open_stored(run)
-    show(periods_view(stored, stored.scope(entity, local, fungible)), as_json, as_csv)
+    scope = stored.scope(entity, local, fungible)
+    deliver(lambda: periods_view(stored, scope), html, None, overwrite, as_json, as_csv)
 
 
 def balance_sheet(
@@ -112,7 +115,7 @@ def allocate(
     run: o.RunFolder,
     entity: o.Entity = None,
     measure: Annotated[str, Option(metavar="tvar|var")] = "tvar",
-    level: Annotated[str | None, Option(help="Default: the group's reporting level, or 0.5%.")] = None,
+    level: o.Level = None,
     by: Annotated[
         str, Option(help="entry, entity, risk_type, business, category, line, or sheet for the balance sheet's rows.")
     ] = "entry",
@@ -123,7 +126,7 @@ def allocate(
             "proportional-hazard or dual. Several with commas, or all, stand side by side."
         ),
     ] = "euler",
-    capital: Capital = None,
+    capital: o.Capital = None,
     parameter: Annotated[float | None, Option(help="A distortion's. Default: calibrated to the capital.")] = None,
     orders: Annotated[int | None, Option(help="Sample the Shapley value from this many orders.")] = None,
     basis: Annotated[str | None, Option(metavar="assets|liabilities", help="What default value is per.")] = None,
@@ -136,6 +139,8 @@ def allocate(
     fungible: o.Fungible = False,
     inputs: o.Inputs = None,
     period: o.Period = 1,
+    html: o.Html = None,
+    overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
 ) -> None:
@@ -146,7 +151,8 @@ def allocate(
 
     stored, options = open_stored(run, inputs, period), method_options(capital, parameter, orders, basis, default_below)
     scope, measured = stored.scope(entity, local, fungible), yardstick(stored, measure, level, quantile)
-    show(allocated(stored, scope, measured, by, method, options, spread_tax), as_json, as_csv)
+    work = partial(allocated, stored, scope, measured, by, method, options, spread_tax)
+    deliver(work, html, None, overwrite, as_json, as_csv)
 
 
 def explain(

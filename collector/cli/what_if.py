@@ -17,17 +17,14 @@ from collector.errors import InputError, Problem
 if TYPE_CHECKING:
     from collector.api.arguments import Batch
 
-Measure = Annotated[str | None, Option(metavar="var|tvar", help="Default: the one that the group reports.")]
-Level = Annotated[str | None, Option(help="Such as 0.5% or 1-in-200. Default: the one that the group reports.")]
-
 
 def stress(
     run: o.RunFolder,
     stresses: Annotated[Path, Argument(metavar="FILE", help="A TOML file of stresses.", show_default=False)],
     only: Annotated[list[str] | None, Option(metavar="ID", help="Run this stress alone; repeatable.")] = None,
     entity: o.Entity = None,
-    measure: Measure = None,
-    level: Level = None,
+    measure: o.Measure = None,
+    level: o.Level = None,
     inputs: o.Inputs = None,
     period: o.Period = 1,
     threads: o.Threads = None,
@@ -70,8 +67,8 @@ def compare(
     first: Annotated[Path, Argument(metavar="A", help="The run to start from.", show_default=False)],
     second: Annotated[Path, Argument(metavar="B", help="The run to arrive at.", show_default=False)],
     entity: o.Entity = None,
-    measure: Measure = None,
-    level: Level = None,
+    measure: o.Measure = None,
+    level: o.Level = None,
     rate: Annotated[float | None, Option(help="B's currency for one of A's. Default: the opening rate.")] = None,
     inputs_a: Annotated[Path | None, Option(help="The folder of A's group file, if it has moved.")] = None,
     inputs_b: Annotated[Path | None, Option(help="The same for B.")] = None,
@@ -101,10 +98,7 @@ def compare(
 
 def decompose(
     run: Annotated[Path, Argument(metavar="RUN", help="A run's folder or archive, or a projection.")],
-    factors: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Your own factor sets. Default: liabilities, capital market, discount rates."),
-    ] = None,
+    factors: o.Factors = None,
     entity: o.Entity = None,
     inputs: o.Inputs = None,
     period: Annotated[int | None, Option(help="The year. Default: a run's first, a projection's last.")] = None,

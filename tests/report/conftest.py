@@ -1,6 +1,3 @@
-import shutil
-from pathlib import Path
-
 import pytest
 from builders import entity, entry, liability, run_group
 
@@ -35,15 +32,3 @@ def hostile(tmp_path_factory, hostile_names):
     stakes = [{"parent": "e0", "subsidiary": f"e{i}", "share": 0.5} for i in range(1, len(entities))]
     run_group(folder, *entities, name=hostile_names[0], participations=stakes)
     return open_stored(folder / "run")
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    api = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
-    with api.sync_playwright() as playwright:
-        found = shutil.which("chromium") or shutil.which("chromium-browser") or playwright.chromium.executable_path
-        if not Path(found).is_file():
-            pytest.skip("there is no Chromium")
-        browser = playwright.chromium.launch(executable_path=found)
-        yield browser
-        browser.close()

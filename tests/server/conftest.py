@@ -9,16 +9,11 @@ import psycopg
 import pytest
 from argon2 import PasswordHasher
 from server.harness import Site, copy_platform, ok, write_sources
+from services import absent
 
 from collector.server import accounts
 from collector.server.installation import open_platform
 from collector.server.tables import random_id
-
-
-def _absent(reason):
-    if os.environ.get("REQUIRE_SERVICES"):
-        pytest.fail(f"{reason}, and REQUIRE_SERVICES is set")
-    pytest.skip(reason)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -67,7 +62,7 @@ def cluster():
     """A throw-away PostgreSQL server, which listens on a socket in its own folder and on no port."""
     found = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
     if found is None:
-        _absent("PostgreSQL is not installed")
+        absent("PostgreSQL is not installed")
     programs = Path(found).resolve().parent
     # PostgreSQL refuses to run as root, and another user cannot enter pytest's folders.
     user = "nobody" if os.geteuid() == 0 else None
@@ -99,16 +94,3 @@ def postgresql(cluster):
 @pytest.fixture(params=["sqlite", "postgresql"])
 def database(request):
     return request.getfixturevalue("postgresql") if request.param == "postgresql" else None
-
-
-@pytest.fixture
-def chromium():
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        names = ("chromium", "chromium-browser", "google-chrome", playwright.chromium.executable_path)
-        if (program := next(filter(None, map(shutil.which, names)), None)) is None:
-            _absent("Chromium is not installed")
-        browser = playwright.chromium.launch(executable_path=program)
-        yield browser
-        browser.close()
