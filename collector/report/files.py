@@ -1,46 +1,69 @@
 """Write a run's report: the page and the workbook."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 from collector.analysis import captions
+from collector.analysis.view import View
 from collector.engine.ledger import Scope
 from collector.errors import InputError, Problem
 from collector.interface.staging import check_free, staged
+from collector.report.extras import Extras
+from collector.report.further_sections import further_sections
 from collector.report.html import document_html
+from collector.report.section import Section
 from collector.report.sections import report_sections
 from collector.report.workbook import write_workbook
 from collector.runs.stored import StoredRun
 
+Further = Sequence[Section] | None
 
-def report_html(run: StoredRun, scope: Scope, remark: str = "") -> str:
+
+def report_html(run: StoredRun, scope: Scope, remark: str = "", further: Further = None) -> str:
     """`remark` follows the facts under the title."""
-    return document_html(*_heading(run, scope, remark), report_sections(run, scope))
+    return document_html(*_heading(run, scope, remark), report_sections(run, scope, further=further))
 
 
-def write_report_workbook(run: StoredRun, scope: Scope, path: Path, overwrite: bool = False, remark: str = "") -> None:
+def write_report_workbook(
+    run: StoredRun, scope: Scope, path: Path, overwrite: bool = False, remark: str = "", further: Further = None
+) -> None:
     """The workbook has every row of the tables that the page shortens, and the explanation of the worst path."""
-    sections = report_sections(run, scope, complete=True)
-    views = [view for section in sections for view in (*section.views, *section.explanations.values())]
+    views = [view for section in report_sections(run, scope, True, further) for view in _sheets(section)]
     title, subtitle = _heading(run, scope, remark)
     write_workbook(views, path, overwrite, title, [subtitle])
 
 
-def write_report(run: StoredRun, scope: Scope, targets: list[Path], overwrite: bool = False, remark: str = "") -> None:
+def _sheets(section: Section) -> list[View]:
+    """The lead joins the notes of the first. A section without a table has a sheet for the lead alone."""
+    first, *others = section.views or [View(section.title, [], [], "" if section.computed else "Not computed")]
+    return [replace(first, notes=[*section.lead, *first.notes]), *others, *section.explanations.values()]
+
+
+def write_report(
+    run: StoredRun,
+    scope: Scope,
+    targets: list[Path],
+    overwrite: bool = False,
+    remark: str = "",
+    extras: Extras | None = None,
+) -> None:
     """Write each target in the format that its suffix names: all of them, or none."""
     for target in targets:
         if target.suffix.lower() not in (".html", ".htm", ".xlsx"):
             cause = "the name does not say which format to write."
             raise InputError(Problem(cause, "End it in .html or .xlsx. For a PDF, print the page.", str(target)))
         check_free(target, overwrite)
+    further = further_sections(run, scope, extras or Extras())
     with ExitStack() as stack:
         for target in targets:
             draft = stack.enter_context(staged(target, overwrite))
             if target.suffix.lower() == ".xlsx":
-                write_report_workbook(run, scope, draft, remark=remark)
+                write_report_workbook(run, scope, draft, remark=remark, further=further)
             else:
-                draft.write_bytes(report_html(run, scope, remark).encode())
+                draft.write_bytes(report_html(run, scope, remark, further).encode())
 
 
 def _heading(run: StoredRun, scope: Scope, remark: str) -> tuple[str, str]:

@@ -19,7 +19,7 @@ from markupsafe import Markup
 from collector.analysis.chart import Chart
 from collector.analysis.view import Column, Row, View
 from collector.report.formats import amount_decimals, as_text
-from collector.report.sections import Section
+from collector.report.section import Section
 from collector.report.terminal import literal
 
 Link = Callable[[Row, str], str | None]

@@ -1,7 +1,7 @@
 """The report's sections as data, so that the file, the workbook and the platform show the same views."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 from collector.analysis import captions
 from collector.analysis.abridging import abridged, first_rows
@@ -13,42 +13,39 @@ from collector.analysis.periods import periods_view
 from collector.analysis.risk import overview, risk_view
 from collector.analysis.selection import Selection
 from collector.analysis.structure import structure_view
-from collector.analysis.view import Figure, Row, View
+from collector.analysis.view import Figure, View
 from collector.analysis.workings import dependence_view, inputs_view, rules_view
 from collector.engine.ledger import Scope
 from collector.report import paths
 from collector.report.charting import with_bars, with_marker_values, with_targets
+from collector.report.extras import Extras
 from collector.report.formats import amount_decimals
+from collector.report.further_sections import further_sections
+from collector.report.section import Section
 from collector.report.wording import Wording, dependence_lead
 from collector.runs.groupings import Grouping
 from collector.runs.stored import StoredRun
 
 _ROWS = 40
+_ORDER = (
+    *("summary", "solvency", "limits", "change", "distribution", "periods", "diversification", "structure"),
+    *("balance-sheet", "allocation", "methods", "performance", "formula", "decomposition"),
+    *("stress", "reverse-stress", "crucial-paths", "dependence", "bounds", "trust", "convergence", "stability"),
+    *("warnings", "inputs"),
+)
 
 
-@dataclass(frozen=True)
-class Section:
-    key: str
-    """Names the section in an address."""
-    title: str
-    views: Sequence[View]
-    lead: Sequence[str] = ()
-    """Paragraphs of plain text that say what the views mean."""
-    explanations: Mapping[int, View] = field(default_factory=dict)
-    """By path number: what a path in the views opens into."""
-
-    def link(self, row: Row, key: str) -> str | None:
-        return f"#path-{row[key]}" if key == "path" and row[key] in self.explanations else None
-
-
-def report_sections(run: StoredRun, scope: Scope | None = None, complete: bool = False) -> list[Section]:
+def report_sections(
+    run: StoredRun, scope: Scope | None = None, complete: bool = False, further: Sequence[Section] | None = None
+) -> list[Section]:
     """Return the sections for the group or for one entity. With `complete`, long tables keep all their rows.
 
     An entity's sections are written for readers who may see the whole group.
     """
     report = _Report(run, scope or run.scope(), complete)
+    further = further_sections(run, report.scope, Extras()) if further is None else further
     sections = [
-        report.summary(),
+        report.summary([section.title for section in further if not section.computed]),
         report.distribution(),
         report.periods(),
         report.diversification(),
@@ -58,8 +55,9 @@ def report_sections(run: StoredRun, scope: Scope | None = None, complete: bool =
         report.crucial_paths(),
         report.dependence(),
         *report.warnings_and_inputs(),
+        *(replace(section, views=list(map(report.shortened, section.views))) for section in further),
     ]
-    return [section for section in sections if section]
+    return sorted(filter(None, sections), key=lambda section: _ORDER.index(section.key))
 
 
 class _Report:
@@ -74,7 +72,7 @@ class _Report:
         groupings: list[Grouping] = ["entity", "line"] if self.of_several else ["line"]
         self.allocations = [allocation_view(run, scope, self.yardstick, by) for by in groupings]
 
-    def summary(self) -> Section:
+    def summary(self, missing: Sequence[str]) -> Section:
         risk, measure = self.risk.summary, captions.measure_name(self.yardstick)
         figures = [
             Figure("mean", "Mean economic capital", risk["mean"]),
@@ -88,6 +86,8 @@ class _Report:
         if self.of_several:
             views.append(overview(self.run))
             lead += self.words.entities([row for row in views[-1].rows if row["entity"] != "group"])
+        if missing:
+            lead.append(f"These sections could not be computed, and say why: {'; '.join(missing)}.")
         return Section("summary", "Summary", views, lead)
 
     def distribution(self) -> Section:
@@ -112,9 +112,7 @@ class _Report:
         views, lead = [structure_view(self.run)], [_STRUCTURE]
         if self.of_several:
             rules = rules_view(self.run)
-            appended = [
-                replace(view, subtitle=f"{self.money}; {view.subtitle.lower()}") for view in rules.appendices.values()
-            ]
+            appended = rules.appendices.values()
             views += [self._first_rows(view) for view in (replace(rules, appendices={}), *appended) if view.rows]
         return Section("structure", "Structure of the group", views, lead if self.run.ledger.participations else [])
 
@@ -155,14 +153,23 @@ class _Report:
             Section("inputs", "Inputs", [replace(inputs, appendices={})], [_INPUTS]),
         ]
 
+    def shortened(self, view: View) -> View:
+        """An allocation keeps adding up. A table without totals keeps its first rows."""
+        sizes = [column.key for column in view.columns if column.key in ("euler", "capital")]
+        if sizes and "by" in view.facts:
+            view = self._abridged(view, *sizes, unsummed=["raroc"])
+        elif not any(row.get("total") for row in view.shown_rows):
+            view = self._first_rows(view)
+        return replace(view, appendices={key: self.shortened(each) for key, each in view.appendices.items()})
+
     def _chart_only(self, view: View) -> View:
         return view if self.complete else replace(view, display=[])
 
     def _first_rows(self, view: View) -> View:
         return view if self.complete else first_rows(view, _ROWS)
 
-    def _abridged(self, view: View, *sizes: str) -> View:
-        return view if self.complete else abridged(view, _ROWS, sizes)
+    def _abridged(self, view: View, *sizes: str, unsummed: Sequence[str] = ()) -> View:
+        return view if self.complete else abridged(view, _ROWS, sizes, unsummed)
 
 
 _RISK_TERMS = (

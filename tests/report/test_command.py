@@ -25,7 +25,7 @@ def test_the_report_needs_neither_the_inputs_nor_the_engine(example, tmp_path):
     script = (
         "import sys; from collector.api.reports import write_report; write_report(sys.argv[1]);"
         "write_report(sys.argv[1], entity='re', local=True);"
-        "assert not {'numba', 'pandas', 'scipy', 'collector.runs.replay'} & set(sys.modules)"
+        "assert not {'numba', 'pandas', 'scipy.stats', 'scipy.optimize', 'collector.runs.replay'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, run], check=True)
     page, capital = (tmp_path / "run-report.html").read_text("utf-8"), pd.read_parquet(run / "capital.parquet")

@@ -22,8 +22,8 @@ def reused_sources(run: StoredRun, scope: Scope) -> tuple[list[Source], list[str
             simulation = run.replay.simulation
         except InputError as error:
             notes.append(
-                f"Reused rows of free tables are not counted, so the errors may be too small: without the inputs, "
-                f"it is not known whether any of {some(tables, 3)} is one. {error.problems[0]}"
+                "Reused rows of free tables are not counted, so the errors may be too small: without the inputs, it is "
+                f"not known which submitted tables ({some(tables, 3)}) use a row on several paths. {error.problems[0]}"
             )
         else:
             for table in tables:

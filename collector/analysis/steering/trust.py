@@ -37,10 +37,10 @@ def trust_view(
     run: StoredRun,
     scope: Scope | None = None,
     yardstick: Yardstick | None = None,
-    by: Grouping = "entity",
+    by: Grouping | None = "entity",
     confidence: float = 0.95,
 ) -> View:
-    """Return intervals for the main figures; the appendices have the Euler allocation's and the tail's sources."""
+    """Return intervals for the main figures; the appendices have the tail's sources and, with `by`, the allocation."""
     scope, yardstick = scope or run.scope(), yardstick or run.settings.yardstick
     estimates, notes = _estimates(run, scope, yardstick, confidence)
     rows = [{"key": "mean", "name": "Mean", **_cells(estimates.mean())}]
@@ -62,10 +62,9 @@ def trust_view(
     columns = [Column("name", "", "text"), Column("value", "value"), *_LIMITS]
     columns.append(Column("standard_error_without_reuse", "if nothing were reused"))
     subtitle = _subtitle(run, scope, estimates)
-    appendices = {
-        "sources": _sources_view(run, estimates, required.spread),
-        "allocation": _allocation_view(Units(run, scope, by), estimates, subtitle),
-    }
+    appendices = {"sources": _sources_view(run, estimates, required.spread)}
+    if by:
+        appendices["allocation"] = _allocation_view(Units(run, scope, by), estimates, subtitle)
     title, facts = captions.title("Sampling error", scope), _facts(run, scope, estimates)
     return View(title, columns, rows, subtitle, figures, [_MEANING, *notes], facts, appendices=appendices)
 
