@@ -99,6 +99,8 @@ def _changed_entries(before: View, after: View, comparable: bool) -> list[Row]:
     old, new = ({row["entry"]: row for row in view.rows} for view in (before, after))
     was, now = before.facts["entries"], after.facts["entries"]
     rows = []
+    first: Row
+    last: Row
     for entry in dict.fromkeys([*new, *now, *old, *was]):
         first, last = ({key: side.get(entry, {}).get(key) for key in ("fair_value", "sd")} for side in (old, new))
         keys = _other_keys(was.get(entry, {}), now.get(entry, {}))

@@ -81,11 +81,11 @@ def document(path: Path, names: tuple[str, ...]) -> Path:
     raise InputError(Problem(f"the folder has no {' or '.join(names)}.", remedy, file=path.name))
 
 
-def opened(location: Document) -> tuple[Files, str]:
+def opened(location: Document, or_folder: bool = False) -> tuple[Files, str]:
     """Return the files around a file, and its name."""
     if isinstance(location, tuple):
         return location
-    if (path := existing(location)).is_dir():
+    if (path := existing(location)).is_dir() and not or_folder:
         raise InputError(Problem("this is a folder.", "Name a file in it.", file=str(location)))
     return Files(path.parent), path.name
 

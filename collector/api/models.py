@@ -82,7 +82,7 @@ def life_proxy(file: Location, out: Location, *, scenarios: Location, overwrite:
     """Write the folder `out` from a life company's definition, with a formula for each entry that it wants fitted."""
     out, (files, name) = Path(out), opened(file)
     check_free(out, overwrite, LIFE_MODEL_PAGE)
-    market = _Scenarios.load(*opened(scenarios))
+    market = _Scenarios.load(*opened(scenarios, or_folder=True))
     draft, model = build_life_model(files, name, market.loaded)
     _check_apart(out, [files, market.files])
     with staged(out, overwrite, LIFE_MODEL_PAGE) as folder:
@@ -96,7 +96,7 @@ def write_submission(
     draft: Draft, views: list[View], inputs: Files, scenarios: Path, page: Path, overwrite: bool = False
 ) -> None:
     """Write and validate a submission that is already drafted, as the folder that holds `page`."""
-    market = _Scenarios.load(*opened(scenarios))
+    market = _Scenarios.load(*opened(scenarios, or_folder=True))
     _check_apart(page.parent, [inputs, market.files])
     with staged(page.parent, overwrite, page.name) as folder:
         _write_and_try(draft, folder, market, Problems())
@@ -132,7 +132,7 @@ class _Scenarios:
 
 
 def _among(files: Files, location: Path | str) -> tuple[Files, str]:
-    return (files, location) if isinstance(location, str) else opened(location)
+    return (files, location) if isinstance(location, str) else opened(location, or_folder=True)
 
 
 def _check_apart(out: Path, sources: Iterable[Files]) -> None:
