@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from collector.analysis.view import View
 from collector.errors import InputError, Problem
 from collector.runs.stored import StoredRun
-from collector.server import jobs, runs
+from collector.server import given_files, jobs, runs
 from collector.server.installation import Platform
 from collector.server.questions import Analysis, NeedsJob, Question, answer, job_key, open_run
 from collector.server.refusals import NotFound, TooMany
@@ -47,7 +47,8 @@ def ask(platform: Platform, db: Session, user: User, run: Run, analysis: Analysi
         raise NotFound
     asked = [run] if other is None else [run, runs.visible(db, user, other)]
     opened = [stored(platform.store, each) for each in asked]
-    if not analysis.heavy:
+    files = given_files.named_in(db, question)
+    if not analysis.heavy and not files:
         with suppress(NeedsJob):
             return Answer(answer(analysis, question, opened, user.entity))
     arguments = {
@@ -55,6 +56,7 @@ def ask(platform: Platform, db: Session, user: User, run: Run, analysis: Analysi
         "question": question.model_dump(mode="json"),
         "runs": [runs.for_job(each) for each in asked],
         "confined_to": user.entity,
+        "files": files,
     }
     job = _usable_job(db, arguments)
     if job is None:

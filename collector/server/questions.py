@@ -1,18 +1,21 @@
 """What can be asked of a run, and how it is answered: at once from the stored results, or by a job."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field
 
 from collector.analysis.view import Row, View
+from collector.api.arguments import reported
 from collector.engine.ledger import Scope
 from collector.engine.workers import SERIAL, Workers
 from collector.interface.fields import Model
+from collector.interface.files import Files
+from collector.measures.tail import Measure, Yardstick
 from collector.runs.stored import StoredRun, read_manifest
 from collector.server import jobs
 from collector.server.audit import text_hash
@@ -24,6 +27,9 @@ if TYPE_CHECKING:
     from collector.runs.replay import Replay
 
 
+Given = Annotated[str, Field(pattern="^[0-9a-f]{64}$", description="The SHA-256 of a file given for analyses.")]
+
+
 class Question(Model):
     """The fields become the page's form and the route's query. A field `other` names a second run."""
 
@@ -33,11 +39,33 @@ class PeriodQuestion(Question):
     """In a run of several periods. Default: the first."""
 
 
-class ScopeQuestion(PeriodQuestion):
+class EntityQuestion(Question):
     entity: str | None = None
     """An entity's id. Default: the group, or a subsidiary's own entity."""
     local: bool = Field(default=False, title="Own currency")
     """Show an entity in its own currency and unit."""
+
+
+class ScopeQuestion(EntityQuestion, PeriodQuestion):
+    pass
+
+
+class MeasureQuestion(PeriodQuestion):
+    measure: Measure | None = None
+    """Default: the one that the group reports by."""
+    level: str | None = None
+    """Such as 0.5%, 99.5% or 1-in-200."""
+
+    def yardstick(self, run: StoredRun) -> Yardstick:
+        return reported(run, self.measure, self.level)
+
+
+class MeasuredScopeQuestion(MeasureQuestion):
+    entity: str | None = None
+    """An entity's id. Default: the group."""
+
+    def put_to(self, asked: "Asked") -> tuple[StoredRun, Scope, Yardstick]:
+        return asked.run, asked.scope, self.yardstick(asked.run)
 
 
 @dataclass(frozen=True)
@@ -50,6 +78,8 @@ class Asked:
     """The unconfined run. An analysis that uses it must itself remove what a subsidiary may not see."""
     other: StoredRun | None
     workers: Workers
+    files: Mapping[str, tuple[Files, str]]
+    """Those that the question names, by kind. Each can reach no other file."""
 
     @property
     def confined(self) -> bool:
@@ -64,12 +94,13 @@ Target = tuple[str, Facts]
 class Analysis:
     slug: str
     title: str
+    topic: str
     about: str
     question: type[Question]
     compute: Callable[[Asked, Any], Sequence[View]]
     for_subsidiaries: bool = False
     heavy: bool = False
-    """Always a job. Without this, it becomes one only when it reaches for `run.replay`."""
+    """Always a job. Without this, it becomes one only when it is given a file or reaches for `run.replay`."""
     lane: str = jobs.ANALYSES
     in_menu: bool = True
     link: Callable[[Row, str, Any], Target | None] | None = None
@@ -98,11 +129,12 @@ def answer(
     runs: Sequence[StoredRun],
     confined_to: str | None,
     workers: Workers = SERIAL,
+    files: Mapping[str, tuple[Files, str]] = {},
 ) -> Sequence[View]:
     whole, *others = (run.in_period(getattr(question, "period", None) or 1) for run in runs)
     run = confine(whole, confined_to) if confined_to else whole
     scope = run.scope(getattr(question, "entity", None) or confined_to, getattr(question, "local", False))
-    return analysis.compute(Asked(run, scope, whole, others[0] if others else None, workers), question)
+    return analysis.compute(Asked(run, scope, whole, others[0] if others else None, workers, files), question)
 
 
 def job_key(arguments: Facts) -> str:

@@ -44,6 +44,7 @@ ALLOWED = {
     "POST /comments/{comment_id}/answers": TEAM | OWN,
     "GET /runs/{run_id}": MEMBERS,
     "POST /runs/{run_id}/sign-off": TEAM,
+    "POST /runs/{run_id}/files": TEAM,
     "POST /runs/{run_id}/verify": INSIDERS,
     "POST /runs/{run_id}/questions": INSIDERS,
     "GET /runs/{run_id}/archive.zip": INSIDERS,
@@ -51,7 +52,17 @@ ALLOWED = {
     **{f"GET /runs/{{run_id}}/{slug}": INSIDERS for slug in ANALYSES},
     **{
         f"GET /runs/{{run_id}}/{slug}": MEMBERS
-        for slug in ("headline", "risk", "balance-sheet", "allocation", "crucial-paths", "path", "entry", "source")
+        for slug in (
+            "headline",
+            "risk",
+            "balance-sheet",
+            "periods",
+            "allocation",
+            "crucial-paths",
+            "path",
+            "entry",
+            "source",
+        )
     },
     "POST /sign-out": EVERYONE,
 }

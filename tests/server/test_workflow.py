@@ -216,4 +216,4 @@ def test_a_run_of_several_periods_is_read_period_by_period(site, tmp_path):
         assert (
             ok(site.ask(user, "/runs/2/entry?path=1&entry=pc.growing&period=2"))["views"][0]["rows"][0]["value"] == 22
         )
-        assert len(ok(site.ask(user, "/runs/2/risk"))["views"][1]["rows"]) == 2
+        assert len(ok(site.ask(user, "/runs/2/periods"))["views"][0]["rows"]) == 2

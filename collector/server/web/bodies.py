@@ -32,6 +32,7 @@ def _printable(text: str) -> str:
 _Printable = AfterValidator(_printable)
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200), _Printable]
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=10_000), _Printable]
+FileText = Annotated[str, _Printable]
 Password = Annotated[str, Field(max_length=1_000)]
 File = Annotated[InstanceOf[Upload], WithJsonSchema({"type": "string", "format": "binary"})]
 

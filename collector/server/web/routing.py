@@ -88,6 +88,8 @@ class Route:
     handler: Callable[..., Page | Done | Response]
     api: bool
     query: type[BaseModel] | None
+    megabytes: float | None
+    """The limit on the body, in place of the platform's."""
 
     @cached_property
     def body(self) -> type[BaseModel] | None:
@@ -103,7 +105,11 @@ ROUTES: list[Route] = []
 
 
 def route(
-    line: str, roles: Collection[str] | None, api: bool = True, query: type[BaseModel] | None = None
+    line: str,
+    roles: Collection[str] | None,
+    api: bool = True,
+    query: type[BaseModel] | None = None,
+    megabytes: float | None = None,
 ) -> Callable[[H], H]:
     """`line` is such as "GET /rounds/{round_id}". `query` documents a query that the handler reads by itself.
 
@@ -112,7 +118,7 @@ def route(
 
     def register(handler: H) -> H:
         method, path = line.split()
-        ROUTES.append(Route(method, path, roles, handler, api, query))
+        ROUTES.append(Route(method, path, roles, handler, api, query, megabytes))
         return handler
 
     return register
@@ -149,7 +155,8 @@ def _endpoint(each: Route, platform: Platform) -> Callable[..., Any]:
     async def endpoint(request: Request, visitor: User | None, **parameters: Any) -> Response:
         with ExitStack() as uploads:
             if each.method == "POST":
-                limited = bodies.within(request, platform.limits.upload_mb if each.takes_files else 1)
+                usual = platform.limits.upload_mb if each.takes_files else 1
+                limited = bodies.within(request, each.megabytes or usual)
                 fields = await bodies.read_fields(
                     limited, platform.store, uploads.enter_context(platform.store.scratch())
                 )

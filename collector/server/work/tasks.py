@@ -51,10 +51,13 @@ def verify(bench: Bench, run: Facts) -> Facts:
     return {"ok": found.ok, "identical": found.identical, "inputs": found.inputs, "different": different}
 
 
-def analyse(bench: Bench, slug: str, question: Facts, runs: list[Facts], confined_to: str | None) -> Facts:
+def analyse(
+    bench: Bench, slug: str, question: Facts, runs: list[Facts], confined_to: str | None, files: Facts | None = None
+) -> Facts:
     analysis, opened = ANALYSES[slug], [open_run(bench.store, run) for run in runs]
+    given = {kind: (bench.store.files({f["name"]: f["sha256"]}), f["name"]) for kind, f in (files or {}).items()}
     with workers(None, bench.progress) as pool:
-        views = answer(analysis, analysis.question(**question), opened, confined_to, pool)
+        views = answer(analysis, analysis.question(**question), opened, confined_to, pool, given)
     return {"views": keep_views(bench.store, views)}
 
 

@@ -1,30 +1,46 @@
 """A page, a JSON route and downloads for each analysis in `collector.server.analyses`."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Literal
-from urllib.parse import urlencode
+from urllib.parse import parse_qsl, urlencode
 
+from pydantic import Field
 from sqlalchemy import select
 from starlette.responses import Response
 
 from collector.analysis.view import Row, View
-from collector.errors import InputError
+from collector.errors import InputError, Problem
+from collector.interface.fields import Model
 from collector.interface.writing import write_table
 from collector.report.workbook import write_workbook
-from collector.server import answers, comments, runs
-from collector.server.analyses import ANALYSES
+from collector.server import answers, comments, given_files, runs
+from collector.server.analyses import ANALYSES, TOPICS
 from collector.server.questions import Analysis, Question
 from collector.server.refusals import Refusal
-from collector.server.tables import Comment, Facts, Run, User
+from collector.server.tables import Comment, Facts, Run
 from collector.server.web import descriptions, guards
-from collector.server.web.bodies import parsed
+from collector.server.web.bodies import File, FileText, parsed
 from collector.server.web.rendering import made_download
-from collector.server.web.routing import INSIDERS, MEMBERS, Call, Page, route
+from collector.server.web.routing import INSIDERS, MEMBERS, TEAM, Call, Done, Page, route
 
 
-def menu(user: User) -> list[Analysis]:
-    return [each for each in ANALYSES.values() if each.in_menu and (each.for_subsidiaries or not user.entity)]
+class NewFile(Model):
+    kind: given_files.Kind
+    text: FileText | None = None
+    """The content, unless there is a `file`."""
+    file: File | None = None
+    then: str = Field(default="", max_length=2_000)
+    """For a browser: the analysis to go on to, with its query."""
+
+
+def menu(call: Call, run: Run) -> dict[str, list[Analysis]]:
+    """Return the pages of each topic."""
+    one_period = run.state != "done" or answers.stored(call.store, run).settings.periods == 1
+    shown = [each for each in ANALYSES.values() if each.in_menu and (each.for_subsidiaries or not call.user.entity)]
+    shown = [each for each in shown if not (one_period and each.slug == "periods")]
+    return {topic: pages for topic in TOPICS.values() if (pages := [each for each in shown if each.topic == topic])}
 
 
 def _address(run: Run, slug: str, question: Facts) -> str:
@@ -47,7 +63,8 @@ def _show(call: Call, analysis: Analysis, run_id: int, download: str | None) -> 
     runs.require_results(run)
     given = {key: value for key, value in call.request.query_params.items() if key != "download"}
     data: Facts = {"run": descriptions.run_of(call.db, run, call.user), "views": [], "job": None, "problems": []}
-    extra = {"analysis": analysis, "menu": menu(call.user), "fields": _fields(call, run, analysis, given)}
+    extra = {"analysis": analysis, "menu": menu(call, run), "fields": _fields(call, run, analysis, given)}
+    extra |= {"editors": _editors(call, analysis, given), "then": f"{analysis.slug}?{urlencode(given)}"}
     try:
         question = parsed(analysis.question, given)
         answer = answers.ask(call.platform, call.db, call.user, run, analysis, question)
@@ -55,7 +72,10 @@ def _show(call: Call, analysis: Analysis, run_id: int, download: str | None) -> 
         if isinstance(error, Refusal) or guards.is_api(call.request):
             raise
         # A form that needs an answer is first shown empty.
-        problems = [asdict(problem) for problem in error.problems if given or not analysis.in_menu]
+        unasked = (
+            analysis.in_menu and not given and any(f.is_required() for f in analysis.question.model_fields.values())
+        )
+        problems = [] if unasked else [asdict(problem) for problem in error.problems]
         return Page("analysis.html", data | {"problems": problems}, extra, 400 if problems else 200)
     if download and answer.views:
         return _download(call, f"run-{run.id}-{analysis.slug}.{download}", answer.views)
@@ -95,11 +115,49 @@ def _fields(call: Call, run: Run, analysis: Analysis, given: Facts) -> list[Fact
         elif name == "other":
             done = call.db.scalars(select(Run).where(Run.state == "done", Run.id != run.id).order_by(Run.id.desc()))
             choices = [(str(each.id), f"Run {each.id}, {each.round.name}") for each in done]
+        elif name in given_files.KINDS:
+            schema |= {"title": f"{name.capitalize()} file"}
+            choices = [("", "none"), *_files_to_choose(call, name, given.get(name))]
         value = given.get(name, schema.get("default"))
         field = {"name": name, "title": schema["title"], "hint": schema.get("description", ""), "choices": choices}
         if name not in needless:
             fields.append(field | {"type": kind.get("type"), "value": "" if value is None else value})
     return fields
+
+
+def _files_to_choose(call: Call, kind: str, chosen: str | None) -> list[tuple[str, str]]:
+    files = [*given_files.listed(call.db, kind), *(given_files.listed(call.db, kind, chosen) if chosen else ())]
+    return list({f.sha256: f"{f.name}, {f.author}, {f.time[:10]} ({f.sha256[:6]})" for f in files}.items())
+
+
+def _editors(call: Call, analysis: Analysis, given: Facts) -> list[Facts]:
+    """Describe each file that the analysis takes, with the text of the one that is chosen."""
+    editors = []
+    for kind, field in analysis.question.model_fields.items():
+        if kind in given_files.KINDS:
+            found, text = given_files.listed(call.db, kind, given.get(kind, "")), ""
+            if found:
+                with suppress(UnicodeDecodeError):
+                    text = call.store.checked(found[0].sha256, found[0].name).read_bytes().decode("utf-8-sig")
+            editors.append({"kind": kind, "text": text, "missing": field.is_required() and not found})
+    return editors
+
+
+@route("POST /runs/{run_id}/files", TEAM, megabytes=given_files.MOST_MB)
+def give_file(call: Call, run_id: int, body: NewFile) -> Done:
+    """Keep a file for analyses. Pass its `sha256` to any run's analysis, in the parameter named after its kind."""
+    run = runs.visible(call.db, call.user, run_id)
+    if body.file:
+        name, sha256 = body.file.name, body.file.sha256
+        call.store.keep(body.file)
+    elif body.text:
+        name, sha256 = given_files.pasted_name(body.kind), call.store.add(body.text.encode())
+    else:
+        raise InputError(Problem("There is no file.", "Paste its text, or choose it."))
+    given_files.record(call.db, call.user, run, body.kind, name, sha256)
+    slug, _, query = body.then.partition("?")
+    then = _address(run, slug, dict(parse_qsl(query)) | {body.kind: sha256}) if slug in ANALYSES else f"/runs/{run.id}"
+    return Done(then, {"kind": body.kind, "name": name, "sha256": sha256}, 201)
 
 
 def _register(analysis: Analysis) -> None:

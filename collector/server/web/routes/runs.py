@@ -63,7 +63,7 @@ def show_run(call: Call, run_id: int) -> Page:
         "views": views,
         "submissions": [descriptions.submission_of(each) for each in used if user.entity in (None, each.entity)],
     }
-    extra = {"menu": menu(user), "links": targets}
+    extra = {"menu": menu(call, run), "links": targets}
     return Page("run.html", data if user.entity else data | _for_insiders(call, run), extra)
 
 

@@ -1,50 +1,29 @@
-"""The analyses of a run.
+"""A run's results, and the way from each down to a submitted row. A subsidiary sees its own."""
 
-To add one, put `@analysis(...)` on a function from `Asked` and a `Question` to views. That gives it a page with a form
-at `/runs/{id}/SLUG`, JSON at `/api/runs/{id}/SLUG`, downloads, and a place in the run's menu.
-
-- With `heavy=True` it runs as a queued job. Its views are stored, and shown to whoever asks the same again.
-- It is for the group risk team and auditors. Set `for_subsidiaries=True` only if it uses nothing but `asked.run` and
-  `asked.scope`; the tests of confidentiality then take it in by themselves.
-"""
-
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeVar, get_type_hints
 
 from pydantic import Field
 
-from collector.analysis import allocation, balance_sheet, crucial_paths, explain, periods, risk, source_row, workings
+from collector.analysis import allocation, balance_sheet, crucial_paths, explain, periods, risk, source_row
 from collector.analysis.captions import money
 from collector.analysis.chart import Chart
 from collector.analysis.distribution import distribution_view
 from collector.analysis.diversification import diversification_view
 from collector.analysis.selection import Selection
-from collector.analysis.structure import structure_view
 from collector.analysis.view import Row, View
-from collector.api import what_if
-from collector.api.arguments import Batch, yardstick
+from collector.api.arguments import yardstick
 from collector.measures.tail import Measure, Quantile
 from collector.report import charting
 from collector.report.formats import amount_decimals
 from collector.runs.groupings import Grouping
 from collector.server import jobs
-from collector.server.questions import Analysis, Asked, PeriodQuestion, Question, ScopeQuestion, Target
+from collector.server.analyses.registry import analysis
+from collector.server.questions import Asked, EntityQuestion, PeriodQuestion, Question, ScopeQuestion, Target
 
-ANALYSES: dict[str, Analysis] = {}
 _MOST_PATHS = 1_000
 _KEY_FIGURES = ("mean", "ruin_probability", "required_capital", "solvency_ratio")
 _OWN_COLUMNS = ("number", "path", "economic", "natcat", "capital")
-F = TypeVar("F", bound=Callable[[Asked, Any], Sequence[View]])
-
-
-def analysis(slug: str, title: str, **options: Any) -> Callable[[F], F]:
-    def register(compute: F) -> F:
-        question = get_type_hints(compute)["question"]
-        ANALYSES[slug] = Analysis(slug, title, compute.__doc__ or "", question, compute, **options)
-        return compute
-
-    return register
 
 
 class RiskQuestion(ScopeQuestion):
@@ -81,14 +60,6 @@ class EntryQuestion(PeriodQuestion):
     path: int
     entry: str
     """Such as pc.claims."""
-
-
-class CompareQuestion(PeriodQuestion):
-    other: int = Field(title="From run")
-    entity: str | None = None
-    measure: Measure | None = None
-    """Default: the one that the group reports by."""
-    level: str | None = None
 
 
 def _to_entity(row: Row, column: str, question: Question) -> Target | None:
@@ -131,8 +102,13 @@ def _headline(asked: Asked, question: ScopeQuestion) -> list[View]:
 def _risk(asked: Asked, question: RiskQuestion) -> list[View]:
     """The distribution of economic capital."""
     view = risk.risk_view(asked.run, asked.scope, [question.level] if question.level else None, question.quantile)
-    view = replace(view, charts=_distribution(asked, view))
-    return [view, periods.periods_view(asked.run, asked.scope)] if asked.run.settings.periods > 1 else [view]
+    return [replace(view, charts=_distribution(asked, view))]
+
+
+@analysis("periods", "By period", for_subsidiaries=True)
+def _periods(asked: Asked, question: EntityQuestion) -> list[View]:
+    """Capital year by year, with the cumulative probability of ruin."""
+    return [periods.periods_view(asked.run, asked.scope)]
 
 
 @analysis("balance-sheet", "Balance sheet", for_subsidiaries=True)
@@ -183,32 +159,3 @@ def _entry(asked: Asked, question: EntryQuestion) -> list[View]:
 def _source(asked: Asked, question: EntryQuestion) -> list[View]:
     """The row that an entry's value on one path was read from."""
     return [source_row.source_view(asked.run, question.path, question.entry, asked.whole)]
-
-
-@analysis("dependence", "Dependence")
-def _dependence(asked: Asked, question: PeriodQuestion) -> list[View]:
-    """Target beside achieved correlation."""
-    view = workings.dependence_view(asked.run)
-    return [charting.with_targets(view) if view.rows else view]
-
-
-@analysis("rules", "Structure and rules")
-def _rules(asked: Asked, question: PeriodQuestion) -> list[View]:
-    """Who holds whom, and what each rule between entities moves."""
-    return [structure_view(asked.run), workings.rules_view(asked.run)]
-
-
-@analysis("compare", "Compare", heavy=True)
-def _compare(asked: Asked, question: CompareQuestion) -> list[View]:
-    """The walk from another run to this one, cause by cause."""
-    assert asked.other is not None
-    pool, measured = asked.workers, (question.measure, question.level)
-    return [
-        what_if.compare(asked.other, asked.run, question.entity, *measured, None, Batch(pool.threads, pool.progress))
-    ]
-
-
-@analysis("inputs", "Inputs")
-def _inputs(asked: Asked, question: Question) -> list[View]:
-    """The input files with their hashes, and the run's warnings."""
-    return [workings.inputs_view(asked.run)]
