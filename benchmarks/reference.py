@@ -25,6 +25,7 @@ HERE = Path(__file__).parent
 SCRATCH = workloads.DATA / "scratch"
 RUN, CACHE = SCRATCH / "run", SCRATCH / "cache"
 COLLECTOR = (sys.executable, "-m", "collector")
+PEERS = ("PAL", "pandas")
 
 
 @dataclass(frozen=True)
@@ -53,11 +54,20 @@ def timed(*command: object, times: int = 3, before: Callable[[], object] = lambd
     for _ in range(times + 1):
         before()
         timings.append(once(*command))
-    return sorted(timings[1:], key=lambda timing: timing.seconds)[times // 2]
+    return median(timings[1:])
+
+
+def median(timings: list[Timing]) -> Timing:
+    return sorted(timings, key=lambda timing: timing.seconds)[len(timings) // 2]
 
 
 def empty() -> None:
     shutil.rmtree(SCRATCH, ignore_errors=True)
+
+
+def afresh(command: tuple[object, ...]) -> Timing:
+    empty()
+    return once(*command)
 
 
 def first_run(folder: Path, times: int = 3) -> Timing:
@@ -78,26 +88,26 @@ def check_agreement(peer: Timing, paths: int) -> None:
 
 
 def reference(paths: int) -> None:
-    loose, name, times = workloads.group(paths), f"reference, {paths:,} paths", 3
+    loose, name = workloads.group(paths), f"reference, {paths:,} paths"
     parameter = float(elliptical_parameter(np.array(0.3), "spearman", 4.0))
-    show(name, "pyarrow, reading only", timed(sys.executable, HERE / "peers" / "floor.py", loose))
-    peers = {
-        tool: timed(
-            sys.executable,
-            HERE / "peers" / f"with_{tool.lower()}.py",
-            loose,
-            parameter,
-            times=times if paths < 1e6 else 1,
-        )
-        for tool in ("PAL", "pandas")
+    commands = {
+        "pyarrow, reading only": (sys.executable, HERE / "peers" / "floor.py", loose),
+        "ours": (*COLLECTOR, "run", loose, "--out", RUN),
+        "PAL": (sys.executable, HERE / "peers" / "with_pal.py", loose, parameter),
+        "pandas": (sys.executable, HERE / "peers" / "with_pandas.py", loose, parameter),
+        "ours, packed": (*COLLECTOR, "run", workloads.packed(loose), "--out", RUN),
     }
-    for tool, timing in peers.items():
-        show(name, tool, timing)
-    for tool, folder in (("ours", loose), ("ours, packed", workloads.packed(loose))):
-        ours = first_run(folder, times)
-        show(name, tool, ours, ", ".join(f"{t.seconds / ours.seconds:.1f}x {peer}" for peer, t in peers.items()))
-        for timing in peers.values():
-            check_agreement(timing, paths)
+    if paths < 1_000_000:
+        # Taking turns, the tools share a busy machine's bad moments. Large files would crowd each other out.
+        rounds = [{tool: afresh(command) for tool, command in commands.items()} for _ in range(8)][1:]
+        timings = {tool: median([each[tool] for each in rounds]) for tool in commands}
+    else:
+        timings = {t: timed(*c, times=1 if t in PEERS else 3, before=empty) for t, c in commands.items()}
+    for peer in PEERS:
+        check_agreement(timings[peer], paths)
+    for tool, timing in timings.items():
+        ratios = [f"{timings[peer].seconds / timing.seconds:.1f}x {peer}" for peer in PEERS if tool.startswith("ours")]
+        show(name, tool, timing, ", ".join(ratios))
 
 
 def copula() -> None:

@@ -92,9 +92,14 @@ def _digest(site: Site, job: TableJob, found: Problems) -> Digest:
     for node in job.wanted:
         for column, weight in node.terms if isinstance(node, TableSum) else [(node.column, None)]:
             uses.setdefault(column, []).append((node.key, weight))
+    small = len(table) <= job.rows_to_hold and not site.remote
+    copies = _room_for(table) if small and isinstance(table.columns, BatchedColumns) else {}
     for column in sorted(table.columns):
         with found.gathering():
             values = table.columns[column]
+            if copies:
+                copies[column][:] = values
+                values = copies[column]
             found.extend([], doubts_about_column(source, table.label, column, values))
             for key, weight in uses.get(column, ()):
                 if weight is None:
@@ -104,8 +109,13 @@ def _digest(site: Site, job: TableJob, found: Problems) -> Digest:
     found.stop_on_errors()
     if table.weights is not None and placement is not None:
         found.warn(_weighting_error(table, table.weights, placement))
-    small = len(table) <= job.rows_to_hold and not site.remote and not isinstance(table.columns, BatchedColumns)
-    return Digest(table.label, (), found.warnings, placement, extracts, table if small or table.events else None)
+    held = replace(table, columns=copies or table.columns) if small or table.events else None
+    return Digest(table.label, (), found.warnings, placement, extracts, held)
+
+
+def _room_for(table: Table) -> dict[str, Floats]:
+    """One block gets huge pages, which cost far less than the decoder's own buffers would to keep."""
+    return dict(zip(table.columns, np.empty((len(table.columns), len(table))), strict=True))
 
 
 def _weighting_error(table: Table, weights: Floats, placement: Placement) -> Problem:

@@ -9,7 +9,7 @@ from collector.engine.plan import Plan
 from collector.interface.problems import Place, Problems
 
 HELD_BYTES = 1_200_000_000
-"""Tables that are slow to read stay in memory up to this much in all, and so do the results of formulas."""
+"""Tables up to this much in all stay in memory; others are read again once the tail is known. Likewise formulas."""
 
 
 def is_users_formula(node: Node) -> bool:

@@ -1,7 +1,4 @@
-"""The columns of a large Parquet table, decoded a few at a time.
-
-Decoding a column again is quicker than taking fresh memory for it, so no large table is ever held whole.
-"""
+"""The columns of a large Parquet table, decoded a few at a time, so that the table need never be in memory whole."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field

@@ -8,8 +8,9 @@ import numpy as np
 from collector.arrays import Floats
 from collector.engine import kernels
 from collector.engine.ledger import Line, Scope
+from collector.engine.ranking import rank_order
 from collector.engine.workers import Workers
-from collector.measures.euler import euler_weights
+from collector.measures.euler import PathWeights, euler_weights
 from collector.measures.tail import Yardstick, required_capitals
 from collector.runs.groupings import Grouping, grouped
 from collector.runs.inspection import Findings, Request, Weights
@@ -102,6 +103,8 @@ class Summariser:
 
     def _euler(self, values: Values, scope: Scope) -> Weights:
         each = euler_weights(values.columns([scope.capital])[scope.capital].on_paths(self.paths), self.yardsticks)
+        # In the order of the paths, a keyed table's rows are read from front to back.
+        each = [PathWeights(w.paths[order := rank_order(w.paths.astype(np.float64))], w.weights[order]) for w in each]
         offsets = np.cumsum([0, *(len(weights.paths) for weights in each)])
         return Weights(np.concatenate([w.paths for w in each]), np.concatenate([w.weights for w in each]), offsets)
 

@@ -48,8 +48,8 @@ def write_run(
         from collector.engine.periods import simulate_periods
         from collector.runs.period_files import write_period
 
-    simulations = simulate_periods(group, workers, problems)
-    simulation, settings = next(simulations), _settings(group, workers.threads)
+        simulations = simulate_periods(group, workers, problems)
+        simulation, settings = next(simulations), _settings(group, workers.threads)
     if inside := [name for name, path in files.used.items() if path.resolve().is_relative_to(out.resolve())]:
         raise InputError(Problem(f"the input {inside[0]} lies in it.", "Write the run elsewhere.", file=str(out)))
     table_files = {key: digest.label for key, digest in simulation.tables.digests.items()}

@@ -11,11 +11,16 @@ import pytest
 from builders import cli, column, entity, liability, table, write_data, write_group
 
 import collector
-from collector.engine import digests
-from collector.interface import cache
+from collector.engine import digests, store
+from collector.interface import batched, cache
 
 PATHS = 30_000
 NAMES = [f"x{i}" for i in range(20)]
+
+
+@pytest.fixture(autouse=True)
+def small_batches(monkeypatch):
+    monkeypatch.setattr(batched, "BATCH_BYTES", 1_000_000)
 
 
 def columns(seed, rows=PATHS):
@@ -50,7 +55,9 @@ def kept(tmp_path, monkeypatch):
     return tmp_path / "cache"
 
 
-def test_the_allocation_matches_a_naive_one(tmp_path):
+@pytest.mark.parametrize("held", [0, 1e9])
+def test_the_allocation_matches_a_naive_one(tmp_path, monkeypatch, held):
+    monkeypatch.setattr(store, "HELD_BYTES", held)
     run = collector.run(write(tmp_path), tmp_path / "run")
     values = run.export([f"{owner}.{name}" for owner in "ab" for name in NAMES] + ["b.y"]).drop(columns="path")
     assert (values["a.x7"] == columns(1)["x7"][::-1]).all()

@@ -103,7 +103,7 @@ class ParquetSheet(Sheet):
 
     def __init__(self, label: str, parts: Sequence[_Part], names: Sequence[tuple[str, str]], decimal: str | None):
         super().__init__(label, [shown for shown, _ in names], decimal)
-        self._parts = parts
+        self._parts, self._has_no_totals = parts, False
         self._stored_names = [stored for _, stored in names]
         check_shape(len(self), len(names), label)
 
@@ -139,7 +139,9 @@ class ParquetSheet(Sheet):
         return ""
 
     def _check_rows(self, values: Mapping[str, Floats]) -> list[Problem]:
-        if not ends_in_certain_sum(list(values.values())):
+        # Where columns are read a few at a time, the first that show no total settle it.
+        if self._has_no_totals or not ends_in_certain_sum(list(values.values())):
+            self._has_no_totals = True
             return []
         cause = "this row is the sum of the rows above it."
         return [Problem(cause, "Export the table without its totals row.", self.label, row=len(self))]
