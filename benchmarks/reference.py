@@ -9,8 +9,6 @@ import shutil
 import statistics
 import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,16 +34,11 @@ class Timing:
 
 
 def once(*command: object) -> Timing:
-    with tempfile.TemporaryFile("w+") as output:
-        start = time.perf_counter()
-        environment = os.environ | {"COLLECTOR_CACHE": str(CACHE)}
-        process = subprocess.Popen([str(part) for part in command], stdout=output, env=environment)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - start, status
-        if status:
-            sys.exit(f"{command} failed")
-        output.seek(0)
-        return Timing(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9, output.read())
+    launcher = [sys.executable, str(HERE / "launch.py"), *map(str, command)]
+    environment = os.environ | {"COLLECTOR_CACHE": str(CACHE)}
+    output = subprocess.run(launcher, stdout=subprocess.PIPE, env=environment, text=True, check=True).stdout
+    printed, _, measured = output.rstrip().rpartition("\n")
+    return Timing(*map(float, measured.split()), printed)
 
 
 def timed(*command: object, times: int = 3, before: Callable[[], object] = lambda: None) -> Timing:

@@ -17,6 +17,8 @@ from collector.report.formats import amount_decimals, as_text
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _UNBOUNDED = 1_000_000
 _WRAPS_FROM = 34
+_LAID_OUT_UP_TO = 300
+"""Rows. A longer table is printed without wrapping, which is many times quicker."""
 
 
 def literal(text: str, style: str = "") -> Text:
@@ -63,6 +65,9 @@ def print_table(view: View) -> None:
 def _print_rows(view: View, decimals: int) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
     cells = [[as_text(row.get(c.key), c.kind, decimals) for c in view.columns] for row in view.shown_rows]
+    if len(cells) > _LAID_OUT_UP_TO:
+        _print_plainly(view, cells)
+        return
     needed = 0
     for position, column in enumerate(view.columns):
         longest = max(cell_len(row[position]) for row in cells)
@@ -77,3 +82,13 @@ def _print_rows(view: View, decimals: int) -> None:
     for row, texts in zip(view.shown_rows, cells, strict=True):
         table.add_row(*map(literal, texts), style="bold" if row.get("total") else None)
     Console(width=max(needed, Console().width) if sys.stdout.isatty() else _UNBOUNDED).print(table)
+
+
+def _print_plainly(view: View, cells: list[list[str]]) -> None:
+    heading = [column.title for column in view.columns]
+    rows = [[literal(" ".join(text.splitlines())).plain for text in row] for row in (heading, *cells)]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    for row in (rows[0], ["-" * width for width in widths], *rows[1:]):
+        gaps = (" " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True))
+        padded = (t + gap if c.kind == "text" else gap + t for t, gap, c in zip(row, gaps, view.columns, strict=True))
+        print(" " + "  ".join(padded).rstrip())

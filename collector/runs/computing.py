@@ -26,8 +26,10 @@ STANDALONE_BYTES = 100_000_000
 class Results:
     capital: dict[str, Floats]
     """By entity, and `group`."""
-    details: dict[str, Floats | Integers]
-    """The scenario keys, and by node the other figures that are kept for every path."""
+    details: dict[str, Floats]
+    """By node: the other figures that are kept for every path."""
+    keys: dict[str, Integers]
+    """Each path's scenario path, economic scenario and nat-cat year."""
     summary: Summary
     trace: Trace
 
@@ -47,9 +49,9 @@ def compute_results(
     capitals = {scope.id: on_paths[scope.capital] for scope in scopes}
     capital = {entity: capitals[entity] for entity in (*simulation.plan.group.submissions, GROUP)}
     published = {ledger.scopes[entity].capital for entity in capital}
-    details: dict[str, Floats | Integers] = {node: on_paths[node] for node in sorted(on_paths.keys() - published)}
-    for name, space in simulation.plan.group.spaces.items():
-        details[f"key:{name}"] = space.keys[simulation.placements.keys_on_paths(name)]
+    details = {node: on_paths[node] for node in sorted(on_paths.keys() - published)}
+    spaces = simulation.plan.group.spaces
+    keys = {name: space.keys[simulation.placements.keys_on_paths(name)] for name, space in spaces.items()}
     if traced is None:
         traced = crucial_paths(capitals, sorted({yardstick.tail for yardstick in yardsticks}), ledger)
     summariser = Summariser(simulation, scopes, yardsticks, GROUPINGS, workers, STANDALONE_BYTES)
@@ -65,4 +67,4 @@ def compute_results(
 
     for part in survey(simulation, summariser.requests, conclude, workers, "Allocating"):
         summariser.add(part)
-    return Results(capital, details, summariser.finish(), tracer.finish())
+    return Results(capital, details, keys, summariser.finish(), tracer.finish())

@@ -13,6 +13,7 @@ MANIFEST = "run.json"
 LEDGER = "ledger.json"
 CAPITAL = "capital.parquet"
 DETAILS = "details.parquet"
+KEYS = "keys.parquet"
 INPUTS = "inputs"
 
 

@@ -17,6 +17,7 @@ from collector.interface.problems import counted, did_you_mean, some
 from collector.runs.manifest import (
     CAPITAL,
     DETAILS,
+    KEYS,
     LEDGER,
     MANIFEST,
     RUN_FORMAT,
@@ -133,7 +134,7 @@ class StoredRun:
 
     def keys(self, name: str) -> Integers:
         """Return each path's scenario `path`, `economic` scenario or `natcat` year."""
-        return read_paths(self.file(DETAILS), f"key:{name}")
+        return read_paths(self.file(KEYS), name)
 
     def trace_of(self, paths: Integers) -> Trace:
         return self.trace if self.trace.covers(paths) else self.replay.trace(paths)

@@ -70,14 +70,9 @@ def _lines(ledger: Ledger) -> list[tuple[object, ...]]:
 def _pairs(run: StoredRun, results: Results) -> Iterator[tuple[str, Floats, Floats]]:
     for entity, capital in results.capital.items():
         yield f"capital of {entity}", run.on_paths(run.ledger.scopes[entity].capital), capital
-    details = [node for node in results.details if not node.startswith("key:")]
-    yield (
-        "tax and other figures",
-        np.array([run.on_paths(n) for n in details]),
-        np.array([results.details[n] for n in details]),
-    )
-    keys = [name.removeprefix("key:") for name in results.details if name.startswith("key:")]
-    yield "scenario keys", np.array([run.keys(k) for k in keys]), np.array([results.details[f"key:{k}"] for k in keys])
+    details = [run.on_paths(node) for node in results.details]
+    yield "tax and other figures", np.array(details), np.array(list(results.details.values()))
+    yield "scenario keys", np.array([run.keys(name) for name in results.keys]), np.array(list(results.keys.values()))
     for name, part in (("means", "statistics"), ("allocation", "tail_means"), ("stand-alone capital", "standalone")):
         stored = getattr(run.summary, part)
         yield name, _numbers(stored, stored), _numbers(getattr(results.summary, part), stored)

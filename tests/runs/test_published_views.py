@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from builders import entity, entry, liability, run_group
+from builders import cli, entity, entry, liability, run_group
 
 import collector
 
@@ -80,3 +80,11 @@ def test_explain_puts_the_largest_effect_first(run):
     rows = run.explain(3)
     assert list(zip(rows["key"], rows["effect"], strict=True)) == [("a.x", -30), ("a.y", 10), ("b.z", -8)]
     assert rows["origin"][0] == 'a/paths.parquet, column "x", row 3'
+
+
+def test_a_long_table_shows_every_row_and_no_control_code(tmp_path):
+    run_group(tmp_path, entity("a", *(entry(f"x{i}", 1_000 + i, name=f"[red]\x1b{i}") for i in range(400))))
+    lines = cli("allocate", tmp_path / "run").out.splitlines()
+    (line,) = (line for line in lines if "a.x399" in line)
+    assert line.split()[1] == r"[red]\x1b399" and line.split()[2].startswith("1,399")
+    assert sum(" a.x" in line for line in lines) == 400

@@ -27,12 +27,12 @@ def apply_copula(
 ) -> Dependence:
     """Move the members' rows in `placements`. `value_of` gives a member's value on every path before the move."""
     members, paths, seed = copula.members, placements.paths, placements.seed
-    ranks = np.empty((len(members), paths), dtype=np.float32)
     anchors = {i: value_of(member.node) for i, member in enumerate(members) if member.block.freedom == TIED}
     free = [i for i, member in enumerate(members) if member.block.freedom == FREE]
     nested = [i for i, member in enumerate(members) if member.block.freedom not in (FREE, TIED)]
     if not free and not nested:
         # In a later period the members keep their rows: there is only to be seen what dependence they have now.
+        ranks = np.empty((len(members), paths), dtype=np.float32)
         for i, values in anchors.items():
             kernels.scatter_ranks(*sort_with_order(values), ranks[i])
         return measure_dependence(copula, ranks, seed, workers, Problems())
@@ -46,6 +46,9 @@ def apply_copula(
     if nested and free and (len(anchors) == 1 or copula.spec.family in ELLIPTICAL):
         # A nested member keeps the part that its scenario gives it, so the free members fit around where it ended up.
         scores = draw_scores(replace(copula, key=f"{copula.key} again"), anchors, paths, seed, workers)
+
+    # A member's ranks take the place of its scores, once these are spent.
+    ranks = scores.view(np.float32)[:, :paths]
 
     def settle(i: int) -> None:
         ordered, order = sort_with_order(anchors[i] if i in anchors else value_of(members[i].node))
