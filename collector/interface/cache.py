@@ -90,8 +90,9 @@ class Cache:
         try:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             with tempfile.NamedTemporaryFile(dir=self.folder, prefix="draft-", suffix=_SUFFIX, delete=False) as stream:
-                for part in (text, *(values.data for values in arrays.values()), _checksum(text, arrays)):
-                    stream.write(part)
+                stream.write(text)
+                stream.writelines(values.data for values in arrays.values())
+                stream.write(_checksum(text, arrays))
             os.replace(stream.name, self.folder / f"{key}{_SUFFIX}")
         except OSError as error:
             _complain(f"the cache {self.folder} cannot be written ({error.strerror}). Set COLLECTOR_CACHE.")
