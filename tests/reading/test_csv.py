@@ -205,3 +205,7 @@ def test_na_is_nothing_only_where_r_wrote_it(table):
 def test_a_header_alone_is_an_empty_table(table):
     sheet = table("path,x")
     assert (len(sheet), sheet.keys("path").size, sheet.numbers(["x"])["x"].size) == (0, 0, 0)
+
+
+def test_commas_in_the_title_the_header_and_the_numbers_are_not_the_delimiter(table):
+    assert table("Results, final\n\npath;net, ceded\n1;0,50\n").numbers(["net, ceded"])["net, ceded"].tolist() == [0.5]

@@ -50,7 +50,7 @@ def stated_delimiter(head: str) -> str | None:
 
 
 def detect_delimiter(head: str, expect: Sequence[str]) -> str:
-    """Choose the delimiter that shows most expected names, then most rows of equal width, then most numbers."""
+    """Choose the delimiter that shows most expected names, then a last row of numbers, then most equal rows."""
     candidates = [delimiter for delimiter in _CANDIDATES if delimiter in head]
     if re.match(r'"[^"\n]*"( "[^"\n]*")+\n', head):
         candidates.append(" ")
@@ -60,7 +60,7 @@ def detect_delimiter(head: str, expect: Sequence[str]) -> str:
     if best == NO_DELIMITER or not samples[best]:
         return best
     lines = _sample(head, NO_DELIMITER)
-    if not scores[best][1] or best_hits(lines, expect) > scores[best][0]:
+    if not scores[best][2] or best_hits(lines, expect) > scores[best][0]:
         return NO_DELIMITER
     return NO_DELIMITER if best == "," and _is_one_column(lines, samples[best]) else best
 
@@ -75,11 +75,12 @@ def _sample(head: str, delimiter: str) -> Rows:
     return [row for row in rows if any(row)]
 
 
-def _score(rows: Rows, expect: Sequence[str]) -> tuple[int, int, float]:
+def _score(rows: Rows, expect: Sequence[str]) -> tuple[int, bool, int, float]:
     widths = Counter(len(row) for row in rows if len(row) > 1)
     cells = [cell for row in rows[len(rows) // 2 :][:5] for cell in row[:20]]
     numbers = sum(map(is_number, cells)) / max(1, len(cells))
-    return best_hits(rows, expect), max(widths.values(), default=0), numbers
+    ends_in_numbers = bool(rows) and len(rows[-1]) > 1 and all(map(is_number, rows[-1]))
+    return best_hits(rows, expect), ends_in_numbers, max(widths.values(), default=0), numbers
 
 
 def _is_one_column(lines: Rows, split: Rows) -> bool:
