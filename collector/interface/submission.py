@@ -89,6 +89,8 @@ def _load_packed(files: Files, name: str, problems: Problems) -> Submission:
         is_parquet = stream.read(4) == b"PAR1"
     metadata = parquet_metadata(files, name) if is_parquet else {}
     if PACK_KEY not in metadata:
+        if name.lower().endswith((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")):
+            remedy += " A base-model workbook is checked, and made into such a folder, by `collector base-model`."
         raise Place(name).refuse("this is not a packed submission.", remedy)
     try:
         content = dict(json.loads(metadata[PACK_KEY]))

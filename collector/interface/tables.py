@@ -12,7 +12,7 @@ from collector.interface.event_tables import read_event_table
 from collector.interface.group import Group
 from collector.interface.keys import KeyColumn, KeySpace, implied_space
 from collector.interface.period_rows import rows_of_period
-from collector.interface.problems import Place, Problems
+from collector.interface.problems import Place, Problems, some
 from collector.interface.reading import Sheet, widen
 from collector.interface.table import Table
 from collector.interface.table_source import TableSource
@@ -57,7 +57,7 @@ def _read_rows(source: TableSource, sheet: Sheet, space: KeySpace | None, found:
         _stop_on_errors(columns, found)
         return Table(sheet.label, columns, sheet.row_numbers, by_column, weights=weights)
     with found.gathering():
-        keys = sheet.keys(spec.key_header)
+        keys = _keys(sheet, spec.key_header)
         keyed = KeyColumn(keys if spec.first_key else keys + 1, sheet.row_numbers, sheet.label, spec.key_header)
         space = space or implied_space(spec.key, keyed.keys, spec.years)
         if len(keys) == len(space.keys) and not spec.nested and np.array_equal(keyed.keys, space.keys):
@@ -94,6 +94,13 @@ def _place_keys(source: TableSource, keyed: KeyColumn, space: KeySpace, found: P
     elif spec.years is None:
         found.extend([], keyed.stops_early(space))
     return positions, counts
+
+
+def _keys(sheet: Sheet, header: str) -> Integers:
+    if sheet.find(header) is None:
+        remedy = f"Set key_column to the header of the key. The columns are: {some(sheet.columns, 12)}."
+        raise Place(sheet.label).refuse(f'there is no column "{header}".', remedy)
+    return sheet.keys(header)
 
 
 def _weights(sheet: Sheet, column: str, found: Problems) -> Floats | None:

@@ -38,7 +38,10 @@ def read_manifest(folder: Path, label: str) -> Manifest:
     path = folder / MANIFEST
     if not path.is_file():
         cause = f"this is not a run: it has no {MANIFEST}." if folder.exists() else "this does not exist."
-        raise InputError(Problem(cause, "Name the folder that `collector run` wrote, or its archive.", file=label))
+        remedy = "Name the folder that `collector run` wrote, or its archive."
+        if (folder / "run" / MANIFEST).is_file():
+            remedy = f'Did you mean "{Path(label) / "run"}"?'
+        raise InputError(Problem(cause, remedy, file=label))
     try:
         if (found := json.loads(path.read_bytes())["format"]) != RUN_FORMAT:
             cause = f"the run has format {found}, and this release reads format {RUN_FORMAT}."

@@ -71,6 +71,19 @@ def test_a_plain_table_is_not_taken_for_a_pack(tmp_path):
     assert "not a packed submission" in str(collector.validate(folder / "paths.parquet").problems[0])
 
 
+def test_validating_a_base_model_workbook_names_the_command_for_it(tmp_path):
+    assert cli("new", "base-model", tmp_path / "south.xlsx").code == 0
+    assert "`collector base-model`" in collector.validate(tmp_path / "south.xlsx").problems[0].remedy
+
+
+def test_a_key_under_another_header_is_pointed_to_key_column(tmp_path):
+    assert cli("new", "entity", tmp_path / "a").code == 0
+    table = tmp_path / "a" / "results.csv"
+    table.write_text(table.read_text().replace("path", "Simulation"))
+    (problem,) = collector.validate(tmp_path / "a").problems
+    assert problem.remedy == "Set key_column to the header of the key. The columns are: Simulation, bonds, claims."
+
+
 def test_the_templates_validate_and_run(tmp_path):
     assert cli("new", "entity", tmp_path / "Motor AG").code == cli("new", "group", tmp_path / "group").code == 0
     checked = collector.validate(tmp_path / "Motor AG")

@@ -32,6 +32,13 @@ def rehash(run, name):
     (run / "run.json").write_text(json.dumps(manifest))
 
 
+def test_the_folder_around_a_run_is_pointed_to_it(small, tmp_path):
+    collector.run(small, tmp_path / "demo" / "run")
+    with pytest.raises(InputError) as caught:
+        collector.open_run(tmp_path / "demo")
+    assert caught.value.problems[0].remedy == f'Did you mean "{tmp_path / "demo" / "run"}"?'
+
+
 def test_the_manifest_records_versions_settings_and_hashes(small, tmp_path):
     collector.run(small, tmp_path / "run", seed=9)
     manifest = json.loads((tmp_path / "run" / "run.json").read_text())
