@@ -1,7 +1,7 @@
 """Make a submission for a company that has no model, or whose life model cannot run every scenario."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from collector.analysis.view import View
@@ -35,7 +35,7 @@ class Built:
 
     page: Path
     """The printable page, in the submission's folder."""
-    views: tuple[View, ...]
+    views: tuple[View, ...] = field(repr=False)
     """What the page shows. The first is the summary."""
     warnings: tuple[Problem, ...]
 

@@ -23,6 +23,9 @@ from collector.interface.submission import Submission
 from collector.interface.table_source import column_key, column_of, table_key
 from collector.interface.treaty_spec import Treaty
 
+_DOUBTFUL_CV = 4
+"""From here on, a whole amount's coefficient of variation is more likely a percentage."""
+
 
 def plan_group_variables(names: Namespace) -> None:
     graph, group = names.graph, names.graph.group
@@ -136,6 +139,9 @@ def _check_distribution(distribution: Simple | Compound, graph: Graph, place: Pl
             cause = f"over all paths this would draw {claims:,.0f} single claims; the limit is {limits.CLAIMS:,}."
             raise place.refuse(cause, "Model the many small claims as one gamma or lognormal amount.")
         single = distribution if distribution.limit else distribution.severity
+    if (cv := getattr(distribution, "cv", None) or 0) >= _DOUBTFUL_CV:
+        cause = f"a cv of {cv:g} makes the standard deviation {cv:g} times the mean."
+        graph.problems.warn(place.problem(cause, f"For {cv:g}%, write {cv / 100:g}. If it is meant, give sd instead."))
     heavy_pareto = isinstance(single, Pareto) and (single.alpha or 2) <= 1
     if heavy_pareto or (isinstance(single, GeneralisedPareto) and (single.shape or 0) >= 1):
         cause = "this distribution has no finite mean, so means and TVaR do not settle however many paths are run."

@@ -143,11 +143,11 @@ class Simulation:
         steps = self.plan.steps
         needed = list(post_order(keys, lambda key: () if key in self._kept else inputs_of(steps[self._position[key]])))
         columns = {key: self._kept[key] for key in needed if key in self._kept}
-        todo = [steps[i] for i in sorted({self._position[key] for key in needed if key not in self._kept})]
-        uses = Counter(name for step in todo for name in inputs_of(step))
+        pending = [steps[i] for i in sorted({self._position[key] for key in needed if key not in self._kept})]
+        uses = Counter(name for step in pending for name in inputs_of(step))
         opened: dict[str, Table] = {}
-        for done, step in enumerate(todo):
-            workers.report(stage, done, len(todo))
+        for done, step in enumerate(pending):
+            workers.report(stage, done, len(pending))
             if all(name in columns for name in inputs_of(step)):
                 with problems.gathering():
                     columns |= self._step(step, {name: columns[name] for name in inputs_of(step)}, opened, workers)

@@ -89,6 +89,7 @@ def test_keys_counted_from_zero_get_a_message_and_a_setting(tmp_path):
     [
         (liability("x", (-NOISE).tolist(), tax_base=-100), "mostly negative"),
         (entry("x", (1_000 * NOISE).tolist(), tax_base=100), "entity's unit"),
+        (liability("x", {"family": "lognormal", "mean": 100, "cv": 7}, tax_base=100), "For 7%, write 0.07"),
         (entry("x", 0.1, tax_base=100), "entity's unit"),
         (entry("x", np.sort(NOISE).tolist(), tax_base=100), "as if sorted"),
     ],

@@ -29,7 +29,7 @@ _COLUMNS = [
     Column("name", "step", "text"),
     Column("mean_change", "change in mean"),
     Column("required_change", "change in required"),
-    Column("solvency_ratio_change", "change in ratio", "percent"),
+    Column("solvency_ratio_change", "change in ratio, points", "percent"),
     Column("mean", "mean capital"),
     Column("required", "required capital"),
     Column("solvency_ratio", "solvency ratio", "percent"),

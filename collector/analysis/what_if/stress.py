@@ -30,7 +30,7 @@ _COLUMNS = [
     Column("required_change", "change"),
     Column("excess_change", "change in excess"),
     Column("solvency_ratio", "solvency ratio", "percent"),
-    Column("solvency_ratio_change", "change", "percent"),
+    Column("solvency_ratio_change", "change, points", "percent"),
     Column("ruin_probability", "ruin", "percent"),
 ]
 
