@@ -130,9 +130,12 @@ class Books:
         posted = [after_tax(b, Name(b.key)) for b in self.graph.bookings_of(entity) if b.stage and moment.sees(b)]
         own = [self.own_surplus(entity, business) for business in BUSINESSES]
         capital = total([*own, *stakes, self.non_linear_tax(entity, moment), *posted])
-        if posted and isinstance(capital, Call) and capital.function == "sum":
-            # A rule that lifts capital to exactly 0 must not leave -1e-14, which would count as ruin.
-            capital = call("snap", capital, total(call("abs", term) for term in capital.arguments))
+        # A rule that lifts capital to exactly 0 must not leave -1e-14, which would count as ruin: now or later.
+        sizes = [*capital.arguments] if posted and isinstance(capital, Call) and capital.function == "sum" else []
+        if self.graph.group.period > 1:
+            sizes += [Name(b.earlier_key) for b in self.graph.bookings_of(entity) if b.stage and b.flow]
+        if sizes:
+            capital = call("snap", capital, total(call("abs", term) for term in sizes))
         about = f"capital {moment.label}" if moment.label else "economic capital"
         self.graph.derive(key, capital, about, Place(self.graph.group.submissions[entity].file))
 

@@ -12,7 +12,23 @@ from collector.engine.ordering import post_order
 from collector.engine.tax import TAX_PAID
 from collector.interface.entity_spec import SIGNS
 from collector.interface.expression import Name, positive_part, total
+from collector.interface.group_spec import GROUP
 from collector.interface.problems import Place, some
+
+
+def renew_treaties(graph: Graph) -> None:
+    """Make flows of the treaties that cover one. A cover may be what a later rule posts: then call it again."""
+    waiting = dict(graph.covers)
+    while renewing := {key for key, covers in waiting.items() if any(b.flow for b in graph.bookings_in(covers))}:
+        waiting = {key: covers for key, covers in waiting.items() if key not in renewing}
+        for bookings in graph.bookings.values():
+            bookings |= {key: replace(b, flow=True) for key, b in bookings.items() if _treaty_of(b) in renewing}
+
+
+def _treaty_of(booking: Booking) -> str | None:
+    if booking.kind == "external_reinsurance":
+        return f"{booking.entity}:{booking.rule}"
+    return booking.rule if booking.kind in ("reinsurance", "default") else None
 
 
 def plan_carrying(names: Namespace) -> None:
@@ -28,7 +44,7 @@ def plan_carrying(names: Namespace) -> None:
 
 def _carry(flow: Booking, graph: Graph) -> None:
     """What was paid stays in the entity's own currency, and earns no interest."""
-    key, name = f"{flow.key}_earlier", f"{flow.name}, earlier periods"
+    key, name = flow.earlier_key, f"{flow.name}, earlier periods"
     graph.derive(key, graph.previous(key) + graph.previous(flow.key), name, graph.nodes[flow.key].place)
     tax_base = flow.tax_base * (graph.group.period - 1)
     graph.book(replace(flow, key=key, name=name, tax_base=tax_base, amount=None, stage=0, flow=False))
@@ -65,6 +81,20 @@ def warn_of_forgetful_entries(graph: Graph) -> None:
                 "stands; or use period_column or previous()."
             )
             graph.problems.warn(Place(submission.file).problem(cause, remedy))
+    _warn_of_forgetful_losses(graph)
+
+
+def _warn_of_forgetful_losses(graph: Graph) -> None:
+    spec = graph.group.spec
+    stated = {f"{GROUP}.{variable.id}" for variable in spec.variables if variable.flow is False}
+    for loss in spec.shared_losses:
+        borne = graph.bookings.get(entity := min(loss.keys), {}).get(f"{entity}.{loss.id}")
+        if loss.flow is not None or borne is None or borne.flow or not _forgets(borne.key, graph):
+            continue
+        if stated.isdisjoint(post_order([borne.key], lambda key: graph.nodes[key].origin.inputs)):
+            cause = "the group runs several periods, but this loss takes no account of earlier ones."
+            remedy = "Set flow = true for a yearly loss that adds up, or flow = false if it is right as it stands."
+            graph.problems.warn(graph.nodes[borne.key].place.problem(cause, remedy))
 
 
 def _forgets(key: str, graph: Graph) -> bool:

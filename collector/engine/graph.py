@@ -22,6 +22,8 @@ class Graph:
     nodes: dict[str, Node] = field(default_factory=dict)
     bookings: dict[str, dict[str, Booking]] = field(default_factory=dict)
     """By entity and key."""
+    covers: dict[str, list[Expression]] = field(default_factory=dict)
+    """Of each treaty that renews if one of them is a flow. An external treaty's id follows its entity's: `pc:xl`."""
     _mentions: list[tuple[str, str, Place]] = field(default_factory=list)
     _later: deque[Callable[[], object]] = field(default_factory=deque)
 

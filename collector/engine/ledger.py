@@ -62,6 +62,10 @@ class Booking:
     flow: bool = False
     """It is one period's amount. In later periods, an entry whose key ends in `_earlier` holds the sum so far."""
 
+    @property
+    def earlier_key(self) -> str:
+        return f"{self.key}_earlier"
+
 
 @dataclass(frozen=True)
 class Line:

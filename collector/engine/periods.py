@@ -23,8 +23,8 @@ def simulate_periods(
         with found.gathering():
             simulation = simulate(planner(group.in_period(period), found), workers, found, handover)
         if period > 1:
-            heard = {(warning.file, warning.place, warning.column) for warning in problems.warnings}
-            news = [w for w in found.warnings if (w.file, w.place, w.column) not in heard]
+            heard = {(w.file, w.place, w.column, w.remedy) for w in problems.warnings}
+            news = [w for w in found.warnings if (w.file, w.place, w.column, w.remedy) not in heard]
             problems.extend(*([_in_period(each, period) for each in part] for part in (found.errors, news)))
         problems.stop_on_errors()
         yield simulation

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from collector.engine.books import Books
-from collector.engine.carrying import plan_carrying, warn_of_forgetful_entries
+from collector.engine.carrying import plan_carrying, renew_treaties, warn_of_forgetful_entries
 from collector.engine.copulas.planning import PlannedCopula, declare_members, plan_copulas
 from collector.engine.entries import plan_group_variables, plan_submission
 from collector.engine.graph import Graph
@@ -73,6 +73,7 @@ def _plan_rules(books: Books) -> list[Pair]:
         with problems.gathering():
             pair, claim = plan_position(position, names, pairs)
             pairs, claims = pairs + pair, claims + claim
+    renew_treaties(books.graph)
     plan_shared_losses(names)
     for treaty in retroceded_last(spec.reinsurance):
         with problems.gathering():
@@ -83,4 +84,5 @@ def _plan_rules(books: Books) -> list[Pair]:
     book_participations(books)
     plan_payments(books)
     plan_defaults(claims, books)
+    renew_treaties(books.graph)
     return pairs

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
-from collector.engine.ledger import Booking, Origin
+from collector.engine.ledger import Origin
 from collector.engine.money import convert, money_of
 from collector.engine.namespace import Namespace
 from collector.engine.nodes import EventLayer, Submitted, Unknown
 from collector.engine.ordering import post_order
-from collector.interface.expression import Constant, Expression, names_in, positive_part, smallest, total
+from collector.interface.expression import Constant, Expression, Name, names_in, positive_part, smallest, total
 from collector.interface.formula import parse_formula
 from collector.interface.problems import Place
 from collector.interface.treaty_spec import Treaty
@@ -55,11 +55,13 @@ def plan_treaty(treaty: Treaty, key: str, names: Namespace, place: Place) -> lis
         losses = positive_part(losses - treaty.aggregate_deductible)
     reinstated = None if treaty.reinstatements is None else (treaty.limit or 0.0) * (len(treaty.reinstatements) + 1)
     losses = smallest(losses, treaty.aggregate_limit, reinstated)
-    covered = _covered_entries(covers, names, place)
+    _warn_of_gains(treaty, names, place)
+    covered = [booking for booking in graph.bookings_in(covers) if booking.entity == names.owner]
     business = treaty.business or _common({entry.business for entry in covered}) or "not_assigned"
     risk_type = treaty.risk_type or _common({entry.risk_type for entry in covered})
-    flow = any(entry.flow for entry in covered) if treaty.flow is None else treaty.flow
-    leg = partial(Leg, business=business, risk_type=risk_type, flow=flow)
+    if treaty.flow is None:
+        graph.covers[key] = covers
+    leg = partial(Leg, business=business, risk_type=risk_type, flow=bool(treaty.flow))
     premium = names.amount(treaty.premium, f"{key}:premium", "the premium", place)
     priced = bool(treaty.premium) and any(treaty.reinstatements or ())
     if priced:
@@ -89,15 +91,14 @@ def _common(labels: set[str | None]) -> str | None:
     return next(iter(labels)) if len(labels) == 1 else None
 
 
-def _covered_entries(covers: list[Expression], names: Namespace, place: Place) -> list[Booking]:
+def _warn_of_gains(treaty: Treaty, names: Namespace, place: Place) -> None:
     graph = names.graph
     own = graph.bookings.get(names.owner, {})
-    keys = [key for cover in covers for key in names_in(cover)]
+    keys = [names.key_of(cover.key) for cover in map(parse_formula, sorted(treaty.covers)) if isinstance(cover, Name)]
     for key in keys:
         if key in own and own[key].category in ("asset", "netted"):
             cause = f'the cover {key} is of category "{own[key].category}", but a treaty takes a high value for a loss.'
             graph.problems.warn(place.problem(cause, "If its losses are negative values, put a minus before it."))
-    return [booking for booking in graph.bookings_in(covers) if booking.entity == names.owner]
 
 
 def _event_layer(treaty: Treaty, key: str, names: Namespace, place: Place) -> Expression:

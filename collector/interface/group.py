@@ -82,6 +82,7 @@ def load_group(files: Files, name: str, problems: Problems, paths: int | None = 
         remedy = f"Use a multiple, such as {scenarios.size * (spec.paths // scenarios.size + 1)}."
         problems.error(Place(name, "paths").problem(cause, remedy))
     _check_periods(group, problems)
+    _warn_of_recurring_years(group, problems)
     if known and spec.paths != content.get("paths", spec.paths):
         _refuse_stretched_years(group, content["paths"], problems)
     return group
@@ -140,6 +141,19 @@ def _check_periods(group: Group, problems: Problems) -> None:
     if group.spec.periods > (years := _periods_of_scenarios(group)):
         cause = f"the group runs {group.spec.periods} periods, but the scenario set has {counted(years, 'year')}."
         problems.error(Place(group.file, "periods").problem(cause, "Use a set with more years, or run fewer periods."))
+
+
+def _warn_of_recurring_years(group: Group, problems: Problems) -> None:
+    """Where the pairing goes through the years in rounds, the step between periods may be a whole number of rounds."""
+    years, periods = group.spaces.get("natcat"), group.spec.periods
+    if years is None or len(years.keys) < periods or all(s.spec.key != "natcat" for s in group.tables.values()):
+        return
+    for period in range(2, periods + 1):
+        if (years.shifted(period - 1).of_path == years.of_path).mean() > 0.5:
+            cause = f"in period {period} most paths have the nat-cat year of period 1 again, so its losses recur."
+            remedy = "Give the scenario set another number of paths, or pair its years in random order."
+            problems.warn(Place(group.file, "periods").problem(cause, remedy))
+            return
 
 
 def _counting_spaces(paths: int) -> dict[str, KeySpace]:

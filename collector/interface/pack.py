@@ -56,8 +56,8 @@ def write_pack(alone: Group, out: Path, overwrite: bool = False) -> None:
 
 def _rows(source: TableSource, sheet: Sheet, schema: pa.Schema) -> pa.Table:
     present = {header: kind for header, kind in source.headers.items() if sheet.find(header)}
-    # In the long layout an empty value was allowed by the validation, and stays empty.
-    blank = float("nan") if source.spec.layout == "long" else None
+    # In the long layout, or among opening values, an empty value was allowed by the validation, and stays empty.
+    blank = float("nan") if source.spec.layout == "long" or source.spec.period_column else None
     cells: dict[str, object] = dict(sheet.numbers([h for h, kind in present.items() if kind == "number"], blank=blank))
     cells |= {header: sheet.keys(header) for header, kind in present.items() if kind == "key"}
     cells |= {header: sheet.text(header) for header, kind in present.items() if kind == "text"}

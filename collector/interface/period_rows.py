@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from collector.arrays import Floats, Integers
+from collector.arrays import Flags, Floats, Integers
 from collector.errors import InputError, Problem
 from collector.interface.occurrences import labels
 from collector.interface.problems import Place, counted, some
@@ -16,9 +16,10 @@ from collector.interface.table_spec import TableSpec
 class _SomeRows(Sheet):
     """Cells are judged in the whole table, so that its number format is settled once and every fault is heard."""
 
-    def __init__(self, whole: Sheet, rows: Integers) -> None:
+    def __init__(self, whole: Sheet, rows: Integers, unread: Flags) -> None:
+        """The rows that no period reads, such as opening values, may have empty cells."""
         super().__init__(whole.label, whole.columns)
-        self.warnings, self._whole, self._rows = whole.warnings, whole, rows
+        self.warnings, self._whole, self._rows, self._unread = whole.warnings, whole, rows, unread
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -28,7 +29,12 @@ class _SomeRows(Sheet):
         return self._whole.row_numbers[self._rows]
 
     def numbers(self, columns: Sequence[str], *, blank: float | None = None) -> dict[str, Floats]:
-        return {name: values[self._rows] for name, values in self._whole.numbers(columns, blank=blank).items()}
+        lenient = blank is None and self._unread.any()
+        numbers = self._whole.numbers(columns, blank=np.nan if lenient else blank)
+        empty = {name: self._whole.row_numbers[np.isnan(v) & ~self._unread] for name, v in numbers.items() if lenient}
+        if faults := [_empty_cells(self.label, name, rows) for name, rows in empty.items() if rows.size]:
+            raise InputError(faults)
+        return {name: values[self._rows] for name, values in numbers.items()}
 
     def keys(self, column: str) -> Integers:
         return self._whole.keys(column)[self._rows]
@@ -39,6 +45,11 @@ class _SomeRows(Sheet):
 
     def _cells(self, positions: Sequence[int]) -> list[Cells]:
         raise AssertionError("cells are read through the whole table")
+
+
+def _empty_cells(file: str, column: str, rows: Integers) -> Problem:
+    more = f" So it is in {counted(len(rows) - 1, 'more row')}." if len(rows) > 1 else ""
+    return Problem(f"the cell is empty.{more}", "Every row needs a number.", file, row=int(rows[0]), column=column)
 
 
 def periods_of(sheet: Sheet, spec: TableSpec) -> Integers:
@@ -62,7 +73,7 @@ def rows_of_period(sheet: Sheet, spec: TableSpec, period: int, last: int) -> She
     rows = np.flatnonzero(periods == period)
     if spec.key == "none" or spec.nested:
         rows = _in_sample_order(sheet, spec, rows, np.flatnonzero(periods == 1), period)
-    return _SomeRows(sheet, rows)
+    return _SomeRows(sheet, rows, (periods < 1) | (periods > last))
 
 
 def _in_sample_order(sheet: Sheet, spec: TableSpec, rows: Integers, first: Integers, period: int) -> Integers:

@@ -21,7 +21,7 @@ from collector.interface.table_source import TableSource
 def read_table(source: TableSource, group: Group, problems: Problems) -> Table:
     """Return the table, or raise an `InputError` with all that is wrong with it. Warnings go to `problems`."""
     spec = source.spec
-    sheet = source.open(group.files)
+    sheet = whole = source.open(group.files)
     if spec.period_column is not None:
         sheet = rows_of_period(sheet, spec, group.period, group.spec.periods)
     elif spec.key == "none" and (header := sheet.find("period")) and header not in source.headers:
@@ -37,7 +37,9 @@ def read_table(source: TableSource, group: Group, problems: Problems) -> Table:
     else:
         if spec.layout == "long":
             blank = 0.0 if spec.missing == "zero" else None
-            sheet = widen(sheet, spec.key_header, spec.name_column, spec.value_column, blank)
+            # An entry that is zero throughout one period has rows in others only.
+            named = set(whole.text(spec.name_column)) if spec.period_column and spec.is_sparse else set()
+            sheet = widen(sheet, spec.key_header, spec.name_column, spec.value_column, blank, sorted(named - {""}))
         table = _read_rows(source, sheet, space, found)
     problems.extend([], [*sheet.warnings, *found.warnings])
     return table

@@ -60,6 +60,8 @@ class PlannedCopula:
     parameter: Floats
     """The matrix of a Gaussian or t copula, or theta in every cell."""
     repaired: bool = False
+    later: bool = False
+    """After the first period, when a member may have run off."""
 
 
 def declare_members(names: Mapping[str, Namespace]) -> list[DeclaredCopula]:
@@ -90,7 +92,7 @@ def _member(text: str, copula: str, names: Namespace, place: Place) -> tuple[str
 
 def plan_copulas(declared: list[DeclaredCopula], graph: Graph) -> list[PlannedCopula]:
     planner = _Planner(graph)
-    planned = []
+    planned, later = [], graph.group.period > 1
     for copula in declared:
         order = sorted(range(len(copula.members)), key=lambda i: copula.members[i][0])
         members = parameters = None
@@ -99,7 +101,7 @@ def plan_copulas(declared: list[DeclaredCopula], graph: Graph) -> list[PlannedCo
         with graph.problems.gathering():
             parameters = _parameters(copula, order, graph)
         if members and parameters:
-            planned.append(PlannedCopula(copula.key, copula.spec, copula.place, members, *parameters))
+            planned.append(PlannedCopula(copula.key, copula.spec, copula.place, members, *parameters, later))
     return planned
 
 
@@ -137,6 +139,10 @@ class _Planner:
             members.append(Member(label, node, _merge(blocks, "")))
         if self.graph.group.period == 1 or any(member.block.freedom != TIED for member in members):
             self._check(members, copula)
+        elif stuck := [member.label for member in members if member.block.sources]:
+            cause = f"the copula does not reach what is redrawn in {some(stuck)}: that is bound to an earlier period."
+            remedy = "Make the redrawn entries themselves the members, in a copula that joins nothing else."
+            self.graph.problems.warn(copula.place.problem(cause, remedy))
         block = _merge([member.block for member in members], copula.key)
         self.joined.update(dict.fromkeys(block.sources, block))
         return members

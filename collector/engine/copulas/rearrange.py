@@ -52,7 +52,7 @@ def apply_copula(
 
     def settle(i: int) -> None:
         ordered, order = sort_with_order(anchors[i] if i in anchors else value_of(members[i].node))
-        if ordered[0] == ordered[-1]:
+        if ordered[0] == ordered[-1] and not copula.later:
             cause = f"{members[i].label} is the same on every path, so it has no correlation."
             raise copula.place.refuse(cause, "Remove it from the members.")
         if i not in anchors:

@@ -3,9 +3,11 @@
 from collections import defaultdict
 from dataclasses import replace
 
+from collector.engine.graph import Graph
+from collector.engine.money import to_group
 from collector.engine.namespace import Namespace
 from collector.engine.rules.posting import Posting, in_currency, in_group_money
-from collector.interface.expression import Expression, positive_part, smallest, total
+from collector.interface.expression import Expression, Name, positive_part, smallest, total
 from collector.interface.problems import Place
 from collector.interface.rule_specs import SharedLoss
 
@@ -15,6 +17,19 @@ def plan_shared_losses(names: Namespace) -> None:
     for loss in sorted(names.graph.group.spec.shared_losses, key=lambda loss: loss.id):
         with names.graph.problems.gathering():
             _plan(loss, in_currency(names, loss.currency), absorbed)
+    for entity in absorbed if names.graph.group.period > 1 else ():
+        _plan_absorbed_earlier(entity, names.graph)
+
+
+def _absorbed_earlier(entity: str) -> Name:
+    return Name(f"{entity}:absorbed_earlier")
+
+
+def _plan_absorbed_earlier(entity: str, graph: Graph) -> None:
+    reliefs = [b for b in graph.bookings_of(entity) if b.kind == "shared_loss" and b.category == "asset" and b.flow]
+    absorbed = to_group(total(Name(relief.earlier_key) for relief in reliefs), entity, graph.group)
+    about = "what policyholders have borne in earlier periods"
+    graph.derive(_absorbed_earlier(entity).key, absorbed, about, Place(graph.group.file, "shared losses"))
 
 
 def _plan(loss: SharedLoss, names: Namespace, absorbed: dict[str, list[Expression]]) -> None:
@@ -43,7 +58,9 @@ def _plan(loss: SharedLoss, names: Namespace, absorbed: dict[str, list[Expressio
             room = None
             if terms.buffer is not None:
                 buffer = names.size(terms.buffer, f"{loss.id}:buffer_{entity}", "the policyholders' buffer", place)
-                room = positive_part(in_group_money(buffer, names) - total(absorbed[entity]))
+                renews = graph.group.period == 1 or any(named.flow for named in graph.bookings_in([buffer]))
+                used = absorbed[entity] if renews else [_absorbed_earlier(entity), *absorbed[entity]]
+                room = positive_part(in_group_money(buffer, names) - total(used))
             relief = replace(borne, id=f"{loss.id}_policyholders", name=f"{name}: borne by policyholders")
             absorbed[entity].append(relief.define(graph, smallest(terms.share * positive_part(borne.amount), room)))
             relief.book(graph, entity, "asset")

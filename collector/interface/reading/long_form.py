@@ -91,8 +91,18 @@ class _WideSheet(Sheet):
         ]
 
 
-def widen(sheet: Sheet, key_column: str, name_column: str, value_column: str, blank: float | None = None) -> Sheet:
-    """Return a table with the key column and one column per name. `blank` fills the pairs that have no row."""
+def widen(
+    sheet: Sheet,
+    key_column: str,
+    name_column: str,
+    value_column: str,
+    blank: float | None = None,
+    also: Sequence[str] = (),
+) -> Sheet:
+    """Return a table with the key column and one column per name. `blank` fills the pairs that have no row.
+
+    The names in `also` get a column even if no row has them.
+    """
     problems = Problems()
     with problems.gathering():
         keys = sheet.keys(key_column)
@@ -101,6 +111,8 @@ def widen(sheet: Sheet, key_column: str, name_column: str, value_column: str, bl
     with problems.gathering():
         values = sheet.numbers([value_column])[value_column]
     problems.stop_on_errors()
+    present = set(map(fold, names))
+    names += {fold(name): name for name in also if fold(name) not in present}.values()
     return _WideSheet(sheet, [key_column, *names], keys, entries, values, blank)
 
 
