@@ -7,11 +7,11 @@ from collector.engine.graph import Graph
 from collector.engine.ledger import ECONOMIC_CAPITAL, NON_LINEAR_TAX, PARTICIPATION, Booking, Origin
 from collector.engine.money import to_group, to_local
 from collector.engine.namespace import Namespace
-from collector.engine.nodes import Submitted, TableSum
+from collector.engine.nodes import Role, Submitted, TableSum
 from collector.engine.ordering import post_order
 from collector.engine.tax import TaxRules
 from collector.interface.entity_spec import BUSINESSES, SIGNS
-from collector.interface.expression import Call, Constant, Expression, Name, call, positive_part, spell, total
+from collector.interface.expression import Call, Constant, Expression, Name, call, positive_part, smallest, spell, total
 from collector.interface.problems import Place
 from collector.interface.rule_specs import Participation
 
@@ -53,6 +53,13 @@ def signed_latent_tax(booking: Booking, value: Expression) -> Expression:
     )
 
 
+def without_rounding(capital: Expression, *earlier: Expression) -> Expression:
+    """Capital that rules bring to exactly 0 must not be left at -1e-14, which would count as ruin."""
+    terms = [*capital.arguments] if isinstance(capital, Call) and capital.function == "sum" else []
+    sizes = [call("abs", term) for term in (*terms, *earlier)]
+    return call("snap", capital, total(sizes)) if sizes else capital
+
+
 @dataclass
 class Books:
     """Ask it for capital, stakes or tax only once every booking has been made."""
@@ -86,17 +93,14 @@ class Books:
     def stake_node(self, stake: Participation, suffix: str = "") -> Name:
         return Name(f"{stake.parent}:stake_in_{stake.subsidiary}{suffix}")
 
-    def stake(self, stake: Participation, moment: Moment = FINAL) -> Expression:
+    def stake(self, stake: Participation, moment: Moment = FINAL) -> Name:
         """Return the value of a participation, in the group's money."""
-        if stake.subsidiary == moment.without_stake_in:
-            return Constant(0.0)
         key = self.stake_node(stake, self._suffix(stake.subsidiary, moment)).key
         if key not in self.graph.nodes:
             capital = self.group_capital(stake.subsidiary, moment)
             value = stake.share * (positive_part(capital) if stake.limited_liability else capital)
-            self.graph.derive(
-                key, value, f"the share in {stake.subsidiary}'s capital", self.place_of(stake), solvable=True
-            )
+            about = f"the share in {stake.subsidiary}'s capital"
+            self.graph.derive(key, value, about, self.place_of(stake), role=Role.STAKE)
         return Name(key)
 
     def own_surplus(self, entity: str, business: str) -> Expression:
@@ -109,7 +113,15 @@ class Books:
         """Return the signed sum of latent tax: positive is a net asset."""
         taxed = [booking for booking in self._own(entity) if booking.tax_rate]
         own = self._sum(entity, "latent_tax", "signed latent tax", taxed, 0.0) if taxed else Constant(0.0)
-        return total([own, *(signed_latent_tax(b, value) for b, value in self._stakes(entity, moment))])
+        return total([own, *(self._tax_on_stake(*held, moment) for held in self._stakes(entity, moment))])
+
+    def holds(self, parent: str, entity: str | None) -> bool:
+        """Return whether the parent has a stake in the entity, directly or through others."""
+
+        def subsidiaries(holder: str) -> list[str]:
+            return [stake.subsidiary for stake in self.stakes_of(holder)]
+
+        return entity is not None and entity in post_order(subsidiaries(parent), subsidiaries)
 
     def non_linear_tax(self, entity: str, moment: Moment = FINAL) -> Expression:
         members = self.tax.pooled_with(entity)
@@ -126,16 +138,19 @@ class Books:
         return Name(key)
 
     def _plan_capital(self, key: str, entity: str, moment: Moment) -> None:
-        stakes = [after_tax(booking, value) for booking, value in self._stakes(entity, moment)]
-        posted = [after_tax(b, Name(b.key)) for b in self.graph.bookings_of(entity) if b.stage and moment.sees(b)]
+        stakes = [
+            value + self._tax_on_stake(booking, value, moment)
+            if self._leads_to_receiver(booking, moment)
+            else after_tax(booking, value)
+            for booking, value in self._stakes(entity, moment)
+        ]
+        bookings = self.graph.bookings_of(entity)
+        posted = [after_tax(b, Name(b.key)) for b in bookings if b.stage and moment.sees(b)]
         own = [self.own_surplus(entity, business) for business in BUSINESSES]
         capital = total([*own, *stakes, self.non_linear_tax(entity, moment), *posted])
-        # A rule that lifts capital to exactly 0 must not leave -1e-14, which would count as ruin: now or later.
-        sizes = [*capital.arguments] if posted and isinstance(capital, Call) and capital.function == "sum" else []
-        if self.graph.group.period > 1:
-            sizes += [Name(b.earlier_key) for b in self.graph.bookings_of(entity) if b.stage and b.flow]
-        if sizes:
-            capital = call("snap", capital, total(call("abs", term) for term in sizes))
+        earlier = [Name(b.earlier_key) for b in bookings if b.stage and b.flow and self.graph.group.period > 1]
+        if posted or stakes or earlier:
+            capital = without_rounding(capital, *earlier)
         about = f"capital {moment.label}" if moment.label else "economic capital"
         self.graph.derive(key, capital, about, Place(self.graph.group.submissions[entity].file))
 
@@ -145,9 +160,18 @@ class Books:
 
     def _stakes(self, entity: str, moment: Moment) -> Iterable[tuple[Booking, Expression]]:
         for stake in self.stakes_of(entity):
-            key, value = stake_key(stake), self.stake(stake, moment)
-            is_final = isinstance(value, Name) and value.key == self.graph.bookings[entity][key].amount
-            yield self.graph.bookings[entity][key], Name(key) if is_final else to_local(value, entity, self.graph.group)
+            if stake.subsidiary != moment.without_stake_in:
+                booking, value = self.graph.bookings[entity][stake_key(stake)], self.stake(stake, moment)
+                is_final = value.key == booking.amount
+                yield booking, Name(booking.key) if is_final else to_local(value, entity, self.graph.group)
+
+    def _leads_to_receiver(self, stake: Booking, moment: Moment) -> bool:
+        return bool(stake.tax_rate and stake.rule and self.holds(stake.rule, moment.without_stake_in))
+
+    def _tax_on_stake(self, stake: Booking, value: Expression, moment: Moment) -> Expression:
+        """The tax base also covers the part that is left out, so the rest would show a loss that it has not made."""
+        tax = signed_latent_tax(stake, value)
+        return smallest(tax, 0.0) if self._leads_to_receiver(stake, moment) else tax
 
     def _sum(self, entity: str, name: str, about: str, bookings: list[Booking], share: float) -> Name:
         """Return the signed sum of `share` x fair value + latent tax."""

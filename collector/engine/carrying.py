@@ -1,107 +1,72 @@
 """Plan what one period hands to the next: the sums of earlier flows, tax paid and tax losses."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
-from collector.engine.books import signed_latent_tax
+from collector.engine.books import Books, signed_latent_tax
 from collector.engine.graph import Graph
-from collector.engine.ledger import SUBMITTED, Booking
+from collector.engine.ledger import TAX_LOSSES, TAX_PAID, Booking
+from collector.engine.money import to_group
 from collector.engine.namespace import Namespace
-from collector.engine.nodes import Carried, Submitted
-from collector.engine.ordering import post_order
-from collector.engine.tax import TAX_PAID
 from collector.interface.entity_spec import SIGNS
-from collector.interface.expression import Name, positive_part, total
-from collector.interface.group_spec import GROUP
-from collector.interface.problems import Place, some
+from collector.interface.expression import Expression, Name, call, positive_part, smallest, total
+from collector.interface.problems import Place
 
 
-def renew_treaties(graph: Graph) -> None:
-    """Make flows of the treaties that cover one. A cover may be what a later rule posts: then call it again."""
-    waiting = dict(graph.covers)
-    while renewing := {key for key, covers in waiting.items() if any(b.flow for b in graph.bookings_in(covers))}:
-        waiting = {key: covers for key, covers in waiting.items() if key not in renewing}
-        for bookings in graph.bookings.values():
-            bookings |= {key: replace(b, flow=True) for key, b in bookings.items() if _treaty_of(b) in renewing}
-
-
-def _treaty_of(booking: Booking) -> str | None:
-    if booking.kind == "external_reinsurance":
-        return f"{booking.entity}:{booking.rule}"
-    return booking.rule if booking.kind in ("reinsurance", "default") else None
-
-
-def plan_carrying(names: Namespace) -> None:
-    """Call it for each entity once all rules have made their bookings."""
-    graph, entity = names.graph, names.owner
-    flows = [booking for booking in graph.bookings_of(entity) if booking.flow and SIGNS[booking.category]]
-    for booking in flows:
-        _carry(booking, graph)
-    if graph.group.submissions[entity].spec.tax:
-        with graph.problems.gathering():
-            _plan_tax_losses(flows, names)
+def plan_carrying(books: Books) -> None:
+    """Call it once it is known which bookings are flows."""
+    graph, due = books.graph, {}
+    for entity, submission in graph.group.submissions.items():
+        flows = [booking for booking in graph.bookings_of(entity) if booking.flow and SIGNS[booking.category]]
+        for booking in flows:
+            _carry(booking, graph)
+        if submission.spec.tax:
+            with graph.problems.gathering():
+                due[entity] = _tax_on_income(flows, books.names[entity])
+    for entity in due:
+        _plan_tax_losses(entity, {m: due[m] for m in books.tax.pooled_with(entity) if m in due}, graph)
 
 
 def _carry(flow: Booking, graph: Graph) -> None:
     """What was paid stays in the entity's own currency, and earns no interest."""
     key, name = flow.earlier_key, f"{flow.name}, earlier periods"
-    graph.derive(key, graph.previous(key) + graph.previous(flow.key), name, graph.nodes[flow.key].place)
+    graph.sum_of_earlier(key, graph.flow_of(flow.key), name, graph.nodes[flow.key].place)
     tax_base = flow.tax_base * (graph.group.period - 1)
     graph.book(replace(flow, key=key, name=name, tax_base=tax_base, amount=None, stage=0, flow=False))
 
 
-def _plan_tax_losses(flows: list[Booking], names: Namespace) -> None:
+def _tax_on_income(flows: list[Booking], names: Namespace) -> Name:
     graph, entity = names.graph, names.owner
     submission = graph.group.submissions[entity]
     tax, place = submission.spec.tax, Place(submission.file, "tax")
     assert tax is not None
     if tax.taxable_income is None:
-        due = -total(signed_latent_tax(booking, Name(booking.key)) for booking in flows)
+        due = -total(signed_latent_tax(booking, graph.flow_of(booking.key)) for booking in flows)
     else:
         due = tax.rate * names.amount(tax.taxable_income, f"{entity}:taxable_income", "taxable income", place)
-    due = graph.derive(f"{entity}:tax_on_income", due, "the tax on this period's income; negative for a loss", place)
-    losses, paid = f"{entity}.tax_losses", f"{entity}.{TAX_PAID}"
+    return graph.derive(f"{entity}:tax_on_income", due, "the tax on this period's income; negative for a loss", place)
+
+
+def _plan_tax_losses(entity: str, due: dict[str, Name], graph: Graph) -> None:
+    """`due` has the tax on the income of the entity, and of the others in its tax group."""
+    place = Place(graph.group.submissions[entity].file, "tax")
+    balances = {member: tax - graph.previous(f"{member}.{TAX_LOSSES}") for member, tax in due.items()}
+    losses = positive_part(graph.previous(f"{entity}.{TAX_LOSSES}") - due[entity])
+    paid = positive_part(balances[entity])
+    if len(due) > 1:
+        relief = losses * _share_of_losses_used(balances, graph)
+        losses, paid = losses - relief, paid - relief
     for key, name, value in (
-        (losses, "Tax losses carried forward, at their tax value", positive_part(graph.previous(losses) - due)),
-        (paid, "Tax due on all periods so far", graph.previous(paid) + positive_part(due - graph.previous(losses))),
+        (f"{entity}.{TAX_LOSSES}", "Tax losses carried forward, at their tax value", losses),
+        (f"{entity}.{TAX_PAID}", "Tax due on all periods so far", graph.previous(f"{entity}.{TAX_PAID}") + paid),
     ):
         graph.derive(key, value, name, place)
         graph.book(Booking(key, entity, name, "memo", kind="tax"))
 
 
-def warn_of_forgetful_entries(graph: Graph) -> None:
-    """An entry that knows nothing of earlier periods shows one year's risk in each, where risk should build up."""
-    for entity, submission in graph.group.submissions.items():
-        open_ = {f"{entity}.{e.id}" for e in submission.spec.entries if e.flow is None and SIGNS[e.category]}
-        keys = [b.key for b in graph.bookings_of(entity) if b.kind == SUBMITTED and b.key in open_]
-        if forgetful := [key.partition(".")[2] for key in keys if _forgets(key, graph)]:
-            cause = f"the group runs several periods, but {some(forgetful)} take no account of earlier ones."
-            remedy = (
-                "Set flow = true for a yearly result that adds up, or flow = false for a value that is right as it "
-                "stands; or use period_column or previous()."
-            )
-            graph.problems.warn(Place(submission.file).problem(cause, remedy))
-    _warn_of_forgetful_losses(graph)
-
-
-def _warn_of_forgetful_losses(graph: Graph) -> None:
-    spec = graph.group.spec
-    stated = {f"{GROUP}.{variable.id}" for variable in spec.variables if variable.flow is False}
-    for loss in spec.shared_losses:
-        borne = graph.bookings.get(entity := min(loss.keys), {}).get(f"{entity}.{loss.id}")
-        if loss.flow is not None or borne is None or borne.flow or not _forgets(borne.key, graph):
-            continue
-        if stated.isdisjoint(post_order([borne.key], lambda key: graph.nodes[key].origin.inputs)):
-            cause = "the group runs several periods, but this loss takes no account of earlier ones."
-            remedy = "Set flow = true for a yearly loss that adds up, or flow = false if it is right as it stands."
-            graph.problems.warn(graph.nodes[borne.key].place.problem(cause, remedy))
-
-
-def _forgets(key: str, graph: Graph) -> bool:
-    def inputs(name: str) -> Iterable[str]:
-        return graph.nodes[name].origin.inputs
-
-    below = [graph.nodes[name] for name in post_order([key], inputs)]
-    by_period = (isinstance(n, Submitted) and graph.group.tables[n.table].spec.period_column for n in below)
-    remembers = any(by_period) or any(isinstance(node, Carried) for node in below)
-    return not remembers and any(node.origin.kind in ("table", "distribution", "scenario") for node in below)
+def _share_of_losses_used(balances: dict[str, Expression], graph: Graph) -> Name:
+    pool = next(pool for pool in graph.group.spec.tax_groups if min(balances) in pool.members)
+    pooled = [to_group(balance, member, graph.group) for member, balance in balances.items()]
+    gains, losses = total(map(positive_part, pooled)), total(positive_part(-balance) for balance in pooled)
+    share = call("where", call(">", losses, 0.0), smallest(gains / losses, 1.0), 0.0)
+    about = "the share of the members' tax losses that is set against the others' income"
+    return graph.derive(f"{pool.id}:losses_used", share, about, Place(graph.group.file, f'tax group "{pool.id}"'))

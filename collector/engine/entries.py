@@ -87,8 +87,10 @@ def _plan_external_treaty(treaty: Treaty, submission: Submission, names: Namespa
     graph, spec = names.graph, submission.spec
     place = Place(submission.file, f'reinsurance "{treaty.id}"')
     for leg in plan_treaty(treaty, f"{spec.id}:{treaty.id}", names, place):
+        key = graph.derive(f"{spec.id}.{leg.id}", leg.amount, leg.name, place).key
+        leg.declare_timing(key, graph)
         booking = Booking(
-            graph.derive(f"{spec.id}.{leg.id}", leg.amount, leg.name, place).key,
+            key,
             spec.id,
             leg.name,
             "asset" if leg.to_cedant else "liability",
@@ -97,7 +99,7 @@ def _plan_external_treaty(treaty: Treaty, submission: Submission, names: Namespa
             risk_type=leg.risk_type,
             kind="external_reinsurance",
             rule=treaty.id,
-            flow=leg.flow,
+            flow=bool(leg.flow),
             tax_rate=spec.tax.rate if spec.tax else 0.0,
         )
         graph.book(booking)
@@ -106,6 +108,7 @@ def _plan_external_treaty(treaty: Treaty, submission: Submission, names: Namespa
 def _plan_variable(variable: Variable, names: Namespace, place: Place) -> None:
     graph, owner = names.graph, names.owner
     key = f"{owner}.{variable.id}"
+    graph.state_flow(key, variable.flow)
     with graph.problems.gathering():
         if variable.table is not None:
             if source := graph.group.tables.get(table_key(owner, variable.table)):
@@ -179,6 +182,7 @@ def _plan_capital_cost(cost: CapitalCost, submission: Submission, names: Namespa
         rule=cost.id,
         tax_rate=spec.tax.rate if spec.tax and not cost.tax_exempt else 0.0,
         tax_base=cost.tax_base,
-        flow=False,
+        flow=bool(cost.flow),
     )
+    graph.state_flow(key, cost.flow)
     graph.book(booking)

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from collector.arrays import Floats, Integers
-from collector.engine.circles import solve
+from collector.engine.circles import Solver
 from collector.engine.columns import Column
 from collector.engine.nodes import Circle, Derived
-from collector.engine.program import Program, compile_program
+from collector.engine.program import compile_program
 from collector.engine.workers import PART, Workers
 from collector.interface.expression import Name
 from collector.interface.problems import counted, some
@@ -24,11 +24,11 @@ def evaluate_formula(node: Derived, inputs: Mapping[str, Column], paths: int, wo
     out = np.empty(1 if all(column.is_constant for column in inputs.values()) else paths)
 
     def work(part: slice) -> None:
-        slots = _load(program, inputs, part)
+        slots = _load(program.slots, inputs, part)
         program.run(slots)
         out[part] = slots[program.slots[node.key]]
 
-    workers.each(work, _parts(program, len(out)))
+    workers.each(work, _parts(program.slots, len(out)))
     if not np.isfinite(out).all():
         faulty = np.flatnonzero(~np.isfinite(out))
         values = [f"{key} = {column.values[column.rows_at(faulty[:1])[0]]:.6g}" for key, column in inputs.items()]
@@ -42,34 +42,32 @@ def evaluate_formula(node: Derived, inputs: Mapping[str, Column], paths: int, wo
 
 
 def solve_circle(circle: Circle, inputs: Mapping[str, Column], paths: int, workers: Workers) -> dict[str, Column]:
-    program = compile_program([(node.key, node.expression) for node in circle.sweep])
-    unknowns = [program.slots[key] for key in circle.unknowns]
-    out = np.empty((len(unknowns), paths))
+    solver = Solver(circle)
+    out = np.empty((len(circle.unknowns), paths))
 
     def work(part: slice) -> Integers:
-        slots = _load(program, inputs, part)
-        unsolved = solve(program, unknowns, slots)
-        out[:, part] = slots[unknowns]
-        return unsolved + part.start
+        slots = _load(solver.slots, inputs, part)
+        slots[len(circle.inputs) :] = 0.0
+        out[:, part] = solver.solve(slots)
+        return np.flatnonzero(np.isnan(out[:, part]).any(axis=0)) + part.start
 
-    for unsolved in workers.map(work, _parts(program, paths)):
+    for unsolved in workers.map(work, _parts(solver.slots, paths)):
         if unsolved.size:
-            rules = [node for node in circle.sweep if node.solvable]
-            names = list(dict.fromkeys(node.origin.place for node in rules))
+            names = list(dict.fromkeys(node.origin.place for node in circle.rules))
             cause = f"a circle does not converge on path {unsolved[0] + 1}: {' -> '.join([*names, names[0]])}."
-            raise rules[0].place.refuse(
+            raise circle.rules[0].place.refuse(
                 cause, "Let part of the shares be held outside it, or give its guarantees a limit."
             )
     return {key: Column(values) for key, values in zip(circle.unknowns, out, strict=True)}
 
 
-def _parts(program: Program, paths: int) -> list[slice]:
-    return Workers.parts(paths, max(512, min(PART, _CELLS_AT_ONCE // len(program.slots))))
+def _parts(rows: Mapping[str, int], paths: int) -> list[slice]:
+    return Workers.parts(paths, max(512, min(PART, _CELLS_AT_ONCE // len(rows))))
 
 
-def _load(program: Program, inputs: Mapping[str, Column], part: slice) -> Floats:
-    slots = np.empty((len(program.slots), part.stop - part.start))
-    for key, slot in program.slots.items():
+def _load(rows: Mapping[str, int], inputs: Mapping[str, Column], part: slice) -> Floats:
+    slots = np.empty((len(rows), part.stop - part.start))
+    for key, slot in rows.items():
         if key in inputs:
             inputs[key].copy_part(part, slots[slot])
     return slots

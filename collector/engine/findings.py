@@ -1,4 +1,4 @@
-"""Checks that need the values on the paths: exchange rates, and positions that both sides have submitted."""
+"""Checks that need the values on the paths: exchange rates, support that never pays, and positions."""
 
 from collections.abc import Mapping
 
@@ -25,6 +25,19 @@ def check_rates(plan: Plan, columns: Mapping[str, Column], problems: Problems) -
         elif abs(np.log(middle / rate.opening)) > min(0.7, max(0.1, 3 * abs(np.log(middle * rate.opening)))):
             cause = f"the opening rate is {rate.opening:g}, but the median closing rate is {middle:.6g}."
             problems.warn(place.problem(cause, remedy))
+
+
+def check_supports(plan: Plan, columns: Mapping[str, Column], problems: Problems) -> None:
+    for support in plan.supports:
+        if support.need not in columns or support.amount not in columns or columns[support.amount].values.any():
+            continue
+        if needed := int(np.count_nonzero(columns[support.need].on_paths(plan.group.paths))):
+            cause = f"{support.receiver} needs this on {counted(needed, 'path')}, and it pays on none of them."
+            remedy = (
+                f"Check its limit, and what {support.payer} has apart from its stake in {support.receiver} "
+                "and from capital that cannot be handed up."
+            )
+            problems.warn(support.place.problem(cause, remedy))
 
 
 def reconcile(plan: Plan, columns: Mapping[str, Column], problems: Problems) -> list[Reconciliation]:

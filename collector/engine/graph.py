@@ -5,14 +5,28 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from collector.engine.ledger import Booking, Origin, OriginKind
-from collector.engine.nodes import Carried, Derived, Node, ScenarioVariable, Step, Unknown
+from collector.engine.nodes import Carried, Derived, Node, Role, ScenarioVariable, Step, Unknown
 from collector.engine.ordering import order_steps
+from collector.engine.timing import Timing
+from collector.interface.entity_spec import SIGNS
 from collector.interface.expression import Expression, Name, names_in, spell
 from collector.interface.group import Group
 from collector.interface.group_spec import GROUP
 from collector.interface.problems import Place, Problems, did_you_mean
 
 SCENARIO = "scenario"
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Another node that decides whether a rule's amount is a flow. Of a mix, the same share is a flow."""
+
+    key: str
+    place: Place
+    refusal: tuple[str, str] | None = None
+    """Why a mix cannot be shared out like that, and the remedy."""
+    is_premium: bool = False
+    """The amount is a flow if the basis is one, and otherwise follows its own formula."""
 
 
 @dataclass
@@ -22,8 +36,15 @@ class Graph:
     nodes: dict[str, Node] = field(default_factory=dict)
     bookings: dict[str, dict[str, Booking]] = field(default_factory=dict)
     """By entity and key."""
-    covers: dict[str, list[Expression]] = field(default_factory=dict)
-    """Of each treaty that renews if one of them is a flow. An external treaty's id follows its entity's: `pc:xl`."""
+    stated_flows: dict[str, bool] = field(default_factory=dict)
+    """The nodes that are declared to be flows, or values."""
+    bases: dict[str, Basis] = field(default_factory=dict)
+    covers: set[str] = field(default_factory=set)
+    """The nodes that hold the sum of a treaty's covers."""
+    openings: dict[Expression, Name] = field(default_factory=dict)
+    """What stands for `previous` in the first period, and the node that takes its place later."""
+    timings: dict[str, Timing] = field(default_factory=dict)
+    """Filled in for a run of several periods, before any work that was put off."""
     _mentions: list[tuple[str, str, Place]] = field(default_factory=list)
     _later: deque[Callable[[], object]] = field(default_factory=deque)
 
@@ -44,12 +65,13 @@ class Graph:
         *,
         kind: OriginKind = "rule",
         text: str | None = None,
-        solvable: bool = False,
+        role: Role | None = None,
+        turn: int = 0,
     ) -> Name:
         """Add a node that is computed from others. Without `text`, the audit trail spells the expression out."""
         text = spell(expression) if text is None else text
         origin = Origin(kind, self._owner_of(key), text, about, place.file, place.place, tuple(names_in(expression)))
-        return self.add(Derived(key, origin, expression, solvable))
+        return self.add(Derived(key, origin, expression, role, turn))
 
     def book(self, booking: Booking) -> None:
         self.bookings.setdefault(booking.entity, {}).setdefault(booking.key, booking)
@@ -57,6 +79,10 @@ class Graph:
     def bookings_of(self, entity: str) -> list[Booking]:
         """Return the entity's bookings in the order of their keys, which is the order of every sum."""
         return [booking for _, booking in sorted(self.bookings.get(entity, {}).items())]
+
+    def on_balance_sheet(self, key: str) -> bool:
+        booking = self.bookings.get(self._owner_of(key), {}).get(key)
+        return booking is not None and bool(SIGNS[booking.category])
 
     def bookings_in(self, amounts: Iterable[Expression]) -> list[Booking]:
         """Return the bookings that amounts name, themselves or by a formula that has become a step of its own."""
@@ -79,6 +105,19 @@ class Graph:
         """Name a node's value in the previous period."""
         owner = self._owner_of(key)
         return self.add(Carried(f"{owner}:previous[{key}]", Origin("previous", owner, key), key))
+
+    def state_flow(self, key: str, flow: bool | None) -> None:
+        if flow is not None:
+            self.stated_flows[key] = flow
+
+    def flow_of(self, key: str) -> Name:
+        """Name the part of an entry that is this period's flow."""
+        part = self.timings[key].flow
+        assert isinstance(part, Name)
+        return part
+
+    def sum_of_earlier(self, key: str, flow: Name, about: str, place: Place) -> Name:
+        return self.derive(key, self.previous(key) + self.previous(flow.key), about, place)
 
     def _owner_of(self, key: str) -> str:
         prefix = key.replace(":", ".").partition(".")[0]

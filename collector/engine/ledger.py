@@ -15,6 +15,8 @@ ECONOMIC_CAPITAL = "economic_capital"
 SUBMITTED = "submitted"
 PARTICIPATION = "participation"
 FUNGIBLE = "group:fungible"
+TAX_LOSSES, TAX_PAID = "tax_losses", "tax_due"
+EARLIER = "_earlier"
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,11 @@ class Booking:
     """0 is before tax. Payments, guarantees and defaults follow in turn."""
     risk_type: str | None = None
     flow: bool = False
-    """It is one period's amount. In later periods, an entry whose key ends in `_earlier` holds the sum so far."""
+    """All or part of it is one period's amount. In later periods, an entry `ID_earlier` holds the sum so far."""
 
     @property
     def earlier_key(self) -> str:
-        return f"{self.key}_earlier"
+        return self.key + EARLIER
 
 
 @dataclass(frozen=True)

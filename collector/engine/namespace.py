@@ -123,8 +123,11 @@ class _Resolver:
         if not isinstance(then, Name):
             then = graph.derive(f"{names.owner}:converted[{spell(then)}]", then, "for the next period", self.place)
         carried = graph.previous(then.key)
+        if graph.group.period > 1:
+            return carried
         # In the first period the carried value is 0.
-        return carried if graph.group.period > 1 else opening + carried
+        graph.openings[opened := opening + carried] = carried
+        return opened
 
     def _name(self, written: str) -> Expression:
         names, group = self.names, self.names.graph.group

@@ -1,5 +1,6 @@
 """The nodes of a plan. Each stands for one value on every path."""
 
+import enum
 from dataclasses import dataclass
 
 from collector.engine.ledger import Origin
@@ -52,11 +53,19 @@ class ScenarioVariable(Node):
     variable: str
 
 
+class Role(enum.IntEnum):
+    """What an unknown of a circle is. A circle of a lower role is solved within each step of a higher one."""
+
+    STAKE, DEFAULT, GUARANTEE = range(1, 4)
+
+
 @dataclass(frozen=True, eq=False)
 class Derived(Node):
     expression: Expression
-    solvable: bool = False
+    role: Role | None = None
     """A circle through this node is a real one, to be solved on each path. Its value is in the group's currency."""
+    turn: int = 0
+    """Its place among the unknowns of its role."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +91,19 @@ class Unknown(Node):
 class Circle:
     """Nodes that depend on each other."""
 
+    role: Role
     unknowns: tuple[str, ...]
-    sweep: tuple[Derived, ...]
+    sweep: tuple["Derived | Circle", ...]
     """One round of the iteration: each unknown, after what it needs."""
     inputs: tuple[str, ...]
+
+    @property
+    def rules(self) -> list[Derived]:
+        """The nodes with a role that a round gives values to."""
+        inner = [
+            node for step in self.sweep if isinstance(step, Circle) for node in step.rules if node.role is step.role
+        ]
+        return [*(step for step in self.sweep if isinstance(step, Derived) and step.role), *inner]
 
 
 Step = Node | Circle

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
-from collector.engine.nodes import Circle, Derived, Node, Step, Unknown
+from collector.engine.nodes import Circle, Derived, Node, Role, Step, Unknown, inputs_of, outputs_of
 from collector.interface.problems import Problems
 
 Edges = Callable[[str], Iterable[str]]
@@ -37,32 +37,43 @@ def components(keys: Iterable[str], edges: Edges) -> list[list[str]]:
 
 
 def order_steps(nodes: Mapping[str, Node], problems: Problems) -> list[Step]:
+    """Return the nodes in dependency order. Inputs that are not among them count as given."""
+
+    def inputs(key: str) -> list[str]:
+        return [name for name in nodes[key].origin.inputs if name in nodes]
+
     steps: list[Step] = []
-    for keys in components(nodes, lambda key: nodes[key].origin.inputs):
-        if len(keys) == 1 and keys[0] not in nodes[keys[0]].origin.inputs:
+    for keys in components(nodes, inputs):
+        members = [node for key in keys if isinstance(node := nodes[key], Derived)]
+        if len(keys) == 1 and keys[0] not in inputs(keys[0]):
             steps.append(nodes[keys[0]])
+        elif len(members) == len(keys) and any(node.role for node in members):
+            steps += _circle_steps({node.key: node for node in members}, problems)
         else:
-            steps += _circle_steps({key: nodes[key] for key in keys}, problems)
+            _report(keys, nodes, inputs, problems)
+            steps += [Unknown.named(key) for key in keys]
     return steps
 
 
-def _circle_steps(members: dict[str, Node], problems: Problems) -> list[Step]:
-    derived = {key: node for key, node in members.items() if isinstance(node, Derived)}
-    unknowns = dict.fromkeys(key for key, node in derived.items() if node.solvable and len(derived) == len(members))
-
-    def ordinary(key: str) -> list[str]:
-        return [name for name in members[key].origin.inputs if name in members and name not in unknowns]
-
-    parts = components(members, ordinary)
-    vicious = [part for part in parts if len(part) > 1 or part[0] in ordinary(part[0])]
-    for part in vicious:
-        _report(part, members, ordinary, problems)
-    if vicious:
+def _circle_steps(members: dict[str, Derived], problems: Problems) -> list[Step]:
+    """Return the circle of the members with the highest role, and then the steps that give the others."""
+    role = max(node.role for node in members.values() if node.role)
+    unknowns = {n.key: n for n in sorted(members.values(), key=lambda n: (n.turn, n.key)) if n.role is role}
+    others = order_steps({key: node for key, node in members.items() if key not in unknowns}, problems)
+    step_of = {key: step for step in others if isinstance(step, Derived | Circle) for key in outputs_of(step)}
+    if len(step_of) + len(unknowns) < len(members):
         return [Unknown.named(key) for key in members]
-    sweep = tuple(derived[key] for unknown in unknowns for key in post_order([unknown], ordinary))
+
+    def needs(key: str) -> list[str]:
+        return [name for name in inputs_of(unknowns.get(key) or step_of[key]) if name in step_of]
+
+    sweep: list[Derived | Circle] = []
+    # Debtors default at once, so that none comes first by its id. Each guarantee sees those before it.
+    for together in [list(unknowns)] if role is Role.DEFAULT else [[key] for key in unknowns]:
+        sweep += dict.fromkeys(step_of[key] for key in post_order(together, needs) if key in step_of)
+        sweep += [unknowns[key] for key in together]
     inputs = {name for node in members.values() for name in node.origin.inputs} - members.keys()
-    others = [members[key] for (key,) in parts if key not in unknowns]
-    return [Circle(tuple(unknowns), sweep, tuple(sorted(inputs))), *others]
+    return [Circle(role, tuple(unknowns), tuple(sweep), tuple(sorted(inputs))), *others]
 
 
 def _report(part: list[str], members: Mapping[str, Node], edges: Edges, problems: Problems) -> None:

@@ -3,17 +3,19 @@
 from dataclasses import dataclass
 
 from collector.engine.books import Books
-from collector.engine.carrying import plan_carrying, renew_treaties, warn_of_forgetful_entries
+from collector.engine.carrying import plan_carrying
 from collector.engine.copulas.planning import PlannedCopula, declare_members, plan_copulas
 from collector.engine.entries import plan_group_variables, plan_submission
+from collector.engine.flows import follow_flows
 from collector.engine.graph import Graph
 from collector.engine.ledger import Ledger
 from collector.engine.namespace import namespaces
 from collector.engine.nodes import Node, Step
+from collector.engine.period_warnings import warn_of_risk_that_does_not_build_up
 from collector.engine.rules.claims import Claim, Pair, plan_loan, plan_position, plan_reinsurance
 from collector.engine.rules.defaults import plan_defaults
 from collector.engine.rules.participations import book_participations, split_by_business
-from collector.engine.rules.payments import plan_payments
+from collector.engine.rules.payments import Support, plan_payments
 from collector.engine.rules.shared_losses import plan_shared_losses
 from collector.engine.scopes import plan_scopes
 from collector.engine.tax import TaxRules
@@ -32,6 +34,7 @@ class Plan:
     """In dependency order."""
     copulas: list[PlannedCopula]
     pairs: list[Pair]
+    supports: list[Support]
     ledger: Ledger
 
 
@@ -44,9 +47,10 @@ def make_plan(group: Group, problems: Problems) -> Plan:
     for entity, submission in group.submissions.items():
         plan_submission(submission, names[entity])
     books = Books(graph, names, TaxRules(names))
-    pairs = _plan_rules(books)
-    for entity in group.submissions if group.spec.periods > 1 else ():
-        plan_carrying(names[entity])
+    pairs, supports = _plan_rules(books)
+    if group.spec.periods > 1:
+        follow_flows(graph, names[GROUP].plain_numbers)
+        plan_carrying(books)
     split_by_business(books)
     scopes = {}
     with problems.gathering():
@@ -54,7 +58,7 @@ def make_plan(group: Group, problems: Problems) -> Plan:
     declared = declare_members(names)
     steps = graph.finish()
     if group.spec.periods > 1:
-        warn_of_forgetful_entries(graph)
+        warn_of_risk_that_does_not_build_up(graph)
     ledger = Ledger(
         origins={key: graph.nodes[key].origin for key in sorted(graph.nodes)},
         bookings={b.key: b for owner in (*group.submissions, GROUP) for b in graph.bookings_of(owner)},
@@ -62,10 +66,10 @@ def make_plan(group: Group, problems: Problems) -> Plan:
         line_names={account.line: account.name for account in group.spec.accounts},
         participations=tuple(sorted((s.parent, s.subsidiary, s.share) for s in group.spec.participations)),
     )
-    return Plan(group, graph.nodes, steps, plan_copulas(declared, graph), pairs, ledger)
+    return Plan(group, graph.nodes, steps, plan_copulas(declared, graph), pairs, supports, ledger)
 
 
-def _plan_rules(books: Books) -> list[Pair]:
+def _plan_rules(books: Books) -> tuple[list[Pair], list[Support]]:
     spec, problems, names = books.graph.group.spec, books.graph.problems, books.names[GROUP]
     claims: list[Claim] = []
     pairs: list[Pair] = []
@@ -73,7 +77,6 @@ def _plan_rules(books: Books) -> list[Pair]:
         with problems.gathering():
             pair, claim = plan_position(position, names, pairs)
             pairs, claims = pairs + pair, claims + claim
-    renew_treaties(books.graph)
     plan_shared_losses(names)
     for treaty in retroceded_last(spec.reinsurance):
         with problems.gathering():
@@ -82,7 +85,6 @@ def _plan_rules(books: Books) -> list[Pair]:
         with problems.gathering():
             claims += plan_loan(loan, names)
     book_participations(books)
-    plan_payments(books)
+    supports = plan_payments(books, claims)
     plan_defaults(claims, books)
-    renew_treaties(books.graph)
-    return pairs
+    return pairs, supports

@@ -41,9 +41,9 @@ class Program:
         _execute(self.code, self.constants, self.registers, slots)
 
 
-def compile_program(statements: Sequence[tuple[str, Expression]]) -> Program:
-    """Compile assignments that run in order. Each name that is read or assigned gets a slot."""
-    compiler = _Compiler()
+def compile_program(statements: Sequence[tuple[str, Expression]], slots: dict[str, int] | None = None) -> Program:
+    """Compile assignments that run in order. Each name that is read or assigned gets a slot, or is added to `slots`."""
+    compiler = _Compiler(slots={} if slots is None else slots)
     for key, expression in statements:
         result = compiler.emit(expression)
         compiler.code.append((Op.STORE, result, compiler.slot(key), 0, 0))

@@ -6,7 +6,7 @@ its own. What group rules post stands at the closing rate, so that both sides of
 
 from dataclasses import replace
 
-from collector.engine.books import Books, stake_key
+from collector.engine.books import Books, stake_key, without_rounding
 from collector.engine.ledger import (
     CURRENCY_IMPACT,
     ECONOMIC_CAPITAL,
@@ -157,7 +157,8 @@ def _group_scope(entities: list[Scope], pairs: list[Pair], books: Books) -> Scop
             lines.append(_line(contra, node, -SIGNS[booking.category], 0.0))
             eliminated.append(-Name(node))
     place = Place(graph.group.file)
-    value = total([consolidated_capital(books), *eliminated])
+    value = consolidated_capital(books)
+    value = total([without_rounding(value) if spec.participations else value, *eliminated])
     capital = graph.derive(f"{GROUP}.{ECONOMIC_CAPITAL}", value, "all entities' capital less participations", place)
     taxes = [Name(scope.tax) for scope in entities if scope.tax]
     tax = graph.derive(f"{GROUP}:tax", total(taxes), "all entities' tax", place).key if taxes else None

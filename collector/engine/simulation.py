@@ -13,7 +13,7 @@ from collector.engine.copulas.planning import PlannedCopula
 from collector.engine.copulas.rearrange import apply_copula
 from collector.engine.evaluation import evaluate_formula, solve_circle
 from collector.engine.events import joint_losses
-from collector.engine.findings import check_rates, reconcile
+from collector.engine.findings import check_rates, check_supports, reconcile
 from collector.engine.ledger import Dependence, Reconciliation
 from collector.engine.memory import HELD_BYTES, check_memory, is_users_formula
 from collector.engine.nodes import (
@@ -97,6 +97,7 @@ class Simulation:
         keep = {node.key for node in computed} - spared
         self._kept = self._compute([node.key for node in computed], keep, workers, problems, "Linking")
         check_rates(self.plan, self._kept, problems)
+        check_supports(self.plan, self._kept, problems)
         self.reconciliations = reconcile(self.plan, self._kept, problems)
 
     def columns(self, keys: Sequence[str]) -> dict[str, Column]:

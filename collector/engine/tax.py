@@ -3,14 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from collector.engine.ledger import TAX_PAID
 from collector.engine.money import to_group, to_local
 from collector.engine.namespace import Namespace, spline
 from collector.interface.expression import Constant, Expression, call, positive_part, total
 from collector.interface.group_spec import GROUP
 from collector.interface.problems import Place
 from collector.interface.rule_specs import TaxGroup
-
-TAX_PAID = "tax_due"
 
 
 @dataclass

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
+from collector.engine.graph import Basis, Graph
 from collector.engine.ledger import Origin
 from collector.engine.money import convert, money_of
 from collector.engine.namespace import Namespace
 from collector.engine.nodes import EventLayer, Submitted, Unknown
 from collector.engine.ordering import post_order
+from collector.engine.renewal import Renewal
 from collector.interface.expression import Constant, Expression, Name, names_in, positive_part, smallest, total
 from collector.interface.formula import parse_formula
 from collector.interface.problems import Place
@@ -27,7 +29,13 @@ class Leg:
     to_cedant: bool
     business: str
     risk_type: str | None
-    flow: bool
+    flow: bool | None
+    basis: Basis | None = None
+
+    def declare_timing(self, key: str, graph: Graph) -> None:
+        graph.state_flow(key, self.flow)
+        if self.basis:
+            graph.bases[key] = self.basis
 
 
 def retroceded_last(treaties: Sequence[T]) -> list[T]:
@@ -47,10 +55,11 @@ def plan_treaty(treaty: Treaty, key: str, names: Namespace, place: Place) -> lis
     covers = [
         names.amount(text, f"{key}:cover_{i}", "a cover", place) for i, text in enumerate(sorted(treaty.covers), 1)
     ]
+    over_time = Renewal(treaty, key, covers, names, place)
     if treaty.basis == "event":
-        losses = _event_layer(treaty, key, names, place)
+        losses = over_time.to_date(_event_layer(treaty, key, names, place))
     else:
-        losses = smallest(positive_part(total(covers) - treaty.attachment), treaty.limit)
+        losses = smallest(positive_part(over_time.to_date(total(covers)) - treaty.attachment), treaty.limit)
     if treaty.aggregate_deductible:
         losses = positive_part(losses - treaty.aggregate_deductible)
     reinstated = None if treaty.reinstatements is None else (treaty.limit or 0.0) * (len(treaty.reinstatements) + 1)
@@ -59,16 +68,15 @@ def plan_treaty(treaty: Treaty, key: str, names: Namespace, place: Place) -> lis
     covered = [booking for booking in graph.bookings_in(covers) if booking.entity == names.owner]
     business = treaty.business or _common({entry.business for entry in covered}) or "not_assigned"
     risk_type = treaty.risk_type or _common({entry.risk_type for entry in covered})
-    if treaty.flow is None:
-        graph.covers[key] = covers
-    leg = partial(Leg, business=business, risk_type=risk_type, flow=bool(treaty.flow))
+    leg = partial(Leg, business=business, risk_type=risk_type, flow=treaty.flow, basis=over_time.basis())
     premium = names.amount(treaty.premium, f"{key}:premium", "the premium", place)
     priced = bool(treaty.premium) and any(treaty.reinstatements or ())
     if priced:
         losses = graph.derive(f"{key}:layer_loss", losses, "the year's loss to the layer, at 100%", place)
     legs = [leg(f"{treaty.id}_recoverable", f"{title}: recoverable", treaty.share * losses, to_cedant=True)]
     if treaty.premium:
-        legs.append(leg(f"{treaty.id}_premium", f"{title}: premium", premium, to_cedant=False))
+        paid = leg(f"{treaty.id}_premium", f"{title}: premium", premium, to_cedant=False)
+        legs.append(replace(paid, flow=treaty.flow or None, basis=over_time.basis(of_premium=True)))
     if priced:
         due = premium * _reinstatement_share(treaty, losses)
         legs.append(leg(f"{treaty.id}_reinstatement", f"{title}: reinstatement premium", due, to_cedant=False))

@@ -96,9 +96,11 @@ class Variable(Model):
     formula: Formula | None = None
     cash_flows: CashFlows | None = None
     redraw: bool = False
-    """In a run of several periods, draw the distribution afresh in each. Otherwise a path keeps its draw."""
+    """In a run of several periods, draw the distribution afresh in each. Otherwise a path keeps its draw.
+    A stated false confirms that a flow is meant to repeat its amount."""
     flow: bool | None = None
-    """True for one period's result, which stays on the balance sheet in later periods beside theirs."""
+    """True for one period's result, which stays on the balance sheet in later periods beside theirs.
+    Default: a formula takes after what it reads, and anything else is a value."""
     monetary: bool = True
     """False for a ratio, a count or an index: it is then never converted into another currency or unit."""
     note: str | None = None
@@ -186,6 +188,8 @@ class CapitalCost(Discounting):
     line: Code | None = None
     tax_base: Number = 0.0
     tax_exempt: bool = False
+    flow: bool | None = None
+    """Each period's margin stays on the balance sheet. Default: as the entry or the formula that gives the capital."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -128,7 +128,7 @@ class Absorption(Model):
 
     share: Share
     buffer: Size | None = None
-    """A number, or a formula such as "life.free_bonus_reserve". Absent: no limit."""
+    """A number, which is this loss's own, or a formula such as "life.free_bonus_reserve". Absent: no limit."""
 
 
 class SharedLoss(_Priced):
@@ -141,7 +141,7 @@ class SharedLoss(_Priced):
     """By entity."""
     risk_type: RiskType | None = None
     flow: bool | None = None
-    """The loss is one period's, and adds up over the periods. Default: as the variables that `amount` names."""
+    """The loss is one period's, and adds up over the periods. Default: as far as `amount` is a flow."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -35,7 +35,8 @@ class Treaty(Model):
     risk_type: RiskType | None = None
     """Default: the risk type of the covers if they agree."""
     flow: bool | None = None
-    """The treaty renews each period, and its amounts add up. Default: true if a cover has `flow`."""
+    """The treaty renews each period, and its amounts add up. False: one cover for all periods together.
+    Default: it renews as far as its covers are flows."""
 
     @model_validator(mode="after")
     def _check_terms(self) -> Self:

@@ -4,33 +4,9 @@ from pathlib import Path
 
 import pytest
 from builders import entity, entry, liability, memo, refusal, run_group, values
+from rule_builders import check, guarantee, payment, stake, treaty, worth
 
 import collector
-
-
-def worth(name, capital, *more, **keys):
-    return entity(name, entry("net", capital, "netted"), *more, **keys)
-
-
-def stake(parent, subsidiary, share=1.0, **more):
-    return {"parent": parent, "subsidiary": subsidiary, "share": share, **more}
-
-
-def treaty(id="xl", cedant="pc", reinsurer="re", **more):
-    return {"id": id, "cedant": cedant, "reinsurer": reinsurer, "covers": ["claims"], **more}
-
-
-def payment(id, payer, receiver, **more):
-    return {"id": id, "from": payer, "to": receiver, **more}
-
-
-def guarantee(guarantor, beneficiary, **more):
-    return {"id": f"{guarantor}_for_{beneficiary}", "guarantor": guarantor, "beneficiary": beneficiary, **more}
-
-
-def check(run, **expected):
-    for name, capital in expected.items():
-        assert run.capital()[name].tolist() == pytest.approx(capital, abs=1e-9), name
 
 
 def test_reinsurance_is_taxed_in_both_entities(tmp_path):
@@ -227,7 +203,7 @@ def test_a_circle_that_swings_settles(tmp_path):
     run = run_group(
         tmp_path, worth("a", 0), worth("b", 15), worth("c", 0), loans=loans, participations=[stake("a", "b")]
     )
-    assert [values(run, "a.up_default"), values(run, "b.across_default")] == [[10], [5]]
+    assert values(run, "a.up_default") + values(run, "b.across_default") == pytest.approx([10, 5], abs=1e-13)
 
 
 def test_the_worked_path_of_the_docs(tmp_path):

@@ -10,6 +10,7 @@ from collector.analysis.what_if.event_covers import refuse_shared_events, scaled
 from collector.analysis.what_if.naming import curve_keys, matching
 from collector.analysis.what_if.overlay import changed, overlay
 from collector.analysis.what_if.variants import Prepared
+from collector.engine.flows import flow_part_key
 from collector.engine.plan import Plan, make_plan
 from collector.errors import Problem
 from collector.interface.expression import Constant, Expression, Name, total
@@ -99,6 +100,8 @@ class Stressed:
             followed = (slope * (Name(changed(v)) - Name(v)) for v, slope in slopes.get(key, {}).items())
             scale, shift = lines.get(key, (1.0, 0.0))
             values[key] = scale * total([Name(key), *followed]) + shift if scale else Constant(shift)
+            if (part := flow_part_key(key)) in plan.nodes:
+                values[part] = scale * Name(part)
         more = scaled_layers(plan, lines, self.place) | (without_the_sold(plan, leaving) if leaving else {})
         return overlay(plan, values, problems, more)
 

@@ -1,15 +1,17 @@
 """What entities owe each other: internal treaties, loans, and positions that both sides have submitted."""
 
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 
+from collector.engine.graph import Graph
 from collector.engine.ledger import Booking
 from collector.engine.money import to_group
 from collector.engine.namespace import Namespace
 from collector.engine.rules.posting import Posting, in_currency, in_group_money
 from collector.engine.treaties import plan_treaty
 from collector.interface.entity_spec import SIGNS
-from collector.interface.expression import Expression, Name, positive_part
-from collector.interface.problems import Place, did_you_mean
+from collector.interface.expression import Expression, Name, names_in, positive_part
+from collector.interface.problems import Place, did_you_mean, some
 from collector.interface.rule_specs import Loan, Position, Reinsurance
 
 
@@ -19,7 +21,7 @@ class Claim:
 
     id: str
     name: str
-    amount: Expression
+    node: str
     place: Place
     _: KW_ONLY
     creditor: str
@@ -28,8 +30,13 @@ class Claim:
     line: str | None = None
     hybrid: bool = False
     trigger: float = 0.0
-    currency: str | None = None
-    flow: bool = False
+    currency: str = ""
+    """Of the trigger."""
+    may_be_negative: bool = False
+
+    @property
+    def amount(self) -> Expression:
+        return positive_part(Name(self.node)) if self.may_be_negative else Name(self.node)
 
 
 @dataclass(frozen=True)
@@ -60,19 +67,19 @@ def plan_reinsurance(treaty: Reinsurance, names: Namespace) -> list[Claim]:
             flow=leg.flow,
         )
         amount = posting.define(graph, in_group_money(leg.amount, names))
+        leg.declare_timing(amount.key, graph)
         payer, receiver = (treaty.reinsurer, treaty.cedant) if leg.to_cedant else (treaty.cedant, treaty.reinsurer)
         posting.book_between(graph, payer, receiver)
         if leg.to_cedant and treaty.default_risk:
             claim = Claim(
                 treaty.id,
                 treaty.name or treaty.id,
-                amount,
+                amount.key,
                 place,
                 creditor=receiver,
                 debtor=payer,
                 business=leg.business,
                 line=treaty.line,
-                flow=leg.flow,
             )
             claims.append(claim)
     return claims
@@ -82,22 +89,32 @@ def plan_loan(loan: Loan, names: Namespace) -> list[Claim]:
     graph, name = names.graph, loan.name or loan.id
     place = Place(graph.group.file, f'loan "{loan.id}"')
     names = in_currency(names, loan.currency)
-    posting = Posting(loan.id, name, "loan", loan.id, place, line=loan.line)
-    amount = posting.define(graph, in_group_money(names.size(loan.amount, f"{loan.id}:amount", "owed", place), names))
+    posting = Posting(loan.id, name, "loan", loan.id, place, line=loan.line, flow=False)
+    owed = names.size(loan.amount, f"{loan.id}:amount", "owed", place)
+    amount = posting.define(graph, in_group_money(owed, names))
+    graph.later(partial(_warn_of_flow_in_loan, owed, graph, place))
     posting.book_between(graph, loan.borrower, loan.lender)
     claim = Claim(
         loan.id,
         name,
-        amount,
+        amount.key,
         place,
         creditor=loan.lender,
         debtor=loan.borrower,
         line=loan.line,
         hybrid=loan.rank == "hybrid",
         trigger=loan.trigger,
-        currency=loan.currency,
+        currency=names.money.currency,
     )
     return [claim] if loan.default_risk else []
+
+
+def _warn_of_flow_in_loan(owed: Expression, graph: Graph, place: Place) -> None:
+    timings = [graph.timings[key] for key in names_in(owed) if key in graph.timings]
+    if flows := sorted({flow for each in timings for flow in each.flows - each.earlier}):
+        cause = f"the amount reads a yearly flow ({some(flows, 3)}), but a loan is what is owed at the period's end."
+        remedy = "Add the earlier years (ID_earlier) if they are still owed, or name a variable with flow = false."
+        graph.problems.warn(place.problem(cause, remedy))
 
 
 def plan_position(position: Position, names: Namespace, earlier: list[Pair]) -> tuple[list[Pair], list[Claim]]:
@@ -118,16 +135,26 @@ def plan_position(position: Position, names: Namespace, earlier: list[Pair]) -> 
     claim = Claim(
         position.id,
         position.name or position.id,
-        positive_part(held),
+        held.key,
         place,
         creditor=asset.entity,
         debtor=liability.entity,
         business=asset.business,
         line=asset.line,
         hybrid=position.rank == "hybrid",
+        may_be_negative=True,
     )
+    graph.later(partial(_check_timing_of_sides, asset.key, liability.key, graph, place))
     pair = Pair(position, place, ((asset, held.key), (liability, owed.key)))
     return [pair], [claim] if position.default_risk or claim.hybrid else []
+
+
+def _check_timing_of_sides(asset: str, liability: str, graph: Graph, place: Place) -> None:
+    if asset in graph.timings and liability in graph.timings:
+        first, second = (graph.timings[key].word for key in (asset, liability))
+        if first != second:
+            cause = f"{asset} is a {first} and {liability} a {second}, so they would part after the first period."
+            raise place.refuse(cause, "State the same flow for both.")
 
 
 def _side(written: str, category: str, names: Namespace, place: Place, earlier: list[Pair]) -> Booking | None:

@@ -4,6 +4,8 @@ import itertools
 from functools import partial
 
 from collector.engine.books import LAST_STAGE, Books, Moment
+from collector.engine.graph import Basis
+from collector.engine.nodes import Role
 from collector.engine.rules.claims import Claim
 from collector.engine.rules.posting import Posting, in_currency, in_group_money
 from collector.interface.expression import Constant, Expression, call, positive_part, smallest, total
@@ -16,11 +18,12 @@ def plan_defaults(claims: list[Claim], books: Books) -> None:
         owed = list(debts)
         for claim in owed:
             _posting(claim).book_between(books.graph, claim.creditor, debtor)
+            books.graph.bases[_posting(claim).amount.key] = Basis(claim.node, claim.place)
         books.graph.later(partial(_write_down, debtor, owed, books))
 
 
 def _rank(claim: Claim) -> tuple[bool, float, str]:
-    return not claim.hybrid, -claim.trigger, (claim.currency or "") if claim.trigger else ""
+    return not claim.hybrid, -claim.trigger, claim.currency if claim.trigger else ""
 
 
 def _posting(claim: Claim) -> Posting:
@@ -35,7 +38,6 @@ def _posting(claim: Claim) -> Posting:
         line=claim.line,
         risk_type="default",
         stage=LAST_STAGE,
-        flow=claim.flow,
     )
 
 
@@ -44,23 +46,56 @@ def _write_down(debtor: str, claims: list[Claim], books: Books) -> None:
     graph = books.graph
     moment = Moment(f"before {debtor} defaults", hidden_rules=frozenset(claim.id for claim in claims))
     capital: list[Expression] = [books.group_capital(debtor, moment)]
-    for _, equals in itertools.groupby(claims, key=_rank):
-        first, *others = equal = list(equals)
-        trigger = in_group_money(Constant(first.trigger), in_currency(books.names[GROUP], first.currency))
-        shortfall = positive_part((trigger if first.trigger else Constant(0.0)) - total(capital))
-        if not others:
-            capital.append(_posting(first).define(graph, smallest(shortfall, first.amount), solvable=True))
+    tiers = [list(equals) for _, equals in itertools.groupby(claims, key=_rank)]
+    owed = [_owed(tier, books) for tier in tiers]
+    triggers = [_trigger(tier[0], books) for tier in tiers if tier[0].trigger]
+    in_any_order = len({claim.currency for claim in claims if claim.trigger}) > 1
+    triggered = _ranked_on_each_path(triggers, owed, capital[0]) if in_any_order else []
+    for turn, tier in enumerate(tiers):
+        first, trigger = tier[0], triggers[turn] if turn < len(triggers) else Constant(0.0)
+        lost = (
+            triggered[turn] if turn < len(triggered) else smallest(positive_part(trigger - total(capital)), owed[turn])
+        )
+        if len(tier) == 1:
+            capital.append(_posting(first).define(graph, lost, Role.DEFAULT, turn))
             continue
-        owed = graph.derive(
-            f"{first.id}:owed_equally", total(c.amount for c in equal), "claims of equal rank", first.place
+        about = f"what {debtor} cannot pay of them"
+        capital.append(
+            lost := graph.derive(f"{first.id}:unpaid", lost, about, first.place, role=Role.DEFAULT, turn=turn)
         )
-        lost = graph.derive(
-            f"{first.id}:unpaid",
-            smallest(shortfall, owed),
-            f"what {debtor} cannot pay of them",
-            first.place,
-            solvable=True,
+        for claim in tier:
+            _posting(claim).define(graph, _pro_rata(lost, claim.amount, owed[turn]))
+
+
+def _owed(tier: list[Claim], books: Books) -> Expression:
+    if len(tier) == 1:
+        return tier[0].amount
+    amount = total(claim.amount for claim in tier)
+    return books.graph.derive(f"{tier[0].id}:owed_equally", amount, "claims of equal rank", tier[0].place)
+
+
+def _trigger(claim: Claim, books: Books) -> Expression:
+    return in_group_money(Constant(claim.trigger), in_currency(books.names[GROUP], claim.currency))
+
+
+def _pro_rata(amount: Expression, part: Expression, whole: Expression) -> Expression:
+    return call("where", call(">", whole, 0.0), amount * (part / whole), 0.0)
+
+
+def _ranked_on_each_path(triggers: list[Expression], owed: list[Expression], capital: Expression) -> list[Expression]:
+    """Return each tier's write-down where exchange rates decide whose trigger is higher.
+
+    All tiers down to a trigger together lose the largest of min(trigger - capital, all that is owed down to there).
+    """
+
+    def where_higher(comparison: str, own: Expression, amounts: list[Expression]) -> list[Expression]:
+        gaps = (call("snap", other - own, own) for other in triggers)
+        return [call("where", call(comparison, gap, 0.0), x, 0.0) for gap, x in zip(gaps, amounts, strict=False)]
+
+    reach = [smallest(positive_part(t - capital), total(where_higher(">=", t, owed))) for t in triggers]
+    return [
+        _pro_rata(
+            positive_part(own - call("max", *where_higher(">", t, reach))), due, total(where_higher("==", t, owed))
         )
-        capital.append(lost)
-        for claim in equal:
-            _posting(claim).define(graph, call("where", call(">", owed, 0.0), lost * (claim.amount / owed), 0.0))
+        for t, own, due in zip(triggers, reach, owed, strict=False)
+    ]

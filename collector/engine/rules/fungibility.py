@@ -1,16 +1,20 @@
-"""Capital that an entity cannot hand up."""
+"""Capital that an entity cannot hand up, and what that leaves a payer to pay from."""
 
 from dataclasses import dataclass
 
-from collector.engine.books import FINAL, Books, Moment
+from collector.engine.books import FINAL, Books, Moment, stake_key
+from collector.engine.money import to_group
 from collector.engine.namespace import Namespace
+from collector.engine.nodes import Role
+from collector.engine.ordering import post_order
 from collector.engine.rules.posting import Posting, in_currency
-from collector.interface.expression import Expression, Name, positive_part, smallest, total
+from collector.interface.expression import Constant, Expression, Name, call, positive_part, smallest, total
 from collector.interface.group_spec import GROUP
 from collector.interface.problems import Place
+from collector.interface.rule_specs import Participation
 
 NON_FUNGIBLE = "non_fungible"
-_HANDED_UP = ("transfer", "management_rule", "dividend")
+_HANDED_UP = ("transfer", "management_rule", "dividend", "guarantee")
 
 
 @dataclass(frozen=True)
@@ -19,12 +23,15 @@ class Restriction:
     transferable: Expression | None
     """What is left of it after the payments so far."""
 
+    def free(self, capital: Expression) -> Expression:
+        return smallest(positive_part(capital - self.ring_fenced), self.transferable)
+
 
 def _place(entity: str, books: Books) -> Place:
     return Place(books.graph.group.file, f'fungibility of "{entity}"')
 
 
-def restriction(entity: str, moment: Moment, books: Books, names: Namespace) -> Restriction | None:
+def _restriction(entity: str, moment: Moment, books: Books, names: Namespace) -> Restriction | None:
     rule = next((rule for rule in books.graph.group.spec.fungibility if rule.entity == entity), None)
     if rule is None:
         return None
@@ -32,13 +39,91 @@ def restriction(entity: str, moment: Moment, books: Books, names: Namespace) -> 
     ring_fenced = names.size(rule.ring_fenced, f"{entity}:ring_fenced{suffix}", "ring-fenced capital", place)
     if rule.transferable is None:
         return Restriction(ring_fenced, None)
-    paid = [
-        Name(b.amount)
-        for b in books.graph.bookings_of(entity)
-        if b.amount and b.kind in _HANDED_UP and b.category == "liability" and moment.sees(b)
-    ]
+    paid: list[Expression] = []
+    for booking in books.graph.bookings_of(entity):
+        if booking.amount and booking.kind in _HANDED_UP and moment.sees(booking):
+            amount, pays = Name(booking.amount), booking.category == "liability"
+            if booking.kind == "management_rule":
+                paid.append(positive_part(amount if pays else -amount))
+            elif pays:
+                paid.append(amount)
     transferable = names.size(rule.transferable, f"{entity}:transferable{suffix}", "transferable capital", place)
     return Restriction(ring_fenced, positive_part(transferable - total(paid)) if paid else transferable)
+
+
+@dataclass(frozen=True)
+class Payer:
+    """An entity at the moment of a payment. All amounts are in the group's money."""
+
+    entity: str
+    receiver: str | None
+    moment: Moment
+    books: Books
+    names: Namespace
+
+    def affordable(self, keep: Expression | float = 0.0) -> list[Expression]:
+        """Return the bounds of a payment that depends on the payer's means."""
+        means = self._means(self.entity)
+        fence = _restriction(self.entity, self.moment, self.books, self.names)
+        return [positive_part(means - keep), *([fence.free(means)] if fence else [])]
+
+    def allowed(self, amount: Expression) -> Expression:
+        """Return what may be paid of an amount that is due whatever the payer's means."""
+        withheld = self._withheld(self.entity)
+        fence = _restriction(self.entity, self.moment, self.books, self.names)
+        if fence is None and withheld is None:
+            return amount
+        ring_fenced = fence.ring_fenced if fence else Constant(0.0)
+        free = positive_part(self._means(self.entity) - ring_fenced)
+        bounded = call("where", call(">", ring_fenced + (withheld or 0.0), 0.0), smallest(amount, free), amount)
+        return smallest(bounded, fence.transferable if fence else None)
+
+    @property
+    def is_restricted(self) -> bool:
+        return self._is_fenced(self.entity)
+
+    @property
+    def _apart(self) -> Moment:
+        return self.moment.apart_from(self.receiver) if self.receiver else self.moment
+
+    def _means(self, entity: str) -> Expression:
+        return self.books.group_capital(entity, self._apart) - (self._withheld(entity) or 0.0)
+
+    def _stakes(self, entity: str) -> list[Participation]:
+        return [stake for stake in self.books.stakes_of(entity) if stake.subsidiary != self.receiver]
+
+    def _is_fenced(self, entity: str) -> bool:
+        """Return whether the entity, or one that its means rest on, has a restriction."""
+        fenced = {rule.entity for rule in self.books.graph.group.spec.fungibility}
+        return bool(fenced.intersection(post_order([entity], lambda e: [s.subsidiary for s in self._stakes(e)])))
+
+    def _withheld(self, entity: str) -> Name | None:
+        """Return what the entity's subsidiaries cannot hand up, if any of them is restricted."""
+        if not (stakes := [stake for stake in self._stakes(entity) if self._is_fenced(stake.subsidiary)]):
+            return None
+        graph, key = self.books.graph, f"{entity}:withheld[{self._apart.label}]"
+
+        def define() -> None:
+            if key not in graph.nodes:
+                about, place = "what its subsidiaries cannot hand up", Place(graph.group.file, "fungibility")
+                graph.derive(key, total(map(self._out_of_reach, stakes)), about, place, role=Role.STAKE)
+
+        graph.later(define)
+        return Name(key)
+
+    def _out_of_reach(self, stake: Participation) -> Expression:
+        books, subsidiary = self.books, stake.subsidiary
+        trapped: Expression = self._withheld(subsidiary) or Constant(0.0)
+        if fence := _restriction(subsidiary, self.moment, books, self.names):
+            means = positive_part(self._means(subsidiary))
+            trapped = trapped + (means - fence.free(means))
+        if stake.limited_liability:
+            trapped = smallest(trapped, positive_part(books.group_capital(subsidiary, self._apart)))
+        lost, booking = stake.share * trapped, books.graph.bookings[stake.parent][stake_key(stake)]
+        if not booking.tax_rate:
+            return lost
+        gain = books.stake(stake, self._apart) - to_group(Constant(booking.tax_base), stake.parent, books.graph.group)
+        return lost - booking.tax_rate * smallest(lost, positive_part(gain))
 
 
 def plan_fungibility(books: Books) -> list[Name]:
@@ -52,14 +137,13 @@ def plan_fungibility(books: Books) -> list[Name]:
         place = _place(entity, books)
         below = total(stake.share * Name(f"{stake.subsidiary}:trapped") for stake in books.stakes_of(entity))
         own: list[Name] = []
-        if fence := restriction(entity, FINAL, books, books.names[GROUP]):
+        if fence := _restriction(entity, FINAL, books, books.names[GROUP]):
             capital = positive_part(books.group_capital(entity) - below)
-            free = smallest(positive_part(capital - fence.ring_fenced), fence.transferable)
             posting = Posting(
                 NON_FUNGIBLE, "Capital that cannot be handed up", "fungibility", entity, place, part=entity
             )
-            own.append(posting.define(graph, capital - free))
+            own.append(posting.define(graph, capital - fence.free(capital)))
             posting.book(graph, entity, "memo")
-        graph.derive(f"{entity}:trapped", total([below, *own]), "trapped here and below", place, solvable=True)
+        graph.derive(f"{entity}:trapped", total([below, *own]), "trapped here and below", place, role=Role.STAKE)
         trapped += own
     return trapped

@@ -3,6 +3,7 @@
 from collector.engine.books import FINAL, Books, Moment, after_tax, stake_key
 from collector.engine.ledger import PARTICIPATION, Booking
 from collector.engine.money import to_group, to_local
+from collector.engine.nodes import Role
 from collector.engine.ordering import components
 from collector.interface.entity_spec import BUSINESSES
 from collector.interface.expression import Expression, Name, positive_part, total
@@ -31,6 +32,14 @@ def book_participations(books: Books) -> None:
             amount=value.key,
         )
         graph.book(booking)
+    for entity, outside in sorted(_minority_shares(list(group.spec.participations)).items()):
+        if outside > 0.5 + 1e-9 and not group.partial:
+            cause = (
+                f"the group holds {100 * (1 - outside):.3g}% of {entity}, but all of its capital and its risk "
+                "count in the group's figures."
+            )
+            remedy = "If the group does not control it, leave it out, and submit the holding as an entry of its owner."
+            graph.problems.warn(Place(group.file, "participations").problem(cause, remedy))
 
 
 def part_key(stake: Participation, business: str, local: bool = False) -> str:
@@ -41,14 +50,15 @@ def split_by_business(books: Books) -> None:
     """Look through each participation. The tax effect and limited liability stay in the part that is not assigned."""
     graph, group = books.graph, books.graph.group
     for stake in sorted(group.spec.participations, key=stake_key):
-        place, rest = books.place_of(stake), books.stake(stake)
+        place = books.place_of(stake)
+        rest: Expression = books.stake(stake)
         for business in BUSINESSES:
             about = f"the share in {stake.subsidiary}'s {business.replace('_', ' ')} business"
             if business == "not_assigned":
                 part = graph.derive(part_key(stake, business), rest, about, place)
             else:
                 surplus = to_group(_surplus(stake.subsidiary, business, books), stake.subsidiary, group)
-                part = graph.derive(part_key(stake, business), stake.share * surplus, about, place, solvable=True)
+                part = graph.derive(part_key(stake, business), stake.share * surplus, about, place, role=Role.STAKE)
                 rest = rest - part
             graph.derive(part_key(stake, business, local=True), to_local(part, stake.parent, group), about, place)
 

@@ -1,44 +1,85 @@
 """Capital that moves after tax: management rules, transfers, dividends, then guarantees."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+
+import numpy as np
 
 from collector.engine.books import Books, Moment
 from collector.engine.namespace import Namespace
-from collector.engine.rules.fungibility import restriction
+from collector.engine.nodes import Role
+from collector.engine.rules.claims import Claim
+from collector.engine.rules.fungibility import Payer
 from collector.engine.rules.participations import consolidated_capital
 from collector.engine.rules.posting import Posting, in_currency, in_group_money
 from collector.interface.expression import Expression, call, positive_part, smallest
+from collector.interface.group import Group
 from collector.interface.group_spec import GROUP
 from collector.interface.problems import Place
 from collector.interface.rule_specs import Dividend, Guarantee, ManagementRule, Transfer
 
 
-def plan_payments(books: Books) -> None:
+@dataclass(frozen=True)
+class Support:
+    """A transfer or a guarantee, with the nodes of what its receiver needs and of what is paid."""
+
+    place: Place
+    payer: str
+    receiver: str
+    need: str
+    amount: str
+
+
+def plan_payments(books: Books, claims: Sequence[Claim]) -> list[Support]:
     graph, spec = books.graph, books.graph.group.spec
     payments: list[ManagementRule | Transfer] = [*spec.management_rules, *spec.transfers]
+    supports = []
     for stage, rule in enumerate(payments, start=1):
         kind = "transfer" if isinstance(rule, Transfer) else "management_rule"
         posting = _posting(rule, kind, stage, books)
         posting.book_between(graph, rule.payer, rule.receiver)
         moment = Moment(f"before {rule.id}", stage)
         if isinstance(rule, Transfer):
+            supports.append(_support(posting, rule.payer, rule.receiver))
             graph.later(partial(_transfer, rule, posting, moment, books))
         else:
             graph.later(partial(_management_rule, rule, posting, moment, books))
     for stage, dividend in enumerate(spec.dividends, start=len(payments) + 1):
         _plan_dividend(dividend, stage, books)
-    for number, guarantee in enumerate(spec.guarantees):
+    for turn, guarantee in enumerate(spec.guarantees):
         posting = _posting(guarantee, "guarantee", len(payments) + len(spec.dividends) + 1, books)
         posting.book_between(graph, guarantee.guarantor, guarantee.beneficiary)
-        # Guarantees that compete for one purse or one shortfall go in the order listed; all others see each other.
-        rivals = [
-            g
-            for g in spec.guarantees[number:]
-            if guarantee.guarantor == g.guarantor or guarantee.beneficiary == g.beneficiary
-        ]
-        moment = Moment(f"before {guarantee.id}", posting.stage + 1, frozenset(rival.id for rival in rivals))
-        graph.later(partial(_guarantee, guarantee, posting, moment, books))
+        supports.append(_support(posting, guarantee.guarantor, guarantee.beneficiary))
+        graph.later(partial(_guarantee, turn, posting, claims, books))
+    for support in supports:
+        if (share := _share_held(support.receiver, support.payer, graph.group)) > 0.5:
+            cause = (
+                f"{support.receiver} holds {share:.0%} of {support.payer}, so it loses that much of every payment "
+                "on its stake: this cannot make good its capital."
+            )
+            graph.problems.warn(
+                support.place.problem(cause, "Check which is the payer. Capital goes up as a dividend.")
+            )
+    return supports
+
+
+def _support(posting: Posting, payer: str, receiver: str) -> Support:
+    return Support(posting.place, payer, receiver, _need_key(posting), posting.amount.key)
+
+
+def _need_key(posting: Posting) -> str:
+    return f"{posting.rule}:need"
+
+
+def _share_held(holder: str, entity: str, group: Group) -> float:
+    """Return the holder's share in an entity through all tiers."""
+    position = {name: i for i, name in enumerate(group.submissions)}
+    shares = np.zeros((len(position), len(position)))
+    for stake in group.spec.participations:
+        if holder != stake.subsidiary and stake.parent != entity:
+            shares[position[stake.parent], position[stake.subsidiary]] = stake.share
+    return float(np.linalg.pinv(np.eye(len(position)) - shares)[position[holder], position[entity]].round(9))
 
 
 def _posting(rule: ManagementRule | Transfer | Dividend | Guarantee, kind: str, stage: int, books: Books) -> Posting:
@@ -62,8 +103,13 @@ def _limit(rule: Transfer | Guarantee, names: Namespace, place: Place) -> Expres
 def _management_rule(rule: ManagementRule, posting: Posting, moment: Moment, books: Books) -> None:
     names = _names_at(moment, rule.currency, books)
     condition = names.amount(rule.condition, f"{rule.id}:condition", "the condition", posting.place)
-    amount = names.amount(rule.amount, f"{rule.id}:amount", "the amount", posting.place)
-    posting.define(books.graph, call("where", condition, in_group_money(amount, names), 0.0))
+    amount = in_group_money(names.amount(rule.amount, f"{rule.id}:amount", "the amount", posting.place), names)
+    payer, receiver = (
+        Payer(*two, moment, books, names) for two in ((rule.payer, rule.receiver), (rule.receiver, rule.payer))
+    )
+    if payer.is_restricted or receiver.is_restricted:
+        amount = payer.allowed(positive_part(amount)) - receiver.allowed(positive_part(-amount))
+    posting.define(books.graph, call("where", condition, amount, 0.0))
 
 
 def _plan_dividend(rule: Dividend, stage: int, books: Books) -> None:
@@ -76,8 +122,10 @@ def _plan_dividend(rule: Dividend, stage: int, books: Books) -> None:
             received.book(graph, stake.parent, "asset")
 
     def define() -> None:
-        names = _names_at(Moment(f"before {rule.id}", stage), rule.currency, books)
-        paid.define(graph, in_group_money(names.size(rule.amount, f"{rule.id}:amount", "declared", paid.place), names))
+        moment = Moment(f"before {rule.id}", stage)
+        names = _names_at(moment, rule.currency, books)
+        declared = in_group_money(names.size(rule.amount, f"{rule.id}:amount", "declared", paid.place), names)
+        paid.define(graph, Payer(rule.entity, None, moment, books, names).allowed(declared))
 
     graph.later(define)
 
@@ -86,20 +134,27 @@ def _transfer(rule: Transfer, posting: Posting, moment: Moment, books: Books) ->
     names, place = _names_at(moment, rule.currency, books), posting.place
     floor = in_group_money(names.amount(rule.floor, f"{rule.id}:floor", "the floor", place), names)
     keep = in_group_money(names.amount(rule.keep, f"{rule.id}:keep", "what the payer keeps", place), names)
-    means = books.group_capital(rule.payer, moment.apart_from(rule.receiver))
-    need = positive_part(floor - books.group_capital(rule.receiver, moment))
-    bounds = [need, _limit(rule, names, place), positive_part(means - keep)]
-    if fence := restriction(rule.payer, moment, books, names):
-        bounds += [positive_part(means - fence.ring_fenced), fence.transferable]
-    posting.define(books.graph, smallest(*bounds))
+    lacking = positive_part(floor - books.group_capital(rule.receiver, moment))
+    need = books.graph.derive(_need_key(posting), lacking, f"what {rule.receiver} lacks of the floor", place)
+    bounds = Payer(rule.payer, rule.receiver, moment, books, names).affordable(keep)
+    posting.define(books.graph, smallest(need, _limit(rule, names, place), *bounds))
 
 
-def _guarantee(rule: Guarantee, posting: Posting, moment: Moment, books: Books) -> None:
-    names = _names_at(moment, rule.currency, books)
-    need = positive_part(-books.group_capital(rule.beneficiary, moment))
-    means = (
-        None
-        if rule.in_full
-        else positive_part(books.group_capital(rule.guarantor, moment.apart_from(rule.beneficiary)))
+def _guarantee(turn: int, posting: Posting, claims: Sequence[Claim], books: Books) -> None:
+    """Guarantees that compete for one purse or one shortfall go in the order listed; all others see each other."""
+    graph = books.graph
+    rule, *later = graph.group.spec.guarantees[turn:]
+    rivals = [rule.id, *(g.id for g in later if rule.guarantor == g.guarantor or rule.beneficiary == g.beneficiary)]
+
+    def paying_in_full(debtor: str, label: str) -> Moment:
+        return Moment(label, hidden_rules=frozenset([*rivals, *(c.id for c in claims if c.debtor == debtor)]))
+
+    called = paying_in_full(rule.beneficiary, f"before {rule.id}")
+    lacking = positive_part(-books.group_capital(rule.beneficiary, called))
+    need = graph.derive(_need_key(posting), lacking, f"the shortfall of {rule.beneficiary}", posting.place)
+    due = smallest(need, _limit(rule, _names_at(called, rule.currency, books), posting.place))
+    paying = paying_in_full(rule.guarantor, f"before paying {rule.id}")
+    payer = Payer(rule.guarantor, rule.beneficiary, paying, books, _names_at(paying, None, books))
+    posting.define(
+        graph, payer.allowed(due) if rule.in_full else smallest(due, *payer.affordable()), Role.GUARANTEE, turn
     )
-    posting.define(books.graph, smallest(need, _limit(rule, names, posting.place), means), solvable=True)

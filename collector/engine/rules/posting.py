@@ -6,6 +6,7 @@ from collector.engine.graph import Graph
 from collector.engine.ledger import Booking
 from collector.engine.money import convert, money_of, rule_money, to_local
 from collector.engine.namespace import Namespace
+from collector.engine.nodes import Role
 from collector.interface.expression import Expression, Name
 from collector.interface.group_spec import GROUP
 from collector.interface.problems import Place
@@ -27,7 +28,8 @@ class Posting:
     taxed: bool = False
     """With a tax base of 0."""
     stage: int = 0
-    flow: bool = False
+    flow: bool | None = None
+    """None: the amount takes after what it reads."""
     part: str = ""
     """Tells apart the amounts of a rule that differ by entity."""
 
@@ -35,8 +37,8 @@ class Posting:
     def amount(self) -> Name:
         return Name(f"{self.id}:{self.kind}" + (f"[{self.part}]" if self.part else ""))
 
-    def define(self, graph: Graph, amount: Expression, solvable: bool = False) -> Name:
-        return graph.derive(self.amount.key, amount, self.name, self.place, solvable=solvable)
+    def define(self, graph: Graph, amount: Expression, role: Role | None = None, turn: int = 0) -> Name:
+        return graph.derive(self.amount.key, amount, self.name, self.place, role=role, turn=turn)
 
     def book(self, graph: Graph, entity: str, category: str) -> None:
         key = graph.derive(f"{entity}.{self.id}", to_local(self.amount, entity, graph.group), self.name, self.place).key
@@ -54,8 +56,9 @@ class Posting:
             tax_rate=tax.rate if tax and self.taxed else 0.0,
             amount=self.amount.key,
             stage=self.stage,
-            flow=self.flow,
+            flow=bool(self.flow),
         )
+        graph.state_flow(self.amount.key, self.flow)
         graph.book(booking)
 
     def book_between(self, graph: Graph, payer: str, receiver: str) -> None:

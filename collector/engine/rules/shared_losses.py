@@ -1,43 +1,53 @@
 """A loss that is modelled once and borne by several entities, and by a life company's policyholders."""
 
-from collections import defaultdict
-from dataclasses import replace
+import itertools
+from dataclasses import dataclass, replace
+from functools import partial
 
-from collector.engine.graph import Graph
+from collector.engine.flows import describe_mix
+from collector.engine.graph import Basis, Graph
+from collector.engine.ledger import EARLIER
 from collector.engine.money import to_group
 from collector.engine.namespace import Namespace
+from collector.engine.nodes import Derived
 from collector.engine.rules.posting import Posting, in_currency, in_group_money
-from collector.interface.expression import Expression, Name, positive_part, smallest, total
-from collector.interface.problems import Place
+from collector.engine.timing import NUMBER, timing_of
+from collector.interface.expression import Call, Constant, Expression, Name, positive_part, smallest, total
+from collector.interface.formula import parse_formula
+from collector.interface.problems import Place, some
 from collector.interface.rule_specs import SharedLoss
+
+_MIXED_LOSS = ("and a buffer is used up differently by each.", "Make two shared losses of it, or state flow.")
+
+
+@dataclass(frozen=True)
+class _Draw:
+    """What one entity's policyholders bear of one loss, within a buffer. Amounts are in the group's money."""
+
+    relief: Posting
+    entity: str
+    share: Expression
+    buffer: Expression
+    funds: frozenset[str]
+    """The entries that the buffer consists of; for a number, a name of its own."""
 
 
 def plan_shared_losses(names: Namespace) -> None:
-    absorbed: dict[str, list[Expression]] = defaultdict(list)
-    for loss in sorted(names.graph.group.spec.shared_losses, key=lambda loss: loss.id):
-        with names.graph.problems.gathering():
-            _plan(loss, in_currency(names, loss.currency), absorbed)
-    for entity in absorbed if names.graph.group.period > 1 else ():
-        _plan_absorbed_earlier(entity, names.graph)
+    graph, draws = names.graph, []
+    for loss in sorted(graph.group.spec.shared_losses, key=lambda loss: loss.id):
+        with graph.problems.gathering():
+            draws += _plan(loss, in_currency(names, loss.currency))
+    for first, second in itertools.combinations(draws, 2):
+        _check_buffers(first, second, graph)
+    for turn in range(len(draws)):
+        graph.later(partial(_draw_on_buffer, turn, draws, graph))
 
 
-def _absorbed_earlier(entity: str) -> Name:
-    return Name(f"{entity}:absorbed_earlier")
-
-
-def _plan_absorbed_earlier(entity: str, graph: Graph) -> None:
-    reliefs = [b for b in graph.bookings_of(entity) if b.kind == "shared_loss" and b.category == "asset" and b.flow]
-    absorbed = to_group(total(Name(relief.earlier_key) for relief in reliefs), entity, graph.group)
-    about = "what policyholders have borne in earlier periods"
-    graph.derive(_absorbed_earlier(entity).key, absorbed, about, Place(graph.group.file, "shared losses"))
-
-
-def _plan(loss: SharedLoss, names: Namespace, absorbed: dict[str, list[Expression]]) -> None:
+def _plan(loss: SharedLoss, names: Namespace) -> list[_Draw]:
     graph, name = names.graph, loss.name or loss.id
     place = Place(graph.group.file, f'shared loss "{loss.id}"')
     amount = in_group_money(names.amount(loss.amount, f"{loss.id}:amount", "the whole loss", place), names)
-    flow = any(named.flow for named in graph.bookings_in([amount])) if loss.flow is None else loss.flow
-    whole = sum(sorted(loss.keys.values()))
+    whole, draws = sum(sorted(loss.keys.values())), []
     for entity, key in sorted(loss.keys.items()):
         borne = Posting(
             loss.id,
@@ -49,18 +59,88 @@ def _plan(loss: SharedLoss, names: Namespace, absorbed: dict[str, list[Expressio
             risk_type=loss.risk_type,
             taxed=True,
             part=entity,
-            flow=flow,
+            flow=loss.flow,
         )
         # Keys such as three times 0.3333 still share out the whole loss.
         borne.define(graph, key / whole * amount)
         borne.book(graph, entity, "liability")
         if terms := loss.policyholders.get(entity):
-            room = None
-            if terms.buffer is not None:
-                buffer = names.size(terms.buffer, f"{loss.id}:buffer_{entity}", "the policyholders' buffer", place)
-                renews = graph.group.period == 1 or any(named.flow for named in graph.bookings_in([buffer]))
-                used = absorbed[entity] if renews else [_absorbed_earlier(entity), *absorbed[entity]]
-                room = positive_part(in_group_money(buffer, names) - total(used))
             relief = replace(borne, id=f"{loss.id}_policyholders", name=f"{name}: borne by policyholders")
-            absorbed[entity].append(relief.define(graph, smallest(terms.share * positive_part(borne.amount), room)))
             relief.book(graph, entity, "asset")
+            share = terms.share * positive_part(borne.amount)
+            graph.bases[relief.amount.key] = Basis(
+                borne.amount.key, place, None if terms.buffer is None else _MIXED_LOSS
+            )
+            if terms.buffer is None:
+                relief.define(graph, share)
+                continue
+            buffer = names.size(terms.buffer, f"{loss.id}:buffer_{entity}", "the policyholders' buffer", place)
+            funds = _funds(names.resolve(terms.buffer, place), names) if isinstance(terms.buffer, str) else set()
+            draws.append(
+                _Draw(relief, entity, share, in_group_money(buffer, names), frozenset(funds or [relief.amount.key]))
+            )
+    return draws
+
+
+def _funds(amount: Expression, names: Namespace, within: frozenset[str] = frozenset()) -> set[str]:
+    """Return the entries that an amount is made of, looking through subtotals and past factors."""
+    graph, is_booked = names.graph, names.graph.on_balance_sheet
+    if isinstance(amount, Call):
+        parts = [_funds(argument, names, within) for argument in amount.arguments[amount.function == "where" :]]
+        if amount.function != "sum" and any(map(is_booked, set().union(*parts))):
+            parts = [part for part in parts if any(map(is_booked, part))]
+        return set().union(*parts)
+    if not isinstance(amount, Name) or amount.key in names.plain_numbers or amount.key.startswith(("scenario.", "fx:")):
+        return set()
+    node = graph.nodes.get(key := amount.key)
+    is_open = not is_booked(key) and key not in within and key not in graph.stated_flows
+    is_formula = isinstance(node, Derived) and node.origin.kind == "formula"
+    if is_open and isinstance(node, Derived) and is_formula and _is_subtotal(parse_formula(node.origin.text)):
+        return _funds(node.expression, names, within | {key}) or {key}
+    return {key}
+
+
+def _is_subtotal(formula: Expression) -> bool:
+    if isinstance(formula, Call):
+        return formula.function == "sum" and all(map(_is_subtotal, formula.arguments))
+    return isinstance(formula, Name) or (isinstance(formula, Constant) and not formula.value)
+
+
+def _check_buffers(first: _Draw, second: _Draw, graph: Graph) -> None:
+    place, other = second.relief.place, f'shared loss "{first.relief.rule}"'
+    if (common := first.funds & second.funds) and common not in (first.funds, second.funds):
+        cause = f"its buffer shares {some(sorted(common))} with that of {other}, and neither contains the other."
+        graph.problems.error(place.problem(cause, "Give both the same buffer, or separate ones."))
+    rules = {loss.id: loss for loss in graph.group.spec.shared_losses}
+    mine, theirs = (rules[draw.relief.rule].policyholders[draw.entity].buffer for draw in (first, second))
+    if first.entity == second.entity and not common and mine and mine == theirs:
+        cause = f"its buffer in {second.entity} is the same number as that of {other}, but each loss has its own."
+        graph.problems.warn(place.problem(cause, "If both draw on one fund, make that an entry, and name it in both."))
+
+
+def _draw_on_buffer(turn: int, draws: list[_Draw], graph: Graph) -> None:
+    draw = draws[turn]
+    wider = {other.funds: other for other in reversed(draws) if other.funds > draw.funds}
+    rooms = []
+    for fund in (draw, *wider.values()):
+        used: list[Expression] = [other.relief.amount for other in draws[:turn] if other.funds <= fund.funds]
+        if graph.group.spec.periods > 1 and not _is_renewed(fund, graph) and graph.group.period > 1:
+            used = [*(_borne_earlier(other, graph) for other in draws if other.funds <= fund.funds), *used]
+        rooms.append(positive_part(fund.buffer - total(used)))
+    draw.relief.define(graph, smallest(draw.share, *rooms))
+
+
+def _is_renewed(draw: _Draw, graph: Graph) -> bool:
+    timing = timing_of(draw.buffer, lambda key: graph.timings.get(key, NUMBER), graph.openings)
+    if timing.is_mix:
+        cause = f"in the buffer of {draw.entity}, {describe_mix(timing)}."
+        remedy = (
+            "Name one entry that states flow: true if the buffer is new each year, false if it is used up for good."
+        )
+        raise draw.relief.place.refuse(cause, remedy)
+    return bool(timing.flows)
+
+
+def _borne_earlier(draw: _Draw, graph: Graph) -> Expression:
+    key = f"{draw.entity}.{draw.relief.id}{EARLIER}"
+    return to_group(Name(key), draw.entity, graph.group) if key in graph.nodes else Constant(0.0)
