@@ -9,6 +9,7 @@ from collector.engine.money import to_group, to_local
 from collector.engine.namespace import Namespace
 from collector.engine.nodes import Role, Submitted, TableSum
 from collector.engine.ordering import post_order
+from collector.engine.program import ROUNDING, SNAP
 from collector.engine.tax import TaxRules
 from collector.interface.entity_spec import BUSINESSES, SIGNS
 from collector.interface.expression import Call, Constant, Expression, Name, call, positive_part, smallest, spell, total
@@ -53,11 +54,11 @@ def signed_latent_tax(booking: Booking, value: Expression) -> Expression:
     )
 
 
-def without_rounding(capital: Expression, *earlier: Expression) -> Expression:
-    """Capital that rules bring to exactly 0 must not be left at -1e-14, which would count as ruin."""
+def without_rounding(capital: Expression, *earlier: Expression, share: float = SNAP) -> Expression:
+    """Capital that adds up to exactly 0 must not be left at -1e-14, which would count as ruin."""
     terms = [*capital.arguments] if isinstance(capital, Call) and capital.function == "sum" else []
     sizes = [call("abs", term) for term in (*terms, *earlier)]
-    return call("snap", capital, total(sizes)) if sizes else capital
+    return call("snap", capital, share / SNAP * total(sizes)) if sizes else capital
 
 
 @dataclass
@@ -149,8 +150,7 @@ class Books:
         own = [self.own_surplus(entity, business) for business in BUSINESSES]
         capital = total([*own, *stakes, self.non_linear_tax(entity, moment), *posted])
         earlier = [Name(b.earlier_key) for b in bookings if b.stage and b.flow and self.graph.group.period > 1]
-        if posted or stakes or earlier:
-            capital = without_rounding(capital, *earlier)
+        capital = without_rounding(capital, *earlier, share=SNAP if posted or stakes or earlier else ROUNDING)
         about = f"capital {moment.label}" if moment.label else "economic capital"
         self.graph.derive(key, capital, about, Place(self.graph.group.submissions[entity].file))
 
@@ -188,7 +188,7 @@ class Books:
         for (table, _, rate), read in sorted(alike.items()):
             terms.append((share - rate) * self._table_sum(table, read, place))
         offset = sum(SIGNS[b.category] * b.tax_rate * b.tax_base for b in bookings)
-        return self.graph.derive(key, total([*terms, offset]), about, place)
+        return self.graph.derive(key, without_rounding(total([*terms, offset]), share=ROUNDING), about, place)
 
     def _table_sum(self, table: str, bookings: list[Booking], place: Place) -> Name:
         """A table's columns of one business and tax rate are summed by row, once for the surplus and the tax."""

@@ -12,6 +12,7 @@ from collector.arrays import Floats
 from collector.engine import kernels
 from collector.engine.events import with_annual_columns
 from collector.engine.nodes import Submitted, TableSum
+from collector.engine.program import ROUNDING
 from collector.engine.resampling import Placement, Placements
 from collector.errors import Problem
 from collector.interface.batched import BatchedColumns
@@ -22,6 +23,7 @@ from collector.interface.problems import Problems
 from collector.interface.table import Table
 from collector.interface.tables import read_table
 
+_SIZING_ROWS = 512
 _INDEX = ":index"
 
 
@@ -88,6 +90,7 @@ def _digest(site: Site, job: TableJob, found: Problems) -> Digest:
     found.extend([], doubts_about_table(source, table, group.spec.reporting.level, group.paths))
     placement = site.placements.draw(source.key, source.spec.key, table)
     extracts = {node.key: np.zeros(len(table)) for node in job.wanted if isinstance(node, TableSum)}
+    sizes = dict.fromkeys(extracts, 0.0)
     uses: dict[str, list[tuple[str, float | None]]] = {}
     for node in job.wanted:
         for column, weight in node.terms if isinstance(node, TableSum) else [(node.column, None)]:
@@ -106,7 +109,11 @@ def _digest(site: Site, job: TableJob, found: Problems) -> Digest:
                     extracts[key] = values
                 else:
                     kernels.add_scaled(values, weight, extracts[key])
+                    sizes[key] += np.abs(values[:: 1 + len(values) // _SIZING_ROWS]).max(initial=0.0)
     found.stop_on_errors()
+    for key, size in sizes.items():
+        # Columns that cancel must not leave -1e-14, which would count as ruin.
+        extracts[key][np.abs(extracts[key]) < ROUNDING * size] = 0.0
     if table.weights is not None and placement is not None:
         found.warn(_weighting_error(table, table.weights, placement))
     held = replace(table, columns=copies or table.columns) if small or table.events else None

@@ -12,6 +12,8 @@ from collector.interface.expression import Call, Constant, Expression, Name, bot
 
 SNAP = 1e-11
 """`snap(x, size)` is 0 where x is this small beside the size of the terms that it was added up from."""
+ROUNDING = 2.0**-51
+"""The same share for a plain sum, which no circle or rule has added to."""
 _WIDTH = 512
 
 

@@ -157,8 +157,8 @@ def _group_scope(entities: list[Scope], pairs: list[Pair], books: Books) -> Scop
             lines.append(_line(contra, node, -SIGNS[booking.category], 0.0))
             eliminated.append(-Name(node))
     place = Place(graph.group.file)
-    value = consolidated_capital(books)
-    value = total([without_rounding(value) if spec.participations else value, *eliminated])
+    value = without_rounding(consolidated_capital(books))
+    value = without_rounding(total([value, *eliminated])) if eliminated else value
     capital = graph.derive(f"{GROUP}.{ECONOMIC_CAPITAL}", value, "all entities' capital less participations", place)
     taxes = [Name(scope.tax) for scope in entities if scope.tax]
     tax = graph.derive(f"{GROUP}:tax", total(taxes), "all entities' tax", place).key if taxes else None

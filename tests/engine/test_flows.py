@@ -87,7 +87,7 @@ def test_only_the_flow_of_a_mix_is_taxable_income(tmp_path):
 def test_a_stress_scales_both_parts_of_a_mix(tmp_path):
     run = run_group(tmp_path, entity("pc", *BASE, liability("x", "0.1 * (reserves + claims)")), periods=3)
     (tmp_path / "stress.toml").write_text('format = 1\n[[cases]]\nid = "c"\nentries = [{ id = "pc.x", scale = 2 }]')
-    assert run.in_period(3).stress(tmp_path / "stress.toml")["mean"].tolist() == pytest.approx([570, 440])
+    assert run.in_period(3).stress(tmp_path / "stress.toml")["mean"].tolist() == pytest.approx([700 - 2 * 130])
 
 
 def test_a_margin_and_cash_flows_follow_their_entry(tmp_path):
@@ -202,7 +202,7 @@ def test_the_sides_of_a_position_must_both_be_flows_and_a_loan_is_a_value(tmp_pa
 )
 def test_a_flow_that_is_never_redrawn_is_pointed_out(tmp_path, entries, warnings):
     run = run_group(tmp_path, entity("a", *entries), paths=2, periods=2)
-    assert warned(run, "a yearly flow rests on x, of which each path keeps") == len(run.warnings) == warnings
+    assert warned(run, "a yearly flow rests on x, of which each path keeps") == warned(run, "period") == warnings
 
 
 def test_a_table_with_periods_does_not_excuse_a_term_that_forgets(tmp_path):

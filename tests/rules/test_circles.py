@@ -74,22 +74,31 @@ def test_cross_holdings_of_almost_everything_are_solved(tmp_path):
     assert run.capital()["a"].tolist() == pytest.approx([(1 + 0.9999 * 2) / (1 - 0.9999 * 0.9995)], rel=1e-9)
 
 
-@pytest.mark.parametrize("share", [0.3, 0.9, 0.99])
-def test_the_rounding_of_a_circle_is_no_ruin(tmp_path, share):
-    """The guarantor is rich, so each of the two ends at 0 or above on every path."""
+def test_the_rounding_of_a_circle_is_no_ruin(tmp_path):
+    """Each of the two owes the other and an outsider, so default leaves it at 0 or above."""
     random = np.random.default_rng(1)
-    a, b = (worth(name, random.normal(-20, 60, 500).tolist()) for name in "ab")
+    a, b = (worth(name, random.normal(100, 40, 500).tolist()) for name in "ab")
+    debts = [loan("ab", "a", "b", 7_000), loan("ba", "b", "a", 7_000.3)]
     run = run_group(
         tmp_path,
-        worth("holding", 1e9),
-        a | {"currency": "USD", "unit": 1_000},
+        worth("bank", 1e9),
+        a | {"currency": "USD"},
         b,
         fx={"USD": {"opening": 0.9, "closing": 0.93}},
-        participations=[stake("a", "b", share), stake("b", "a", share)],
-        loans=[loan("ab", "a", "b", 70), loan("ba", "b", "a", 33.3)],
-        guarantees=[guarantee("holding", "a"), guarantee("holding", "b")],
+        loans=[*debts, loan("xa", "bank", "a", 130), loan("xb", "bank", "b", 110)],
+        guarantees=[guarantee("a", "b", limit=10), guarantee("b", "a", limit=7)],
     )
-    assert run.capital()[["a", "b"]].min().tolist() == [0, 0]
+    capital = run.capital()[["a", "b"]]
+    assert capital.min().tolist() == [0, 0] and (capital == 0).all(axis=1).mean() > 0.3
+
+
+@pytest.mark.parametrize("in_a_table", [False, True])
+def test_entries_that_cancel_are_no_ruin(tmp_path, in_a_table):
+    amounts = ([x, x] if in_a_table else x for x in (1_000.3, 1_000.1, 0.2))
+    sides = (
+        side(name, amount) for side, name, amount in zip((entry, liability, liability), "abc", amounts, strict=True)
+    )
+    assert not run_group(tmp_path, entity("pc", *sides)).capital()[["pc", "group"]].to_numpy().any()
 
 
 def test_hybrid_triggers_are_ranked_in_the_groups_money_on_each_path(tmp_path):
