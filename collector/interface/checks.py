@@ -12,6 +12,7 @@ from collector.interface.group import Group
 from collector.interface.problems import Place, Problems, did_you_mean, some
 from collector.interface.submission import Submission
 from collector.interface.table_spec import TableSpec
+from collector.measures.levels import percent
 
 _PARTIES = {
     "participations": ("parent", "subsidiary"),
@@ -34,6 +35,7 @@ def check_group(group: Group, problems: Problems) -> Group:
     for submission in group.submissions.values():
         _check_submission(submission, problems)
         _check_scenario_set(submission, group, problems)
+        _check_provenance(submission, group, problems)
         _check_accounts(submission, group, problems)
         _check_currency(submission.spec.currency, Place(submission.file, "currency"), group, problems)
     _check_owner(group.file, spec, spec.variables, "variable", group.dropped, problems)
@@ -121,6 +123,16 @@ def _check_scenario_set(submission: Submission, group: Group, problems: Problems
         versions = f"({spec.scenario_hash[:12]}) than the group's ({scenarios.content_hash[:12]})"
         cause = f'the entity was run on another version of "{scenarios.id}" {versions}.'
         problems.error(Place(submission.file, "scenario_hash").problem(cause, "Run the model on the group's version."))
+
+
+def _check_provenance(submission: Submission, group: Group, problems: Problems) -> None:
+    made, place, level = submission.spec.provenance, Place(submission.file, "provenance"), group.spec.reporting.level
+    if made is None:
+        return
+    problems.extend([], map(place.problem, made.warnings))
+    if made.level and not group.alone and float(level) < made.level * (1 - 1e-9):
+        cause = f"its approximations were judged at {100 * made.level:g}%, but the group reports at {percent(level)}."
+        problems.warn(place.problem(cause, f'Set level = "{percent(level)}" in its definition, and make it again.'))
 
 
 def _check_accounts(submission: Submission, group: Group, problems: Problems) -> None:

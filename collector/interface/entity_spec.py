@@ -199,6 +199,17 @@ class CapitalCost(Discounting):
         return self
 
 
+class Provenance(Model):
+    """What `collector base-model`, `life-proxy` or `project` records of a submission that it has made."""
+
+    inputs_hash: str | None = None
+    """SHA-256 of all that went into the model, apart from the scenario set and the results computed on it."""
+    level: Share | None = None
+    """The tail probability at which its approximations were judged."""
+    warnings: list[str] = Field(default=[], max_length=100)
+    """What makes its figures doubtful. Every run repeats these."""
+
+
 class EntitySpec(Model):
     """What one company submits."""
 
@@ -212,6 +223,8 @@ class EntitySpec(Model):
     """The id of the scenario set that the keyed tables were run on."""
     scenario_hash: Annotated[str, Field(pattern=r"^[0-9a-fA-F]{12,64}$")] | None = None
     """The set's content hash, or its first 12 digits. Another version of the set is then refused."""
+    provenance: Provenance | None = None
+    """Written by the models that come with Risk Collector."""
     tax: Tax | None = None
     """Absent: no tax."""
     tables: list[TableSpec] = []

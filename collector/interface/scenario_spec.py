@@ -59,6 +59,8 @@ class ScenarioSetSpec(Model):
     """Variable name to column header. Absent: every column, named after its header in lower case."""
     curves: dict[Id, Curve] = Field(default_factory=dict)
     """Yield curves, by name."""
+    opening: dict[Id, Number] = Field(default_factory=dict)
+    """Variables' levels at the valuation date, which models measure moves from. Not part of the hash."""
     economic_weights: str | None = None
     """A table with the columns economic and weight: the probabilities that the pairing was drawn from."""
     events: str | None = None

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from collector.interface import limits
-from collector.interface.fields import Count, Format, Id, Model
+from collector.interface.fields import Count, Format, Id, Model, Number
 from collector.scenarios.history import HistorySource
 from collector.scenarios.imported_curves import CurveSource
 from collector.scenarios.natcat_spec import NatcatModel
@@ -30,6 +30,8 @@ class Definition(Model):
     vendor: VendorSource | None = None
     history: HistorySource | None = None
     curves: dict[Id, CurveSource] = Field(default_factory=dict)
+    opening: dict[Id, Number] = Field(default_factory=dict)
+    """Variables' levels at the valuation date, where their source does not give them."""
     natcat: NatcatModel | None = None
     oasis: OasisSource | None = None
     targets: StatedTargets = StatedTargets()

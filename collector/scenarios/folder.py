@@ -40,6 +40,9 @@ def write_set(
         spec |= {"event_currency": natcat.currency} if natcat.currency else {}
     if economic and economic.curves:
         spec["curves"] = {name: curve.model_dump(exclude_none=True) for name, curve in economic.curves.items()}
+    imported = {name: v for name, v in economic.opening.items() if name in economic.variables} if economic else {}
+    if opening := imported | definition.opening:
+        spec["opening"] = opening
     _write_toml(folder / SET_FILE, head | spec)
     written = load_scenario_set(Files(folder), SET_FILE)
     _write_toml(folder / SET_FILE, head | {"content_hash": written.content_hash} | spec)

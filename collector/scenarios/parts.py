@@ -20,6 +20,7 @@ class EconomicPart:
     weights: Floats | None = None
     model: EconomicModel | None = None
     independent_scenarios: int | None = None
+    opening: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

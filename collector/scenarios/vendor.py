@@ -107,7 +107,19 @@ def import_vendor(source: VendorSource, files: Files, file: str, problems: Probl
         cause = "all trials are the same after one year."
         problems.warn(Place(sheet.label).problem(cause, "If that step is the valuation date, set start to it."))
     weights = _trial_weights(sheet, trials, weight, problems) if weight else None
-    return EconomicPart(keys, {name: values[:years] for name, values in variables.items()}, weights=weights)
+    opening = {name: level for name, each in wanted.items() if (level := _opening(source, layout, name, each))}
+    return EconomicPart(keys, {name: v[:years] for name, v in variables.items()}, weights=weights, opening=opening)
+
+
+def _opening(source: VendorSource, layout: _Layout, name: str, series: Series) -> float:
+    """Return the level that all trials start from, or else 0, which is also what files put there for a return."""
+    stated = series.column or name
+    alike = (header for header in layout.names if variable_name(header) == variable_name(stated))
+    steps, values = layout.series(stated if stated in layout.names else next(alike))
+    start = values[steps == source.start]
+    if series.kind != "level" or not start.size or np.ptp(start) != 0:
+        return 0.0
+    return float(start.flat[0]) / (100 if series.percent else 1)
 
 
 def _yearly(source: VendorSource, layout: _Layout, name: str, series: Series, file: str) -> Floats:
