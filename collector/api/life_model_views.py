@@ -29,8 +29,9 @@ def life_model_view(model: LifeModel) -> View:
     title, unit = f"Life proxy: {model.spec.name}", money(model.spec.currency, model.spec.unit)
     appendices = {"sensitivities": _sensitivities(model.sensitivities, unit)} if model.sensitivities else {}
     surplus = model.surplus
+    doubts = [f"Warning: {each}" for each in model.doubts]
     if surplus is None:
-        return View(title, [], [], unit, appendices=appendices)
+        return View(title, [], [], unit, notes=doubts, appendices=appendices)
     rows: list[Row] = [
         {"entry": each.id, "terms": each.fit.basis.size, **asdict(each.errors), "beyond": each.beyond}
         for each in model.fitted
@@ -43,13 +44,19 @@ def life_model_view(model: LifeModel) -> View:
         "An error is predicted less delivered.",
         "Paths outside: where a variable of the set is beyond the delivered scenarios, so the proxy extrapolates.",
         *(f"{id}: {describe_proxy(proxy)} in {', '.join(proxy.variables)}." for id, proxy in proxies),
+        *doubts,
+    ]
+    outside = model.coverage and model.coverage.tail_outside
+    figures = [
+        Figure("scenarios", "Scenarios delivered", len(surplus.delivered), "count"),
+        Figure("tail_outside", f"Share of the worst {percent(model.level)} of paths outside them", outside, "percent"),
     ]
     return View(
         title,
         _ERRORS,
         rows,
         f"{unit}, before tax; errors out of sample",
-        [Figure("scenarios", "Scenarios delivered", len(surplus.delivered), "count")],
+        figures,
         notes,
         {"signed_sum": asdict(surplus.errors)},
         display=[*rows, overall],

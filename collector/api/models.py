@@ -23,6 +23,7 @@ from collector.models.base.reading import read_statement
 from collector.models.base.workbook import write_template
 from collector.models.draft import Draft
 from collector.models.life.building import build_life_model
+from collector.models.market import Market
 from collector.report.html import page_html
 
 BASE_MODEL_PAGE, LIFE_MODEL_PAGE = "base-model.html", "life-proxy.html"
@@ -68,7 +69,7 @@ def build_submission(
     market = None if scenarios is None else _Scenarios.load(*_among(files, scenarios))
     chosen = None if parameters is None else _among(files, parameters)
     standard = load_standard(*chosen) if chosen else load_standard()
-    model = build_base_model(files, name, market.loaded if market else None, standard, volatility)
+    model = build_base_model(files, name, market.for_models() if market else None, standard, volatility)
     assert market is not None
     _check_apart(out, [files, market.files, *(chosen[:1] if chosen else ())])
     with staged(out, overwrite, BASE_MODEL_PAGE) as folder:
@@ -83,7 +84,7 @@ def life_proxy(file: Location, out: Location, *, scenarios: Location, overwrite:
     out, (files, name) = Path(out), opened(file)
     check_free(out, overwrite, LIFE_MODEL_PAGE)
     market = _Scenarios.load(*opened(scenarios, or_folder=True))
-    draft, model = build_life_model(files, name, market.loaded)
+    draft, model = build_life_model(files, name, market.for_models())
     _check_apart(out, [files, market.files])
     with staged(out, overwrite, LIFE_MODEL_PAGE) as folder:
         _write_and_try(draft, folder, market, model.problems)
@@ -130,6 +131,9 @@ class _Scenarios:
     def load(cls, files: Files, name: str) -> "_Scenarios":
         return cls(files, load_scenario_set(files, name))
 
+    def for_models(self) -> Market:
+        return Market.of(self.loaded, self.files)
+
 
 def _among(files: Files, location: Path | str) -> tuple[Files, str]:
     return (files, location) if isinstance(location, str) else opened(location, or_folder=True)
@@ -147,9 +151,14 @@ def _write_and_try(draft: Draft, folder: Path, scenarios: _Scenarios, problems: 
     draft.write(folder)
     written = {f"{_DRAFT}/{path.relative_to(folder).as_posix()}": path for path in folder.rglob("*") if path.is_file()}
     files = Files(folder, scenarios.files.used | written)
+    found = Problems()
+    found.extend([], problems.warnings)
     with workers(1) as pool:
-        group = load_alone(files, f"{_DRAFT}/{ENTITY_FILE}", problems, scenarios.loaded.file)
-        return simulate_period(group, pool, problems)
+        group = load_alone(files, f"{_DRAFT}/{ENTITY_FILE}", found, scenarios.loaded.file)
+        simulation = simulate_period(group, pool, found)
+    # The submission repeats the model's own warnings.
+    problems.extend(found.errors, (each for each in found.warnings if each.place != "provenance"))
+    return simulation
 
 
 def _write_page(path: Path, views: list[View]) -> None:

@@ -7,10 +7,10 @@ from pathlib import Path
 from collector.example.company_models import MODELS, Market
 from collector.example.sources import BASE_MODEL, LIFE_PROXY, shipped
 from collector.interface.files import Files
-from collector.interface.scenario_set import ScenarioSet
 from collector.interface.staging import staged
 from collector.interface.streams import stream
 from collector.interface.writing import write_table
+from collector.models import market as model_market
 from collector.models.base.building import build_base_model
 from collector.models.base.parameters import load_standard
 from collector.models.life.building import build_life_model
@@ -29,12 +29,13 @@ def write_example(out: Path, overwrite: bool = False) -> Path:
         for entity, model in MODELS.items():
             for table, columns in model(market, stream(1, "example", entity)).items():
                 write_table(columns, folder / "entities" / entity / f"{table}.parquet")
-        _make_submissions(folder / BASE_MODEL, folder / LIFE_PROXY, market.scenarios)
+        published = model_market.Market.of(market.scenarios, Files(folder / _SCENARIOS))
+        _make_submissions(folder / BASE_MODEL, folder / LIFE_PROXY, published)
     return out / "entities" / "group.toml"
 
 
-def _make_submissions(base: Path, life: Path, scenarios: ScenarioSet) -> None:
+def _make_submissions(base: Path, life: Path, market: model_market.Market) -> None:
     """Write each one beside the file that it is made from."""
-    build_base_model(Files(base.parent), base.name, scenarios, load_standard()).draft.write(base.parent)
-    draft, _ = build_life_model(Files(life.parent), life.name, scenarios)
+    build_base_model(Files(base.parent), base.name, market, load_standard()).draft.write(base.parent)
+    draft, _ = build_life_model(Files(life.parent), life.name, market)
     replace(draft, copies={}).write(life.parent)

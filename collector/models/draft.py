@@ -1,5 +1,7 @@
 """A submission that a model has made, and how it is written for people to read."""
 
+import hashlib
+import json
 import re
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,6 +11,7 @@ from typing import Any
 
 import tomli_w
 
+from collector.errors import Problem
 from collector.interface.expression import Expression, Operand, as_expression, total
 from collector.interface.submission import ENTITY_FILE
 from collector.interface.writing import Columns, write_table
@@ -16,6 +19,7 @@ from collector.interface.writing import Columns, write_table
 Content = dict[str, Any]
 DIGITS = 12
 """Significant digits of a computed number, as in formulas."""
+_MOST_WARNINGS = 20
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,13 @@ class Draft:
             elif isinstance(value, list):
                 lines += [line for item in value for line in ("", f"[[{key}]]", *_pairs(item))]
         return "\n".join(lines) + "\n"
+
+
+def provenance(inputs: Any, doubts: Iterable[Problem], level: float | None = None) -> Content:
+    """Return a submission's [provenance]. `inputs` is all that the model took, apart from the scenario set."""
+    digest = hashlib.sha256(json.dumps(inputs, sort_keys=True, default=str).encode()).hexdigest()
+    warnings = [" ".join(filter(None, (each.place and f"{each.place}:", each.cause, each.remedy))) for each in doubts]
+    return {"inputs_hash": digest, "level": level, "warnings": warnings[:_MOST_WARNINGS] or None}
 
 
 def rounded(value: float, digits: int = DIGITS) -> float:

@@ -1,13 +1,22 @@
-"""What a model takes from the scenario set: variables, their means, and the opening yield curve."""
+"""What a model takes from the scenario set: its variables, and the levels that they move from."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from collector.arrays import Floats
-from collector.interface.expression import Name
+from collector.errors import InputError
+from collector.interface.documents import load_document
+from collector.interface.expression import Expression, Name
+from collector.interface.files import Files, beside
 from collector.interface.problems import Place, did_you_mean, some
 from collector.interface.scenario_set import Curve, ScenarioSet
+from collector.models.draft import weighted
+from collector.scenarios.curves import SpotCurve
+from collector.scenarios.parameters import EconomicModel
+from collector.scenarios.targets import Targets
 
 
 @dataclass(frozen=True)
@@ -17,15 +26,43 @@ class OpeningCurve:
     name: str
     maturities: list[float]
     rates: list[float]
+    variables: list[str]
+    """Those that hold the rates after a year."""
+
+    def rate(self, time: float) -> float:
+        return float(np.interp(time, self.maturities, self.rates))
 
     def price(self, time: float) -> float:
         """Return the value at the valuation date of 1 that is due after `time` years."""
         return float((1 + np.interp(time, self.maturities, self.rates)) ** -time)
 
+    def closing_rate(self, term: float) -> Expression:
+        """Return the spot rate after a year, on each path."""
+        weights = (np.interp(term, self.maturities, unit) for unit in np.eye(len(self.maturities)))
+        return weighted(zip(weights, (Name(f"scenario.{each}") for each in self.variables), strict=True))
+
 
 @dataclass(frozen=True)
 class Market:
     scenarios: ScenarioSet
+    opening: dict[str, float]
+    """The levels at the valuation date, of the variables for which the set gives one."""
+
+    @classmethod
+    def of(cls, scenarios: ScenarioSet, files: Files) -> "Market":
+        """`files` are those that the set was read from."""
+        known, place = scenarios.variables, Place(scenarios.file, "opening")
+        for name in sorted(scenarios.spec.opening.keys() - known.keys()):
+            raise place.refuse(f'there is no variable "{name}".', did_you_mean(name, known, "Correct or remove it."))
+        opening: dict[str, float] = {}
+        # A set is valid without its targets. A level that is then missing is pointed out where it is needed.
+        with contextlib.suppress(InputError):
+            name = scenarios.spec.targets or ""
+            if name and (model := load_document(Targets, files, beside(scenarios.file, name)).model):
+                opening |= _starting_levels(model)
+        for curve in scenarios.curves.values():
+            opening |= zip(curve.variables, curve.opening or [], strict=False)
+        return cls(scenarios, opening | scenarios.spec.opening)
 
     def values(self, variable: str, place: Place) -> Floats:
         """Return a variable in each economic scenario. `place` is where it was asked for."""
@@ -56,3 +93,20 @@ class Market:
             remedy = choose if fitting else "Ask the group to add one."
             raise place.refuse(cause, remedy)
         return fitting[0], curves[fitting[0]]
+
+
+def _starting_levels(model: EconomicModel) -> Iterator[tuple[str, float]]:
+    """Yield where a generator starts. A start that defaults to a mean is left out: a shock would move it too."""
+    for name, economy in model.economies.items():
+        levels = {
+            "credit_spread": economy.credit.spread if economy.credit else None,
+            "inflation": economy.inflation.start if economy.inflation else None,
+            "wage_inflation": economy.wage_inflation.start if economy.wage_inflation else None,
+            "dividend_yield": economy.equity.dividend_yield.start if economy.equity else None,
+        }
+        if economy.rates and economy.rates.curve.rates:
+            curve = SpotCurve.of(economy.rates.curve)
+            levels |= {"short_rate": curve.at(1.0), "long_rate": curve.at(economy.rates.long_maturity)}
+        yield from ((economy.prefix(name) + key, level) for key, level in levels.items() if level is not None)
+        if economy.exchange_rate:
+            yield name, economy.exchange_rate.opening

@@ -20,6 +20,7 @@ def small_set(tmp_path_factory):
             {"economic": keys, **economic},
             {"natcat": keys, "event": keys, "peril": "Storm", "region": "europe", "loss": list(storms)},
             event_currency="EUR",
+            opening={name: CALM[name] for name in ("credit_spread", "default_rate", "usd")},
             curves={"eur": {"currency": "EUR", "maturities": [1], "variables": ["spot"], "opening": [0.21]}},
         )
         return folder

@@ -38,16 +38,16 @@ BY_HAND = {
     "fixed_income": 500,
     "other_investments": 160,
     "participations": 20,
-    "internal_reinsurance": 22.1,
+    "internal_reinsurance": 26.741,  # 22.1 and its interest
     "external_reinsurance": 44.2,
     "other_assets": 80,  # the intangibles count nothing
     "reserves_motor": 221,  # 133.1 / 1.1 + 133.1 / 1.331
-    "reinsurance_default_old": 0.2431,  # 44.2 x 1.1% x 50%
-    "asset_default_old": 0.75,  # 500 x 0.25% x 60%
+    "reinsurance_default_old": 0.294151,  # 44.2 x 1.21 x 1.1% x 50%
+    "asset_default_old": 0.918,  # 500 x 1.224 x 0.25% x 60%
     "cash_flow_mismatch": 0,
     "other_liabilities": 120,
     "premiums": 157,  # 200 - 2 - 1 - 50 x 80%
-    "interest": 68.313,  # 21% x (500 + 30 + 44.2 + 22.1 - 221 - 50)
+    "interest": 63.672,  # 21% x (500 + 30 + 44.2 - 221 - 50)
     "spread_result": 7,
     "equity_result": 6,
     "property_result": 1.2,
@@ -75,22 +75,24 @@ def test_with_all_volatility_off_the_balance_sheet_is_the_one_worked_by_hand(tmp
     assert entries.drop(columns=["path", "economic_capital", "non_linear_tax"]).iloc[0].to_dict() == pytest.approx(
         BY_HAND, abs=1e-8
     )
-    # The surplus is 563.67605 and the tax bases come to 410, so latent tax is 38.4190125.
-    assert result.capital()["co"].tolist() == pytest.approx([525.2570375] * 2, abs=1e-7)
+    # The surplus is 563.456999 and the tax bases come to 410, so latent tax is 38.36424975.
+    assert result.capital()["co"].tolist() == pytest.approx([525.09274925] * 2, abs=1e-7)
 
 
 def test_each_scenario_variable_moves_its_entry_as_worked_by_hand(tmp_path, company, small_set):
     crash = {"spot": 0.44, "equity": -0.5, "property": -0.1, "credit_spread": 0.03, "default_rate": 0.006, "usd": 1.1}
     _, entries = run(tmp_path, company, small_set({}, crash, storms=(400.0, 7000.0)), 2, volatility=False)
-    net_reserves, hybrid, bonds = 93.17, 50 * 1.21**2, 500 * 1.21**3
+    net_reserves, hybrid, bonds = 106.48, 50 * 1.21**2, 500 * 1.21**3
     mismatch = net_reserves * (1 / 1.2 - 1 / 1.1) + hybrid * (1 / 1.44 - 1 / 1.21) - bonds * (1.44**-2 - 1.21**-2)
+    with_spread = 500 * 1.224**3 / (1.44 + 3 * 0.014) ** 2
     expected = {
+        "internal_reinsurance": 13.31 * (1.1 + 1 / 1.2),
         "cash_flow_mismatch": mismatch,
         "equity_result": -60,
         "property_result": -6,
-        "spread_result": 7 - 500 * 0.014 * 2 * 0.5,
-        "asset_default_old": 0.75 * 1.5,
-        "currency_result": 1,
+        "spread_result": with_spread - bonds / 1.44**2,
+        "asset_default_old": with_spread * 3 * 0.0025 * 0.6,
+        "currency_result": 10 * (1.1 / 0.9 - 1),
         "natcat_storm": 700,
         "quota_share_1": 199.5,
         "stop_loss_1": 10,
@@ -128,7 +130,7 @@ def test_random_entries_have_their_stated_moments(tmp_path, company, calm_set, s
     assert logs.corr().iloc[0, 1] == pytest.approx(0.25 * 0.5, abs=4 / math.sqrt(paths))
     failed = entries["reinsurance_default_old"] > 0
     assert failed.mean() == pytest.approx(0.011, abs=2 / paths)
-    assert np.allclose(entries["reinsurance_default_old"][failed], 0.1 * entries["reserves_motor"][failed])
+    assert np.allclose(entries["reinsurance_default_old"][failed], 0.1 * (entries["reserves_motor"][failed] + 46.41))
 
 
 def test_another_currency_and_unit_convert_the_events_and_the_positions(tmp_path, company, small_set):
@@ -139,7 +141,7 @@ def test_another_currency_and_unit_convert_the_events_and_the_positions(tmp_path
     built = build(tmp_path, company | {"currency": "USD", "unit": 1000}, scenarios)
     means = {row["name"]: row["fair"] for row in built.views[1].rows}
     assert means["Nat-cat losses: Storm"] == pytest.approx(-0.1 * 600 / 0.8)
-    assert means["Currency impact on surplus"] == pytest.approx(10 * ((0.8 / 0.7 + 0.8 / 0.9) / 2 - 1))
+    assert means["Currency impact on surplus"] == pytest.approx(10 * ((0.9 / 0.7 + 0.9 / 0.9) / 2 - 1))
 
 
 def test_the_smallest_company_still_has_every_line(tmp_path, company, calm_set):

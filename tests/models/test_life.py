@@ -117,10 +117,11 @@ MOVE = (RATE - 0.025) / 0.01
     ids=["linear", "quadratic"],
 )
 def test_sensitivities_pass_through_their_shocks(tmp_path, scenarios, table, holds, method, by_rate):
-    built = build(tmp_path, scenarios, {"sensitivities": {"method": method}}, table, holds=holds, base={"rate": 0.025})
-    assert on_paths(tmp_path, scenarios) == pytest.approx(1000 + by_rate + 300 * (EQUITY - EQUITY.mean()), abs=1e-4)
+    base = {"rate": 0.025, "equity": 0.05}
+    built = build(tmp_path, scenarios, {"sensitivities": {"method": method}}, table, holds=holds, base=base)
+    assert on_paths(tmp_path, scenarios) == pytest.approx(1000 + by_rate + 300 * (EQUITY - 0.05), abs=1e-4)
     assert built.views[0].summary["sensitivities"][0]["beyond"] == np.mean(abs(MOVE) > 1)
-    assert not built.warnings
+    assert all("far outside its shocks" in warning.cause for warning in built.warnings)
 
 
 def test_changes_that_are_declared_as_values_draw_a_warning(tmp_path, scenarios):
@@ -139,3 +140,73 @@ def test_changes_that_are_declared_as_values_draw_a_warning(tmp_path, scenarios)
 def test_faulty_sensitivities_are_refused(tmp_path, scenarios, old, new, message):
     with pytest.raises(InputError, match=message):
         build(tmp_path, scenarios, {"sensitivities": {}}, VALUES.replace(old, new), holds="values")
+
+
+BY_RATE = np.argsort(RATE)
+GUARANTEE = 1000 + 1e4 * (RATE - 0.03) - 3e4 * np.maximum(np.quantile(RATE, 0.016) - RATE, 0)
+
+
+def run_warnings(folder, scenarios, **more):
+    group = {"format": 1, "name": "G", "currency": "EUR", "paths": SIZE, "seed": 1, "entities": ["life"], **more}
+    (folder / "group.toml").write_text(tomli_w.dumps(group | {"scenarios": str(scenarios)}))
+    return " ".join(map(str, collector.run(folder / "group.toml", folder / "run", overwrite=True).warnings))
+
+
+def test_a_perfect_fit_that_never_saw_the_tail_is_doubted_in_the_groups_run_too(tmp_path, scenarios):
+    built = fit(tmp_path, scenarios, GUARANTEE, BY_RATE[20::3], variables=["rate"])
+    assert built.views[0].rows[0]["r_squared"] == pytest.approx(1)
+    (warning,) = built.warnings
+    assert "100% of the worst 0.5% of the set's paths lie outside" in warning.cause
+    assert f"such as {KEYS[BY_RATE[0]]}," in warning.remedy
+    assert warning.cause in run_warnings(tmp_path, scenarios)
+
+
+def test_capital_is_checked_at_the_reporting_level_with_few_scenarios(tmp_path, scenarios):
+    built = fit(tmp_path, scenarios, GUARANTEE, BY_RATE[[0, *range(30, SIZE, 3)]], variables=["rate"])
+    assert built.views[0].summary["capital"][-1]["tail"] == 0.005
+    assert any("miss mean - TVaR 0.5%" in warning.cause for warning in built.warnings)
+
+
+def test_a_gap_at_the_end_that_looks_harmless_is_doubted(tmp_path, scenarios):
+    (warning,) = fit(tmp_path, scenarios, 1e4 * RATE, BY_RATE[:-30], variables=["rate"]).warnings
+    assert "on 3.00% of the set's paths rate lies outside" in warning.cause
+
+
+def test_a_corner_that_was_not_delivered_is_outside(tmp_path, scenarios):
+    truth = 1e4 * RATE + 500 * EQUITY
+    built = fit(tmp_path, scenarios, truth, np.argsort(truth)[10:], variables=BOTH)
+    assert any("in the tail that sets capital" in warning.cause for warning in built.warnings)
+
+
+def test_a_few_scenarios_that_span_the_set_raise_no_warning(tmp_path, scenarios):
+    rows = BY_RATE[[0, 2, 4, *range(9, SIZE, 10)]]
+    assert not fit(tmp_path, scenarios, 1e4 * RATE - 1e5 * RATE**2 + NOISE, rows, variables=["rate"]).warnings
+    assert not run_warnings(tmp_path, scenarios)
+    assert "judged at 0.5%, but the group reports at 0.1%" in run_warnings(
+        tmp_path, scenarios, reporting={"level": "0.1%"}
+    )
+
+
+def test_a_stated_level_is_the_one_that_is_judged(tmp_path, scenarios):
+    assert not fit(tmp_path, scenarios, 1e4 * RATE, BY_RATE[1:], variables=["rate"]).warnings
+    file = tmp_path / "life.toml"
+    file.write_text('level = "99.9%"\n' + file.read_text())
+    (warning,) = life_proxy(file, tmp_path / "life", scenarios=scenarios, overwrite=True).warnings
+    assert "100% of the worst 0.1%" in warning.cause
+
+
+@pytest.mark.parametrize(("shock", "doubted"), [(-0.005, True), (0.03, True), (-0.02, False)])
+def test_sensitivities_are_doubted_where_the_tail_is_far_beyond_the_shocks(tmp_path, scenarios, shock, doubted):
+    table = f"variable,shock,ev\nbase,,1000\nrate,{shock},{1000 + 1e4 * shock}\n"
+    built = build(tmp_path, scenarios, {"sensitivities": {}}, table, holds="values", base={"rate": 0.03})
+    assert ["far outside its shocks" in warning.cause for warning in built.warnings] == [True] * doubted
+
+
+def test_sensitivities_without_a_base_or_an_opening_level_say_what_to_state(tmp_path, scenarios):
+    build(tmp_path, scenarios, {"sensitivities": {}}, VALUES, holds="values", base={"rate": 0.03})
+    assert "base = { equity = ... }" in run_warnings(tmp_path, scenarios)
+
+
+def test_a_base_in_percent_is_refused(tmp_path, scenarios):
+    with pytest.raises(InputError, match=r"Write 3% as 0\.03"):
+        build(tmp_path, scenarios, {"sensitivities": {}}, VALUES, holds="values", base={"rate": 3})

@@ -57,13 +57,29 @@ def test_one_year_by_hand(publish, opened):
     assert bases["economic"]["plan"] == approx(statutory + 0.8 * (unrealised + 8 + discount))
 
 
-def test_inflation_beyond_the_mean_raises_claims_at_once_and_premiums_a_year_later(publish, opened):
+def test_inflation_beyond_the_expected_raises_claims_at_once_and_premiums_a_year_later(publish, opened):
     publish(cash=np.zeros((2, 2)), prices=[[0.122, -0.082], [0.02, 0.02]])
-    motor = line(premiums=[100, 100], pattern=[0.5, 0.5], inflation="prices")
+    motor = line(premiums=[100, 100], pattern=[0.5, 0.5], inflation="prices", expected_inflation=0.02)
     paths = by_year(opened({"years": 2, "investments": 50, "assets": CASH, "lines": [motor]}))
     assert paths["earned_premiums"][1:, 0] == approx([100, 110])
     assert paths["claims"][1:, 0] == approx([-77, -77])
     assert paths["reserves"][2] == approx([38.5, 31.5])
+
+
+@pytest.mark.parametrize(("expected", "index"), [(0.02, 1.21), ([0.02, 0.122], 1.1), (None, 1)])
+def test_a_set_with_higher_inflation_raises_the_claims(publish, opened, expected, index):
+    publish(cash=np.zeros((2, 1)), prices=np.full((2, 1), 0.122))
+    stated = {"expected_inflation": expected} if expected else {}
+    motor = {"id": "motor", "reserves": {"best_estimate": 100, "pattern": [0, 0, 1]}, "inflation": "prices", **stated}
+    projection = opened({"years": 2, "investments": 500, "assets": CASH, "lines": [motor]})
+    assert by_year(projection)["reserves"][2] == approx([100 * index])
+    assert any("Set expected_inflation" in each.remedy for each in projection.warnings) == (expected is None)
+
+
+def test_a_return_below_a_total_loss_is_refused_in_any_year(publish, opened):
+    publish(cash=[[0.0], [-1.2]])
+    with pytest.raises(InputError, match=r"runs from -1\.2"):
+        opened({"years": 2, "investments": 50, "assets": CASH})
 
 
 def test_losses_are_carried_forward_and_the_tax_asset_is_limited(publish, opened):

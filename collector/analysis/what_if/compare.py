@@ -144,7 +144,9 @@ def _notes(runs: Sequence[StoredRun], mixer: Mixer, states: Sequence[_State], fa
             "The new scenarios bring the tables that were computed on them, and so any change of volume in those."
         )
         tied = {source.owner for source in mixer.first.tables.values() if source.spec.key != "none"}
-        if whole := [e for e in mixer.second.submissions if e in tied and not mixer.splits(e)]:
+        if rerun := [e for e in mixer.second.submissions if mixer.is_rerun(e)]:
+            notes.append(f"They bring the submission of {some(rerun)}, which a model made from unchanged inputs.")
+        if whole := [e for e in mixer.second.submissions if e in tied and e not in rerun and not mixer.splits(e)]:
             notes.append(
                 f"They bring the whole submission of {some(whole)}, whose tables cannot be taken apart from it."
             )

@@ -141,6 +141,8 @@ class Mixer:
 
     def _old(self, entity: str, on_new_scenarios: bool) -> Submission:
         old = self.first.submissions[entity]
+        if on_new_scenarios and self.is_rerun(entity):
+            return self._new(entity)
         if not on_new_scenarios or not _tied(old.spec.tables):
             return old
         if entity not in self.second.submissions:
@@ -149,6 +151,12 @@ class Mixer:
             return self._new(entity)
         tables = self._tables(entity, True)
         return replace(old, spec=old.spec.model_copy(update={"tables": tables}))
+
+    def is_rerun(self, entity: str) -> bool:
+        """Return whether a model made both submissions from the same inputs, each on its run's scenario set."""
+        specs = [g.submissions[entity].spec for g in (self.first, self.second) if entity in g.submissions]
+        hashes = [spec.provenance.inputs_hash for spec in specs if spec.provenance and spec.provenance.inputs_hash]
+        return len(hashes) == 2 and hashes[0] == hashes[1]
 
     def splits(self, owner: str) -> bool:
         """Return whether the old entries can read the new tables that are tied to scenarios."""
@@ -176,7 +184,8 @@ class Mixer:
         return {name: getattr(spec, name) for name in _RULE_FIELDS} | {"tables": self._hashed(tables, self.first.file)}
 
     def _content(self, submission: Submission) -> dict[str, Any]:
-        content = {k: v for k, v in submission.spec if k not in ("scenario_set", "scenario_hash", "tables")}
+        apart = ("scenario_set", "scenario_hash", "provenance", "tables")
+        content = {k: v for k, v in submission.spec if k not in apart}
         if submission.sections is not None:
             return content | {"tables": self._hash(submission.file)}
         return content | {"tables": self._hashed(submission.spec.tables, submission.file)}

@@ -1,15 +1,22 @@
 """What the parts of the base model share: the company's data, the market, and the entries made so far."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from collector.interface.expression import Constant, Expression, Name, Operand, as_expression, spell
+from collector.errors import Problem
+from collector.interface import limits
+from collector.interface.expression import Constant, Expression, Name, Operand, as_expression, spell, total
 from collector.interface.problems import Place, Problems
 from collector.models.base.company import CLASSES, Company, Item
 from collector.models.base.parameters import Parameters
 from collector.models.base.rows import Statement
 from collector.models.draft import Content, rounded
 from collector.models.market import Market, OpeningCurve
+
+_UNIT_SLIP = 30
+"""Scenarios at this many times their opening level, or this fraction of it, are in another unit."""
+_UNUSUAL_DEFAULTS = 1.5
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,8 @@ class Books:
     volatility: bool = True
     """False puts every distribution at its mean."""
     entries: list[Content] = field(default_factory=list)
+    doubts: list[Problem] = field(default_factory=list)
+    """The warnings that every run of the submission repeats."""
 
     def post(
         self,
@@ -64,6 +73,28 @@ class Books:
         )
         return Name(id)
 
+    def post_sum(
+        self, id: str, name: str, heading: Heading, terms: Iterable[Operand], risk_type: str, note: str
+    ) -> None:
+        """Add an entry that is a sum. What one formula cannot hold goes on in `ID_2`, `ID_3` and so on."""
+        parts: list[list[Operand]] = [[]]
+        length = 0
+        for term in terms:
+            size = len(spell(as_expression(term))) + len(" + ")
+            if parts[-1] and length + size > limits.FORMULA_LENGTH:
+                parts.append([])
+                length = 0
+            parts[-1].append(term)
+            length += size
+        self.post(id, name, heading, total(parts[0]), risk_type, note=note if parts[0] else None)
+        for number, part in enumerate(parts[1:], start=2):
+            self.post(f"{id}_{number}", f"{name}, part {number}", heading, total(part), risk_type, note=note)
+
+    def doubt(self, problem: Problem) -> None:
+        if problem not in self.doubts:
+            self.doubts.append(problem)
+        self.problems.warn(problem)
+
     def lognormal(self, mean: float, cv: float) -> Content:
         if self.volatility and mean and cv:
             return {"distribution": {"family": "lognormal", "mean": mean, "cv": cv}}
@@ -81,28 +112,84 @@ class Books:
     def parameter(self, name: str) -> Place:
         return Place(self.parameter_file, name)
 
-    def relative(self, role: str) -> Expression:
-        """Return one of the parameters' market variables over its mean; 1 if there is none."""
-        variable = getattr(self.parameters.market, role)
-        return Constant(1.0) if variable is None else self.over_mean(variable, self.parameter(f"market.{role}"))
+    @cached_property
+    def relative_spread(self) -> Expression:
+        variable = self.parameters.market.credit_spread
+        return self._relative(variable, self.parameter("market.credit_spread"))
 
-    def over_mean(self, variable: str, place: Place) -> Expression:
+    @cached_property
+    def relative_default_rate(self) -> Expression:
+        """The market's default rate over the one at which the ratings' probabilities hold."""
+        terms, place = self.parameters.market, self.parameter("market.default_rate")
+        variable, expected = terms.default_rate, terms.expected_default_rate
+        if variable is None or variable in self.market.opening or expected is None:
+            return self._relative(variable, place, "Set market.expected_default_rate to its level in a normal year.")
+        if not self._moves(variable, place):
+            return Constant(1.0)
+        ratio = self.market.mean(variable, place) / expected
+        if not 1 / _UNUSUAL_DEFAULTS < ratio < _UNUSUAL_DEFAULTS:
+            cause = (
+                f'the mean of "{variable}" is {ratio:.3g} times the {expected:g} of a normal year, '
+                "and so are the expected defaults of every rating."
+            )
+            remedy = "That is right for a shocked set. Otherwise set this parameter to the set's normal level."
+            self.doubt(self.parameter("market.expected_default_rate").problem(cause, remedy))
+        return self.market.name(variable, place) / expected
+
+    def relative_rate(self, currency: str) -> Expression:
+        """Return the price of a currency in the company's own, over its opening price."""
+        if currency == self.company.currency:
+            return Constant(1.0)
+        place = self.parameter("market.exchange_rates")
+        foreign, own = (self._relative(self.rate_variable(each), place) for each in (currency, self.company.currency))
+        return foreign / own
+
+    def rate_variable(self, currency: str) -> str | None:
+        market = self.parameters.market
+        if currency != market.currency and currency not in market.exchange_rates:
+            remedy = "Name the variable of the scenario set that holds it."
+            raise self.parameter("market.exchange_rates").refuse(f"there is no rate for {currency}.", remedy)
+        return market.exchange_rates.get(currency)
+
+    def _moves(self, variable: str, place: Place) -> bool:
         values = self.market.on_paths(variable, place)
         if values.min() < 0:
             raise place.refuse(
                 f'"{variable}" is negative in some scenarios.', "Name a level, not a change or a return."
             )
-        return self.market.name(variable, place) / rounded(values.mean()) if values.any() else Constant(1.0)
+        return bool(values.any())
+
+    def _relative(self, variable: str | None, place: Place, remedy: str = "") -> Expression:
+        """Return a variable over its opening level; 1 if there is no variable."""
+        if variable is None or not self._moves(variable, place):
+            return Constant(1.0)
+        mean, opening = self.market.mean(variable, place), self.market.opening.get(variable)
+        if opening is None:
+            cause = (
+                f'"{variable}" has no opening level, so its moves are measured from its mean of {mean:.6g}, '
+                "and a shock to the whole set costs nothing."
+            )
+            remedy = remedy or f"Add {variable} = LEVEL under [opening] in the set's scenarios.toml."
+            self.doubt(place.problem(cause, remedy))
+        elif variable in self.market.scenarios.spec.opening and not opening / _UNIT_SLIP < mean < opening * _UNIT_SLIP:
+            cause = f"{variable} opens at {opening:g}, but its mean after a year is {mean:.6g}."
+            raise Place(self.market.scenarios.file, "opening").refuse(cause, "Give both in one unit: 3% is 0.03.")
+        return self.market.name(variable, place) / rounded(opening or mean)
 
     @cached_property
     def curve(self) -> OpeningCurve:
         currency, place = self.company.currency, Place(self.statement.file, "currency")
         name, curve = self.market.curve(currency, self.parameters.market.curves.get(currency), place)
-        if curve.opening is None:
-            cause = f'the scenario set has no opening rates for the curve "{name}", so its mean after a year is used.'
-            self.problems.warn(place.problem(cause, "Ask the group to add them."))
-        rates = curve.opening or [self.market.mean(variable, place) for variable in curve.variables]
-        return OpeningCurve(name, curve.maturities, rates)
+        if not self.market.opening.keys() >= set(curve.variables):
+            cause = (
+                f'the scenario set has no opening rates for the curve "{name}", so its mean after a year is used, '
+                "and a shock to the whole curve costs nothing."
+            )
+            self.doubt(place.problem(cause, f"Ask the group to add opening under [curves.{name}] in scenarios.toml."))
+        rates = curve.opening or [
+            self.market.opening.get(variable, self.market.mean(variable, place)) for variable in curve.variables
+        ]
+        return OpeningCurve(name, curve.maturities, rates, curve.variables)
 
 
 def tax_base(items: list[Item]) -> float:

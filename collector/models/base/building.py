@@ -9,21 +9,21 @@ from collector.errors import InputError, Problem
 from collector.interface.entity_spec import BUSINESSES
 from collector.interface.files import Files
 from collector.interface.problems import Problems
-from collector.interface.scenario_set import ScenarioSet
 from collector.interface.writing import Columns
 from collector.models.base import investments, natcat, other_risks, reinsurance, reserves, underwriting
 from collector.models.base.books import Books
 from collector.models.base.checks import check_statement
+from collector.models.base.company import SECTIONS
 from collector.models.base.parameters import Deviation, Standard, overridden
 from collector.models.base.reading import read_statement
-from collector.models.draft import Draft
+from collector.models.draft import Draft, provenance
 from collector.models.market import Market
 
 _STEPS: tuple[Callable[[Books], None], ...] = (
     partial(investments.post_revalued, entry="fixed_income"),
     partial(investments.post_revalued, entry="other_investments"),
     partial(investments.post_revalued, entry="participations"),
-    reserves.post_ceded_reserves,
+    reinsurance.post_ceded_reserves,
     partial(investments.post_revalued, entry="other_assets"),
     reserves.post_reserves,
     investments.post_mismatch,
@@ -31,8 +31,7 @@ _STEPS: tuple[Callable[[Books], None], ...] = (
     underwriting.post_premiums,
     investments.post_interest,
     investments.post_spreads,
-    partial(investments.post_returns, role="equity", kinds=("equities", "participations")),
-    partial(investments.post_returns, role="property", kinds=("real_estate",)),
+    investments.post_returns,
     underwriting.post_base_losses,
     underwriting.post_major_losses,
     natcat.post_natcat,
@@ -57,19 +56,19 @@ class BaseModel:
 
 
 def build_base_model(
-    files: Files, name: str, scenarios: ScenarioSet | None, standard: Standard, volatility: bool = True
+    files: Files, name: str, market: Market | None, standard: Standard, volatility: bool = True
 ) -> BaseModel:
     """Raises one `InputError` with every problem. Warnings are in the result's `books.problems`."""
     problems = Problems()
     statement = read_statement(files, name, problems)
     parameters, deviations = overridden(standard.parameters, statement.overrides, problems)
     check_statement(statement, parameters, problems)
-    if scenarios is None:
+    if market is None:
         cause = "the base model runs on the group's scenario set, and none is given."
         problems.error(Problem(cause, "Give the set that the group has published.", name))
-    if scenarios is None or statement.company is None:
+    if market is None or statement.company is None:
         raise InputError(problems.errors, problems.warnings)
-    books = Books(statement, statement.company.data, parameters, standard.file, Market(scenarios), problems, volatility)
+    books = Books(statement, statement.company.data, parameters, standard.file, market, problems, volatility)
     tables: dict[str, Columns] = {}
     with problems.gathering():
         tables = {f"{natcat.TABLE}.parquet": natcat.event_table(books)} if statement.natcat else {}
@@ -77,6 +76,8 @@ def build_base_model(
     problems.stop_on_errors()
     treaties = _post_entries(books)
     problems.extend([], _reminders(books))
+    if not volatility:
+        books.doubt(Problem("volatility is off, so the risk is understated.", "Do not submit this.", statement.file))
     sha256 = files.sha256(name)
     remarks = list(_remarks(books, sha256, standard, deviations))
     return BaseModel(Draft(_content(books, treaties, tables), remarks, tables), books, standard, deviations, sha256)
@@ -97,10 +98,13 @@ def _post_entries(books: Books) -> list[dict[str, Any]]:
 def _content(books: Books, treaties: list[dict[str, Any]], tables: dict[str, Columns]) -> dict[str, Any]:
     company, scenarios = books.company, books.market.scenarios
     layout = {"key": "natcat", "layout": "yelt", "years": len(scenarios.spaces["natcat"].keys)}
+    rows = [row.data for section in SECTIONS if section != "overrides" for row in getattr(books.statement, section)]
+    inputs = [books.volatility, *(each.model_dump() for each in (company, books.parameters, *rows))]
     return {
         **company.model_dump(include={"format", "id", "name", "currency", "unit"}),
         "scenario_set": scenarios.id,
         "scenario_hash": scenarios.content_hash,
+        "provenance": provenance(inputs, books.doubts),
         "tax": {"rate": company.tax_rate, "recoverable": company.tax_recoverable} if company.tax_rate else None,
         "tables": [{"id": natcat.TABLE, "file": file, **layout} for file in tables],
         "entries": books.entries,
@@ -117,8 +121,6 @@ def _reminders(books: Books) -> Iterator[Problem]:
         )
         remedy = f'It should submit formula = "{books.company.id}.internal_reinsurance".'
         yield Problem(cause, remedy, books.statement.file)
-    if not books.volatility:
-        yield Problem("volatility is off, so the risk is understated.", "Do not submit this.", books.statement.file)
 
 
 def _remarks(books: Books, sha256: str, standard: Standard, deviations: list[Deviation]) -> Iterator[str]:

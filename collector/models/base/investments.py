@@ -3,11 +3,20 @@
 import math
 from collections import defaultdict
 
-from collector.interface.expression import Constant, Expression, Operand, total
+from collector.interface.expression import Expression
 from collector.models.base.books import Books, Heading, tax_base
+from collector.models.base.closing import (
+    RETURNS,
+    closing_values,
+    grouped,
+    rated_bonds,
+    rolled_forward,
+    total_return,
+    with_spread,
+)
 from collector.models.base.company import CLASSES, Item, label
 from collector.models.base.reserves import opening_value, payments_of
-from collector.models.draft import Content, weighted
+from collector.models.draft import Content
 
 _CHANGES = Heading("new", "netted", "changes_in_value")
 
@@ -20,10 +29,15 @@ def post_revalued(books: Books, entry: str, category: str = "asset") -> None:
     books.post(entry, label(entry), Heading("old", category, entry), value, None, tax_base(items), note)
 
 
+def _own_risks(books: Books) -> list[Item]:
+    """Return the items whose interest and revaluation stand in the company's general entries."""
+    return [item for item in books.items() if item.kind != "internal_reinsurance"]
+
+
 def post_mismatch(books: Books) -> None:
     """Post the loss when the curve ends the year away from the opening curve's forward rates."""
     due: dict[float, float] = defaultdict(float)
-    for item in books.items():
+    for item in _own_risks(books):
         for time, amount in payments_of(item, books):
             if time > 1 and amount:
                 due[time] -= item.sign * amount
@@ -45,30 +59,28 @@ def post_mismatch(books: Books) -> None:
 
 
 def post_interest(books: Books) -> None:
-    bearing = [item for item in books.items() if item.line or item.duration is not None or item.kind == "cash"]
+    bearing = [item for item in _own_risks(books) if item.line or item.duration is not None or item.kind == "cash"]
     net = math.fsum(item.sign * opening_value(item, books) for item in bearing)
     rate = 1 / books.curve.price(1) - 1 if bearing else 0.0
-    note = f"The one-year rate of {rate:.3%} on {net:,.8g}: bonds, cash and reinsurance, less reserves and debt."
+    note = (
+        f"The one-year rate of {rate:.3%} on {net:,.8g}: bonds, cash and external reinsurance, less reserves and debt."
+    )
     books.post("interest", "Changes in value: interest", _CHANGES, rate * net, "interest", note=note)
 
 
 def post_spreads(books: Books) -> None:
-    bonds = [
-        (item, books.parameters.ratings[item.rating].spread) for item in books.items_of("fixed_income") if item.rating
-    ]
-    earned = math.fsum(item.value * spread for item, spread in bonds)
-    exposed = math.fsum(item.value * spread * max((item.duration or 0.0) - 1, 0) for item, spread in bonds)
-    if earned:
-        amount = total([earned, weighted([(-exposed, books.relative("credit_spread") - 1.0)])])
-        note = "A year's spread, less spread x remaining duration x the relative rise of spreads."
-        books.post("spread_result", "Changes in value: spreads", _CHANGES, amount, "spread", note=note)
+    if terms := [with_spread(bonds, books) - rolled_forward(bonds, books) for bonds in rated_bonds(books.items())]:
+        note = "The rated bonds' value on the path's curve and spread, less their value without a spread."
+        books.post_sum("spread_result", "Changes in value: spreads", _CHANGES, terms, "spread", note)
 
 
-def post_returns(books: Books, role: str, kinds: tuple[str, ...]) -> None:
+def post_returns(books: Books) -> None:
     """Post the year's return on the items that follow one variable of the scenario set."""
-    if invested := books.value_of(*kinds):
-        variable = books.market.name(getattr(books.parameters.market, role), books.parameter(f"market.{role}"))
-        books.post(f"{role}_result", f"Changes in value: {role}", _CHANGES, weighted([(invested, variable)]), role)
+    for role, kinds in RETURNS.items():
+        if invested := books.value_of(*kinds):
+            with books.problems.gathering():
+                amount = invested * total_return(role, books)
+                books.post(f"{role}_result", f"Changes in value: {role}", _CHANGES, amount, role)
 
 
 def check_currencies(books: Books) -> None:
@@ -80,38 +92,19 @@ def check_currencies(books: Books) -> None:
 
 
 def post_currency(books: Books) -> None:
-    own, positions = books.company.currency, defaultdict[str, float](float)
-    for item in books.items():
-        if item.currency and item.currency != own and CLASSES[item.kind].entry:
-            positions[item.currency] += item.sign * opening_value(item, books)
-    amount = weighted((net, _moved(name, books) / _moved(own, books) - 1.0) for name, net in sorted(positions.items()))
+    own = books.company.currency
+    foreign = [item for item in _own_risks(books) if item.currency not in (None, own) and CLASSES[item.kind].entry]
+    terms: list[Expression] = [
+        items[0].sign * (value * (books.relative_rate(currency) - 1.0))
+        for (currency, _), items in grouped(foreign, lambda item: (item.currency or own, item.kind)).items()
+        for value in closing_values(items, books)
+    ]
     heading = Heading("not_assigned", "netted", "changes_in_value")
-    note = "Each foreign currency's net assets x the relative move of its rate." if positions else None
-    books.post("currency_result", "Currency impact on surplus", heading, amount, "currency", note=note)
+    note = "Each foreign item's value after the year x the relative move of its rate."
+    books.post_sum("currency_result", "Currency impact on surplus", heading, terms, "currency", note)
 
 
 def mean_rate(currency: str, books: Books) -> float:
     """Return the mean price of one unit of a currency, in the currency that the scenario set quotes in."""
-    variable = _rate_variable(currency, books)
+    variable = books.rate_variable(currency)
     return 1.0 if variable is None else books.market.mean(variable, books.parameter("market.exchange_rates"))
-
-
-def _moved(currency: str, books: Books) -> Expression:
-    variable = _rate_variable(currency, books)
-    return Constant(1.0) if variable is None else books.over_mean(variable, books.parameter("market.exchange_rates"))
-
-
-def _rate_variable(currency: str, books: Books) -> str | None:
-    market = books.parameters.market
-    if currency != market.currency and currency not in market.exchange_rates:
-        remedy = "Name the variable of the scenario set that holds it."
-        raise books.parameter("market.exchange_rates").refuse(f"there is no rate for {currency}.", remedy)
-    return market.exchange_rates.get(currency)
-
-
-def default_loss(bonds: list[Item], books: Books, scale: float = 1.0) -> Operand:
-    """Return the year's loss from defaults on `scale` times these bonds."""
-    ratings = books.parameters.ratings
-    expected = math.fsum(item.value * ratings[item.rating].default_probability for item in bonds if item.rating)
-    expected *= scale * books.parameters.default.bond_loss
-    return weighted([(expected, books.relative("default_rate"))]) if expected else 0.0

@@ -1,30 +1,57 @@
 """Default of bonds and debtors, operational and liquidity risk, and the default on the company's hybrid capital."""
 
+import math
+from statistics import NormalDist
+
 from collector.interface.entity_spec import SIGNS
 from collector.interface.expression import Name, Operand, call, positive_part, total
 from collector.models.base.books import Books, Heading
-from collector.models.base.investments import default_loss
+from collector.models.base.closing import (
+    DEBTOR_DEFAULT,
+    NEARLY_ALL,
+    bond_loss,
+    grouped,
+    in_own_currency,
+    rated_bonds,
+    with_spread,
+)
 from collector.models.base.natcat import perils
 from collector.models.base.reinsurance import Programme
 from collector.models.base.underwriting import expenses, gross_premiums, losses_of, net_premiums, planned
 from collector.models.draft import weighted
 
+_NEGLIGIBLE = 1e-6
+"""A probability."""
+
 
 def post_asset_default(books: Books) -> None:
     bonds = books.items_of("fixed_income")
+    old = [with_spread(each, books) * bond_loss(each[0].rating or "", books) for each in rated_bonds(bonds)]
     held = sum(item.value for item in bonds)
     new_money = books.parameters.default.new_money * max(net_premiums(books) - expenses(books), 0.0)
-    for business, amount in (("old", held), ("new", new_money)):
-        loss = default_loss(bonds, books, amount / held) if held else 0.0
-        note = f"The expected loss on bonds of {amount:,.8g}, in proportion to each path's default rate."
+    new = [
+        weighted([(new_money * math.fsum(item.value for item in items) / held, bond_loss(rating, books))])
+        for rating, items in grouped(bonds, lambda item: item.rating).items()
+        if rating and held and new_money
+    ]
+    for business, terms, what in (("old", old, "the bonds' value"), ("new", new, f"new bonds of {new_money:,.8g}")):
+        note = f"A share of {what}: each rating's defaults follow the path's default rate, up to all of its bonds."
         name, heading = f"Asset default, {business} business", Heading(business, "liability", "default")
-        books.post(f"asset_default_{business}", name, heading, loss, "default", note=note)
+        books.post_sum(f"asset_default_{business}", name, heading, terms, "default", note)
 
 
 def post_debtor_default(books: Books) -> None:
-    terms = books.parameters.default
-    source = books.lognormal(terms.receivables_loss * books.value_of("receivables"), terms.receivables_cv)
-    books.post("debtor_default", "Default risk", Heading("not_assigned", "liability", "default"), source, "default")
+    terms, owed = books.parameters.default, books.value_of("receivables")
+    source = books.lognormal(terms.receivables_loss * owed, terms.receivables_cv)
+    loss = books.post(
+        DEBTOR_DEFAULT, "Default risk", Heading("not_assigned", "liability", "default"), source, "default"
+    )
+    if "distribution" in source:
+        sigma = math.sqrt(math.log1p(terms.receivables_cv**2))
+        if NormalDist().cdf(math.log(terms.receivables_loss) / sigma - sigma / 2) > _NEGLIGIBLE:
+            name, heading = "Default risk beyond the receivables", Heading("not_assigned", "asset", "default")
+            excess, note = positive_part(loss - NEARLY_ALL * owed), "Debtors cannot fail on more than they owe."
+            books.post("debtor_default_excess", name, heading, excess, "default", note=note)
 
 
 def post_operational(books: Books) -> None:
@@ -49,7 +76,8 @@ def post_hybrid_default(books: Books, programme: Programme) -> None:
     if hybrid := books.value_of("hybrid_capital"):
         signed = [(SIGNS[entry["category"]], Name(entry["id"])) for entry in books.entries if entry.get("value") != 0]
         deficit = weighted((-sign, name) for sign, name in [*signed, *programme.legs])
-        amount = call("min", hybrid, positive_part(deficit - books.value_of("group_participations")))
-    note = "Hybrid capital is written down by any deficit before tax and group rules."
+        worth = in_own_currency(books.items("hybrid_capital"), books)
+        amount = call("min", hybrid, worth, positive_part(deficit - books.value_of("group_participations")))
+    note = "Hybrid capital is written down by any deficit before tax and group rules, as far as it is worth anything."
     heading = Heading("not_assigned", "asset", "default")
     books.post("hybrid_default", "Default on hybrid capital", heading, amount, "default", note=note)

@@ -35,6 +35,7 @@ class MarketVariables(Model):
     property: str
     credit_spread: str | None = None
     default_rate: str | None = None
+    expected_default_rate: Annotated[Share, Field(gt=0)] | None = None
     currency: Currency
     exchange_rates: dict[Currency, str] = {}
     curves: dict[Currency, str] = {}

@@ -1,20 +1,20 @@
-"""Next year's external treaties, and the default of reinsurers.
+"""Ceded reserves, next year's external treaties, and the default of reinsurers.
 
 The treaties apply in this order: excess of loss and catastrophe, then quota share, then stop loss.
 """
 
 from dataclasses import dataclass, field
 
-from collector.interface.expression import Constant, Expression, Name, Operand, call, positive_part, total
+from collector.interface.expression import Expression, Name, Operand, call, positive_part, total
 from collector.models.base.books import Books, Heading
+from collector.models.base.closing import REINSURER_DRAW, grouped, in_own_currency, reinsurer_loss, reserves_value
 from collector.models.base.company import Contract, label
 from collector.models.base.natcat import perils
-from collector.models.base.reserves import ceded
+from collector.models.base.reserves import post_ceded, share_of_reserves
 from collector.models.base.underwriting import contracts, losses_of, major_losses, planned
 from collector.models.draft import Content, weighted
 
 _RECOVERABLE = Heading("new", "asset", "external_reinsurance")
-_DRAW = "reinsurer_credit"
 
 
 @dataclass
@@ -25,6 +25,15 @@ class Programme:
     """The entries that those will give, with their signs."""
     claims: list[tuple[str, Operand]] = field(default_factory=list)
     """What reinsurers owe, with their ratings."""
+
+
+def post_ceded_reserves(books: Books) -> None:
+    """The internal asset holds all that it is worth, because the reinsurer books that one entry as its liability."""
+    internal, external = "internal_reinsurance", "external_reinsurance"
+    note = "The reinsurers' share of each line's reserves"
+    whole = f"{note}, with its interest, its revaluation on the path's curve and its exchange rate."
+    post_ceded(internal, in_own_currency(books.items(internal), books), whole, books)
+    post_ceded(external, share_of_reserves(books.items(external), books), f"{note}.", books)
 
 
 def post_treaties(books: Books) -> Programme:
@@ -83,22 +92,19 @@ def _recovery(contract: Contract, losses: dict[str, list[Expression]], books: Bo
 
 def post_reinsurer_default(books: Books, programme: Programme) -> None:
     """One draw decides for all reinsurers, so a better one never fails without the worse ones."""
-    old = [(item.rating or "", ceded([item], books)) for item in books.items("external_reinsurance")]
+    by_rating = grouped(books.items("external_reinsurance"), lambda item: item.rating or "")
+    old = [(rating, reserves_value(items, books)) for rating, items in by_rating.items()]
     for business, claims in (("old", old), ("new", programme.claims)):
         ratings = sorted({rating for rating, _ in claims})
         amount = total(
-            _lost_share(rating, books) * total(claim for each, claim in claims if each == rating) for rating in ratings
+            reinsurer_loss(rating, books) * total(claim for each, claim in claims if each == rating)
+            for rating in ratings
         )
         name, heading = f"Reinsurance default, {business} business", Heading(business, "liability", "default")
         books.post(f"reinsurance_default_{business}", name, heading, amount, "default")
     if books.volatility and (old or programme.claims):
         source = {"distribution": {"family": "uniform", "lower": 0.0, "upper": 1.0}, "monetary": False}
         note = "A reinsurer fails where this is below its probability of default."
-        books.post(_DRAW, "Reinsurers' credit", Heading("not_assigned", "memo", None), source, "default", note=note)
-
-
-def _lost_share(rating: str, books: Books) -> Expression:
-    probability, lost = books.parameters.ratings[rating].default_probability, books.parameters.default.reinsurer_loss
-    if not books.volatility:
-        return Constant(probability * lost)
-    return call("where", call("<", Name(_DRAW), probability), lost, 0.0)
+        books.post(
+            REINSURER_DRAW, "Reinsurers' credit", Heading("not_assigned", "memo", None), source, "default", note=note
+        )

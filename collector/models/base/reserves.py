@@ -53,17 +53,15 @@ def post_reserves(books: Books) -> None:
         books.post("reserves", "Reserves", _RESERVES, 0.0)
 
 
-def post_ceded_reserves(books: Books) -> None:
-    for kind in ("internal_reinsurance", "external_reinsurance"):
-        items = books.items(kind)
-        risks = {books.parameters.lines[line].risk_type for line in _by_line(items)}
-        risk = risks.pop() if len(risks) == 1 else "non_life" if risks else None
-        note = "The reinsurers' share of each line's reserves." if items else None
-        books.post(kind, label(kind), Heading("old", "asset", kind), ceded(items, books), risk, tax_base(items), note)
+def post_ceded(kind: str, value: Expression, note: str, books: Books) -> None:
+    items = books.items(kind)
+    risks = {books.parameters.lines[line].risk_type for line in _by_line(items)}
+    risk = risks.pop() if len(risks) == 1 else "non_life" if risks else None
+    books.post(kind, label(kind), Heading("old", "asset", kind), value, risk, tax_base(items), note if items else None)
 
 
-def ceded(items: list[Item], books: Books) -> Expression:
-    """Return what reinsurers owe on each path: their share of the best estimate, times the reserves."""
+def share_of_reserves(items: Sequence[Item], books: Books) -> Expression:
+    """Return the items' share of each line's best estimate, times its reserves on the path."""
     gross = _by_line(books.items("reserves"))
     return weighted(
         (_estimate(shares) / _estimate(gross[line]), Name(f"reserves_{line}"))
@@ -72,7 +70,7 @@ def ceded(items: list[Item], books: Books) -> Expression:
     )
 
 
-def _by_line(items: list[Item]) -> dict[str, list[Item]]:
+def _by_line(items: Sequence[Item]) -> dict[str, list[Item]]:
     return {line: [item for item in items if item.line == line] for line in sorted({i.line for i in items if i.line})}
 
 

@@ -3,6 +3,7 @@
 import posixpath
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,10 @@ from collector.interface.entity_spec import SIGNS, EntitySpec
 from collector.interface.files import Files, beside
 from collector.interface.problems import Place, Problems
 from collector.interface.reading import Sheet, open_table, read_toml
-from collector.interface.scenario_set import ScenarioSet
 from collector.interface.scenario_tables import key_column, require_rows
 from collector.measures.levels import percent
-from collector.models.draft import Content, Draft
+from collector.models.draft import Content, Draft, provenance
+from collector.models.life.coverage import Approximation, Coverage, judge_coverage
 from collector.models.life.fitting import FOLDS, Fit, describe_proxy, fit_proxy, write_fit
 from collector.models.life.formulas import Written
 from collector.models.life.quality import TAIL, CapitalCheck, Errors, capital_checks, errors_of
@@ -50,6 +51,8 @@ class Surplus:
     predicted: Floats
     errors: Errors
     capital: list[CapitalCheck]
+    positions: Integers
+    """Of those scenarios in the set."""
 
 
 @dataclass
@@ -62,11 +65,15 @@ class LifeModel:
     content: Content
     market: Market
     problems: Problems
+    level: Fraction
     written: dict[str, Written] = field(default_factory=dict)
     fitted: list[FittedEntry] = field(default_factory=list)
     surplus: Surplus | None = None
     sensitivities: SensitivityTable | None = None
     inputs: list[str] = field(default_factory=list)
+    coverage: Coverage | None = None
+    doubts: list[Problem] = field(default_factory=list)
+    """The warnings that every run of the submission repeats."""
 
     def open(self, table: Results | Sensitivities, expect: Sequence[str]) -> Sheet:
         sheet = open_table(self.files, beside(self.file, table.file), table, expect)
@@ -79,13 +86,14 @@ class LifeModel:
         return Place(self.file, f'entry "{entry.id}"')
 
 
-def build_life_model(files: Files, name: str, scenarios: ScenarioSet) -> tuple[Draft, LifeModel]:
+def build_life_model(files: Files, name: str, market: Market) -> tuple[Draft, LifeModel]:
     """Raises one `InputError` with every problem. Warnings are in the model's `problems`."""
     problems = Problems()
     content, own = _split(read_toml(files, name), name)
     salvaged = salvage_document(LifeParts, own, name, problems)
     spec = salvage_document(EntitySpec, content, name, problems).model
-    parts, model = salvaged.model, LifeModel(files, name, spec, content, Market(scenarios), problems, inputs=[name])
+    parts = salvaged.model
+    model = LifeModel(files, name, spec, content, market, problems, parts.level, inputs=[name])
     proxies, shocked = ([entry for entry in parts.entries if getattr(entry, source)] for source in _SOURCES)
     for entries, section in ((proxies, "results"), (shocked, "sensitivities")):
         if entries and section not in own:
@@ -99,16 +107,19 @@ def build_life_model(files: Files, name: str, scenarios: ScenarioSet) -> tuple[D
     if not own["entries"]:
         remedy = "Give an entry proxy = { variables = [...] } or sensitivities = {}."
         problems.error(Problem("no entry is to be fitted.", remedy, name))
+    if not problems.errors:
+        _doubt_coverage(model, shocked)
+    problems.extend([], model.doubts)
     with problems.gathering():
-        draft = _draft(model)
+        draft = _draft(model, parts)
     problems.stop_on_errors()
     return draft, model
 
 
 def _split(content: Content, file: str) -> tuple[Content, Content]:
     """Return an ordinary entity, whose derived entries have a stand-in formula, and what was taken out of it."""
-    own: Content = {key: content.pop(key) for key in ("results", "sensitivities") if key in content} | {"entries": []}
-    entries = content.get("entries", [])
+    own: Content = {key: content.pop(key) for key in ("level", "results", "sensitivities") if key in content}
+    own["entries"], entries = [], content.get("entries", [])
     if not isinstance(entries, list):
         raise Place(file, "entries").refuse("the entries are not listed here.", "Write [[entries]] above each one.")
     for entry in entries:
@@ -138,7 +149,7 @@ def _fit(model: LifeModel, results: Results, entries: list[Derived]) -> None:
     delivered = np.sum([signs[id] * y for id, (_, y, _) in fits.items()], axis=0)
     predicted = np.sum([signs[id] * fit.held_out for id, (fit, _, _) in fits.items()], axis=0)
     overall = errors_of(delivered, predicted, delivered)
-    model.surplus = Surplus(delivered, predicted, overall, capital_checks(delivered, predicted))
+    model.surplus = Surplus(delivered, predicted, overall, capital_checks(delivered, predicted, model.level), positions)
     for id, (fit, y, beyond) in fits.items():
         errors = errors_of(y, fit.held_out, delivered)
         model.fitted.append(FittedEntry(id, fit, errors, beyond))
@@ -174,27 +185,48 @@ def _doubt_fit(model: LifeModel, surplus: Surplus) -> None:
     for place, errors in judged:
         if errors.r_squared is not None and errors.r_squared < LEAST_R_SQUARED:
             cause = f"out of sample, the proxy explains only {max(errors.r_squared, 0):.1%} of the variance."
-            model.problems.warn(Problem(cause, remedy, model.file, place))
+            model.doubts.append(Problem(cause, remedy, model.file, place))
     if abs(capital.error or 0.0) > MOST_CAPITAL_ERROR:
         cause = f"out of sample, the proxies miss mean - TVaR {percent(capital.tail)} by {capital.error:+.1%}."
-        model.problems.warn(Problem(cause, remedy, model.file))
+        model.doubts.append(Problem(cause, remedy, model.file))
     if (worst := max(model.fitted, key=lambda each: each.beyond)).beyond > MOST_BEYOND:
         cause = (
             f"{worst.beyond:.1%} of the set's paths lie outside the delivered scenarios, where the error is unknown."
         )
-        model.problems.warn(Problem(cause, "Deliver the extreme scenarios too.", model.file, f'entry "{worst.id}"'))
+        model.doubts.append(Problem(cause, "Deliver the extreme scenarios too.", model.file, f'entry "{worst.id}"'))
+
+
+def _doubt_coverage(model: LifeModel, shocked: list[Derived]) -> None:
+    signs = {entry.id: SIGNS[entry.category] for entry in model.spec.entries}
+    approximation = Approximation(
+        [(signs[each.id], each.fit) for each in model.fitted],
+        [(signs[each.id], each) for each in shocked],
+        model.sensitivities,
+    )
+    surplus = model.surplus
+    errors = (surplus.positions, surplus.predicted - surplus.delivered) if surplus else None
+    model.coverage = judge_coverage(approximation, errors, model.market, model.level, model.file)
+    model.doubts += model.coverage.doubts
 
 
 def _shock(model: LifeModel, spec: Sensitivities, entries: list[Derived]) -> None:
     columns = list(dict.fromkeys(entry.column for entry in entries))
     sheet, place = model.open(spec, ["variable", "shock", *columns]), Place(model.file, "sensitivities")
     model.sensitivities = table = read_sensitivities(sheet, spec, columns, model.market, place, model.problems)
+    for each in table.variables:
+        if each.is_centred and any(map(any, each.changes.values())):
+            cause = (
+                f'"{each.variable}" has no base and no opening level, so its moves are measured from its mean of '
+                f"{each.base:g}, and a shock to the whole set costs nothing."
+            )
+            remedy = f"Give its value in the base case under [sensitivities]: base = {{ {each.variable} = ... }}."
+            model.doubts.append(place.problem(cause, remedy))
     for entry in entries:
         if entry.sensitivities:
             model.written[entry.id] = write_sensitivities(entry.id, entry.column, entry.sensitivities, table)
 
 
-def _draft(model: LifeModel) -> Draft:
+def _draft(model: LifeModel, parts: LifeParts) -> Draft:
     content, scenarios, spec = dict(model.content), model.market.scenarios, model.spec
     if spec.scenario_set not in (None, scenarios.id) or not scenarios.content_hash.startswith(
         (spec.scenario_hash or "").lower()
@@ -203,15 +235,17 @@ def _draft(model: LifeModel) -> Draft:
             f'the results were made on another set or version than "{scenarios.id}" ({scenarios.content_hash[:12]}).'
         )
         raise Place(model.file, "scenario_set").refuse(cause, "Give the set that they were made on.")
-    copulas = with_matrices(spec.copulas, spec.id, model.files, model.file, model.problems)
+    resolved = with_matrices(spec.copulas, spec.id, model.files, model.file, model.problems)
+    copulas = [copula.model_dump(exclude_unset=True) for copula in resolved]
     model.problems.stop_on_errors()
     copies: dict[str, Path] = {}
     content |= {
         "scenario_set": scenarios.id,
         "scenario_hash": scenarios.content_hash,
+        "provenance": provenance([*_inputs(model, parts), copulas], model.doubts, float(model.level)),
         "tables": [table | {"file": _take_along(model, table, copies)} for table in content.get("tables", [])],
         "entries": [_with_formula(entry, model.written.get(entry["id"])) for entry in content["entries"]],
-        "copulas": [copula.model_dump(exclude_unset=True) for copula in copulas],
+        "copulas": copulas,
     }
     for section in ("functions", "splines"):
         made = [each for written in model.written.values() for each in getattr(written, section)]
@@ -222,6 +256,20 @@ def _draft(model: LifeModel) -> Draft:
         *([f"Errors are measured by {FOLDS}-fold cross-validation."] if model.fitted else []),
     ]
     return Draft(content, remarks, copies=copies)
+
+
+def _inputs(model: LifeModel, parts: LifeParts) -> list[object]:
+    """Return all that the company gives, apart from what it computed on the scenario set."""
+    spec, table = model.spec, model.sensitivities
+    free = [beside(model.file, each.file) for each in spec.tables if each.key == "none"]
+    shocks = table and [table.base, *((each.variable, each.shocks, each.changes) for each in table.variables)]
+    return [
+        spec.model_dump(exclude={"scenario_set": True, "scenario_hash": True, "tables": {"__all__": {"file"}}}),
+        [each.model_dump() for each in parts.entries],
+        [model.files.sha256(name) for name in free if model.files.exists(name)],
+        shocks,
+        parts.sensitivities and parts.sensitivities.base,
+    ]
 
 
 def _with_formula(entry: Content, written: Written | None) -> Content:

@@ -19,6 +19,7 @@ from collector.models.life.spec import Proxy
 FOLDS = 10
 ROWS_PER_TERM = 3
 _MOST_TERMS = 500
+_BLOCK = 20_000
 _NEGLIGIBLE = 1e-11
 """A coefficient below this share of the largest is rounding noise."""
 
@@ -67,8 +68,8 @@ class Basis:
     def size(self) -> int:
         return len(self.products) + sum(map(len, self.knots))
 
-    def design(self) -> Floats:
-        z = self.standardised
+    def design(self, x: Floats) -> Floats:
+        z = (x - self.centres) / self.scales
         hinges = [np.maximum(z[:, i] - knot, 0) for i, knots in enumerate(self.knots) for knot in knots]
         return np.column_stack([*(z[:, list(term)].prod(axis=1) for term in self.products), *hinges])
 
@@ -79,6 +80,10 @@ class Fit:
     coefficients: Floats
     held_out: Floats
     """Each scenario's value as predicted by a fit that did not see it."""
+
+    def predict(self, x: Floats) -> Floats:
+        blocks = (x[start : start + _BLOCK] for start in range(0, len(x), _BLOCK))
+        return np.concatenate([self.basis.design(block) @ self.coefficients for block in blocks])
 
 
 def fit_proxy(proxy: Proxy, x: Floats, y: Floats, place: Place) -> Fit:
@@ -92,7 +97,7 @@ def fit_proxy(proxy: Proxy, x: Floats, y: Floats, place: Place) -> Fit:
             f"Use fewer variables, degrees or knots: at most {_MOST_TERMS} terms, with {ROWS_PER_TERM} scenarios each."
         )
         raise place.refuse(cause, remedy)
-    design = basis.design()
+    design = basis.design(x)
     coefficients, _, rank, _ = np.linalg.lstsq(design, y, rcond=1e-7)
     if rank < basis.size:
         cause = "the terms cannot be told apart: some variables move as one, or take too few values."

@@ -50,9 +50,10 @@ def errors_of(delivered: Floats, predicted: Floats, surplus: Floats) -> Errors:
     return Errors(sd, rmse, r_squared, float(np.abs(error).max()), _root_mean_square(tail), float(tail.mean()))
 
 
-def capital_checks(delivered: Floats, predicted: Floats) -> list[CapitalCheck]:
-    """Compare at the levels whose tail holds a few scenarios, and at `TAIL` in any case."""
-    levels = [tail for tail in LEVELS if tail == TAIL or tail * len(delivered) >= _LEAST_IN_TAIL]
+def capital_checks(delivered: Floats, predicted: Floats, level: Fraction) -> list[CapitalCheck]:
+    """Compare at the levels whose tail holds a few scenarios, and at `TAIL` and the reporting level in any case."""
+    filled = (tail for tail in LEVELS if tail * len(delivered) >= _LEAST_IN_TAIL)
+    levels = sorted({TAIL, level, *filled}, reverse=True)
     yardsticks = [Yardstick("tvar", tail, "linear") for tail in levels]
     capitals = (required_capitals(values, yardsticks) for values in (delivered, predicted))
     return [CapitalCheck(*each) for each in zip(levels, *capitals, strict=True)]

@@ -19,7 +19,9 @@ from collector.models.market import Market
 
 _BASE = ("base", "base_case", "central")
 _MOST_SDS = 20
-"""A shock of more standard deviations is in percent or basis points."""
+"""A shock of more standard deviations is in percent or basis points, unless it is small in itself."""
+_SMALL_SHOCK = 0.1
+_UNIT_SLIP = 10
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,24 @@ class Shocked:
     """By column."""
     beyond: float
     """The share of the set's paths that lie outside the shocks."""
+    is_centred: bool
+    """True if no base is known, so that the set's mean stands in for it."""
+
+    def parabola(self, column: str) -> tuple[float, float]:
+        """Return the slope and the bend of the least-squares parabola through the base."""
+        x = self.shocks
+        slope, bend = np.linalg.lstsq(np.column_stack([x, np.square(x)]), np.array(self.changes[column]))[0]
+        return slope, 0.0 if math.isclose(slope + bend * max(map(abs, x)), slope) else bend
+
+    def effect(self, column: str, terms: Shocks, moves: Floats) -> Floats:
+        """Return what the written formula gives for these moves from the base."""
+        x, y = np.array(self.shocks), np.array(self.changes[column])
+        if terms.method == "quadratic" and len(x) > 2:
+            slope, bend = self.parabola(column)
+            return slope * moves + bend * moves**2
+        left = np.clip(np.searchsorted(x, moves) - 1, 0, len(x) - 2)
+        effects: Floats = y[left] + (np.diff(y) / np.diff(x))[left] * (moves - x[left])
+        return effects
 
 
 @dataclass(frozen=True)
@@ -64,16 +84,22 @@ def read_sensitivities(
             paths = market.on_paths(name, Place(sheet.label, f"row {sheet.row_numbers[rows[0]]}"))
             found.extend(_check_shocks(sheet, name, rows, shocks, paths))
             at = int(np.searchsorted(shocks[rows], 0))
-            steps, centre = np.insert(shocks[rows], at, 0), spec.base.get(name, rounded(paths.mean(), 6))
+            known = spec.base.get(name, market.opening.get(name))
+            steps, centre = np.insert(shocks[rows], at, 0), rounded(paths.mean(), 6) if known is None else known
             beyond = float(np.mean((paths - centre < steps[0]) | (paths - centre > steps[-1])))
             moved = {column: np.insert(changes[column][rows], at, 0).tolist() for column in columns}
-            variables.append(Shocked(name, centre, steps.tolist(), moved, beyond))
-            if abs(centre - paths.mean()) > _MOST_SDS * paths.std() > 0:
+            variables.append(Shocked(name, centre, steps.tolist(), moved, beyond, known is None))
+            if abs(centre - paths.mean()) > _MOST_SDS * paths.std() > 0 and _is_other_unit(centre, paths.mean()):
                 found.error(place.problem(f"the base of {name} is far from all its scenarios.", "Write 3% as 0.03."))
     for stray in sorted(spec.base.keys() - set(names)):
         found.error(place.problem(f'base names "{stray}", which the table does not shock.', "Correct or remove it."))
     found.stop_on_errors()
     return SensitivityTable(base, variables)
+
+
+def _is_other_unit(base: float, mean: float) -> bool:
+    """A shocked set may lie far from the base too, but not by such a factor."""
+    return abs(base - mean) >= _SMALL_SHOCK and max(abs(base), abs(mean)) > _UNIT_SLIP * min(abs(base), abs(mean))
 
 
 def _check_shocks(sheet: Sheet, name: str, rows: list[int], shocks: Floats, paths: Floats) -> Iterator[Problem]:
@@ -83,7 +109,7 @@ def _check_shocks(sheet: Sheet, name: str, rows: list[int], shocks: Floats, path
         if shock in seen:
             cause = f"{name} has this shock twice." if shock else "the shock is empty or 0."
             yield Problem(cause, "Give each row a shock of its own.", sheet.label, row=number, column="shock")
-        elif abs(shock) > _MOST_SDS * paths.std() > 0:
+        elif abs(shock) > _MOST_SDS * paths.std() > 0 and abs(shock) >= _SMALL_SHOCK:
             cause = f"{shock:g} is {abs(shock) / paths.std():,.0f} standard deviations of {name}."
             yield Problem(cause, "Write 100 basis points as 0.01 or 1%.", sheet.label, row=number, column="shock")
         seen.add(shock)
@@ -111,8 +137,7 @@ def write_sensitivities(entry: str, column: str, terms: Shocks, table: Sensitivi
         if len(x) == 2:
             parts.append(weighted([((y[1] - y[0]) / (x[1] - x[0]), move)]))
         elif terms.method == "quadratic":
-            slope, bend = np.linalg.lstsq(np.column_stack([x, np.square(x)]), np.array(y))[0]
-            bend = 0.0 if math.isclose(slope + bend * max(map(abs, x)), slope) else bend
+            slope, bend = shocked.parabola(column)
             parts.append(weighted([(slope, move), (bend, call("**", move, 2))]))
         else:
             splines.append({"id": f"{entry}_by_{shocked.variable}", "x": x, "y": y})

@@ -1,10 +1,12 @@
 """The model of a life company's definition: an `entity.toml` whose entries may also be proxies or sensitivities."""
 
+from fractions import Fraction
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from collector.interface.fields import AnyCase, Id, Model, Number
+from collector.interface.group_spec import Level
 from collector.interface.reading import ReadOptions
 
 
@@ -22,7 +24,7 @@ class Sensitivities(ReadOptions):
     holds: Annotated[Literal["values", "changes"], AnyCase]
     """Whether a shocked row holds the values after the shock, or their changes from the base."""
     base: dict[str, Number] = {}
-    """Each variable's value in the base case. Default: its mean in the scenario set."""
+    """Each variable's value in the base case. Default: its opening level in the scenario set."""
 
 
 class Proxy(Model):
@@ -78,6 +80,8 @@ class Derived(Model):
 class LifeParts(Model):
     """What the definition has beyond an `entity.toml`."""
 
+    level: Level = Fraction(1, 200)
+    """The group's reporting level, at which the approximations are judged."""
     results: Results | None = None
     sensitivities: Sensitivities | None = None
     entries: list[Derived] = []

@@ -24,6 +24,7 @@ from collector.models.base.parameters import Correlations, Pattern
 
 PROJECTION_FILE = "projection.toml"
 Ratio = Annotated[Number, Field(ge=0, le=5)]
+Rate = Annotated[Number, Field(gt=-1, lt=1)]
 _ByYear = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 
 
@@ -120,6 +121,8 @@ class Line(Model):
     collection: Pattern = [1.0]
     inflation: str | None = None
     """The scenario variable that claims follow."""
+    expected_inflation: Annotated[list[Rate], Field(min_length=1), _ByYear] | None = None
+    """What the reserves and the plan allow for: one rate, or one for each year; the last holds from then on."""
     inflation_sensitivity: Ratio = 1.0
     quota_share: QuotaShare | None = None
     min_volume: NonNegative = 0.5
@@ -138,8 +141,9 @@ class Line(Model):
             raise ValueError("deferred_ratio is a part of expense_ratio, but exceeds it. Lower it.")
         if self.quota_share and not self.premiums:
             raise ValueError("a quota share covers new business. Give premiums, or state the reserves net.")
-        if self.inflation is None and "inflation_sensitivity" in self.model_fields_set:
-            raise ValueError("inflation_sensitivity goes with inflation. Name the scenario variable.")
+        for key in ("inflation_sensitivity", "expected_inflation"):
+            if self.inflation is None and key in self.model_fields_set:
+                raise ValueError(f"{key} goes with inflation. Name the scenario variable.")
         _check_range(self.min_volume, self.max_volume, "volume")
         return self
 

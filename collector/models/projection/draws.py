@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from collector.arrays import Floats
 from collector.interface.problems import Place, Problems, counted
-from collector.interface.scenario_set import ScenarioSet
 from collector.interface.streams import stream
 from collector.models.market import Market, OpeningCurve
-from collector.models.projection.company import AssetClass, Company, Reserves
+from collector.models.projection.company import AssetClass, Company, Line, Reserves
 
+EXPECTED_INFLATION = "expected_inflation"
 _FEW_PATHS = 1_000
 
 
@@ -26,6 +26,8 @@ class Draws:
     opening: OpeningCurve
     terms: list[str]
     """The sources that make up the yield curve, by maturity."""
+    expected_inflation: dict[str, Floats] = field(default_factory=dict)
+    """(years, 1) by line: what its reserves and its plan allow for."""
 
     @property
     def sources(self) -> list[str]:
@@ -63,18 +65,39 @@ def yield_key(asset: AssetClass) -> str:
     return f"scenario.{asset.returns}:{asset.id}"
 
 
-def draw(company: Company, scenarios: ScenarioSet, file: str, problems: Problems) -> Draws:
+def draw(company: Company, market: Market, file: str, problems: Problems) -> Draws:
     """Draw on the set's paths. More lines or more years leave the earlier draws as they were."""
-    draws = _from_scenarios(company, Market(scenarios), file, problems)
+    draws = _from_scenarios(company, market, file, problems)
     for asset in company.assets:
         if asset.duration:
             draws.values[yield_key(asset)] = draws.yields(asset.duration, company.years)
     draws.means.update({key: values.mean(axis=1, keepdims=True) for key, values in draws.values.items()})
+    for line in company.lines:
+        if line.inflation:
+            place = Place(file, f'line "{line.id}", {EXPECTED_INFLATION}')
+            means = draws.means[f"scenario.{line.inflation}"]
+            draws.expected_inflation[line.id] = _expected_inflation(line, means, market, place, problems)
     _draw_lines(company, draws)
     if draws.paths < _FEW_PATHS:
         cause = f"the scenario set has {counted(draws.paths, 'path')}, and the claims are drawn only that often."
         problems.warn(Place(file).problem(cause, "Raise `paths` in the set's definition."))
     return draws
+
+
+def _expected_inflation(line: Line, means: Floats, market: Market, place: Place, problems: Problems) -> Floats:
+    if stated := line.expected_inflation:
+        return np.array([[stated[min(year, len(stated) - 1)]] for year in range(len(means))])
+    opening = market.opening.get(line.inflation or "")
+    if opening is None:
+        taken = (
+            f'the mean of "{line.inflation}" ({means[0, 0]:.2%} in year 1), and a shock to the whole set costs nothing'
+        )
+    else:
+        taken = f'the opening level of "{line.inflation}", {opening:.2%}, in every year'
+    if line.inflation_sensitivity:
+        remedy = f"Set {EXPECTED_INFLATION} to the yearly rate that the reserves and the plan allow for."
+        problems.warn(place.problem(f"this is not stated, so it is taken to be {taken}.", remedy))
+    return means if opening is None else np.full_like(means, opening)
 
 
 def _from_scenarios(company: Company, market: Market, file: str, problems: Problems) -> Draws:
@@ -83,26 +106,29 @@ def _from_scenarios(company: Company, market: Market, file: str, problems: Probl
     asked += [(each.inflation, f'line "{each.id}", inflation') for each in company.lines if each.inflation]
     for variable, where in asked:
         with problems.gathering():
-            _check_rate(variable, market, Place(file, where))
+            _check_rate(variable, company.years, market, Place(file, where))
     if table and (years := len(table.row_numbers)) < company.years:
         cause = f'the scenario set "{scenarios.id}" has {counted(years, "year")}, not {company.years}.'
         problems.error(Place(file, "years").problem(cause, "Project fewer years, or use a longer set."))
     with problems.gathering():
         name, curve = market.curve(company.currency, company.curve, Place(file, "curve"), "Name one as `curve`.")
         if curve.opening is None:
-            raise Place(file, "curve").refuse(f'"{name}" has no opening rates.', "Ask the group to add them.")
+            raise Place(file, "curve").refuse(
+                f'"{name}" has no opening rates.', f"Ask the group to add opening under [curves.{name}]."
+            )
     problems.stop_on_errors()
     assert table is not None and curve.opening is not None
     rows = scenarios.spaces["economic"].of_path
     variables = [*(variable for variable, _ in asked), *curve.variables]
     values = {f"scenario.{each}": table.values[each][: company.years].take(rows, axis=1) for each in variables}
-    opening = OpeningCurve(name, curve.maturities, curve.opening)
+    opening = OpeningCurve(name, curve.maturities, curve.opening, curve.variables)
     return Draws(values, {}, scenarios.size, opening, [f"scenario.{each}" for each in curve.variables])
 
 
-def _check_rate(variable: str, market: Market, place: Place) -> None:
-    values = market.values(variable, place)
-    if values.min() < -1 or np.median(values) > 0.8:
+def _check_rate(variable: str, years: int, market: Market, place: Place) -> None:
+    first, table = market.values(variable, place), market.scenarios.economic
+    values = table.values[variable][:years] if table else first
+    if values.min() < -1 or np.median(first) > 0.8:
         cause = f'"{variable}" runs from {values.min():g} to {values.max():g}, so it is no yearly rate.'
         raise place.refuse(cause, "Name a variable that holds 0.05 for 5%, not an index or a percentage.")
 

@@ -10,6 +10,7 @@ from collector.interface.documents import load_document
 from collector.interface.files import Files, beside
 from collector.interface.problems import Place, Problems
 from collector.interface.scenario_set import SET_FILE, ScenarioSet, load_scenario_set
+from collector.models.market import Market
 from collector.models.projection.accounts import Accounts, keep_accounts
 from collector.models.projection.company import Company
 from collector.models.projection.draws import Draws, draw
@@ -60,12 +61,15 @@ def load_projector(files: Files, name: str, scenarios: Path | None = None) -> Pr
             raise Place(name, "scenarios").refuse(cause, "Name a set's folder or definition, or pass --scenarios.")
     is_published = not _is_definition(scenarios)
     if is_published:
-        loaded = load_scenario_set(Files(scenarios.parent), scenarios.name)
+        source = Files(scenarios.parent)
+        market = Market.of(load_scenario_set(source, scenarios.name), source)
     else:
         with tempfile.TemporaryDirectory() as folder:
-            loaded = generate_scenarios(scenarios, Path(folder) / "set")
+            made = Path(folder) / "set"
+            market = Market.of(generate_scenarios(scenarios, made), Files(made))
+    loaded = market.scenarios
     problems.extend((), loaded.warnings)
-    draws = draw(company, loaded, name, problems)
+    draws = draw(company, market, name, problems)
     return Projector(company, draws, name, loaded, scenarios if is_published else None, tuple(problems.warnings))
 
 

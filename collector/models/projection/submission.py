@@ -3,8 +3,9 @@
 import numpy as np
 
 from collector.interface.problems import Place, did_you_mean
-from collector.models.draft import Content, Draft
+from collector.models.draft import Content, Draft, provenance
 from collector.models.projection.accounts import ASSETS, LIABILITIES, NAMES
+from collector.models.projection.draws import EXPECTED_INFLATION
 from collector.models.projection.projecting import Projector
 from collector.models.projection.underwriting import Item, Underwriter
 
@@ -30,6 +31,8 @@ def draft_submission(projector: Projector) -> Draft:
     }
     content: Content = company.model_dump(include={"format", "id", "name", "currency", "unit"})
     content |= {"scenario_set": scenarios.id, "scenario_hash": scenarios.content_hash}
+    doubts = [each for each in projector.warnings if each.place.endswith(EXPECTED_INFLATION)]
+    content["provenance"] = provenance(company.model_dump(exclude={"scenarios"}), doubts)
     content["tables"] = [{"id": "projection", "file": _TABLE, "key": "path", "period_column": "period"}]
     remarks = [f"Made from {projector.file} by `collector project`. The entries are after the company's own tax."]
     return Draft(content | {"entries": entries}, remarks, {_TABLE: keys | columns})

@@ -72,8 +72,8 @@ class Underwriter:
         """Return claims prices at each year's end, relative to those that the plan expects."""
         index = np.ones((self.years + 1, self.draws.paths))
         if line.inflation:
-            key = f"scenario.{line.inflation}"
-            surprise = (1 + self.draws.values[key]) / (1 + self.draws.means[key])
+            expected = self.draws.expected_inflation[line.id][: self.years]
+            surprise = (1 + self.draws.values[f"scenario.{line.inflation}"]) / (1 + expected)
             index[1:] = np.cumprod(surprise**line.inflation_sensitivity, axis=0)
         return index
 
