@@ -4,12 +4,12 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from collector.engine.ledger import Booking, Origin, OriginKind
+from collector.engine.ledger import EARLIER, Booking, Origin, OriginKind
 from collector.engine.nodes import Carried, Derived, Node, Role, ScenarioVariable, Step, Unknown
 from collector.engine.ordering import order_steps
 from collector.engine.timing import Timing
 from collector.interface.entity_spec import SIGNS
-from collector.interface.expression import Expression, Name, names_in, spell
+from collector.interface.expression import Constant, Expression, Name, names_in, spell
 from collector.interface.group import Group
 from collector.interface.group_spec import GROUP
 from collector.interface.problems import Place, Problems, did_you_mean
@@ -135,6 +135,8 @@ class Graph:
     def finish(self) -> list[Step]:
         self.catch_up()
         for key, written, place in self._mentions:
+            if key not in self.nodes and key.endswith(EARLIER):
+                self._supply_earlier(key, place)
             if key not in self.nodes and not self._is_excused(key):
                 cause = f'the formula names "{written}", which does not exist.'
                 self.problems.error(place.problem(cause, self._advice(key, written)))
@@ -144,6 +146,15 @@ class Graph:
                 raise AssertionError(f"the plan lacks {key}")
             self.add(Unknown.named(key))
         return order_steps(self.nodes, self.problems)
+
+    def _supply_earlier(self, key: str, place: Place) -> None:
+        """The earlier years of a memo are added up on request. In a run of one period they are 0."""
+        flow, about = key.removesuffix(EARLIER), "the sum of the earlier periods"
+        node = self.nodes.get(flow)
+        if flow in self.timings and self.timings[flow].flows:
+            self.sum_of_earlier(key, self.flow_of(flow), about, place)
+        elif node and self.group.spec.periods == 1 and self.stated_flows.get(flow, bool(node.origin.inputs)):
+            self.derive(key, Constant(0.0), about, place)
 
     def _is_excused(self, key: str) -> bool:
         """Return whether a missing name is explained by a problem that is reported elsewhere, or cannot be checked."""

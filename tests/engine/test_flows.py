@@ -228,3 +228,11 @@ def test_a_tax_group_pools_in_every_year(tmp_path, currency):
     run = run_group(tmp_path, member("a", [100, 60, 100], 1), b, periods=3, fx=USD, tax_groups=pool)
     assert capital(run) == [0, -40, 45]
     assert capital(run, "b") == [-75, -160, -150]
+
+
+@pytest.mark.parametrize(("periods", "expected"), [(1, [10]), (3, [10, 20, 30])])
+def test_the_earlier_years_of_any_flow_can_be_named_in_any_run(tmp_path, periods, expected):
+    spec = entity("a", memo("fee", 10, flow=True), entry("x", "fee + fee_earlier"))
+    assert capital(run_group(tmp_path, spec, periods=periods)) == expected
+    value = entity("a", memo("fee", 10), entry("x", "fee_earlier"))
+    assert '"fee_earlier", which does not exist' in refusal(tmp_path / "b", value, periods=periods)
