@@ -44,7 +44,7 @@ def explain_view(run: StoredRun, scope: Scope, path: int) -> View:
     appendices = {
         "memos": _memo_view(record, scope),
         "scenario": _scenario_view(record),
-        "events": _events_view(record, scope, keys["natcat"]),
+        "events": _events_view(record, scope, path),
     }
     facts = captions.scope_facts(run, scope) | {"path": path}
     subtitle = captions.subtitle(run, scope, "largest effect first")
@@ -104,10 +104,14 @@ def _scenario_view(record: PathRecord) -> View:
     )
 
 
-def _events_view(record: PathRecord, scope: Scope, year: int) -> View:
+def _events_view(record: PathRecord, scope: Scope, path: int) -> View:
     run, events = record.run, record.trace.events
+    year = int(run.keys("natcat")[path - 1])
+    years = {table: run.keys(table)[path - 1] for table in set(events["table"]) - {"scenario"}}
     listed = [
-        {name: column[i] for name, column in events.items()} for i, key in enumerate(events["natcat"]) if key == year
+        {name: column[i] for name, column in events.items()}
+        for i, (table, key) in enumerate(zip(events["table"], events["natcat"], strict=True))
+        if key == years.get(table, year)
     ]
     shared = {event["event"]: event for event in listed if event["table"] == "scenario"}
     rows: list[Row] = []
@@ -122,6 +126,7 @@ def _events_view(record: PathRecord, scope: Scope, year: int) -> View:
         Column("event", "event", "id"),
         *(Column(key, key, "text") for key in ("peril", "region", "table", "column")),
     ]
+    columns += [Column("natcat", "its own year", "id")] * any(row["natcat"] != year for row in rows)
     columns += [Column("loss", "loss", "number"), Column("file", "file", "text"), Column("row", "row", "id")]
     columns = [column for column in columns if any(row[column.key] is not None for row in rows)]
     return View(

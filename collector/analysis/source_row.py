@@ -61,7 +61,7 @@ def _laid_out(view: View, used: str | None) -> View:
 
 
 def _event_rows(run: StoredRun, path: int, table: str) -> list[int]:
-    events, year = run.trace_of(np.array([path - 1])).events, run.keys("natcat")[path - 1]
+    events, year = run.trace_of(np.array([path - 1])).events, run.keys(table)[path - 1]
     listed = zip(events["table"], events["natcat"], events["row"], strict=True)
     return sorted({row for owner, key, row in listed if owner == table and key == year})
 

@@ -13,7 +13,7 @@ from collector.engine import kernels
 from collector.engine.events import with_annual_columns
 from collector.engine.nodes import Submitted, TableSum
 from collector.engine.program import ROUNDING
-from collector.engine.resampling import Placement, Placements
+from collector.engine.resampling import Placement, Placements, key_of
 from collector.errors import Problem
 from collector.interface.batched import BatchedColumns
 from collector.interface.cache import WORTHWHILE_BYTES, Cache, cache_key
@@ -88,7 +88,7 @@ def _digest(site: Site, job: TableJob, found: Problems) -> Digest:
     group, source = site.group, site.group.tables[job.table]
     table = site.read(job.table, found)
     found.extend([], doubts_about_table(source, table, group.spec.reporting.level, group.paths))
-    placement = site.placements.draw(source.key, source.spec.key, table)
+    placement = site.placements.draw(source.key, key_of(source.spec), table)
     extracts = {node.key: np.zeros(len(table)) for node in job.wanted if isinstance(node, TableSum)}
     sizes = dict.fromkeys(extracts, 0.0)
     uses: dict[str, list[tuple[str, float | None]]] = {}

@@ -13,10 +13,19 @@ from collector.engine.ranking import rank_order
 from collector.interface.keys import KeySpace
 from collector.interface.streams import stream
 from collector.interface.table import Table
+from collector.interface.table_spec import TableSpec
 from collector.measures.systematic import systematic_counts
 
 Placement = tuple[Index | None, bool]
 """A source's index, and whether that uses every row exactly once."""
+
+FIRST_YEARS = "natcat:first"
+"""The key that holds each path's nat-cat year of the first period."""
+
+
+def key_of(spec: TableSpec) -> str:
+    """Return the name under which `Placements` has the keys of a table's rows."""
+    return FIRST_YEARS if spec.key == "natcat" and not spec.takes_new_years else spec.key
 
 
 def equal_use(rows: int, paths: int, random: np.random.Generator) -> Index:
@@ -54,6 +63,8 @@ class Placements:
     spaces: dict[str, KeySpace]
     kept: Mapping[str, Placement] = field(default_factory=dict)
     """The sources that an earlier period has placed."""
+    new_years: bool = False
+    """The nat-cat years are dealt to the paths afresh."""
     _indices: dict[str, Placement] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -63,6 +74,12 @@ class Placements:
             in_order = each_once and bool((np.diff(space.of_path) > 0).all())
             index = None if in_order else np.tile(space.of_path, self.paths // len(space.of_path))
             self._indices[name] = index, each_once
+        if "natcat" in self.spaces:
+            first = self._indices[FIRST_YEARS] = self._indices["natcat"]
+            if self.new_years:
+                # Group paths are shuffled, not scenario paths, so that more of them give more sequences of years.
+                order = rank_order(stream(self.seed, "nat-cat years").random(self.paths))
+                self._indices["natcat"] = self.keys_on_paths(FIRST_YEARS)[order], first[1]
 
     def keys_on_paths(self, key: str) -> Index:
         """Return each path's position among the keys of that name."""
@@ -72,7 +89,7 @@ class Placements:
     def bare(self) -> "Placements":
         """Return a copy that can draw placements, and holds none of the tables' own."""
         copied = copy.copy(self)
-        copied._indices = {name: self._indices[name] for name in self.spaces}
+        copied._indices = {name: self._indices[name] for name in (*self.spaces, FIRST_YEARS) if name in self}
         copied.kept = dict.fromkeys(self.kept, (None, False))
         return copied
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from collector.arrays import Floats
+from collector.arrays import Floats, Integers
 from collector.engine import kernels
 from collector.engine.columns import Column
 from collector.engine.copulas.planning import PlannedCopula
@@ -31,7 +31,7 @@ from collector.engine.nodes import (
 )
 from collector.engine.ordering import post_order
 from collector.engine.plan import Plan
-from collector.engine.resampling import Placement, Placements
+from collector.engine.resampling import FIRST_YEARS, Placement, Placements, key_of
 from collector.engine.sampling import sample
 from collector.engine.store import TableStore
 from collector.engine.workers import SERIAL, Workers
@@ -57,7 +57,8 @@ def simulate(plan: Plan, workers: Workers, problems: Problems, earlier: Handover
     if (earlier is None) != (group.period == 1):
         raise AssertionError("a later period needs the one before it: use `simulate_periods`")
     seed = int(stream(group.spec.seed, "period", str(group.period)).integers(2**63)) if earlier else group.spec.seed
-    placements = Placements(group.paths, seed, group.spaces if fits else {}, earlier.placements if earlier else {})
+    kept = earlier.placements if earlier else {}
+    placements = Placements(group.paths, seed, group.spaces if fits else {}, kept, group.draws_new_years)
     simulation = Simulation(plan, placements, earlier)
     simulation.run(workers, problems)
     return simulation
@@ -106,6 +107,15 @@ class Simulation:
         columns = self._compute(keys, set(keys), SERIAL, problems)
         problems.stop_on_errors()
         return columns
+
+    def keys(self) -> dict[str, Integers]:
+        """Return each path's keys by their name, and by table where one has not followed to the new nat-cat year."""
+        group, on_paths = self.plan.group, self.placements.keys_on_paths
+        keys = {name: space.keys[on_paths(name)] for name, space in group.spaces.items()}
+        for table, source in group.tables.items() if self.placements.new_years else ():
+            if key_of(source.spec) == FIRST_YEARS:
+                keys[table] = group.spaces["natcat"].keys[on_paths(FIRST_YEARS)]
+        return keys
 
     def hand_over(self) -> Handover:
         nodes, tables = self.plan.nodes.values(), self.plan.group.tables
@@ -180,12 +190,21 @@ class Simulation:
                     step.key: placements.column("economic", scenarios.variables[step.variable], scenarios.economic_rows)
                 }
             case EventLayer() if all(table in placements for table, _ in step.covers):
-                losses, offsets = joint_losses([(self.tables.table(table), column) for table, column in step.covers])
-                (rate,), out = inputs.values(), np.empty(self.paths)
-                years = placements.keys_on_paths("natcat")
-                kernels.event_layer(losses, offsets, years, rate.on_paths(self.paths), step.attachment, step.limit, out)
-                return {step.key: Column(out)}
+                (rate,) = inputs.values()
+                return {step.key: Column(self._layer_losses(step, rate.on_paths(self.paths)))}
         return {}
+
+    def _layer_losses(self, layer: EventLayer, rates: Floats) -> Floats:
+        """Covers that stand on different years share no events, so each kind goes through the layer by itself."""
+        covers: dict[str, list[tuple[Table, str]]] = {}
+        for table, column in layer.covers:
+            key = key_of(self.plan.group.tables[table].spec) if self.placements.new_years else "natcat"
+            covers.setdefault(key, []).append((self.tables.table(table), column))
+        ceded = np.empty((len(covers), self.paths))
+        for out, (key, tables) in zip(ceded, covers.items(), strict=True):
+            years = self.placements.keys_on_paths(key)
+            kernels.event_layer(*joint_losses(tables), years, rates, layer.attachment, layer.limit, out)
+        return ceded.sum(axis=0)
 
     def _from_table(self, node: Submitted | TableSum, opened: dict[str, Table]) -> Column:
         if (extract := self.tables.extract(node)) is not None:

@@ -7,7 +7,7 @@ from collector.engine.digests import Digest, Site, TableJob, digest_table
 from collector.engine.memory import HELD_BYTES
 from collector.engine.nodes import Carried, Submitted, TableSum
 from collector.engine.plan import Plan
-from collector.engine.resampling import Placements
+from collector.engine.resampling import Placements, key_of
 from collector.engine.workers import Workers
 from collector.interface.problems import Problems
 from collector.interface.table import Table
@@ -32,7 +32,7 @@ class TableStore:
             problems.extend(digest.errors, digest.warnings)
             if not digest.errors:
                 self.digests[job.table] = digest
-                self.placements.place(job.table, group.tables[job.table].spec.key, digest.placement)
+                self.placements.place(job.table, key_of(group.tables[job.table].spec), digest.placement)
                 for name, sha256 in digest.hashes.items():
                     group.files.note_sha256(name, sha256)
 

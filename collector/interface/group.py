@@ -11,7 +11,7 @@ from collector.interface.files import Files, beside
 from collector.interface.group_spec import GROUP, GroupSpec
 from collector.interface.keys import KeySpace
 from collector.interface.period_rows import periods_of
-from collector.interface.problems import Place, Problems, counted
+from collector.interface.problems import Place, Problems, counted, some
 from collector.interface.reading import read_toml
 from collector.interface.scenario_set import ScenarioSet, load_scenario_set
 from collector.interface.submission import Submission, load_submission
@@ -45,7 +45,10 @@ class Group:
     def in_period(self, period: int) -> "Group":
         if period == self.period:
             return self
-        spaces = {n: s.shifted(period - self.period) if n == "natcat" else s for n, s in self.spaces.items()}
+        spaces = self.spaces
+        if "natcat" in spaces and all(source.spec.key != "natcat" for source in self.tables.values()):
+            # No table reads these years. Stored runs list them as below, and `verify` compares the lists.
+            spaces = spaces | {"natcat": spaces["natcat"].shifted(period - self.period)}
         return replace(
             self, period=period, spaces=spaces, scenarios=self.scenarios and replace(self.scenarios, period=period)
         )
@@ -53,6 +56,11 @@ class Group:
     @property
     def paths(self) -> int:
         return self.spec.paths
+
+    @property
+    def draws_new_years(self) -> bool:
+        """Whether the paths have other nat-cat years in this period than the pairing gives them."""
+        return self.period > 1 and any(source.spec.takes_new_years for source in self.tables.values())
 
     @cached_property
     def tables(self) -> dict[str, TableSource]:
@@ -82,7 +90,7 @@ def load_group(files: Files, name: str, problems: Problems, paths: int | None = 
         remedy = f"Use a multiple, such as {scenarios.size * (spec.paths // scenarios.size + 1)}."
         problems.error(Place(name, "paths").problem(cause, remedy))
     _check_periods(group, problems)
-    _warn_of_recurring_years(group, problems)
+    _warn_of_unmatched_years(group, problems)
     if known and spec.paths != content.get("paths", spec.paths):
         _refuse_stretched_years(group, content["paths"], problems)
     return group
@@ -143,17 +151,16 @@ def _check_periods(group: Group, problems: Problems) -> None:
         problems.error(Place(group.file, "periods").problem(cause, "Use a set with more years, or run fewer periods."))
 
 
-def _warn_of_recurring_years(group: Group, problems: Problems) -> None:
-    """Where the pairing goes through the years in rounds, the step between periods may be a whole number of rounds."""
-    years, periods = group.spaces.get("natcat"), group.spec.periods
-    if years is None or len(years.keys) < periods or all(s.spec.key != "natcat" for s in group.tables.values()):
-        return
-    for period in range(2, periods + 1):
-        if (years.shifted(period - 1).of_path == years.of_path).mean() > 0.5:
-            cause = f"in period {period} most paths have the nat-cat year of period 1 again, so its losses recur."
-            remedy = "Give the scenario set another number of paths, or pair its years in random order."
-            problems.warn(Place(group.file, "periods").problem(cause, remedy))
-            return
+def _warn_of_unmatched_years(group: Group, problems: Problems) -> None:
+    tables = {key: source.spec for key, source in group.tables.items() if source.spec.key == "natcat"}
+    yearly = [key for key, spec in tables.items() if spec.takes_new_years]
+    whole = [key for key in tables if key not in yearly]
+    if group.spec.periods > 1 and yearly and whole:
+        cause = f"after period 1, the nat-cat tables with periods ({some(whole)}) stay on each path's first key, and "
+        cause += f"those without ({some(yearly)}) take a new year. Their later losses are independent of each other, "
+        cause += "so one catastrophe does not hit both."
+        remedy = "Give all nat-cat tables a period_column, from the same simulations, or none of them."
+        problems.warn(Place(group.file, "periods").problem(cause, remedy))
 
 
 def _counting_spaces(paths: int) -> dict[str, KeySpace]:

@@ -39,10 +39,7 @@ class KeySpace:
         return np.where(self.keys[found] == keys, found, -1)
 
     def shifted(self, periods: int) -> "KeySpace":
-        """Return the nat-cat years of a later period: with each, a path moves on by 61.8% of the number of years.
-
-        The golden section keeps a path's years far apart, however many periods there are.
-        """
+        """Return the space with every path moved on by 61.8% of the number of keys for each period."""
         step = (len(self.keys) * 618 + 500) // 1_000
         return replace(self, of_path=np.roll(self.of_path, -periods * step))
 

@@ -115,8 +115,13 @@ class TableSpec(ReadOptions):
 
     @property
     def keeps_its_rows(self) -> bool:
-        """Whether a path's row is chosen once for all periods. The nat-cat year is new in each."""
-        return self.key == "none" or (self.nested and self.key != "natcat")
+        """Whether a path's row is chosen once for all periods, by resampling."""
+        return self.key == "none" or (self.nested and not self.takes_new_years)
+
+    @property
+    def takes_new_years(self) -> bool:
+        """Whether a path reads another nat-cat year in each period. With periods, a key is one whole simulation."""
+        return self.key == "natcat" and self.period_column is None
 
     @property
     def is_sparse(self) -> bool:

@@ -50,8 +50,7 @@ def compute_results(
     capital = {entity: capitals[entity] for entity in (*simulation.plan.group.submissions, GROUP)}
     published = {ledger.scopes[entity].capital for entity in capital}
     details = {node: on_paths[node] for node in sorted(on_paths.keys() - published)}
-    spaces = simulation.plan.group.spaces
-    keys = {name: space.keys[simulation.placements.keys_on_paths(name)] for name, space in spaces.items()}
+    keys = simulation.keys()
     if traced is None:
         traced = crucial_paths(capitals, sorted({yardstick.tail for yardstick in yardsticks}), ledger)
     summariser = Summariser(simulation, scopes, yardsticks, GROUPINGS, workers, STANDALONE_BYTES)

@@ -37,6 +37,10 @@ def write_paths(columns: Mapping[str, Floats | Integers], path: Path) -> None:
     )
 
 
+def column_names(path: Path) -> list[str]:
+    return list(pq.read_schema(path).names)
+
+
 def read_paths(path: Path, column: str) -> Any:
     with pq.ParquetFile(path) as file:
         # Columns are picked by position: pyarrow would take the dot in a name for a nested field.

@@ -26,7 +26,7 @@ from collector.runs.manifest import (
     Settings,
     period_folder,
 )
-from collector.runs.storage import SUMMARY, read_json, read_paths, read_trace
+from collector.runs.storage import SUMMARY, column_names, read_json, read_paths, read_trace
 from collector.runs.summary import Summary
 from collector.runs.trace import Trace
 
@@ -136,8 +136,12 @@ class StoredRun:
         )
 
     def keys(self, name: str) -> Integers:
-        """Return each path's scenario `path`, `economic` scenario or `natcat` year."""
-        return read_paths(self.file(KEYS), name)
+        """Return each path's scenario `path`, `economic` scenario or `natcat` year.
+
+        For a nat-cat table, such as `pc/cat`, it is the year that this table was read at.
+        """
+        file = self.file(KEYS)
+        return read_paths(file, "natcat" if "/" in name and name not in column_names(file) else name)
 
     def trace_of(self, paths: Integers) -> Trace:
         return self.trace if self.trace.covers(paths) else self.replay.trace(paths)

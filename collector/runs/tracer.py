@@ -86,14 +86,17 @@ class Tracer:
 
     def _events(self) -> dict[str, list[Any]]:
         simulation, found = self.simulation, {name: list[Any]() for name in EVENT_FIELDS}
-        years = simulation.placements.keys_on_paths("natcat")[self.paths] + 1
+        group, keys = simulation.plan.group, simulation.keys()
 
         def add(table: str, column: str, year: Integers, *others: Any) -> None:
-            chosen = np.flatnonzero(np.isin(year, years))
+            chosen = np.flatnonzero(np.isin(year, keys.get(table, keys["natcat"])[self.paths]))
             for name, values in zip(EVENT_FIELDS, (table, column, year, *others), strict=True):
                 found[name] += values[chosen].tolist() if isinstance(values, np.ndarray) else [values] * len(chosen)
 
-        if (scenarios := simulation.plan.group.scenarios) and (shared := scenarios.events) is not None:
+        # The set's events are those of one year. They say nothing of a simulation's later periods.
+        reads_years = any(source.spec.key == "natcat" for source in group.tables.values())
+        outdated = group.period > 1 and reads_years and not group.draws_new_years
+        if group.scenarios and (shared := group.scenarios.events) is not None and not outdated:
             add(
                 SCENARIO,
                 "loss",

@@ -94,8 +94,9 @@ def test_each_period_has_another_nat_cat_year_and_all_entities_share_it(tmp_path
     a, b = (entity(name, column("loss", "t", "liability", flow=True), tables=[years]) for name in "ab")
     run = run_group(tmp_path, a, b, paths=10, periods=3)
     assert over_time(run, "a.loss") == over_time(run, "b.loss")
-    assert [losses[0] for losses in over_time(run, "a.loss")] == [1, 7, 3]
-    assert capital(run, "a")[:, 0].tolist() == [-1, -8, -11]
+    losses = np.array(over_time(run, "a.loss"))
+    assert (np.sort(losses) == np.arange(1, 11)).all() and len({tuple(row) for row in losses}) == 3
+    assert (capital(run, "a") == -losses.cumsum(axis=0)).all()
 
 
 def test_transfers_and_dividends_carry_forward(tmp_path):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from builders import column, entity, entry, memo, refusal, run_group, table, write_scenarios
+from builders import column, entity, entry, memo, refusal, run_group, table
 
 import collector
 
@@ -110,14 +110,3 @@ def test_opening_rows_may_have_empty_cells_and_others_may_not(tmp_path, suffix):
     assert capital(run_group(tmp_path, entities=["a.parquet"], periods=2), "a") == [[7], [10]]
     row = 4 if suffix == "csv" else 3
     assert f'row {row}, column "y": the cell is empty' in refusal(tmp_path / "b", spec(None, 1, None), periods=2)
-
-
-@pytest.mark.parametrize(("paths", "count", "warnings"), [(100, 4, 1), (105, 5, 0)])
-def test_a_pairing_that_brings_back_the_same_nat_cat_year_is_pointed_out(tmp_path, paths, count, warnings):
-    """With four years in turn the step is 2, so the first recurs in period 3. With five it is 3, and none does."""
-    path = np.arange(1, paths + 1)
-    write_scenarios(tmp_path / "set", {"path": path, "economic": path, "natcat": (path - 1) % count + 1})
-    years = table("t", "natcat", {"natcat": range(1, count + 1), "x": [0, 9, 0, 1, 4][:count]})
-    spec = entity("a", column("x", "t", flow=True), tables=[years], scenario_set="set")
-    run = run_group(tmp_path, spec, scenarios="set", paths=paths, periods=3)
-    assert sum("the nat-cat year of period 1 again" in warning.cause for warning in run.warnings) == warnings

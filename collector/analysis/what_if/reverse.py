@@ -1,7 +1,7 @@
 """Reverse stress: what sets the worst paths apart from the others."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -67,7 +67,7 @@ def reverse_stress_view(run: StoredRun, entity: str | None = None, selection: Se
         display=shown,
         appendices={
             "variables": variables,
-            "perils": _perils_view(group.scenarios, paths),
+            "perils": _perils_view(group, run.keys("natcat"), paths),
             "events": _events_view(run, group, trace, paths),
         },
         charts=[Chart("Where the capital is lost", "bars", [bars], y_title=money)],
@@ -143,15 +143,16 @@ def _variables_view(scenarios: ScenarioSet | None, paths: Integers) -> View:
     )
 
 
-def _perils_view(scenarios: ScenarioSet | None, paths: Integers) -> View:
-    rows = []
+def _perils_view(group: Group, years: Integers, paths: Integers) -> View:
+    rows, scenarios = [], group.scenarios if group.period == 1 or group.draws_new_years else None
     if scenarios and (events := scenarios.events) is not None and events.loss is not None:
         space, blank = scenarios.spaces["natcat"], np.full(len(events.year), "")
         perils, regions = (blank if texts is None else texts for texts in (events.peril, events.region))
         for peril, region in sorted(set(zip(perils.tolist(), regions.tolist(), strict=True))):
             its = (perils == peril) & (regions == region)
-            annual = np.bincount(events.year[its] - 1, events.loss[its], len(space.keys))[space.of_path]
-            large, chosen = annual > np.quantile(annual, _LARGE_YEAR), paths % len(annual)
+            annual = np.bincount(events.year[its] - 1, events.loss[its], len(space.keys))
+            large_year, annual = np.quantile(annual[space.of_path], _LARGE_YEAR), annual[years - 1]
+            large, chosen = annual > large_year, paths
             if annual.any():
                 row = {"peril": peril, "region": region, "multiple": float(annual[chosen].mean() / annual.mean())}
                 rows.append(row | {"large_all": float(large.mean()), "large": float(large[chosen].mean())})
@@ -166,20 +167,19 @@ def _perils_view(scenarios: ScenarioSet | None, paths: Integers) -> View:
 
 
 def _events_view(run: StoredRun, group: Group, trace: Trace, paths: Integers) -> View:
-    years, counts = np.unique(run.keys("natcat")[paths], return_counts=True)
-    times = dict(zip(years.tolist(), counts.tolist(), strict=True))
-    losses: dict[tuple[int, int], float] = defaultdict(float)
+    times = {table: Counter(run.keys(table)[paths].tolist()) for table in group.tables.keys() & trace.events["table"]}
+    losses: dict[tuple[int, int, int], float] = defaultdict(float)
     labels = {}
     fields = (trace.events[name] for name in ("table", "natcat", "event", "loss", "peril", "region"))
     for table, year, event, loss, peril, region in zip(*fields, strict=True):
-        if year in times and table in group.tables:
-            losses[year, event] += loss * opening_factor(group, group.tables[table].owner)
-        elif year in times:
+        if table not in times:
             labels[year, event] = {"peril": peril, "region": region}
+        elif count := times[table][year]:
+            losses[year, event, count] += loss * opening_factor(group, group.tables[table].owner)
     rows = [
-        {"natcat": year, "event": event, "peril": None, "region": None, "loss": loss, "paths": times[year]}
+        {"natcat": year, "event": event, "peril": None, "region": None, "loss": loss, "paths": count}
         | labels.get((year, event), {})
-        for (year, event), loss in sorted(losses.items(), key=lambda item: -item[1])
+        for (year, event, count), loss in sorted(losses.items(), key=lambda item: -item[1])
     ]
     columns = [Column("natcat", "nat-cat year", "id"), Column("event", "event", "id"), Column("peril", "peril", "text")]
     columns += [Column("region", "region", "text"), Column("loss", "gross loss"), Column("paths", "paths", "count")]
