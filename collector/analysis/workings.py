@@ -27,7 +27,10 @@ def dependence_view(run: StoredRun) -> View:
             )
         display += pairs
         if copula.anchors:
-            notes.append(f"{copula.copula}: {', '.join(copula.anchors)} stayed in place, being tied to the scenarios.")
+            tie = "the scenarios" if run.period == 1 else "the scenarios or an earlier period"
+            notes.append(f"{copula.copula}: {', '.join(copula.anchors)} stayed in place, being tied to {tie}.")
+        if copula.basis:
+            notes.append(f"{copula.copula}: {copula.basis}")
     if any(row["fixed"] for row in rows):
         notes.append(
             "A fixed pair is tied to the scenarios on both sides: its correlation is theirs, whatever the target."
@@ -38,6 +41,7 @@ def dependence_view(run: StoredRun) -> View:
         Column("used", "repaired", "ratio"),
         Column("achieved", "achieved", "ratio"),
     ]
+    columns += [Column("parameter", "solved parameter", "ratio")] * any(row["parameter"] is not None for row in rows)
     columns = [
         c
         for c in (*columns, Column("fixed", "fixed", "flag"))

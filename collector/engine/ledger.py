@@ -143,6 +143,8 @@ class PairDependence:
     """The target after a repair."""
     fixed: bool = False
     """Both are tied to scenarios, so the copula cannot change them."""
+    parameter: float | None = None
+    """What `solve` found: the matrix's cell, or theta."""
 
 
 @dataclass(frozen=True)
@@ -154,6 +156,8 @@ class Dependence:
     measure: str
     anchors: tuple[str, ...]
     pairs: tuple[PairDependence, ...]
+    basis: str = ""
+    """In words: what was held fixed while the members were ranked and measured."""
 
 
 @dataclass(frozen=True)

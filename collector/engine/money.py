@@ -1,8 +1,9 @@
 """Currencies and units. A rate is group currency for one foreign unit: 0.90 if one USD is worth 0.90 EUR."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 
-from collector.interface.expression import Expression, Name
+from collector.interface.expression import Constant, Expression, Name
 from collector.interface.group import Group
 from collector.interface.group_spec import GROUP
 
@@ -26,16 +27,22 @@ def rule_money(group: Group, currency: str | None) -> Money:
     return Money(currency or group.spec.currency, group.spec.unit)
 
 
-def convert(amount: Expression, source: Money, target: Money, group: Group) -> Expression:
-    """Return the amount in other money, at each path's closing rate."""
+def convert(
+    amount: Expression, source: Money, target: Money, group: Group, at_opening: Container[str] = ()
+) -> Expression:
+    """Return the amount in other money, at each path's closing rate, save for the currencies `at_opening`."""
+
+    def rate(currency: str) -> Expression:
+        return Constant(group.spec.fx[currency].opening) if currency in at_opening else Name(rate_key(currency))
+
     if source.unit != target.unit:
         amount = (
             amount * (source.unit / target.unit) if source.unit > target.unit else amount / (target.unit / source.unit)
         )
     if source.currency not in (target.currency, group.spec.currency):
-        amount = amount * Name(rate_key(source.currency))
+        amount = amount * rate(source.currency)
     if target.currency not in (source.currency, group.spec.currency):
-        amount = amount / Name(rate_key(target.currency))
+        amount = amount / rate(target.currency)
     return amount
 
 

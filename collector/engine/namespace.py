@@ -30,6 +30,8 @@ class Namespace:
     """The keys of the group's entries that are not amounts."""
     capital: Callable[[str], Expression] | None = None
     """What `pc.economic_capital` means, where it is not the final capital."""
+    at_opening: frozenset[str] = frozenset()
+    """The currencies that are converted at their opening rate."""
 
     def within(self, money: Money, owner: str | None = None) -> Self:
         return replace(self, money=money, owner=owner or self.owner)
@@ -139,7 +141,7 @@ class _Resolver:
             value = names.graph.mention(key, written, self.place)
         if owner == SCENARIO or key in names.plain_numbers:
             return value
-        return convert(value, money_of(group, owner), names.money, group)
+        return convert(value, money_of(group, owner), names.money, group, names.at_opening)
 
     def _call(self, name: str, arguments: list[Expression], callers: tuple[str, ...]) -> Expression:
         if name in BUILT_IN:

@@ -27,6 +27,12 @@ def rank_order(values: Floats) -> Index:
     return order
 
 
+def order_within(keys: Index, values: Floats) -> Index:
+    """Return the positions by key, and within each key from the smallest value to the largest."""
+    order = rank_order(values)
+    return order[np.argsort(keys[order], kind="stable")]
+
+
 def sort_with_order(values: Floats) -> tuple[Floats, Index]:
     order, ordered = rank_order(values), np.empty(len(values))
     kernels.gather(np.ascontiguousarray(values), order, ordered)

@@ -1,7 +1,7 @@
 """Carry out a plan: resample, apply the copulas, and compute any node on every path."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from collector.arrays import Floats, Integers
 from collector.engine import kernels
 from collector.engine.columns import Column
+from collector.engine.copulas.member_values import member_values
 from collector.engine.copulas.planning import PlannedCopula
 from collector.engine.copulas.rearrange import apply_copula
 from collector.engine.evaluation import evaluate_formula, solve_circle
@@ -139,22 +140,30 @@ class Simulation:
         return found
 
     def _rearrange(self, copula: PlannedCopula, workers: Workers, problems: Problems) -> None:
-        keys = [member.node for member in copula.members]
-        columns = self._compute(keys, set(keys), workers, problems)
-        if len(columns) == len(keys):
+        def compute(keys: Sequence[str], given: Mapping[str, Column], found: Problems) -> dict[str, Column]:
+            return self._compute(keys, set(keys), workers, found, given=given)
+
+        columns = member_values(copula, compute, self.paths, problems)
+        if len(columns) == len(copula.members):
             achieved = apply_copula(
                 copula, lambda key: columns.pop(key).on_paths(self.paths), self.placements, workers, problems
             )
             self.dependence.append(achieved)
 
     def _compute(
-        self, keys: Iterable[str], keep: set[str], workers: Workers, problems: Problems, stage: str = ""
+        self,
+        keys: Iterable[str],
+        keep: set[str],
+        workers: Workers,
+        problems: Problems,
+        stage: str = "",
+        given: Mapping[str, Column] | None = None,
     ) -> dict[str, Column]:
         """Compute `keys` and what they need, dropping each result outside `keep` after its last use."""
-        steps = self.plan.steps
-        needed = list(post_order(keys, lambda key: () if key in self._kept else inputs_of(steps[self._position[key]])))
-        columns = {key: self._kept[key] for key in needed if key in self._kept}
-        pending = [steps[i] for i in sorted({self._position[key] for key in needed if key not in self._kept})]
+        steps, known = self.plan.steps, {**self._kept, **given} if given else self._kept
+        needed = list(post_order(keys, lambda key: () if key in known else inputs_of(steps[self._position[key]])))
+        columns = {key: known[key] for key in needed if key in known}
+        pending = [steps[i] for i in sorted({self._position[key] for key in needed if key not in known})]
         uses = Counter(name for step in pending for name in inputs_of(step))
         opened: dict[str, Table] = {}
         for done, step in enumerate(pending):

@@ -53,6 +53,8 @@ class Copula(ReadOptions):
     """Turn the copula around, so that its upper tail becomes the lower one."""
     repair: bool = False
     """Replace an impossible matrix by the nearest possible one. The change is reported."""
+    solve: bool = False
+    """Solve for the parameter at which the paths meet a spearman or kendall target, given the members' ties."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -69,4 +71,8 @@ class Copula(ReadOptions):
             )
         elif self.family not in ELLIPTICAL and not isinstance(self.correlation, float):
             raise ValueError(f"a {self.family} copula has one parameter. Give one number, or use gaussian or t.")
+        if self.solve and self.family == "comonotone":
+            raise ValueError("a comonotone copula has no parameter to solve for. Remove solve.")
+        if self.solve and self.measure == "parameter":
+            raise ValueError('solve meets a rank correlation. Set measure = "spearman" or "kendall", or remove solve.')
         return self

@@ -22,10 +22,11 @@ def factorise(matrix: Floats) -> Floats:
     return pivoted_factor(matrix)[0]
 
 
-def pivoted_factor(matrix: Floats, leading: int = 0) -> tuple[Floats, list[int]]:
+def pivoted_factor(matrix: Floats, leading: int = 0, in_order: bool = False) -> tuple[Floats, list[int]]:
     """Return a Cholesky factor with diagonal pivoting, and the variable that each non-zero column belongs to.
 
     The first `leading` variables are pivoted before the others, so the first columns span them alone.
+    With `in_order` the variables are taken as they come, so that the factor is continuous in the matrix.
     Only element-wise arithmetic is used: unlike LAPACK's, the result is the same on every processor.
     """
     rest = np.array(matrix, dtype=np.float64)
@@ -35,7 +36,7 @@ def pivoted_factor(matrix: Floats, leading: int = 0) -> tuple[Floats, list[int]]
     pivots: list[int] = []
     for candidates in (np.arange(leading), np.arange(leading, size)):
         while (alive := candidates[np.diag(rest)[candidates] > negligible[candidates]]).size:
-            pivot = int(alive[np.argmax(np.diag(rest)[alive])])
+            pivot = int(alive[0 if in_order else np.argmax(np.diag(rest)[alive])])
             column = rest[:, pivot] / np.sqrt(rest[pivot, pivot])
             column[pivots] = 0.0
             factor[:, len(pivots)] = column

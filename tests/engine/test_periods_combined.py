@@ -70,14 +70,6 @@ def test_a_cover_of_gains_is_pointed_out_in_any_currency(tmp_path):
     assert ["takes a high value for a loss" in warning.cause for warning in run.warnings] == [True]
 
 
-def test_a_copula_that_cannot_reach_what_is_redrawn_is_pointed_out(tmp_path):
-    steps = [memo(f"{name}_step", NORMAL, redraw=True) for name in "xy"]
-    walks = [entry(name, f"previous({name}, 100) + {name}_step") for name in "xy"]
-    spec = entity("a", *steps, *walks, copulas=[{"id": "c", "family": "comonotone", "members": ["x", "y"]}])
-    run = run_group(tmp_path, spec, paths=50, periods=3)
-    assert ["does not reach what is redrawn in a.x, a.y" in warning.cause for warning in run.warnings] == [True]
-
-
 @pytest.mark.parametrize("family", ["gaussian", "clayton"])
 def test_a_member_of_a_copula_may_run_off(tmp_path, family):
     data = {"period": [1] * 50 + [2] * 50, "n": [*range(50)] * 2, "x": [*range(50), *[0] * 50]}

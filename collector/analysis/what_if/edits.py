@@ -73,7 +73,8 @@ def _content(item: Model, edit: Edit, owner: str, place: Place) -> dict[str, Any
     if isinstance(item, Copula):
         family = fold_choice(edit.set.get("family", item.family))
         dropped |= {"dof"} if family != "t" else set()
-        dropped |= {"correlation"} if family == "comonotone" else set()
+        dropped |= {"correlation", "solve"} if family == "comonotone" else set()
+        dropped |= {"solve"} if fold_choice(edit.set.get("measure", "")) == "parameter" else set()
     content = {key: value for key, value in content.items() if key not in dropped} | edit.set
     if isinstance(item, Copula) and isinstance(edit, CopulaChange) and edit.between:
         content["correlation"] = _one_correlation(item, edit.between, edit.set["correlation"], owner, place)

@@ -52,7 +52,7 @@ def overlay(plan: Plan, values: Mapping[str, Expression], problems: Problems, mo
         if nodes[key] is not node or copied.intersection(node.origin.inputs):
             copied.add(key)
             nodes[as_it_was(key)] = _redirected(node, as_it_was(key), as_it_was)
-    copulas = [replace(c, members=[replace(m, node=as_it_was(m.node)) for m in c.members]) for c in plan.copulas]
+    copulas = [replace(c, members=[m.renamed(as_it_was) for m in c.members]) for c in plan.copulas]
     return replace(plan, nodes=nodes, steps=order_steps(nodes, problems), copulas=copulas)
 
 

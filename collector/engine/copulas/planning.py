@@ -4,19 +4,21 @@ Whatever has been joined forms a block that moves as one. A block of free sample
 only within each of its keys, and one with anything tied to a scenario not at all.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
 from collector.arrays import Floats
 from collector.engine.copulas.parameters import archimedean_parameter, parameter_matrix
-from collector.engine.graph import Graph
+from collector.engine.copulas.sources import Sources
+from collector.engine.graph import SCENARIO, Graph
+from collector.engine.money import money_of, rate_key
 from collector.engine.namespace import Namespace
-from collector.engine.nodes import Carried, EventLayer, Node, Sampled, ScenarioVariable, Submitted, TableSum, Unknown
-from collector.engine.ordering import post_order
+from collector.engine.nodes import Carried, Node, Sampled, Submitted, TableSum, Unknown
 from collector.interface.copula_spec import ELLIPTICAL, Copula
-from collector.interface.expression import Name
+from collector.interface.expression import Name, names_in
 from collector.interface.formula import parse_formula
 from collector.interface.group_spec import GROUP
 from collector.interface.problems import Place, some
@@ -37,7 +39,22 @@ class Block:
 class Member:
     label: str
     node: str
-    block: Block
+    name: str
+    """What decides its share of the random numbers."""
+    converted: bool = False
+    """Its own formula converts at an opening rate."""
+    block: Block = Block(frozenset(), TIED)
+    rates: tuple[tuple[str, float], ...] = ()
+    """The exchange rates below it, each with the value that it is held at while the member is ranked."""
+    settled: tuple[str, ...] = ()
+    """The nodes below it that are held at a typical value meanwhile."""
+    renews: bool = False
+    """It may have other values than in the period before."""
+
+    def renamed(self, rename: Callable[[str], str]) -> Self:
+        """Return the member in a plan whose nodes have other keys."""
+        rates = tuple((rename(key), rate) for key, rate in self.rates)
+        return replace(self, node=rename(self.node), rates=rates, settled=tuple(map(rename, self.settled)))
 
 
 @dataclass(frozen=True)
@@ -45,8 +62,8 @@ class DeclaredCopula:
     key: str
     spec: Copula
     place: Place
-    members: list[tuple[str, str]]
-    """Label and node, in the order of the file."""
+    members: list[Member]
+    """In the order of the file. It is not yet known what they rest on."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +72,7 @@ class PlannedCopula:
     spec: Copula
     place: Place
     members: list[Member]
-    """In the order of their labels, so that the order in the file cannot matter."""
+    """In the order of their names, so that the order in the file cannot matter."""
     stated: Floats
     parameter: Floats
     """The matrix of a Gaussian or t copula, or theta in every cell."""
@@ -67,34 +84,48 @@ class PlannedCopula:
 def declare_members(names: Mapping[str, Namespace]) -> list[DeclaredCopula]:
     """Give every member a node. The entities' own copulas come first, then the group's in the order listed."""
     graph = names[GROUP].graph
-    declared = []
+    declared, moving = [], Sources(graph).moving_currencies()
     for owner in (*graph.group.submissions, GROUP):
         holder = graph.group.submissions.get(owner, graph.group)
         for copula in holder.spec.copulas:
             key = copula.id if owner == GROUP else f"{owner}.{copula.id}"
             place = Place(holder.file, f'copula "{copula.id}"')
             with graph.problems.gathering():
-                members = [_member(text, key, names[owner], place) for text in copula.members]
+                members = [
+                    _member(text, key, replace(names[owner], at_opening=moving), place) for text in copula.members
+                ]
                 declared.append(DeclaredCopula(key, copula, place, members))
     return declared
 
 
-def _member(text: str, copula: str, names: Namespace, place: Place) -> tuple[str, str]:
+def _member(text: str, copula: str, names: Namespace, place: Place) -> Member:
+    graph = names.graph
     if isinstance(tree := parse_formula(text), Name):
-        key = names.graph.mention(names.key_of(tree.key), tree.key, place).key
-        return key, key
+        key = graph.mention(names.key_of(tree.key), tree.key, place).key
+        return Member(key, key, key)
     label = " ".join(text.split())
     expression = names.resolve(text, place)
-    return label, names.graph.derive(
-        f"{copula}:member[{label}]", expression, "a copula's member", place, kind="formula", text=text
-    ).key
+    node = graph.derive(f"{copula}:member[{label}]", expression, "a copula's member", place, kind="formula", text=text)
+    named = sorted(map(names.key_of, names_in(tree)))
+    if not any(_is_converted_at_opening(key, names) for key in named):
+        return Member(label, node.key, label)
+    # A factor or a zero must not change the draws. Other formulas go by their text, as stored runs depend on that.
+    random = [key for key in named if Sources(graph).below(key)]
+    return Member(label, node.key, random[0] if random else label, converted=True)
+
+
+def _is_converted_at_opening(key: str, names: Namespace) -> bool:
+    owner = key.partition(".")[0]
+    currencies = {money_of(names.graph.group, owner).currency, names.money.currency}
+    is_amount = owner != SCENARIO and key not in names.plain_numbers
+    return is_amount and len(currencies) > 1 and bool(currencies & names.at_opening)
 
 
 def plan_copulas(declared: list[DeclaredCopula], graph: Graph) -> list[PlannedCopula]:
-    planner = _Planner(graph)
+    planner = _Planner(graph, Sources(graph))
     planned, later = [], graph.group.period > 1
     for copula in declared:
-        order = sorted(range(len(copula.members)), key=lambda i: copula.members[i][0])
+        order = sorted(range(len(copula.members)), key=lambda i: (copula.members[i].name, copula.members[i].label))
         members = parameters = None
         with graph.problems.gathering():
             members = planner.join(copula, order)
@@ -125,52 +156,93 @@ def _merge(blocks: list[Block], joined_by: str) -> Block:
 @dataclass
 class _Planner:
     graph: Graph
+    sources: Sources
     joined: dict[str, Block] = field(default_factory=dict)
 
     def join(self, copula: DeclaredCopula, order: list[int]) -> list[Member] | None:
-        members = []
-        for label, node in (copula.members[i] for i in order):
-            if (blocks := self._blocks_below(node)) is None:
-                return None
-            if not blocks:
-                raise copula.place.refuse(
-                    f"{label} is the same on every path, so it has no correlation.", "Remove it from the members."
-                )
-            members.append(Member(label, node, _merge(blocks, "")))
-        if self.graph.group.period == 1 or any(member.block.freedom != TIED for member in members):
+        listed, later = [copula.members[i] for i in order], self.graph.group.period > 1
+        if any(isinstance(node, Unknown) for member in listed for node in self.sources.below(member.node)):
+            return None
+        members = [self._analyse(member, copula.place) for member in listed]
+        if not later or any(member.block.freedom != TIED for member in members):
             self._check(members, copula)
-        elif stuck := [member.label for member in members if member.block.sources]:
-            cause = f"the copula does not reach what is redrawn in {some(stuck)}: that is bound to an earlier period."
-            remedy = "Make the redrawn entries themselves the members, in a copula that joins nothing else."
-            self.graph.problems.warn(copula.place.problem(cause, remedy))
+        else:
+            members = [replace(member, settled=()) for member in members]
+            if stuck := [member.label for member in members if member.block.sources]:
+                cause = f"the copula does not reach what is redrawn in {some(stuck)}: every member is bound to the "
+                cause += "scenarios, to an earlier period or by an earlier copula."
+                remedy = "Make the redrawn entries themselves the members, in a copula that joins nothing else."
+                self.graph.problems.warn(copula.place.problem(cause, remedy))
         block = _merge([member.block for member in members], copula.key)
         self.joined.update(dict.fromkeys(block.sources, block))
         return members
 
-    def _blocks_below(self, key: str) -> list[Block] | None:
-        nodes, blocks, later = self.graph.nodes, [], self.graph.group.period > 1
-        for node in (nodes[name] for name in post_order([key], lambda name: nodes[name].origin.inputs)):
-            if isinstance(node, Unknown):
-                return None
-            if later and self._is_settled(node):
-                blocks.append(Block(frozenset(), TIED))
-            elif isinstance(node, Sampled):
-                blocks.append(self.joined.get(node.key, Block(frozenset([node.key]), FREE)))
-            elif isinstance(node, Submitted | TableSum):
-                spec = self.graph.group.tables[node.table].spec
-                own = Block(frozenset([node.table]), FREE if spec.key == "none" else spec.key)
-                blocks.append(
-                    self.joined.get(node.table, own) if spec.key == "none" or spec.nested else Block(frozenset(), TIED)
-                )
-            elif isinstance(node, ScenarioVariable | EventLayer):
-                blocks.append(Block(frozenset(), TIED))
-        return blocks
+    def _analyse(self, member: Member, place: Place) -> Member:
+        """Find what a member rests on, and what of that is held fixed while it is ranked."""
+        group, sources = self.graph.group, self.sources
+        below, rates = sources.below(member.node, through_rates=False), sources.moving_rates_below(member.node)
+        if not self._could_move(below):
+            # It has one value on each path whatever the copula does, or it is the exchange rate's own risk.
+            below, rates = sources.below(member.node), []
+        below = [node for node in below if group.period > 1 or not isinstance(node, Carried)]
+        if not below:
+            cause = f"{member.label} is the same on every path, so it has no correlation."
+            raise place.refuse(cause, "Remove it from the members.")
+        settled = self._to_hold(below) if group.period > 1 else []
+        block = _merge([self._block_of(node) for node in below if node not in settled], "")
+        if group.period == 1:
+            self._warn_of_surprises(member, below, rates, place)
+        return replace(
+            member,
+            block=block,
+            rates=tuple((rate_key(currency), group.spec.fx[currency].opening) for currency in rates),
+            settled=tuple(node.key for node in settled),
+            renews=any(isinstance(node, Carried) or sources.is_new(node) for node in below),
+        )
 
-    def _is_settled(self, node: Node) -> bool:
-        """Return whether the first period has put the node's values on their paths for good."""
+    def _could_move(self, below: list[Node]) -> bool:
+        """Return whether something with these sources could move in the first period, but for earlier copulas."""
+        blocks = [self._own_block(node) for node in below if not isinstance(node, Carried)]
+        return bool(blocks) and _merge(blocks, "").freedom != TIED
+
+    def _to_hold(self, below: list[Node]) -> list[Node]:
+        """Return the settled sources that would hide what is new in a later period."""
+        sources = self.sources
+        settled = [node for node in below if sources.is_settled(node)]
+        others = [self._own_block(node) for node in below if node not in settled]
+        if others and _merge(others, "").freedom != TIED:
+            return settled
+        if not any(map(sources.is_new, below)):
+            return []
+        carried = [node for node in settled if isinstance(node, Carried) and not sources.is_last_level(node, below)]
+        standing = [node for node in settled if not isinstance(node, Carried) and not sources.is_new(node)]
+        return [*carried, *(standing if any(block.sources for block in others) else [])]
+
+    def _own_block(self, node: Node) -> Block:
+        if isinstance(node, Sampled):
+            return Block(frozenset([node.key]), FREE)
         if isinstance(node, Submitted | TableSum):
-            return self.graph.group.tables[node.table].spec.keeps_its_rows
-        return isinstance(node, Carried) or (isinstance(node, Sampled) and not node.redraw)
+            spec = self.graph.group.tables[node.table].spec
+            if spec.key == "none" or spec.nested:
+                return Block(frozenset([node.table]), FREE if spec.key == "none" else spec.key)
+        return Block(frozenset(), TIED)
+
+    def _block_of(self, node: Node) -> Block:
+        if self.graph.group.period > 1 and self.sources.is_settled(node):
+            return Block(frozenset(), TIED)
+        own = self._own_block(node)
+        return next((self.joined[source] for source in own.sources if source in self.joined), own)
+
+    def _warn_of_surprises(self, member: Member, below: list[Node], rates: list[str], place: Place) -> None:
+        if rates:
+            cause = f"{member.label} rests on a formula that converts {some(rates)}. It is ranked at the opening rate, "
+            cause += "so its values at the closing rate have another correlation than the one reported."
+            self.graph.problems.warn(place.problem(cause, "To confirm this, name the foreign entries in the member."))
+        free = [node.key for node in below if self._block_of(node).freedom == FREE]
+        if free and any(self._own_block(node).freedom == TIED for node in below):
+            cause = f"{member.label} rests on the scenarios as well as on {some(free)}, so it stays in place. The "
+            cause += "other members are arranged around it, and come to depend on those scenarios too."
+            self.graph.problems.warn(place.problem(cause, "If they should not, make the free part the member."))
 
     def _check(self, members: list[Member], copula: DeclaredCopula) -> None:
         place = copula.place
@@ -186,9 +258,9 @@ class _Planner:
                 cause, "Their dependence comes from path identity. Remove the copula, or add a free member."
             )
         if len(tied) > 1 and copula.spec.family not in ELLIPTICAL:
+            tie = "the scenarios" if self.graph.group.period == 1 else "the scenarios or an earlier period"
             cause = (
-                f"{some(tied)} are all tied to the scenarios, and a "
-                f"{copula.spec.family} copula has room for one such member."
+                f"{some(tied)} are all tied to {tie}, and a {copula.spec.family} copula has room for one such member."
             )
             raise place.refuse(cause, "Use gaussian or t, or join them in one member with a formula.")
         holder: dict[str, Member] = {}

@@ -1,21 +1,26 @@
 """Apply a copula: find, for each member that may move, which path's row goes to which path."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from collector.arrays import Floats, Index
 from collector.engine import kernels
-from collector.engine.copulas.achieved import measure_dependence
+from collector.engine.copulas.achieved import Ranks, describe_dependence, rank_correlation, rank_target
+from collector.engine.copulas.misses import Outcome, report_misses
 from collector.engine.copulas.planning import FREE, TIED, PlannedCopula
 from collector.engine.copulas.scores import draw_scores
+from collector.engine.copulas.solving import Solution, solve_copula
 from collector.engine.ledger import Dependence
-from collector.engine.ranking import rank_order, sort_with_order
+from collector.engine.ranking import order_within, rank_order, sort_with_order
 from collector.engine.resampling import Placements
 from collector.engine.workers import Workers
 from collector.interface.copula_spec import ELLIPTICAL
 from collector.interface.problems import Problems
+
+Move = Callable[[Iterable[str], Index, Index], None]
 
 
 def apply_copula(
@@ -26,6 +31,42 @@ def apply_copula(
     problems: Problems,
 ) -> Dependence:
     """Move the members' rows in `placements`. `value_of` gives a member's value on every path before the move."""
+    arranged, solution, target = copula, None, rank_target(copula)
+    if copula.spec.solve and any(member.block.freedom != TIED for member in copula.members):
+        value_of = functools.cache(value_of)
+        solution = _solve(copula, target, value_of, placements, workers)
+        arranged = replace(copula, parameter=solution.parameter)
+    ranks = _arrange(arranged, value_of, placements, placements.move, workers)
+    achieved = rank_correlation(copula, ranks, placements.seed, workers)
+    dependence = describe_dependence(copula, achieved, solution.parameter if solution else None)
+    outcome = Outcome(copula, ranks, target, _shortfall(target, achieved), bool(solution and solution.confined))
+    report_misses(outcome, dependence, placements, problems)
+    return dependence
+
+
+def _shortfall(target: Floats, achieved: Floats) -> Floats:
+    """A member that has run off has no correlation to miss."""
+    varies = np.diag(achieved) > 0
+    return np.where(np.multiply.outer(varies, varies) & ~np.eye(len(varies), dtype=bool), target - achieved, 0.0)
+
+
+def _solve(
+    copula: PlannedCopula, target: Floats, value_of: Callable[[str], Floats], placements: Placements, workers: Workers
+) -> Solution:
+    tied = np.array([member.block.freedom == TIED for member in copula.members])
+
+    def shortfall_at(parameter: Floats) -> Floats:
+        ranks = _arrange(replace(copula, parameter=parameter), value_of, placements, lambda *_: None, workers)
+        shortfall = _shortfall(target, rank_correlation(copula, ranks, placements.seed, workers))
+        return np.where(np.multiply.outer(tied, tied), 0.0, shortfall)
+
+    return solve_copula(copula, shortfall_at)
+
+
+def _arrange(
+    copula: PlannedCopula, value_of: Callable[[str], Floats], placements: Placements, move: Move, workers: Workers
+) -> Ranks:
+    """Hand each member's moves to `move`, and return the ranks that the members have after them."""
     members, paths, seed = copula.members, placements.paths, placements.seed
     anchors = {i: value_of(member.node) for i, member in enumerate(members) if member.block.freedom == TIED}
     free = [i for i, member in enumerate(members) if member.block.freedom == FREE]
@@ -35,12 +76,12 @@ def apply_copula(
         ranks = np.empty((len(members), paths), dtype=np.float32)
         for i, values in anchors.items():
             kernels.scatter_ranks(*sort_with_order(values), ranks[i])
-        return measure_dependence(copula, ranks, seed, workers, Problems())
+        return ranks
     scores = draw_scores(copula, anchors, paths, seed, workers)
     for i in nested:
         values, keys = value_of(members[i].node), placements.keys_on_paths(members[i].block.freedom)
-        origins, destinations = _order_within(keys, values), _order_within(keys, scores[i])
-        placements.move(members[i].block.sources, origins, destinations)
+        origins, destinations = order_within(keys, values), order_within(keys, scores[i])
+        move(members[i].block.sources, origins, destinations)
         anchors[i] = np.empty(paths)
         anchors[i][destinations] = values[origins]
     if nested and free and (len(anchors) == 1 or copula.spec.family in ELLIPTICAL):
@@ -57,13 +98,8 @@ def apply_copula(
             raise copula.place.refuse(cause, "Remove it from the members.")
         if i not in anchors:
             origins, order = order, rank_order(scores[i])
-            placements.move(members[i].block.sources, origins, order)
+            move(members[i].block.sources, origins, order)
         kernels.scatter_ranks(ordered, order, ranks[i])
 
     workers.each(settle, range(len(members)))
-    return measure_dependence(copula, ranks, seed, workers, problems)
-
-
-def _order_within(keys: Index, values: Floats) -> Index:
-    order = rank_order(values)
-    return order[np.argsort(keys[order], kind="stable")]
+    return ranks

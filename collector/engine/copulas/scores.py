@@ -1,4 +1,7 @@
-"""Draw from a copula. Only ranks are used, so a draw is any score that rises with the copula's uniform variable."""
+"""Draw from a copula. Only ranks are used, so a draw is any score that rises with the copula's uniform variable.
+
+Solving needs draws that change smoothly with the parameter. So it does without pivoting and rejection sampling.
+"""
 
 import numpy as np
 
@@ -9,13 +12,13 @@ from collector.engine.ranking import rank_order
 from collector.engine.workers import Workers
 from collector.interface.copula_spec import ELLIPTICAL
 from collector.interface.streams import stream
-from collector.measures.correlation import factorise, is_possible, pivoted_factor
+from collector.measures.correlation import is_possible, pivoted_factor
 
 
 def draw_scores(copula: PlannedCopula, anchors: dict[int, Floats], paths: int, seed: int, workers: Workers) -> Floats:
     """Return members x paths scores that fit around the anchors' values. The anchors' own rows mean nothing."""
     # An anchor's ties, such as years without loss, are ordered at random, never by the number of the path.
-    shuffles = {i: stream(seed, "anchor ties", copula.key, copula.members[i].label).permutation(paths) for i in anchors}
+    shuffles = {i: stream(seed, "anchor ties", copula.key, copula.members[i].name).permutation(paths) for i in anchors}
     orders = {i: shuffles[i][rank_order(values[shuffles[i]])] for i, values in anchors.items()}
     if len(orders) > 1:
         return _conditional(copula, orders, paths, seed, workers)
@@ -51,20 +54,24 @@ def _unconditional(copula: PlannedCopula, paths: int, seed: int, workers: Worker
     draws = _independent(copula, paths, seed, workers)
     if spec.family in ELLIPTICAL:
         scale = np.ones(paths) if spec.dof is None else shared.chisquare(spec.dof, paths) ** -0.5
-        return _mix(factorise(copula.parameter), draws, scale, workers)
+        return _mix(pivoted_factor(copula.parameter, in_order=spec.solve)[0], draws, scale, workers)
     # Marshall and Olkin: U = psi(E / V) falls as E / V rises, for exponential E and one frailty V on each path.
     theta = float(copula.parameter[0, 1])
-    np.subtract(_log_frailty(spec.family, abs(theta), paths, shared), np.log(draws, out=draws), out=draws)
+    np.subtract(_log_frailty(spec.family, abs(theta), paths, shared, spec.solve), np.log(draws, out=draws), out=draws)
     if theta < 0:
         draws[1] *= -1
     return np.negative(draws, out=draws) if spec.survival else draws
 
 
-def _log_frailty(family: str, theta: float, paths: int, random: np.random.Generator) -> Floats:
+def _log_frailty(family: str, theta: float, paths: int, random: np.random.Generator, smooth: bool) -> Floats:
     """Work in logs throughout: under strong dependence the frailty itself leaves the range of a float."""
     if theta == (1.0 if family == "gumbel" else 0.0):
         return np.zeros(paths)
     uniform, exponential = 1 - random.random(paths), random.standard_exponential(paths)
+    if family == "clayton" and smooth:
+        from scipy import special
+
+        return np.log(special.gammaincinv(1 / theta + 1, uniform - 2.0**-53 * (uniform == 1))) - theta * exponential
     if family == "clayton":
         return np.log(random.standard_gamma(1 / theta + 1, paths)) - theta * exponential
     if family == "gumbel":
@@ -98,7 +105,7 @@ def _conditional(
         pairs = ", ".join(f"{tied[i]} with {tied[j]} {found[i, j]:.2f}" for i in range(count) for j in range(i))
         cause = f"the scenarios fix some correlations ({pairs}), and with these the others are impossible."
         raise copula.place.refuse(cause, "Choose correlations with the tied members that fit these.")
-    factor, pivots = pivoted_factor(target, count)
+    factor, pivots = pivoted_factor(target, count, in_order=copula.spec.solve)
     known = [pivot for pivot in pivots if pivot < count]
     if dof is not None:
         quantiles = special.stdtrit(dof, levels)
