@@ -5,6 +5,15 @@ import pytest
 from builders import cli, column, entity, entry, memo, refusal, run_group, table, values, write_scenarios
 from scipy import stats
 
+from collector.analysis.what_if.overlay import overlay
+from collector.engine.periods import simulate_period
+from collector.engine.plan import make_plan
+from collector.engine.workers import SERIAL
+from collector.interface.expression import Name
+from collector.interface.files import Files
+from collector.interface.group import load_group
+from collector.interface.problems import Problems
+
 N = 4_000
 RANK_ERROR = 4 / N**0.5
 NORMAL = {"family": "normal", "mean": 0, "sd": 1}
@@ -151,7 +160,7 @@ def test_an_exposure_of_either_sign_is_pointed_out(tmp_path):
 
 
 def test_a_copula_that_loses_its_hold_in_a_later_period_is_pointed_out(tmp_path):
-    years = table("t", "natcat", {"natcat": range(1, N + 1), "storm": range(N)})
+    years = table("t", "natcat", {"natcat": range(1, N + 1), "storm": np.random.default_rng(1).random(N)})
     spec = entity("a", memo("kept", NORMAL), column("storm", "t", flow=True), tables=[years])
     run = run_group(tmp_path, spec | {"copulas": [gaussian("kept", "storm")]}, paths=N, periods=3)
     assert [w.cause.startswith("in period 2, 1 pair missed") and "Neither" in w.remedy for w in run.warnings] == [True]
@@ -160,3 +169,17 @@ def test_a_copula_that_loses_its_hold_in_a_later_period_is_pointed_out(tmp_path)
 def test_two_settled_members_are_too_many_for_a_family_with_one_anchor(tmp_path):
     spec = walks(comonotone("u", "v", "x"), entry("u", NORMAL, flow=False), entry("v", NORMAL, flow=False))
     assert "tied to the scenarios or an earlier period" in refusal(tmp_path, spec, paths=50, periods=2)
+
+
+def test_a_stress_leaves_later_periods_arranged_as_they_were(tmp_path):
+    """Doubling a step on the same paths doubles the walk, and leaves the other one alone."""
+    spec = walks(gaussian("x", "y"), entry("value", "x - 100"))
+    run = run_group(tmp_path, spec, paths=200, periods=2)
+    group = load_group(Files(tmp_path), "group.toml", Problems())
+
+    def doubled(group, problems):
+        return overlay(make_plan(group, problems), {"a.dx": 2 * Name("a.dx")}, problems)
+
+    columns = simulate_period(group.in_period(2), SERIAL, Problems(), doubled).columns(["a.value", "a.y"])
+    assert columns["a.value"].on_paths(200) == pytest.approx(2 * on_paths(run, "a.value", 2))
+    assert (columns["a.y"].on_paths(200) == on_paths(run, "a.y", 2)).all()

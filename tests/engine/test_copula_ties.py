@@ -66,9 +66,8 @@ def test_a_matrix_is_solved_alike_on_any_number_of_threads(tmp_path, tied):
 def test_a_nested_member_is_solved_within_its_scenarios(tmp_path):
     keys = np.arange(N) % 10 + 1
     write_scenarios(tmp_path / "set", {"path": range(1, N + 1), "economic": keys})
-    spec = samples(0, 0, tied=1, correlation=0.3, solve=True) | {"scenario_set": "set"}
+    spec = samples(0, 0, tied=1, correlation=0.15, solve=True) | {"scenario_set": "set"}
     spec["tables"] = [table("x1", "economic", {"economic": keys, "x1": keys + losses(0.5)}, nested=True)]
-    spec["copulas"][0]["correlation"] = 0.15
     assert stats.spearmanr(*drawn(run_group(tmp_path, spec, scenarios="set"), 2)).statistic == pytest.approx(
         0.15, abs=SOLVED
     )
@@ -122,6 +121,15 @@ def test_solving_is_neither_advised_nor_taken_where_there_is_nothing_to_solve(tm
 def test_a_large_matrix_does_not_warn_by_chance(tmp_path, zeros, more):
     spec = samples(*[zeros] * 30, size=2_000, **{"correlation": 0.0} | more)
     assert not [w for w in run_group(tmp_path, spec, paths=4_000).warnings if "missed" in w.cause]
+
+
+@pytest.mark.parametrize(("stated", "warnings"), [(-0.5, 0), (0.0, 1)])
+def test_few_scenarios_on_many_paths_count_as_few(tmp_path, stated, warnings):
+    u, v = np.random.default_rng(2).multivariate_normal([0, 0], [[1, -0.52], [-0.52, 1]], 400).T
+    keys = range(1, 401)
+    write_scenarios(tmp_path / "set", {"path": keys, "economic": keys}, {"economic": keys, "u": u, "v": v})
+    spec = samples(0, members=["scenario.u", "scenario.v", "x0"], correlation=[[1], [stated, 1], [-0.3, 0.4, 1]])
+    assert len(run_group(tmp_path, spec, scenarios="set", paths=100_000).warnings) == warnings
 
 
 @pytest.mark.parametrize("measure", ["spearman", "kendall"])

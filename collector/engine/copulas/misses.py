@@ -21,6 +21,8 @@ _EXAMINED = 12
 _SOLVED_WITHIN = 0.005
 _MOST_FOR_REUSE = 0.05
 """Few distinct values may be few scenarios, or a discrete risk. So they widen a tolerance by no more than this."""
+_SHARE_PASSED_ON = 0.02
+"""Of the sampling variance between anchors on few scenarios, about this much reaches what is drawn given them."""
 
 _FIXED = "Neither can move: both are tied to the scenarios, or stay where an earlier copula or period put them."
 _UNREACHABLE = "Ties, or a nested table's scenarios, allow no more. Choose a target within that."
@@ -77,9 +79,10 @@ def _misses(outcome: Outcome, fixed: bool, placements: Placements) -> Iterator[t
     for number in suspects[np.argsort(-miss[suspects], kind="stable")].tolist():
         i, j = first[number], second[number]
         allowed = max(floor[number], tolerance(ranks[i], ranks[j], measure, z, placements.paths))
-        if fixed and allowed < miss[number] < allowed + _MOST_FOR_REUSE:
-            draws = max(np.count_nonzero(np.bincount((ranks[k] + placements.paths).astype(np.int32))) for k in (i, j))
-            allowed = tolerance(ranks[i], ranks[j], measure, z, int(draws))
+        if tied.sum() > 1 and allowed < miss[number] < allowed + _MOST_FOR_REUSE:
+            scenarios = _scenarios_behind(ranks[[i, j] if fixed else tied], placements)
+            draws = scenarios if fixed else 1 / (1 / placements.paths + _SHARE_PASSED_ON / scenarios)
+            allowed = tolerance(ranks[i], ranks[j], measure, z, draws)
         if miss[number] <= allowed and not solved:
             continue
         remedy, detail = (_FIXED, "") if fixed else _diagnosis(outcome, i, j, placements)
@@ -87,6 +90,13 @@ def _misses(outcome: Outcome, fixed: bool, placements: Placements) -> Iterator[t
             yield number, remedy, detail
             if (missed := missed + 1) == _EXAMINED:
                 return
+
+
+def _scenarios_behind(anchors: Ranks, placements: Placements) -> int:
+    """Return a lower bound on the number of scenarios that tied members rest on."""
+    keys = min((len(space.keys) for space in placements.spaces.values()), default=1)
+    places = ((row + placements.paths).astype(np.int32) for row in anchors)
+    return max(keys, *(int(np.count_nonzero(np.bincount(row))) for row in places))
 
 
 def _diagnosis(outcome: Outcome, i: int, j: int, placements: Placements) -> tuple[str, str]:

@@ -28,7 +28,7 @@ def least_standard_error(correlation: Floats, measure: str, paths: int) -> Float
     return (0.8 if measure == "spearman" else 0.5) * (1 - correlation**2) / math.sqrt(paths)
 
 
-def tolerance(first: NDArray[np.float32], second: NDArray[np.float32], measure: str, z: float, draws: int) -> float:
+def tolerance(first: NDArray[np.float32], second: NDArray[np.float32], measure: str, z: float, draws: float) -> float:
     """Return the miss that `z` standard errors allow between two rows of ranks, of which `draws` are independent.
 
     The variance is that of the coefficient's influence function, on a contingency table of the ranks. Where a few
