@@ -48,6 +48,9 @@ def test_an_indirect_stake_keeps_its_tax_liability_but_gives_no_tax_asset(tmp_pa
 @pytest.mark.parametrize(("payer", "paid"), [("life", [0, 10, 30]), ("holding", [5, 15, 35])])
 def test_nobody_pays_out_of_capital_that_cannot_be_handed_up(tmp_path, section, rule, payer, paid):
     """Life may hand up what it has above 50, and 30 at most. The holding has 5 of its own."""
+    if payer == "holding" and rule.get("in_full"):
+        # It also owes what is beyond all its capital of 45, 65 and 205.
+        paid = [5 + 35, 15 + 15, 35]
     run = run_group(
         tmp_path,
         worth("holding", 5),
@@ -131,3 +134,24 @@ def test_a_small_stake_that_is_consolidated_in_full_is_pointed_out(tmp_path, sha
     stakes = [stake(parent, "c", share) for parent, share in zip("ab", shares, strict=False)]
     run = run_group(tmp_path, *(worth(name, 100) for name in "abc"), participations=stakes)
     assert warned(run, "the group holds 10% of c") == len(run.warnings) == warnings
+
+
+def test_a_tax_liability_that_only_sheltered_a_tax_asset_gives_no_means(tmp_path):
+    """The tax asset of 24 on the loss counts only against the liability of 30 on the stake, and so goes with it."""
+    holding = entity("holding", entry("bonds", 20, tax_base=100), tax=TAX | {"recoverable": 0})
+    run = run_group(
+        tmp_path,
+        holding,
+        worth("life", 100),
+        worth("pc", -80),
+        participations=[stake("holding", "life", tax_base=0)],
+        guarantees=[guarantee("holding", "pc")],
+        fungibility=LOCKED,
+    )
+    check(run, pc=[-60])
+
+
+def test_a_guarantee_in_full_loses_only_what_is_trapped(tmp_path):
+    entities = (worth("holding", 5), worth("life", [0, 0.01, 100]), worth("pc", -80))
+    rules = {"participations": [stake("holding", "life")], "guarantees": [guarantee("holding", "pc", in_full=True)]}
+    check(run_group(tmp_path, *entities, fungibility=LOCKED, **rules), pc=[0, -0.01, -75])

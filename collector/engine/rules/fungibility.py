@@ -1,9 +1,10 @@
 """Capital that an entity cannot hand up, and what that leaves a payer to pay from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from collector.engine.books import FINAL, Books, Moment, stake_key
-from collector.engine.money import to_group
+from collector.engine.money import to_group, to_local
 from collector.engine.namespace import Namespace
 from collector.engine.nodes import Role
 from collector.engine.ordering import post_order
@@ -67,16 +68,24 @@ class Payer:
         fence = _restriction(self.entity, self.moment, self.books, self.names)
         return [positive_part(means - keep), *([fence.free(means)] if fence else [])]
 
-    def allowed(self, amount: Expression) -> Expression:
-        """Return what may be paid of an amount that is due whatever the payer's means."""
-        withheld = self._withheld(self.entity)
-        fence = _restriction(self.entity, self.moment, self.books, self.names)
-        if fence is None and withheld is None:
+    def allowed(self, amount: Expression, on_credit: bool = False) -> Expression:
+        """Return what may be paid of an amount that is due whatever the payer's means.
+
+        `on_credit`, it still owes what is beyond all its capital, trapped or not.
+        """
+        if not self.is_restricted:
             return amount
-        ring_fenced = fence.ring_fenced if fence else Constant(0.0)
-        free = positive_part(self._means(self.entity) - ring_fenced)
-        bounded = call("where", call(">", ring_fenced + (withheld or 0.0), 0.0), smallest(amount, free), amount)
-        return smallest(bounded, fence.transferable if fence else None)
+        means = self._means(self.entity)
+        if withheld := self._withheld(self.entity):
+            free = smallest(amount, positive_part(means))
+            if on_credit:
+                amount = free + positive_part(amount - positive_part(means + withheld))
+            else:
+                amount = call("where", call(">", withheld, 0.0), free, amount)
+        if fence := _restriction(self.entity, self.moment, self.books, self.names):
+            fenced = smallest(amount, positive_part(means - fence.ring_fenced))
+            amount = smallest(call("where", call(">", fence.ring_fenced, 0.0), fenced, amount), fence.transferable)
+        return amount
 
     @property
     def is_restricted(self) -> bool:
@@ -97,16 +106,20 @@ class Payer:
         fenced = {rule.entity for rule in self.books.graph.group.spec.fungibility}
         return bool(fenced.intersection(post_order([entity], lambda e: [s.subsidiary for s in self._stakes(e)])))
 
+    def _fenced_stakes(self, entity: str) -> list[Participation]:
+        return [stake for stake in self._stakes(entity) if self._is_fenced(stake.subsidiary)]
+
     def _withheld(self, entity: str) -> Name | None:
-        """Return what the entity's subsidiaries cannot hand up, if any of them is restricted."""
-        if not (stakes := [stake for stake in self._stakes(entity) if self._is_fenced(stake.subsidiary)]):
+        """Return what the entity's subsidiaries cannot hand up, after tax, if any of them is restricted."""
+        if not (stakes := self._fenced_stakes(entity)):
             return None
         graph, key = self.books.graph, f"{entity}:withheld[{self._apart.label}]"
 
         def define() -> None:
             if key not in graph.nodes:
                 about, place = "what its subsidiaries cannot hand up", Place(graph.group.file, "fungibility")
-                graph.derive(key, total(map(self._out_of_reach, stakes)), about, place, role=Role.STAKE)
+                withheld = total(map(self._out_of_reach, stakes)) - self._tax_spared(entity)
+                graph.derive(key, withheld, about, place, role=Role.STAKE)
 
         graph.later(define)
         return Name(key)
@@ -119,11 +132,30 @@ class Payer:
             trapped = trapped + (means - fence.free(means))
         if stake.limited_liability:
             trapped = smallest(trapped, positive_part(books.group_capital(subsidiary, self._apart)))
-        lost, booking = stake.share * trapped, books.graph.bookings[stake.parent][stake_key(stake)]
-        if not booking.tax_rate:
-            return lost
-        gain = books.stake(stake, self._apart) - to_group(Constant(booking.tax_base), stake.parent, books.graph.group)
-        return lost - booking.tax_rate * smallest(lost, positive_part(gain))
+        return stake.share * trapped
+
+    def _tax_spared(self, entity: str) -> Expression:
+        """Without its tax liability on what is out of reach, less of an entity's tax asset may count."""
+        books, group = self.books, self.books.graph.group
+        released = {member: self._liability_on_trapped(member) for member in books.tax.pooled_with(entity)}
+        if not any(released.values()):
+            return Constant(0.0)
+
+        def effect(label: str, more: Mapping[str, list[Expression]]) -> Expression:
+            def latent(member: str) -> Expression:
+                return books.latent_tax(member, self._apart) + to_local(total(more.get(member, [])), member, group)
+
+            return books.tax.effect(entity, latent, f"[{self._apart.label}, {label} what is trapped]")
+
+        return total(released[entity]) + to_group(effect("without", released) - effect("with", {}), entity, group)
+
+    def _liability_on_trapped(self, entity: str) -> list[Expression]:
+        books, liabilities = self.books, []
+        for stake in self._fenced_stakes(entity):
+            if (booking := books.graph.bookings[entity][stake_key(stake)]).tax_rate:
+                gain = books.stake(stake, self._apart) - to_group(Constant(booking.tax_base), entity, books.graph.group)
+                liabilities.append(booking.tax_rate * smallest(self._out_of_reach(stake), positive_part(gain)))
+        return liabilities
 
 
 def plan_fungibility(books: Books) -> list[Name]:

@@ -156,5 +156,8 @@ def _guarantee(turn: int, posting: Posting, claims: Sequence[Claim], books: Book
     paying = paying_in_full(rule.guarantor, f"before paying {rule.id}")
     payer = Payer(rule.guarantor, rule.beneficiary, paying, books, _names_at(paying, None, books))
     posting.define(
-        graph, payer.allowed(due) if rule.in_full else smallest(due, *payer.affordable()), Role.GUARANTEE, turn
+        graph,
+        payer.allowed(due, on_credit=True) if rule.in_full else smallest(due, *payer.affordable()),
+        Role.GUARANTEE,
+        turn,
     )
