@@ -5,20 +5,16 @@ and what a payment depends on is solved first: participations before defaults, a
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
-from collector.arrays import Flags, Floats, Integers
+from collector.arrays import Flags, Floats
+from collector.engine.fixed_point import Search
 from collector.engine.nodes import Circle, Derived, Role
-from collector.engine.program import SNAP, Program, compile_program
+from collector.engine.program import Program, compile_program
 
-TOLERANCE = 1e-15
-"""A path is solved when no amount moves by more than this share of the largest."""
-NOISE = 1e-13
-"""Or when the steps are below this share of the largest input, and have stopped shrinking: that is rounding."""
 ROUNDS = 5_000
-_PATIENCE = 8
 _SAVING = 1e-9
 """Another solution is preferred if it saves more than this share."""
 
@@ -73,27 +69,24 @@ class Solver:
 
     def _iterate(self, slots: Floats, held: int | None = None) -> Floats:
         """Sweep until the unknowns settle, with the row `held` kept at 0, and return `slots` as they then are."""
-        rows, work = self._moving, slots
-        search = _Search.starting(slots[rows], np.abs(slots[self._inputs]).max(axis=0, initial=0.0))
+        rows, work, paths = np.array(self._moving), slots, np.arange(slots.shape[1])
+        search = Search(self._moving, np.abs(slots[self._inputs]).max(axis=0, initial=0.0))
         for turn in range(ROUNDS):
             before = work[rows]
             for part in self._later if turn else self._first:
                 part.run(work)
                 if held is not None:
                     work[held] = 0.0
-            after = work[rows]
             if not turn:
                 # What the first sweep has solved in full is no step.
-                before[len(self.unknowns) :] = after[len(self.unknowns) :]
-            with np.errstate(all="ignore"):
-                work[rows], ended = search.advance(before, after)
-            if ended.any():
+                before[len(self.unknowns) :] = work[rows[len(self.unknowns) :]]
+            if (ended := search.advance(turn, paths, before, work) > 0).any():
                 if work is not slots:
-                    slots[:, search.paths[ended]] = work[:, ended]
+                    slots[:, paths[ended]] = work[:, ended]
                 if ended.all():
                     return slots
-                work, search = np.ascontiguousarray(work[:, ~ended]), search.on(~ended)
-        slots[np.array(rows)[:, None], search.paths] = np.nan
+                work, paths = np.ascontiguousarray(work[:, ~ended]), paths[~ended]
+        slots[rows[:, None], paths] = np.nan
         return slots
 
 
@@ -114,79 +107,3 @@ class _Inner:
             slots[: len(self.inputs)] = given[1:, changed]
             work[self.seen] = given
             work[np.array(self.unknowns)[:, None], changed] = self.solver.solve(slots)
-
-
-@dataclass
-class _Search:
-    """The state of the iteration. The last axis of each array is the paths that are still unsolved.
-
-    Where two entities hand a shortfall back and forth, each step is the last one again, or slightly less. The search
-    then leaps ahead, twice as far each time, and goes back if the step that it finds there is not the one foreseen:
-    it may have passed the least solution. Where the steps swing or circle without dying down, they are damped.
-    """
-
-    paths: Integers
-    inputs: Floats
-    """The largest input."""
-    last: Floats
-    """The previous step."""
-    foreseen: Floats
-    left: Floats
-    """Where a leap set out from."""
-    size: Floats
-    least: Floats
-    idle: Floats
-    """The rounds since the step last shrank."""
-    stride: Floats
-    """The longest leap that may be tried, in steps."""
-    leap: Floats
-    damping: Floats
-
-    @classmethod
-    def starting(cls, start: Floats, inputs: Floats) -> "_Search":
-        size, least, idle, stride, leap, damping = (np.full(len(inputs), x) for x in (0.0, np.inf, 0.0, 1.0, 0.0, 1.0))
-        unknown = np.full_like(start, np.nan)
-        return cls(np.arange(len(inputs)), inputs, unknown, unknown, start, size, least, idle, stride, leap, damping)
-
-    def on(self, paths: Flags) -> "_Search":
-        return _Search(*(getattr(self, each.name)[..., paths] for each in fields(self)))
-
-    def advance(self, before: Floats, after: Floats) -> tuple[Floats, Flags]:
-        """Return where to go on from, and which paths have ended: at their solution, or at NaN."""
-        step = after - before
-        moved, ratio = _largest(step), (step * self.last).sum(axis=0) / (self.last * self.last).sum(axis=0)
-        astray = (self.leap > 0) & ~(_largest(step - self.foreseen) <= 0.1 * _largest(self.foreseen))
-        self.size = np.where(astray, self.size, np.maximum(self.size, _largest(after)))
-        shrank = moved < 0.9 * self.least
-        self.least, self.idle = np.where(shrank, moved, self.least), np.where(shrank, 0.0, self.idle + 1)
-        noise = moved <= NOISE * np.maximum(self.size, self.inputs)
-        # Capital that is all but 0 is rounded to 0, and the steps may flicker across that edge for ever.
-        flickers = (moved <= 100 * SNAP * self.size) & (self.idle >= 8 * _PATIENCE) & (ratio < 0) & (self.leap == 0)
-        solved = ~astray & ((moved <= TOLERANCE * self.size) | (noise & (self.idle >= _PATIENCE)) | flickers)
-        failed = ~astray & ~np.isfinite(moved)
-        solution = np.where(failed, np.nan, np.where(np.abs(after) <= NOISE * self.size, 0.0, after))
-        if (ended := solved | failed).all():
-            return solution, ended
-        self._choose_leap(step, ratio, astray, (self.leap == 0) & ~noise)
-        self.left = np.where(astray, self.left, after + (self.damping - 1) * step)
-        onward = np.where(self.leap > 0, self.left + self.leap * self.damping * step, self.left)
-        return np.where(ended, solution, onward), ended
-
-    def _choose_leap(self, step: Floats, ratio: Floats, astray: Flags, telling: Flags) -> None:
-        """`ratio` is that of the step to the last, and means something where `telling`."""
-        moved, misfit = _largest(step), _largest(step - ratio * self.last)
-        swings = (ratio < 0) & (moved > 0.9 * _largest(self.last))
-        circles = (ratio < 0.5) & (self.idle % _PATIENCE == _PATIENCE - 1)
-        self.damping[telling & (swings | circles)] /= 2
-        # A leap magnifies what is unsteady in the step, so it waits until that has died down.
-        rounding = 1e-15 * self.size
-        stride = np.minimum(self.stride, np.where(ratio < 1, 0.5 * ratio / (1 - ratio), np.inf))
-        steady = telling & (ratio > 0.9) & (misfit <= np.maximum(0.01 * moved / stride, rounding))
-        leap = np.where(steady, np.minimum(stride, moved / rounding), 0.0)
-        self.stride = np.where(astray, np.maximum(self.leap / 4, 1.0), np.maximum(self.stride, 2 * leap))
-        self.leap, self.foreseen = leap, step * (ratio - leap * (1 - ratio))
-        self.last = np.where(astray, np.nan, step)
-
-
-def _largest(amounts: Floats) -> Floats:
-    return np.abs(amounts).max(axis=0)
