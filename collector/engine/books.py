@@ -27,12 +27,20 @@ class Moment:
     before_stage: int = LAST_STAGE + 1
     hidden_rules: frozenset[str] = frozenset()
     without_stake_in: str | None = None
+    payer: str | None = None
+    """That stake is left out in this entity and in those below it."""
 
     def sees(self, booking: Booking) -> bool:
         return booking.stage == 0 or (booking.stage < self.before_stage and booking.rule not in self.hidden_rules)
 
-    def apart_from(self, entity: str) -> "Moment":
-        return replace(self, label=f"{self.label}, without {entity}", without_stake_in=entity)
+    def apart_from(self, receiver: str, payer: str) -> "Moment":
+        return replace(self, label=f"{self.label}, without {receiver}", without_stake_in=receiver, payer=payer)
+
+    @property
+    def with_all_stakes(self) -> "Moment":
+        return Moment(
+            self.label.removesuffix(f", without {self.without_stake_in}"), self.before_stage, self.hidden_rules
+        )
 
 
 FINAL = Moment()
@@ -68,7 +76,7 @@ class Books:
     graph: Graph
     names: Mapping[str, Namespace]
     tax: TaxRules
-    _suffixes: dict[tuple[str, frozenset[str], str | None], str] = field(default_factory=dict)
+    _suffixes: dict[tuple[str, frozenset[str], object], str] = field(default_factory=dict)
     _started: set[str] = field(default_factory=set)
     _reach: dict[str, tuple[set[str], list[Booking]]] = field(default_factory=dict)
 
@@ -112,11 +120,17 @@ class Books:
 
     def latent_tax(self, entity: str, moment: Moment = FINAL) -> Expression:
         """Return the signed sum of latent tax: positive is a net asset."""
+        if moment.payer and not self.is_part_of(entity, moment.payer):
+            # A payer shares the write-off of its tax group as the other members really stand.
+            moment = moment.with_all_stakes
         taxed = [booking for booking in self._own(entity) if booking.tax_rate]
         own = self._sum(entity, "latent_tax", "signed latent tax", taxed, 0.0) if taxed else Constant(0.0)
         return total([own, *(self._tax_on_stake(*held, moment) for held in self._stakes(entity, moment))])
 
-    def holds(self, parent: str, entity: str | None) -> bool:
+    def is_part_of(self, entity: str, parent: str) -> bool:
+        return entity == parent or self._holds(parent, entity)
+
+    def _holds(self, parent: str, entity: str | None) -> bool:
         """Return whether the parent has a stake in the entity, directly or through others."""
 
         def subsidiaries(holder: str) -> list[str]:
@@ -166,7 +180,7 @@ class Books:
                 yield booking, Name(booking.key) if is_final else to_local(value, entity, self.graph.group)
 
     def _leads_to_receiver(self, stake: Booking, moment: Moment) -> bool:
-        return bool(stake.tax_rate and stake.rule and self.holds(stake.rule, moment.without_stake_in))
+        return bool(stake.tax_rate and stake.rule and self._holds(stake.rule, moment.without_stake_in))
 
     def _tax_on_stake(self, stake: Booking, value: Expression, moment: Moment) -> Expression:
         """The tax base also covers the part that is left out, so the rest would show a loss that it has not made."""
@@ -215,6 +229,5 @@ class Books:
         )
         if not hidden and not held:
             return ""
-        return self._suffixes.setdefault(
-            (entity, hidden, moment.without_stake_in if held else None), f"[{moment.label}]"
-        )
+        apart = (moment.without_stake_in, moment.payer) if held else None
+        return self._suffixes.setdefault((entity, hidden, apart), f"[{moment.label}]")

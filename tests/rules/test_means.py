@@ -155,3 +155,18 @@ def test_a_guarantee_in_full_loses_only_what_is_trapped(tmp_path):
     entities = (worth("holding", 5), worth("life", [0, 0.01, 100]), worth("pc", -80))
     rules = {"participations": [stake("holding", "life")], "guarantees": [guarantee("holding", "pc", in_full=True)]}
     check(run_group(tmp_path, *entities, fungibility=LOCKED, **rules), pc=[0, -0.01, -75])
+
+
+def test_a_payer_bears_its_share_of_the_write_off_that_its_tax_group_really_has(tmp_path):
+    """Pc has 10, and tax assets of 30 beside the holding's 60 on re. The pool counts 45 of them, so pc counts 15."""
+    pc = entity("pc", entry("bonds", 10, tax_base=110), tax=TAX)
+    run = run_group(
+        tmp_path,
+        taxed("holding", 0),
+        pc,
+        worth("re", -200),
+        participations=[stake("holding", "re", tax_base=0)],
+        tax_groups=[{"id": "pool", "members": ["holding", "pc"], "recoverable": 45}],
+        transfers=[payment("support", "pc", "re")],
+    )
+    assert values(run, "pc.support") == [pytest.approx(25)]

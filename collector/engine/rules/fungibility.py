@@ -93,7 +93,7 @@ class Payer:
 
     @property
     def _apart(self) -> Moment:
-        return self.moment.apart_from(self.receiver) if self.receiver else self.moment
+        return self.moment.apart_from(self.receiver, self.entity) if self.receiver else self.moment
 
     def _means(self, entity: str) -> Expression:
         return self.books.group_capital(entity, self._apart) - (self._withheld(entity) or 0.0)
@@ -137,7 +137,8 @@ class Payer:
     def _tax_spared(self, entity: str) -> Expression:
         """Without its tax liability on what is out of reach, less of an entity's tax asset may count."""
         books, group = self.books, self.books.graph.group
-        released = {member: self._liability_on_trapped(member) for member in books.tax.pooled_with(entity)}
+        members = [member for member in books.tax.pooled_with(entity) if books.is_part_of(member, self.entity)]
+        released = {member: self._liability_on_trapped(member) for member in members}
         if not any(released.values()):
             return Constant(0.0)
 
