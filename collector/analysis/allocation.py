@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from collector.analysis import captions
 from collector.analysis.sheet_rows import line_name, sheet_labels, sheet_order, sum_of
 from collector.analysis.view import Column, Figure, Row, View
+from collector.arrays import Floats
 from collector.engine.ledger import NON_LINEAR_TAX, Line, Scope
 from collector.errors import InputError, Problem
-from collector.measures.euler import euler_weights
+from collector.interface.problems import counted
+from collector.measures.euler import euler_weights, plain_window
 from collector.measures.levels import percent
 from collector.measures.tail import Yardstick, required_capitals
 from collector.runs.groupings import UNTAGGED, Grouping, grouped
+from collector.runs.sources import reused_sources
 from collector.runs.stored import StoredRun
 
 _AMOUNTS = ("mean", "capital", "share", "standalone", "diversification")
@@ -22,6 +25,7 @@ class _Figures:
     tail_means: dict[str, float]
     standalone: dict[str, float]
     notes: list[str]
+    window: tuple[int, int] | None
 
 
 def allocation_view(run: StoredRun, scope: Scope, yardstick: Yardstick, by: Grouping, spread_tax: bool = False) -> View:
@@ -58,8 +62,10 @@ def allocation_view(run: StoredRun, scope: Scope, yardstick: Yardstick, by: Grou
     notes = ["Means are signed and after tax. Stand-alone is the same measure of the row by itself.", *figures.notes]
     facts = {"measure": yardstick.measure, "tail": float(yardstick.tail), "by": by, "method": "euler"}
     if yardstick.measure == "var":
-        facts["window"] = window = len(euler_weights(capital, [yardstick])[0].paths)
-        notes.append(f"The allocation of VaR is smoothed over the {window:,} paths nearest to it.")
+        window, on_atoms = figures.window or (plain_window(capital, yardstick), 0)
+        facts |= {"window": window, "tied": on_atoms}
+        notes.append(_window_note(window, on_atoms))
+        notes += [] if figures.window else _notes_on_ignored_ties(run, scope, capital, yardstick)
     closing = {"key": "total", "name": "Total", **sums, "capital": total}
     subtitle = captions.subtitle(run, scope, f"Euler allocation by {grouping_name(by)}")
     display = [*(_with_subtotals(rows) if by == "sheet" else rows), closing | {"key": "", "total": True}]
@@ -90,9 +96,25 @@ def _figures(run: StoredRun, scope: Scope, yardstick: Yardstick, by: Grouping) -
             notes.append(f"Stand-alone capital by {by} needs the inputs. {error.problems[0]}")
     at = summary.yardsticks.index(yardstick.key)
     tail_means = {node: means[at] for node, means in summary.tail_means.get(scope.id, {}).items()}
-    return _Figures(
-        tail_means, {key: row[at] for key, row in summary.standalone.get(scope.id, {}).get(by, {}).items()}, notes
+    standalone = {key: row[at] for key, row in summary.standalone.get(scope.id, {}).get(by, {}).items()}
+    return _Figures(tail_means, standalone, notes, summary.windows[scope.id][at] if summary.windows else None)
+
+
+def _window_note(window: int, on_atoms: int) -> str:
+    if not on_atoms:
+        return f"The allocation of VaR is smoothed over the {counted(window, 'path')} nearest to it."
+    rest = f", and a line through the {counted(window - on_atoms, 'path')} beside them" if window > on_atoms else ""
+    return f"The allocation of VaR is the mean over the {on_atoms:,} paths tied at it{rest}."
+
+
+def _notes_on_ignored_ties(run: StoredRun, scope: Scope, capital: Floats, yardstick: Yardstick) -> list[str]:
+    """A summary without windows was smoothed across all ties."""
+    (weights,) = euler_weights(capital, [yardstick], lambda: reused_sources(run, scope)[0])
+    note = (
+        "Paths are tied at or near the VaR, and the release that stored this allocation smoothed across them, so the "
+        "rows may be far out. Run the group again."
     )
+    return [note] if weights.follows_ties else []
 
 
 def _spread_tax(

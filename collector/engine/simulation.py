@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from collector.arrays import Floats
+from collector.arrays import Floats, Index
 from collector.engine import kernels
 from collector.engine.columns import Column
 from collector.engine.copulas.planning import PlannedCopula
@@ -47,6 +47,8 @@ class Handover:
     values: dict[str, Column]
     samples: dict[str, Floats]
     placements: dict[str, Placement]
+    years: tuple[Index, ...] = ()
+    """The nat-cat years of the paths in each period so far, as positions among the keys."""
 
 
 def simulate(plan: Plan, workers: Workers, problems: Problems, earlier: Handover | None = None) -> "Simulation":
@@ -112,7 +114,8 @@ class Simulation:
         samples = {n.key: self._samples[n.key] for n in nodes if isinstance(n, Sampled) and not n.redraw}
         kept = [*samples, *(key for key, source in tables.items() if source.spec.keeps_its_rows)]
         values = self._compute(sources, set(sources), SERIAL, Problems())
-        return Handover(values, samples, {key: self.placements[key] for key in kept if key in self.placements})
+        years = (*(self.earlier.years if self.earlier else ()), self.placements.keys_on_paths("natcat"))
+        return Handover(values, samples, {key: self.placements[key] for key in kept if key in self.placements}, years)
 
     def _draw(self, node: Sampled) -> Problems:
         found = Problems()

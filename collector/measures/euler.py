@@ -1,17 +1,24 @@
 """Euler allocation as weights on paths: a part's capital is its mean less its weighted mean."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 from collector.arrays import Floats, Integers
+from collector.measures.reuse import Source, distinct
 from collector.measures.tail import Tail, Yardstick, quantile_position, worst_paths
 
 TIE = 1e-13
 """Paths closer than this, relative to the size of the capital, are tied: 0.1 + 0.2 ties with 0.3."""
+LONGEST_DISTRIBUTION = 100
+"""So few scenarios or rows are taken for a discrete distribution, and more for a sample of one."""
+
+Span = tuple[int, int]
+"""Positions among the sorted paths: the first, and one beyond the last."""
 
 
 @dataclass(frozen=True)
@@ -20,57 +27,141 @@ class PathWeights:
 
     paths: Integers
     weights: Floats
+    on_atoms: int = 0
+    """How many of the paths lie on an atom at the VaR, and so are not smoothed."""
+    follows_ties: bool = False
+    """Ties have given the VaR other weights than the plain window's."""
 
     def mean_of(self, values: Floats) -> float:
         return float((values[self.paths] * self.weights).sum())
 
 
-def euler_weights(capital: Floats, yardsticks: Sequence[Yardstick]) -> list[PathWeights]:
-    """Return the weights for each yardstick. They depend on no order among tied paths."""
-    size = len(capital)
-    deepest = max(yardstick.tail for yardstick in yardsticks)
-    reach = min(size, math.ceil(deepest * size) + var_half_window(size, deepest) + 2)
-    edge = float(np.partition(capital, reach - 1)[reach - 1])
-    tie = TIE * max(abs(edge), float(np.abs(capital).mean()))
-    order = worst_paths(capital, int(np.count_nonzero(capital <= edge + tie)))
-    tail = Tail(capital[order], size)
-    return [
-        _tvar_weights(tail, order, y.tail, tie) if y.measure == "tvar" else _var_weights(tail, order, y, tie)
-        for y in yardsticks
-    ]
+def euler_weights(
+    capital: Floats, yardsticks: Sequence[Yardstick], sources: Callable[[], Sequence[Source]] = tuple
+) -> list[PathWeights]:
+    """Return the weights for each yardstick. They depend on no order among tied paths.
+
+    `sources` gives what the paths share. It is called only if many paths tie near a VaR.
+    """
+    ranking = _Ranking(capital, max(yardstick.tail for yardstick in yardsticks), sources)
+    return [_tvar_weights(ranking, y.tail) if y.measure == "tvar" else _var_weights(ranking, y) for y in yardsticks]
 
 
-def var_half_window(size: int, tail: Fraction) -> int:
+def plain_window(capital: Floats, yardstick: Yardstick) -> int:
+    """Return how many paths the VaR is smoothed over if no tie counts as an atom."""
+    ranking = _Ranking(capital, yardstick.tail, tuple)
+    position = quantile_position(len(capital), yardstick.tail, yardstick.quantile)
+    start, stop = ranking.window(position, var_half_window(len(capital), yardstick.tail))
+    return stop - start
+
+
+def var_half_window(size: int | Fraction, tail: Fraction) -> int:
     """Return how many paths on each side of the VaR are averaged: (p x n) ** 0.8, the usual rate for a smoother."""
     return math.ceil(round(float(tail * size) ** 0.8, 9))
 
 
-def _tied_span(worst: Floats, first: int, last: int, tie: float) -> tuple[int, int]:
-    start = np.searchsorted(worst, worst[first] - tie, side="left")
-    return int(start), int(np.searchsorted(worst, worst[last] + tie, side="right"))
+def _fewest_in_atom(outcomes: int, tail: Fraction) -> int:
+    """The VaR's rank has a standard error of about sqrt(p x n). A smaller tie holds the VaR only by chance."""
+    return max(2, math.isqrt(math.floor(tail * outcomes)))
 
 
-def _tvar_weights(tail: Tail, order: Integers, probability: Fraction, tie: float) -> PathWeights:
-    count = probability * tail.size
+class _Ranking:
+    """The worst paths in rising order, with every tie among them whole."""
+
+    def __init__(self, capital: Floats, deepest: Fraction, sources: Callable[[], Sequence[Source]]) -> None:
+        self.capital, self.size, self._sources = capital, len(capital), sources
+        edge = self._nth(math.ceil(deepest * self.size) + var_half_window(self.size, deepest) + 2)
+        self.tie = TIE * max(abs(edge), float(np.abs(capital).mean()))
+        self._sort_up_to(edge)
+
+    def tied(self, first: int, last: int) -> Span:
+        start = np.searchsorted(self.worst, self.worst[first] - self.tie, side="left")
+        return int(start), int(np.searchsorted(self.worst, self.worst[last] + self.tie, side="right"))
+
+    def window(self, position: Fraction, half: int) -> Span:
+        last = min(self.size - 1, math.ceil(position) + half)
+        if last >= len(self.order):
+            self._sort_up_to(self._nth(last + 1))
+        return self.tied(max(0, math.floor(position) - half), last)
+
+    def edges(self, span: Span) -> Integers:
+        """Return where each distinct value starts, and where the last one stops."""
+        steps = np.flatnonzero(np.diff(self.worst[slice(*span)]) > self.tie)
+        return np.concatenate(([span[0]], span[0] + 1 + steps, [span[1]]))
+
+    def atoms(self, span: Span, tail: Fraction) -> list[Span]:
+        """Return the ties that many independent outcomes reach, as opposed to copies of a few scenarios or rows."""
+        edges = self.edges(span)
+        large = np.flatnonzero(np.diff(edges) >= _fewest_in_atom(self.size, tail))
+        return [
+            (start, stop)
+            for start, stop in zip(edges[large].tolist(), edges[large + 1].tolist(), strict=True)
+            if all(distinct(keys[self.order[start:stop]]) >= _fewest_in_atom(n, tail) for keys, n in self._samples)
+        ]
+
+    @cached_property
+    def _samples(self) -> list[tuple[Integers, int]]:
+        counted = ((keys, distinct(keys)) for source in self._sources() for keys in source.by_period)
+        return [(keys, count) for keys, count in counted if count > LONGEST_DISTRIBUTION]
+
+    def _nth(self, rank: int) -> float:
+        rank = min(self.size, rank)
+        return float(np.partition(self.capital, rank - 1)[rank - 1])
+
+    def _sort_up_to(self, edge: float) -> None:
+        self.order = worst_paths(self.capital, int(np.count_nonzero(self.capital <= edge + self.tie)))
+        self.worst = self.capital[self.order]
+
+
+def _tvar_weights(ranking: _Ranking, probability: Fraction) -> PathWeights:
+    count = probability * ranking.size
     boundary = math.ceil(count) - 1
-    start, stop = _tied_span(tail.worst, boundary, boundary, tie)
+    start, stop = ranking.tied(boundary, boundary)
     weights = np.full(stop, float(1 / count))
     weights[start:] = float((count - start) / (stop - start) / count)
-    return PathWeights(order[:stop], weights)
+    return PathWeights(ranking.order[:stop], weights)
 
 
-def _var_weights(tail: Tail, order: Integers, yardstick: Yardstick, tie: float) -> PathWeights:
-    """Return the weights of a straight-line fit of a part on the total, over the window, read off at the VaR.
+def _var_weights(ranking: _Ranking, yardstick: Yardstick) -> PathWeights:
+    """Return equal weights on an atom, and elsewhere those of a straight line, fitted as far as the nearest atoms."""
+    position = quantile_position(ranking.size, yardstick.tail, yardstick.quantile)
+    plain = ranking.window(position, var_half_window(ranking.size, yardstick.tail))
+    window = _beyond_copies(ranking, position, plain, yardstick.tail)
+    atoms, below, above = ranking.atoms(window, yardstick.tail), math.floor(position), math.ceil(position)
+    lower, upper = (_piece_around(rank, window, atoms) for rank in (below, above))
+    if lower == upper:
+        var = Tail(ranking.worst, ranking.size).var(yardstick.tail, yardstick.quantile)
+        weights = _line_weights(ranking, lower, var)
+    else:
+        share = float(position - below)
+        ends = ((1 - share, lower, below), (share, upper, above))
+        weights = np.concatenate([part * _line_weights(ranking, span, ranking.worst[at]) for part, span, at in ends])
+    on_atoms = sum(stop - start for start, stop in {lower, upper} & set(atoms))
+    return PathWeights(ranking.order[lower[0] : upper[1]], weights, on_atoms, lower != plain)
 
-    The fit of the total on itself is exact, so the parts add up to the VaR without being scaled.
+
+def _beyond_copies(ranking: _Ranking, position: Fraction, window: Span, tail: Fraction) -> Span:
+    """A line through the copies of one or two scenarios smooths nothing. Then count the window in scenarios."""
+    start, stop = ranking.tied(math.floor(position), math.floor(position))
+    if (copies := stop - start) == 1 or len(ranking.edges(window)) > 3 or ranking.atoms((start, stop), tail):
+        return window
+    return ranking.window(position, copies * var_half_window(Fraction(ranking.size, copies), tail))
+
+
+def _piece_around(rank: int, window: Span, atoms: Sequence[Span]) -> Span:
+    """Return the atom that holds a path, or else the stretch of the window between the atoms next to it."""
+    edges = [*window, *(edge for atom in atoms for edge in atom)]
+    return max(edge for edge in edges if edge <= rank), min(edge for edge in edges if edge > rank)
+
+
+def _line_weights(ranking: _Ranking, span: Span, at: float) -> Floats:
+    """Return the weights of a straight-line fit of a part on the total, read off where the total is `at`.
+
+    The fit of the total on itself is exact, so the parts add up without being scaled.
     """
-    position = quantile_position(tail.size, yardstick.tail, yardstick.quantile)
-    half = var_half_window(tail.size, yardstick.tail)
-    first, last = max(0, math.floor(position) - half), min(len(order) - 1, math.ceil(position) + half)
-    start, stop = _tied_span(tail.worst, first, last, tie)
-    distance = tail.worst[start:stop] - tail.var(yardstick.tail, yardstick.quantile)
-    weights = np.full(stop - start, 1 / (stop - start))
-    if distance[-1] - distance[0] > 2 * tie:
+    distance = ranking.worst[slice(*span)] - at
+    weights = np.full(len(distance), 1 / len(distance))
+    if distance[-1] - distance[0] > 2 * ranking.tie:
         centred = distance - distance.mean()
         weights -= distance.mean() * centred / (centred * centred).sum()
-    return PathWeights(order[start:stop], weights)
+    return weights

@@ -3,16 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from collector.arrays import Floats
-from collector.measures.euler import PathWeights, euler_weights
+from collector.measures.euler import TIE, PathWeights, euler_weights
 from collector.measures.reuse import Source, Spread, spread_of
 from collector.measures.tail import Measure, Tail, Yardstick, sample_mean
 
 _LEAST_FREEDOM = 10
+_LEVELS_ACROSS = 9
 
 
 @dataclass(frozen=True)
@@ -56,9 +58,17 @@ class Estimates:
         )
 
     def allocated(self, part: Floats, measure: Measure) -> Interval:
-        """Return a part's Euler allocation. That of VaR is the smoothed one, whose bias is not counted."""
+        """Return a part's Euler allocation. Where that of VaR is smoothed, the bias is not counted."""
         if not np.ptp(part):
             return self._interval(0.0, np.zeros(len(part)))
+        found = self._allocated(part, measure)
+        if measure == "tvar" or not self._across_atoms:
+            return found
+        others = [sample_mean(part) - weights.mean_of(part) for weights in self._across_atoms]
+        low, high = found.low - found.value + min(others), found.high - found.value + max(others)
+        return replace(found, low=min(found.low, low), high=max(found.high, high))
+
+    def _allocated(self, part: Floats, measure: Measure) -> Interval:
         weights, size = self._weights[measure], len(part)
         at_var, slope = self._line_at_var(part)
         influence, deviation = part.copy(), part[weights.paths] - at_var
@@ -79,8 +89,18 @@ class Estimates:
 
     @cached_property
     def _weights(self) -> dict[Measure, PathWeights]:
-        var, tvar = euler_weights(self.capital, [replace(self.yardstick, measure=m) for m in ("var", "tvar")])
+        yardsticks = [replace(self.yardstick, measure=measure) for measure in ("var", "tvar")]
+        var, tvar = euler_weights(self.capital, yardsticks, lambda: self.sources)
         return {"var": var, "tvar": tvar}
+
+    @cached_property
+    def _across_atoms(self) -> list[PathWeights]:
+        """The weights at levels throughout the VaR's interval, if it meets an atom: there an allocation jumps."""
+        size = len(self.capital)
+        ranks = np.unique(np.clip(np.rint(np.linspace(*self._chances, _LEVELS_ACROSS) * size), 1, size))
+        yardsticks = [Yardstick("var", Fraction(int(rank), size), "lower") for rank in ranks]
+        found = euler_weights(self.capital, yardsticks, lambda: self.sources)
+        return found if any(weights.on_atoms for weights in (*found, self._weights["var"])) else []
 
     @cached_property
     def _in_tail(self) -> Floats:
@@ -129,7 +149,8 @@ class Estimates:
         centred = self.capital[window.paths] - sample_mean(self.capital[window.paths])
         squares = float((centred * centred).sum())
         values = part[window.paths] - part[window.paths].mean()
-        return window.mean_of(part), float((centred * values).sum()) / squares if squares else 0.0
+        flat = np.ptp(centred) <= 2 * TIE * max(abs(self._var), float(np.abs(self.capital).mean()))
+        return window.mean_of(part), 0.0 if flat else float((centred * values).sum()) / squares
 
     def _interval(self, value: float, influence: Floats) -> Interval:
         """Return Student's interval, longer on the side to which the estimate is skewed."""

@@ -6,6 +6,7 @@ their influences over all pairs that do, as in Cameron, Gelbach and Miller's mul
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,9 +22,56 @@ class Source:
     """Numbers from 0."""
     within: tuple[str, ...] = ()
     """The sources that two paths share whenever they share this one. Such pairs count here, and only here."""
+    earlier: tuple[Integers, ...] = ()
+    """What each path stood on in the earlier periods, in the same numbers. Sharing counts across periods too."""
+
+    @property
+    def by_period(self) -> Integers:
+        """Periods x paths."""
+        return np.array([*self.earlier, self.of_path], dtype=np.int64)
+
+    @property
+    def is_reused(self) -> bool:
+        keys = self.by_period
+        return 1 < distinct(keys.ravel()) < keys.size
 
     def on(self, paths: Integers) -> "Source":
-        return Source(self.name, self.of_path[paths], self.within)
+        return Source(self.name, self.of_path[paths], self.within, tuple(keys[paths] for keys in self.earlier))
+
+    def moments(self, terms: Floats) -> Floats | None:
+        """Return the moments of the sums over the paths that share something; None if there is only one such sum.
+
+        Two paths that share k years in succession share k - 1 pairs of successive years. Taking off the sums over
+        those pairs counts the two paths once.
+        """
+        (paths, keys), *successions = self._memberships
+        if len(sums := _sums(keys, terms[paths])) < 2:
+            return None
+        return _moments(sums) - sum((_moments(_sums(keys, terms[paths])) for paths, keys in successions), np.zeros(3))
+
+    @cached_property
+    def _memberships(self) -> list[tuple[Integers | slice, Integers | Index]]:
+        if not self.earlier:
+            return [(slice(None), self.of_path)]
+        keys = self.by_period
+        low, high = np.minimum(keys[:-1], keys[1:]), np.maximum(keys[:-1], keys[1:])
+        found = [_once_per_path(keys), _once_per_path(np.where(low < high, low * (keys.max() + 1) + high, -1))]
+        return [(paths, numbers) for paths, numbers in found if len(paths)]
+
+
+def distinct(of_path: Integers | Index) -> int:
+    return int(np.count_nonzero(np.bincount(of_path)))
+
+
+def _once_per_path(keys: Integers) -> tuple[Integers, Integers]:
+    """Return the paths and the renumbered keys of a table of periods x paths, without repeats on a path or -1."""
+    ordered = np.sort(keys, axis=0)
+    kept = np.diff(ordered, axis=0, prepend=-1) > 0
+    return np.nonzero(kept)[1], np.unique(ordered[kept], return_inverse=True)[1]
+
+
+def _sums(keys: Integers | Index, terms: Floats) -> Floats:
+    return np.asarray(np.bincount(keys, terms), dtype=np.float64)[np.bincount(keys) > 0]
 
 
 @dataclass(frozen=True)
@@ -52,8 +100,8 @@ def spread_of(influence: Floats, sources: Sequence[Source]) -> Spread:
     alone = _moments(terms)
     added = {}
     for source in sources:
-        sums = np.asarray(np.bincount(source.of_path, terms), dtype=np.float64)[np.bincount(source.of_path) > 0]
-        added[source.name] = _moments(sums) - alone if len(sums) > 1 else np.zeros(3)
+        shared = source.moments(terms)
+        added[source.name] = np.zeros(3) if shared is None else shared - alone
     for source in sources:
         for wider in added.keys() & source.within:
             added[wider] = added[wider] - added[source.name]

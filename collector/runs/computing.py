@@ -1,6 +1,7 @@
 """Everything that a run holds, computed from its inputs."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from collector.arrays import Floats, Integers
 from collector.engine.periods import simulate_period
@@ -12,6 +13,7 @@ from collector.interface.problems import Problems
 from collector.measures.tail import Yardstick
 from collector.runs.groupings import GROUPINGS
 from collector.runs.inspection import Findings
+from collector.runs.sources import natcat_samples, simulated_sources, tables_behind
 from collector.runs.summariser import Part, Summariser
 from collector.runs.summary import Summary
 from collector.runs.survey import survey
@@ -54,7 +56,12 @@ def compute_results(
     keys = {name: space.keys[simulation.placements.keys_on_paths(name)] for name, space in spaces.items()}
     if traced is None:
         traced = crucial_paths(capitals, sorted({yardstick.tail for yardstick in yardsticks}), ledger)
-    summariser = Summariser(simulation, scopes, yardsticks, GROUPINGS, workers, STANDALONE_BYTES)
+    sources = partial(simulated_sources, simulation)
+    summariser = Summariser(simulation, scopes, yardsticks, GROUPINGS, workers, sources, STANDALONE_BYTES)
+    for scope in scopes:
+        summariser.summary.natcat_samples[scope.id] = natcat_samples(
+            simulation.plan.group, tables_behind(ledger, scope)
+        )
     tracer = Tracer(simulation, traced)
     amounts = {booking.amount for booking in ledger.bookings.values()}
     for owner, owned in tracer.nodes.items():

@@ -19,6 +19,7 @@ from collector.runs.computing import simulate_group
 from collector.runs.groupings import Grouping
 from collector.runs.inputs import checked_inputs
 from collector.runs.inspection import Request
+from collector.runs.sources import reused_sources
 from collector.runs.stored import StoredRun
 from collector.runs.summariser import summarise
 from collector.runs.summary import Summary
@@ -64,6 +65,14 @@ class Replay:
     run: StoredRun
 
     @cached_property
+    def group(self) -> Group:
+        """The group as declared, whether or not it still gives the stored capital."""
+        problems = Problems()
+        group = load_again(self.run, problems)
+        problems.stop_on_errors()
+        return group
+
+    @cached_property
     def simulation(self) -> Simulation:
         """The simulation, once it has been seen to give the stored capital."""
         with Workers(available_threads()) as workers:
@@ -95,7 +104,7 @@ class Replay:
     def summary(self, scope: Scope, yardsticks: Sequence[Yardstick], groupings: Sequence[Grouping]) -> Summary:
         values = self.values
         with Workers(available_threads()) as workers:
-            return summarise(values, scope, yardsticks, groupings, workers)
+            return summarise(values, scope, yardsticks, groupings, workers, lambda s: reused_sources(self.run, s)[0])
 
     def trace(self, paths: Integers) -> Trace:
         tracer = Tracer(self.simulation, np.unique(paths))

@@ -1,7 +1,8 @@
 """Compute a summary from one visit to each entity."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from collector.engine.ledger import Line, Scope
 from collector.engine.ranking import rank_order
 from collector.engine.workers import Workers
 from collector.measures.euler import PathWeights, euler_weights
+from collector.measures.reuse import Source
 from collector.measures.tail import Yardstick, required_capitals
 from collector.runs.groupings import Grouping, grouped
 from collector.runs.inspection import Findings, Request, Weights
@@ -21,6 +23,8 @@ RowId = tuple[str, Grouping, str]
 Term = tuple[str, str, float]
 """A line's key, its node and its slope."""
 Terms = tuple[Term, ...]
+Sources = Callable[[Scope], Sequence[Source]]
+"""Gives what the paths of a balance sheet share."""
 
 
 @dataclass
@@ -40,6 +44,7 @@ class Summariser:
         yardsticks: Sequence[Yardstick],
         groupings: Sequence[Grouping],
         workers: Workers,
+        sources: Sources,
         most_bytes: float = np.inf,
     ) -> None:
         """A grouping whose rows across entities would take more than `most_bytes` gets no stand-alone capital."""
@@ -50,7 +55,9 @@ class Summariser:
         self._cells: dict[str, dict[Terms, list[int]]] = {}
         self._totals: dict[RowId, Floats] = {}
         self._spanning: set[RowId] = set()
-        for scope, weights in zip(scopes, workers.map(lambda s: self._euler(values, s), scopes), strict=True):
+        found = workers.map(lambda scope: self._euler(values, scope, sources), scopes)
+        for scope, (weights, windows) in zip(scopes, found, strict=True):
+            self.summary.windows[scope.id] = windows
             for line in scope.lines:
                 request = self.request_of(line.entity)
                 request.weights[scope.id] = weights
@@ -101,12 +108,15 @@ class Summariser:
             rows[key] = required_capitals(values, self.yardsticks)
         return self.summary
 
-    def _euler(self, values: Values, scope: Scope) -> Weights:
-        each = euler_weights(values.columns([scope.capital])[scope.capital].on_paths(self.paths), self.yardsticks)
+    def _euler(self, values: Values, scope: Scope, sources: Sources) -> tuple[Weights, list[tuple[int, int]]]:
+        capital = values.columns([scope.capital])[scope.capital].on_paths(self.paths)
+        each = euler_weights(capital, self.yardsticks, partial(sources, scope))
+        windows = [(len(weights.paths), weights.on_atoms) for weights in each]
         # In the order of the paths, a keyed table's rows are read from front to back.
         each = [PathWeights(w.paths[order := rank_order(w.paths.astype(np.float64))], w.weights[order]) for w in each]
         offsets = np.cumsum([0, *(len(weights.paths) for weights in each)])
-        return Weights(np.concatenate([w.paths for w in each]), np.concatenate([w.weights for w in each]), offsets)
+        paths, weights = np.concatenate([w.paths for w in each]), np.concatenate([w.weights for w in each])
+        return Weights(paths, weights, offsets), windows
 
     def _plan_rows(self, scope: Scope, by: Grouping, most_bytes: float) -> None:
         rows = {(scope.id, by, key): grouped(lines, "entity") for key, lines in grouped(scope.lines, by).items()}
@@ -141,9 +151,14 @@ class Summariser:
 
 
 def summarise(
-    values: Values, scope: Scope, yardsticks: Sequence[Yardstick], groupings: Sequence[Grouping], workers: Workers
+    values: Values,
+    scope: Scope,
+    yardsticks: Sequence[Yardstick],
+    groupings: Sequence[Grouping],
+    workers: Workers,
+    sources: Sources,
 ) -> Summary:
-    summariser = Summariser(values, [scope], yardsticks, groupings, workers)
+    summariser = Summariser(values, [scope], yardsticks, groupings, workers, sources)
     for part in survey(values, summariser.requests, summariser.conclude, workers):
         summariser.add(part)
     return summariser.finish()

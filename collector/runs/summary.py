@@ -22,6 +22,10 @@ class Summary:
     """By scope and node: the node's mean under the scope's Euler weights."""
     standalone: dict[str, dict[str, dict[str, list[float]]]] = field(default_factory=dict)
     """By scope, grouping and row: the capital that the row would need by itself."""
+    windows: dict[str, list[tuple[int, int]]] = field(default_factory=dict)
+    """By scope: how many paths have an Euler weight, and how many of those lie on an atom. Older runs lack it."""
+    natcat_samples: dict[str, int] = field(default_factory=dict)
+    """By scope: the years in an Oasis period; 0 if it stands on no nat-cat year. Older runs lack it."""
 
     def update(self, other: "Summary") -> None:
         self.statistics |= other.statistics

@@ -10,7 +10,6 @@ import numpy as np
 
 from collector.analysis import captions
 from collector.analysis.allocation import allocation_view
-from collector.analysis.steering.sources import reused_sources
 from collector.analysis.steering.units import Units
 from collector.analysis.view import Column, Figure, Row
 from collector.arrays import Floats
@@ -24,6 +23,7 @@ from collector.measures.layers import layer_weights
 from collector.measures.reuse import spread_of
 from collector.measures.shapley import exact_shapley, sampled_shapley
 from collector.measures.tail import Tail, Yardstick, required_capitals, sample_mean
+from collector.runs.sources import reused_sources
 
 Basis = Literal["assets", "liabilities"]
 BASES: tuple[Basis, ...] = ("assets", "liabilities")

@@ -66,13 +66,15 @@ def stability_view(
 
 def _rerun(units: Units, yardstick: Yardstick, seed: int, workers: Workers) -> tuple[Row, list[float]]:
     from collector.runs.computing import simulate_group
+    from collector.runs.sources import simulated_sources
     from collector.runs.summariser import summarise
 
     run, scope, problems = units.run, units.scope, Problems()
     group = load_group(checked_inputs(run), run.manifest.group_file, problems, run.settings.paths, seed)
     simulation = simulate_group(group.in_period(run.period), workers, problems)
     capital = simulation.columns([scope.capital])[scope.capital].on_paths(simulation.paths)
-    summary, tail = summarise(simulation, scope, [yardstick], [], workers), Tail.of(capital, yardstick.tail)
+    summary = summarise(simulation, scope, [yardstick], [], workers, lambda each: simulated_sources(simulation, each))
+    tail = Tail.of(capital, yardstick.tail)
     allocation = [
         sum(
             line.slope * (summary.statistics[line.node].mean - summary.tail_means[scope.id][line.node][0])

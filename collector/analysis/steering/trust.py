@@ -7,7 +7,6 @@ import numpy as np
 from collector.analysis import captions
 from collector.analysis.allocation import grouping_name
 from collector.analysis.chart import Chart, Series
-from collector.analysis.steering.sources import distinct, reused_sources, scenario_sources
 from collector.analysis.steering.tables import bars, measure_facts, money_of, required_title
 from collector.analysis.steering.units import Units
 from collector.analysis.view import Column, Figure, Row, View
@@ -17,9 +16,10 @@ from collector.interface.streams import stream
 from collector.measures.euler import euler_weights
 from collector.measures.intervals import Estimates, Interval
 from collector.measures.levels import percent
-from collector.measures.reuse import Source, Spread
+from collector.measures.reuse import Source, Spread, distinct
 from collector.measures.tail import MEASURES, Yardstick
 from collector.runs.groupings import Grouping
+from collector.runs.sources import reused_sources, scenario_sources
 from collector.runs.stored import StoredRun
 
 FEWEST_IN_TAIL = 5
@@ -62,7 +62,7 @@ def trust_view(
     columns = [Column("name", "", "text"), Column("value", "value"), *_LIMITS]
     columns.append(Column("standard_error_without_reuse", "if nothing were reused"))
     subtitle = _subtitle(run, scope, estimates)
-    appendices = {"sources": _sources_view(run, estimates, required.spread)}
+    appendices = {"sources": _sources_view(run, scope, estimates, required.spread)}
     if by:
         appendices["allocation"] = _allocation_view(Units(run, scope, by), estimates, subtitle)
     title, facts = captions.title("Sampling error", scope), _facts(run, scope, estimates)
@@ -143,10 +143,10 @@ def _allocation_view(units: Units, estimates: Estimates, subtitle: str) -> View:
     )
 
 
-def _sources_view(run: StoredRun, estimates: Estimates, spread: Spread) -> View:
+def _sources_view(run: StoredRun, scope: Scope, estimates: Estimates, spread: Spread) -> View:
     """Count the distinct scenarios and rows among the worst paths."""
     tail = euler_weights(estimates.capital, [Yardstick("tvar", estimates.yardstick.tail)])[0]
-    everything: Sequence[Source] = [Source("paths", np.arange(run.settings.paths)), *scenario_sources(run)]
+    everything: Sequence[Source] = [Source("paths", np.arange(run.settings.paths)), *scenario_sources(run, scope)[0]]
     variances = {"paths": spread.unshared} | {name: max(0.0, added) for name, added in spread.added.items()}
     rows = [
         {

@@ -1,0 +1,119 @@
+"""The Euler allocation of VaR where paths tie: E[loss | total = VaR], less the mean loss."""
+
+import hashlib
+import itertools
+import json
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from builders import column, entity, entry, liability, run_group, table, write_scenarios
+from hypothesis import given
+from hypothesis import strategies as st
+
+import collector
+from collector.measures.euler import euler_weights
+from collector.measures.intervals import Estimates
+from collector.measures.tail import QUANTILES, Yardstick, required_capitals
+
+DEFAULTS = {"a": (0.004, 200), "b": (0.002, 100), "c": (0.02, 90)}
+EXACT = {"e.a": -0.8, "e.b": 99.8, "e.c": -1.8}
+
+
+def allocated(run, **more):
+    return run.allocate(measure="var", **more).set_index("key").capital
+
+
+@pytest.fixture(scope="module")
+def defaults(tmp_path_factory):
+    losses = [liability(k, {"family": "bernoulli", "probability": p, "amount": x}) for k, (p, x) in DEFAULTS.items()]
+    return run_group(tmp_path_factory.mktemp("defaults"), entity("e", entry("cash", 500), *losses), paths=100_000)
+
+
+@pytest.mark.parametrize("quantile", QUANTILES)
+def test_the_tied_paths_give_the_allocation(defaults, quantile):
+    assert allocated(defaults, quantile=quantile)[list(EXACT)].to_dict() == pytest.approx(EXACT)
+
+
+def test_the_intervals_follow_the_tied_paths(defaults):
+    rows = {row["key"]: row for row in defaults.trust(by="entry", measure="var").attrs["allocation"]}
+    for key, truth in EXACT.items():
+        assert truth - 0.2 < rows[key]["low"] < truth < rows[key]["high"] < truth + 0.2
+
+
+def test_an_interval_takes_in_the_next_atom_if_the_var_may_lie_there():
+    a, b = np.repeat([[200.0, 0, 0], [0, 100, 0]], [495, 1_000, 98_505], axis=1)
+    found = Estimates(-a - b, Yardstick("var", Fraction(1, 200))).allocated(-a, "var")
+    assert found.value == pytest.approx(-0.99) and found.high > 199
+
+
+def test_a_short_weighted_table_is_the_distribution(tmp_path):
+    hits = np.array(list(itertools.product((0, 1), repeat=3)))
+    chances, amounts = np.array(list(DEFAULTS.values())).T
+    data = dict(zip(DEFAULTS, (hits * amounts).T, strict=True)) | {"w": np.where(hits, chances, 1 - chances).prod(1)}
+    spec = entity("e", *(column(k, "t", "liability") for k in DEFAULTS))
+    run = run_group(tmp_path, spec | {"tables": [table("t", "none", data, weight_column="w")]}, paths=100_000)
+    assert allocated(run).to_dict() == pytest.approx(EXACT, abs=0.01)
+
+
+def shares(parts, level, quantile="linear"):
+    (weights,) = euler_weights(-parts.sum(axis=0), [Yardstick("var", level, quantile)])
+    return [weights.mean_of(part) for part in parts]
+
+
+def test_a_var_between_two_atoms_mixes_them():
+    """The linear VaR of 1,000 paths at 5% lies 0.95 of the way from the 50th worst to the 51st."""
+    parts = np.repeat([[200.0, 0, 0, 0], [0, 100, 0, 0], [0, 0, 90, 0]], [50, 10, 100, 840], axis=1)
+    assert shares(parts, Fraction(1, 20)) == pytest.approx([0.05 * 200, 0.95 * 100, 0])
+    assert shares(parts, Fraction(1, 20), "lower") == pytest.approx([200, 0, 0])
+
+
+def test_a_line_stops_short_of_an_atom():
+    """The 50 worst paths are an atom of the first loss. The others share their loss 1 : 3."""
+    rest = np.linspace(100, 0, 950)
+    parts = np.array([[*[200] * 50, *[0] * 950], [*[0] * 50, *rest / 4], [*[0] * 50, *rest * 3 / 4]])
+    assert shares(parts, Fraction(1, 20)) == pytest.approx([0.05 * 200, 0.95 * 25, 0.95 * 75])
+    assert shares(parts, Fraction(55, 1000), "lower") == pytest.approx([0, rest[4] / 4, rest[4] * 3 / 4])
+
+
+@given(st.lists(st.sampled_from([1, 1, 1, 2, 7, 30]), min_size=1, max_size=40), st.integers(1, 50), st.data())
+def test_the_rows_add_up_wherever_the_atoms_lie(counts, percent, data):
+    capital = np.repeat(np.arange(len(counts)) ** 1.5, counts)
+    yardstick = Yardstick("var", Fraction(percent, 100), data.draw(st.sampled_from(QUANTILES)))
+    (weights,) = euler_weights(capital, [yardstick])
+    assert weights.weights.sum() == pytest.approx(1)
+    required = required_capitals(capital, [yardstick])[0]
+    assert capital.mean() - weights.mean_of(capital) == pytest.approx(required, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("key", "level", "copies", "window"),
+    [("economic", "0.5%", 100, 400), ("none", "0.5%", 100, 400), ("economic", "0.2%", 100, 400)],
+)
+def test_copies_of_one_scenario_are_no_atom(tmp_path, key, level, copies, window):
+    """At 0.2% the plain window of 70 paths on each side would hold two scenarios, so it is two on each side."""
+    path, (a, b) = np.arange(1, 1_001), np.random.default_rng(1).standard_normal((2, 1_000))
+    write_scenarios(tmp_path / "set", {"path": path, "economic": path, "natcat": path})
+    tables = [table("t", key, {"a": a, "b": b} | ({} if key == "none" else {key: path}))]
+    spec = entity("e", column("a", "t"), column("b", "t"), tables=tables, scenario_set="set")
+    run = run_group(tmp_path, spec, paths=1_000 * copies, scenarios="set")
+    found, total = run.allocate(measure="var", level=level), a + b
+    assert (found.attrs["tied"], found.attrs["window"] in (window, window + copies)) == (0, True)
+    start = 3 if level == "0.5%" else 0
+    near = np.argsort(total)[start : start + found.attrs["window"] // copies]
+    var = np.quantile(total.repeat(copies), float(level[:-1]) / 100)
+    expected = a.mean() - np.polyval(np.polyfit(total[near], a[near], 1), var)
+    assert found.set_index("key").capital["e.a"] == pytest.approx(expected)
+    rows = run.trust(by="entry", measure="var", level=level).attrs["allocation"]
+    assert next(row["value"] for row in rows if row["key"] == "e.a") == pytest.approx(expected)
+
+
+def test_an_allocation_stored_without_regard_to_ties_says_so(tmp_path):
+    run_group(tmp_path, entity("e", liability("a", [200.0] * 4 + [100.0] * 2 + [90.0] * 20 + [0.0] * 974)))
+    assert not any("far out" in note for note in collector.open_run(tmp_path / "run").allocate().attrs["notes"])
+    summary, manifest = (json.loads((tmp_path / "run" / name).read_text()) for name in ("summary.json", "run.json"))
+    del summary["windows"]
+    (tmp_path / "run/summary.json").write_text(text := json.dumps(summary))
+    manifest["outputs"]["summary.json"] = hashlib.sha256(text.encode()).hexdigest()
+    (tmp_path / "run/run.json").write_text(json.dumps(manifest))
+    assert "far out" in collector.open_run(tmp_path / "run").allocate(measure="var").attrs["notes"][-1]
