@@ -1,11 +1,13 @@
 """Count how often the 95% intervals cover a known truth: `python benchmarks/intervals.py [REPEATS]`.
 
-Each repeat draws new scenarios and submissions, runs the group and asks the run for its intervals.
+Each repeat draws new scenarios and submissions, runs the group and asks the run for its intervals. The study of heavy
+tails takes five times the repeats, and works on the samples without writing a run.
 """
 
 import sys
 import tempfile
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,10 @@ import tomli_w
 from scipy import stats
 
 import collector
+from collector.engine.sampling import stratified_levels
+from collector.measures.intervals import Estimates
+from collector.measures.reuse import Source
+from collector.measures.tail import Yardstick
 
 TAIL = 0.005
 FIGURES = ("VaR", "TVaR", "mean - VaR", "mean - TVaR", "VaR share", "TVaR share", "TVaR if reuse is ignored")
@@ -82,7 +88,44 @@ def covered(case: Case, random: np.random.Generator) -> list[bool]:
     return [*(row["low"] <= truth <= row["high"] for row, truth in zip(rows, truths, strict=True)), naive]
 
 
-def main(repeats: int) -> None:
+LOSSES = {
+    "normal": stats.norm(),
+    "lognormal, cv 1.3": stats.lognorm(1.0),
+    "Pareto 2.5": stats.pareto(2.5),
+    "Pareto 1.5": stats.pareto(1.5),
+}
+SAMPLES = (
+    ("2,000 rows", 2_000, 1),
+    ("10,000 rows", 10_000, 1),
+    ("1,000 rows x 10", 1_000, 10),
+    ("stated, 10,000 paths", 10_000, 0),
+)
+"""A name, the number of draws, and how often each is used; 0 for the even sample of a stated distribution."""
+
+
+def tail_rates(loss: str, draws: int, uses: int, repeats: int, random: np.random.Generator) -> np.ndarray:
+    """Return how often the interval of TVaR covers, is too hopeful, is too gloomy, and is warned of."""
+    law, outcomes = LOSSES[loss], []
+    truth = -law.expect(lb=law.isf(TAIL), conditional=True)
+    rows = np.tile(np.arange(draws), uses or 1)
+    for _ in range(repeats):
+        losses = law.ppf(random.random(draws) if uses else stratified_levels(draws, random))[rows]
+        estimates = Estimates(-losses, Yardstick("tvar", Fraction(str(TAIL))), [Source("rows", rows)] * (uses > 1))
+        found, tail = estimates.measure("tvar"), estimates.fitted_tail
+        warned = bool(tail and tail.too_heavy)
+        outcomes.append((found.low <= truth <= found.high, truth < found.low, truth > found.high, warned))
+    return np.mean(outcomes, axis=0)
+
+
+def heavy_tails(repeats: int) -> None:
+    print(f"\n{repeats} repeats\n\nloss | sample | covered | true TVaR worse | true TVaR better | warned")
+    for number, loss in enumerate(LOSSES):
+        for name, draws, uses in SAMPLES:
+            rates = tail_rates(loss, draws, uses, repeats, np.random.default_rng([number, draws, uses]))
+            print(" | ".join((loss, name, *(f"{rate:.1%}" for rate in rates))), flush=True)
+
+
+def whole_runs(repeats: int) -> None:
     print(f"{repeats} repeats; a rate of 95% has a standard error of {(0.95 * 0.05 / repeats) ** 0.5:.1%}\n")
     print(" | ".join(("case", *FIGURES)))
     for number, case in enumerate(CASES):
@@ -92,4 +135,6 @@ def main(repeats: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 400)
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 400
+    whole_runs(count)
+    heavy_tails(5 * count)

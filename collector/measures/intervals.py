@@ -10,6 +10,7 @@ import numpy as np
 
 from collector.arrays import Floats
 from collector.measures.euler import TIE, PathWeights, euler_weights
+from collector.measures.pareto_tail import ParetoTail, fit_tail
 from collector.measures.reuse import Source, Spread, spread_of
 from collector.measures.tail import Measure, Tail, Yardstick, sample_mean
 
@@ -35,14 +36,15 @@ class Estimates:
     confidence: float = 0.95
 
     def mean(self) -> Interval:
-        return self._interval(mean := sample_mean(self.capital), self.capital - mean)
+        found = self._interval(mean := sample_mean(self.capital), self.capital - mean)
+        return _extended(found, -float(self.yardstick.tail) * self._unseen)
 
     def measure(self, measure: Measure) -> Interval:
         """Return VaR or TVaR itself."""
         if measure == "var":
             return Interval(self._var, *self._var_limits, spread_of(self._var_influence, self.sources))
         influence = np.minimum(self.capital - self._var, 0.0) / float(self.yardstick.tail)
-        return self._interval(self._sorted.tvar(self.yardstick.tail), influence)
+        return _extended(self._interval(self._sorted.tvar(self.yardstick.tail), influence), -self._unseen)
 
     def required(self, measure: Measure) -> Interval:
         """Return the mean less VaR or TVaR."""
@@ -62,7 +64,9 @@ class Estimates:
         if not np.ptp(part):
             return self._interval(0.0, np.zeros(len(part)))
         found = self._allocated(part, measure)
-        if measure == "tvar" or not self._across_atoms:
+        if measure == "tvar":
+            return _extended(found, self._share_beyond_var(part) * self._unseen)
+        if not self._across_atoms:
             return found
         others = [sample_mean(part) - weights.mean_of(part) for weights in self._across_atoms]
         low, high = found.low - found.value + min(others), found.high - found.value + max(others)
@@ -78,6 +82,33 @@ class Estimates:
             influence -= slope * self._var_influence
         influence[weights.paths] -= size * weights.weights * deviation / np.sqrt(1 - self._leverage(weights))
         return self._interval(sample_mean(part) - weights.mean_of(part), influence)
+
+    @cached_property
+    def fitted_tail(self) -> ParetoTail | None:
+        return fit_tail(self._sorted.worst, self._copies)
+
+    @cached_property
+    def _copies(self) -> float:
+        """How many paths of the tail are worth one independent outcome."""
+        spread = spread_of(self._in_tail, self.sources)
+        return spread.variance / spread.unshared if spread.unshared else 1.0
+
+    @cached_property
+    def _unseen(self) -> float:
+        """How much of the TVaR may be owed to outcomes beyond the worst one seen, of which the variance knows nothing.
+
+        A sample misses outcomes that it should hold -ln(c) times with a chance of c.
+        """
+        if self.fitted_tail is None:
+            return 0.0
+        missed, in_tail = -math.log((1 - self.confidence) / 2), float(self.yardstick.tail * len(self.capital))
+        return missed * self.fitted_tail.mean_excess(self._sorted.worst[0]) * self._copies / in_tail
+
+    def _share_beyond_var(self, part: Floats) -> float:
+        """Return the part's share of the distance from VaR to TVaR."""
+        var, tvar = self._weights["var"], self._weights["tvar"]
+        distance = self._var - tvar.mean_of(self.capital)
+        return (var.mean_of(part) - tvar.mean_of(part)) / distance if self._unseen and distance > 0 else 0.0
 
     @cached_property
     def _sorted(self) -> Tail:
@@ -133,7 +164,16 @@ class Estimates:
     @cached_property
     def _var_influence(self) -> Floats:
         (low, high), (least, most) = self._var_limits, self._chances
-        return -self._in_tail * (high - low) / (most - least)
+        if self._copies < 2 or low == high:
+            return -self._in_tail * (high - low) / (most - least)
+        # Few outcomes make the limits so wide that a chord overstates the slope. Maritz and Jarrett's error does not.
+        from scipy.special import betainc
+
+        p, size = float(self.yardstick.tail), len(self.capital)
+        worth = size / self._copies
+        weights = np.diff(betainc(p * (worth + 1), (1 - p) * (worth + 1), np.arange(size + 1) / size))
+        variance = weights @ (self._sorted.worst - weights @ self._sorted.worst) ** 2
+        return -self._in_tail * math.sqrt(variance * worth / (p * (1 - p)))
 
     def _leverage(self, weights: PathWeights) -> Floats:
         """Return the most weight that each path's scenario or row has. A heavy one pulls the estimate to itself."""
@@ -164,3 +204,7 @@ class Estimates:
         skewness = max(-1.0, min(1.0, spread.third_moment / spread.error**3))
         lean = math.exp(max(-0.7, min(0.7, skewness * (2 * t * t + 1) / (6 * t))))
         return Interval(value, value - t * spread.error / lean, value + t * spread.error * lean, spread)
+
+
+def _extended(interval: Interval, by: float) -> Interval:
+    return replace(interval, low=interval.low + min(by, 0.0), high=interval.high + max(by, 0.0))

@@ -110,7 +110,15 @@ def _estimates(run: StoredRun, scope: Scope, yardstick: Yardstick, confidence: f
         needed = int(-(-FEWEST_IN_TAIL // yardstick.tail))
         raise InputError(Problem(cause, f"Run at least {needed:,} paths, or choose a less extreme level."))
     sources, notes = reused_sources(run, scope)
-    return Estimates(run.on_paths(scope.capital), yardstick, sources, confidence), notes
+    estimates = Estimates(run.on_paths(scope.capital), yardstick, sources, confidence)
+    if (tail := estimates.fitted_tail) and tail.too_heavy:
+        notes.append(
+            f"Warning: the tail is too heavy for a reliable interval. The worst {tail.outcomes:,} outcomes fall off like "
+            f"a Pareto distribution with alpha {1 / tail.shape:.2g}, and below 2 there is no variance. The mean, TVaR "
+            "and required capital may be worse than their intervals say; the interval of VaR itself holds. Give the "
+            "largest losses their real limit, or steer by VaR."
+        )
+    return estimates, notes
 
 
 def _cells(interval: Interval) -> Row:
@@ -174,4 +182,6 @@ def _subtitle(run: StoredRun, scope: Scope, estimates: Estimates) -> str:
 
 
 def _facts(run: StoredRun, scope: Scope, estimates: Estimates) -> Row:
-    return measure_facts(run, scope, estimates.yardstick) | {"confidence": estimates.confidence}
+    tail = estimates.fitted_tail
+    heaviness = {"tail_shape": tail.shape if tail else None, "heavy_tail": bool(tail and tail.too_heavy)}
+    return measure_facts(run, scope, estimates.yardstick) | {"confidence": estimates.confidence, **heaviness}
