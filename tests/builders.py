@@ -1,6 +1,7 @@
 """Write small groups from Python values, and drive the command line."""
 
 import contextlib
+import hashlib
 import io
 import json
 import sys
@@ -111,6 +112,15 @@ def refusal(folder, *entities, **more):
         run_group(folder, *entities, **more)
     assert not (Path(folder) / "run").exists()
     return str(caught.value)
+
+
+def as_first_stored(folder):
+    """Take from a run's summary what the first release did not store."""
+    summary, manifest = (json.loads((folder / name).read_text()) for name in ("summary.json", "run.json"))
+    text = json.dumps({key: summary[key] for key in ("yardsticks", "statistics", "tail_means", "standalone")})
+    (folder / "summary.json").write_text(text)
+    manifest["outputs"]["summary.json"] = hashlib.sha256(text.encode()).hexdigest()
+    (folder / "run.json").write_text(json.dumps(manifest))
 
 
 def values(run, key):

@@ -145,6 +145,7 @@ class Run(SteeringViews):
         orders: int | None = None,
         basis: str | None = None,
         default_below: float | None = None,
+        layers_from: str | None = None,
         quantile: str = "linear",
         spread_tax: bool = False,
         local: bool = False,
@@ -152,7 +153,7 @@ class Run(SteeringViews):
     ) -> "pd.DataFrame":
         """With several methods, or `"all"`, there is a column for each."""
         scope, measured = self._stored.scope(entity, local, fungible), yardstick(self._stored, measure, level, quantile)
-        options = method_options(capital, parameter, orders, basis, default_below)
+        options = method_options(capital, parameter, orders, basis, default_below, layers_from)
         return allocated(self._stored, scope, measured, by, method, options, spread_tax).to_frame()
 
     def explain(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from collector.analysis.steering.allocations import comparison_view, method_view
-from collector.analysis.steering.methods import BASES, METHODS, Options
+from collector.analysis.steering.methods import BASES, LAYERS_FROM, METHODS, Options
 from collector.analysis.view import View
 from collector.api.arguments import Document, Location, choice, opened, reported, workers
 from collector.engine.ledger import Scope
@@ -36,9 +36,16 @@ def method_name(method: str) -> str:
 
 
 def method_options(
-    capital: float | None, parameter: float | None, orders: int | None, basis: str | None, default_below: float | None
+    capital: float | None,
+    parameter: float | None,
+    orders: int | None,
+    basis: str | None,
+    default_below: float | None,
+    layers_from: str | None = None,
 ) -> Options:
-    return Options(capital, parameter, orders, None if basis is None else choice(basis, BASES, "basis"), default_below)
+    per = None if basis is None else choice(basis, BASES, "basis")
+    start = None if layers_from is None else choice(layers_from, LAYERS_FROM, "start of the layers")
+    return Options(capital, parameter, orders, per, default_below, start)
 
 
 def allocated(

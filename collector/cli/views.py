@@ -131,6 +131,9 @@ def allocate(
     orders: Annotated[int | None, Option(help="Sample the Shapley value from this many orders.")] = None,
     basis: Annotated[str | None, Option(metavar="assets|liabilities", help="What default value is per.")] = None,
     default_below: Annotated[float | None, Option(help="For default-value: the capital that means default.")] = None,
+    layers_from: Annotated[
+        str | None, Option(metavar="mean|zero", help="For percentile-layer: where losses are measured from.")
+    ] = None,
     quantile: o.Quantile = "linear",
     spread_tax: Annotated[
         bool, Option("--spread-tax", help="Spread the non-linear tax effect over the lines.")
@@ -149,7 +152,8 @@ def allocate(
     from collector.api.steering import allocated, method_options
     from collector.runs.archives import open_stored
 
-    stored, options = open_stored(run, inputs, period), method_options(capital, parameter, orders, basis, default_below)
+    stored = open_stored(run, inputs, period)
+    options = method_options(capital, parameter, orders, basis, default_below, layers_from)
     scope, measured = stored.scope(entity, local, fungible), yardstick(stored, measure, level, quantile)
     work = partial(allocated, stored, scope, measured, by, method, options, spread_tax)
     deliver(work, html, None, overwrite, as_json, as_csv)

@@ -126,6 +126,8 @@ class Entry(Variable):
     """Such as an underwriting year."""
     risk_type: RiskType | None = None
     """The risk that moves it most, such as "equity" or "non_life"."""
+    opening: Number | None = None
+    """The fair value at the valuation date, before tax. The year's result is measured from it."""
     tax_base: Number | None = None
     """The value in the tax balance sheet. Under [tax], give this or `tax_exempt`."""
     tax_exempt: bool = False
@@ -169,6 +171,13 @@ class Tax(Model):
         return self
 
 
+class OwnFunds(Model):
+    """What the entity starts the year with."""
+
+    opening: Number
+    """Assets less liabilities at the valuation date, after tax, without what the group file posts."""
+
+
 class CapitalCost(Discounting):
     """A cost-of-capital margin, as a liability of its own: rate x the sum of each year's discounted capital."""
 
@@ -210,6 +219,7 @@ class EntitySpec(Model):
     """The set's content hash, or its first 12 digits. Another version of the set is then refused."""
     tax: Tax | None = None
     """Absent: no tax."""
+    own_funds: OwnFunds | None = None
     tables: list[TableSpec] = []
     entries: list[Entry] = Field(default=[], max_length=limits.ENTRIES)
     """The entries, or the name of a table that lists them."""

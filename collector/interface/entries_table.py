@@ -27,7 +27,7 @@ _PARAMETERS = (
     "probability",
     "amount",
 )
-_NUMBERS = ("value", "tax_base", "tax_rate", *_PARAMETERS)
+_NUMBERS = ("value", "opening", "tax_base", "tax_rate", *_PARAMETERS)
 _FLAGS = ("tax_exempt", "monetary", "redraw", "flow")
 _KNOWN = (*Entry.model_fields, "family", *_PARAMETERS)
 _YES = ("true", "yes", "y", "x", "1", "wahr", "ja", "vrai", "oui")

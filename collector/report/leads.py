@@ -51,17 +51,16 @@ def performance(view: View, steering: Steering) -> list[str]:
         f"exceeds the required return of {view.summary['required_return'] * 100:g}%"
     )
     text += "." if "required_return" in steering.spec.model_fields_set else ", which is a default."
+    if view.summary["sva"] is None:
+        return [text, "The opening value of some investments is not known, so there is no result for the whole."]
     if not any(row["revenue"] or row["outgo"] for row in view.rows):
-        return [text, "The run marks no entry as new business, so there is no result to measure."]
+        return [text, "No entry is new business or moves from a known opening value, so there is no result to measure."]
     raroc, sva = view.summary["raroc"], view.summary["sva"]
     found = "" if raroc is None else f"RAROC is {_percent(raroc)}. "
     found += f"After the cost of capital, {_amounts(view)(abs(sva))} ({_money(view)}) is "
     found += "lost." if sva < 0 else "added."
-    if not all(row["planned"] for row in view.rows):
-        found += (
-            " Unless a result was planned, only new business counts: profit that is booked under old business, "
-            "as is usual in life insurance, is left out."
-        )
+    if view.summary["incomplete"]:
+        found += " This leaves out what the entries without an opening value earn or cost."
     return [text, found]
 
 

@@ -13,6 +13,7 @@ from collector.interface.problems import Problems
 from collector.measures.tail import Yardstick
 from collector.runs.groupings import GROUPINGS
 from collector.runs.inspection import Findings
+from collector.runs.openings import opening_values
 from collector.runs.sources import natcat_samples, simulated_sources, tables_behind
 from collector.runs.summariser import Part, Summariser
 from collector.runs.summary import Summary
@@ -74,4 +75,7 @@ def compute_results(
 
     for part in survey(simulation, summariser.requests, conclude, workers, "Allocating"):
         summariser.add(part)
-    return Results(capital, details, keys, summariser.finish(), tracer.finish())
+    summary = summariser.finish()
+    if simulation.plan.group.period == 1:
+        summary.openings = opening_values(simulation.plan, summary.statistics)
+    return Results(capital, details, keys, summary, tracer.finish())

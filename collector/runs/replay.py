@@ -9,6 +9,7 @@ import numpy as np
 from collector.arrays import Floats, Integers
 from collector.engine.columns import Column
 from collector.engine.ledger import Scope
+from collector.engine.plan import make_plan
 from collector.engine.simulation import Simulation
 from collector.engine.workers import Workers, available_threads
 from collector.errors import InputError, Problem
@@ -19,10 +20,11 @@ from collector.runs.computing import simulate_group
 from collector.runs.groupings import Grouping
 from collector.runs.inputs import checked_inputs
 from collector.runs.inspection import Request
+from collector.runs.openings import opening_values
 from collector.runs.sources import reused_sources
 from collector.runs.stored import StoredRun
 from collector.runs.summariser import summarise
-from collector.runs.summary import Summary
+from collector.runs.summary import Openings, Summary
 from collector.runs.survey import Values, by_owner, survey
 from collector.runs.trace import Trace
 from collector.runs.tracer import Tracer
@@ -71,6 +73,13 @@ class Replay:
         group = load_again(self.run, problems)
         problems.stop_on_errors()
         return group
+
+    @cached_property
+    def openings(self) -> Openings:
+        problems = Problems()
+        plan = make_plan(self.group, problems)
+        problems.stop_on_errors()
+        return opening_values(plan, self.run.summary.statistics)
 
     @cached_property
     def simulation(self) -> Simulation:

@@ -11,6 +11,18 @@ class Statistics(NamedTuple):
     share_not_zero: float
 
 
+@dataclass(frozen=True)
+class Openings:
+    """Values at the valuation date, each in its entity's currency and unit."""
+
+    values: dict[str, float]
+    """By entry, before tax. An entry whose opening value cannot be known is absent."""
+    own_funds: dict[str, float]
+    """By entity, where they are stated."""
+    factors: dict[str, float]
+    """By entity: the group amount that one of its amounts is worth at the opening rate."""
+
+
 @dataclass
 class Summary:
     """Each list of figures has one for each yardstick."""
@@ -26,6 +38,8 @@ class Summary:
     """By scope: how many paths have an Euler weight, and how many of those lie on an atom. Older runs lack it."""
     natcat_samples: dict[str, int] = field(default_factory=dict)
     """By scope: the years in an Oasis period; 0 if it stands on no nat-cat year. Older runs lack it."""
+    openings: Openings | None = None
+    """In the first period. Older runs lack it."""
 
     def update(self, other: "Summary") -> None:
         self.statistics |= other.statistics

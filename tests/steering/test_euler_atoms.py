@@ -1,13 +1,11 @@
 """The Euler allocation of VaR where paths tie: E[loss | total = VaR], less the mean loss."""
 
-import hashlib
 import itertools
-import json
 from fractions import Fraction
 
 import numpy as np
 import pytest
-from builders import column, entity, entry, liability, run_group, table, write_scenarios
+from builders import as_first_stored, column, entity, entry, liability, run_group, table, write_scenarios
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -111,9 +109,5 @@ def test_copies_of_one_scenario_are_no_atom(tmp_path, key, level, copies, window
 def test_an_allocation_stored_without_regard_to_ties_says_so(tmp_path):
     run_group(tmp_path, entity("e", liability("a", [200.0] * 4 + [100.0] * 2 + [90.0] * 20 + [0.0] * 974)))
     assert not any("far out" in note for note in collector.open_run(tmp_path / "run").allocate().attrs["notes"])
-    summary, manifest = (json.loads((tmp_path / "run" / name).read_text()) for name in ("summary.json", "run.json"))
-    del summary["windows"]
-    (tmp_path / "run/summary.json").write_text(text := json.dumps(summary))
-    manifest["outputs"]["summary.json"] = hashlib.sha256(text.encode()).hexdigest()
-    (tmp_path / "run/run.json").write_text(json.dumps(manifest))
+    as_first_stored(tmp_path / "run")
     assert "far out" in collector.open_run(tmp_path / "run").allocate(measure="var").attrs["notes"][-1]

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from builders import cli, entity, liability, run_group
+from builders import cli, entity, entry, liability, run_group
 from scipy import stats
 
 import collector
@@ -116,6 +116,22 @@ def test_bodoff_wind_and_earthquake():
     layers, both = layer_weights(wind + quake, 100), 99 / 24 + 1 / 5
     assert layers.mean_of(wind) == pytest.approx(99 * 19 / 24 + both * 99 / 199)
     assert layers.mean_of(quake) == pytest.approx(99 * 4 / 24 + 4 / 5 + both * 100 / 199)
+
+
+def test_bodoff_from_the_command_line_and_python(tmp_path):
+    """Bodoff, "Capital Allocation by Percentile Layer", Variance 3(1), 2009: the VaR of 100 goes 80.53 to 19.47."""
+    wind, quake = (np.repeat(losses, [76, 19, 4, 1]).tolist() for losses in ([0.0, 99, 0, 99], [0.0, 0, 100, 100]))
+    run = run_group(tmp_path, entity("x", entry("cash", 300.1), liability("wind", wind), liability("quake", quake)))
+    published = {"x.wind": 80.53, "x.quake": 19.47, "x.cash": 0}
+    asked = {"method": "percentile-layer", "layers_from": "zero", "measure": "var", "level": "99%"}
+    for more in ({"quantile": "upper"}, {"capital": 100}):
+        assert run.allocate(**asked, **more).set_index("key").capital.round(2).to_dict() == published
+    with pytest.raises(collector.InputError, match="percentile-layer alone"):
+        run.allocate(**asked | {"method": "all"})
+    collector.run(Path(__file__).parents[2] / "examples" / "bodoff", tmp_path / "example")
+    flags = [text for key, value in asked.items() for text in (f"--{key.replace('_', '-')}", value)]
+    found = cli("allocate", tmp_path / "example", *flags, "--quantile", "upper", "--json").json
+    assert (found["total"], [round(row["capital"], 2) for row in found["rows"]]) == (pytest.approx(100), [80.53, 19.47])
 
 
 def test_worst_var_of_three_lognormals():

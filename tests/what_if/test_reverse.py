@@ -54,3 +54,33 @@ def test_the_losses_of_the_example_add_up_to_its_tail_value_at_risk(example):
     run = collector.open_run(example / "run")
     capital = np.sort(run.capital()["group"])
     assert run.reverse_stress(worst=100)["loss"].sum() == pytest.approx(capital.mean() - capital[:100].mean())
+
+
+def test_the_events_are_the_losses_of_the_entity_in_the_groups_money(tmp_path):
+    """b's loss is 3 thousand dollars at 0.5. Its count, its recovery and its unused memo are no losses."""
+    year = {"natcat": [1], "event": [7]}
+    a = entity(
+        "a",
+        column("cat", "t", "liability"),
+        tables=[table("t", "natcat", year | {"cat": [60.0]}, layout="yelt", years=10)],
+    )
+    columns = {"gross": [3.0], "claims": [900.0], "recovery": [1.0], "ground_up": [8.0]}
+    entries = [column("gross", "t", "memo"), entry("net", "gross + 0 * claims", "liability"), column("recovery", "t")]
+    entries += [column("claims", "t", "memo", monetary=False), column("ground_up", "t", "memo")]
+    b = entity(
+        "b", *entries, tables=[table("t", "natcat", year | columns, layout="yelt", years=10)], currency="USD", unit=1000
+    )
+    stake, fx = {"parent": "a", "subsidiary": "b", "share": 1.0}, {"USD": {"opening": 0.5, "closing": 0.5}}
+    run = run_group(tmp_path, a, b, paths=10, participations=[stake], fx=fx)
+    for asked, loss in (("a", 60), ("b", 1_500), (None, 1_560)):
+        assert [row["loss"] for row in run.reverse_stress(asked, worst=1).attrs["events"]] == [loss]
+
+
+def test_the_perils_are_those_of_the_period(tmp_path):
+    keys, events = np.arange(1, 21), {"natcat": [1], "event": [7], "loss": [1000.0], "peril": ["storm"]}
+    write_scenarios(tmp_path / "set", {"path": keys, "economic": keys, "natcat": keys}, None, events)
+    tables = [table("t", "natcat", {"natcat": [1], "event": [7], "cat": [9.0]}, layout="yelt", years=20)]
+    spec = entity("a", column("cat", "t", "liability", flow=False), tables=tables, scenario_set="set")
+    run_group(tmp_path, spec, paths=20, periods=2, scenarios="set")
+    found = cli("reverse-stress", tmp_path / "run", "--period", 2, "--worst", 1, "--json").json
+    assert (found["events"][0]["natcat"], found["perils"][0]["multiple"]) == (1, 20)

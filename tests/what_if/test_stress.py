@@ -287,3 +287,11 @@ def test_one_stress_of_the_example_with_its_page(example, tmp_path):
     sold = next(each for each in result["entities"] if each["entity"] == "re")
     assert row["required_change"] < 0 and sold["mean"] is None
     assert "tornado" in page.read_text(encoding="utf-8")
+
+
+def test_one_shift_for_entries_in_different_units_is_warned_of(tmp_path):
+    run_group(tmp_path, entity("a", entry("x", [1.0, 2.0])), entity("b", entry("x", [1.0, 2.0]), unit=1000))
+    for move, warned in (("shift = -1", True), ("value = 5", True), ("scale = 2", False), ("value = 0", False)):
+        (tmp_path / "s.toml").write_text(f'format = 1\ncases = [{{ id = "s", entries = [{{ id = "*.x", {move} }}] }}]')
+        notes = cli("stress", tmp_path / "run", tmp_path / "s.toml", "--json").json["notes"]
+        assert any("without converting" in note for note in notes) == warned

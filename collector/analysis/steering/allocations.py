@@ -143,6 +143,8 @@ def _rows(units: Units, values: Mapping[str, Sequence[float | None]], largest: s
 
 def _totals(allocator: Allocator) -> list[Figure]:
     required = required_title(allocator.yardstick)
+    if allocator.options.layers_from == "zero":
+        required = f"{captions.measure_name(allocator.yardstick)} of the losses, from zero"
     if allocator.options.capital is None:
         return [Figure("total", required, allocator.total)]
     return [Figure("total", "Capital allocated", allocator.amount), Figure("required", required, allocator.total)]

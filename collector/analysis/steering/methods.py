@@ -27,6 +27,8 @@ from collector.runs.sources import reused_sources
 
 Basis = Literal["assets", "liabilities"]
 BASES: tuple[Basis, ...] = ("assets", "liabilities")
+LayersFrom = Literal["mean", "zero"]
+LAYERS_FROM: tuple[LayersFrom, ...] = ("mean", "zero")
 DISTORTIONS: tuple[Distortion, ...] = get_args(Distortion)
 EXACT_SHAPLEY_ROWS = 10
 SHAPLEY_ORDERS = 100
@@ -47,16 +49,22 @@ class Options:
     """How many orders to sample for the Shapley value."""
     basis: Basis | None = None
     default_below: float | None = None
+    layers_from: LayersFrom | None = None
+    """With `zero`, losses are measured from 0 and not from their mean, and so is the capital that is allocated."""
 
     def check(self, methods: Sequence[str]) -> None:
         """Refuse values that cannot be, and options that none of the methods would heed."""
         heeded_by = {"parameter": DISTORTIONS, "orders": ["shapley"]}
         heeded_by |= {"basis": ["default-value"], "default_below": ["default-value"]}
+        heeded_by |= {"layers_from": ["percentile-layer"]}
         problems = [
             Problem(f"{name.replace('_', '-')} belongs to {', '.join(users)}.", "Choose that method, or leave it out.")
             for name, users in heeded_by.items()
             if getattr(self, name) is not None and not set(users) & set(methods)
         ]
+        if self.layers_from == "zero" and len(methods) > 1:
+            cause = "layers from zero allocate another total than the other methods do."
+            problems.append(Problem(cause, "Ask for percentile-layer alone."))
         if self.capital is not None and not 0 < self.capital < math.inf:
             problems.append(Problem(f"a capital of {self.capital:g} cannot be allocated.", "Give an amount above 0."))
         if self.default_below is not None and not math.isfinite(self.default_below):
@@ -105,7 +113,17 @@ class Allocator:
 
     @cached_property
     def total(self) -> float:
+        if self.options.layers_from == "zero":
+            return self.required(self.units.capital) + float(self._mean_losses.sum())
         return self.required(self.units.capital)
+
+    @cached_property
+    def _mean_losses(self) -> Floats:
+        """Each row's mean loss from zero: minus the value after tax of its entries that vary."""
+        statistics = self.units.run.summary.statistics
+        risky = {node for node, figures in statistics.items() if figures.least < figures.most}
+        rows = ([line for line in lines if line.node in risky] for lines in self.units.lines.values())
+        return np.array([-sum(line.slope * statistics[line.node].mean for line in lines) for lines in rows], float)
 
     @property
     def amount(self) -> float:
@@ -164,10 +182,26 @@ class Allocator:
         return Unscaled(values, "Shapley value", [note], more=more)
 
     def percentile_layer(self) -> Unscaled:
+        if self.options.layers_from == "zero":
+            return self._layers_from_zero()
         capital = self.units.capital
         layers = layer_weights(sample_mean(capital) - capital, max(self.total, 0.0))
         values = self._each(lambda part: layers.mean_of(sample_mean(part) - part))
         return Unscaled(values, "share of the layers", ["The layers run from the mean down to the measure."])
+
+    def _layers_from_zero(self) -> Unscaled:
+        capital, means = self.units.capital, self._mean_losses
+        if self.total <= 0:
+            cause = f"measured from zero, the loss at this level is {self.total:z,.6g}, so there are no layers."
+            raise Inapplicable(Problem(cause, "Layers from zero are for losses alone. Take them from the mean."))
+        losses = means.sum() + sample_mean(capital) - capital
+        # A path without loss must not enter the lowest layer by a rounding error.
+        losses[np.abs(losses) <= 1e-12 * np.abs(capital).max()] = 0.0
+        layers = layer_weights(losses, self.amount)
+        parts = zip(self.units, means.tolist(), strict=True)
+        values = np.array([layers.mean_of(mean + sample_mean(part) - part) for part, mean in parts])
+        note = "The layers run from a loss of zero to the amount allocated. Entries with a fixed value are no loss."
+        return Unscaled(values, "share of the layers", [note])
 
     def distortion(self, kind: Distortion) -> Unscaled:
         outcomes, parameter, name, notes = self._outcomes, self.options.parameter, METHODS[kind][0], []

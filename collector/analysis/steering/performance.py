@@ -4,14 +4,16 @@ from collector.analysis import captions
 from collector.analysis.allocation import grouping_name
 from collector.analysis.sheet_rows import sum_of
 from collector.analysis.steering.allocations import method_view
+from collector.analysis.steering.expected_results import ExpectedResults, Result
 from collector.analysis.steering.methods import METHODS, Options
 from collector.analysis.steering.steering_file import Steering, check_row
 from collector.analysis.steering.tables import bars, measure_facts, money_of
-from collector.analysis.steering.units import Units, mean_of
+from collector.analysis.steering.units import Units
 from collector.analysis.view import Column, Figure, Row, View
+from collector.analysis.what_if.factors import MARKET_RISKS
 from collector.engine.ledger import Scope
 from collector.errors import InputError, Problem
-from collector.interface.problems import Place, Problems, counted
+from collector.interface.problems import Place, Problems, counted, some
 from collector.measures.tail import Yardstick
 from collector.runs.groupings import Grouping
 from collector.runs.stored import StoredRun
@@ -27,20 +29,22 @@ def performance_view(
     required_return: float | None = None,
     options: Options | None = None,
 ) -> View:
-    """A row's result is the mean of its new business after tax, unless the steering file plans another."""
+    """A row's result is its mean less its opening value, after tax, unless the steering file plans another."""
     scope, yardstick, steering = scope or run.scope(), yardstick or run.settings.yardstick, steering or Steering()
     hurdle = steering.spec.required_return if required_return is None else required_return
     if not 0 <= hurdle <= 1:
         raise InputError(Problem(f"{hurdle:g} is not a required return.", "Write 10% as 0.1."))
-    units = Units(run, scope, by)
-    results, allocation = _results(units, steering), method_view(run, scope, yardstick, by, method, options)
+    units, expected = Units(run, scope, by), ExpectedResults(run)
+    results, allocation = _results(units, expected, steering), method_view(run, scope, yardstick, by, method, options)
     labels, rows = {row["key"]: row for row in units.rows()}, list[Row]()
     for key, capital in ((row["key"], row["capital"]) for row in allocation.rows):
         rows.append(labels[key] | _measured(results[key] | {"capital": capital}, hurdle))
     total = _measured(sum_of(rows, ("revenue", "outgo", "capital")), hurdle)
+    total["incomplete"] = any(row["incomplete"] for row in rows)
     columns = [Column("revenue", "revenue"), Column("outgo", "costs and expected losses"), Column("result", "result")]
     columns += [Column("capital", "allocated capital"), Column("raroc", "RAROC", "percent")]
     columns += [Column("capital_cost", "cost of capital"), Column("sva", "value added")]
+    columns += [Column("incomplete", "result incomplete", "flag")] * any(row["incomplete"] for row in rows)
     figures = [
         Figure("raroc", "RAROC (result / capital)", total["raroc"], "percent"),
         Figure("required_return", "Required return", hurdle, "percent"),
@@ -55,25 +59,39 @@ def performance_view(
         rows,
         captions.subtitle(run, scope, "after tax", f"{basis} of {amount}"),
         figures,
-        [*_notes(rows, run), *allocation.notes[1:]],
-        measure_facts(run, scope, yardstick) | {"by": by, "method": method, "total": total["capital"]},
+        [*_notes(rows), *filter(None, [expected.trouble]), *allocation.notes[1:]],
+        measure_facts(run, scope, yardstick)
+        | {"by": by, "method": method, "total": total["capital"], "incomplete": total["incomplete"]},
         display=[*rows, total | {"name": "Total", "total": True}],
         charts=[bars("Result against the cost of capital", rows, series, money_of(scope))],
     )
 
 
 def _measured(row: Row, hurdle: float) -> Row:
+    if row["revenue"] is None:
+        return row | {"result": None, "raroc": None, "capital_cost": hurdle * row["capital"], "sva": None}
     result, capital = row["revenue"] - row["outgo"], row["capital"]
     raroc = result / capital if capital > 1e-9 * max(abs(row["revenue"]), abs(row["outgo"])) else None
     return row | {"result": result, "raroc": raroc, "capital_cost": hurdle * capital, "sva": result - hurdle * capital}
 
 
-def _results(units: Units, steering: Steering) -> dict[str, Row]:
-    run, results = units.run, dict[str, Row]()
-    for key, lines in units.lines.items():
-        new = [line for line in lines if line.business == "new"]
-        revenue, outgo = (mean_of(run, [line for line in new if line.sign == sign]) for sign in (1, -1))
-        results[key] = {"revenue": revenue, "outgo": 0.0 - outgo, "planned": False}
+def _cells(result: Result) -> Row:
+    """Investments of old business certainly earn something, so a figure without it is not shown at all."""
+    invested = any(
+        line.business == "old" and line.sign > 0 and line.risk_type in (None, *MARKET_RISKS) for line in result.unknown
+    )
+    return {
+        "revenue": None if invested else result.revenue,
+        "outgo": result.outgo,
+        "planned": False,
+        "incomplete": bool(result.unknown),
+        "without_opening": sorted({line.key for line in result.unknown}),
+    }
+
+
+def _results(units: Units, expected: ExpectedResults, steering: Steering) -> dict[str, Row]:
+    run = units.run
+    results = {key: _cells(result) for key, result in expected.of_rows(units.scope, units.lines).items()}
     problems, seen = Problems(), set[tuple[str, str, str]]()
     for number, plan in enumerate(steering.spec.returns, 1):
         (entity, by, key), place = plan.row, Place(steering.file, f"return {number}")
@@ -85,25 +103,31 @@ def _results(units: Units, steering: Steering) -> dict[str, Row]:
         if (entity, by) == (units.scope.entity, units.by):
             if units.scope.id.endswith(":local"):
                 raise place.refuse("planned returns are in the group's currency.", "Show the entity in that.")
-            results[key] = {"revenue": plan.revenue, "outgo": plan.cost + plan.expected_loss, "planned": True}
+            results[key] = _cells(Result(plan.revenue, plan.cost + plan.expected_loss)) | {"planned": True}
     problems.stop_on_errors()
     return results
 
 
-def _notes(rows: list[Row], run: StoredRun) -> list[str]:
+def _notes(rows: list[Row]) -> list[str]:
     planned = sum(row["planned"] for row in rows)
     notes = [f"The steering file gives the result of {counted(planned, 'row')}."] if planned else []
     if planned < len(rows):
         notes.append(
-            f"{'The other results are' if planned else 'A result is'} the mean of the row's new business: "
-            "revenue is its asset and netted entries, costs and expected losses its liabilities."
+            f"{'The other results are' if planned else 'A result is'} the row's mean less its opening value: revenue "
+            "is the gain on its asset and netted entries, costs and expected losses the rise in its liabilities."
         )
-    if not any(row["revenue"] or row["outgo"] for row in rows):
+    if unknown := sorted({key for row in rows for key in row["without_opening"]}):
+        withheld = " A row that lacks the income on investments has no result." * any(r["result"] is None for r in rows)
         notes.append(
-            'There is no result to measure. Give entries business = "new", or plan returns in a steering file.'
+            f"Warning: the opening value of {some(unknown, 8)} is not known, so what they earn or cost is left out, "
+            f"and the rows marked incomplete cannot be ranked against the others.{withheld} Give these entries "
+            "`opening`, or their entity `[own_funds] opening`, or plan the row's return in a steering file."
         )
-    if run.period > 1:
-        notes.append("New business may hold the results of earlier periods too, while capital is charged for one.")
+    elif not any(row["revenue"] or row["outgo"] for row in rows):
+        notes.append(
+            'There is no result to measure. Give entries business = "new" or `opening`, or plan returns in a steering '
+            "file."
+        )
     if any(row["raroc"] is None and row["result"] for row in rows):
         notes.append("A row with no capital, or less, has no RAROC. Its value added still counts.")
     return notes

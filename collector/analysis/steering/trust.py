@@ -113,10 +113,10 @@ def _estimates(run: StoredRun, scope: Scope, yardstick: Yardstick, confidence: f
     estimates = Estimates(run.on_paths(scope.capital), yardstick, sources, confidence)
     if (tail := estimates.fitted_tail) and tail.too_heavy:
         notes.append(
-            f"Warning: the tail is too heavy for a reliable interval. The worst {tail.outcomes:,} outcomes fall off like "
-            f"a Pareto distribution with alpha {1 / tail.shape:.2g}, and below 2 there is no variance. The mean, TVaR "
-            "and required capital may be worse than their intervals say; the interval of VaR itself holds. Give the "
-            "largest losses their real limit, or steer by VaR."
+            f"Warning: the tail is too heavy for a reliable interval. The worst {tail.outcomes:,} outcomes fall off "
+            f"like a Pareto distribution with alpha {1 / tail.shape:.2g}, and below 2 there is no variance. The mean, "
+            "TVaR and required capital may be worse than their intervals say; the interval of VaR itself holds. Give "
+            "the largest losses their real limit, or steer by VaR."
         )
     return estimates, notes
 

@@ -4,19 +4,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from collector.analysis.what_if.naming import covered_entries, curve_keys, matching
+from collector.analysis.what_if.interest_rates import INTEREST_RISKS, interest_rates
+from collector.analysis.what_if.naming import covered_entries, curve_keys, matching, plain_numbers, read_by
+from collector.engine.ledger import SUBMITTED, Booking
+from collector.engine.money import rate_key
 from collector.engine.nodes import EventLayer, Sampled, ScenarioVariable, Submitted
 from collector.engine.ordering import post_order
 from collector.engine.plan import Plan
-from collector.interface.entity_spec import Discounting
-from collector.interface.expression import names_in
 from collector.interface.factor_spec import OTHER, Factor, FactorFile
-from collector.interface.formula import parse_formula
 from collector.interface.problems import Place, Problems, some
 
 LIABILITIES, MARKET, DISCOUNTING = "liabilities", "capital_market", "discount_rates"
 DEFAULT_NAMES = {LIABILITIES: "Liabilities", MARKET: "Capital market", DISCOUNTING: "Discount rates"}
-_MARKET_RISKS = {"market", "equity", "interest", "interest_rate", "property", "real_estate", "spread", "currency"}
+MARKET_RISKS = {*INTEREST_RISKS, "market", "equity", "property", "real_estate", "spread", "currency"}
 
 
 @dataclass(frozen=True)
@@ -37,37 +37,42 @@ def sources(plan: Plan) -> list[str]:
 
 
 def default_factors(plan: Plan) -> FactorSets:
-    rates = _discount_rates(plan)
+    rates, drivers = interest_rates(plan), _market_drivers(plan)
 
     def factor(key: str) -> str:
         node, booking = plan.nodes[key], plan.ledger.bookings.get(key)
         if key in rates:
             return DISCOUNTING
-        if booking is None:
+        if booking is None or key in drivers:
             return MARKET
         table = plan.group.tables[node.table].spec if isinstance(node, Submitted) else None
+        if booking.category == "liability" and booking.risk_type in INTEREST_RISKS:
+            return DISCOUNTING
         if table and table.key == "economic" and not table.nested:
             return DISCOUNTING if booking.category == "liability" else MARKET
-        if booking.risk_type is not None:
-            return MARKET if booking.risk_type in _MARKET_RISKS and booking.category != "liability" else LIABILITIES
-        invested = booking.category == "asset" and booking.business != "new"
-        return MARKET if invested and not (table and table.key == "natcat") else LIABILITIES
+        return (
+            MARKET
+            if _is_invested(booking) and (booking.risk_type or not table or table.key != "natcat")
+            else LIABILITIES
+        )
 
     return FactorSets(DEFAULT_NAMES, {key: factor(key) for key in sources(plan)})
 
 
-def _discount_rates(plan: Plan) -> set[str]:
-    """Return the terms of the yield curves, and the sources that a `discount_rate` is computed from."""
-    curves = plan.group.scenarios.curves.values() if plan.group.scenarios else ()
-    named = [f"scenario.{term}" for curve in curves for term in curve.variables]
-    terms: list[tuple[str, Discounting | None]] = [("group", each.cash_flows) for each in plan.group.spec.variables]
-    for entity, submission in plan.group.submissions.items():
-        terms += [(entity, entry.cash_flows) for entry in submission.spec.entries]
-        terms += [(entity, cost) for cost in submission.spec.capital_costs]
-    for owner, each in terms:
-        if each and isinstance(each.discount_rate, str):
-            named += [key if "." in key else f"{owner}.{key}" for key in names_in(parse_formula(each.discount_rate))]
-    return set(_below(plan, [key for key in named if key in plan.nodes]))
+def _is_invested(booking: Booking) -> bool:
+    if booking.risk_type is not None:
+        return booking.risk_type in MARKET_RISKS and booking.category != "liability"
+    return booking.category == "asset" and booking.business != "new"
+
+
+def _market_drivers(plan: Plan) -> set[str]:
+    """Return the variables without a risk type that an exchange rate reads, or investments and no liability."""
+    bookings = plan.ledger.bookings
+    submitted = [b for b in bookings.values() if b.kind == SUBMITTED and b.category != "memo"]
+    invested = read_by(plan, [b.key for b in submitted if _is_invested(b)])
+    owed = read_by(plan, [b.key for b in submitted if b.category == "liability"])
+    found = (invested - owed) | read_by(plan, [rate_key(currency) for currency in plan.group.spec.fx])
+    return {key for key in found & plain_numbers(plan) if not bookings[key].risk_type}
 
 
 def _below(plan: Plan, keys: list[str]) -> list[str]:

@@ -2,10 +2,12 @@
 
 import fnmatch
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
-from collector.engine.nodes import EventLayer, Submitted
+from collector.engine.ledger import ECONOMIC_CAPITAL
+from collector.engine.nodes import Carried, EventLayer, Submitted
+from collector.engine.ordering import post_order
 from collector.engine.plan import Plan
 from collector.interface.fields import Model
 from collector.interface.group import Group
@@ -50,6 +52,25 @@ def scenario_tables(plan: Plan) -> list[str]:
     nodes = (node for node in plan.nodes.values() if isinstance(node, Submitted))
     tied = ("economic", "path") if plan.group.scenarios else ("economic",)
     return [node.key for node in nodes if plan.group.tables[node.table].spec.key in tied]
+
+
+def plain_numbers(plan: Plan) -> set[str]:
+    """Return the entries and group variables that are no amounts."""
+    group = plan.group
+    keys = {f"group.{variable.id}" for variable in group.spec.variables if not variable.monetary}
+    return keys | {f"{e}.{x.id}" for e, each in group.submissions.items() for x in each.spec.entries if not x.monetary}
+
+
+def read_by(plan: Plan, keys: Iterable[str]) -> set[str]:
+    """Return some nodes and what their formulas and cash flows read, short of anybody's capital."""
+
+    def inputs(key: str) -> tuple[str, ...]:
+        node = plan.nodes[key]
+        return (node.source,) if isinstance(node, Carried) else node.origin.inputs * (key not in capitals)
+
+    capitals = {scope.capital for scope in plan.ledger.scopes.values()}
+    capitals |= {key for key in plan.nodes if plan.nodes[key].origin.kind == "sum" or ECONOMIC_CAPITAL in key}
+    return set(post_order(keys, inputs))
 
 
 def parties(rule: Model) -> set[str]:

@@ -10,15 +10,18 @@ from collector.analysis import captions
 from collector.analysis.chart import Chart, Series
 from collector.analysis.selection import Selection
 from collector.analysis.view import Column, Figure, Row, View
+from collector.analysis.what_if.naming import plain_numbers, read_by
 from collector.analysis.what_if.variants import Inputs
 from collector.arrays import Floats, Integers
-from collector.engine.ledger import Scope
+from collector.engine.ledger import SUBMITTED, Scope
 from collector.engine.money import opening_factor
+from collector.engine.nodes import Submitted
+from collector.engine.plan import Plan, make_plan
 from collector.errors import InputError, Problem
-from collector.interface.group import Group
-from collector.interface.problems import counted, some
+from collector.interface.problems import Problems, counted, some
 from collector.interface.scenario_set import ScenarioSet
 from collector.measures.levels import percent
+from collector.runs.sources import tables_behind
 from collector.runs.stored import StoredRun
 from collector.runs.trace import Trace
 
@@ -43,6 +46,9 @@ def reverse_stress_view(run: StoredRun, entity: str | None = None, selection: Se
     shortfall = float(capital.mean() - capital[paths].mean())
     rows = _entry_rows(run, scope, trace, paths, shortfall)
     variables = _variables_view(group.scenarios, paths)
+    events = _events_view(run, make_plan(group, Problems()), scope, trace, paths)
+    # A table without rows is not shown, and neither would be the reason why.
+    notes += [] if events.rows else events.notes
     figures = [
         Figure("count", str(selection).capitalize(), len(paths), "count"),
         Figure("probability", "Their share", len(paths) / len(capital), "percent"),
@@ -67,8 +73,8 @@ def reverse_stress_view(run: StoredRun, entity: str | None = None, selection: Se
         display=shown,
         appendices={
             "variables": variables,
-            "perils": _perils_view(group.scenarios, paths),
-            "events": _events_view(run, group, trace, paths),
+            "perils": _perils_view(group.scenarios, run.keys("natcat") - 1, paths),
+            "events": events,
         },
         charts=[Chart("Where the capital is lost", "bars", [bars], y_title=money)],
     )
@@ -143,18 +149,19 @@ def _variables_view(scenarios: ScenarioSet | None, paths: Integers) -> View:
     )
 
 
-def _perils_view(scenarios: ScenarioSet | None, paths: Integers) -> View:
+def _perils_view(scenarios: ScenarioSet | None, years: Integers, paths: Integers) -> View:
+    """`years` has each path's nat-cat year in this period, counted from 0."""
     rows = []
     if scenarios and (events := scenarios.events) is not None and events.loss is not None:
         space, blank = scenarios.spaces["natcat"], np.full(len(events.year), "")
         perils, regions = (blank if texts is None else texts for texts in (events.peril, events.region))
         for peril, region in sorted(set(zip(perils.tolist(), regions.tolist(), strict=True))):
             its = (perils == peril) & (regions == region)
-            annual = np.bincount(events.year[its] - 1, events.loss[its], len(space.keys))[space.of_path]
-            large, chosen = annual > np.quantile(annual, _LARGE_YEAR), paths % len(annual)
+            annual = np.bincount(events.year[its] - 1, events.loss[its], len(space.keys))[years]
+            large = annual > np.quantile(annual, _LARGE_YEAR, method="lower")
             if annual.any():
-                row = {"peril": peril, "region": region, "multiple": float(annual[chosen].mean() / annual.mean())}
-                rows.append(row | {"large_all": float(large.mean()), "large": float(large[chosen].mean())})
+                row = {"peril": peril, "region": region, "multiple": float(annual[paths].mean() / annual.mean())}
+                rows.append(row | {"large_all": float(large.mean()), "large": float(large[paths].mean())})
     columns = [Column("peril", "peril", "text"), Column("region", "region", "text")]
     columns += [Column("multiple", "loss here / usual loss", "ratio"), Column("large", "large years here", "percent")]
     return View(
@@ -165,16 +172,50 @@ def _perils_view(scenarios: ScenarioSet | None, paths: Integers) -> View:
     )
 
 
-def _events_view(run: StoredRun, group: Group, trace: Trace, paths: Integers) -> View:
+def _loss_columns(plan: Plan, scope: Scope) -> dict[tuple[str, str], float]:
+    """Return the columns of nat-cat tables that are the scope's own losses, each with its factor into group money.
+
+    A recovery, a count, or an amount that only triggers a cover is no loss.
+    """
+    bookings, group = plan.ledger.bookings, plan.group
+    own = [b for b in bookings.values() if scope.entity in ("group", b.entity) and b.kind in (SUBMITTED, "shared_loss")]
+    read = read_by(plan, [b.key for b in own if b.category in ("liability", "netted")]) - plain_numbers(plan)
+    columns = {}
+    for node in (plan.nodes[key] for key in sorted(read)):
+        by_year = isinstance(node, Submitted) and group.tables[node.table].spec.key == "natcat"
+        if by_year and (category := bookings[node.key].category) != "asset":
+            sign = -1 if category == "netted" else 1
+            columns[node.origin.table, node.origin.column] = sign * opening_factor(group, node.origin.owner)
+    return columns
+
+
+def _event_notes(run: StoredRun, plan: Plan, scope: Scope, counted_tables: set[str]) -> list[str]:
+    tables, notes = plan.group.tables, []
+    if annual := sorted(key for key in counted_tables if not tables[key].spec.has_events):
+        notes.append(f"Tables of annual losses list no events, so these are missing among the events: {some(annual)}.")
+    linked = {
+        tables[key].owner
+        for key in set(tables_behind(plan.ledger, scope)) - counted_tables
+        if tables[key].spec.has_events
+    }
+    if scope.entity != "group" and (others := sorted(linked - {scope.entity})):
+        notes.append(f"Only its own events are listed. Those of {some(others)} may reach it through links.")
+    if run.period > 1 and counted_tables:
+        notes.append("The events of earlier periods are not listed.")
+    return notes
+
+
+def _events_view(run: StoredRun, plan: Plan, scope: Scope, trace: Trace, paths: Integers) -> View:
+    factors = _loss_columns(plan, scope)
     years, counts = np.unique(run.keys("natcat")[paths], return_counts=True)
     times = dict(zip(years.tolist(), counts.tolist(), strict=True))
     losses: dict[tuple[int, int], float] = defaultdict(float)
     labels = {}
-    fields = (trace.events[name] for name in ("table", "natcat", "event", "loss", "peril", "region"))
-    for table, year, event, loss, peril, region in zip(*fields, strict=True):
-        if year in times and table in group.tables:
-            losses[year, event] += loss * opening_factor(group, group.tables[table].owner)
-        elif year in times:
+    fields = (trace.events[name] for name in ("table", "column", "natcat", "event", "loss", "peril", "region"))
+    for table, column, year, event, loss, peril, region in zip(*fields, strict=True):
+        if year in times and (table, column) in factors and loss:
+            losses[year, event] += loss * factors[table, column]
+        elif year in times and table not in plan.group.tables:
             labels[year, event] = {"peril": peril, "region": region}
     rows = [
         {"natcat": year, "event": event, "peril": None, "region": None, "loss": loss, "paths": times[year]}
@@ -184,7 +225,8 @@ def _events_view(run: StoredRun, group: Group, trace: Trace, paths: Integers) ->
     columns = [Column("natcat", "nat-cat year", "id"), Column("event", "event", "id"), Column("peril", "peril", "text")]
     columns += [Column("region", "region", "text"), Column("loss", "gross loss"), Column("paths", "paths", "count")]
     money = captions.money(run.settings.currency, run.settings.unit)
-    subtitle = f"{money} at opening rates; the sum over the tables that list events, before reinsurance and tax"
-    annual = [key for key, source in group.tables.items() if source.spec.key == "natcat" and not source.spec.has_events]
-    notes = [f"Tables of annual losses list no events, and are missing here: {some(annual)}."] * bool(annual)
+    subtitle = (
+        f"{money} at opening rates; the losses of {scope.name} in tables that list events, before reinsurance and tax"
+    )
+    notes = _event_notes(run, plan, scope, {table for table, _ in factors})
     return View("Largest events on these paths", columns, rows[:100], subtitle, notes=notes, display=rows[:SHOWN])

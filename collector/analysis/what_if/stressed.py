@@ -4,18 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
+from collector.analysis import captions
 from collector.analysis.what_if.deals import Sold, bought, sold, without_the_sold
 from collector.analysis.what_if.edits import edited
 from collector.analysis.what_if.event_covers import refuse_shared_events, scaled_layers
-from collector.analysis.what_if.naming import curve_keys, matching
+from collector.analysis.what_if.naming import curve_keys, matching, plain_numbers
 from collector.analysis.what_if.overlay import changed, overlay
 from collector.analysis.what_if.variants import Prepared
+from collector.engine.money import money_of
 from collector.engine.plan import Plan, make_plan
 from collector.errors import Problem
 from collector.interface.expression import Constant, Expression, Name, total
 from collector.interface.files import Files
 from collector.interface.group import Group
-from collector.interface.problems import Place, Problems
+from collector.interface.problems import Place, Problems, some
 from collector.interface.stress_spec import Move, Stress
 
 Lines = dict[str, tuple[float, float]]
@@ -77,8 +79,7 @@ class Stressed:
         return lines
 
     def moves(self, group: Group) -> Lines:
-        entries = [f"{entity}.{e.id}" for entity, each in group.submissions.items() for e in each.spec.entries]
-        entries += [f"group.{variable.id}" for variable in group.spec.variables]
+        entries = _entries(group)
         lines: Lines = {}
         problems = Problems()
         for change in (each for each in self.stress.entries if each.moves):
@@ -87,12 +88,26 @@ class Stressed:
         problems.stop_on_errors()
         return lines
 
+    def _warn_of_mixed_money(self, plan: Plan, problems: Problems) -> None:
+        """A pattern's one shift or value is read in each entry's own currency and unit."""
+        entries, plain = _entries(plan.group), plain_numbers(plan)
+        for change in (each for each in self.stress.entries if each.moves and each.line[1]):
+            kinds = {}
+            for key in matching(change.id, entries, "submitted entry", self.place):
+                money = money_of(plan.group, key.partition(".")[0])
+                kinds["no currency" if key in plain else captions.money(money.currency, money.unit)] = key
+            if len(kinds) > 1:
+                listed = some([f"{key} in {kind}" for kind, key in kinds.items()])
+                cause = f'"{change.id}" applies the one amount {change.line[1]:g} to {listed}, without converting it.'
+                problems.warn(self.place.problem(cause, "Give each entity a change of its own, or use scale."))
+
     def _plan(self, leaving: frozenset[str], group: Group, problems: Problems) -> Plan:
         plan, lines = make_plan(group, problems), Lines()
         for find in (self.shocks, self.moves):
             with problems.gathering():
                 lines |= find(group)
         problems.stop_on_errors()
+        self._warn_of_mixed_money(plan, problems)
         slopes = self.slopes[group.period - 1] if self.slopes else {}
         values: dict[str, Expression] = {}
         for key in sorted({*lines, *slopes}):
@@ -101,6 +116,11 @@ class Stressed:
             values[key] = scale * total([Name(key), *followed]) + shift if scale else Constant(shift)
         more = scaled_layers(plan, lines, self.place) | (without_the_sold(plan, leaving) if leaving else {})
         return overlay(plan, values, problems, more)
+
+
+def _entries(group: Group) -> list[str]:
+    entries = [f"{entity}.{e.id}" for entity, each in group.submissions.items() for e in each.spec.entries]
+    return entries + [f"group.{variable.id}" for variable in group.spec.variables]
 
 
 def _compose(lines: Lines, keys: Sequence[str], move: Move) -> None:

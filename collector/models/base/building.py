@@ -103,10 +103,19 @@ def _content(books: Books, treaties: list[dict[str, Any]], tables: dict[str, Col
         "scenario_hash": scenarios.content_hash,
         "tax": {"rate": company.tax_rate, "recoverable": company.tax_recoverable} if company.tax_rate else None,
         "tables": [{"id": natcat.TABLE, "file": file, **layout} for file in tables],
-        "entries": books.entries,
+        "entries": [_with_opening(entry) for entry in books.entries],
         "copulas": underwriting.insurance_copulas(books),
         "reinsurance": treaties,
     }
+
+
+def _with_opening(entry: dict[str, Any]) -> dict[str, Any]:
+    """Reserves open at their mean, and ceded reserves follow them. All else that varies arises in the year."""
+    old = entry["business"] == "old"
+    ceded = old and entry["category"] == "asset"
+    if ceded or "value" in entry or entry["business"] == "new" or entry["category"] == "memo":
+        return entry
+    return entry | {"opening": entry["distribution"]["mean"] if old and "distribution" in entry else 0.0}
 
 
 def _reminders(books: Books) -> Iterator[Problem]:

@@ -1,0 +1,131 @@
+"""The expected result of a period: how far each row's mean lies above its opening value, after tax."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from collector.engine.ledger import CURRENCY_IMPACT, NON_LINEAR_TAX, PARTICIPATION, SUBMITTED, Line, Scope
+from collector.errors import InputError
+from collector.runs.stored import StoredRun
+from collector.runs.summary import Openings
+
+_NO_RESULT = ("transfer", "management_rule", "guarantee", "fungibility", "elimination")
+"""Capital that is moved, withheld or eliminated is not earned."""
+_OWN = (SUBMITTED, "external_reinsurance", "capital_cost", NON_LINEAR_TAX)
+"""What an entity's opening own funds consist of."""
+_ROUNDS = 200
+
+
+@dataclass(frozen=True)
+class Result:
+    revenue: float = 0.0
+    outgo: float = 0.0
+    unknown: frozenset[Line] = frozenset()
+    """The lines without an opening value. They are counted as earning nothing."""
+
+    def __add__(self, other: "Result") -> "Result":
+        return Result(self.revenue + other.revenue, self.outgo + other.outgo, self.unknown | other.unknown)
+
+    @property
+    def net(self) -> float:
+        return self.revenue - self.outgo
+
+
+@dataclass
+class ExpectedResults:
+    run: StoredRun
+    trouble: str = ""
+    """Why the opening values could not be looked up."""
+
+    def of_rows(self, scope: Scope, rows: Mapping[str, Sequence[Line]]) -> dict[str, Result]:
+        return {key: self._own(scope, lines) + self._held(scope, lines, self._entities) for key, lines in rows.items()}
+
+    def _own(self, scope: Scope, lines: Sequence[Line]) -> Result:
+        """An entity's opening own funds settle what its entries leave open, if all of that stands in one row."""
+        result = sum((self._line(scope, line) for line in lines if line.kind != PARTICIPATION), Result())
+        entities = {line.entity for line in lines} & self._openings.own_funds.keys() if self.run.period == 1 else ()
+        for entity in sorted(entities):
+            own = [line for line in scope.lines if line.entity == entity and line.kind in _OWN]
+            itemised = sum((self._line(scope, line) for line in own), Result())
+            if set(itemised.unknown or own) <= set(lines):
+                closing = sum(line.contribution(self._mean(line.node)) for line in own)
+                rest = closing - self._openings.own_funds[entity] * self._factor(scope, entity) - itemised.net
+                result = replace(result, revenue=result.revenue + rest, unknown=result.unknown - itemised.unknown)
+        return result
+
+    def _line(self, scope: Scope, line: Line) -> Result:
+        booking, mean = self.run.ledger.bookings.get(line.key), self._mean(line.node)
+        if line.kind == "elimination" or (line.kind in _NO_RESULT and line.business != "new"):
+            return Result()
+        if booking and booking.flow:
+            gain = line.contribution(mean)
+        elif self.run.period > 1:
+            gain = line.contribution(mean) - self._handed_over[scope.id].get(line.key, 0.0)
+        elif (opening := 0.0 if line.kind == CURRENCY_IMPACT else self._openings.values.get(line.key)) is None:
+            return Result(unknown=frozenset([line]))
+        elif line.business == "new" and not opening:
+            gain = line.contribution(mean)
+        else:
+            converted = booking is not None and line.node == booking.amount
+            gain = line.slope * (mean - opening * (self._openings.factors[line.entity] if converted else 1.0))
+        return Result(revenue=gain) if line.sign > 0 else Result(outgo=0.0 - gain)
+
+    def _held(self, scope: Scope, lines: Sequence[Line], entities: Mapping[str, Result]) -> Result:
+        """A participation earns its share of the subsidiary's result. Of its three lines, new business shows it."""
+        result = Result()
+        for line in (line for line in lines if line.kind == PARTICIPATION and line.business == "new"):
+            held = self.run.ledger.bookings[line.key].rule or ""
+            share = sum(s for *pair, s in self.run.ledger.participations if pair == [line.entity, held])
+            share *= line.slope * self._factor(scope, line.entity) / self._openings.factors.get(line.entity, 1.0)
+            result += Result(share * entities[held].net, 0.0, entities[held].unknown)
+        return result
+
+    @cached_property
+    def _entities(self) -> dict[str, Result]:
+        """Each entity's result with its participations. Cross-holdings are solved by iteration."""
+        scopes = {entity: self.run.scope(entity) for entity in self.run.entities}
+        stakes = {e: [line for line in scope.lines if line.kind == PARTICIPATION] for e, scope in scopes.items()}
+        found = own = {entity: self._own(scope, scope.lines) for entity, scope in scopes.items()}
+        for _ in range(_ROUNDS):
+            last, found = found, {e: own[e] + self._held(scopes[e], stakes[e], found) for e in scopes}
+            if last == found:
+                break
+        return found
+
+    @cached_property
+    def _handed_over(self) -> dict[str, dict[str, float]]:
+        """By scope, each line's mean at the end of the period before. A flow has gone to its earlier periods."""
+        before = self.run.in_period(self.run.period - 1)
+        found: dict[str, dict[str, float]] = {scope: {} for scope in self.run.ledger.scopes}
+        for scope in before.ledger.scopes.values():
+            for line in scope.lines:
+                booking, means = before.ledger.bookings.get(line.key), found.setdefault(scope.id, {})
+                key = booking.earlier_key if booking and booking.flow else line.key
+                means[key] = means.get(key, 0.0) + line.contribution(before.summary.statistics[line.node].mean)
+        return found
+
+    @cached_property
+    def _openings(self) -> Openings:
+        first = self.run.in_period(1)
+        if first.summary.openings is not None:
+            return first.summary.openings
+        try:
+            return first.replay.openings
+        except InputError as error:
+            self.trouble = f"This run holds no opening values, and its inputs cannot give them. {error.problems[0]}"
+        statistics, values = first.summary.statistics, dict[str, float]()
+        for key, booking in first.ledger.bookings.items():
+            if booking.business == "new":
+                values[key] = 0.0
+            elif not booking.amount and key in statistics and statistics[key].least == statistics[key].most:
+                values[key] = statistics[key].mean
+        scopes = (first.scope(entity) for entity in first.entities)
+        factors = {s.id: next((line.scale for line in s.lines if line.node == line.key), 1.0) for s in scopes}
+        return Openings(values, {}, factors)
+
+    def _factor(self, scope: Scope, entity: str) -> float:
+        """Return what one of the entity's amounts is on this balance sheet, at the opening rate."""
+        return 1.0 if scope.id.endswith(":local") else self._openings.factors[entity]
+
+    def _mean(self, node: str) -> float:
+        return self.run.summary.statistics[node].mean
