@@ -21,7 +21,7 @@ Ratio = Annotated[NonNegative, Field(le=20)]
 
 
 class PlannedReturn(Model):
-    """A row's result for the year, after tax, in place of the mean of its new business."""
+    """A row's result for the year, after tax, in place of its mean less its opening value."""
 
     entity: str | None = None
     """Alone, the entity's row. With another key, the entity whose own balance sheet has that row."""

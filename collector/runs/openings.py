@@ -43,10 +43,10 @@ def opening_values(plan: Plan, statistics: Mapping[str, Statistics]) -> Openings
         for entry in submission.spec.entries
         if entry.opening is not None
     }
-    for loan in (loan for loan in group.spec.loans if not isinstance(loan.amount, str)):
-        rate = group.spec.fx.get(loan.currency or "")
-        for entity in (loan.lender, loan.borrower):
-            stated[f"{entity}.{loan.id}"] = loan.amount * (rate.opening if rate else 1) / opening_factor(group, entity)
+    for loan in group.spec.loans:
+        if not isinstance(loan.amount, str):
+            owed = loan.amount * (rate.opening if (rate := group.spec.fx.get(loan.currency or "")) else 1.0)
+            stated |= {f"{e}.{loan.id}": owed / opening_factor(group, e) for e in (loan.lender, loan.borrower)}
     keys = [key for key, b in bookings.items() if SIGNS[b.category] and b.kind != PARTICIPATION]
     readings, doubts = (_Reader(plan, statistics, stated, fixed_returns).read(keys) for fixed_returns in (False, True))
     values = {

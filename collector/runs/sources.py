@@ -45,7 +45,7 @@ def simulated_sources(simulation: "Simulation", scope: Scope) -> list[Source]:
 
 
 def scenario_sources(run: StoredRun, scope: Scope) -> tuple[list[Source], list[str]]:
-    samples, notes = run.summary.natcat_samples.get(scope.id), []
+    samples, notes = run.summary.natcat_samples.get(scope.id), list[str]()
     if samples is None:
         samples, notes = _samples_from_inputs(run, tables_behind(run.ledger, scope))
     years = [run.in_period(period).keys("natcat") - 1 for period in range(1, run.period + 1)]
@@ -64,8 +64,11 @@ def tables_behind(ledger: Ledger, scope: Scope) -> list[str]:
     origins, seen, waiting = ledger.origins, {scope.capital}, [scope.capital]
     while waiting:
         origin = origins[waiting.pop()]
-        # What an earlier period hands over may come from any table.
-        inputs = origins.keys() if origin.kind == "previous" else {*origin.inputs, *origin.summed} & origins.keys()
+        if origin.kind == "previous":
+            # What an earlier period hands over may come from any table.
+            seen = set(origins)
+            break
+        inputs = {name for name in (*origin.inputs, *origin.summed) if name in origins}
         waiting += inputs - seen
         seen.update(inputs)
     return sorted({origins[node].table for node in seen if origins[node].kind != "scenario"} - {""})

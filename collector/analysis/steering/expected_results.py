@@ -1,7 +1,7 @@
 """The expected result of a period: how far each row's mean lies above its opening value, after tax."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from collector.engine.ledger import CURRENCY_IMPACT, NON_LINEAR_TAX, PARTICIPATION, SUBMITTED, Line, Scope
@@ -36,6 +36,7 @@ class ExpectedResults:
     run: StoredRun
     trouble: str = ""
     """Why the opening values could not be looked up."""
+    _sums: dict[tuple[str, str], tuple[list[Line], Result]] = field(default_factory=dict)
 
     def of_rows(self, scope: Scope, rows: Mapping[str, Sequence[Line]]) -> dict[str, Result]:
         return {key: self._own(scope, lines) + self._held(scope, lines, self._entities) for key, lines in rows.items()}
@@ -45,13 +46,18 @@ class ExpectedResults:
         result = sum((self._line(scope, line) for line in lines if line.kind != PARTICIPATION), Result())
         entities = {line.entity for line in lines} & self._openings.own_funds.keys() if self.run.period == 1 else ()
         for entity in sorted(entities):
-            own = [line for line in scope.lines if line.entity == entity and line.kind in _OWN]
-            itemised = sum((self._line(scope, line) for line in own), Result())
+            own, itemised = self._itemised(scope, entity)
             if set(itemised.unknown or own) <= set(lines):
                 closing = sum(line.contribution(self._mean(line.node)) for line in own)
                 rest = closing - self._openings.own_funds[entity] * self._factor(scope, entity) - itemised.net
                 result = replace(result, revenue=result.revenue + rest, unknown=result.unknown - itemised.unknown)
         return result
+
+    def _itemised(self, scope: Scope, entity: str) -> tuple[list[Line], Result]:
+        if (scope.id, entity) not in self._sums:
+            own = [line for line in scope.lines if line.entity == entity and line.kind in _OWN]
+            self._sums[scope.id, entity] = own, sum((self._line(scope, line) for line in own), Result())
+        return self._sums[scope.id, entity]
 
     def _line(self, scope: Scope, line: Line) -> Result:
         booking, mean = self.run.ledger.bookings.get(line.key), self._mean(line.node)
