@@ -62,6 +62,11 @@ class _Parts:
         """The run for the sections that every report has."""
         return self.run if self.extras.full else folder_alone(self.run)
 
+    @property
+    def _informed(self) -> StoredRun:
+        """A run that has not stored its Oasis periods and opening values looks them up in its inputs."""
+        return self._usual if self.run.summary.natcat_samples else self.run
+
     def _batch(self, stage: str) -> tuple[int, "Mapper"]:
         workers = self.extras.workers
         return workers.threads, partial(replace(workers, threads=1).spread_calls, stage=stage)
@@ -75,7 +80,7 @@ class _Parts:
         return [replace(view, figures=())], leads.limits(view)
 
     def performance(self) -> Content:
-        measure = partial(performance_view, self._usual, self.scope, steering=self.extras.steering)
+        measure = partial(performance_view, self._informed, self.scope, steering=self.extras.steering)
         views = [measure(by="entity")]
         if self.extras.full:
             by_line = measure(by="line")
@@ -127,7 +132,7 @@ class _Parts:
         return [view], leads.change(view)
 
     def trust(self) -> Content:
-        view = trust_view(self._usual, self.scope, by="entity" if self.extras.full and self.of_several else None)
+        view = trust_view(self._informed, self.scope, by="entity" if self.extras.full and self.of_several else None)
         return [replace(view, figures=(), notes=view.notes[:1])], leads.trust(view)
 
     def convergence(self) -> Content:
