@@ -15,6 +15,8 @@ ECONOMIC_CAPITAL = "economic_capital"
 SUBMITTED = "submitted"
 PARTICIPATION = "participation"
 FUNGIBLE = "group:fungible"
+TAX_LOSSES, TAX_PAID = "tax_losses", "tax_due"
+EARLIER = "_earlier"
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,11 @@ class Booking:
     """0 is before tax. Payments, guarantees and defaults follow in turn."""
     risk_type: str | None = None
     flow: bool = False
-    """It is one period's amount. In later periods, an entry whose key ends in `_earlier` holds the sum so far."""
+    """All or part of it is one period's amount. In later periods, an entry `ID_earlier` holds the sum so far."""
 
     @property
     def earlier_key(self) -> str:
-        return f"{self.key}_earlier"
+        return self.key + EARLIER
 
 
 @dataclass(frozen=True)
@@ -141,6 +143,8 @@ class PairDependence:
     """The target after a repair."""
     fixed: bool = False
     """Both are tied to scenarios, so the copula cannot change them."""
+    parameter: float | None = None
+    """What `solve` found: the matrix's cell, or theta."""
 
 
 @dataclass(frozen=True)
@@ -152,6 +156,8 @@ class Dependence:
     measure: str
     anchors: tuple[str, ...]
     pairs: tuple[PairDependence, ...]
+    basis: str = ""
+    """In words: what was held fixed while the members were ranked and measured."""
 
 
 @dataclass(frozen=True)

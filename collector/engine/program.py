@@ -12,6 +12,8 @@ from collector.interface.expression import Call, Constant, Expression, Name, bot
 
 SNAP = 1e-11
 """`snap(x, size)` is 0 where x is this small beside the size of the terms that it was added up from."""
+ROUNDING = 2.0**-51
+"""The same share for a plain sum, which no circle or rule has added to."""
 _WIDTH = 512
 
 
@@ -41,9 +43,9 @@ class Program:
         _execute(self.code, self.constants, self.registers, slots)
 
 
-def compile_program(statements: Sequence[tuple[str, Expression]]) -> Program:
-    """Compile assignments that run in order. Each name that is read or assigned gets a slot."""
-    compiler = _Compiler()
+def compile_program(statements: Sequence[tuple[str, Expression]], slots: dict[str, int] | None = None) -> Program:
+    """Compile assignments that run in order. Each name that is read or assigned gets a slot, or is added to `slots`."""
+    compiler = _Compiler(slots={} if slots is None else slots)
     for key, expression in statements:
         result = compiler.emit(expression)
         compiler.code.append((Op.STORE, result, compiler.slot(key), 0, 0))

@@ -1,19 +1,20 @@
 """Carry out a plan: resample, apply the copulas, and compute any node on every path."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from collector.arrays import Floats, Index
+from collector.arrays import Floats, Index, Integers
 from collector.engine import kernels
 from collector.engine.columns import Column
+from collector.engine.copulas.member_values import member_values
 from collector.engine.copulas.planning import PlannedCopula
 from collector.engine.copulas.rearrange import apply_copula
 from collector.engine.evaluation import evaluate_formula, solve_circle
 from collector.engine.events import joint_losses
-from collector.engine.findings import check_rates, reconcile
+from collector.engine.findings import check_rates, check_supports, reconcile
 from collector.engine.ledger import Dependence, Reconciliation
 from collector.engine.memory import HELD_BYTES, check_memory, is_users_formula
 from collector.engine.nodes import (
@@ -31,7 +32,7 @@ from collector.engine.nodes import (
 )
 from collector.engine.ordering import post_order
 from collector.engine.plan import Plan
-from collector.engine.resampling import Placement, Placements
+from collector.engine.resampling import FIRST_YEARS, Placement, Placements, key_of
 from collector.engine.sampling import sample
 from collector.engine.store import TableStore
 from collector.engine.workers import SERIAL, Workers
@@ -59,7 +60,8 @@ def simulate(plan: Plan, workers: Workers, problems: Problems, earlier: Handover
     if (earlier is None) != (group.period == 1):
         raise AssertionError("a later period needs the one before it: use `simulate_periods`")
     seed = int(stream(group.spec.seed, "period", str(group.period)).integers(2**63)) if earlier else group.spec.seed
-    placements = Placements(group.paths, seed, group.spaces if fits else {}, earlier.placements if earlier else {})
+    kept = earlier.placements if earlier else {}
+    placements = Placements(group.paths, seed, group.spaces if fits else {}, kept, group.draws_new_years)
     simulation = Simulation(plan, placements, earlier)
     simulation.run(workers, problems)
     return simulation
@@ -99,6 +101,7 @@ class Simulation:
         keep = {node.key for node in computed} - spared
         self._kept = self._compute([node.key for node in computed], keep, workers, problems, "Linking")
         check_rates(self.plan, self._kept, problems)
+        check_supports(self.plan, self._kept, problems)
         self.reconciliations = reconcile(self.plan, self._kept, problems)
 
     def columns(self, keys: Sequence[str]) -> dict[str, Column]:
@@ -107,6 +110,15 @@ class Simulation:
         columns = self._compute(keys, set(keys), SERIAL, problems)
         problems.stop_on_errors()
         return columns
+
+    def keys(self) -> dict[str, Integers]:
+        """Return each path's keys by their name, and by table where one has not followed to the new nat-cat year."""
+        group, on_paths = self.plan.group, self.placements.keys_on_paths
+        keys = {name: space.keys[on_paths(name)] for name, space in group.spaces.items()}
+        for table, source in group.tables.items() if self.placements.new_years else ():
+            if key_of(source.spec) == FIRST_YEARS:
+                keys[table] = group.spaces["natcat"].keys[on_paths(FIRST_YEARS)]
+        return keys
 
     def hand_over(self) -> Handover:
         nodes, tables = self.plan.nodes.values(), self.plan.group.tables
@@ -131,22 +143,30 @@ class Simulation:
         return found
 
     def _rearrange(self, copula: PlannedCopula, workers: Workers, problems: Problems) -> None:
-        keys = [member.node for member in copula.members]
-        columns = self._compute(keys, set(keys), workers, problems)
-        if len(columns) == len(keys):
+        def compute(keys: Sequence[str], given: Mapping[str, Column], found: Problems) -> dict[str, Column]:
+            return self._compute(keys, set(keys), workers, found, given=given)
+
+        columns = member_values(copula, compute, self.paths, problems)
+        if len(columns) == len(copula.members):
             achieved = apply_copula(
                 copula, lambda key: columns.pop(key).on_paths(self.paths), self.placements, workers, problems
             )
             self.dependence.append(achieved)
 
     def _compute(
-        self, keys: Iterable[str], keep: set[str], workers: Workers, problems: Problems, stage: str = ""
+        self,
+        keys: Iterable[str],
+        keep: set[str],
+        workers: Workers,
+        problems: Problems,
+        stage: str = "",
+        given: Mapping[str, Column] | None = None,
     ) -> dict[str, Column]:
         """Compute `keys` and what they need, dropping each result outside `keep` after its last use."""
-        steps = self.plan.steps
-        needed = list(post_order(keys, lambda key: () if key in self._kept else inputs_of(steps[self._position[key]])))
-        columns = {key: self._kept[key] for key in needed if key in self._kept}
-        pending = [steps[i] for i in sorted({self._position[key] for key in needed if key not in self._kept})]
+        steps, known = self.plan.steps, {**self._kept, **given} if given else self._kept
+        needed = list(post_order(keys, lambda key: () if key in known else inputs_of(steps[self._position[key]])))
+        columns = {key: known[key] for key in needed if key in known}
+        pending = [steps[i] for i in sorted({self._position[key] for key in needed if key not in known})]
         uses = Counter(name for step in pending for name in inputs_of(step))
         opened: dict[str, Table] = {}
         for done, step in enumerate(pending):
@@ -182,12 +202,21 @@ class Simulation:
                     step.key: placements.column("economic", scenarios.variables[step.variable], scenarios.economic_rows)
                 }
             case EventLayer() if all(table in placements for table, _ in step.covers):
-                losses, offsets = joint_losses([(self.tables.table(table), column) for table, column in step.covers])
-                (rate,), out = inputs.values(), np.empty(self.paths)
-                years = placements.keys_on_paths("natcat")
-                kernels.event_layer(losses, offsets, years, rate.on_paths(self.paths), step.attachment, step.limit, out)
-                return {step.key: Column(out)}
+                (rate,) = inputs.values()
+                return {step.key: Column(self._layer_losses(step, rate.on_paths(self.paths)))}
         return {}
+
+    def _layer_losses(self, layer: EventLayer, rates: Floats) -> Floats:
+        """Covers that stand on different years share no events, so each kind goes through the layer by itself."""
+        covers: dict[str, list[tuple[Table, str]]] = {}
+        for table, column in layer.covers:
+            key = key_of(self.plan.group.tables[table].spec) if self.placements.new_years else "natcat"
+            covers.setdefault(key, []).append((self.tables.table(table), column))
+        ceded = np.empty((len(covers), self.paths))
+        for out, (key, tables) in zip(ceded, covers.items(), strict=True):
+            years = self.placements.keys_on_paths(key)
+            kernels.event_layer(*joint_losses(tables), years, rates, layer.attachment, layer.limit, out)
+        return ceded.sum(axis=0)
 
     def _from_table(self, node: Submitted | TableSum, opened: dict[str, Table]) -> Column:
         if (extract := self.tables.extract(node)) is not None:

@@ -96,9 +96,11 @@ class Variable(Model):
     formula: Formula | None = None
     cash_flows: CashFlows | None = None
     redraw: bool = False
-    """In a run of several periods, draw the distribution afresh in each. Otherwise a path keeps its draw."""
+    """In a run of several periods, draw the distribution afresh in each. Otherwise a path keeps its draw.
+    A stated false confirms that a flow is meant to repeat its amount."""
     flow: bool | None = None
-    """True for one period's result, which stays on the balance sheet in later periods beside theirs."""
+    """True for one period's result, which stays on the balance sheet in later periods beside theirs.
+    Default: a formula takes after what it reads, and anything else is a value."""
     monetary: bool = True
     """False for a ratio, a count or an index: it is then never converted into another currency or unit."""
     note: str | None = None
@@ -195,6 +197,8 @@ class CapitalCost(Discounting):
     line: Code | None = None
     tax_base: Number = 0.0
     tax_exempt: bool = False
+    flow: bool | None = None
+    """Each period's margin stays on the balance sheet. Default: as the entry or the formula that gives the capital."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -202,6 +206,17 @@ class CapitalCost(Discounting):
         if self.run_off[0] != 1:
             raise ValueError("run_off is the capital still held in each year, not a payment pattern. Start it at 1.")
         return self
+
+
+class Provenance(Model):
+    """What `collector base-model`, `life-proxy` or `project` records of a submission that it has made."""
+
+    inputs_hash: str | None = None
+    """SHA-256 of all that went into the model, apart from the scenario set and the results computed on it."""
+    level: Share | None = None
+    """The tail probability at which its approximations were judged."""
+    warnings: list[str] = Field(default=[], max_length=100)
+    """What makes its figures doubtful. Every run repeats these."""
 
 
 class EntitySpec(Model):
@@ -217,6 +232,8 @@ class EntitySpec(Model):
     """The id of the scenario set that the keyed tables were run on."""
     scenario_hash: Annotated[str, Field(pattern=r"^[0-9a-fA-F]{12,64}$")] | None = None
     """The set's content hash, or its first 12 digits. Another version of the set is then refused."""
+    provenance: Provenance | None = None
+    """Written by the models that come with Risk Collector."""
     tax: Tax | None = None
     """Absent: no tax."""
     own_funds: OwnFunds | None = None

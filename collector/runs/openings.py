@@ -38,10 +38,10 @@ def opening_values(plan: Plan, statistics: Mapping[str, Statistics]) -> Openings
     """`plan` and `statistics` are the first period's."""
     group, bookings = plan.group, plan.ledger.bookings
     stated = {
-        f"{entity}.{entry.id}": entry.opening
+        f"{entity}.{entry.id}": entry.opening or 0.0
         for entity, submission in group.submissions.items()
         for entry in submission.spec.entries
-        if entry.opening is not None
+        if entry.opening is not None or entry.flow
     }
     for loan in group.spec.loans:
         if not isinstance(loan.amount, str):
@@ -137,7 +137,7 @@ class _Reader:
 
 
 def _arises_in_the_year(booking: Booking, fixed: bool) -> bool:
-    if booking.business == "new" or booking.flow or booking.kind in ("shared_loss", "default"):
+    if booking.business == "new" or booking.kind in ("shared_loss", "default"):
         return True
     loss = (booking.kind, booking.category, booking.business) == (SUBMITTED, "liability", "not_assigned")
     return loss and not fixed and booking.risk_type in _LOSS_EVENTS

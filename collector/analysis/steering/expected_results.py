@@ -63,10 +63,8 @@ class ExpectedResults:
         booking, mean = self.run.ledger.bookings.get(line.key), self._mean(line.node)
         if line.kind == "elimination" or (line.kind in _NO_RESULT and line.business != "new"):
             return Result()
-        if booking and booking.flow:
-            gain = line.contribution(mean)
-        elif self.run.period > 1:
-            gain = line.contribution(mean) - self._handed_over[scope.id].get(line.key, 0.0)
+        if self.run.period > 1:
+            gain = self._gains[scope.id].get(line.key, 0.0)
         elif (opening := 0.0 if line.kind == CURRENCY_IMPACT else self._openings.values.get(line.key)) is None:
             return Result(unknown=frozenset([line]))
         elif line.business == "new" and not opening:
@@ -99,15 +97,18 @@ class ExpectedResults:
         return found
 
     @cached_property
-    def _handed_over(self) -> dict[str, dict[str, float]]:
-        """By scope, each line's mean at the end of the period before. A flow has gone to its earlier periods."""
-        before = self.run.in_period(self.run.period - 1)
-        found: dict[str, dict[str, float]] = {scope: {} for scope in self.run.ledger.scopes}
-        for scope in before.ledger.scopes.values():
-            for line in scope.lines:
-                booking, means = before.ledger.bookings.get(line.key), found.setdefault(scope.id, {})
-                key = booking.earlier_key if booking and booking.flow else line.key
-                means[key] = means.get(key, 0.0) + line.contribution(before.summary.statistics[line.node].mean)
+    def _gains(self) -> dict[str, dict[str, float]]:
+        """By scope and line, the change in the mean since the period before."""
+        before, found = self.run.in_period(self.run.period - 1), dict[str, dict[str, float]]()
+        flows = {booking.earlier_key: key for key, booking in self.run.ledger.bookings.items() if booking.flow}
+        for scope in self.run.ledger.scopes.values():
+            gains = found.setdefault(scope.id, {})
+            for run, sign in ((self.run, 1), (before, -1)):
+                for line in run.ledger.scopes[scope.id].lines:
+                    # A flow moves on to the sum of its earlier periods, which is no result of either.
+                    key = flows.get(line.key, line.key)
+                    mean = line.contribution(run.summary.statistics[line.node].mean)
+                    gains[key] = gains.get(key, 0.0) + sign * mean
         return found
 
     @cached_property

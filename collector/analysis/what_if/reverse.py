@@ -1,7 +1,7 @@
 """Reverse stress: what sets the worst paths apart from the others."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,6 +18,7 @@ from collector.engine.money import opening_factor
 from collector.engine.nodes import Submitted
 from collector.engine.plan import Plan, make_plan
 from collector.errors import InputError, Problem
+from collector.interface.group import Group
 from collector.interface.problems import Problems, counted, some
 from collector.interface.scenario_set import ScenarioSet
 from collector.measures.levels import percent
@@ -73,7 +74,7 @@ def reverse_stress_view(run: StoredRun, entity: str | None = None, selection: Se
         display=shown,
         appendices={
             "variables": variables,
-            "perils": _perils_view(group.scenarios, run.keys("natcat") - 1, paths),
+            "perils": _perils_view(group, run.keys("natcat"), paths),
             "events": events,
         },
         charts=[Chart("Where the capital is lost", "bars", [bars], y_title=money)],
@@ -149,16 +150,16 @@ def _variables_view(scenarios: ScenarioSet | None, paths: Integers) -> View:
     )
 
 
-def _perils_view(scenarios: ScenarioSet | None, years: Integers, paths: Integers) -> View:
-    """`years` has each path's nat-cat year in this period, counted from 0."""
-    rows = []
+def _perils_view(group: Group, years: Integers, paths: Integers) -> View:
+    rows, scenarios = [], group.scenarios if group.period == 1 or group.draws_new_years else None
     if scenarios and (events := scenarios.events) is not None and events.loss is not None:
         space, blank = scenarios.spaces["natcat"], np.full(len(events.year), "")
         perils, regions = (blank if texts is None else texts for texts in (events.peril, events.region))
         for peril, region in sorted(set(zip(perils.tolist(), regions.tolist(), strict=True))):
             its = (perils == peril) & (regions == region)
-            annual = np.bincount(events.year[its] - 1, events.loss[its], len(space.keys))[years]
-            large = annual > np.quantile(annual, _LARGE_YEAR, method="lower")
+            annual = np.bincount(events.year[its] - 1, events.loss[its], len(space.keys))
+            large_year, annual = np.quantile(annual[space.of_path], _LARGE_YEAR), annual[years - 1]
+            large = annual > large_year
             if annual.any():
                 row = {"peril": peril, "region": region, "multiple": float(annual[paths].mean() / annual.mean())}
                 rows.append(row | {"large_all": float(large.mean()), "large": float(large[paths].mean())})
@@ -207,20 +208,19 @@ def _event_notes(run: StoredRun, plan: Plan, scope: Scope, counted_tables: set[s
 
 def _events_view(run: StoredRun, plan: Plan, scope: Scope, trace: Trace, paths: Integers) -> View:
     factors = _loss_columns(plan, scope)
-    years, counts = np.unique(run.keys("natcat")[paths], return_counts=True)
-    times = dict(zip(years.tolist(), counts.tolist(), strict=True))
-    losses: dict[tuple[int, int], float] = defaultdict(float)
+    times = {table: Counter(run.keys(table)[paths].tolist()) for table in {table for table, _ in factors}}
+    losses: dict[tuple[int, int, int], float] = defaultdict(float)
     labels = {}
     fields = (trace.events[name] for name in ("table", "column", "natcat", "event", "loss", "peril", "region"))
     for table, column, year, event, loss, peril, region in zip(*fields, strict=True):
-        if year in times and (table, column) in factors and loss:
-            losses[year, event] += loss * factors[table, column]
-        elif year in times and table not in plan.group.tables:
+        if table not in plan.group.tables:
             labels[year, event] = {"peril": peril, "region": region}
+        elif loss and (table, column) in factors and (count := times[table][year]):
+            losses[year, event, count] += loss * factors[table, column]
     rows = [
-        {"natcat": year, "event": event, "peril": None, "region": None, "loss": loss, "paths": times[year]}
+        {"natcat": year, "event": event, "peril": None, "region": None, "loss": loss, "paths": count}
         | labels.get((year, event), {})
-        for (year, event), loss in sorted(losses.items(), key=lambda item: -item[1])
+        for (year, event, count), loss in sorted(losses.items(), key=lambda item: -item[1])
     ]
     columns = [Column("natcat", "nat-cat year", "id"), Column("event", "event", "id"), Column("peril", "peril", "text")]
     columns += [Column("region", "region", "text"), Column("loss", "gross loss"), Column("paths", "paths", "count")]
