@@ -79,7 +79,7 @@ class Estimates:
         if measure == "var":
             # The VaR's own error moves the part along the fitted line.
             deviation -= slope * (self.capital[weights.paths] - self._var)
-            influence -= slope * self._var_influence
+            influence -= slope * self._chord_influence
         influence[weights.paths] -= size * weights.weights * deviation / np.sqrt(1 - self._leverage(weights))
         return self._interval(sample_mean(part) - weights.mean_of(part), influence)
 
@@ -162,10 +162,15 @@ class Estimates:
         return min(float(low), self._var), max(float(high), self._var)
 
     @cached_property
-    def _var_influence(self) -> Floats:
+    def _chord_influence(self) -> Floats:
+        """Each path's influence on the VaR, in keeping with the width of its interval."""
         (low, high), (least, most) = self._var_limits, self._chances
-        if self._copies < 2 or low == high:
-            return -self._in_tail * (high - low) / (most - least)
+        return -self._in_tail * (high - low) / (most - least)
+
+    @cached_property
+    def _var_influence(self) -> Floats:
+        if self._copies < 2 or not self._chord_influence.any():
+            return self._chord_influence
         # Few outcomes make the limits so wide that a chord overstates the slope. Maritz and Jarrett's error does not.
         from scipy.special import betainc
 
