@@ -1,6 +1,7 @@
 """Everything that a run holds, computed from its inputs."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from collector.arrays import Floats, Integers
 from collector.engine.periods import simulate_period
@@ -12,6 +13,8 @@ from collector.interface.problems import Problems
 from collector.measures.tail import Yardstick
 from collector.runs.groupings import GROUPINGS
 from collector.runs.inspection import Findings
+from collector.runs.openings import opening_values
+from collector.runs.sources import natcat_samples, simulated_sources, tables_behind
 from collector.runs.summariser import Part, Summariser
 from collector.runs.summary import Summary
 from collector.runs.survey import survey
@@ -53,7 +56,12 @@ def compute_results(
     keys = simulation.keys()
     if traced is None:
         traced = crucial_paths(capitals, sorted({yardstick.tail for yardstick in yardsticks}), ledger)
-    summariser = Summariser(simulation, scopes, yardsticks, GROUPINGS, workers, STANDALONE_BYTES)
+    sources = partial(simulated_sources, simulation)
+    summariser = Summariser(simulation, scopes, yardsticks, GROUPINGS, workers, sources, STANDALONE_BYTES)
+    for scope in scopes:
+        summariser.summary.natcat_samples[scope.id] = natcat_samples(
+            simulation.plan.group, tables_behind(ledger, scope)
+        )
     tracer = Tracer(simulation, traced)
     amounts = {booking.amount for booking in ledger.bookings.values()}
     for owner, owned in tracer.nodes.items():
@@ -66,4 +74,7 @@ def compute_results(
 
     for part in survey(simulation, summariser.requests, conclude, workers, "Allocating"):
         summariser.add(part)
-    return Results(capital, details, keys, summariser.finish(), tracer.finish())
+    summary = summariser.finish()
+    if simulation.plan.group.period == 1:
+        summary.openings = opening_values(simulation.plan, summary.statistics)
+    return Results(capital, details, keys, summary, tracer.finish())

@@ -9,6 +9,7 @@ import numpy as np
 from collector.arrays import Floats, Integers
 from collector.engine.columns import Column
 from collector.engine.ledger import Scope
+from collector.engine.plan import make_plan
 from collector.engine.simulation import Simulation
 from collector.engine.workers import Workers, available_threads
 from collector.errors import InputError, Problem
@@ -19,9 +20,11 @@ from collector.runs.computing import simulate_group
 from collector.runs.groupings import Grouping
 from collector.runs.inputs import checked_inputs
 from collector.runs.inspection import Request
+from collector.runs.openings import opening_values
+from collector.runs.sources import reused_sources
 from collector.runs.stored import StoredRun
 from collector.runs.summariser import summarise
-from collector.runs.summary import Summary
+from collector.runs.summary import Openings, Summary
 from collector.runs.survey import Values, by_owner, survey
 from collector.runs.trace import Trace
 from collector.runs.tracer import Tracer
@@ -64,6 +67,21 @@ class Replay:
     run: StoredRun
 
     @cached_property
+    def group(self) -> Group:
+        """The group as declared, whether or not it still gives the stored capital."""
+        problems = Problems()
+        group = load_again(self.run, problems)
+        problems.stop_on_errors()
+        return group
+
+    @cached_property
+    def openings(self) -> Openings:
+        problems = Problems()
+        plan = make_plan(self.group, problems)
+        problems.stop_on_errors()
+        return opening_values(plan, self.run.summary.statistics)
+
+    @cached_property
     def simulation(self) -> Simulation:
         """The simulation, once it has been seen to give the stored capital."""
         with Workers(available_threads()) as workers:
@@ -95,7 +113,7 @@ class Replay:
     def summary(self, scope: Scope, yardsticks: Sequence[Yardstick], groupings: Sequence[Grouping]) -> Summary:
         values = self.values
         with Workers(available_threads()) as workers:
-            return summarise(values, scope, yardsticks, groupings, workers)
+            return summarise(values, scope, yardsticks, groupings, workers, lambda s: reused_sources(self.run, s)[0])
 
     def trace(self, paths: Integers) -> Trace:
         tracer = Tracer(self.simulation, np.unique(paths))
