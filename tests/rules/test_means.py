@@ -170,3 +170,19 @@ def test_a_payer_bears_its_share_of_the_write_off_that_its_tax_group_really_has(
         transfers=[payment("support", "pc", "re")],
     )
     assert values(run, "pc.support") == [pytest.approx(25)]
+
+
+def test_nor_does_one_that_sheltered_the_tax_asset_of_a_subsidiary(tmp_path):
+    """As above, but the bonds and their tax asset of 24 stand in a subsidiary within the tax group."""
+    run = run_group(
+        tmp_path,
+        taxed("holding", 0),
+        entity("funds", entry("bonds", 20, tax_base=100), tax=TAX),
+        worth("life", 100),
+        worth("pc", -80),
+        participations=[stake("holding", "life", tax_base=0), stake("holding", "funds")],
+        tax_groups=[{"id": "pool", "members": ["holding", "funds"], "recoverable": 0}],
+        guarantees=[guarantee("holding", "pc")],
+        fungibility=LOCKED,
+    )
+    check(run, pc=[-60])

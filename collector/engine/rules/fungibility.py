@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from collector.engine.books import FINAL, Books, Moment, stake_key
 from collector.engine.money import to_group, to_local
@@ -106,12 +107,20 @@ class Payer:
         fenced = {rule.entity for rule in self.books.graph.group.spec.fungibility}
         return bool(fenced.intersection(post_order([entity], lambda e: [s.subsidiary for s in self._stakes(e)])))
 
+    @cached_property
+    def _reaches_a_tax_group(self) -> bool:
+        """Whether the tax on something trapped is pooled, so that entities without a restriction are worth less too."""
+        books = self.books
+        pooled = (m for pool in books.graph.group.spec.tax_groups for m in pool.members)
+        stakes = (stake for member in pooled if books.is_part_of(member, self.entity) for stake in self._stakes(member))
+        return any(stake.tax_base is not None and self._is_fenced(stake.subsidiary) for stake in stakes)
+
     def _fenced_stakes(self, entity: str) -> list[Participation]:
-        return [stake for stake in self._stakes(entity) if self._is_fenced(stake.subsidiary)]
+        return [s for s in self._stakes(entity) if self._reaches_a_tax_group or self._is_fenced(s.subsidiary)]
 
     def _withheld(self, entity: str) -> Name | None:
         """Return what the entity's subsidiaries cannot hand up, after tax, if any of them is restricted."""
-        if not (stakes := self._fenced_stakes(entity)):
+        if not (stakes := self._fenced_stakes(entity)) and not self._reaches_a_tax_group:
             return None
         graph, key = self.books.graph, f"{entity}:withheld[{self._apart.label}]"
 
