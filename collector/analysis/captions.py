@@ -42,9 +42,15 @@ def title(what: str, scope: Scope) -> str:
 
 def subtitle(run: StoredRun, scope: Scope, *more: str) -> str:
     period = [f"end of period {run.period} of {run.settings.periods}"] if run.settings.periods > 1 else []
-    return "; ".join((money(scope.currency, scope.unit), *period, counted(run.settings.paths, "path"), *more))
+    older = later_corrections(run, scope)
+    return "; ".join((money(scope.currency, scope.unit), *period, counted(run.settings.paths, "path"), *more, *older))
+
+
+def later_corrections(run: StoredRun, scope: Scope) -> list[str]:
+    return ["a later correction of the method may concern this run: verify it"] if run.suspected(scope) else []
 
 
 def scope_facts(run: StoredRun, scope: Scope) -> Row:
     facts = {"entity": scope.entity, "currency": scope.currency, "unit": scope.unit}
-    return facts | {"paths": run.settings.paths, "period": run.period}
+    facts |= {"paths": run.settings.paths, "period": run.period}
+    return facts | ({"may_be_corrected": True} if run.suspected(scope) else {})

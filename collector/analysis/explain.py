@@ -1,34 +1,25 @@
 """One path: every entry against its mean, its scenario, and where each number comes from."""
 
-import numpy as np
-
 from collector.analysis import captions
 from collector.analysis.provenance import PathRecord
-from collector.analysis.selection import Selection
 from collector.analysis.view import Column, Figure, Row, View
-from collector.engine.ledger import Scope
+from collector.engine.ledger import Ledger, Line, Scope
 from collector.errors import InputError, Problem
 from collector.interface.problems import did_you_mean
 from collector.runs.groupings import grouped
 from collector.runs.stored import StoredRun
 
 
-def _record(run: StoredRun, path: int) -> PathRecord:
-    chosen = Selection(paths=[path]).of(np.zeros(run.settings.paths))
-    trace = run.trace_of(chosen)
-    return PathRecord(run, trace, int(trace.at(chosen)[0]))
-
-
 def explain_view(run: StoredRun, scope: Scope, path: int) -> View:
     """The rows' effects add up to the path's capital less the mean."""
-    record, capital = _record(run, path), run.on_paths(scope.capital)
+    record, capital = PathRecord.of(run, path, scope.entity), run.on_paths(scope.capital)
     rows = sorted(_entry_rows(record, scope), key=lambda row: (-abs(row["effect"]), row["key"]))
     figures = [
         Figure("capital", "Economic capital on this path", float(capital[path - 1])),
         Figure("mean", "Mean", float(capital.mean())),
         Figure("rank", "Rank from the worst", int((capital < capital[path - 1]).sum()) + 1, "count"),
     ]
-    keys = {name: int(run.keys(name)[path - 1]) for name in ("path", "economic", "natcat")}
+    keys = {name: record.key(name) for name in ("path", "economic", "natcat")}
     if scenarios := run.manifest.scenarios:
         figures.append(Figure("scenario_path", f'Path of scenario set "{scenarios.id}"', keys["path"], "id"))
         figures += [
@@ -39,12 +30,13 @@ def explain_view(run: StoredRun, scope: Scope, path: int) -> View:
     columns += [Column("effect", "effect on capital"), Column("origin", "origin", "text")]
     notes = [
         "The effect is signed and after tax. A formula's inputs are in their own currency "
-        "and unit. --entry follows one entry to its rows."
+        "and unit. --entry follows one entry to its rows.",
+        *record.notes,
     ]
     appendices = {
         "memos": _memo_view(record, scope),
         "scenario": _scenario_view(record),
-        "events": _events_view(record, scope, path),
+        "events": _events_view(record, scope),
     }
     facts = captions.scope_facts(run, scope) | {"path": path}
     subtitle = captions.subtitle(run, scope, "largest effect first")
@@ -54,34 +46,44 @@ def explain_view(run: StoredRun, scope: Scope, path: int) -> View:
 
 
 def _entry_rows(record: PathRecord, scope: Scope) -> list[Row]:
-    ledger, statistics = record.run.ledger, record.run.summary.statistics
+    """A recomputed path of an older run may have a sum of earlier flows that the run has not, or lack one."""
+    ledger, statistics = record.ledger, record.run.summary.statistics
+    stored, present = grouped(scope.lines, "entry"), grouped(ledger.scopes[scope.id].lines, "entry")
     rows = []
-    for key, lines in grouped(scope.lines, "entry").items():
-        pairs = [(line, record.value(line.node), statistics[line.node].mean) for line in lines]
-        booking = ledger.bookings.get(key)
-        row = {"key": key, "name": lines[0].name, "category": lines[0].category}
+    for key, lines in (stored | present).items():
+        values = [(line, record.value(line.node)) for line in present.get(key, ())]
+        means = [(line, statistics[line.node].mean) for line in stored.get(key, ())]
+        if key in stored and key in present:
+            effect = sum(line.slope * (v - mean) for (line, v), (_, mean) in zip(values, means, strict=True))
+        else:
+            effect = sum(line.contribution(v) for line, v in values) - sum(line.contribution(m) for line, m in means)
         figures = {
-            "value": sum(line.fair_value(value) for line, value, _ in pairs),
-            "mean": sum(line.fair_value(mean) for line, _, mean in pairs),
-            "latent_tax": sum(line.latent_tax(value) for line, value, _ in pairs),
-            "effect": sum(line.slope * (value - mean) for line, value, mean in pairs),
+            "value": float(sum(line.fair_value(value) for line, value in values)),
+            "mean": float(sum(line.fair_value(mean) for line, mean in means)),
+            "latent_tax": float(sum(line.latent_tax(value) for line, value in values)),
+            "effect": effect,
             "local_value": record.value(key) if key in ledger.origins else None,
         }
-        origin = record.origin((booking.amount or key) if booking else lines[0].node)
-        if booking and not booking.amount and lines[0].scale != 1:
-            origin["origin"] += f"; {record.value(key):,.8g} as submitted, times {lines[0].scale:.8g}"
-        rows.append(row | figures | origin)
+        origin = _entry_origin(record, lines[0]) if values else {"origin": "the corrected method has no such entry"}
+        rows.append({"key": key, "name": lines[0].name, "category": lines[0].category} | figures | origin)
     return rows
 
 
+def _entry_origin(record: PathRecord, line: Line) -> Row:
+    booking = record.ledger.bookings.get(line.key)
+    origin = record.origin((booking.amount or line.key) if booking else line.node)
+    if booking and not booking.amount and line.scale != 1:
+        origin["origin"] += f"; {record.value(line.key):,.8g} as submitted, times {line.scale:.8g}"
+    return origin
+
+
 def _against_mean(record: PathRecord, node: str) -> Row:
-    return {"key": node, "value": record.value(node), "mean": record.run.summary.statistics[node].mean}
+    stored = record.run.summary.statistics.get(node)
+    return {"key": node, "value": record.value(node), "mean": stored.mean if stored else None}
 
 
 def _memo_view(record: PathRecord, scope: Scope) -> View:
-    memos = [
-        b for b in record.run.ledger.bookings.values() if b.category == "memo" and scope.entity in ("group", b.entity)
-    ]
+    memos = [b for b in record.ledger.bookings.values() if b.category == "memo" and scope.entity in ("group", b.entity)]
     rows = [_against_mean(record, b.key) | {"name": b.name} | record.origin(b.amount or b.key) for b in memos]
     columns = [Column("key", "entry", "text"), Column("value", "value", "number"), Column("mean", "mean", "number")]
     return View("Off the balance sheet", [*columns, Column("origin", "origin", "text")], rows, "As submitted")
@@ -89,7 +91,7 @@ def _memo_view(record: PathRecord, scope: Scope) -> View:
 
 def _scenario_view(record: PathRecord) -> View:
     run = record.run
-    nodes = [key for key, origin in run.ledger.origins.items() if origin.kind == "scenario"]
+    nodes = [key for key, origin in record.ledger.origins.items() if origin.kind == "scenario"]
     rows = [
         _against_mean(record, node) | {k: v for k, v in record.origin(node).items() if k in ("file", "column", "row")}
         for node in nodes
@@ -104,10 +106,9 @@ def _scenario_view(record: PathRecord) -> View:
     )
 
 
-def _events_view(record: PathRecord, scope: Scope, path: int) -> View:
-    run, events = record.run, record.trace.events
-    year = int(run.keys("natcat")[path - 1])
-    years = {table: run.keys(table)[path - 1] for table in set(events["table"]) - {"scenario"}}
+def _events_view(record: PathRecord, scope: Scope) -> View:
+    run, events, year = record.run, record.trace.events, record.key("natcat")
+    years = {table: record.key(table) for table in set(events["table"]) - {"scenario"}}
     listed = [
         {name: column[i] for name, column in events.items()}
         for i, (table, key) in enumerate(zip(events["table"], events["natcat"], strict=True))
@@ -134,14 +135,28 @@ def _events_view(record: PathRecord, scope: Scope, path: int) -> View:
     )
 
 
+def find_entry(run: StoredRun, path: int, entry: str) -> tuple[PathRecord, str]:
+    """Return a path, and the node that the user's name for an entry or a step stands for."""
+
+    def node_in(ledger: Ledger) -> str | None:
+        return next((key for key in (entry, entry.lower(), entry.replace(".", ":")) if key in ledger.origins), None)
+
+    # A recomputed path of an older run has the steps of today's method.
+    if (stored := node_in(run.ledger)) or run.is_older:
+        record = PathRecord.of(run, path, run.ledger.origins[stored].owner if stored else "group")
+        if node := node_in(record.ledger):
+            return record, node
+        if stored:
+            cause = f'Path {path} is computed again by a later revision of the method, which has no step "{stored}".'
+            raise InputError(Problem(cause, "Follow the entry that it belongs to."))
+    remedy = did_you_mean(entry, [key for key in run.ledger.origins if ":" not in key], "Write entity.entry.")
+    raise InputError(Problem(f'The run has no entry "{entry}".', remedy))
+
+
 def derivation_view(run: StoredRun, path: int, entry: str) -> View:
     """Follow one entry, or `pc.economic_capital`, down to submitted rows."""
-    origins = run.ledger.origins
-    node = next((key for key in (entry, entry.lower(), entry.replace(".", ":")) if key in origins), None)
-    if node is None:
-        remedy = did_you_mean(entry, [key for key in origins if ":" not in key], "Write entity.entry.")
-        raise InputError(Problem(f'The run has no entry "{entry}".', remedy))
-    rows = list(_record(run, path).tree(node))
+    record, node = find_entry(run, path, entry)
+    rows = list(record.tree(node))
     columns = [
         Column("key", "entry or step", "text"),
         Column("value", "value", "number"),
@@ -149,4 +164,6 @@ def derivation_view(run: StoredRun, path: int, entry: str) -> View:
     ]
     display = [row | {"key": "  " * min(row["depth"], 12) + row["key"]} for row in rows]
     subtitle = "An entity's entries are in its own currency and unit; the steps of group rules are in the group's"
-    return View(f"Path {path}: {node}", columns, rows, subtitle, facts={"path": path, "entry": node}, display=display)
+    subtitle = "; ".join((subtitle, *captions.later_corrections(run, next(iter(run.ledger.scopes.values())))))
+    facts = {"path": path, "entry": node}
+    return View(f"Path {path}: {node}", columns, rows, subtitle, notes=record.notes, facts=facts, display=display)

@@ -60,11 +60,12 @@ def periods_view(run: StoredRun, scope: Scope) -> View:
         fan_rows(capital_by_period(run, scope, run.settings.periods)),
         captions.money(scope.currency, scope.unit),
     )
+    subtitle = f"{unit}; {run.settings.paths:,} paths; percentiles at each period's end, not discounted"
     return View(
         captions.title("Economic capital by period", scope),
         fan_columns(),
         rows,
-        f"{unit}; {run.settings.paths:,} paths; percentiles at each period's end, not discounted",
+        "; ".join((subtitle, *captions.later_corrections(run, scope))),
         notes=["Cumulative ruin is the share of paths with capital below 0 at the end of this or any earlier period."],
         facts={key: fact for key, fact in captions.scope_facts(run, scope).items() if key != "period"},
         charts=[fan_chart(rows, "The spread of capital over time", f"Economic capital, {unit}")],

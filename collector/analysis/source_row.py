@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from collector.analysis.explain import derivation_view
+from collector.analysis.explain import find_entry
+from collector.analysis.provenance import PathRecord
 from collector.analysis.view import Column, Figure, Row, View
 from collector.errors import InputError, Problem
 from collector.interface.group import Group
 from collector.interface.problems import Problems
 from collector.interface.reading import Sheet
 from collector.interface.table_source import TableSource
+from collector.runs.inputs import load_again
 from collector.runs.stored import StoredRun
 
 SUBMITTED_KINDS = ("table", "value", "distribution", "formula", "cash_flows")
@@ -22,10 +24,8 @@ _ROW = "#row"
 
 def source_view(run: StoredRun, path: int, entry: str, whole: StoredRun | None = None) -> View:
     """`whole` holds the inputs, where `run` is only a part of it."""
-    from collector.runs.replay import load_again
-
-    step = derivation_view(run, path, entry).rows[0]
-    origin, whole = run.ledger.origins[step["key"]], whole or run
+    record, node = find_entry(run, path, entry)
+    step, origin, whole = next(record.tree(node)), record.ledger.origins[node], whole or run
     if origin.kind not in SUBMITTED_KINDS or ":" in step["key"]:
         raise InputError(
             Problem(f'"{entry}" is not a submitted entry.', "Follow it to the entries that it comes from.")
@@ -39,7 +39,7 @@ def source_view(run: StoredRun, path: int, entry: str, whole: StoredRun | None =
         return View(title, declaration.columns, declaration.rows, step["origin"], figures, facts=facts)
     source = group.tables[origin.table]
     sheet = source.open(group.files)
-    numbers = _event_rows(run, path, origin.table) if origin.events else [step["row"]] * (step["row"] is not None)
+    numbers = _event_rows(record, origin.table) if origin.events else [step["row"]] * (step["row"] is not None)
     rows = _cells(source, sheet, numbers)
     used = source.spec.value_column if source.spec.layout == "long" else origin.column.split(" event of ")[-1]
     notes = [f"Read again from {sheet.label}, whose hash is the one that the run recorded."]
@@ -60,8 +60,8 @@ def _laid_out(view: View, used: str | None) -> View:
     return replace(view, columns=columns, display=shown)
 
 
-def _event_rows(run: StoredRun, path: int, table: str) -> list[int]:
-    events, year = run.trace_of(np.array([path - 1])).events, run.keys(table)[path - 1]
+def _event_rows(record: PathRecord, table: str) -> list[int]:
+    events, year = record.trace.events, record.key(table)
     listed = zip(events["table"], events["natcat"], events["row"], strict=True)
     return sorted({row for owner, key, row in listed if owner == table and key == year})
 

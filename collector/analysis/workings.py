@@ -35,6 +35,7 @@ def dependence_view(run: StoredRun) -> View:
         notes.append(
             "A fixed pair is tied to the scenarios on both sides: its correlation is theirs, whatever the target."
         )
+    notes += _later_corrections(run) if rows else []
     columns = [Column(key, key, "text") for key in ("copula", "family", "first", "second", "measure")]
     columns += [
         Column("target", "target", "ratio"),
@@ -109,10 +110,18 @@ def _positions_view(run: StoredRun) -> View:
     return View("Reconciled positions", columns, [asdict(each) for each in run.facts.reconciliations], subtitle)
 
 
+def _later_corrections(run: StoredRun) -> list[str]:
+    """A subsidiary is not shown the group's balance sheet, and so not which rules the group has."""
+    group = run.ledger.scopes.get("group") if run.is_older else None
+    suspected = run.suspected(group) if group else []
+    return [f"A later correction of the method may concern this run ({c.id}): {c.sentence}" for c in suspected]
+
+
 def inputs_view(run: StoredRun) -> View:
     manifest, settings = run.manifest, run.settings
     figures = [Figure("created", "Run at", manifest.created, "text"), Figure("paths", "Paths", settings.paths, "count")]
     figures.append(Figure("seed", "Seed", settings.seed, "id"))
+    figures.append(Figure("method_revision", "Revision of the method", manifest.method_revision, "id"))
     if manifest.scenarios:
         figures.append(
             Figure(
@@ -127,5 +136,6 @@ def inputs_view(run: StoredRun) -> View:
         "Warnings", [Column("message", "", "text")], [asdict(w) | {"message": str(w)} for w in manifest.warnings]
     )
     notes = [", ".join(f"{name} {number}" for name, number in manifest.versions.items())]
+    notes += _later_corrections(run)
     rows, facts = [asdict(file) for file in manifest.inputs], {"format": manifest.format, "versions": manifest.versions}
     return View(f"Inputs: {settings.name}", columns, rows, "", figures, notes, facts, appendices={"warnings": warnings})

@@ -80,9 +80,10 @@ class Run(SteeringViews):
 
     def capital(self) -> "pd.DataFrame":
         """Return `path`, a column for each entity and `group`, in the group's currency and unit."""
-        import pandas as pd
+        import pyarrow.parquet as pq
 
-        return pd.read_parquet(self._stored.file(CAPITAL))
+        # A file's pandas metadata could rename its columns.
+        return pq.read_table(self._stored.file(CAPITAL)).replace_schema_metadata().to_pandas()
 
     def summary(self) -> "pd.DataFrame":
         return risk.overview(self._stored).to_frame()
@@ -242,7 +243,12 @@ class Run(SteeringViews):
         return what_if.decompose(self._stored, entity, factors, batch).to_frame()
 
     def verify(self, *, threads: int | None = None, progress: Progress | None = None) -> "Verification":
-        """Recompute the run. The result has `ok`, `identical` and `differences`."""
+        """Recompute the run from its inputs, and compare all that it stores.
+
+        The result has `ok` (all agrees up to rounding), `identical` (bit for bit), `differences` (by part) and
+        `unexplained` (the places, in words). For a run of an earlier revision of the method, `corrected` says that it
+        differs only by the `corrections` since. Raises an `InputError` if a file has not its recorded hash.
+        """
         from collector.runs.verifying import verify_run
 
         with workers(threads, progress) as pool:

@@ -95,19 +95,11 @@ def verify(run: o.RunFolder, inputs: o.Inputs = None, threads: o.Threads = None,
 
     with progress_bar() as progress:
         result = collector.open_run(run, inputs=inputs).verify(threads=threads, progress=progress)
-    different = {part: size for part, size in result.differences.items() if size}
     if as_json:
-        print_json(
-            {"ok": result.ok, "identical": result.identical, "inputs": result.inputs, "different": list(different)}
-        )
-    elif result.identical:
-        print_line(
-            f"Verified: {result.inputs} inputs have their recorded hashes, and give the same results bit for bit."
-        )
+        print_json(result.to_dict())
     else:
-        print_line("Verified, up to rounding." if result.ok else "Not verified: the inputs give other results.")
-        for part, size in different.items():
-            print_line(f"  {part}: differs by {size:.1e} of its size")
+        for line in result.lines():
+            print_line(line)
     if not result.ok:
         raise typer.Exit(1)
 

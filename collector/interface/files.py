@@ -117,7 +117,7 @@ class Files:
     def _watch(self, name: str) -> None:
         if name not in self._stamps:
             self._stamps.setdefault(name, self._stamp(name))
-            self.used[name] = self.root / name if self.stored is None else self.stored[name]
+        self.used[name] = self.root / name if self.stored is None else self.stored[name]
 
     def _local(self, name: str) -> Path:
         return self.root / name if self.stored is None else self.stored[name]

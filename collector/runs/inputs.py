@@ -1,12 +1,17 @@
 """Find a run's inputs again, and make sure that they are the same."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from collector.errors import InputError, Problem
 from collector.interface.files import Files
+from collector.interface.problems import Problems
 from collector.interface.remote_files import RemoteFiles, as_url
 from collector.runs.manifest import INPUTS, InputFile
 from collector.runs.stored import StoredRun
+
+if TYPE_CHECKING:
+    from collector.interface.group import Group
 
 
 def bundled_name(file: InputFile) -> str:
@@ -45,3 +50,13 @@ def checked_inputs(run: StoredRun) -> Files:
     if problems:
         raise InputError(problems)
     return files
+
+
+def load_again(run: StoredRun, problems: Problems) -> "Group":
+    """Return the run's group, in the period that the run is read for. Its files note anew which are used."""
+    from collector.interface.group import load_group
+
+    files = checked_inputs(run)
+    files.used.clear()
+    group = load_group(files, run.manifest.group_file, problems, run.settings.paths, run.settings.seed)
+    return group.in_period(run.period)

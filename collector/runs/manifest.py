@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Annotated
+
+from pydantic import Field
 
 from collector.engine.ledger import Dependence, Reconciliation
 from collector.errors import Problem
@@ -9,6 +12,8 @@ from collector.measures.levels import PUBLISHED_LEVELS
 from collector.measures.tail import MEASURES, Measure, Yardstick
 
 RUN_FORMAT = 1
+METHOD_REVISION = 2
+"""Raise it when the same inputs give another run, be it only in a warning. `corrections` lists what changes figures."""
 MANIFEST = "run.json"
 LEDGER = "ledger.json"
 CAPITAL = "capital.parquet"
@@ -95,3 +100,5 @@ class Manifest:
     outputs: dict[str, str]
     later_periods: tuple[PeriodFacts, ...] = ()
     """From the second on. The fields above are the first period's."""
+    method_revision: Annotated[int, Field(ge=1)] = 1
+    """The first release did not record it."""

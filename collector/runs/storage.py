@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,6 +13,7 @@ from pydantic import TypeAdapter
 
 from collector.arrays import Floats, Integers
 from collector.interface.reading.arrow import from_numpy, to_numpy
+from collector.runs.manifest import CAPITAL, DETAILS, KEYS, LEDGER
 from collector.runs.trace import Trace
 
 T = TypeVar("T")
@@ -19,6 +21,13 @@ T = TypeVar("T")
 SUMMARY = "summary.json"
 _TRACE_INDEX, _TRACE_EVENTS = "crucial/index.json", "crucial/events.json"
 _TRACE_ARRAYS = {"paths": "crucial/paths.npy", "values": "crucial/values.npy", "rows": "crucial/rows.npy"}
+PERIOD_FILES = (CAPITAL, DETAILS, KEYS, LEDGER, SUMMARY, _TRACE_INDEX, _TRACE_EVENTS, *_TRACE_ARRAYS.values())
+
+
+@dataclass(frozen=True)
+class _TraceIndex:
+    nodes: list[str]
+    row_source: dict[str, int]
 
 
 def write_json(value: object, path: Path, indent: int | None = None) -> None:
@@ -48,6 +57,21 @@ def read_paths(path: Path, column: str) -> Any:
     return to_numpy(values, np.int64 if pa.types.is_integer(values.type) else np.float64)
 
 
+def count_rows(path: Path) -> int:
+    return pq.read_metadata(path).num_rows
+
+
+def read_layout(path: Path) -> dict[str, str]:
+    """Return each column's type in numpy's words, or what is wrong with the column."""
+    layout: dict[str, str] = {}
+    with pq.ParquetFile(path) as file:
+        for position, column in enumerate(file.schema_arrow):
+            kind = {"double": "float64"}.get(str(column.type), str(column.type))
+            gaps = file.reader.read_all(column_indices=[position]).column(0).null_count
+            layout[column.name] = "listed twice" if column.name in layout else kind + " with empty cells" * bool(gaps)
+    return layout
+
+
 def write_trace(trace: Trace, folder: Path) -> None:
     (folder / _TRACE_INDEX).parent.mkdir()
     (folder / _TRACE_INDEX).write_text(json.dumps({"nodes": trace.nodes, "row_source": trace.row_source}))
@@ -59,5 +83,5 @@ def write_trace(trace: Trace, folder: Path) -> None:
 def read_trace(file: Callable[[str], Path]) -> Trace:
     """`file` returns the checked path of one of the run's files."""
     arrays = {name: np.load(file(path), allow_pickle=False) for name, path in _TRACE_ARRAYS.items()}
-    index, events = (json.loads(file(name).read_text()) for name in (_TRACE_INDEX, _TRACE_EVENTS))
-    return Trace(**arrays, **index, events=events)
+    index, events = read_json(_TraceIndex, file(_TRACE_INDEX)), json.loads(file(_TRACE_EVENTS).read_text())
+    return Trace(**arrays, nodes=index.nodes, row_source=index.row_source, events=events)

@@ -1,6 +1,8 @@
 """A run folder, opened. Each file is checked against its hash when it is first used."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +22,7 @@ from collector.runs.manifest import (
     KEYS,
     LEDGER,
     MANIFEST,
+    METHOD_REVISION,
     RUN_FORMAT,
     Manifest,
     PeriodFacts,
@@ -31,6 +34,7 @@ from collector.runs.summary import Summary
 from collector.runs.trace import Trace
 
 if TYPE_CHECKING:
+    from collector.runs.corrections import Correction
     from collector.runs.replay import Replay
 
 
@@ -63,6 +67,7 @@ class StoredRun:
     period: int = 1
     """The period that every figure is read for."""
     _checked: set[str] = field(default_factory=set)
+    _suspected: dict[str, list["Correction"]] = field(default_factory=dict, init=False)
 
     @property
     def settings(self) -> Settings:
@@ -95,15 +100,46 @@ class StoredRun:
 
     @cached_property
     def ledger(self) -> Ledger:
-        return read_json(Ledger, self.file(LEDGER))
+        with self.reading(LEDGER):
+            return read_json(Ledger, self.file(LEDGER))
 
     @cached_property
     def summary(self) -> Summary:
-        return read_json(Summary, self.file(SUMMARY))
+        with self.reading(SUMMARY):
+            return read_json(Summary, self.file(SUMMARY))
 
     @cached_property
     def trace(self) -> Trace:
-        return read_trace(self.file)
+        with self.reading("crucial/"):
+            return read_trace(self.file)
+
+    @contextmanager
+    def reading(self, name: str) -> Iterator[None]:
+        """A file that has its recorded hash may still not be what its name says."""
+        try:
+            yield
+        except InputError:
+            raise
+        except (ValueError, EOFError, OSError) as error:
+            cause = f"{period_folder(self.period)}{name} is damaged."
+            raise InputError(Problem(cause, "Restore the run, or run it again.", file=self.label)) from error
+
+    @property
+    def is_older(self) -> bool:
+        """Whether an earlier revision of the method made the run."""
+        return self.manifest.method_revision < METHOD_REVISION
+
+    def suspected(self, scope: Scope) -> list["Correction"]:
+        """Return the later corrections that may concern the run, as far as it shows without its inputs."""
+        if self.is_older and scope.id not in self._suspected:
+            from collector.runs.corrections import suspected
+
+            self._suspected[scope.id] = suspected(self, scope)
+        return self._suspected.get(scope.id, [])
+
+    def visible(self, ledger: Ledger) -> Ledger:
+        """Return as much of a recomputed ledger as this run's reader may see."""
+        return ledger
 
     @cached_property
     def replay(self) -> "Replay":

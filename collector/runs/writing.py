@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from collector.engine.graph import SCENARIO
 from collector.engine.workers import Workers
@@ -19,6 +20,7 @@ from collector.interface.remote_files import RemoteFiles
 from collector.interface.staging import check_free, staged
 from collector.runs.manifest import (
     MANIFEST,
+    METHOD_REVISION,
     RUN_FORMAT,
     InputFile,
     Manifest,
@@ -27,6 +29,9 @@ from collector.runs.manifest import (
     stored_levels,
 )
 from collector.runs.storage import write_json
+
+if TYPE_CHECKING:
+    from collector.engine.simulation import Simulation
 
 _LIBRARIES = ("risk-collector", "numpy", "scipy", "numba", "pyarrow", "pydantic")
 
@@ -49,10 +54,10 @@ def write_run(
         from collector.runs.period_files import write_period
 
         simulations = simulate_periods(group, workers, problems)
-        simulation, settings = next(simulations), _settings(group, workers.threads)
+        simulation, settings = next(simulations), settings_of(group, workers.threads)
     if inside := [name for name, path in files.used.items() if path.resolve().is_relative_to(out.resolve())]:
         raise InputError(Problem(f"the input {inside[0]} lies in it.", "Write the run elsewhere.", file=str(out)))
-    table_files = {key: digest.label for key, digest in simulation.tables.digests.items()}
+    tables = table_files(simulation)
     with staged(out, overwrite, MANIFEST) as folder:
         periods = [write_period(simulation, settings, folder, workers)]
         periods += [write_period(simulation, settings, folder, workers) for simulation in simulations]
@@ -61,16 +66,17 @@ def write_run(
             created=datetime.now(UTC).isoformat(timespec="seconds"),
             versions={"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
             settings=settings,
-            scenarios=_scenario_facts(group),
+            scenarios=scenario_facts(group),
             group_file=group_file,
             input_folders=_input_folders(files, out),
             inputs=_hashed_inputs(files, workers),
-            table_files=table_files | {SCENARIO: group.scenarios.economic_file if group.scenarios else ""},
+            table_files=tables,
             warnings=tuple(problems.warnings),
             dependence=periods[0].dependence,
             reconciliations=periods[0].reconciliations,
             outputs=_hashed_outputs(folder, workers),
             later_periods=tuple(periods[1:]),
+            method_revision=METHOD_REVISION,
         )
         write_json(manifest, folder / MANIFEST, indent=1)
 
@@ -110,19 +116,27 @@ def _hashed_outputs(folder: Path, workers: Workers) -> dict[str, str]:
     return dict(workers.map(lambda path: (path.relative_to(folder).as_posix(), sha256_of(path)), written))
 
 
-def _settings(group: Group, threads: int) -> Settings:
+def settings_of(group: Group, threads: int) -> Settings:
     spec, reporting = group.spec, group.spec.reporting
     levels = stored_levels(reporting.level, *reporting.levels)
     measured = (reporting.measure, str(reporting.level), levels, reporting.discount_factor, spec.periods)
     return Settings(spec.name, spec.currency, spec.unit, spec.paths, spec.seed, threads, *measured)
 
 
-def _scenario_facts(group: Group) -> ScenarioFacts | None:
+def scenario_facts(group: Group) -> ScenarioFacts | None:
     if (scenarios := group.scenarios) is None:
         return None
     economic, natcat = (len(scenarios.spaces[name].keys) for name in ("economic", "natcat"))
     curves = tuple(variable for curve in scenarios.curves.values() for variable in curve.variables)
     return ScenarioFacts(scenarios.id, scenarios.content_hash, scenarios.size, economic, natcat, curves)
+
+
+def table_files(simulation: "Simulation") -> dict[str, str]:
+    files, scenarios = (
+        {key: each.label for key, each in simulation.tables.digests.items()},
+        simulation.plan.group.scenarios,
+    )
+    return files | {SCENARIO: scenarios.economic_file if scenarios else ""}
 
 
 def _input_folders(files: Files, out: Path) -> tuple[str, ...]:

@@ -19,6 +19,7 @@ from collector.server.layout import SCENARIO_FOLDER
 from collector.server.refusals import NotFound
 
 if TYPE_CHECKING:
+    from collector.runs.corrections import Correction
     from collector.runs.replay import Replay
 
 _WITHHELD = "computed in the group's run"
@@ -44,6 +45,12 @@ class ConfinedRun(StoredRun):
     @cached_property
     def trace(self) -> Trace:
         return self.whole.trace
+
+    def suspected(self, scope: Scope) -> list["Correction"]:
+        return self.whole.suspected(scope)
+
+    def visible(self, ledger: Ledger) -> Ledger:
+        return _own_ledger(ledger, self.entity)
 
     def in_period(self, period: int) -> StoredRun:
         return confine(self.whole.in_period(period), self.entity)

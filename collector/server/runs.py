@@ -91,4 +91,6 @@ def request_verification(db: Session, user: User, run: Run) -> None:
 def record_verification(db: Session, job: Job) -> None:
     run = find(db, Run, int(job.key))
     action = "verified a run" if job.result.get("ok") else "could not verify a run"
+    if job.result.get("corrected"):
+        action = "found a run changed by a correction of the method"
     audit.record(db, audit.WORKER, action, subject(run), run.findings["sha256"])

@@ -7,6 +7,7 @@ from unittest import mock
 import pandas as pd
 import pytest
 from builders import cli, entity, entry, write_group
+from tampering import rehash
 
 import collector
 from collector import InputError
@@ -24,12 +25,6 @@ def copy(example, tmp_path):
 @pytest.fixture
 def small(tmp_path):
     return write_group(tmp_path, entity("a", entry("x", [3, 1, 2])))
-
-
-def rehash(run, name):
-    manifest = json.loads((run / "run.json").read_text())
-    manifest["outputs"][name] = hashlib.sha256((run / name).read_bytes()).hexdigest()
-    (run / "run.json").write_text(json.dumps(manifest))
 
 
 def test_the_folder_around_a_run_is_pointed_to_it(small, tmp_path):

@@ -2,10 +2,12 @@
 
 import hashlib
 import json
+import shutil
 import sqlite3
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -14,10 +16,11 @@ from builders import cli
 from server.harness import Site, causes, ok, zipped
 from sqlalchemy import text, update
 from sqlalchemy.exc import DBAPIError
+from tampering import edit
 
 from collector.server import audit, jobs, sandbox
 from collector.server.installation import open_platform
-from collector.server.tables import Base, Job, now
+from collector.server.tables import Base, Job, Run, now
 
 
 def by_hand(data, *statements):
@@ -85,6 +88,25 @@ def test_a_changed_file_is_neither_run_nor_verified(site, data, sources):
     assert "has changed since the run" in causes(ok(site.api("auditor").get("/runs/1"))["verification"])
     site.upload("pc", sources / "pc")
     assert cli("audit", "check", "--data", data).code == 0
+
+
+def test_a_corrected_run_does_not_read_like_a_changed_one(site, tmp_path):
+    with zipfile.ZipFile(Path(__file__).parents[1] / "runs" / "stored" / "revision-1.zip") as archive:
+        archive.extractall(tmp_path / "older")
+    edited = shutil.copytree(tmp_path / "older" / "guarantees", tmp_path / "edited")
+    edit(edited, "run.json", ("settings", "level"), "1/20")
+    for folder, action, words in (
+        (tmp_path / "older" / "guarantees", "found a run changed by a correction", "A guarantee answers for"),
+        (edited, "could not verify a run", "run.json, settings, level"),
+    ):
+        with site.platform.writing() as db:
+            run = db.get(Run, 1)
+            run.findings = run.findings | {"files": site.platform.store.add_folder(folder)}
+        ok(site.api("auditor").post("/runs/1/verify"))
+        site.work()
+        page = site.browser("auditor").get("/runs/1").text
+        assert words in page and ("Not verified" in page) == (folder == edited) != ("was corrected" in page)
+        assert ok(site.api("auditor").get(f"/audit?search={action}"))["events"]
 
 
 def test_a_backup_restores_into_each_database_and_backs_up_again(site, data, sources, tmp_path, database):

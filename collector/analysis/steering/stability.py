@@ -38,6 +38,7 @@ def stability_view(
     if not 2 <= seeds <= _MOST_SEEDS:
         raise InputError(Problem(f"{seeds} is not a number of seeds to compare.", f"Give 2 to {_MOST_SEEDS}."))
     scope, yardstick = scope or run.scope(), yardstick or run.settings.yardstick
+    run.replay.check_method(line.node for line in scope.lines)
     units = Units(run, scope, by)
     rows, allocations = zip(
         *(_rerun(units, yardstick, run.settings.seed + step, workers) for step in range(seeds)), strict=True

@@ -15,6 +15,7 @@ from collector.engine.plan import make_plan
 from collector.errors import InputError, Problem
 from collector.interface.problems import Problems, some
 from collector.measures.tail import Yardstick
+from collector.runs.corrections import in_words
 from collector.runs.stored import StoredRun
 
 _NAMES = {
@@ -58,6 +59,7 @@ def compare_view(
         raise InputError(Problem("The runs are read for different periods.", "Compare the same period of both."))
     scope, yardstick = second.scope(entity), yardstick or second.settings.yardstick
     start, end = (run.on_paths(run.scope(entity).capital) for run in (first, second))
+    corrected = _corrected(first, second)
     inputs, target = Inputs.of(first, threads), Inputs.of(second, threads)
     mixer = Mixer(inputs.load(), target.load())
     factor, steps = _conversion(mixer, rate), _steps(mixer)
@@ -79,7 +81,20 @@ def compare_view(
             waiting = ()
     if waiting or len(states) > 1 or not (steps or agrees(second, scope.id, start)):
         states.append(_State(waiting or (_RECALCULATION,), standing(end, yardstick)))
-    return _view((first, second), entity, yardstick, mixer, states, _notes((first, second), mixer, states, factor))
+    notes = _notes((first, second), mixer, states, factor) + corrected
+    return _view((first, second), entity, yardstick, mixer, states, notes)
+
+
+def _corrected(*runs: StoredRun) -> list[str]:
+    """Return a note on each run that a correction changes. Without its recalculation, no step could be trusted."""
+    notes = []
+    for run in (run for run in runs if run.is_older and run.replay.corrections):
+        run.replay.check_inputs()
+        notes.append(
+            f"The method was corrected after {run.label} was made. Its own figures are as stored, and all steps but "
+            f"Recalculation use the corrected method. {in_words(run.replay.corrections)}"
+        )
+    return notes
 
 
 def _conversion(mixer: Mixer, rate: float | None) -> float:

@@ -55,6 +55,7 @@ def group_decomposition_view(
     mapper: Mapper = map,
 ) -> View:
     """`factors` is a file of factor sets. Without it: liabilities, capital market and discount rates."""
+    run.replay.check_method()
     scope, inputs = run.scope(entity), Inputs.of(run, threads)
     group = inputs.load()
     plan = make_plan(group, Problems())

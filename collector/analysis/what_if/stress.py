@@ -60,6 +60,7 @@ def stress_view(
     scope, yardstick = run.scope(entity), yardstick or run.settings.yardstick
     stresses = {stress.id: stress for stress in load_document(StressFile, files, file).cases}
     chosen = {name for pattern in only or ["*"] for name in matching(pattern, stresses, "case", Place(file))}
+    run.replay.check_method()
     inputs = Inputs.of(run, threads)
     cases = _prepare(
         run, inputs, [Stressed(stress, files, file) for name, stress in stresses.items() if name in chosen]

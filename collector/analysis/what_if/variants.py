@@ -11,12 +11,12 @@ from collector.engine.periods import Planner, simulate_periods
 from collector.engine.plan import make_plan
 from collector.engine.simulation import Simulation
 from collector.engine.workers import Workers, available_threads
-from collector.errors import InputError, Problem
+from collector.errors import Problem
 from collector.interface.files import Files
 from collector.interface.group import Group, load_group
 from collector.interface.problems import Problems
+from collector.runs.differences import AGREEMENT, relative_difference
 from collector.runs.inputs import checked_inputs
-from collector.runs.replay import AGREEMENT, relative_difference
 from collector.runs.stored import StoredRun
 from collector.runs.survey import by_owner
 
@@ -115,6 +115,6 @@ def unchanged_simulations(run: StoredRun, inputs: Inputs, group: Group) -> Itera
     """Yield the run's own periods. A run that cannot be reproduced is refused: the difference would pass for risk."""
     for period, simulation in enumerate(simulations(inputs, Prepared(group), Problems()), start=1):
         if not agrees(run.in_period(period), "group", capital_of(simulation, "group")):
-            cause = "the same inputs do not give the stored capital here, so no change can be measured against it."
-            raise InputError(Problem(cause, "Run the group again with this release.", file=run.label))
+            cause = "the same inputs do not give the stored capital here, so no change can be measured against it"
+            raise run.replay.refusal(cause, "Run the group again with this release.")
         yield simulation

@@ -46,9 +46,7 @@ def run_group(bench: Bench, files: Tree, entities: list[str], paths: int | None,
 
 def verify(bench: Bench, run: Facts) -> Facts:
     with workers(None, bench.progress) as pool:
-        found = verify_run(open_run(bench.store, run), pool)
-    different = [part for part, size in found.differences.items() if size]
-    return {"ok": found.ok, "identical": found.identical, "inputs": found.inputs, "different": different}
+        return verify_run(open_run(bench.store, run), pool).to_dict()
 
 
 def analyse(

@@ -1,0 +1,380 @@
+"""The corrections of the method, and how to tell which nodes of an older run each may change.
+
+A test errs on the wide side. It works on the stored run alone, and is narrower where the inputs are at hand.
+`docs/upgrading.md` has a section for each correction.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from collector.engine.ledger import (
+    EARLIER,
+    NON_LINEAR_TAX,
+    PARTICIPATION,
+    SUBMITTED,
+    TAX_LOSSES,
+    TAX_PAID,
+    Booking,
+    Dependence,
+    Ledger,
+    Scope,
+)
+from collector.engine.ordering import post_order
+from collector.measures.euler import TIE, var_half_window
+from collector.runs.lineage import Lineage
+
+if TYPE_CHECKING:
+    from collector.interface.group import Group
+    from collector.runs.stored import StoredRun
+
+YEARS = "keys:natcat"
+"""Stands among the nodes for the paths' nat-cat years. So do the names that the next functions give."""
+_PAYMENTS = ("management_rule", "transfer", "dividend", "guarantee")
+
+
+def zeros_of(node: str) -> str:
+    """Name the question of whether a node is exactly 0, or rounding away from it."""
+    return f"zeros:{node}"
+
+
+def weights_of(scope: str, yardstick: str) -> str:
+    return f"weights:{scope}:{yardstick}"
+
+
+def arrangement_by(copula: str) -> str:
+    return f"arrangement:{copula}"
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One period of a stored run."""
+
+    run: "StoredRun"
+    scopes: Sequence[Scope]
+    """Those whose capital may be read."""
+    group: "Group | None" = None
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.run.ledger
+
+    @cached_property
+    def lineage(self) -> Lineage:
+        return Lineage(self.ledger)
+
+    def posted(self, *kinds: str) -> list[Booking]:
+        return [booking for booking in self.ledger.bookings.values() if booking.kind in kinds and booking.amount]
+
+    def amounts(self, *kinds: str) -> set[str]:
+        return _amounts(self.posted(*kinds))
+
+
+def _amounts(bookings: Sequence[Booking]) -> set[str]:
+    return {booking.amount for booking in bookings if booking.amount}
+
+
+def member_nodes(copula: Dependence, ledger: Ledger) -> set[str]:
+    labels = {label for pair in copula.pairs for label in (pair.first, pair.second)}
+    return {label if label in ledger.origins else f"{copula.copula}:member[{label}]" for label in labels}
+
+
+def _movable(nodes: set[str], case: Evidence) -> set[str]:
+    """Return what a copula over these nodes may move: distributions, and free or nested tables with all columns."""
+    origins = case.ledger.origins
+    below = [node for node in case.lineage.upstream(nodes) if node in origins]
+    tables = {origins[node].table for node in below if origins[node].kind in ("table", "sum")}
+    if case.group:
+        tables &= {key for key, source in case.group.tables.items() if source.spec.key == "none" or source.spec.nested}
+    drawn = {node for node in below if origins[node].kind == "distribution"}
+    return drawn | {node for node, origin in origins.items() if origin.table in tables}
+
+
+def _rearranged(case: Evidence, is_corrected: Callable[[set[str]], bool]) -> set[str]:
+    """A copula that shares a source with a corrected one moves other paths too, and so do its other members."""
+    members = {copula.copula: member_nodes(copula, case.ledger) for copula in case.run.facts.dependence}
+    corrected = [copula for copula, nodes in members.items() if is_corrected(nodes)]
+    moved = {copula: _movable(nodes, case) for copula, nodes in members.items() if corrected}
+    joined = post_order(corrected, lambda one: [other for other in moved if moved[one] & moved[other]])
+    return {node for copula in joined for node in (arrangement_by(copula), *moved[copula])}
+
+
+def _foreign_members(case: Evidence) -> set[str]:
+    origins = case.ledger.origins
+    rates = {key for key, origin in origins.items() if key.startswith("fx:") and origin.inputs}
+    converted = case.lineage.downstream(rates)
+    return _rearranged(case, lambda members: bool(members & converted))
+
+
+def _redrawn(case: Evidence) -> set[str]:
+    """Return the sources that are placed anew in each period; without the inputs, all that may be."""
+    origins, group = case.ledger.origins, case.group
+    if group is None:
+        return {key for key, origin in origins.items() if origin.kind in ("distribution", "table", "sum")}
+    drawn = {f"group.{variable.id}" for variable in group.spec.variables if variable.redraw}
+    drawn |= {f"{entity}.{e.id}" for entity, each in group.submissions.items() for e in each.spec.entries if e.redraw}
+    tables = {key for key, source in group.tables.items() if source.spec.nested and source.spec.key == "natcat"}
+    return drawn | {key for key, origin in origins.items() if origin.table in tables}
+
+
+def _settled_members(case: Evidence) -> set[str]:
+    if case.run.period == 1:
+        return set()
+    origins, redrawn = case.ledger.origins, _redrawn(case)
+
+    def mixes(member: str) -> bool:
+        below = {node for node in case.lineage.upstream([member]) if node in origins}
+        sources = {node for node in below if origins[node].kind in ("distribution", "table")}
+        if any(origins[node].kind == "previous" for node in below):
+            return True
+        return len(sources) > 1 and bool(sources & redrawn) and (case.group is None or bool(sources - redrawn))
+
+    found = _rearranged(case, lambda members: any(map(mixes, members)))
+    return {node for node in found if node in redrawn or node not in origins}
+
+
+def _has_shifted_years(run: "StoredRun") -> bool:
+    """Tell whether a later period's nat-cat years are those of the first, moved on by the step of revision 1."""
+    scenarios, first = run.manifest.scenarios, run.in_period(1).keys("natcat")
+    size, years = (scenarios.paths, scenarios.natcat) if scenarios else (len(first), len(first))
+    shifted = np.roll(first[:size], -(run.period - 1) * ((years * 618 + 500) // 1_000))
+    return np.array_equal(run.keys("natcat"), np.resize(shifted, len(first)))
+
+
+def _reordered(run: "StoredRun") -> set[str]:
+    """Return the entries whose rows are in another order than in the first period. A ledger has no table's key."""
+    first, later = run.in_period(1).trace, run.trace
+    paths = np.intersect1d(first.paths, later.paths)
+
+    def shifts(node: str) -> int:
+        before, after = (trace.rows[trace.row_source[node], trace.at(paths)] for trace in (first, later))
+        return len(np.unique(after - before))
+
+    return {node for node in first.row_source.keys() & later.row_source.keys() if shifts(node) > 1}
+
+
+def _natcat_years(case: Evidence) -> set[str]:
+    origins, scenarios = case.ledger.origins, case.run.manifest.scenarios
+    if case.run.period == 1:
+        return set()
+    if case.group:
+        tables = {key for key, source in case.group.tables.items() if source.spec.key == "natcat"}
+    else:
+        submitted = {key: origin for key, origin in origins.items() if origin.kind == "table"}
+        keyed = submitted.keys() if scenarios and scenarios.natcat > 1 else _reordered(case.run)
+        tables = {origin.table for key, origin in submitted.items() if origin.events or key in keyed}
+    read = {node for node, origin in origins.items() if origin.table in tables}
+    if not read or not _has_shifted_years(case.run):
+        return set()
+    drawn = _redrawn(case)
+    moved = _rearranged(case, lambda members: not read.isdisjoint(case.lineage.upstream(members)))
+    return {YEARS} | read | {node for node in moved if node in drawn or node not in origins}
+
+
+def _flows(case: Evidence) -> set[str]:
+    """Find what reads a flow without being one, and the rules that were taken for flows though they read a value."""
+    if case.run.settings.periods == 1:
+        return set()
+    bookings, lineage = case.ledger.bookings, case.lineage
+    own = {key: b for key, b in bookings.items() if not b.stage and b.kind not in (PARTICIPATION, "tax", "fungibility")}
+    own = {key: b for key, b in own.items() if not (key.endswith(EARLIER) and key.removesuffix(EARLIER) in bookings)}
+    flows = {key for key, booking in bookings.items() if booking.flow}
+    over_flows, over_values = lineage.downstream(flows), lineage.downstream(own.keys() - flows)
+    suspects = [b for key, b in own.items() if not b.flow and key in over_flows]
+    suspects += [b for key, b in own.items() if b.flow and b.kind != SUBMITTED and key in over_values]
+    if case.group:
+        entries = ((e, entry) for e, each in case.group.submissions.items() for entry in each.spec.entries)
+        stated = {f"{entity}.{entry.id}" for entity, entry in entries if entry.flow is not None}
+        suspects = [booking for booking in suspects if booking.key not in stated]
+    else:
+        # A subtotal changes no capital by itself, and the rule that reads it is a suspect too.
+        suspects = [booking for booking in suspects if booking.category != "memo"]
+    sides = flows | {booking.key for booking in suspects}
+    positions = {each.position for each in case.run.facts.reconciliations if {each.asset, each.liability} & sides}
+    rules = {booking.rule for booking in suspects if booking.rule} | positions
+    suspects += [booking for booking in bookings.values() if booking.rule in rules]
+    nodes = {node for b in suspects for node in (b.earlier_key, f"{b.entity}:tax_on_income") if b.category != "memo"}
+    nodes |= {b.earlier_key for b in own.values() if suspects and b.earlier_key not in bookings}
+    nodes |= {b.amount or b.key for b in suspects if b.kind != SUBMITTED}
+    return nodes | {f"group.{position}_{side}{EARLIER}" for position in positions for side in ("asset", "liability")}
+
+
+def _taxed_stakes(case: Evidence) -> set[str]:
+    taxed = any(booking.tax_rate for booking in case.posted(PARTICIPATION))
+    return case.amounts("transfer", "guarantee") if taxed else set()
+
+
+def _of_entities_with_several(bookings: list[Booking]) -> list[Booking]:
+    counts = Counter(booking.entity for booking in bookings)
+    return [booking for booking in bookings if counts[booking.entity] > 1]
+
+
+def _buffers(case: Evidence) -> set[str]:
+    return _amounts(_of_entities_with_several([b for b in case.posted("shared_loss") if b.category == "asset"]))
+
+
+def _circles(case: Evidence) -> set[str]:
+    """Participations alone have one solution."""
+    paid = case.amounts("guarantee", "default")
+    return {node for circle in case.lineage.circles() for node in circle if node in paid} if paid else set()
+
+
+def _rounding(case: Evidence) -> set[str]:
+    amounts = _amounts(list(case.ledger.bookings.values()))
+    if not amounts:
+        return set()
+    capitals = {scope.capital: case.run.on_paths(scope.capital) for scope in case.scopes}
+    statistics, nodes = case.run.summary.statistics, {line.node for scope in case.scopes for line in scope.lines}
+    size = max((abs(statistics[node].mean) for node in nodes & statistics.keys()), default=0.0)
+    ruined = {node for node, capital in capitals.items() if ((capital < 0) & (capital > -1e-9 * size)).any()}
+    # Rounding in an amount does not show until the run is computed again.
+    return {zeros_of(node) for node in (ruined | amounts if case.group else ruined)}
+
+
+def _fungibility(case: Evidence) -> set[str]:
+    restricted, paid = case.amounts("fungibility"), case.amounts(*_PAYMENTS)
+    return restricted | paid if restricted and paid else set()
+
+
+def _guarantees(case: Evidence) -> set[str]:
+    return case.amounts("guarantee") if case.posted("default") else set()
+
+
+def _hybrid_triggers(case: Evidence) -> set[str]:
+    debts = [b for b in case.posted("default") if b.category == "asset" and b.name.endswith("write-down")]
+    if case.group:
+        loans = [loan for loan in case.group.spec.loans if loan.trigger]
+        debts = [b for b in debts if len({loan.currency for loan in loans if loan.borrower == b.entity}) > 1]
+    return _amounts(_of_entities_with_several(debts))
+
+
+def _tax_groups(case: Evidence) -> set[str]:
+    if case.run.settings.periods == 1:
+        return set()
+    pooled = [origin for key, origin in case.ledger.origins.items() if key.endswith(f".{NON_LINEAR_TAX}")]
+    members = {origin.owner for origin in pooled if origin.place.startswith("tax group")}
+    return {f"{member}.{name}" for member in members for name in (TAX_LOSSES, TAX_PAID)}
+
+
+def _euler_ties(case: Evidence) -> set[str]:
+    """Find the VaRs with a tie among the paths that they were smoothed over."""
+    yardsticks = [yardstick for yardstick in case.run.settings.stored_yardsticks if yardstick.measure == "var"]
+    found = set()
+    for scope in case.scopes:
+        worst = np.sort(case.run.on_paths(scope.capital))
+        size = float(np.abs(worst).mean())
+        for yardstick in yardsticks:
+            rank, reach = int(yardstick.tail * len(worst)), var_half_window(len(worst), yardstick.tail) + 3
+            near = worst[max(0, rank - reach) : rank + reach]
+            if (np.diff(near) <= 2 * TIE * max(float(np.abs(near).max()), size)).any():
+                found.add(weights_of(scope.id, yardstick.key))
+    return found
+
+
+@dataclass(frozen=True)
+class Correction:
+    revision: int
+    """The first revision of the method that has it."""
+    id: str
+    sentence: str
+    test: Callable[[Evidence], set[str]]
+    """Return the nodes that it may change in the first place. It reaches all that is computed from them."""
+    reaches: Literal["paths", "allocation"] = "paths"
+    """With `allocation`, it changes the stored allocation and no path."""
+    rewrites: bool = True
+    """It changes formulas, so it accounts for nothing where the stored formulas are today's."""
+    refusal: str = ""
+    """A pattern for the causes with which it refuses inputs that used to run."""
+
+
+CORRECTIONS = (
+    Correction(
+        2,
+        "foreign-members",
+        "A copula's member that is a formula over foreign amounts is ranked without the move in the exchange rate.",
+        _foreign_members,
+        rewrites=False,
+        refusal="copula",
+    ),
+    Correction(
+        2,
+        "settled-members",
+        "In later periods, a copula arranges what is redrawn even in a member that also reads an earlier period.",
+        _settled_members,
+        rewrites=False,
+        refusal="copula",
+    ),
+    Correction(
+        2,
+        "natcat-years",
+        "Later nat-cat years are independent of earlier ones, and a table with periods keeps its simulations whole.",
+        _natcat_years,
+        rewrites=False,
+        refusal="nat-?cat|period",
+    ),
+    Correction(
+        2,
+        "flows",
+        "Whether an amount is a flow or a value follows through formulas, treaty covers, shared losses and positions.",
+        _flows,
+        refusal="flow",
+    ),
+    Correction(
+        2, "taxed-stakes", "A payer's means leave out its stake in the receiver with the tax on it.", _taxed_stakes
+    ),
+    Correction(2, "buffers", "Each policyholders' buffer is used up by itself.", _buffers, refusal="buffer"),
+    Correction(
+        2,
+        "circles",
+        "A circle of guarantees or defaults takes the solution with the least payments, whatever the ids.",
+        _circles,
+        rewrites=False,
+        refusal="converge",
+    ),
+    Correction(
+        2,
+        "rounding",
+        "Rounding that rules, participations or circles leave of an exact 0 is neither ruin nor a payment.",
+        _rounding,
+        rewrites=False,
+    ),
+    Correction(2, "fungibility", "No kind of support is paid out of capital that cannot be handed up.", _fungibility),
+    Correction(
+        2,
+        "guarantees",
+        "A guarantee answers for the shortfall that is left after the defaults of others.",
+        _guarantees,
+        refusal="converge|circular",
+    ),
+    Correction(2, "hybrid-triggers", "Hybrid triggers are ranked in the group's currency.", _hybrid_triggers),
+    Correction(2, "tax-groups", "A tax group pools its members' income and tax losses in every year.", _tax_groups),
+    Correction(
+        2,
+        "euler-ties",
+        "Where paths are tied at the VaR, its Euler allocation is taken from those paths.",
+        _euler_ties,
+        "allocation",
+        rewrites=False,
+    ),
+)
+
+
+def in_words(corrections: Sequence[Correction]) -> str:
+    return " ".join(f"{correction.sentence[:-1]} ({correction.id})." for correction in corrections)
+
+
+def since(revision: int) -> list[Correction]:
+    return [correction for correction in CORRECTIONS if correction.revision > revision]
+
+
+def suspected(run: "StoredRun", scope: Scope) -> list[Correction]:
+    """Return the corrections that may change an older run's paths, as far as it shows without its inputs."""
+    # The periods after the second are planned as that is.
+    periods = [run.in_period(period) for period in sorted({min(2, run.settings.periods), run.period})]
+    cases = [Evidence(each, [each.ledger.scopes.get(scope.id, scope)]) for each in periods]
+    corrections = [each for each in since(run.manifest.method_revision) if each.reaches != "allocation"]
+    return [correction for correction in corrections if any(map(correction.test, cases))]
