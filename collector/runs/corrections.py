@@ -214,7 +214,9 @@ def _of_entities_with_several(bookings: list[Booking]) -> list[Booking]:
 
 
 def _buffers(case: Evidence) -> set[str]:
-    return _amounts(_of_entities_with_several([b for b in case.posted("shared_loss") if b.category == "asset"]))
+    """Several entities may name one fund too."""
+    reliefs = [booking for booking in case.posted("shared_loss") if booking.category == "asset"]
+    return _amounts(reliefs) if len(reliefs) > 1 else set()
 
 
 def _circles(case: Evidence) -> set[str]:
@@ -225,8 +227,6 @@ def _circles(case: Evidence) -> set[str]:
 
 def _rounding(case: Evidence) -> set[str]:
     amounts = _amounts(list(case.ledger.bookings.values()))
-    if not amounts:
-        return set()
     capitals = {scope.capital: case.run.on_paths(scope.capital) for scope in case.scopes}
     statistics, nodes = case.run.summary.statistics, {line.node for scope in case.scopes for line in scope.lines}
     size = max((abs(statistics[node].mean) for node in nodes & statistics.keys()), default=0.0)
@@ -338,7 +338,7 @@ CORRECTIONS = (
     Correction(
         2,
         "rounding",
-        "Rounding that rules, participations or circles leave of an exact 0 is neither ruin nor a payment.",
+        "Rounding that sums, rules or circles leave of an exact 0 is neither ruin nor a payment.",
         _rounding,
         rewrites=False,
     ),
