@@ -113,6 +113,9 @@ def import_vendor(source: VendorSource, files: Files, file: str, problems: Probl
 
 def _opening(source: VendorSource, layout: _Layout, name: str, series: Series) -> float:
     """Return the level that all trials start from, or else 0, which is also what files put there for a return."""
+    if name.endswith("default_rate"):
+        # A year's flow: the value at the start is last year's, and no level that the variable moves from.
+        return 0.0
     stated = series.column or name
     alike = (header for header in layout.names if variable_name(header) == variable_name(stated))
     steps, values = layout.series(stated if stated in layout.names else next(alike))

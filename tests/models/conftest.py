@@ -1,7 +1,7 @@
 import pytest
 from builders import write_scenarios
 
-CALM = {"equity": 0.05, "property": 0.02, "credit_spread": 0.01, "default_rate": 0.002, "usd": 0.9, "spot": 0.21}
+CALM = {"equity": 0.05, "property": 0.02, "credit_spread": 0.01, "default_rate": 0.003, "usd": 0.9, "spot": 0.21}
 
 
 @pytest.fixture(scope="session")
@@ -20,7 +20,7 @@ def small_set(tmp_path_factory):
             {"economic": keys, **economic},
             {"natcat": keys, "event": keys, "peril": "Storm", "region": "europe", "loss": list(storms)},
             event_currency="EUR",
-            opening={name: CALM[name] for name in ("credit_spread", "default_rate", "usd")},
+            opening={name: CALM[name] for name in ("credit_spread", "usd")},
             curves={"eur": {"currency": "EUR", "maturities": [1], "variables": ["spot"], "opening": [0.21]}},
         )
         return folder

@@ -80,7 +80,7 @@ def test_with_all_volatility_off_the_balance_sheet_is_the_one_worked_by_hand(tmp
 
 
 def test_each_scenario_variable_moves_its_entry_as_worked_by_hand(tmp_path, company, small_set):
-    crash = {"spot": 0.44, "equity": -0.5, "property": -0.1, "credit_spread": 0.03, "default_rate": 0.006, "usd": 1.1}
+    crash = {"spot": 0.44, "equity": -0.5, "property": -0.1, "credit_spread": 0.03, "default_rate": 0.009, "usd": 1.1}
     _, entries = run(tmp_path, company, small_set({}, crash, storms=(400.0, 7000.0)), 2, volatility=False)
     net_reserves, hybrid, bonds = 106.48, 50 * 1.21**2, 500 * 1.21**3
     mismatch = net_reserves * (1 / 1.2 - 1 / 1.1) + hybrid * (1 / 1.44 - 1 / 1.21) - bonds * (1.44**-2 - 1.21**-2)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -64,7 +65,7 @@ def test_the_error_is_measured_out_of_sample(tmp_path, scenarios):
     built = fit(tmp_path, scenarios, NOISE, slice(100), variables=BOTH, degree=5)
     assert np.std(on_paths(tmp_path, scenarios)[:100] - NOISE[:100]) < NOISE[:100].std()
     assert built.views[0].rows[0]["rmse"] > NOISE[:100].std()
-    assert any("explains only" in warning.cause for warning in built.warnings)
+    assert sum("explains only" in warning.cause for warning in built.warnings) == 1
 
 
 def test_the_error_of_the_right_model_is_the_noise(tmp_path, scenarios):
@@ -170,6 +171,42 @@ def test_capital_is_checked_at_the_reporting_level_with_few_scenarios(tmp_path, 
 def test_a_gap_at_the_end_that_looks_harmless_is_doubted(tmp_path, scenarios):
     (warning,) = fit(tmp_path, scenarios, 1e4 * RATE, BY_RATE[:-30], variables=["rate"]).warnings
     assert "on 3.00% of the set's paths rate lies outside" in warning.cause
+
+
+def named(warning):
+    return [int(key) - 1 for key in re.findall(r"\d+", warning.remedy)]
+
+
+@pytest.mark.parametrize(("rows", "side"), [(BY_RATE[:-5], "above"), (BY_RATE[5:], "below")])
+def test_a_gap_of_the_reporting_level_is_doubted_at_either_end(tmp_path, scenarios, rows, side):
+    (warning,) = fit(tmp_path, scenarios, (1e4 if side == "above" else -1e4) * RATE, rows, variables=["rate"]).warnings
+    assert f"on 0.50% of the set's paths rate lies outside the delivered scenarios, {side}" in warning.cause
+
+
+@pytest.mark.parametrize("unseen", [4, 8])
+def test_following_the_advice_uncovers_a_guarantee_at_the_other_end(tmp_path, scenarios, unseen):
+    rows = BY_RATE[-unseen - 1 : 9 : -3]
+    truth = 1e4 * RATE - 1.5e5 * np.maximum(RATE - RATE[rows].max(), 0)
+    (warning,) = fit(tmp_path, scenarios, truth, rows, variables=["rate"]).warnings
+    assert {BY_RATE[0], BY_RATE[-1]} <= set(named(warning))
+    (tmp_path / "again").mkdir()
+    built = fit(tmp_path / "again", scenarios, truth, [*rows, *named(warning)], variables=["rate"])
+    assert any("overstate the surplus" in warning.cause for warning in built.warnings)
+
+
+def test_one_delivered_scenario_in_a_corner_that_the_proxy_misses_is_named(tmp_path, scenarios):
+    sound, corner = 1e4 * RATE + 300 * EQUITY, (RATE > 0.04) & (EQUITY < -0.15)
+    ends = [np.argsort(values)[[0, 1, -2, -1]] for values in (RATE, EQUITY, sound)]
+    rows, seen = np.union1d(np.arange(300), ends), np.flatnonzero(corner)[0]
+    rows = [*rows[~corner[rows]], seen]
+    (warning,) = fit(tmp_path, scenarios, sound - 60 * corner + NOISE, rows, variables=BOTH).warnings
+    assert f"overstate the surplus on 1 of the {len(rows)}" in warning.cause
+    assert named(warning) == [seen]
+    assert warning.cause in run_warnings(tmp_path, scenarios)
+
+
+def test_noise_is_not_taken_for_a_missed_loss(tmp_path, scenarios):
+    assert not fit(tmp_path, scenarios, 1e4 * RATE + 10 * NOISE, variables=["rate"], degree=1).warnings
 
 
 def test_a_corner_that_was_not_delivered_is_outside(tmp_path, scenarios):

@@ -111,8 +111,8 @@ def test_sensitivities_move_from_the_opening_level(tmp_path, variable, opening, 
     assert found.mean() == pytest.approx(350, abs=1)
 
 
-def imported(folder, start, **more):
-    rows = [f"{trial},0,0.009,0.003" for trial in (1, 2)] * start + ["1,1,0.038,0.003", "2,1,0.040,0.003"]
+def imported(folder, start, last_defaults=0.003, **more):
+    rows = [f"{trial},0,0.009,{last_defaults}" for trial in (1, 2)] * start + ["1,1,0.038,0.003", "2,1,0.040,0.003"]
     (folder / "esg.csv").write_text("\n".join(["trial,year,credit_spread,default_rate", *rows]))
     curves = {"eur": {"currency": "EUR", "opening": {"maturities": [1], "rates": [0.03]}}}
     definition = {"id": "s", "vendor": {"file": "esg.csv"}, "curves": curves, **more}
@@ -126,6 +126,21 @@ def test_an_imported_set_opens_at_its_first_step_or_where_it_is_said_to(tmp_path
     assert not base_model(tmp_path, scenarios, BONDS).warnings
     expected = 1000 * 1.039**6 / np.array([1.068, 1.07]) ** 5 * 0.99952
     assert capital(run(tmp_path, scenarios, paths=2)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("expected", "unusual"), [(None, False), (0.004, False), (0.001, True)])
+@pytest.mark.parametrize("more", [{"last_defaults": 0.0003}, {"opening": {"default_rate": 0.03}}])
+def test_defaults_are_measured_from_the_parameter_whatever_the_set_opens_at(tmp_path, more, expected, unusual):
+    scenarios, overrides = imported(tmp_path, True, **more), expected and {"market.expected_default_rate": expected}
+    built = base_model(tmp_path, scenarios, BONDS | {"duration": 1}, overrides=overrides)
+    assert ["3 times the 0.001 of a normal year" in warning.cause for warning in built.warnings] == [True] * unusual
+    lost = 0.6 * 0.0008 * 0.003 / (expected or 0.003)
+    assert capital(run(tmp_path, scenarios, paths=2)) == pytest.approx(1039 * (1 - lost))
+
+
+def test_last_years_default_rate_is_not_imported_as_an_opening_level(tmp_path):
+    spec = tomllib.loads((imported(tmp_path, True) / "scenarios.toml").read_text())
+    assert spec["opening"] == {"credit_spread": 0.009}
 
 
 def test_a_set_without_an_opening_level_is_pointed_out_in_every_run(tmp_path):

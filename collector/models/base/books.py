@@ -122,11 +122,16 @@ class Books:
         """The market's default rate over the one at which the ratings' probabilities hold."""
         terms, place = self.parameters.market, self.parameter("market.default_rate")
         variable, expected = terms.default_rate, terms.expected_default_rate
-        if variable is None or variable in self.market.opening or expected is None:
-            return self._relative(variable, place, "Set market.expected_default_rate to its level in a normal year.")
-        if not self._moves(variable, place):
+        if variable is None or not self._moves(variable, place):
             return Constant(1.0)
-        ratio = self.market.mean(variable, place) / expected
+        # A default rate is a year's flow. What a set gives at step 0 is last year's, which need not be a normal one.
+        mean = self.market.mean(variable, place)
+        if expected is None:
+            self.doubt(
+                _centred(variable, mean, place, "Set market.expected_default_rate to its level in a normal year.")
+            )
+            return self.market.name(variable, place) / rounded(mean)
+        ratio = mean / expected
         if not 1 / _UNUSUAL_DEFAULTS < ratio < _UNUSUAL_DEFAULTS:
             cause = (
                 f'the mean of "{variable}" is {ratio:.3g} times the {expected:g} of a normal year, '
@@ -159,18 +164,14 @@ class Books:
             )
         return bool(values.any())
 
-    def _relative(self, variable: str | None, place: Place, remedy: str = "") -> Expression:
+    def _relative(self, variable: str | None, place: Place) -> Expression:
         """Return a variable over its opening level; 1 if there is no variable."""
         if variable is None or not self._moves(variable, place):
             return Constant(1.0)
         mean, opening = self.market.mean(variable, place), self.market.opening.get(variable)
         if opening is None:
-            cause = (
-                f'"{variable}" has no opening level, so its moves are measured from its mean of {mean:.6g}, '
-                "and a shock to the whole set costs nothing."
-            )
-            remedy = remedy or f"Add {variable} = LEVEL under [opening] in the set's scenarios.toml."
-            self.doubt(place.problem(cause, remedy))
+            remedy = f"Add {variable} = LEVEL under [opening] in the set's scenarios.toml."
+            self.doubt(_centred(variable, mean, place, remedy))
         elif variable in self.market.scenarios.spec.opening and not opening / _UNIT_SLIP < mean < opening * _UNIT_SLIP:
             cause = f"{variable} opens at {opening:g}, but its mean after a year is {mean:.6g}."
             raise Place(self.market.scenarios.file, "opening").refuse(cause, "Give both in one unit: 3% is 0.03.")
@@ -190,6 +191,14 @@ class Books:
             self.market.opening.get(variable, self.market.mean(variable, place)) for variable in curve.variables
         ]
         return OpeningCurve(name, curve.maturities, rates, curve.variables)
+
+
+def _centred(variable: str, mean: float, place: Place, remedy: str) -> Problem:
+    cause = (
+        f'"{variable}" has no opening level, so its moves are measured from its mean of {mean:.6g}, '
+        "and a shock to the whole set costs nothing."
+    )
+    return place.problem(cause, remedy)
 
 
 def tax_base(items: list[Item]) -> float:

@@ -181,7 +181,9 @@ def _read_results(model: LifeModel, results: Results, columns: list[str]) -> tup
 def _doubt_fit(model: LifeModel, surplus: Surplus) -> None:
     remedy = "Add variables, degrees or knots, or deliver more scenarios."
     capital = max(surplus.capital, key=lambda check: abs(check.error or 0.0))
-    judged = [(f'entry "{each.id}"', each.errors) for each in model.fitted] + [("sum of the proxies", surplus.errors)]
+    judged = [(f'entry "{each.id}"', each.errors) for each in model.fitted]
+    if len(judged) > 1:
+        judged.append(("sum of the proxies", surplus.errors))
     for place, errors in judged:
         if errors.r_squared is not None and errors.r_squared < LEAST_R_SQUARED:
             cause = f"out of sample, the proxy explains only {max(errors.r_squared, 0):.1%} of the variance."

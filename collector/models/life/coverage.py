@@ -19,11 +19,12 @@ from collector.models.life.spec import Derived
 from collector.models.market import Market
 
 MOST_TAIL_OUTSIDE = 0.5
-MOST_TAILS_AT_ONE_END = 2
-"""So many times the reporting level may lie beyond one end of a variable's delivered range."""
 MOST_SHARE_OF_CAPITAL = 0.05
 REACH = 2
 """Sensitivities are trusted up to this multiple of the furthest shock in each direction."""
+_NOISE_MEDIANS = 7
+"""So many times the median absolute error is 4.7 standard deviations of normal noise, as from inner simulations."""
+_MOST_NAMED = 8
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,14 @@ def judge_coverage(
         return Coverage(None, doubts)
     positions, error = errors
     outside = judge.tail_outside(positions)
-    return Coverage(outside, [*judge.uncovered(outside, positions), *judge.missed_quantile(positions, error), *doubts])
+    missed = [*judge.missed_quantile(positions, error), *judge.overstated(positions, error)]
+    return Coverage(outside, [*judge.uncovered(outside, positions), *missed, *doubts])
+
+
+def _spread(scenarios: Integers, most: int) -> list[int]:
+    """Return some at equal steps, starting with the first."""
+    distinct = list(dict.fromkeys(scenarios.tolist()))
+    return distinct[:: math.ceil(len(distinct) / most) or 1]
 
 
 @dataclass(frozen=True)
@@ -116,28 +124,60 @@ class _Judge:
         return float(outside[self.tail].mean())
 
     def uncovered(self, outside: float, delivered: Integers) -> Iterator[Problem]:
-        worst = f"the worst {percent(self.level)} of the set's paths"
+        """Both ends of every variable are asked for: the proxies cannot tell at which one a loss lies."""
+        causes, wanted = [], []
         if outside > MOST_TAIL_OUTSIDE:
-            keys = self.market.scenarios.spaces["economic"].keys
-            missing = list(dict.fromkeys(keys[self.tail[~np.isin(self.tail, delivered)]].tolist()))
-            spread = ", ".join(map(str, missing[:: math.ceil(len(missing) / 8)]))
-            cause = (
-                f"{outside:.0%} of {worst} lie outside the delivered scenarios. "
-                "The proxies extrapolate in the tail that sets capital, and their error there is unknown."
+            causes.append(
+                f"{outside:.0%} of the worst {percent(self.level)} of the set's paths lie outside the delivered "
+                "scenarios. The proxies extrapolate in the tail that sets capital, and their error there is unknown."
             )
-            yield self.place.problem(cause, f"Deliver the extreme scenarios too, such as {spread}.")
-            return
+            wanted += _spread(self.tail[~np.isin(self.tail, delivered)], _MOST_NAMED)
+        gaps = []
+        for name, side, beyond in self._ends(delivered):
+            is_gap = len(beyond) >= self.level * len(self.of_path)
+            wanted += _spread(beyond, _MOST_NAMED // 2 if is_gap else 1)
+            if is_gap:
+                share = len(beyond) / len(self.of_path)
+                gaps.append(
+                    f"on {share:.2%} of the set's paths {name} lies outside the delivered scenarios, {side} them"
+                )
+        if gaps:
+            text = "; ".join(gaps)
+            causes.append(
+                f"{text[0].upper() + text[1:] if causes else text}. "
+                f"A loss out there would set the capital at {percent(self.level)}, unseen by the proxies."
+            )
+        if causes:
+            remedy = f"Deliver the extreme scenarios too, at both ends of each variable, such as {self._keys(wanted)}."
+            yield self.place.problem(" ".join(causes), remedy)
+
+    def _ends(self, delivered: Integers) -> Iterator[tuple[str, str, Integers]]:
+        """Yield the scenarios of the paths beyond each end of each variable's delivered range, furthest first."""
         for name, values in self.variables.items():
-            for side, beyond in (
-                ("below", values < values[delivered].min()),
-                ("above", values > values[delivered].max()),
-            ):
-                if (share := beyond[self.of_path].mean()) > MOST_TAILS_AT_ONE_END * self.level:
-                    cause = (
-                        f"on {share:.2%} of the set's paths {name} lies outside the delivered scenarios, {side} them. "
-                        f"A loss out there would set the capital at {percent(self.level)}, unseen by the proxies."
-                    )
-                    yield self.place.problem(cause, "Deliver the extreme scenarios too.")
+            for side, outward in (("below", -values), ("above", values)):
+                beyond = self.of_path[outward[self.of_path] > outward[delivered].max()]
+                yield name, side, beyond[np.argsort(-outward[beyond], kind="stable")]
+
+    def _keys(self, scenarios: list[int]) -> str:
+        return ", ".join(map(str, self.market.scenarios.spaces["economic"].keys[list(dict.fromkeys(scenarios))]))
+
+    def overstated(self, delivered: Integers, errors: Floats) -> Iterator[Problem]:
+        """A loss that the proxies miss need not lie in their own tail, and a few such barely move R squared."""
+        noise = _NOISE_MEDIANS * float(np.median(np.abs(errors)))
+        missed = np.flatnonzero(errors > max(MOST_SHARE_OF_CAPITAL * self.capital, noise))
+        if not self.capital or len(missed) < max(1, math.floor(self.level * len(delivered) / 2)):
+            return
+        worst = delivered[missed[np.argsort(-errors[missed], kind="stable")]]
+        cause = (
+            f"out of sample, the proxies overstate the surplus on {len(missed):,} of the {len(delivered):,} delivered "
+            f"scenarios, by up to {errors.max() / self.capital:.0%} of the capital at {percent(self.level)}. "
+            "Losses like these are missing on the set's other paths too, so the capital may be far too low."
+        )
+        remedy = (
+            f"Look at what happens in {self._keys(worst[:_MOST_NAMED].tolist())}. Deliver more such scenarios and "
+            "add variables, degrees or knots, or deliver results on every scenario."
+        )
+        yield self.place.problem(cause, remedy)
 
     def missed_quantile(self, delivered: Integers, errors: Floats) -> Iterator[Problem]:
         """The delivered scenarios may be chosen ones, so their own quantile need not be the set's."""
