@@ -65,3 +65,14 @@ def disagreements(figures, reference):
         if faults:
             return [f"period {period}, {fault}" for fault in faults]
     return []
+
+
+def changes(figures, rewritten, new_ids):
+    """Where the capital of a rewritten group differs, or is ruin in only one of the two."""
+    faults = []
+    for period, (before, after) in enumerate(zip(figures, rewritten, strict=False), 1):
+        for id, capital in before.capital.items():
+            other = after.capital[id if id in after.capital else new_ids[id]]
+            faults += difference(f"period {period}, capital of {id}", other, capital)
+            faults += difference(f"period {period}, ruin of {id}", 1.0 * (other < 0), 1.0 * (capital < 0))
+    return faults

@@ -45,13 +45,14 @@ def _count(field):
 shapes = st.builds(Shape, st.integers(0, 2**32), **{field.name: _count(field) for field in fields(Shape)[1:]})
 
 
-def random_group(shape):
-    return _Generator(shape).group()
+def random_group(shape, sizes=None):
+    """`sizes` makes the same group in other money: an entity's amounts are so many times as large, in the same unit."""
+    return _Generator(shape, sizes or {}).group()
 
 
 class _Generator:
-    def __init__(self, shape):
-        self.shape, self.ids = shape, IDS[: shape.subsidiaries + 1]
+    def __init__(self, shape, sizes):
+        self.shape, self.sizes, self.ids = shape, sizes, IDS[: shape.subsidiaries + 1]
         self.currencies = CURRENCIES[: shape.currencies]
         self.random = random.Random(shape.seed)
         self.unit = self.pick(1, 1000)
@@ -126,7 +127,7 @@ class _Generator:
 
     def entity(self, id, events):
         unit = self.pick(self.unit, self.unit, 1, 1000)
-        scale = self.scale[id] = self.unit / unit
+        scale = self.scale[id] = self.unit / unit * self.sizes.get(id, 1)
 
         def figures(*amounts):
             return [amount * scale for amount in amounts]
@@ -285,15 +286,16 @@ class _Generator:
         borrower = self.pick(*self.ids[:2], self.pick(*self.ids))
         lender = self.pick(*(each for each in self.ids if each != borrower))
         terms = self.some(amount=(20.0, 40.0, 50.0, f"0.25 * {borrower}.reserves"))
-        terms |= self.some(default_risk=(None,) * 7 + (False,))
         if self.chance(0.5):
             terms |= {"rank": "hybrid"} | self.some(trigger=(None, 20.0, 20.0, 25.0))
+        else:
+            terms |= self.some(default_risk=(None, None, None, False))
         return self.rule(id, lender=lender, borrower=borrower, **terms)
 
     def positions(self, id):
         creditor, debtor = self.pair()
         owed = self.pick("0.25 * reserves", "0.5 * claims")
-        terms, factor = self.some(default_risk=(None, True, True), rank=(None, None, "hybrid")), 1
+        terms, factor = self.pick({}, {"default_risk": True}, {"default_risk": True, "rank": "hybrid"}), 1
         if "reserves" in owed and self.chance(0.3):
             terms, factor = {"on_mismatch": "warn"}, 1.25
         sides = {debtor: liability(f"{id}_owed", owed), creditor: entry(f"{id}_held", f"{factor} * {debtor}.{id}_owed")}

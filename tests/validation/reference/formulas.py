@@ -24,7 +24,7 @@ class Amount:
 
 
 def whole(total, kind):
-    return Amount(total, total if kind == "flow" else 0.0 * total, kind)
+    return Amount(total, total if kind == "flow" else np.zeros_like(total), kind)
 
 
 def as_stated(amount, spec):

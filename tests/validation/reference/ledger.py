@@ -33,7 +33,7 @@ class Ledger:
         self.keys = Keys(self.scenarios, self.paths, period, natcat_years)
         self.entries = {}
         self.capital = {}
-        self._sums = {}
+        self._carried, self._variables = {}, {}
 
     def rules(self, section):
         return self.settings.get(section, [])
@@ -104,12 +104,12 @@ class Ledger:
         local, rate = amount.times(1 / self.money(owner)), self.tax_rate(owner) if taxed else 0.0
         self.entries[owner, name] = Entry(local, self._earlier(owner, name), sign, rate, 0.0)
 
-    def carried(self, name, default=0.0):
+    def carried(self, name):
         """What the last period has left under this name."""
-        return self.last._sums[name] if self.last else default
+        return self.last._carried.get(name, 0.0) if self.last else 0.0
 
     def carry(self, name, amount):
-        self._sums[name] = amount
+        self._carried[name] = amount
         return amount
 
     def _enter(self, owner, spec):
@@ -139,9 +139,9 @@ class Ledger:
     def _scenario(self, name):
         economic = self.scenarios["economic"]
         table = {"key": "economic", "data": economic} | ({"period_column": "period"} if "period" in economic else {})
-        if name not in self._sums:
-            self._sums[name] = self.keys.column(table, name.removeprefix("scenario."))
-        return whole(self._sums[name], "number")
+        if name not in self._variables:
+            self._variables[name] = self.keys.column(table, name.removeprefix("scenario."))
+        return whole(self._variables[name], "number")
 
 
 def split(name, owner):
