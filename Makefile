@@ -1,14 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+COUNT ?= 1000
+SEED ?= 1
 
-.PHONY: demo test lint schemas bench
+.PHONY: demo test validate lint schemas bench
 
 demo: $(READY)
 	$(BIN)/collector demo --out demo --overwrite
 
 test: $(READY)
 	$(BIN)/python -m pytest -q -n auto --dist loadfile
+
+validate: $(READY)
+	VALIDATION_GROUPS=$(COUNT) VALIDATION_SEED=$(SEED) $(BIN)/python -m pytest -q -n auto tests/validation
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 from builders import run_group, write_scenarios
-
 from validation.reference import engine
 
 # In the group's money, in which the random groups' amounts are of the order of 100.

@@ -192,7 +192,7 @@ class _Generator:
             entry("return_on_capital", f"0.1 * previous({id}.economic_capital, {50 * scale})", "netted", flow=True),
             entry("lagged", f"0.1 * previous({other}.assets, {100 * scale})"),
         ]
-        return formulas + [liability("to_date", "0.1 * (claims + claims_earlier)")] * (self.shape.periods > 1)
+        return formulas + [liability("to_date", "0.1 * (storm + storm_earlier)")] * (self.shape.periods > 1)
 
     def tax(self, scale):
         terms = self.some(rate=(0.2, 0.25, 0.35), taxable_income=(None, None, None, "premiums - claims"))

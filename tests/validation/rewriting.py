@@ -4,7 +4,6 @@ import random
 import re
 
 from builders import entity, entry, liability, memo
-
 from validation.random_groups import IDS, random_group
 
 ORDERED = ("management_rules", "transfers", "dividends", "guarantees")

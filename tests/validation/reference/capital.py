@@ -6,7 +6,6 @@ Everything here is in the group's money. Arrays end in the axis of paths, and ma
 from dataclasses import dataclass, field
 
 import numpy as np
-
 from validation.reference.formulas import ROUNDING
 
 

@@ -7,7 +7,6 @@ A solution is an array of (guarantees, then claims) x paths, in the group's mone
 from dataclasses import dataclass
 
 import numpy as np
-
 from validation.reference.capital import BalanceSheets, Payments, proportion
 from validation.reference.formulas import ROUNDING, Amount
 

@@ -1,7 +1,6 @@
 """The first step of the rules: treaties, shared losses, loans and positions."""
 
 import numpy as np
-
 from validation.reference.circles import Claim
 from validation.reference.formulas import Amount, add, as_stated, layer, names, whole
 from validation.reference.ledger import NotYetPosted, split
@@ -41,16 +40,23 @@ def _post_treaty(ledger, treaty):
     if renews or premium.kind == "number":
         premium = whole(premium.total, "flow" if renews else "value")
 
-    limit = treaty.get("limit", np.inf) * money
-    prices = treaty.get("reinstatements", [])
-    reinstated = sum(price * layer(paid, number * limit, limit) / limit for number, price in enumerate(prices))
     recoverable = ceded.times(treaty.get("share", 1.0))
-    postings = [("recoverable", recoverable, 1), ("premium", premium, -1)]
-    for name, amount, sign in [*postings, ("reinstatement", premium.times(reinstated), -1)]:
+    reinstatement = premium.times(_price_of_reinstatements(treaty, paid / money))
+    postings = (("recoverable", recoverable, 1), ("premium", premium, -1), ("reinstatement", reinstatement, -1))
+    for name, amount, sign in postings:
         ledger.post(cedant, f"{treaty['id']}_{name}", amount, sign, taxed=True)
         if inside:
             ledger.post(treaty["reinsurer"], f"{treaty['id']}_{name}", amount, -sign, taxed=True)
     return recoverable
+
+
+def _price_of_reinstatements(treaty, paid):
+    """As a share of the premium. Cover that the aggregate limit leaves no room for is not reinstated."""
+    if not treaty.get("reinstatements"):
+        return 0.0
+    limit = treaty["limit"]
+    reinstated = np.minimum(paid, treaty.get("aggregate_limit", np.inf) - limit)
+    return sum(price * layer(reinstated, i * limit, limit) / limit for i, price in enumerate(treaty["reinstatements"]))
 
 
 def _paid_by_layer(ledger, treaty, covered, money):
@@ -66,7 +72,9 @@ def _paid_by_layer(ledger, treaty, covered, money):
         return total + earlier * local
 
     if treaty.get("basis") == "event":
-        events = ledger.keys.event_losses([ledger.source(cedant, ledger.submitted(cedant, c)) for c in treaty["covers"]])
+        events = ledger.keys.event_losses(
+            [ledger.source(cedant, ledger.submitted(cedant, c)) for c in treaty["covers"]]
+        )
         loss = np.array([layer(each * local[i], attachment[i], limit[i]).sum() for i, each in enumerate(events)])
         loss = with_earlier_years(loss, loss * (covered.kind == "flow"))
     else:

@@ -6,7 +6,6 @@ A group is a dict of `entities`, `settings` and optionally `scenarios`: the argu
 from dataclasses import dataclass
 
 import numpy as np
-
 from validation.reference import claims, tax
 from validation.reference.capital import BalanceSheets, Payments, Stake, proportion
 from validation.reference.circles import Circle, Guarantee

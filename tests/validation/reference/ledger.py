@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-
 from validation.reference.formulas import Amount, as_stated, evaluate, whole
 from validation.reference.tables import Keys
 
@@ -122,7 +121,8 @@ class Ledger:
             amount = whole(self.keys.column(*self.source(owner, spec), spec.get("statistic", "sum")), "number")
         if amount.kind == "number" and sign:
             amount = whole(amount.total, "value")
-        rate = spec.get("tax_rate", self.tax_rate(owner)) if sign and not spec.get("tax_exempt") else 0.0
+        taxed = sign and "tax" in self.entities[owner] and not spec.get("tax_exempt")
+        rate = spec.get("tax_rate", self.tax_rate(owner)) if taxed else 0.0
         earlier = self._earlier(owner, spec["id"])
         self.entries[owner, spec["id"]] = Entry(as_stated(amount, spec), earlier, sign, rate, spec.get("tax_base", 0.0))
 

@@ -1,7 +1,6 @@
 """Latent tax, losses carried forward, and what is written off (docs/methods.md and docs/periods.md, "Tax")."""
 
 import numpy as np
-
 from validation.reference.capital import proportion
 
 
