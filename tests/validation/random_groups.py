@@ -143,10 +143,11 @@ class _Generator:
         entries = [
             column("assets", "market"),
             column("reserves", "run_off", "liability", **self.some(flow=(None, False))),
+            liability("debt", self.pick(0, 40, 80, 120) * scale),
             column("claims", "year", "liability", flow=True),
             column("storm", "storm", "liability", flow=True),
             column("flood", "flood", "liability", flow=True),
-            entry("premiums", self.pick(60, 80, 100) * scale, flow=True),
+            entry("premiums", self.pick(60, 80, 80, 100) * scale, flow=True),
             column("bonus", "year", "memo", flow=True),
             column("fund_a", "funds", "memo", flow=False),
             column("fund_b", "funds", "memo", flow=False),
@@ -232,7 +233,7 @@ class _Generator:
         def amounts(**options):
             return {key: float(value * scale) for key, value in self.some(**options).items()}
 
-        terms = self.some(share=(None, 0.5, 0.8)) | amounts(premium=(None, 10, 20))
+        terms = self.some(share=(None, 0.5, 0.8)) | amounts(premium=(None, 10, 10, 20))
         kind = self.pick("event", "event", "flow", "flow", "value", "mixed quota share", "mixed layer")
         if kind == "mixed quota share":
             premium = self.pick(f"0.25 * {prefix}premiums", f"0.25 * ({prefix}premiums + {prefix}reserves)")
@@ -240,7 +241,7 @@ class _Generator:
         if kind == "event":
             terms |= {"basis": "event", "covers": self.pick(["storm"], ["storm", "flood"])}
             terms |= amounts(attachment=(None, 5, 10), limit=(10, 20), aggregate_deductible=(None, None, 10))
-            terms |= self.some(reinstatements=(None, [], [1.0], [1.0, 0.5]), flow=(None, None, True, False))
+            terms |= self.some(reinstatements=(None, [], [1.0], [0.5], [1.0, 0.5]), flow=(None, None, True, False))
             return terms | amounts(aggregate_limit=(None, None, 30))
         terms |= amounts(attachment=(None, 20, 60), limit=(None, 40, 100))
         terms |= amounts(aggregate_deductible=(None, None, None, 10), aggregate_limit=(None, None, None, 50))
