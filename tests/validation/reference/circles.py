@@ -11,7 +11,7 @@ from validation.reference.capital import BalanceSheets, Payments, proportion
 from validation.reference.formulas import ROUNDING, Amount
 
 TRIES = 12
-STEPS = 60
+STEPS = 26
 SOLVED = 10 * ROUNDING
 # Payments that differ by less than this are taken as the same.
 SAME = 1e-6
@@ -101,19 +101,27 @@ class Circle:
         shape = (len(self.guarantees) + len(self.claims), TRIES, 1)
         amounts = np.zeros((*shape[:2], paths))
         amounts[:, -4:] = random.choice([0.0, 20.0, 300.0], (shape[0], 4, paths))
-        held_until = random.choice([0, 0, 4, 8], shape)
+        held_until = random.choice([0, 0, 3, 6], shape)
         held_until[:, 0] = 0
+        last = None
         for step in range(STEPS):
             due = self.due(amounts)
             solved = np.abs(due - amounts).max(axis=0) < SOLVED / 10
             if solved.all():
                 break
-            moving = (step >= held_until) & ((random.random(shape) < 0.7) | (step > 12))
+            moving = (step >= held_until) & ((random.random(shape) < 0.7) | (step > 8))
             moving[:, 0] = True
-            # Half steps bring amounts to rest that would otherwise swing for ever.
-            length = 0.5 if step > 12 and step % 3 == 0 else 1.0
-            amounts = np.where(moving & ~solved, amounts + length * (due - amounts), amounts)
+            target = _secant_step(amounts, due, *last) if step > 10 and step % 2 else due
+            amounts, last = np.where(moving & ~solved, target, amounts), (amounts, due)
         return amounts, solved
+
+
+def _secant_step(amounts, due, last_amounts, last_due):
+    """Go where the last two steps point (Anderson's method), so that slow or swinging amounts come to rest."""
+    gap = due - amounts
+    change = gap - (last_due - last_amounts)
+    weight = proportion((gap * change).sum(axis=0), (change * change).sum(axis=0))
+    return np.maximum(due - np.clip(weight, -50.0, 1.0) * (due - last_due), 0.0)
 
 
 def _write_downs(capital, claims):

@@ -55,16 +55,15 @@ class Ledger:
         """The formula in the group's money. Its numbers are in `money`, or else in the owner's."""
         money = self.money(owner) if money is None else money
 
-        def conversion(holder, name):
-            return self.money(holder) / money if self.submitted(holder, name).get("monetary", True) else 1.0
-
         def read(name):
             if name.startswith("scenario."):
                 return self._scenario(name)
-            return self.amount(*split(name, owner)).times(conversion(*split(name, owner)))
+            holder, id = split(name, owner)
+            monetary = self.submitted(holder, id).get("monetary", True)
+            return self.amount(holder, id).times(self.money(holder) / money if monetary else 1.0)
 
         def previous(name):
-            return self.last.amount(*split(name, owner)).total * conversion(*split(name, owner))
+            return self.last.evaluate(name, owner).total / self.last.money(owner)
 
         return evaluate(formula, read, previous, self.period).times(money)
 
