@@ -12,6 +12,10 @@ def surplus_and_latent_tax(ledger, entity):
         tax_base = entry.tax_base * (ledger.period if entry.amount.kind == "flow" else 1)
         fair_value = fair_value + entry.sign * so_far
         latent = latent - entry.sign * entry.tax_rate * (so_far - tax_base)
+    # This period's support and defaults are still to come, but those of earlier periods have been paid.
+    for (owner, name), entry in ledger.last.entries.items() if ledger.last else ():
+        if owner == entity and (owner, name) not in ledger.entries:
+            fair_value = fair_value + entry.sign * (entry.earlier + entry.amount.flow)
     money = ledger.money(entity)
     return (fair_value + latent) * money, (latent + ledger.carried((entity, "tax_due"))) * money
 
