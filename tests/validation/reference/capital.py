@@ -82,19 +82,16 @@ class BalanceSheets:
     def means(self, payer, receiver, payments):
         """The payer's means, and what they would be if its subsidiaries could hand up everything."""
         family = self.below(payer)
-        above_receiver = {entity for entity in family if receiver in self.below(entity)}
-        outside = any(stake.parent not in family and stake.tax_rate for stake in self.stakes)
-        actual = self.capital(payments) if outside else dict.fromkeys(self.surplus, 0.0)
+        holders = {stake.parent for stake in self.stakes if stake.subsidiary == receiver} & family
+        above_receiver = {entity for entity in self.surplus if holders & self.below(entity)}
 
         def valued(stake, capital, unfenced=None):
             held = stake.subsidiary
-            if stake.parent not in family:
-                return stake.worth(actual[held]), stake.latent_tax(stake.worth(actual[held]))
-            if held == receiver:
+            if held == receiver and stake.parent in family:
                 return 0.0, 0.0
             worth = stake.worth(capital[held])
             tax = stake.latent_tax(worth)
-            if unfenced is not None:
+            if unfenced is not None and stake.parent in family:
                 worth = stake.worth(capital[held] - self.trapped_here(held, capital[held], payments))
                 # The liability on what is taken off goes with it, but taking it off makes no tax asset.
                 tax_before = stake.latent_tax(stake.worth(unfenced[held]))
@@ -106,18 +103,24 @@ class BalanceSheets:
             return unfenced[payer], unfenced[payer]
         return self._solve(payments, lambda stake, capital: valued(stake, capital, unfenced))[payer], unfenced[payer]
 
-    def most_payable(self, payer, receiver, payments, keep=None):
-        """With `keep`, for a rule that pays out of means; without, for one that otherwise pays regardless of them."""
-        ring_fenced = self.fences.get(payer, (0.0, np.inf))[0]
+    def paid_out_of_means(self, amount, payer, receiver, payments, keep=0.0):
+        """What is paid of an amount under a transfer or an ordinary guarantee."""
+        means, _ = self.means(payer, receiver, payments)
+        return self._within_fence(np.minimum(amount, np.maximum(means - keep, 0.0)), payer, means, payments)
+
+    def paid_when_due(self, amount, payer, receiver, payments, in_full=False):
+        """What is paid of an amount under a management rule, a dividend or a guarantee `in_full`."""
+        if not self.below(payer) & set(self.fences):
+            return amount
         means, unfenced = self.means(payer, receiver, payments)
-        most = np.maximum(means - ring_fenced, 0.0)
-        if keep is None:
-            most = np.where((ring_fenced > 0) | (unfenced - means > ROUNDING), most, np.inf)
-        elif payer in self.fences:
-            most = np.minimum(most, np.maximum(means - keep, 0.0))
-        else:
-            most = np.maximum(means - keep, 0.0)
-        return np.minimum(most, self.left_to_transfer(payer, payments))
+        beyond_capital = np.maximum(amount - np.maximum(unfenced, 0.0), 0.0) if in_full else 0.0
+        most = np.where(unfenced - means > ROUNDING, np.maximum(means, 0.0) + beyond_capital, np.inf)
+        return self._within_fence(np.minimum(amount, most), payer, means, payments)
+
+    def _within_fence(self, amount, payer, means, payments):
+        ring_fenced = self.fences.get(payer, (0.0, np.inf))[0]
+        most = np.where(ring_fenced > 0, np.maximum(means - ring_fenced, 0.0), np.inf)
+        return np.minimum(np.minimum(amount, most), self.left_to_transfer(payer, payments))
 
     def _solve(self, payments, valued):
         """Value the participations again and again, until no capital moves."""

@@ -77,8 +77,10 @@ class Circle:
         ]
         capital = self.sheets.capital(self.payments(amounts, blind_to, this.beneficiary))[this.beneficiary]
         seen = self.payments(amounts, blind_to, this.guarantor)
-        most = self.sheets.most_payable(this.guarantor, this.beneficiary, seen, None if this.in_full else 0.0)
-        return np.minimum(np.minimum(np.maximum(-capital, 0.0), this.limit), most)
+        called = np.minimum(np.maximum(-capital, 0.0), this.limit)
+        if this.in_full:
+            return self.sheets.paid_when_due(called, this.guarantor, this.beneficiary, seen, in_full=True)
+        return self.sheets.paid_out_of_means(called, this.guarantor, this.beneficiary, seen)
 
     def solves(self, amounts):
         return np.abs(self.due(amounts) - amounts).max(axis=0) < SOLVED

@@ -109,8 +109,8 @@ def _support(ledger, sheets):
 def _management_rule(ledger, sheets, payments, rule):
     payer, receiver = rule["from"], rule["to"]
     amount = np.where(ledger.term(rule, "condition").total != 0, ledger.term(rule, "amount").total, 0.0)
-    forth = np.clip(amount, 0.0, sheets.most_payable(payer, receiver, payments))
-    back = np.clip(-amount, 0.0, sheets.most_payable(receiver, payer, payments))
+    forth = sheets.paid_when_due(np.maximum(amount, 0.0), payer, receiver, payments)
+    back = sheets.paid_when_due(np.maximum(-amount, 0.0), receiver, payer, payments)
     _post_payment(ledger, rule["id"], payer, receiver, whole(forth - back, "flow"))
     return payments.plus(payer, receiver, forth).plus(receiver, payer, back)
 
@@ -118,15 +118,15 @@ def _management_rule(ledger, sheets, payments, rule):
 def _transfer(ledger, sheets, payments, rule):
     payer, receiver = rule["from"], rule["to"]
     needed = np.maximum(ledger.term(rule, "floor", 0.0).total - ledger.capital[receiver], 0.0)
-    most = sheets.most_payable(payer, receiver, payments, keep=ledger.term(rule, "keep", 0.0).total)
-    amount = np.minimum(np.minimum(needed, ledger.term(rule, "limit", np.inf).total), most)
+    called = np.minimum(needed, ledger.term(rule, "limit", np.inf).total)
+    amount = sheets.paid_out_of_means(called, payer, receiver, payments, ledger.term(rule, "keep", 0.0).total)
     _post_payment(ledger, rule["id"], payer, receiver, whole(amount, "flow"))
     return payments.plus(payer, receiver, amount)
 
 
 def _dividend(ledger, sheets, payments, rule):
     payer = rule["entity"]
-    amount = np.clip(ledger.term(rule, "amount").total, 0.0, sheets.most_payable(payer, None, payments))
+    amount = sheets.paid_when_due(np.maximum(ledger.term(rule, "amount").total, 0.0), payer, None, payments)
     ledger.post(payer, rule["id"], whole(amount, "flow"), -1)
     payments = payments.plus(payer, None, amount)
     for stake in sheets.stakes:
