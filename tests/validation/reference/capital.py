@@ -82,16 +82,20 @@ class BalanceSheets:
     def means(self, payer, receiver, payments):
         """The payer's means, and what they would be if its subsidiaries could hand up everything."""
         family = self.below(payer)
-        holders = {stake.parent for stake in self.stakes if stake.subsidiary == receiver} & family
-        above_receiver = {entity for entity in self.surplus if holders & self.below(entity)}
+        above_receiver = {entity for entity in family if receiver in self.below(entity)}
+        # Other entities matter only through a tax group, in which they count as they stand.
+        others_matter = any(stake.parent not in family and stake.tax_rate for stake in self.stakes)
+        standing = self.capital(payments) if others_matter else self.surplus
 
         def valued(stake, capital, unfenced=None):
             held = stake.subsidiary
-            if held == receiver and stake.parent in family:
+            if stake.parent not in family:
+                return stake.worth(standing[held]), stake.latent_tax(stake.worth(standing[held]))
+            if held == receiver:
                 return 0.0, 0.0
             worth = stake.worth(capital[held])
             tax = stake.latent_tax(worth)
-            if unfenced is not None and stake.parent in family:
+            if unfenced is not None:
                 worth = stake.worth(capital[held] - self.trapped_here(held, capital[held], payments))
                 # The liability on what is taken off goes with it, but taking it off makes no tax asset.
                 tax_before = stake.latent_tax(stake.worth(unfenced[held]))
