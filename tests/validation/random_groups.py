@@ -174,7 +174,7 @@ class _Generator:
 
     def formulas(self, id, scale):
         other = self.pick(*(each for each in self.ids if each != id))
-        formulas = [
+        return [
             liability("expenses", f"0.1 * claims + {5 * scale}"),
             entry("fee", f"{other}.ratio * {other}.claims"),
             entry("cover", f"layer(total_loss, {50 * scale}, {40 * scale})"),
@@ -192,8 +192,8 @@ class _Generator:
             entry("growth", f"{5 * scale} * period()", flow=True),
             entry("return_on_capital", f"0.1 * previous({id}.economic_capital, {50 * scale})", "netted", flow=True),
             entry("lagged", f"0.1 * previous({other}.assets, {100 * scale})"),
+            liability("to_date", "0.1 * (claims + claims_earlier)"),
         ]
-        return formulas + [liability("to_date", "0.1 * (storm + storm_earlier)")] * (self.shape.periods > 1)
 
     def tax(self, scale):
         terms = self.some(rate=(0.2, 0.25, 0.35), taxable_income=(None, None, None, "premiums - claims"))

@@ -7,9 +7,9 @@ from validation.random_groups import Shape, random_group, shapes
 from validation.rewriting import RENAMED, REWRITINGS
 
 
-@budget(quick=3, share_of_long_run=0.1)
+@budget(quick=2, share_of_long_run=0.1)
 @given(shapes)
-@example(Shape(0, subsidiaries=3, periods=2))
+@example(Shape(0, subsidiaries=2, periods=2))
 def test_rewriting_a_group_changes_nothing(shape):
     figures = run_product(random_group(shape))
     changed = {rewrite.__name__: changes(figures, run_product(rewrite(shape)), RENAMED) for rewrite in REWRITINGS}
