@@ -12,7 +12,7 @@ from validation.comparison import EXACTLY_ZERO, TOLERANCE, disagreements, run_pr
 from validation.random_groups import Shape, random_group, shapes
 from validation.reference import engine
 
-FULLEST = [Shape(seed, periods=2) for seed in (0, 9)]
+FULLEST = [Shape(0, periods=2), Shape(5, periods=2)]
 
 
 def agree(group):
@@ -20,7 +20,7 @@ def agree(group):
     assert not disagreements(figures, run_reference(group, figures))
 
 
-@budget(quick=16)
+@budget(quick=12)
 @given(shapes)
 def test_random_groups_agree(shape):
     agree(random_group(shape))

@@ -98,13 +98,14 @@ class Circle:
         return best
 
     def _search(self, paths):
-        """The first try moves all amounts at once, from 0. The others hold some back, take turns, or start high."""
+        """From 0: all at once, then the defaults first. The other tries hold some back, take turns, or start high."""
         random = np.random.default_rng(0)
         shape = (len(self.guarantees) + len(self.claims), TRIES, 1)
         amounts = np.zeros((*shape[:2], paths))
         amounts[:, -4:] = random.choice([0.0, 20.0, 300.0], (shape[0], 4, paths))
         held_until = random.choice([0, 0, 3, 6], shape)
-        held_until[:, 0] = 0
+        held_until[:, :2] = 0
+        held_until[: len(self.guarantees), 1] = 6
         last = None
         for step in range(STEPS):
             due = self.due(amounts)
