@@ -12,7 +12,7 @@ from validation.comparison import EXACTLY_ZERO, TOLERANCE, disagreements, run_pr
 from validation.random_groups import Shape, random_group, shapes
 from validation.reference import engine
 
-FULLEST = [Shape(0, periods=2), Shape(5, periods=2)]
+FULLEST = [Shape(0, periods=2), Shape(9, periods=2)]
 
 
 def agree(group):
