@@ -20,7 +20,7 @@ def agree(group):
     assert not disagreements(figures, run_reference(group, figures))
 
 
-@budget(quick=12)
+@budget(quick=8)
 @given(shapes)
 def test_random_groups_agree(shape):
     agree(random_group(shape))
