@@ -65,3 +65,24 @@ def test_a_payer_bears_its_part_of_the_write_off_on_anothers_stake():
         )
         == 12.5 - 32.5 * 2.5 / 37.5
     )
+
+
+@pytest.mark.xfail(reason="the product's search ends at a solution with larger payments", strict=True)
+def test_of_a_range_of_solutions_the_least_counts():
+    # Paying in full, re lacks 19.775 and pc has 18. With 1.775 from the holding, pc's means after the write-down of
+    # its loan are just what it pays, so any payment up to 19.775 solves the rules.
+    pairs = (("re", "holding"), ("pc", "re"), ("holding", "pc"), ("pc", "re"))
+    assert (
+        paid(
+            "pc.g1",
+            company("holding", 122),
+            company("pc", 10),
+            company("re", -48, 159, rate=0.35, recoverable=0, recovery_above=0.5),
+            loans=[
+                {"id": "hybrid", "lender": "pc", "borrower": "re", "amount": 20.0, "rank": "hybrid"},
+                {"id": "senior", "lender": "re", "borrower": "pc", "amount": 12.0},
+            ],
+            guarantees=[{"id": f"g{i}", "guarantor": a, "beneficiary": b} for i, (a, b) in enumerate(pairs)],
+        )
+        == 0
+    )
