@@ -4,6 +4,8 @@ import pytest
 from builders import entity, entry
 from validation.comparison import disagreements, run_product, run_reference
 
+import collector
+
 
 def company(id, cash, tax_base=None, **tax):
     return entity(id, entry("cash", cash, tax_base=tax_base), tax=tax) if tax else entity(id, entry("cash", cash))
@@ -86,3 +88,19 @@ def test_of_a_range_of_solutions_the_least_counts():
         )
         == 0
     )
+
+
+@pytest.mark.xfail(reason="the product's search swings between 23 and 59", raises=collector.InputError, strict=True)
+def test_a_guarantee_settles_a_circle_of_hybrid_loans():
+    # The guarantee brings the holding to 0, so 20 of its loan is written down. Then re lacks 6, which life loses.
+    hybrid = {"rank": "hybrid"}
+    assert paid(
+        "pc.backing",
+        *map(company, ("holding", "pc", "re", "life"), (-40, 26, 6, 25)),
+        participations=[{"parent": "holding", "subsidiary": "life", "share": 1.0}],
+        loans=[
+            {"id": "first", "lender": "re", "borrower": "holding", "amount": 50.0, "trigger": 20.0, **hybrid},
+            {"id": "second", "lender": "life", "borrower": "re", "amount": 42.0, **hybrid},
+        ],
+        guarantees=[{"id": "backing", "guarantor": "pc", "beneficiary": "holding", "in_full": True}],
+    ) == 40 + 50 - (25 + 42 - 6)
