@@ -9,10 +9,21 @@ from collector.engine.money import to_group, to_local
 from collector.engine.namespace import Namespace
 from collector.engine.nodes import Role, Submitted, TableSum
 from collector.engine.ordering import post_order
-from collector.engine.program import ROUNDING, SNAP
 from collector.engine.tax import TaxRules
 from collector.interface.entity_spec import BUSINESSES, SIGNS
-from collector.interface.expression import Call, Constant, Expression, Name, call, positive_part, smallest, spell, total
+from collector.interface.expression import (
+    ROUNDING,
+    SNAP,
+    Call,
+    Constant,
+    Expression,
+    Name,
+    call,
+    positive_part,
+    smallest,
+    spell,
+    total,
+)
 from collector.interface.problems import Place
 from collector.interface.rule_specs import Participation
 

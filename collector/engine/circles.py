@@ -4,12 +4,12 @@ A payment that is made on a wrong guess can go round a circle and pay for itself
 and what a payment depends on is solved first: participations before defaults, and both before each guarantee.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from collector.arrays import Flags, Floats
+from collector.arrays import Flags, Floats, Integers
 from collector.engine.fixed_point import Search
 from collector.engine.nodes import Circle, Derived, Role
 from collector.engine.program import Program, compile_program
@@ -25,14 +25,10 @@ class Solver:
     def __init__(self, circle: Circle) -> None:
         self.circle, self.slots = circle, dict[str, int]()
         self._inputs, self.unknowns = self._rows(circle.inputs), self._rows(circle.unknowns)
-        self._first = self._later = self._compile(circle.sweep)
-        self._moving = self.unknowns
-        if circle.role is Role.DEFAULT:
-            # Cross-holdings have one solution. Once they stand at it, they can follow the defaults step by step.
-            inner = [step for step in circle.sweep if isinstance(step, Circle)]
-            self._later = self._compile([n for s in circle.sweep for n in (s.sweep if isinstance(s, Circle) else [s])])
-            self._moving = self.unknowns + self._rows(key for step in inner for key in step.unknowns)
-        self._defaults = sorted({self.slots[node.key] for node in circle.rules if node.role is Role.DEFAULT})
+        self._free = self._rows(f"whether {key} may pay" for key in circle.unknowns if circle.role is Role.GUARANTEE)
+        self._nested, self._joint = self._compile(circle.sweep), self._compile(list(_flattened(circle.sweep)))
+        self._all_unknowns = list(dict.fromkeys(self._rows(_unknowns_within(circle))))
+        self._defaults = self._rows(circle.defaults)
 
     def _rows(self, keys: Iterable[str]) -> list[int]:
         return [self.slots.setdefault(key, len(self.slots)) for key in keys]
@@ -51,32 +47,51 @@ class Solver:
         return parts
 
     def solve(self, slots: Floats) -> Floats:
-        """Return the unknowns, NaN on the paths without a solution. `slots` has the inputs, and 0 elsewhere."""
-        if self.circle.role is not Role.GUARANTEE or len(self.unknowns) == 1:
-            return self._iterate(slots)[self.unknowns]
+        """Return the circle's outputs, NaN on the paths without a solution. `slots` has the inputs, and 0 elsewhere."""
+        if self.circle.role is not Role.GUARANTEE:
+            # Cross-holdings have one solution. Once they stand at it, they can follow the defaults step by step.
+            return self._iterate(slots, jointly=True)[self.unknowns]
+        slots[self._free] = 1.0
         found = self._iterate(slots.copy())
-        for held in self.unknowns:
-            if (paying := np.flatnonzero(found[held] > 0)).size:
-                other = self._iterate(self._iterate(np.ascontiguousarray(slots[:, paying]), held))
-                cheaper = self._is_cheaper(other, found[:, paying])
-                found[:, paying[cheaper]] = other[:, cheaper]
-        return found[self.unknowns]
+        if (swinging := np.flatnonzero(np.isnan(found[self.unknowns]).any(axis=0))).size:
+            # The solution may need defaults that are not the least for its guarantees.
+            found[:, swinging] = self._iterate(slots.take(swinging, axis=1), jointly=True)
+        for turn, row in enumerate(self.unknowns if len(self.unknowns) > 1 else ()):
+            paths, others = np.flatnonzero(found[row] > 0), np.arange(len(self.unknowns))[:, None] != turn
+            paying = found[self.unknowns][:, paths] > 0
+            stepped_in = (self._hold_back(others, paths, slots, found) & ~paying).any(axis=0)
+            self._hold_back((others & paying)[:, stepped_in], paths[stepped_in], slots, found)
+        return found[self.unknowns + self._defaults]
+
+    def _hold_back(self, free: Flags, paths: Integers, start: Floats, found: Floats) -> Flags:
+        """Let the `free` guarantees settle first, and keep what is cheaper. Return which of them paid meanwhile."""
+        other = start.take(paths, axis=1)
+        other[self._free] = free
+        paid = self._iterate(other)[self.unknowns] > 0
+        other[self._free] = 1.0
+        cheaper = self._is_cheaper(self._iterate(other), found[:, paths])
+        found[:, paths[cheaper]] = other[:, cheaper]
+        return paid
 
     def _is_cheaper(self, other: Floats, found: Floats) -> Flags:
         margin = _SAVING * found[self.unknowns].sum(axis=0)
         saved, spared = ((found[rows] - other[rows]).sum(axis=0) for rows in (self.unknowns, self._defaults))
         return (saved > margin) | ((saved >= -margin) & (spared > margin))
 
-    def _iterate(self, slots: Floats, held: int | None = None) -> Floats:
-        """Sweep until the unknowns settle, with the row `held` kept at 0, and return `slots` as they then are."""
-        rows, work, paths = np.array(self._moving), slots, np.arange(slots.shape[1])
-        search = Search(self._moving, np.abs(slots[self._inputs]).max(axis=0, initial=0.0))
-        for turn in range(ROUNDS):
+    def _iterate(self, slots: Floats, jointly: bool = False) -> Floats:
+        """Sweep until the unknowns settle, and return `slots` as they then are.
+
+        The circles within are solved in each sweep; `jointly`, in the first alone, and then take one step in each.
+        """
+        rows, work = np.array(self._all_unknowns if jointly else self.unknowns), slots
+        paths = np.arange(slots.shape[1])
+        search = Search(rows, np.abs(slots[self._inputs]).max(axis=0, initial=0.0))
+        for turn in range(ROUNDS if paths.size else 0):
             before = work[rows]
-            for part in self._later if turn else self._first:
+            for part in self._joint if jointly and turn else self._nested:
                 part.run(work)
-                if held is not None:
-                    work[held] = 0.0
+                if self._free:
+                    work[self.unknowns] *= work[self._free]
             if not turn:
                 # What the first sweep has solved in full is no step.
                 before[len(self.unknowns) :] = work[rows[len(self.unknowns) :]]
@@ -88,6 +103,17 @@ class Solver:
                 work, paths = np.ascontiguousarray(work[:, ~ended]), paths[~ended]
         slots[rows[:, None], paths] = np.nan
         return slots
+
+
+def _flattened(sweep: Iterable[Derived | Circle]) -> Iterator[Derived]:
+    for step in sweep:
+        yield from _flattened(step.sweep) if isinstance(step, Circle) else [step]
+
+
+def _unknowns_within(circle: Circle) -> Iterator[str]:
+    yield from circle.unknowns
+    for step in circle.sweep:
+        yield from _unknowns_within(step) if isinstance(step, Circle) else ()
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from collector.arrays import Floats
 from collector.engine import kernels
 from collector.engine.events import with_annual_columns
 from collector.engine.nodes import Submitted, TableSum
-from collector.engine.program import ROUNDING
 from collector.engine.resampling import Placement, Placements, key_of
 from collector.errors import Problem
 from collector.interface.batched import BatchedColumns
 from collector.interface.cache import WORTHWHILE_BYTES, Cache, cache_key
+from collector.interface.expression import ROUNDING
 from collector.interface.group import Group
 from collector.interface.plausibility import doubts_about_column, doubts_about_table
 from collector.interface.problems import Problems

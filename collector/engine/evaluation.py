@@ -7,7 +7,7 @@ import numpy as np
 from collector.arrays import Floats, Integers
 from collector.engine.circles import Solver
 from collector.engine.columns import Column
-from collector.engine.nodes import Circle, Derived
+from collector.engine.nodes import Circle, Derived, outputs_of
 from collector.engine.program import compile_program
 from collector.engine.workers import PART, Workers
 from collector.interface.expression import Name
@@ -43,7 +43,7 @@ def evaluate_formula(node: Derived, inputs: Mapping[str, Column], paths: int, wo
 
 def solve_circle(circle: Circle, inputs: Mapping[str, Column], paths: int, workers: Workers) -> dict[str, Column]:
     solver = Solver(circle)
-    out = np.empty((len(circle.unknowns), paths))
+    out = np.empty((len(outputs_of(circle)), paths))
 
     def work(part: slice) -> Integers:
         slots = _load(solver.slots, inputs, part)
@@ -58,7 +58,7 @@ def solve_circle(circle: Circle, inputs: Mapping[str, Column], paths: int, worke
             raise circle.rules[0].place.refuse(
                 cause, "Let part of the shares be held outside it, or give its guarantees a limit."
             )
-    return {key: Column(values) for key, values in zip(circle.unknowns, out, strict=True)}
+    return {key: Column(values) for key, values in zip(outputs_of(circle), out, strict=True)}
 
 
 def _parts(rows: Mapping[str, int], paths: int) -> list[slice]:

@@ -9,13 +9,15 @@ import numpy as np
 
 from collector.arrays import Floats, Integers
 from collector.engine.compiling import F8, I8, given, kernel, owned
-from collector.engine.program import SNAP
+from collector.interface.expression import SNAP
 
 TOLERANCE = 1e-15
 """A path is solved when no amount moves by more than this share of the largest."""
 NOISE = 1e-13
 """Or when the steps are below this share of the largest input, and have stopped shrinking: that is rounding."""
 _PATIENCE = 8
+_LEAST_DAMPING = 2.0**-16
+"""Steps that still swing at this share of their length do so across a jump."""
 
 _INPUTS, _SIZE, _LEAST, _IDLE, _STRIDE, _LEAP, _FORESEEN, _DAMPING = range(8)
 """A path's figures: its largest input and unknown; its shortest step, and the rounds since; the longest leap to try and
@@ -25,8 +27,8 @@ the last one, in steps; the step that is foreseen there, as a share of the last;
 class Search:
     """The state of the iteration, for paths that keep their numbers while others end."""
 
-    def __init__(self, rows: list[int], largest_inputs: Floats) -> None:
-        self._rows = np.array(rows)
+    def __init__(self, rows: Integers, largest_inputs: Floats) -> None:
+        self._rows = rows
         self._figures = np.tile(np.array([0.0, 0.0, np.inf, 0.0, 16.0, 0.0, 0.0, 1.0]), (len(largest_inputs), 1))
         self._figures[:, _INPUTS] = largest_inputs
         self._last, self._left = np.full((2, len(largest_inputs), len(rows)), np.nan)
@@ -89,12 +91,13 @@ def _advance(
         is_noise = moved <= NOISE * max(size, own[_INPUTS])
         # Capital that is all but 0 is rounded to 0, and the steps may flicker across that edge for ever.
         flickers = moved <= 100 * SNAP * size and own[_IDLE] >= 8 * _PATIENCE and ratio < 0
-        ended[p] = moved <= TOLERANCE * size or (is_noise and own[_IDLE] >= _PATIENCE) or flickers or moved == np.inf
+        failed = moved == np.inf or (own[_DAMPING] < _LEAST_DAMPING and moved > 100 * SNAP * size and not is_noise)
+        ended[p] = moved <= TOLERANCE * size or (is_noise and own[_IDLE] >= _PATIENCE) or flickers or failed
         if not (ended[p] or leap or is_noise):
             _choose_leap(turn, moved, length, ratio, misfit, own)
         for k in range(len(rows)):
             after = work[rows[k], p]
             last[k] = after - before[k, p]
             left[k] = after + (own[_DAMPING] - 1) * last[k]
-            solution = np.nan if moved == np.inf else 0.0 if abs(after) <= NOISE * size else after
+            solution = np.nan if failed else 0.0 if abs(after) <= NOISE * size else after
             work[rows[k], p] = solution if ended[p] else left[k] + own[_LEAP] * own[_DAMPING] * last[k]

@@ -96,6 +96,8 @@ class Circle:
     sweep: tuple["Derived | Circle", ...]
     """One round of the iteration: each unknown, after what it needs."""
     inputs: tuple[str, ...]
+    defaults: tuple[str, ...] = ()
+    """Those among guarantees. They are part of the solution, since the guarantees alone may not fix them."""
 
     @property
     def rules(self) -> list[Derived]:
@@ -114,4 +116,4 @@ def inputs_of(step: Step) -> tuple[str, ...]:
 
 
 def outputs_of(step: Step) -> tuple[str, ...]:
-    return step.unknowns if isinstance(step, Circle) else (step.key,)
+    return (*step.unknowns, *step.defaults) if isinstance(step, Circle) else (step.key,)

@@ -73,7 +73,10 @@ def _circle_steps(members: dict[str, Derived], problems: Problems) -> list[Step]
         sweep += dict.fromkeys(step_of[key] for key in post_order(together, needs) if key in step_of)
         sweep += [unknowns[key] for key in together]
     inputs = {name for node in members.values() for name in node.origin.inputs} - members.keys()
-    return [Circle(role, tuple(unknowns), tuple(sweep), tuple(sorted(inputs))), *others]
+    defaults = sorted(key for key, node in members.items() if node.role is Role.DEFAULT and key not in unknowns)
+    rest = {key: node for key, node in members.items() if key not in unknowns and key not in defaults}
+    circle = Circle(role, tuple(unknowns), tuple(sweep), tuple(sorted(inputs)), tuple(defaults))
+    return [circle, *(order_steps(rest, problems) if defaults else others)]
 
 
 def _report(part: list[str], members: Mapping[str, Node], edges: Edges, problems: Problems) -> None:

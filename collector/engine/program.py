@@ -8,12 +8,8 @@ import numpy as np
 
 from collector.arrays import Floats, Integers
 from collector.engine.compiling import F8, I8, given, kernel, owned
-from collector.interface.expression import Call, Constant, Expression, Name, bottom_up
+from collector.interface.expression import SNAP, Call, Constant, Expression, Name, bottom_up
 
-SNAP = 1e-11
-"""`snap(x, size)` is 0 where x is this small beside the size of the terms that it was added up from."""
-ROUNDING = 2.0**-51
-"""The same share for a plain sum, which no circle or rule has added to."""
 _WIDTH = 512
 
 

@@ -126,7 +126,8 @@ class Simulation:
         samples = {n.key: self._samples[n.key] for n in nodes if isinstance(n, Sampled) and not n.redraw}
         kept = [*samples, *(key for key, source in tables.items() if source.spec.keeps_its_rows)]
         values = self._compute(sources, set(sources), SERIAL, Problems())
-        years = (*(self.earlier.years if self.earlier else ()), self.placements.keys_on_paths("natcat"))
+        years = self.earlier.years if self.earlier else ()
+        years += (self.placements.keys_on_paths("natcat"),) if "natcat" in self.placements else ()
         return Handover(values, samples, {key: self.placements[key] for key in kept if key in self.placements}, years)
 
     def _draw(self, node: Sampled) -> Problems:

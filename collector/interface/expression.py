@@ -3,6 +3,11 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+SNAP = 1e-11
+"""`snap(x, size)` is 0 where x is this small beside the size of the terms that it was added up from."""
+ROUNDING = 2.0**-51
+"""The same share for a plain sum, which no circle or rule has added to."""
+
 
 class Expression:
     """A value on every path. The operators build larger expressions and compute nothing."""

@@ -4,8 +4,6 @@ import pytest
 from builders import entity, entry
 from validation.comparison import disagreements, run_product, run_reference
 
-import collector
-
 
 def company(id, cash, tax_base=None, **tax):
     return entity(id, entry("cash", cash, tax_base=tax_base), tax=tax) if tax else entity(id, entry("cash", cash))
@@ -69,7 +67,6 @@ def test_a_payer_bears_its_part_of_the_write_off_on_anothers_stake():
     )
 
 
-@pytest.mark.xfail(reason="the product's search ends at a solution with larger payments", strict=True)
 def test_of_a_range_of_solutions_the_least_counts():
     # Paying in full, re lacks 19.775 and pc has 18. With 1.775 from the holding, pc's means after the write-down of
     # its loan are just what it pays, so any payment up to 19.775 solves the rules.
@@ -90,7 +87,6 @@ def test_of_a_range_of_solutions_the_least_counts():
     )
 
 
-@pytest.mark.xfail(reason="the product's search swings between 23 and 59", raises=collector.InputError, strict=True)
 def test_a_guarantee_settles_a_circle_of_hybrid_loans():
     # The guarantee brings the holding to 0, so 20 of its loan is written down. Then re lacks 6, which life loses.
     hybrid = {"rank": "hybrid"}
