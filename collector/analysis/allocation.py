@@ -10,8 +10,9 @@ from collector.arrays import Floats
 from collector.engine.ledger import NON_LINEAR_TAX, Line, Scope
 from collector.errors import InputError, Problem
 from collector.interface.problems import counted
-from collector.measures.euler import euler_weights, plain_window
+from collector.measures.euler import LONGEST_DISTRIBUTION, euler_weights, plain_window
 from collector.measures.levels import percent
+from collector.measures.reuse import distinct
 from collector.measures.tail import Yardstick, required_capitals
 from collector.runs.groupings import UNTAGGED, Grouping, grouped
 from collector.runs.sources import reused_sources
@@ -65,6 +66,7 @@ def allocation_view(run: StoredRun, scope: Scope, yardstick: Yardstick, by: Grou
         window, on_atoms = figures.window or (plain_window(capital, yardstick), 0)
         facts |= {"window": window, "tied": on_atoms}
         notes.append(_window_note(window, on_atoms))
+        notes += _notes_on_weighted_rows(run, scope) if on_atoms else []
         notes += [] if figures.window else _notes_on_ignored_ties(run, scope, capital, yardstick)
     closing = {"key": "total", "name": "Total", **sums, "capital": total}
     subtitle = captions.subtitle(run, scope, f"Euler allocation by {grouping_name(by)}")
@@ -105,6 +107,15 @@ def _window_note(window: int, on_atoms: int) -> str:
         return f"The allocation of VaR is smoothed over the {counted(window, 'path')} nearest to it."
     rest = f", and a line through the {counted(window - on_atoms, 'path')} beside them" if window > on_atoms else ""
     return f"The allocation of VaR is the mean over the {on_atoms:,} paths tied at it{rest}."
+
+
+def _notes_on_weighted_rows(run: StoredRun, scope: Scope) -> list[str]:
+    return [
+        f"The weighted {source.name} are taken for the distribution itself. If they are a sample of one, the "
+        "allocation of VaR may rest on a single draw: allocate TVaR instead."
+        for source in reused_sources(run, scope)[0]
+        if source.weighted and distinct(source.of_path) > LONGEST_DISTRIBUTION
+    ]
 
 
 def _notes_on_ignored_ties(run: StoredRun, scope: Scope, capital: Floats, yardstick: Yardstick) -> list[str]:

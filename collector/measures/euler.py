@@ -101,7 +101,8 @@ class _Ranking:
 
     @cached_property
     def _samples(self) -> list[tuple[Integers, int]]:
-        counted = ((keys, distinct(keys)) for source in self._sources() for keys in source.by_period)
+        drawn = (source for source in self._sources() if not source.weighted)
+        counted = ((keys, distinct(keys)) for source in drawn for keys in source.by_period)
         return [(keys, count) for keys, count in counted if count > LONGEST_DISTRIBUTION]
 
     def _nth(self, rank: int) -> float:

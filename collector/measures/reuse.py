@@ -5,7 +5,7 @@ their influences over all pairs that do, as in Cameron, Gelbach and Miller's mul
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,8 @@ class Source:
     """The sources that two paths share whenever they share this one. Such pairs count here, and only here."""
     earlier: tuple[Integers, ...] = ()
     """What each path stood on in the earlier periods, in the same numbers. Sharing counts across periods too."""
+    weighted: bool = False
+    """Its rows have stated chances that differ, so it is a distribution and not a list of equally likely draws."""
 
     @property
     def by_period(self) -> Integers:
@@ -36,7 +38,7 @@ class Source:
         return 1 < distinct(keys.ravel()) < keys.size
 
     def on(self, paths: Integers) -> "Source":
-        return Source(self.name, self.of_path[paths], self.within, tuple(keys[paths] for keys in self.earlier))
+        return replace(self, of_path=self.of_path[paths], earlier=tuple(keys[paths] for keys in self.earlier))
 
     def moments(self, terms: Floats) -> Floats | None:
         """Return the moments of the sums over the paths that share something; None if there is only one such sum.

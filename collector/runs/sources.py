@@ -108,5 +108,7 @@ def _table_sources(simulation: "Simulation", tables: Sequence[str]) -> list[Sour
         spec, index = simulation.plan.group.tables[table].spec, placements[table][0]
         free = spec.key == "none" or (spec.nested and distinct(placements.keys_on_paths(spec.key)) == 1)
         if free and index is not None:
-            sources.append(Source(f"rows of {table}", index))
+            # Equal weights use every row equally often, to within one path.
+            weighted = bool(spec.weight_column) and int(np.ptp((uses := np.bincount(index))[uses > 0])) > 1
+            sources.append(Source(f"rows of {table}", index, weighted=weighted))
     return sources

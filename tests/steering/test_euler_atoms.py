@@ -111,3 +111,15 @@ def test_an_allocation_stored_without_regard_to_ties_says_so(tmp_path):
     assert not any("far out" in note for note in collector.open_run(tmp_path / "run").allocate().attrs["notes"])
     as_first_stored(tmp_path / "run")
     assert "far out" in collector.open_run(tmp_path / "run").allocate(measure="var").attrs["notes"][-1]
+
+
+@pytest.mark.parametrize("equal", [False, True])
+def test_a_row_with_a_weight_of_its_own_is_an_atom_in_a_long_table(tmp_path, equal):
+    losses = np.vstack([np.diag([200.0, 100, 90]), np.random.default_rng(1).uniform(0, 3, (147, 3))])
+    weights = np.full(150, 1 / 150) if equal else np.array([0.004, 0.002, 0.02, *[0.974 / 147] * 147])
+    tables = [table("t", "none", dict(zip("abc", losses.T, strict=True)) | {"w": weights}, weight_column="w")]
+    run = run_group(tmp_path, entity("e", *(column(k, "t", "liability") for k in "abc"), tables=tables), paths=20_000)
+    found = run.allocate(measure="var")
+    assert bool(found.attrs["tied"]) == any("weighted rows" in note for note in found.attrs["notes"]) == (not equal)
+    if not equal:
+        assert allocated(run)[list(EXACT)].tolist() == pytest.approx(losses[1] - weights @ losses, abs=0.02)
