@@ -122,8 +122,8 @@ def _notes_on_ignored_ties(run: StoredRun, scope: Scope, capital: Floats, yardst
     """A summary without windows was smoothed across all ties."""
     (weights,) = euler_weights(capital, [yardstick], lambda: reused_sources(run, scope)[0])
     note = (
-        "Paths are tied at or near the VaR, and the release that stored this allocation smoothed across them, so the "
-        "rows may be far out. Run the group again."
+        "Paths are tied or clustered near the VaR, and the release that stored this allocation smoothed across them, "
+        "so the rows may be far out. Run the group again."
     )
     return [note] if weights.follows_ties else []
 

@@ -16,6 +16,9 @@ TIE = 1e-13
 """Paths closer than this, relative to the size of the capital, are tied: 0.1 + 0.2 ties with 0.3."""
 LONGEST_DISTRIBUTION = 100
 """So few scenarios or rows are taken for a discrete distribution, and more for a sample of one."""
+GAP = 3.0
+FEWEST_BESIDE_GAP = 20
+"""A gap is a step GAP times the range of so many values next to it. A smooth density has one in 4 ** 20 steps."""
 
 Span = tuple[int, int]
 """Positions among the sorted paths: the first, and one beyond the last."""
@@ -30,7 +33,9 @@ class PathWeights:
     on_atoms: int = 0
     """How many of the paths lie on an atom at the VaR, and so are not smoothed."""
     follows_ties: bool = False
-    """Ties have given the VaR other weights than the plain window's."""
+    """Ties or gaps have given the VaR other weights than the plain window's."""
+    near_gap: bool = False
+    """The plain window runs across a gap between clusters of paths."""
 
     def mean_of(self, values: Floats) -> float:
         return float((values[self.paths] * self.weights).sum())
@@ -41,7 +46,7 @@ def euler_weights(
 ) -> list[PathWeights]:
     """Return the weights for each yardstick. They depend on no order among tied paths.
 
-    `sources` gives what the paths share. It is called only if many paths tie near a VaR.
+    `sources` gives what the paths share. It is called only if many paths tie or cluster near a VaR.
     """
     ranking = _Ranking(capital, max(yardstick.tail for yardstick in yardsticks), sources)
     return [_tvar_weights(ranking, y.tail) if y.measure == "tvar" else _var_weights(ranking, y) for y in yardsticks]
@@ -63,6 +68,10 @@ def var_half_window(size: int | Fraction, tail: Fraction) -> int:
 def _fewest_in_atom(outcomes: int, tail: Fraction) -> int:
     """The VaR's rank has a standard error of about sqrt(p x n). A smaller tie holds the VaR only by chance."""
     return max(2, math.isqrt(math.floor(tail * outcomes)))
+
+
+def _fewest_in_cluster(paths: int, tail: Fraction) -> int:
+    return max(FEWEST_BESIDE_GAP, _fewest_in_atom(paths, tail))
 
 
 class _Ranking:
@@ -99,6 +108,21 @@ class _Ranking:
             if all(distinct(keys[self.order[start:stop]]) >= _fewest_in_atom(n, tail) for keys, n in self._samples)
         ]
 
+    def gaps(self, span: Span, tail: Fraction) -> list[int]:
+        """Return the positions that follow a step out of all proportion to a cluster of independent outcomes."""
+        starts, count = self.edges(span)[:-1], _fewest_in_cluster(self.size, tail)
+        if len(starts) <= count:
+            return []
+        values = self.worst[starts]
+        steps, ranges = np.diff(values), values[count - 1 :] - values[: 1 - count]
+        clusters = [(i + 1, i + 1) for i in np.flatnonzero(steps[: 1 - count] > GAP * ranges[1:])]
+        clusters += [(i + count, i) for i in np.flatnonzero(steps[count - 1 :] > GAP * ranges[:-1])]
+        return [
+            int(starts[gap])
+            for gap, first in clusters
+            if all(2 * distinct(keys[self.order[starts[first : first + count]]]) > count for keys, _ in self._samples)
+        ]
+
     @cached_property
     def _samples(self) -> list[tuple[Integers, int]]:
         drawn = (source for source in self._sources() if not source.weighted)
@@ -124,12 +148,16 @@ def _tvar_weights(ranking: _Ranking, probability: Fraction) -> PathWeights:
 
 
 def _var_weights(ranking: _Ranking, yardstick: Yardstick) -> PathWeights:
-    """Return equal weights on an atom, and elsewhere those of a straight line, fitted as far as the nearest atoms."""
+    """Return equal weights on an atom, and elsewhere those of a straight line, fitted up to the nearest atom or gap."""
     position = quantile_position(ranking.size, yardstick.tail, yardstick.quantile)
     plain = ranking.window(position, var_half_window(ranking.size, yardstick.tail))
     window = _beyond_copies(ranking, position, plain, yardstick.tail)
     atoms, below, above = ranking.atoms(window, yardstick.tail), math.floor(position), math.ceil(position)
-    lower, upper = (_piece_around(rank, window, atoms) for rank in (below, above))
+    gaps = ranking.gaps(window, yardstick.tail)
+    lower, upper = (
+        piece if piece in atoms else _beside_gaps(ranking, position, piece, gaps, yardstick.tail)
+        for piece in (_piece_around(rank, window, atoms, gaps) for rank in (below, above))
+    )
     if lower == upper:
         var = Tail(ranking.worst, ranking.size).var(yardstick.tail, yardstick.quantile)
         weights = _line_weights(ranking, lower, var)
@@ -138,7 +166,7 @@ def _var_weights(ranking: _Ranking, yardstick: Yardstick) -> PathWeights:
         ends = ((1 - share, lower, below), (share, upper, above))
         weights = np.concatenate([part * _line_weights(ranking, span, ranking.worst[at]) for part, span, at in ends])
     on_atoms = sum(stop - start for start, stop in {lower, upper} & set(atoms))
-    return PathWeights(ranking.order[lower[0] : upper[1]], weights, on_atoms, lower != plain)
+    return PathWeights(ranking.order[lower[0] : upper[1]], weights, on_atoms, lower != plain, bool(gaps))
 
 
 def _beyond_copies(ranking: _Ranking, position: Fraction, window: Span, tail: Fraction) -> Span:
@@ -149,9 +177,18 @@ def _beyond_copies(ranking: _Ranking, position: Fraction, window: Span, tail: Fr
     return ranking.window(position, copies * var_half_window(Fraction(ranking.size, copies), tail))
 
 
-def _piece_around(rank: int, window: Span, atoms: Sequence[Span]) -> Span:
-    """Return the atom that holds a path, or else the stretch of the window between the atoms next to it."""
-    edges = [*window, *(edge for atom in atoms for edge in atom)]
+def _beside_gaps(ranking: _Ranking, position: Fraction, piece: Span, gaps: Sequence[int], tail: Fraction) -> Span:
+    """A cluster begins at its gap as the tail does at the worst path, so the distance to it sets the window."""
+    distances = [abs(position - edge) for edge in piece if edge in gaps]
+    if not distances:
+        return piece
+    half = max(_fewest_in_cluster(ranking.size, tail), var_half_window(min(distances), Fraction(1)))
+    return ranking.tied(max(piece[0], math.floor(position) - half), min(piece[1] - 1, math.ceil(position) + half))
+
+
+def _piece_around(rank: int, window: Span, atoms: Sequence[Span], gaps: Sequence[int]) -> Span:
+    """Return the atom that holds a path, or else the stretch of the window between the nearest atoms or gaps."""
+    edges = [*window, *gaps, *(edge for atom in atoms for edge in atom)]
     return max(edge for edge in edges if edge <= rank), min(edge for edge in edges if edge > rank)
 
 

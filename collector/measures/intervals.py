@@ -126,12 +126,12 @@ class Estimates:
 
     @cached_property
     def _across_atoms(self) -> list[PathWeights]:
-        """The weights at levels throughout the VaR's interval, if it meets an atom: there an allocation jumps."""
+        """The weights at levels throughout the VaR's interval, if it meets an atom or gap, where allocations jump."""
         size = len(self.capital)
         ranks = np.unique(np.clip(np.rint(np.linspace(*self._chances, _LEVELS_ACROSS) * size), 1, size))
         yardsticks = [Yardstick("var", Fraction(int(rank), size), "lower") for rank in ranks]
         found = euler_weights(self.capital, yardsticks, lambda: self.sources)
-        return found if any(weights.on_atoms for weights in (*found, self._weights["var"])) else []
+        return found if any(weights.on_atoms or weights.near_gap for weights in (*found, self._weights["var"])) else []
 
     @cached_property
     def _in_tail(self) -> Floats:

@@ -25,7 +25,7 @@ from collector.engine.ledger import (
     Scope,
 )
 from collector.engine.ordering import post_order
-from collector.measures.euler import TIE, var_half_window
+from collector.measures.euler import TIE, euler_weights, var_half_window
 from collector.runs.lineage import Lineage
 
 if TYPE_CHECKING:
@@ -261,7 +261,7 @@ def _tax_groups(case: Evidence) -> set[str]:
 
 
 def _euler_ties(case: Evidence) -> set[str]:
-    """Find the VaRs with a tie among the paths that they were smoothed over."""
+    """Find the VaRs with a tie or a gap among the paths that they were smoothed over."""
     yardsticks = [yardstick for yardstick in case.run.settings.stored_yardsticks if yardstick.measure == "var"]
     found = set()
     for scope in case.scopes:
@@ -270,7 +270,8 @@ def _euler_ties(case: Evidence) -> set[str]:
         for yardstick in yardsticks:
             rank, reach = int(yardstick.tail * len(worst)), var_half_window(len(worst), yardstick.tail) + 3
             near = worst[max(0, rank - reach) : rank + reach]
-            if (np.diff(near) <= 2 * TIE * max(float(np.abs(near).max()), size)).any():
+            tied = (np.diff(near) <= 2 * TIE * max(float(np.abs(near).max()), size)).any()
+            if tied or euler_weights(worst, [yardstick])[0].near_gap:
                 found.add(weights_of(scope.id, yardstick.key))
     return found
 

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import collector
 from collector.measures.euler import euler_weights
 from collector.measures.intervals import Estimates
+from collector.measures.reuse import Source
 from collector.measures.tail import QUANTILES, Yardstick, required_capitals
 
 DEFAULTS = {"a": (0.004, 200), "b": (0.002, 100), "c": (0.02, 90)}
@@ -123,3 +124,31 @@ def test_a_row_with_a_weight_of_its_own_is_an_atom_in_a_long_table(tmp_path, equ
     assert bool(found.attrs["tied"]) == any("weighted rows" in note for note in found.attrs["notes"]) == (not equal)
     if not equal:
         assert allocated(run)[list(EXACT)].tolist() == pytest.approx(losses[1] - weights @ losses, abs=0.02)
+
+
+def noisy_defaults(sd, paths=100_000):
+    random = np.random.default_rng(1)
+    losses = [x * random.permutation(np.arange(paths) < p * paths) for p, x in DEFAULTS.values()]
+    return np.array([*losses, random.normal(0, sd, paths)])
+
+
+@pytest.mark.parametrize("sd", [1e-6, 0.5, 2])
+def test_a_line_stops_at_the_gap_to_the_next_cluster(sd):
+    """With an sd of 2, the third loss has 10 x exp(-12.5) times the density of the second at the VaR."""
+    assert shares(noisy_defaults(sd), Fraction(1, 200))[:3] == pytest.approx([0, 100, 0], abs=1e-6)
+
+
+def test_a_var_in_a_gap_mixes_the_clusters():
+    parts = np.repeat([[200.0, 0], [0, 100]], [500, 9_500], axis=1)
+    parts = np.vstack([parts, np.random.default_rng(1).random(10_000)])
+    assert shares(parts, Fraction(1, 20))[:2] == pytest.approx([0.05 * 200, 0.95 * 100])
+
+
+def test_smooth_losses_and_blurred_copies_have_no_gap():
+    random, levels = np.random.default_rng(1), [Yardstick("var", Fraction(1, n)) for n in (1_000, 200, 20)]
+    for copies, noise in list(itertools.product((1, 4, 20, 100), (0, 1e-4, 0.1))) * 5:
+        rows = np.arange(20_000) // copies
+        for losses in (random.standard_normal(20_000), random.pareto(1.1, 20_000)):
+            capital = noise * random.standard_normal(20_000) - losses[rows]
+            found = euler_weights(capital, levels, lambda rows=rows: [Source("rows", rows)])
+            assert not any(weights.near_gap for weights in found)
