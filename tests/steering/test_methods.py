@@ -160,3 +160,15 @@ def test_a_stake_with_limited_liability_is_taken_out_as_it_was_booked(tmp_path):
     stored = open_stored(tmp_path / "run")
     units = Units(stored, stored.scope(), "entity")
     assert dict(zip(units.lines, map(list, units), strict=True)) == {"top": [1, 2, 3, 4], "sub": [-8, 2, 4, 6]}
+
+
+@pytest.mark.parametrize(("cash", "opening"), [(500, 0.9), (0, 0.9), (500, 1.0)])
+def test_layers_from_zero_do_not_net_the_currency_impact_on_cash(tmp_path, cash, opening):
+    spec = entity("x", entry("cash", cash), liability("loss", [0.0] * 95 + [100.0] * 5), currency="USD")
+    run = run_group(tmp_path, spec, fx={"USD": {"opening": opening, "closing": 1.0}})
+    asked = {"method": "percentile-layer", "layers_from": "zero", "measure": "var", "level": "99%"}
+    if cash and opening != 1:
+        with pytest.raises(collector.InputError, match='currency impact of "x"'):
+            run.allocate(**asked)
+    else:
+        assert run.allocate(**asked).capital.sum() == pytest.approx(100)

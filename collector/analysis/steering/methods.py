@@ -13,6 +13,7 @@ from collector.analysis.allocation import allocation_view
 from collector.analysis.steering.units import Units
 from collector.analysis.view import Column, Figure, Row
 from collector.arrays import Floats
+from collector.engine.ledger import CURRENCY_IMPACT
 from collector.errors import InputError, Problem
 from collector.interface.problems import counted
 from collector.interface.streams import stream
@@ -122,8 +123,25 @@ class Allocator:
         """Each row's mean loss from zero: minus the value after tax of its entries that vary."""
         statistics = self.units.run.summary.statistics
         risky = {node for node, figures in statistics.items() if figures.least < figures.most}
+        self._refuse_impact_on_fixed_values(risky)
         rows = ([line for line in lines if line.node in risky] for lines in self.units.lines.values())
         return np.array([-sum(line.slope * statistics[line.node].mean for line in lines) for lines in rows], float)
+
+    def _refuse_impact_on_fixed_values(self, risky: set[str]) -> None:
+        """One line holds an entity's whole currency impact, so its part on fixed values would pass for a loss."""
+        run = self.units.run
+        for impact in (line for line in self.units.scope.lines if line.kind == CURRENCY_IMPACT and line.node in risky):
+            fixed = [
+                line.contribution(0.0 if line.node in risky else run.summary.statistics[line.node].mean)
+                for line in run.ledger.scopes[impact.entity].lines
+            ]
+            if abs(sum(fixed)) > 1e-12 * sum(map(abs, fixed)):
+                cause = (
+                    f'the currency impact of "{impact.entity}" mixes the change in the rate on its fixed values with '
+                    "that on its losses, so the losses cannot be measured from zero."
+                )
+                remedy = "Take the layers from the mean, or run it with a closing rate equal to the opening one."
+                raise Inapplicable(Problem(cause, remedy))
 
     @property
     def amount(self) -> float:
