@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from collector.arrays import Floats
+from collector.measures.euler import FEWEST_BESIDE_GAP, GAP
 
 _FEWEST, _MOST = 25, 3_200
 """The numbers of independent outcomes that a fit may rest on."""
 _WIDEST_SHARE = 0.1
 _AGREEMENT = 3.0
 """Standard errors by which two fits may differ."""
+_FIRST_GAP = 1_000.0
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,8 @@ class ParetoTail:
 def fit_tail(ordered: Floats, copies: float = 1.0) -> ParetoTail | None:
     """Fit the worst 25, 50, 100, ... outcomes, and return the widest fit that agrees with all narrower ones.
 
-    `ordered` rises, and an independent outcome takes up `copies` of its paths. A discrete tail has no fit.
+    `ordered` rises, and an independent outcome takes up `copies` of its paths. A discrete tail has no fit,
+    and no fit runs across a gap.
     """
     fits: list[ParetoTail] = []
     outcomes = _FEWEST
@@ -46,6 +49,8 @@ def fit_tail(ordered: Floats, copies: float = 1.0) -> ParetoTail | None:
         threshold = float(ordered[int((outcomes + 0.5) * copies)])
         excesses = threshold - ordered[((np.arange(outcomes) + 0.5) * copies).astype(np.int64)]
         if 2 * len(np.unique(excesses)) < outcomes or np.count_nonzero(excesses) < 0.9 * outcomes:
+            break
+        if _has_gap(ordered, outcomes, copies):
             break
         fit = ParetoTail(threshold, *_most_likely(excesses[excesses > 0]), outcomes)
         if any(abs(fit.shape - narrower.shape) > _AGREEMENT * narrower.error for narrower in fits):
@@ -57,6 +62,15 @@ def fit_tail(ordered: Floats, copies: float = 1.0) -> ParetoTail | None:
     clearly = any(fit.shape - 2 * fit.error > 0.5 for fit in fits)
     probably = len(fits) > 1 and fits[-1].shape - fits[-1].error > 0.5
     return replace(fits[-1], too_heavy=clearly or probably)
+
+
+def _has_gap(ordered: Floats, outcomes: int, copies: float) -> bool:
+    """A Pareto tail's j-th step is r times the range of the next outcomes with a chance of about r ** (-alpha j)."""
+    places = ((np.arange(outcomes + FEWEST_BESIDE_GAP) + 0.5) * copies).astype(np.int64)
+    values = ordered[np.minimum(places, len(ordered) - 1)]
+    steps, ranges = np.diff(values[: outcomes + 1]), values[FEWEST_BESIDE_GAP:] - values[1 : outcomes + 1]
+    ratios = np.maximum(GAP, _FIRST_GAP ** (1 / np.arange(1, outcomes + 1)))
+    return bool(((steps > ratios * ranges) & (ranges > 0)).any())
 
 
 def _most_likely(excesses: Floats) -> tuple[float, float]:

@@ -117,3 +117,33 @@ def test_too_thin_a_tail_is_refused_and_a_constant_has_no_error(tmp_path):
         run.trust()
     found = run.trust(level="10%")
     assert found.low.tolist() == found.high.tolist() == [7, 7, 0, 7, 0]
+
+
+def test_a_gap_between_bounded_losses_is_no_pareto_tail(tmp_path):
+    stated = {"a": (0.004, 200), "b": (0.002, 100), "c": (0.02, 90)}
+    losses = [liability(k, {"family": "bernoulli", "probability": p, "amount": x}) for k, (p, x) in stated.items()]
+    noise = liability("n", {"family": "normal", "mean": 10, "sd": 0.5})
+    assert not run_group(tmp_path, entity("a", *losses, noise), paths=100_000).trust().attrs["heavy_tail"]
+
+
+PARETO = {"family": "pareto", "alpha": 1.5, "threshold": 10}
+CLAIMS = {"family": "compound", "frequency": {"family": "poisson", "mean": 1}, "severity": PARETO}
+
+
+@pytest.mark.parametrize(
+    ("stated", "covered", "warned"),
+    [
+        (PARETO, False, True),
+        (PARETO, True, True),
+        (PARETO | {"alpha": 2.5}, False, False),
+        ({"family": "generalised_pareto", "shape": 0.6, "scale": 1}, False, True),
+        (CLAIMS, False, True),
+        (CLAIMS | {"limit": 100}, False, False),
+    ],
+)
+def test_a_stated_tail_without_variance_is_warned_of_where_the_sample_hides_it(tmp_path, stated, covered, warned):
+    losses = liability("g", stated), liability("n", {"family": "normal", "mean": 0, "sd": 1e6})
+    covers = [{"id": "x", "covers": ["g"], "attachment": 1_000}] if covered else []
+    found = run_group(tmp_path, entity("e", *losses, reinsurance=covers), paths=2_000).trust().attrs
+    assert any("e.g is" in note for note in found["notes"]) == warned
+    assert found["heavy_tail"] == (warned and not covered)

@@ -1,5 +1,6 @@
 """Sampling error: confidence intervals, what the tail rests on, and convergence with the number of paths."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,8 +11,9 @@ from collector.analysis.chart import Chart, Series
 from collector.analysis.steering.tables import bars, measure_facts, money_of, required_title
 from collector.analysis.steering.units import Units
 from collector.analysis.view import Column, Figure, Row, View
-from collector.engine.ledger import Scope
+from collector.engine.ledger import CURRENCY_IMPACT, NON_LINEAR_TAX, Origin, Scope
 from collector.errors import InputError, Problem
+from collector.interface.problems import some
 from collector.interface.streams import stream
 from collector.measures.euler import euler_weights
 from collector.measures.intervals import Estimates, Interval
@@ -118,7 +120,35 @@ def _estimates(run: StoredRun, scope: Scope, yardstick: Yardstick, confidence: f
             "TVaR and required capital may be worse than their intervals say; the interval of VaR itself holds. Give "
             "the largest losses their real limit, or steer by VaR."
         )
+    for offset, entries in _stated_without_variance(run, scope).items():
+        verdict = "Unless what is computed from it removes its largest losses, the" if offset else "The"
+        notes.append(
+            f"Warning: a stated tail is too heavy to have a variance: {some(entries, 3)}. {verdict} mean, TVaR and "
+            "required capital may be worse than their intervals say. Give the losses their real limit, or steer by VaR."
+        )
     return estimates, notes
+
+
+def _stated_without_variance(run: StoredRun, scope: Scope) -> dict[bool, list[str]]:
+    """Return the losses stated as a Pareto without variance, by whether another line, like a cover, may offset them."""
+    origins, found = run.ledger.origins, dict[bool, list[str]]()
+    heavy = [line for line in scope.lines if line.slope < 0 and _lacks_variance(origins[line.node])]
+    waiting = [line.node for line in scope.lines if heavy and line.kind not in (NON_LINEAR_TAX, CURRENCY_IMPACT)]
+    used: set[str] = set()
+    while waiting:
+        inputs = (origins.keys() & origins[waiting.pop()].inputs) - used
+        waiting += inputs
+        used |= inputs
+    for line in heavy:
+        found.setdefault(line.node in used, []).append(f"{line.key} is {origins[line.node].text}")
+    return found
+
+
+def _lacks_variance(origin: Origin) -> bool:
+    stated = re.search(r"pareto\([^)]*\b(alpha|shape) ([-+.e\d]+)", origin.text)
+    if origin.kind != "distribution" or not stated or "limit" in origin.text:
+        return False
+    return float(stated[2]) <= 2 if stated[1] == "alpha" else float(stated[2]) >= 0.5
 
 
 def _cells(interval: Interval) -> Row:
@@ -183,5 +213,6 @@ def _subtitle(run: StoredRun, scope: Scope, estimates: Estimates) -> str:
 
 def _facts(run: StoredRun, scope: Scope, estimates: Estimates) -> Row:
     tail = estimates.fitted_tail
-    heaviness = {"tail_shape": tail.shape if tail else None, "heavy_tail": bool(tail and tail.too_heavy)}
+    heavy = bool(tail and tail.too_heavy) or False in _stated_without_variance(run, scope)
+    heaviness = {"tail_shape": tail.shape if tail else None, "heavy_tail": heavy}
     return measure_facts(run, scope, estimates.yardstick) | {"confidence": estimates.confidence, **heaviness}
