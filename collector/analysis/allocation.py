@@ -10,7 +10,7 @@ from collector.arrays import Floats
 from collector.engine.ledger import NON_LINEAR_TAX, Line, Scope
 from collector.errors import InputError, Problem
 from collector.interface.problems import counted
-from collector.measures.euler import LONGEST_DISTRIBUTION, euler_weights, plain_window
+from collector.measures.euler import LONGEST_DISTRIBUTION, euler_weights, outcomes_near_var, plain_window
 from collector.measures.levels import percent
 from collector.measures.reuse import distinct
 from collector.measures.tail import Yardstick, required_capitals
@@ -19,6 +19,7 @@ from collector.runs.sources import reused_sources
 from collector.runs.stored import StoredRun
 
 _AMOUNTS = ("mean", "capital", "share", "standalone", "diversification")
+_FEWEST_OUTCOMES = 10
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def allocation_view(run: StoredRun, scope: Scope, yardstick: Yardstick, by: Grou
         window, on_atoms = figures.window or (plain_window(capital, yardstick), 0)
         facts |= {"window": window, "tied": on_atoms}
         notes.append(_window_note(window, on_atoms))
-        notes += _notes_on_weighted_rows(run, scope) if on_atoms else []
+        notes += _notes_on_weighted_rows(run, scope) if on_atoms else _notes_on_few_outcomes(capital, yardstick, window)
         notes += [] if figures.window else _notes_on_ignored_ties(run, scope, capital, yardstick)
     closing = {"key": "total", "name": "Total", **sums, "capital": total}
     subtitle = captions.subtitle(run, scope, f"Euler allocation by {grouping_name(by)}")
@@ -107,6 +108,14 @@ def _window_note(window: int, on_atoms: int) -> str:
         return f"The allocation of VaR is smoothed over the {counted(window, 'path')} nearest to it."
     rest = f", and a line through the {counted(window - on_atoms, 'path')} beside them" if window > on_atoms else ""
     return f"The allocation of VaR is the mean over the {on_atoms:,} paths tied at it{rest}."
+
+
+def _notes_on_few_outcomes(capital: Floats, yardstick: Yardstick, window: int) -> list[str]:
+    note = (
+        f"Warning: those paths are copies of fewer than {_FEWEST_OUTCOMES} distinct outcomes, so the allocation is "
+        "largely chance. Allocate TVaR, choose a less extreme level, or submit more scenarios or rows."
+    )
+    return [note] if outcomes_near_var(capital, yardstick, window) < min(_FEWEST_OUTCOMES, window / 2 + 1) else []
 
 
 def _notes_on_weighted_rows(run: StoredRun, scope: Scope) -> list[str]:

@@ -60,6 +60,13 @@ def plain_window(capital: Floats, yardstick: Yardstick) -> int:
     return stop - start
 
 
+def outcomes_near_var(capital: Floats, yardstick: Yardstick, paths: int) -> int:
+    """Return how many distinct values there are among so many paths around the VaR."""
+    start = max(0, math.ceil(quantile_position(len(capital), yardstick.tail, yardstick.quantile)) - paths // 2)
+    stop = min(len(capital), start + paths)
+    return len(_Ranking(capital, Fraction(stop, len(capital)), tuple).edges((start, stop))) - 1
+
+
 def var_half_window(size: int | Fraction, tail: Fraction) -> int:
     """Return how many paths on each side of the VaR are averaged: (p x n) ** 0.8, the usual rate for a smoother."""
     return math.ceil(round(float(tail * size) ** 0.8, 9))

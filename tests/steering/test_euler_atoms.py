@@ -152,3 +152,11 @@ def test_smooth_losses_and_blurred_copies_have_no_gap():
             capital = noise * random.standard_normal(20_000) - losses[rows]
             found = euler_weights(capital, levels, lambda rows=rows: [Source("rows", rows)])
             assert not any(weights.near_gap for weights in found)
+
+
+@pytest.mark.parametrize(("rows", "warned"), [(400, True), (10_000, False), (40_000, False)])
+def test_a_line_through_a_few_reused_rows_is_warned_of(tmp_path, rows, warned):
+    a, b = np.random.default_rng(1).standard_normal((2, rows))
+    spec = entity("e", column("a", "t"), column("b", "t"), tables=[table("t", "none", {"a": a, "b": b})])
+    notes = run_group(tmp_path, spec, paths=40_000).allocate(measure="var", quantile="lower").attrs["notes"]
+    assert any("largely chance" in note for note in notes) == warned
