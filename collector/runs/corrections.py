@@ -356,7 +356,7 @@ CORRECTIONS = (
     Correction(
         2,
         "euler-ties",
-        "Where paths are tied at the VaR, its Euler allocation is taken from those paths.",
+        "Where paths are tied or clustered at the VaR, its Euler allocation is taken from those paths.",
         _euler_ties,
         "allocation",
         rewrites=False,
