@@ -115,15 +115,17 @@ class _Ranking:
             if all(distinct(keys[self.order[start:stop]]) >= _fewest_in_atom(n, tail) for keys, n in self._samples)
         ]
 
-    def gaps(self, span: Span, tail: Fraction) -> list[int]:
-        """Return the positions that follow a step out of all proportion to a cluster of independent outcomes."""
+    def gaps(self, span: Span, position: Fraction, tail: Fraction) -> list[int]:
+        """Return the positions after a step out of all proportion to the independent outcomes on the VaR's side."""
         starts, count = self.edges(span)[:-1], _fewest_in_cluster(self.size, tail)
         if len(starts) <= count:
             return []
         values = self.worst[starts]
         steps, ranges = np.diff(values), values[count - 1 :] - values[: 1 - count]
-        clusters = [(i + 1, i + 1) for i in np.flatnonzero(steps[: 1 - count] > GAP * ranges[1:])]
-        clusters += [(i + count, i) for i in np.flatnonzero(steps[count - 1 :] > GAP * ranges[:-1])]
+        below = np.flatnonzero(steps[: 1 - count] > GAP * ranges[1:]) + 1
+        above = np.flatnonzero(steps[count - 1 :] > GAP * ranges[:-1]) + count
+        clusters = [(gap, gap) for gap in below if starts[gap] <= math.ceil(position)]
+        clusters += [(gap, gap - count) for gap in above if starts[gap] > math.floor(position)]
         return [
             int(starts[gap])
             for gap, first in clusters
@@ -160,7 +162,7 @@ def _var_weights(ranking: _Ranking, yardstick: Yardstick) -> PathWeights:
     plain = ranking.window(position, var_half_window(ranking.size, yardstick.tail))
     window = _beyond_copies(ranking, position, plain, yardstick.tail)
     atoms, below, above = ranking.atoms(window, yardstick.tail), math.floor(position), math.ceil(position)
-    gaps = ranking.gaps(window, yardstick.tail)
+    gaps = ranking.gaps(window, position, yardstick.tail)
     lower, upper = (
         piece if piece in atoms else _beside_gaps(ranking, position, piece, gaps, yardstick.tail)
         for piece in (_piece_around(rank, window, atoms, gaps) for rank in (below, above))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from collector.arrays import Floats
-from collector.measures.euler import FEWEST_BESIDE_GAP, GAP
+from collector.measures.euler import FEWEST_BESIDE_GAP, GAP, TIE
 
 _FEWEST, _MOST = 25, 3_200
 """The numbers of independent outcomes that a fit may rest on."""
@@ -70,7 +70,7 @@ def _has_gap(ordered: Floats, outcomes: int, copies: float) -> bool:
     values = ordered[np.minimum(places, len(ordered) - 1)]
     steps, ranges = np.diff(values[: outcomes + 1]), values[FEWEST_BESIDE_GAP:] - values[1 : outcomes + 1]
     ratios = np.maximum(GAP, _FIRST_GAP ** (1 / np.arange(1, outcomes + 1)))
-    return bool(((steps > ratios * ranges) & (ranges > 0)).any())
+    return bool(((steps > ratios * ranges) & (ranges > TIE * np.abs(values).max())).any())
 
 
 def _most_likely(excesses: Floats) -> tuple[float, float]:

@@ -160,3 +160,8 @@ def test_a_line_through_a_few_reused_rows_is_warned_of(tmp_path, rows, warned):
     spec = entity("e", column("a", "t"), column("b", "t"), tables=[table("t", "none", {"a": a, "b": b})])
     notes = run_group(tmp_path, spec, paths=40_000).allocate(measure="var", quantile="lower").attrs["notes"]
     assert any("largely chance" in note for note in notes) == warned
+
+
+def test_a_cluster_beside_a_smooth_var_makes_no_gap():
+    capital = np.concatenate([np.linspace(-0.01, 0, 480), np.linspace(1, 5_000, 9_520)])
+    assert not euler_weights(capital, [Yardstick("var", Fraction(1, 20))])[0].near_gap
