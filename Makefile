@@ -22,7 +22,7 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 schemas: $(READY)
-	$(BIN)/python -m collector.interface.schemas interface_specs/schemas
+	$(BIN)/python -m collector.interface.specs.schemas interface_specs/schemas
 
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[bench]'

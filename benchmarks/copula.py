@@ -19,12 +19,12 @@ def with_collector(samples):
     import tomli_w
 
     from collector.engine.copulas.rearrange import apply_copula
-    from collector.engine.plan import make_plan
-    from collector.engine.resampling import Placements
+    from collector.engine.planning.plan import make_plan
+    from collector.engine.simulation.resampling import Placements
     from collector.engine.workers import Workers, available_threads
-    from collector.interface.files import Files
-    from collector.interface.group import load_group
+    from collector.interface.loading.group import load_group
     from collector.interface.problems import Problems
+    from collector.interface.storage.files import Files
 
     paths, names = samples.shape[1], [f"x{i:02}" for i in range(SIZE)]
     normal = {"family": "normal", "mean": 0, "sd": 1}

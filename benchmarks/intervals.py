@@ -16,10 +16,10 @@ import tomli_w
 from scipy import stats
 
 import collector
-from collector.engine.sampling import stratified_levels
+from collector.engine.simulation.sampling import stratified_levels
+from collector.measures.clustered_errors import Source
 from collector.measures.intervals import Estimates
-from collector.measures.reuse import Source
-from collector.measures.tail import Yardstick
+from collector.measures.tail import RiskMeasure
 
 TAIL = 0.005
 FIGURES = ("VaR", "TVaR", "mean - VaR", "mean - TVaR", "VaR share", "TVaR share", "TVaR if reuse is ignored")
@@ -110,7 +110,7 @@ def tail_rates(loss: str, draws: int, uses: int, repeats: int, random: np.random
     rows = np.tile(np.arange(draws), uses or 1)
     for _ in range(repeats):
         losses = law.ppf(random.random(draws) if uses else stratified_levels(draws, random))[rows]
-        estimates = Estimates(-losses, Yardstick("tvar", Fraction(str(TAIL))), [Source("rows", rows)] * (uses > 1))
+        estimates = Estimates(-losses, RiskMeasure("tvar", Fraction(str(TAIL))), [Source("rows", rows)] * (uses > 1))
         found, tail = estimates.measure("tvar"), estimates.fitted_tail
         warned = bool(tail and tail.too_heavy)
         outcomes.append((found.low <= truth <= found.high, truth < found.low, truth > found.high, warned))

@@ -17,8 +17,8 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from collector.interface.files import Files
 from collector.interface.reading import open_table
+from collector.interface.storage.files import Files
 
 NAMES = [f"entry_{i}" for i in range(20)]
 

@@ -5,13 +5,13 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from collector.interface.documents import parse_document
-from collector.interface.files import Files
+from collector.interface.loading.scenario_set import load_scenario_set
 from collector.interface.reading import read_toml
-from collector.interface.scenario_set import load_scenario_set
+from collector.interface.specs.documents import parse_document
+from collector.interface.storage.files import Files
 from collector.scenarios.check import check_scenarios
 from collector.scenarios.definition import DEFINITION_FILE, Definition
-from collector.scenarios.economic import simulate_economy
+from collector.scenarios.economic.generator import simulate_economy
 from collector.scenarios.generate import build_scenarios
 
 EXAMPLE = Path(__file__).parents[1] / "scenarios" / "ye2025"

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from collector.api.models import base_model, life_proxy
     from collector.api.projections import Projection, open_projection
     from collector.api.reports import write_report
-    from collector.api.results import Run, open_run, run
+    from collector.api.run import Run, open_run, run
     from collector.api.steering import allocate_table, formula
     from collector.api.submissions import Validation, pack, validate
 else:

@@ -9,12 +9,12 @@ from typing import TypeVar
 from collector.engine.cluster import Cluster
 from collector.engine.workers import Progress, Workers, available_threads
 from collector.errors import InputError, Problem
-from collector.interface.cache import Cache
-from collector.interface.files import Files
 from collector.interface.problems import did_you_mean
-from collector.interface.remote_files import RemoteFiles, as_url
+from collector.interface.storage.cache import Cache
+from collector.interface.storage.files import Files
+from collector.interface.storage.remote_files import RemoteFiles, as_url
 from collector.measures.levels import Level, tail_probability
-from collector.measures.tail import MEASURES, QUANTILES, Yardstick
+from collector.measures.tail import MEASURES, QUANTILES, RiskMeasure
 from collector.runs.stored import StoredRun
 
 T = TypeVar("T", bound=str)
@@ -40,15 +40,15 @@ def choice(value: str, allowed: Sequence[T], what: str) -> T:
     raise InputError(Problem(f'"{value}" is not a {what}.', remedy))
 
 
-def yardstick(run: StoredRun, measure: str, level: Level | None, quantile: str = "linear") -> Yardstick:
+def risk_measure(run: StoredRun, measure: str, level: Level | None, quantile: str = "linear") -> RiskMeasure:
     """Without a level, the one that the group reports at."""
-    tail = run.settings.yardstick.tail if level is None else tail_probability(level)
-    return Yardstick(choice(measure, MEASURES, "measure"), tail, choice(quantile, QUANTILES, "quantile"))
+    tail = run.settings.risk_measure.tail if level is None else tail_probability(level)
+    return RiskMeasure(choice(measure, MEASURES, "measure"), tail, choice(quantile, QUANTILES, "quantile"))
 
 
-def reported(run: StoredRun, measure: str | None, level: Level | None) -> Yardstick:
+def reported(run: StoredRun, measure: str | None, level: Level | None) -> RiskMeasure:
     """Without a measure or a level, those that the group reports by."""
-    return yardstick(run, measure or run.settings.measure, level)
+    return risk_measure(run, measure or run.settings.measure, level)
 
 
 def workers(

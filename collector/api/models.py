@@ -4,27 +4,27 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from collector.analysis.view import View
 from collector.api.arguments import Location, opened, workers
-from collector.api.base_model_views import base_model_views
-from collector.api.life_model_views import life_model_view
-from collector.engine.periods import simulate_period
-from collector.engine.simulation import Simulation
+from collector.engine.simulation.periods import simulate_period
+from collector.engine.simulation.simulation import Simulation
 from collector.errors import InputError, Problem
-from collector.interface.files import Files
-from collector.interface.group import load_alone
+from collector.interface.loading.group import load_alone
+from collector.interface.loading.scenario_set import ScenarioSet, load_scenario_set
+from collector.interface.loading.submission import ENTITY_FILE
 from collector.interface.problems import Problems
-from collector.interface.scenario_set import ScenarioSet, load_scenario_set
-from collector.interface.staging import check_free, staged
-from collector.interface.submission import ENTITY_FILE
-from collector.models.base.building import build_base_model
+from collector.interface.storage.atomic_write import check_free, staged
+from collector.interface.storage.files import Files
+from collector.models.base.build import build_base_model
+from collector.models.base.input.reading import read_statement
+from collector.models.base.input.workbook import write_template
 from collector.models.base.parameters import STANDARD_FILE, load_standard
-from collector.models.base.reading import read_statement
-from collector.models.base.workbook import write_template
 from collector.models.draft import Draft
-from collector.models.life.building import build_life_model
+from collector.models.life.build import build_life_model
 from collector.models.market import Market
 from collector.report.html import page_html
+from collector.views.base_model import base_model_views
+from collector.views.life_model import life_model_view
+from collector.views.view import View
 
 BASE_MODEL_PAGE, LIFE_MODEL_PAGE = "base-model.html", "life-proxy.html"
 _DRAFT = "submission"

@@ -7,20 +7,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from collector.analysis.projection.outlook import Outlook
-from collector.analysis.projection.statements import projection_view
-from collector.analysis.view import View
+from collector.analysis.projection.statements import compute_statements
+from collector.analysis.projection.surplus import ProjectionOnBasis
 from collector.api.arguments import Location, choice, document, existing
 from collector.errors import InputError, Problem
-from collector.interface.documents import load_document
-from collector.interface.factor_spec import FactorFile
-from collector.interface.files import Files
 from collector.interface.problems import Place
+from collector.interface.specs.documents import load_document
+from collector.interface.specs.factors import FactorFile
+from collector.interface.storage.files import Files
 from collector.measures.levels import Level, tail_probability
 from collector.models.projection.accounts import BASES
 from collector.models.projection.company import PROJECTION_FILE
-from collector.models.projection.projecting import Projector, load_projector
-from collector.report.view_files import check_view_files, write_view_files
+from collector.models.projection.run import Projector, load_projector
+from collector.report.write import check_view_files, write_view_files
+from collector.views.layout import lay_out
+from collector.views.view import View
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -102,7 +103,7 @@ class Projection:
     ) -> "pd.DataFrame":
         """`over` is "assets", "business" or "reinsurance", and `measure` is "sd", "tvar" or "downside"."""
         check_view_files(html, xlsx, overwrite)
-        return _frame(frontier_view(self, over, basis, measure, level, below, points, year), html, xlsx, overwrite)
+        return _frame(frontier_of(self, over, basis, measure, level, below, points, year), html, xlsx, overwrite)
 
     def submit(self, out: Location, *, overwrite: bool = False) -> None:
         """Write the folder `out`: the economic balance sheets as a validated submission."""
@@ -118,21 +119,27 @@ class Projection:
 
 
 def summary_view(projection: Projection, basis: str) -> View:
-    return projection_view(_outlook(projection, basis, None))
+    return lay_out(compute_statements(_outlook(projection, basis, None)))
 
 
 def decomposition_view(projection: Projection, basis: str, factors: Location | None, year: int | None) -> View:
-    from collector.analysis.projection import sources
+    from collector.analysis.projection import variance_decomposition
 
     outlook = _outlook(projection, basis, year)
     if factors is None:
-        return sources.projection_decomposition_view(outlook, sources.default_factors(outlook))
+        return lay_out(
+            variance_decomposition.decompose_projection(outlook, variance_decomposition.default_factors(outlook))
+        )
     path = document(existing(factors), ("factors.toml",))
     spec = load_document(FactorFile, Files(path.parent), path.name)
-    return sources.projection_decomposition_view(outlook, sources.users_factors(outlook, spec, path.name))
+    return lay_out(
+        variance_decomposition.decompose_projection(
+            outlook, variance_decomposition.users_factors(outlook, spec, path.name)
+        )
+    )
 
 
-def frontier_view(
+def frontier_of(
     projection: Projection,
     over: str,
     basis: str,
@@ -155,14 +162,16 @@ def frontier_view(
     if not 2 <= points <= 200:
         raise InputError(Problem(f"{points} is not a number of points.", "Give 2 to 200."))
     risk = risk if level is None else replace(risk, tail=tail_probability(level))
-    return frontier.frontier_view(_outlook(projection, basis, year), choice(over, OVER, "thing to vary"), risk, points)
+    return lay_out(
+        frontier.find_frontier(_outlook(projection, basis, year), choice(over, OVER, "thing to vary"), risk, points)
+    )
 
 
-def _outlook(projection: Projection, basis: str, year: int | None) -> Outlook:
+def _outlook(projection: Projection, basis: str, year: int | None) -> ProjectionOnBasis:
     projector = projection._projector
     if year is not None and not 1 <= year <= projector.company.years:
         raise InputError(Problem(f"the projection has no year {year}.", f"Give 1 to {projector.company.years}."))
-    return Outlook(projector if year is None else projector.until(year), choice(basis, BASES, "basis"))
+    return ProjectionOnBasis(projector if year is None else projector.until(year), choice(basis, BASES, "basis"))
 
 
 def _frame(view: View, html: Location | None, xlsx: Location | None, overwrite: bool) -> "pd.DataFrame":

@@ -9,8 +9,8 @@ from collector.api.steering import cascade_of, steering_file
 from collector.engine.ledger import Scope
 from collector.engine.workers import Progress
 from collector.errors import Problem
-from collector.interface.files import Files
 from collector.interface.problems import Problems
+from collector.interface.storage.files import Files
 from collector.runs.archives import open_stored
 
 
@@ -38,7 +38,7 @@ def write_report(
     `out` names one or more files that end in .html or .xlsx. Without it, both are written beside the run.
     `full`, the four files and the run `against` add sections. `warn` hears of each that could not be computed.
     """
-    from collector.report import files
+    from collector.report import write
     from collector.report.extras import Extras
 
     stored = open_stored(Path(run), Path(inputs) if inputs else None, period)
@@ -52,7 +52,7 @@ def write_report(
     other = None if against is None else open_stored(Path(against))
     with workers(threads, progress) as pool:
         extras = Extras(full, steering_file(steering), cascade, *_checked(stress, factors), other, pool, warn)
-        files.write_report(stored, scope, targets, overwrite, extras=extras)
+        write.write_report(stored, scope, targets, overwrite, extras=extras)
     return targets
 
 
@@ -69,9 +69,9 @@ def _checked(
     """Refuse a file that cannot be read before any work is done."""
     if stress is None and factors is None:
         return None, None
-    from collector.interface.documents import load_document
-    from collector.interface.factor_spec import FactorFile
-    from collector.interface.stress_spec import StressFile
+    from collector.interface.specs.documents import load_document
+    from collector.interface.specs.factors import FactorFile
+    from collector.interface.specs.stress import StressFile
 
     cases, sets = (None if each is None else opened(each) for each in (stress, factors))
     if cases:

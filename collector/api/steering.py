@@ -6,23 +6,24 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from collector.analysis.steering.allocations import comparison_view, method_view
-from collector.analysis.steering.methods import BASES, LAYERS_FROM, METHODS, Options
-from collector.analysis.view import View
+from collector.analysis.allocation.comparison import allocate_by_method, compare_methods
+from collector.analysis.allocation.methods import BASES, LAYERS_FROM, METHODS, Options
 from collector.api.arguments import Document, Location, choice, opened, reported, workers
 from collector.engine.ledger import Scope
 from collector.errors import InputError, Problem
 from collector.interface.problems import Problems, did_you_mean
 from collector.measures.levels import Level, tail_probability
-from collector.measures.tail import MEASURES, Yardstick
+from collector.measures.tail import MEASURES, RiskMeasure
 from collector.runs.groupings import GROUPINGS, Grouping
 from collector.runs.stored import StoredRun
+from collector.views.layout import lay_out
+from collector.views.view import View
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from collector.analysis.steering.steering_file import Steering
-    from collector.interface.cascade_spec import Cascade
+    from collector.interface.specs.standard_formula import StandardFormula
 
 Charges = Location | Mapping[str, float]
 
@@ -51,7 +52,7 @@ def method_options(
 def allocated(
     run: StoredRun,
     scope: Scope,
-    measured: Yardstick,
+    measured: RiskMeasure,
     by: str,
     method: str | Sequence[str],
     options: Options,
@@ -63,10 +64,10 @@ def allocated(
         names = list(METHODS)
     methods = list(dict.fromkeys(map(method_name, names or [""])))
     if len(methods) == 1:
-        return method_view(run, scope, measured, grouping(by), methods[0], options, spread_tax)
+        return lay_out(allocate_by_method(run, scope, measured, grouping(by), methods[0], options, spread_tax))
     if spread_tax:
         raise InputError(Problem("the tax effect is not spread when methods are compared.", "Leave that out."))
-    return comparison_view(run, scope, measured, grouping(by), methods, options)
+    return lay_out(compare_methods(run, scope, measured, grouping(by), methods, options))
 
 
 def _warned(view: View, problems: Problems) -> View:
@@ -75,8 +76,8 @@ def _warned(view: View, problems: Problems) -> View:
 
 def steering_file(location: Document | None) -> "Steering":
     from collector.analysis.steering.steering_file import Steering
-    from collector.interface.documents import load_document
-    from collector.interface.steering_spec import SteeringSpec
+    from collector.interface.specs.documents import load_document
+    from collector.interface.specs.steering import SteeringSpec
 
     if location is None:
         return Steering()
@@ -84,10 +85,10 @@ def steering_file(location: Document | None) -> "Steering":
     return Steering(load_document(SteeringSpec, files, name), name)
 
 
-def cascade_of(matrices: Document, problems: Problems) -> "Cascade":
-    from collector.analysis.steering.cascade import published
-    from collector.interface.cascade_spec import PUBLISHED, load_cascade
+def cascade_of(matrices: Document, problems: Problems) -> "StandardFormula":
+    from collector.analysis.steering.standard_formula import published
     from collector.interface.reading import read_toml
+    from collector.interface.specs.standard_formula import PUBLISHED, load_cascade
 
     if (name := str(matrices).lower().replace("_", "-")) in PUBLISHED:
         return published(name)
@@ -99,10 +100,10 @@ def cascade_of(matrices: Document, problems: Problems) -> "Cascade":
 
 
 def formula_view(
-    matrices: Document, charges: Charges | Document | None, measured: tuple[StoredRun, Scope, Yardstick] | None
+    matrices: Document, charges: Charges | Document | None, measured: tuple[StoredRun, Scope, RiskMeasure] | None
 ) -> View:
-    from collector.analysis.steering.cascade import cascade_view, charges_view, checked_charges
-    from collector.interface.portfolio import read_amounts
+    from collector.analysis.steering.standard_formula import aggregate_charges, checked_charges, compare_with_formula
+    from collector.interface.loading.portfolio import read_amounts
 
     problems = Problems()
     cascade = cascade_of(matrices, problems)
@@ -113,7 +114,12 @@ def formula_view(
         given = checked_charges(cascade, read_amounts(files, name, problems), name)
     if measured is None and not given:
         raise InputError(Problem("there is nothing to apply the formula to.", "Give a run, charges or both."))
-    return _warned(cascade_view(*measured, cascade, given) if measured else charges_view(cascade, given), problems)
+    return _warned(
+        lay_out(compare_with_formula(*measured, cascade, given))
+        if measured
+        else lay_out(aggregate_charges(cascade, given)),
+        problems,
+    )
 
 
 def table_view(
@@ -126,8 +132,8 @@ def table_view(
     level: Level | None,
     z: float | None,
 ) -> View:
-    from collector.analysis.steering.closed_form import closed_form_view
-    from collector.interface.portfolio import covariance_of_returns, read_amounts, read_covariance
+    from collector.analysis.allocation.closed_form import allocate_in_closed_form
+    from collector.interface.loading.portfolio import covariance_of_returns, read_amounts, read_covariance
 
     if (covariance is None) == (returns is None):
         raise InputError(Problem("the risk comes from a covariance matrix or from returns.", "Give exactly one."))
@@ -135,7 +141,7 @@ def table_view(
         raise InputError(Problem("level and z each set the number of standard deviations.", "Give one of them."))
     if per_year is not None and not 0 < per_year <= 366:
         raise InputError(Problem(f"{per_year:g} is not a number of periods in a year.", "Give 12 for monthly data."))
-    measured = Yardstick(
+    measured = RiskMeasure(
         choice(measure, MEASURES, "measure"), tail_probability(Fraction(1, 200) if level is None else level)
     )
     problems, notes = Problems(), []
@@ -145,7 +151,7 @@ def table_view(
         notes.append(f"The covariances are those of {count:,} rows of returns, taken as {per_year or 1:g} to a year.")
     elif covariance is not None:
         matrix = read_covariance(list(units), *opened(covariance))
-    view = closed_form_view(units, matrix * (per_year or 1), measured, capital, z)
+    view = lay_out(allocate_in_closed_form(units, matrix * (per_year or 1), measured, capital, z))
     return _warned(replace(view, notes=[*view.notes, *notes]), problems)
 
 
@@ -176,7 +182,7 @@ class SteeringViews:
 
     def _asked(
         self, entity: str | None, measure: str | None, level: Level | None
-    ) -> tuple[StoredRun, Scope, Yardstick]:
+    ) -> tuple[StoredRun, Scope, RiskMeasure]:
         return self._stored, self._stored.scope(entity), reported(self._stored, measure, level)
 
     def performance(
@@ -192,28 +198,30 @@ class SteeringViews:
         level: Level | None = None,
     ) -> "pd.DataFrame":
         """Return RAROC and shareholder value added. `steering` is a steering file."""
-        from collector.analysis.steering.performance import performance_view
+        from collector.analysis.steering.performance import compute_performance
 
         asked, plan = self._asked(entity, measure, level), steering_file(steering)
-        return performance_view(
-            *asked, grouping(by), method_name(method), plan, required_return, Options(capital)
+        return lay_out(
+            compute_performance(*asked, grouping(by), method_name(method), plan, required_return, Options(capital))
         ).to_frame()
 
     def solvency(
         self, steering: Location | None = None, *, measure: str | None = None, level: Level | None = None
     ) -> "pd.DataFrame":
         """Return each solvency ratio against its target and the action levels."""
-        from collector.analysis.steering.limits import solvency_view
+        from collector.analysis.steering.limits import compute_solvency
 
-        return solvency_view(self._stored, reported(self._stored, measure, level), steering_file(steering)).to_frame()
+        return lay_out(
+            compute_solvency(self._stored, reported(self._stored, measure, level), steering_file(steering))
+        ).to_frame()
 
     def limits(
         self, steering: Location, *, method: str = "euler", measure: str | None = None, level: Level | None = None
     ) -> "pd.DataFrame":
-        from collector.analysis.steering.limits import limits_view
+        from collector.analysis.steering.limits import check_limits
 
         measured = reported(self._stored, measure, level)
-        return limits_view(self._stored, steering_file(steering), measured, method_name(method)).to_frame()
+        return lay_out(check_limits(self._stored, steering_file(steering), measured, method_name(method))).to_frame()
 
     def formula(
         self,
@@ -237,9 +245,9 @@ class SteeringViews:
         level: Level | None = None,
     ) -> "pd.DataFrame":
         """Return confidence intervals. Those of the allocation are in `attrs["allocation"]`."""
-        from collector.analysis.steering.trust import trust_view
+        from collector.analysis.uncertainty.intervals import compute_intervals
 
-        return trust_view(*self._asked(entity, measure, level), grouping(by), confidence).to_frame()
+        return lay_out(compute_intervals(*self._asked(entity, measure, level), grouping(by), confidence)).to_frame()
 
     def convergence(
         self,
@@ -249,9 +257,9 @@ class SteeringViews:
         measure: str | None = None,
         level: Level | None = None,
     ) -> "pd.DataFrame":
-        from collector.analysis.steering.trust import convergence_view
+        from collector.analysis.uncertainty.intervals import compute_convergence
 
-        return convergence_view(*self._asked(entity, measure, level), confidence).to_frame()
+        return lay_out(compute_convergence(*self._asked(entity, measure, level), confidence)).to_frame()
 
     def stability(
         self,
@@ -264,15 +272,17 @@ class SteeringViews:
         threads: int | None = None,
     ) -> "pd.DataFrame":
         """Simulate again under several seeds, without writing anything."""
-        from collector.analysis.steering.stability import stability_view
+        from collector.analysis.uncertainty.stability import compute_stability
 
         with workers(threads) as pool:
-            return stability_view(*self._asked(entity, measure, level), grouping(by), seeds, pool).to_frame()
+            return lay_out(
+                compute_stability(*self._asked(entity, measure, level), grouping(by), seeds, pool)
+            ).to_frame()
 
     def bounds(
         self, entity: str | None = None, *, by: str = "entity", measure: str | None = None, level: Level | None = None
     ) -> "pd.DataFrame":
         """Return VaR and TVaR with the rows independent, comonotonic, and at their best and worst."""
-        from collector.analysis.steering.bounds import bounds_view
+        from collector.analysis.uncertainty.bounds import compute_bounds
 
-        return bounds_view(*self._asked(entity, measure, level), grouping(by)).to_frame()
+        return lay_out(compute_bounds(*self._asked(entity, measure, level), grouping(by))).to_frame()

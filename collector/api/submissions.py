@@ -5,17 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from collector.api.arguments import Location, document, existing, group_file, opened, workers
-from collector.engine.periods import simulate_periods
+from collector.engine.simulation.periods import simulate_periods
 from collector.engine.workers import Progress
 from collector.errors import InputError, Problem
-from collector.interface.files import Files
-from collector.interface.group import GROUP_FILE, Group, load_alone, load_group
-from collector.interface.pack import write_pack
-from collector.interface.problems import Problems, counted, some
+from collector.interface.loading.group import GROUP_FILE, Group, load_alone, load_group
+from collector.interface.loading.pack import write_pack
+from collector.interface.loading.scenario_set import SET_FILE, load_scenario_set
+from collector.interface.loading.submission import ENTITY_FILE
+from collector.interface.problems import Problems, join_first, pluralise
 from collector.interface.reading import read_toml
-from collector.interface.scenario_set import SET_FILE, load_scenario_set
-from collector.interface.staging import check_free
-from collector.interface.submission import ENTITY_FILE
+from collector.interface.storage.atomic_write import check_free
+from collector.interface.storage.files import Files
 
 
 @dataclass(frozen=True)
@@ -106,10 +106,10 @@ def _alone(file: Path, scenarios: Location | None, group: Location | None, probl
 
 def _describe(group: Group) -> str:
     entries = sum(len(submission.spec.entries) for submission in group.submissions.values())
-    size = f"{counted(entries, 'entry', 'entries')}, {counted(len(group.tables), 'table')}"
+    size = f"{pluralise(entries, 'entry', 'entries')}, {pluralise(len(group.tables), 'table')}"
     if group.alone:
         return f'submission "{next(iter(group.submissions))}" ({size})'
-    return f'group "{group.spec.name}" ({counted(len(group.submissions), "entity", "entities")}, {size})'
+    return f'group "{group.spec.name}" ({pluralise(len(group.submissions), "entity", "entities")}, {size})'
 
 
 def _not_checked(group: Group, unknown: list[str]) -> list[str]:
@@ -120,5 +120,5 @@ def _not_checked(group: Group, unknown: list[str]) -> list[str]:
             "computed on them. Give --group or --scenarios."
         )
     if unknown:
-        notes.append(f"These names lie outside the submission, and are checked with the group: {some(unknown)}.")
+        notes.append(f"These names lie outside the submission, and are checked with the group: {join_first(unknown)}.")
     return notes

@@ -6,10 +6,11 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from collector.analysis.selection import Selection
-from collector.analysis.view import View
 from collector.api.arguments import Batch, Document, opened, reported, workers
 from collector.measures.levels import Level
 from collector.runs.stored import StoredRun
+from collector.views.layout import lay_out
+from collector.views.view import View
 
 if TYPE_CHECKING:
     from collector.analysis.what_if.variants import Mapper
@@ -24,18 +25,18 @@ def stress(
     level: Level | None,
     batch: Batch,
 ) -> View:
-    from collector.analysis.what_if.stress import stress_view
+    from collector.analysis.what_if.stress import run_stresses
 
     chosen, measured = [only] if isinstance(only, str) else only or (), reported(run, measure, level)
     files, name = opened(stresses)
     with _batch("Stresses", batch) as (threads, mapper):
-        return stress_view(run, files, name, entity, measured, chosen, threads, mapper)
+        return lay_out(run_stresses(run, files, name, entity, measured, chosen, threads, mapper))
 
 
 def reverse_stress(run: StoredRun, entity: str | None, below: float | None, worst: int | None) -> View:
-    from collector.analysis.what_if.reverse import reverse_stress_view
+    from collector.analysis.what_if.reverse import find_tail_drivers
 
-    return reverse_stress_view(run, entity, Selection(below, worst))
+    return lay_out(find_tail_drivers(run, entity, Selection(below, worst)))
 
 
 def compare(
@@ -47,19 +48,19 @@ def compare(
     rate: float | None,
     batch: Batch,
 ) -> View:
-    from collector.analysis.what_if.compare import compare_view
+    from collector.analysis.what_if.compare import compare_runs
 
     measured = reported(second, measure, level)
     with _batch("Steps", batch) as (threads, mapper):
-        return compare_view(first, second, entity, measured, rate, threads, mapper)
+        return lay_out(compare_runs(first, second, entity, measured, rate, threads, mapper))
 
 
 def decompose(run: StoredRun, entity: str | None, factors: Document | None, batch: Batch) -> View:
-    from collector.analysis.what_if.holding import group_decomposition_view
+    from collector.analysis.what_if.variance_decomposition import decompose_group
 
     file = None if factors is None else opened(factors)
     with _batch("Runs", batch) as (threads, mapper):
-        return group_decomposition_view(run, entity, file, threads, mapper)
+        return lay_out(decompose_group(run, entity, file, threads, mapper))
 
 
 @contextmanager

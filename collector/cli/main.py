@@ -10,18 +10,7 @@ from typing import Annotated
 
 import typer
 
-from collector.cli import (
-    models,
-    platform,
-    projections,
-    report,
-    running,
-    scenarios,
-    steering,
-    submissions,
-    views,
-    what_if,
-)
+from collector.cli import models, platform, projections, report, run, scenarios, steering, submissions, views, what_if
 from collector.errors import InputError
 
 app = typer.Typer(
@@ -31,12 +20,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-app.command(rich_help_panel="Start")(running.demo)
+app.command(rich_help_panel="Start")(run.demo)
 app.add_typer(submissions.new, name="new", rich_help_panel="Start")
 app.add_typer(scenarios.app, name="scenarios", rich_help_panel="Prepare")
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Prepare": (submissions.validate, submissions.pack),
-    "Aggregate": (running.run, running.cache),
+    "Aggregate": (run.run, run.cache),
     "Results": (
         views.summary,
         views.risk,
@@ -52,8 +41,8 @@ _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
         views.rules,
         views.inputs,
         views.export,
-        running.verify,
-        running.archive,
+        run.verify,
+        run.archive,
     ),
 }
 for panel, commands in _PANELS.items():

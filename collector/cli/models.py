@@ -75,7 +75,7 @@ def new_base_model(
     parameters: Parameters = None,
 ) -> None:
     """Write the workbook for a company without a model, with instructions and drop-downs."""
-    from collector.example.model_templates import write_base_model_template
+    from collector.example.templates import write_base_model_template
     from collector.report.terminal import print_line
 
     write_base_model_template(file, example, parameters)
@@ -87,7 +87,7 @@ def new_base_parameters(
 ) -> None:
     """Write the base model's standard parameters, for the group to set its own."""
     from collector.api.models import write_parameters
-    from collector.example.model_templates import check_new
+    from collector.example.templates import check_new
     from collector.report.terminal import print_line
 
     check_new(file)
@@ -97,7 +97,7 @@ def new_base_parameters(
 
 def new_life_proxy(file: Annotated[Path, Argument(help="The file to write.")] = Path("life-proxy.toml")) -> None:
     """Write a life company's definition to adapt."""
-    from collector.example.model_templates import write_life_template
+    from collector.example.templates import write_life_template
     from collector.report.terminal import print_line
 
     write_life_template(file)

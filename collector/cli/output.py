@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from collector.analysis.view import View
 from collector.errors import InputError, Problem
+from collector.views.view import View
 
 
 def print_json(content: Any) -> None:
@@ -21,7 +21,7 @@ def show(view: View, as_json: bool = False, as_csv: bool = False) -> None:
     if as_json:
         print_json(view.to_dict())
     elif as_csv:
-        from collector.interface.writing import csv_text
+        from collector.interface.storage.table_writer import csv_text
 
         sys.stdout.buffer.write(csv_text(view.to_columns(totals=True)).encode())
     else:
@@ -34,7 +34,7 @@ def deliver(
     work: Callable[[], View], html: Path | None, xlsx: Path | None, overwrite: bool, as_json: bool, as_csv: bool
 ) -> None:
     """Make a view, write the files that are asked for, and show it."""
-    from collector.report.view_files import check_view_files, write_view_files
+    from collector.report.write import check_view_files, write_view_files
 
     check_view_files(html, xlsx, overwrite)
     view = work()

@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from collector.analysis.view import Column, View
 from collector.cli import options as o
 from collector.cli.output import print_json, show
 from collector.errors import InputError, Problem
+from collector.views.view import Column, View
 
 if TYPE_CHECKING:
     from sqlalchemy.orm import Session
 
-    from collector.server.installation import Platform
+    from collector.server.platform import Platform
 
 _DATA = Option(envvar="COLLECTOR_DATA", help="The platform's data folder.", show_default=False)
 Data = Annotated[Path, _DATA]
@@ -60,7 +60,7 @@ def _require_extra() -> None:
 @contextmanager
 def _opened(data: Path, database: str | None, create: bool = False, demo: bool = False) -> Iterator["Platform"]:
     _require_extra()
-    from collector.server.installation import open_platform
+    from collector.server.platform import open_platform
 
     with open_platform(data, database, create, demo) as platform:
         yield platform
@@ -70,7 +70,7 @@ def _opened(data: Path, database: str | None, create: bool = False, demo: bool =
 def _changing(data: Path, database: str | None, create: bool = False) -> Iterator[tuple["Session", str]]:
     """Yield a transaction, and the name under which the audit log records the change."""
     with _opened(data, database, create) as platform, platform.writing() as db:
-        from collector.server.audit import COMMAND_LINE
+        from collector.server.workflow.audit import COMMAND_LINE
 
         yield db, COMMAND_LINE
 
@@ -86,8 +86,9 @@ def serve(
 ) -> None:
     """Serve the web platform."""
     _require_extra()
-    from collector.server import accounts, serving
+    from collector.server import serve as serving
     from collector.server.client import LOOPBACK
+    from collector.server.workflow import accounts
 
     if data is None and (database or not demo):
         raise InputError(Problem("The platform needs a folder for its data.", "Give --data, or try --demo."))
@@ -123,7 +124,7 @@ def worker(
 ) -> None:
     """Work on the platform's queue. `serve` starts one worker by itself."""
     with _opened(data, database) as platform:
-        from collector.server.serving import work
+        from collector.server.serve import work
 
         work(platform, attached)
 
@@ -164,7 +165,7 @@ def submit(
 
 def _password(from_input: bool) -> str:
     _require_extra()
-    from collector.server.accounts import new_password
+    from collector.server.workflow.accounts import new_password
 
     return sys.stdin.readline().rstrip("\r\n") if from_input else new_password()
 
@@ -181,7 +182,7 @@ def add_user(
     """Add a user, and print the password once."""
     password = _password(given)
     with _changing(data, database, create=True) as (db, actor):
-        from collector.server import accounts
+        from collector.server.workflow import accounts
 
         user = accounts.add_user(db, actor, name, role, entity, password)
     _say(f"Added {user.name}." + f" Password: {password}" * (not given))
@@ -191,7 +192,7 @@ def add_user(
 def list_users(data: Data, database: Database = None, as_json: o.Json = False) -> None:
     """List the users."""
     with _opened(data, database) as platform, platform.reading() as db:
-        from collector.server import accounts
+        from collector.server.workflow import accounts
 
         _list("Users", [accounts.describe(user) for user in accounts.all_users(db)], as_json)
 
@@ -201,7 +202,7 @@ def reset_password(name: UserName, data: Data, given: FromInput = False, databas
     """Give a user a new password. All their sessions and tokens end."""
     password = _password(given)
     with _changing(data, database) as (db, actor):
-        from collector.server import accounts
+        from collector.server.workflow import accounts
 
         accounts.set_password(db, actor, accounts.named(db, name), password)
     _say(f"Changed the password of {name}." + f" Password: {password}" * (not given))
@@ -211,7 +212,7 @@ def reset_password(name: UserName, data: Data, given: FromInput = False, databas
 def change_role(name: UserName, role: Role, data: Data, entity: OwnEntity = None, database: Database = None) -> None:
     """Change a user's role or entity. All their sessions and tokens end."""
     with _changing(data, database) as (db, actor):
-        from collector.server import accounts
+        from collector.server.workflow import accounts
 
         accounts.change_role(db, actor, accounts.named(db, name), role, entity)
     _say(f"Changed the role of {name}.")
@@ -219,7 +220,7 @@ def change_role(name: UserName, role: Role, data: Data, entity: OwnEntity = None
 
 def _set_active(name: str, data: Path, database: str | None, active: bool) -> None:
     with _changing(data, database) as (db, actor):
-        from collector.server import accounts
+        from collector.server.workflow import accounts
 
         accounts.set_active(db, actor, accounts.named(db, name), active)
     _say(f"{'Enabled' if active else 'Disabled'} {name}.")
@@ -247,7 +248,7 @@ def create_token(
 ) -> None:
     """Print a new token for a user. It cannot be shown again."""
     with _changing(data, database) as (db, actor):
-        from collector.server import accounts
+        from collector.server.workflow import accounts
 
         token = accounts.create_token(db, actor, accounts.named(db, name), label, days)
     print(token)
@@ -257,7 +258,7 @@ def create_token(
 def list_tokens(data: Data, database: Database = None, as_json: o.Json = False) -> None:
     """List the valid tokens."""
     with _opened(data, database) as platform, platform.reading() as db:
-        from collector.server import accounts
+        from collector.server.workflow import accounts
 
         _list("Tokens", accounts.tokens(db), as_json)
 
@@ -270,7 +271,7 @@ def revoke_token(
 ) -> None:
     """Revoke a token."""
     with _changing(data, database) as (db, actor):
-        from collector.server import accounts
+        from collector.server.workflow import accounts
 
         accounts.revoke_token(db, actor, token_id)
     _say("Revoked.")
@@ -284,7 +285,7 @@ def check_log(
 ) -> None:
     """Check the audit log's chain of hashes, and every stored file."""
     with _opened(data, database) as platform, platform.reading() as db:
-        from collector.server import audit
+        from collector.server.workflow import audit
 
         chain = audit.check_chain(db, head)
         faults = chain.faults + audit.check_files(db, platform.store)

@@ -11,8 +11,8 @@ from collector.cli.output import deliver
 from collector.cli.submissions import new
 
 if TYPE_CHECKING:
-    from collector.analysis.view import View
     from collector.api.projections import Projection
+    from collector.views.view import View
 
 File = Annotated[Path, Argument(help="A projection.toml, or its folder.", show_default=False)]
 Basis = Annotated[str, Option(metavar="economic|gaap|statutory", help="The basis of the accounts.")]
@@ -68,17 +68,17 @@ def frontier(
     as_csv: o.Csv = False,
 ) -> None:
     """Find the mixes that give the highest mean ending surplus for their risk."""
-    from collector.api.projections import frontier_view
+    from collector.api.projections import frontier_of
 
     def work() -> "View":
-        return frontier_view(_opened(file, scenarios), over, basis, measure, level, below, points, period)
+        return frontier_of(_opened(file, scenarios), over, basis, measure, level, below, points, period)
 
     deliver(work, html, xlsx, overwrite, as_json, as_csv)
 
 
 def new_projection(folder: Annotated[Path, Argument(help="The folder to write.")] = Path("projection")) -> None:
     """Write a synthetic company and its scenarios, to adapt."""
-    from collector.example.model_templates import write_projection_template
+    from collector.example.templates import write_projection_template
     from collector.report.terminal import print_line
 
     write_projection_template(folder)

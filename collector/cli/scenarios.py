@@ -9,7 +9,7 @@ import typer
 from collector.errors import InputError, Problem
 
 if TYPE_CHECKING:
-    from collector.interface.scenario_set import ScenarioSet
+    from collector.interface.loading.scenario_set import ScenarioSet
 
 app = typer.Typer(help="Generate, import and check the scenarios that all entities run on.", no_args_is_help=True)
 
@@ -63,8 +63,8 @@ def import_set(
 
     A setting that has no option here, such as step_column or percent, goes into a generator.toml for `generate`.
     """
-    from collector.interface.documents import parse_document
-    from collector.interface.files import Files
+    from collector.interface.specs.documents import parse_document
+    from collector.interface.storage.files import Files
     from collector.scenarios.definition import Definition
     from collector.scenarios.generate import build_scenarios
 
@@ -99,9 +99,9 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="Print every statistic as JSON.")] = False,
 ) -> None:
     """Show moments, percentiles and correlations against their targets, with standard errors."""
-    from collector.cli.scenario_views import check_as_dict, check_views
     from collector.report.terminal import print_problems, print_table
     from collector.scenarios.check import check_scenarios
+    from collector.views.scenarios import check_as_dict, check_views
 
     result = check_scenarios(folder, targets, period)
     print_problems(result.warnings, "warning")
@@ -113,8 +113,8 @@ def check(
 
 
 def _announce(scenarios: "ScenarioSet", out: Path) -> None:
-    from collector.cli.scenario_views import set_view
     from collector.report.terminal import print_problems, print_table
+    from collector.views.scenarios import set_view
 
     print_problems(scenarios.warnings, "warning")
     print_table(set_view(scenarios, f"Written to {out}"))

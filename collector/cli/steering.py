@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
-from collector.analysis.view import View
 from collector.cli import options as o
 from collector.cli.output import deliver, progress_bar
 from collector.errors import InputError, Problem
+from collector.views.layout import lay_out
+from collector.views.view import View
 
 if TYPE_CHECKING:
     from collector.engine.ledger import Scope
-    from collector.measures.tail import Yardstick
+    from collector.measures.tail import RiskMeasure
     from collector.runs.stored import StoredRun
 
 By = Annotated[str, Option(help="entity, line, risk_type, entry, business, category or sheet.")]
@@ -23,7 +24,7 @@ Confidence = Annotated[float, Option(help="The intervals' confidence.")]
 
 def _asked(
     run: Path, inputs: Path | None, period: int, entity: str | None, measure: str | None, level: str | None
-) -> tuple["StoredRun", "Scope", "Yardstick"]:
+) -> tuple["StoredRun", "Scope", "RiskMeasure"]:
     from collector.api.arguments import reported
     from collector.runs.archives import open_stored
 
@@ -76,13 +77,15 @@ def performance(
     as_csv: o.Csv = False,
 ) -> None:
     """Show RAROC and shareholder value added."""
-    from collector.analysis.steering.methods import Options
-    from collector.analysis.steering.performance import performance_view
+    from collector.analysis.allocation.methods import Options
+    from collector.analysis.steering.performance import compute_performance
     from collector.api.steering import grouping, method_name, steering_file
 
     asked, plan = _asked(run, inputs, period, entity, measure, level), steering_file(steering)
-    work = partial(performance_view, *asked, grouping(by), method_name(method), plan, required_return, Options(capital))
-    deliver(work, html, None, overwrite, as_json, as_csv)
+    work = partial(
+        compute_performance, *asked, grouping(by), method_name(method), plan, required_return, Options(capital)
+    )
+    deliver(lambda: lay_out(work()), html, None, overwrite, as_json, as_csv)
 
 
 def solvency(
@@ -97,11 +100,18 @@ def solvency(
     as_csv: o.Csv = False,
 ) -> None:
     """Show the solvency ratios against their target and action levels."""
-    from collector.analysis.steering.limits import solvency_view
+    from collector.analysis.steering.limits import compute_solvency
     from collector.api.steering import steering_file
 
     stored, _, measured = _asked(run, None, period, None, measure, level)
-    deliver(lambda: solvency_view(stored, measured, steering_file(steering)), html, None, overwrite, as_json, as_csv)
+    deliver(
+        lambda: lay_out(compute_solvency(stored, measured, steering_file(steering))),
+        html,
+        None,
+        overwrite,
+        as_json,
+        as_csv,
+    )
 
 
 def limits(
@@ -118,12 +128,12 @@ def limits(
     as_csv: o.Csv = False,
 ) -> None:
     """Show the use of limits by entity and risk type, with breaches flagged."""
-    from collector.analysis.steering.limits import limits_view
+    from collector.analysis.steering.limits import check_limits
     from collector.api.steering import method_name, steering_file
 
     stored, _, measured = _asked(run, inputs, period, None, measure, level)
     deliver(
-        lambda: limits_view(stored, steering_file(steering), measured, method_name(method)),
+        lambda: lay_out(check_limits(stored, steering_file(steering), measured, method_name(method))),
         html,
         None,
         overwrite,
@@ -170,11 +180,13 @@ def trust(
     as_csv: o.Csv = False,
 ) -> None:
     """Show confidence intervals for VaR, TVaR and the allocation, and the distinct scenarios in the tail."""
-    from collector.analysis.steering.trust import trust_view
+    from collector.analysis.uncertainty.intervals import compute_intervals
     from collector.api.steering import grouping
 
     asked = _asked(run, inputs, period, entity, measure, level)
-    deliver(lambda: trust_view(*asked, grouping(by), confidence), html, None, overwrite, as_json, as_csv)
+    deliver(
+        lambda: lay_out(compute_intervals(*asked, grouping(by), confidence)), html, None, overwrite, as_json, as_csv
+    )
 
 
 def convergence(
@@ -191,10 +203,10 @@ def convergence(
     as_csv: o.Csv = False,
 ) -> None:
     """Show how required capital settles as paths are added."""
-    from collector.analysis.steering.trust import convergence_view
+    from collector.analysis.uncertainty.intervals import compute_convergence
 
     asked = _asked(run, inputs, period, entity, measure, level)
-    deliver(lambda: convergence_view(*asked, confidence), html, None, overwrite, as_json, as_csv)
+    deliver(lambda: lay_out(compute_convergence(*asked, confidence)), html, None, overwrite, as_json, as_csv)
 
 
 def stability(
@@ -213,13 +225,15 @@ def stability(
     as_csv: o.Csv = False,
 ) -> None:
     """Simulate again under other seeds, and show how far the results move."""
-    from collector.analysis.steering.stability import stability_view
+    from collector.analysis.uncertainty.stability import compute_stability
     from collector.api.arguments import workers
     from collector.api.steering import grouping
 
     def work() -> View:
         with progress_bar() as progress, workers(threads, progress) as pool:
-            return stability_view(*_asked(run, inputs, period, entity, measure, level), grouping(by), seeds, pool)
+            return lay_out(
+                compute_stability(*_asked(run, inputs, period, entity, measure, level), grouping(by), seeds, pool)
+            )
 
     deliver(work, html, None, overwrite, as_json, as_csv)
 
@@ -238,11 +252,11 @@ def bounds(
     as_csv: o.Csv = False,
 ) -> None:
     """Show required capital under independence, comonotonicity, and the best and worst dependence."""
-    from collector.analysis.steering.bounds import bounds_view
+    from collector.analysis.uncertainty.bounds import compute_bounds
     from collector.api.steering import grouping
 
     asked = _asked(run, inputs, period, entity, measure, level)
-    deliver(lambda: bounds_view(*asked, grouping(by)), html, None, overwrite, as_json, as_csv)
+    deliver(lambda: lay_out(compute_bounds(*asked, grouping(by))), html, None, overwrite, as_json, as_csv)
 
 
 def register(app: Typer) -> None:

@@ -8,14 +8,15 @@ from typer import Option
 
 from collector.cli import options as o
 from collector.cli.output import deliver, show
+from collector.views.layout import lay_out
 
 
 def summary(run: o.RunFolder, period: o.Period = 1, as_json: o.Json = False, as_csv: o.Csv = False) -> None:
     """Show the solvency of the group and of each entity."""
-    from collector.analysis.risk import overview
+    from collector.analysis.results.risk import compute_overview
     from collector.runs.archives import open_stored
 
-    show(overview(open_stored(run, period=period)), as_json, as_csv)
+    show(lay_out(compute_overview(open_stored(run, period=period))), as_json, as_csv)
 
 
 def risk(
@@ -32,14 +33,16 @@ def risk(
     as_csv: o.Csv = False,
 ) -> None:
     """Show the distribution of economic capital, with VaR and TVaR."""
-    from collector.analysis.risk import risk_view
+    from collector.analysis.results.risk import compute_risk
     from collector.api.arguments import choice
     from collector.measures.tail import QUANTILES
     from collector.runs.archives import open_stored
 
     stored, convention = open_stored(run, period=period), choice(quantile, QUANTILES, "quantile")
     show(
-        risk_view(stored, stored.scope(entity, local, fungible), level, convention, discount_factor, downside),
+        lay_out(
+            compute_risk(stored, stored.scope(entity, local, fungible), level, convention, discount_factor, downside)
+        ),
         as_json,
         as_csv,
     )
@@ -56,12 +59,12 @@ def periods(
     as_csv: o.Csv = False,
 ) -> None:
     """Show capital year by year, with the cumulative probability of ruin."""
-    from collector.analysis.periods import periods_view
+    from collector.analysis.results.periods import compute_periods
     from collector.runs.archives import open_stored
 
     stored = open_stored(run)
     scope = stored.scope(entity, local, fungible)
-    deliver(lambda: periods_view(stored, scope), html, None, overwrite, as_json, as_csv)
+    deliver(lambda: lay_out(compute_periods(stored, scope)), html, None, overwrite, as_json, as_csv)
 
 
 def balance_sheet(
@@ -81,12 +84,16 @@ def balance_sheet(
     as_csv: o.Csv = False,
 ) -> None:
     """Show the economic balance sheet, over all paths or chosen ones."""
-    from collector.analysis.balance_sheet import balance_sheet_view
+    from collector.analysis.results.balance_sheet import compute_balance_sheet
     from collector.analysis.selection import Selection
     from collector.runs.archives import open_stored
 
     stored, selection = open_stored(run, inputs, period), Selection(below, worst, around, count, paths or None)
-    show(balance_sheet_view(stored, stored.scope(entity, local, fungible), selection, entries), as_json, as_csv)
+    show(
+        lay_out(compute_balance_sheet(stored, stored.scope(entity, local, fungible), selection, entries)),
+        as_json,
+        as_csv,
+    )
 
 
 def crucial_paths(
@@ -103,12 +110,12 @@ def crucial_paths(
     as_csv: o.Csv = False,
 ) -> None:
     """List the paths of ruin, or others, with each linked entity's capital."""
-    from collector.analysis.crucial_paths import crucial_paths_view
+    from collector.analysis.results.crucial_paths import find_crucial_paths
     from collector.analysis.selection import Selection
     from collector.runs.archives import open_stored
 
     stored, selection = open_stored(run, period=period), Selection(below, worst, around, count)
-    show(crucial_paths_view(stored, stored.scope(entity, local, fungible), selection), as_json, as_csv)
+    show(lay_out(find_crucial_paths(stored, stored.scope(entity, local, fungible), selection)), as_json, as_csv)
 
 
 def allocate(
@@ -148,13 +155,13 @@ def allocate(
     as_csv: o.Csv = False,
 ) -> None:
     """Allocate required capital, with stand-alone capital and the diversification benefit."""
-    from collector.api.arguments import yardstick
+    from collector.api.arguments import risk_measure
     from collector.api.steering import allocated, method_options
     from collector.runs.archives import open_stored
 
     stored = open_stored(run, inputs, period)
     options = method_options(capital, parameter, orders, basis, default_below, layers_from)
-    scope, measured = stored.scope(entity, local, fungible), yardstick(stored, measure, level, quantile)
+    scope, measured = stored.scope(entity, local, fungible), risk_measure(stored, measure, level, quantile)
     work = partial(allocated, stored, scope, measured, by, method, options, spread_tax)
     deliver(work, html, None, overwrite, as_json, as_csv)
 
@@ -172,14 +179,14 @@ def explain(
     as_csv: o.Csv = False,
 ) -> None:
     """Show every entry on one path against its mean, and where each number comes from."""
-    from collector.analysis.explain import derivation_view, explain_view
+    from collector.analysis.audit.explain import derive_entry, explain_path
     from collector.runs.archives import open_stored
 
     stored = open_stored(run, inputs, period)
     view = (
-        derivation_view(stored, path, entry)
+        lay_out(derive_entry(stored, path, entry))
         if entry
-        else explain_view(stored, stored.scope(entity, local, fungible), path)
+        else lay_out(explain_path(stored, stored.scope(entity, local, fungible), path))
     )
     show(view, as_json, as_csv)
 
@@ -194,34 +201,34 @@ def exceedance(
     as_csv: o.Csv = False,
 ) -> None:
     """Show one entry's losses by return period, as a catastrophe model does."""
-    from collector.analysis.entry_values import exceedance_view
+    from collector.analysis.results.entry_values import compute_exceedance
     from collector.runs.archives import open_stored
 
-    show(exceedance_view(open_stored(run, inputs, period), entry, return_period), as_json, as_csv)
+    show(lay_out(compute_exceedance(open_stored(run, inputs, period), entry, return_period)), as_json, as_csv)
 
 
 def dependence(run: o.RunFolder, period: o.Period = 1, as_json: o.Json = False, as_csv: o.Csv = False) -> None:
     """Show each copula's target beside the correlation achieved."""
-    from collector.analysis.workings import dependence_view
+    from collector.analysis.audit.run_details import list_dependence
     from collector.runs.archives import open_stored
 
-    show(dependence_view(open_stored(run, period=period)), as_json, as_csv)
+    show(lay_out(list_dependence(open_stored(run, period=period))), as_json, as_csv)
 
 
 def rules(run: o.RunFolder, period: o.Period = 1, as_json: o.Json = False, as_csv: o.Csv = False) -> None:
     """Show what the group's rules move, and how well reported positions reconcile."""
-    from collector.analysis.workings import rules_view
+    from collector.analysis.audit.run_details import list_rules
     from collector.runs.archives import open_stored
 
-    show(rules_view(open_stored(run, period=period)), as_json, as_csv)
+    show(lay_out(list_rules(open_stored(run, period=period))), as_json, as_csv)
 
 
 def inputs(run: o.RunFolder, as_json: o.Json = False, as_csv: o.Csv = False) -> None:
     """Show a run's settings, its inputs with their hashes, and its warnings."""
-    from collector.analysis.workings import inputs_view
+    from collector.analysis.audit.run_details import list_inputs
     from collector.runs.archives import open_stored
 
-    show(inputs_view(open_stored(run)), as_json, as_csv)
+    show(lay_out(list_inputs(open_stored(run))), as_json, as_csv)
 
 
 def export(
@@ -233,10 +240,10 @@ def export(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Write entries' fair values on every path, as submitted."""
-    from collector.analysis.entry_values import entry_columns
-    from collector.interface.problems import counted
-    from collector.interface.staging import check_free
-    from collector.interface.writing import write_table
+    from collector.analysis.results.entry_values import entry_columns
+    from collector.interface.problems import pluralise
+    from collector.interface.storage.atomic_write import check_free
+    from collector.interface.storage.table_writer import write_table
     from collector.report.terminal import print_line
     from collector.runs.archives import open_stored
 
@@ -245,4 +252,4 @@ def export(
         open_stored(run, inputs, period), [key for key in (entries or "").split(",") if key.strip()]
     )
     write_table(columns, out, overwrite)
-    print_line(f"Wrote {counted(len(columns) - 1, 'entry', 'entries')} on {len(columns['path']):,} paths to {out}")
+    print_line(f"Wrote {pluralise(len(columns) - 1, 'entry', 'entries')} on {len(columns['path']):,} paths to {out}")

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from collector.analysis.view import View
 from collector.cli import options as o
 from collector.cli import projections
 from collector.cli.output import deliver, progress_bar
 from collector.errors import InputError, Problem
+from collector.views.view import View
 
 if TYPE_CHECKING:
     from collector.api.arguments import Batch

@@ -4,8 +4,8 @@ from collections.abc import Container
 from dataclasses import dataclass
 
 from collector.interface.expression import Constant, Expression, Name
-from collector.interface.group import Group
-from collector.interface.group_spec import GROUP
+from collector.interface.loading.group import Group
+from collector.interface.specs.group import GROUP
 
 
 @dataclass(frozen=True)

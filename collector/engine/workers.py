@@ -8,7 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Self, TypeVar
 
-from collector.interface.cache import Cache
+from collector.interface.storage.cache import Cache
 
 S = TypeVar("S")
 A = TypeVar("A")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from collector.arrays import Floats, Integers
-from collector.interface.scenario_set import Events, ScenarioSet
+from collector.interface.loading.scenario_set import Events, ScenarioSet
 
 Columns = dict[str, Floats | Integers]
 Tables = dict[str, Columns]
@@ -16,7 +16,7 @@ _LIFE_SCENARIOS = 1_000
 
 
 @dataclass(frozen=True)
-class Market:
+class ExampleMarket:
     scenarios: ScenarioSet
 
     def __getitem__(self, variable: str) -> Floats:
@@ -57,11 +57,11 @@ def _around_one(sigma: float, size: int, random: Generator) -> Floats:
     return np.exp(sigma * random.standard_normal(size) - sigma**2 / 2)
 
 
-def _pensions(amount: float, market: Market) -> Floats:
+def _pensions(amount: float, market: ExampleMarket) -> Floats:
     return amount * np.exp(-16 * market.move("long_rate") + 3 * market.move("wage_inflation"))
 
 
-def _holding(market: Market, random: Generator) -> Tables:
+def _holding(market: ExampleMarket, random: Generator) -> Tables:
     bonds = {
         "government_bonds": market.grown(bonds_short=200, bonds_medium=220),
         "corporate_bonds": market.grown(corporate_bonds=180),
@@ -69,7 +69,7 @@ def _holding(market: Market, random: Generator) -> Tables:
     return {"market": market.by_scenario(**bonds, equities=market.grown(equity=150), pensions=_pensions(190, market))}
 
 
-def _pc(market: Market, random: Generator) -> Tables:
+def _pc(market: ExampleMarket, random: Generator) -> Tables:
     paths, events = market.scenarios.size, market.events
     inflation = market.move("inflation")[market.scenarios.spaces["economic"].of_path]
     volume, diagonal = _around_one(0.02, paths, random), _around_one(0.04, _RESERVING_ROWS, random)
@@ -97,7 +97,7 @@ def _pc(market: Market, random: Generator) -> Tables:
     }
 
 
-def _re(market: Market, random: Generator) -> Tables:
+def _re(market: ExampleMarket, random: Generator) -> Tables:
     rates, diagonal = market.move("usd_long_rate"), _around_one(0.05, _RESERVING_ROWS // 2, random)
     european = np.sum([market.share(peril, 0.006, random) for peril in ("storm", "flood", "earthquake")], axis=0)
     return {
@@ -114,7 +114,7 @@ def _re(market: Market, random: Generator) -> Tables:
     }
 
 
-def _life(market: Market, random: Generator) -> Tables:
+def _life(market: ExampleMarket, random: Generator) -> Tables:
     rates = market.move("long_rate")
     assets = {
         "government_bonds": market.grown(bonds_medium=3400, bonds_long=3700),
@@ -136,7 +136,7 @@ def _life(market: Market, random: Generator) -> Tables:
     }
 
 
-MODELS: dict[str, Callable[[Market, Generator], Tables]] = {
+MODELS: dict[str, Callable[[ExampleMarket, Generator], Tables]] = {
     "holding": _holding,
     "pc": _pc,
     "re": _re,

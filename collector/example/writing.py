@@ -4,16 +4,16 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
-from collector.example.company_models import MODELS, Market
+from collector.example.company_models import MODELS, ExampleMarket
 from collector.example.sources import BASE_MODEL, LIFE_PROXY, shipped
-from collector.interface.files import Files
-from collector.interface.staging import staged
-from collector.interface.streams import stream
-from collector.interface.writing import write_table
+from collector.interface.random_streams import stream
+from collector.interface.storage.atomic_write import staged
+from collector.interface.storage.files import Files
+from collector.interface.storage.table_writer import write_table
 from collector.models import market as model_market
-from collector.models.base.building import build_base_model
+from collector.models.base.build import build_base_model
 from collector.models.base.parameters import load_standard
-from collector.models.life.building import build_life_model
+from collector.models.life.build import build_life_model
 from collector.scenarios.generate import generate_scenarios
 
 _MARKER = "DEMO.txt"
@@ -25,7 +25,7 @@ def write_example(out: Path, overwrite: bool = False) -> Path:
     with staged(out, overwrite, _MARKER) as folder:
         (folder / _MARKER).write_text("Written by `collector demo`. Every company and number here is synthetic.\n")
         shutil.copytree(shipped("entities"), folder / "entities", copy_function=shutil.copyfile)
-        market = Market(generate_scenarios(shipped(_SCENARIOS), folder / _SCENARIOS))
+        market = ExampleMarket(generate_scenarios(shipped(_SCENARIOS), folder / _SCENARIOS))
         for entity, model in MODELS.items():
             for table, columns in model(market, stream(1, "example", entity)).items():
                 write_table(columns, folder / "entities" / entity / f"{table}.parquet")

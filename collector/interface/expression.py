@@ -101,7 +101,7 @@ def names_in(expression: Expression) -> list[str]:
 _BINDING = {"or": 1, "and": 2, "<": 3, "<=": 3, ">": 3, ">=": 3, "==": 3, "!=": 3, "sum": 4, "*": 5, "/": 5, "**": 7}
 
 
-def spell(expression: Expression, within: int = 0) -> str:
+def to_formula(expression: Expression, within: int = 0) -> str:
     """Return the expression as a formula that a reader can recompute."""
     if isinstance(expression, Constant):
         return f"({expression.value:.12g})" if expression.value < 0 and within > 4 else f"{expression.value:.12g}"
@@ -110,15 +110,15 @@ def spell(expression: Expression, within: int = 0) -> str:
     assert isinstance(expression, Call)
     function, arguments = expression.function, expression.arguments
     if function == "negate":
-        text, binding = "-" + spell(arguments[0], 5), 4
+        text, binding = "-" + to_formula(arguments[0], 5), 4
     elif function == "sum":
-        text, binding = " + ".join(spell(term, 4) for term in arguments).replace(" + -", " - "), 4
+        text, binding = " + ".join(to_formula(term, 4) for term in arguments).replace(" + -", " - "), 4
     elif function in _BINDING:
         binding = _BINDING[function]
-        left = spell(arguments[0], binding if binding == 5 else binding + 1)
-        text = f"{left} {function} {spell(arguments[1], binding + 1)}"
+        left = to_formula(arguments[0], binding if binding == 5 else binding + 1)
+        text = f"{left} {function} {to_formula(arguments[1], binding + 1)}"
     elif function == "snap":
-        return spell(arguments[0], within)
+        return to_formula(arguments[0], within)
     else:
-        return f"{function}({', '.join(spell(argument) for argument in arguments)})"
+        return f"{function}({', '.join(to_formula(argument) for argument in arguments)})"
     return f"({text})" if binding < within else text

@@ -1,4 +1,6 @@
-"""The largest inputs that are accepted. Each lies well above real use."""
+"""The largest inputs that are accepted, and the refusal of what is past them. Each lies well above real use."""
+
+from collector.errors import InputError, Problem
 
 PATHS = 20_000_000
 PERIODS = 100
@@ -26,3 +28,15 @@ ROWS = 200_000_000
 COLUMNS = 50_000
 WIDENED_CELLS = 1_000_000_000
 """Keys times entries of a table in long form."""
+
+
+def check_bytes(size: int, limit: int, file: str, remedy: str, what: str = "the file") -> None:
+    if size > limit:
+        raise InputError(Problem(f"{what} is larger than the limit of {limit / 2**20:,.0f} MiB.", remedy, file))
+
+
+def check_shape(rows: int, columns: int, file: str) -> None:
+    for count, limit, noun in ((rows, ROWS, "rows"), (columns, COLUMNS, "columns")):
+        if count > limit:
+            cause = f"the table has {count:,} {noun}; the limit is {limit:,}."
+            raise InputError(Problem(cause, "Leave out what is not needed, or split the table.", file))

@@ -67,12 +67,12 @@ def did_you_mean(word: str, known: Iterable[str], otherwise: str = "", cutoff: f
     return f'Did you mean "{by_folded[near[0]]}"?' if near else otherwise
 
 
-def some(items: Sequence[object], most: int = 8) -> str:
+def join_first(items: Sequence[object], most: int = 8) -> str:
     """Return the first few items as text, with a count of the others."""
     shown = ", ".join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
-def counted(number: int, noun: str, plural: str = "") -> str:
+def pluralise(number: int, noun: str, plural: str = "") -> str:
     """Return `1 row` or `2 rows`."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

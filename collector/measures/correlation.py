@@ -12,7 +12,7 @@ def smallest_eigenvalue(matrix: Floats) -> float:
     return float(np.linalg.eigvalsh(matrix)[0])
 
 
-def is_possible(matrix: Floats) -> bool:
+def is_positive_semidefinite(matrix: Floats) -> bool:
     """Return whether some random variables have this correlation matrix. Singular ones qualify."""
     return smallest_eigenvalue(matrix) >= -ROUNDING
 

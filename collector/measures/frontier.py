@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from collector.arrays import Floats
-from collector.measures.portfolios import Limits, Risk, Tangent, least_risk, most_mean
+from collector.measures.portfolios import Constraints, Risk, Tangent, least_risk, most_mean
 
 _STEP = 1e-4
 _SETTLED = 2e-5
@@ -38,7 +38,7 @@ class Frontier:
 
 
 def efficient_frontier(
-    outcome: Callable[[Floats], Floats], current: Floats, limits: Limits, risk: Risk, count: int
+    outcome: Callable[[Floats], Floats], current: Floats, limits: Constraints, risk: Risk, count: int
 ) -> Frontier:
     """`outcome` gives a value for each path, always on the same random numbers. The limits must be feasible."""
     search = _Search(outcome, limits, risk)
@@ -60,7 +60,7 @@ def efficient_frontier(
 @dataclass(frozen=True)
 class _Search:
     outcome: Callable[[Floats], Floats]
-    limits: Limits
+    limits: Constraints
     risk: Risk
 
     def tangent(self, at: Floats) -> Tangent:
@@ -68,7 +68,7 @@ class _Search:
         slopes = np.array([(self.outcome(at + _STEP * unit) - values) / _STEP for unit in np.eye(len(at))]).T
         return Tangent(at, values, slopes)
 
-    def settle(self, solve: Callable[[Tangent, Limits], Floats | None], start: Floats) -> Point:
+    def settle(self, solve: Callable[[Tangent, Constraints], Floats | None], start: Floats) -> Point:
         """After a few rounds each move is held to half the last, so that it cannot swing between two corners."""
         limits, point = self.limits, None
         for done in range(1, _ROUNDS + 1):
@@ -95,7 +95,7 @@ class _Search:
         start = below.decisions + weight * (above.decisions - below.decisions)
         return self.settle(partial(self._reaching, mean), start)
 
-    def _reaching(self, mean: float, tangent: Tangent, limits: Limits) -> Floats | None:
+    def _reaching(self, mean: float, tangent: Tangent, limits: Constraints) -> Floats | None:
         """Where a tangent does not reach the mean, go as far as it does."""
         found = least_risk(tangent, limits, self.risk, mean)
         return most_mean(tangent, limits) if found is None else found

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from collector.arrays import Floats
-from collector.measures.euler import TIE, PathWeights, euler_weights
+from collector.measures.allocation.euler import TIE, PathWeights, euler_weights
+from collector.measures.clustered_errors import SamplingSpread, Source, spread_of
 from collector.measures.pareto_tail import ParetoTail, fit_tail
-from collector.measures.reuse import Source, Spread, spread_of
-from collector.measures.tail import Measure, Tail, Yardstick, sample_mean
+from collector.measures.tail import Measure, RiskMeasure, Tail, sample_mean
 
 _LEAST_FREEDOM = 10
 _LEVELS_ACROSS = 9
@@ -23,7 +23,7 @@ class Interval:
     value: float
     low: float
     high: float
-    spread: Spread
+    spread: SamplingSpread
 
 
 @dataclass(frozen=True)
@@ -31,20 +31,20 @@ class Estimates:
     """The figures of one sample of capital at one level, each with its interval."""
 
     capital: Floats
-    yardstick: Yardstick
+    risk_measure: RiskMeasure
     sources: Sequence[Source] = ()
     confidence: float = 0.95
 
     def mean(self) -> Interval:
         found = self._interval(mean := sample_mean(self.capital), self.capital - mean)
-        return _extended(found, -float(self.yardstick.tail) * self._unseen)
+        return _extended(found, -float(self.risk_measure.tail) * self._unseen)
 
     def measure(self, measure: Measure) -> Interval:
         """Return VaR or TVaR itself."""
         if measure == "var":
             return Interval(self._var, *self._var_limits, spread_of(self._var_influence, self.sources))
-        influence = np.minimum(self.capital - self._var, 0.0) / float(self.yardstick.tail)
-        return _extended(self._interval(self._sorted.tvar(self.yardstick.tail), influence), -self._unseen)
+        influence = np.minimum(self.capital - self._var, 0.0) / float(self.risk_measure.tail)
+        return _extended(self._interval(self._sorted.tvar(self.risk_measure.tail), influence), -self._unseen)
 
     def required(self, measure: Measure) -> Interval:
         """Return the mean less VaR or TVaR."""
@@ -101,7 +101,7 @@ class Estimates:
         """
         if self.fitted_tail is None:
             return 0.0
-        missed, in_tail = -math.log((1 - self.confidence) / 2), float(self.yardstick.tail * len(self.capital))
+        missed, in_tail = -math.log((1 - self.confidence) / 2), float(self.risk_measure.tail * len(self.capital))
         return missed * self.fitted_tail.mean_excess(self._sorted.worst[0]) * self._copies / in_tail
 
     def _share_beyond_var(self, part: Floats) -> float:
@@ -116,11 +116,11 @@ class Estimates:
 
     @cached_property
     def _var(self) -> float:
-        return self._sorted.var(self.yardstick.tail, self.yardstick.quantile)
+        return self._sorted.var(self.risk_measure.tail, self.risk_measure.quantile)
 
     @cached_property
     def _weights(self) -> dict[Measure, PathWeights]:
-        yardsticks = [replace(self.yardstick, measure=measure) for measure in ("var", "tvar")]
+        yardsticks = [replace(self.risk_measure, measure=measure) for measure in ("var", "tvar")]
         var, tvar = euler_weights(self.capital, yardsticks, lambda: self.sources)
         return {"var": var, "tvar": tvar}
 
@@ -129,7 +129,7 @@ class Estimates:
         """The weights at levels throughout the VaR's interval, if it meets an atom or gap, where allocations jump."""
         size = len(self.capital)
         ranks = np.unique(np.clip(np.rint(np.linspace(*self._chances, _LEVELS_ACROSS) * size), 1, size))
-        yardsticks = [Yardstick("var", Fraction(int(rank), size), "lower") for rank in ranks]
+        yardsticks = [RiskMeasure("var", Fraction(int(rank), size), "lower") for rank in ranks]
         found = euler_weights(self.capital, yardsticks, lambda: self.sources)
         return found if any(weights.on_atoms or weights.near_gap for weights in (*found, self._weights["var"])) else []
 
@@ -137,7 +137,7 @@ class Estimates:
     def _in_tail(self) -> Floats:
         """1 on the worst p x n paths, and a fraction on those at the boundary."""
         weights, inside = self._weights["tvar"], np.zeros(len(self.capital))
-        inside[weights.paths] = weights.weights * float(self.yardstick.tail * len(inside))
+        inside[weights.paths] = weights.weights * float(self.risk_measure.tail * len(inside))
         return inside
 
     @cached_property
@@ -145,7 +145,7 @@ class Estimates:
         """Limits for the share of paths below the true VaR: binomial, over as many paths as the sample is worth."""
         from scipy.special import bdtrik, ndtri, stdtrit
 
-        p, spread = float(self.yardstick.tail), spread_of(self._in_tail, self.sources)
+        p, spread = float(self.risk_measure.tail), spread_of(self._in_tail, self.sources)
         beyond, worth = (1 - self.confidence) / 2, float(len(self.capital))
         if spread.variance > spread.unshared:
             # What reuse costs is itself an estimate. Korn and Graubard allow for that by the ratio of z to t.
@@ -174,7 +174,7 @@ class Estimates:
         # Few outcomes make the limits so wide that a chord overstates the slope. Maritz and Jarrett's error does not.
         from scipy.special import betainc
 
-        p, size = float(self.yardstick.tail), len(self.capital)
+        p, size = float(self.risk_measure.tail), len(self.capital)
         worth = size / self._copies
         weights = np.diff(betainc(p * (worth + 1), (1 - p) * (worth + 1), np.arange(size + 1) / size))
         variance = weights @ (self._sorted.worst - weights @ self._sorted.worst) ** 2

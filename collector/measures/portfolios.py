@@ -10,10 +10,10 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp, minimize
 
 from collector.arrays import Floats
-from collector.measures.tail import Yardstick, required_capitals, worst_paths
+from collector.measures.tail import RiskMeasure, required_capitals, worst_paths
 
-RiskMeasure = Literal["sd", "tvar", "downside"]
-RISK_MEASURES: tuple[RiskMeasure, ...] = ("sd", "tvar", "downside")
+RiskName = Literal["sd", "tvar", "downside"]
+RISK_MEASURES: tuple[RiskName, ...] = ("sd", "tvar", "downside")
 _SLACK, _ROUNDING = 1e-7, 1e-6
 _INFEASIBLE = 2
 
@@ -22,14 +22,14 @@ _INFEASIBLE = 2
 class Risk:
     """The standard deviation; the mean less TVaR; or the root of the mean squared shortfall."""
 
-    measure: RiskMeasure = "sd"
+    measure: RiskName = "sd"
     tail: Fraction = Fraction(1, 100)
     below: float | None = None
     """What the shortfall is measured from. None: the mean."""
 
     def of(self, values: Floats) -> float:
         if self.measure == "tvar":
-            return required_capitals(values, [Yardstick("tvar", self.tail)])[0]
+            return required_capitals(values, [RiskMeasure("tvar", self.tail)])[0]
         if self.measure == "sd":
             return float(values.std(ddof=min(1, len(values) - 1)))
         target = values.mean() if self.below is None else self.below
@@ -37,7 +37,7 @@ class Risk:
 
 
 @dataclass(frozen=True)
-class Limits:
+class Constraints:
     """low <= decisions <= high, and least <= rows @ decisions <= most."""
 
     low: Floats
@@ -47,10 +47,10 @@ class Limits:
     most: Floats
 
     @classmethod
-    def between(cls, low: Floats, high: Floats) -> "Limits":
+    def between(cls, low: Floats, high: Floats) -> "Constraints":
         return cls(low, high, np.empty((0, len(low))), np.empty(0), np.empty(0))
 
-    def also(self, row: Floats, least: float = -np.inf, most: float = np.inf) -> "Limits":
+    def also(self, row: Floats, least: float = -np.inf, most: float = np.inf) -> "Constraints":
         scale = np.abs(row).max() or 1.0
         rows = np.vstack([self.rows, row / scale])
         return replace(self, rows=rows, least=np.r_[self.least, least / scale], most=np.r_[self.most, most / scale])
@@ -78,11 +78,11 @@ class Tangent:
         return self.values + self.slopes @ (decisions - self.origin)
 
 
-def most_mean(tangent: Tangent, limits: Limits) -> Floats | None:
+def most_mean(tangent: Tangent, limits: Constraints) -> Floats | None:
     return limits.cheapest(-tangent.slopes.mean(axis=0))
 
 
-def least_risk(tangent: Tangent, limits: Limits, risk: Risk, mean: float | None = None) -> Floats | None:
+def least_risk(tangent: Tangent, limits: Constraints, risk: Risk, mean: float | None = None) -> Floats | None:
     """Return the decisions of least risk whose mean is at least `mean`, or None if there are none."""
     gain, level = tangent.slopes.mean(axis=0), tangent.values.mean()
     if mean is not None:
@@ -101,7 +101,7 @@ def least_risk(tangent: Tangent, limits: Limits, risk: Risk, mean: float | None 
     return _least_squares(distance, limits, risk.measure == "downside", feasible)
 
 
-def _least_squares(distance: Tangent, limits: Limits, downside: bool, feasible: Floats) -> Floats:
+def _least_squares(distance: Tangent, limits: Constraints, downside: bool, feasible: Floats) -> Floats:
     def mean_square(decisions: Floats) -> tuple[float, Floats]:
         values = distance.at(decisions)
         values = np.minimum(values, 0) if downside else values
@@ -124,7 +124,7 @@ def _least_squares(distance: Tangent, limits: Limits, downside: bool, feasible: 
     raise ArithmeticError(f"SLSQP stopped: {result.message}.")
 
 
-def _least_tvar(distance: Tangent, limits: Limits, tail: Fraction) -> Floats | None:
+def _least_tvar(distance: Tangent, limits: Constraints, tail: Fraction) -> Floats | None:
     """Rockafellar and Uryasev's linear programme, on the worst paths; others join until none is left in the tail."""
     size, count = len(distance.origin), float(tail * len(distance.values))
     intercepts, some = distance.at(np.zeros(size)), math.ceil(1.5 * count) + size

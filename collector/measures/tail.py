@@ -50,7 +50,7 @@ class Tail:
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class RiskMeasure:
     """One way to measure required capital: the mean less VaR or TVaR at a tail probability."""
 
     measure: Measure
@@ -62,9 +62,9 @@ class Yardstick:
         return f"tvar {self.tail}" if self.measure == "tvar" else f"var {self.tail} {self.quantile}"
 
 
-def required_capitals(capital: Floats, yardsticks: Sequence[Yardstick]) -> list[float]:
-    """Return mean - VaR or mean - TVaR for each yardstick."""
-    tail = Tail.of(capital, max(yardstick.tail for yardstick in yardsticks))
+def required_capitals(capital: Floats, yardsticks: Sequence[RiskMeasure]) -> list[float]:
+    """Return mean - VaR or mean - TVaR for each risk_measure."""
+    tail = Tail.of(capital, max(risk_measure.tail for risk_measure in yardsticks))
     mean = sample_mean(capital)
     return [mean - tail.measure(y.measure, y.tail, y.quantile) for y in yardsticks]
 

@@ -13,8 +13,8 @@ import tomli_w
 
 from collector.errors import Problem
 from collector.interface.expression import Expression, Operand, as_expression, total
-from collector.interface.submission import ENTITY_FILE
-from collector.interface.writing import Columns, write_table
+from collector.interface.loading.submission import ENTITY_FILE
+from collector.interface.storage.table_writer import Columns, write_table
 
 Content = dict[str, Any]
 DIGITS = 12

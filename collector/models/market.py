@@ -8,14 +8,14 @@ import numpy as np
 
 from collector.arrays import Floats
 from collector.errors import InputError
-from collector.interface.documents import load_document
 from collector.interface.expression import Expression, Name
-from collector.interface.files import Files, beside
-from collector.interface.problems import Place, did_you_mean, some
-from collector.interface.scenario_set import Curve, ScenarioSet
+from collector.interface.loading.scenario_set import ScenarioSet, YieldCurve
+from collector.interface.problems import Place, did_you_mean, join_first
+from collector.interface.specs.documents import load_document
+from collector.interface.storage.files import Files, beside
 from collector.models.draft import weighted
-from collector.scenarios.curves import SpotCurve
-from collector.scenarios.parameters import EconomicModel
+from collector.scenarios.economic.curves import SpotCurve
+from collector.scenarios.economic.parameters import EconomicModel
 from collector.scenarios.targets import Targets
 
 
@@ -68,7 +68,7 @@ class Market:
         """Return a variable in each economic scenario. `place` is where it was asked for."""
         known = self.scenarios.variables
         if variable not in known:
-            remedy = did_you_mean(variable, known, f"Its variables are: {some(list(known), 12) or 'none'}.")
+            remedy = did_you_mean(variable, known, f"Its variables are: {join_first(list(known), 12) or 'none'}.")
             raise place.refuse(f'the scenario set "{self.scenarios.id}" has no variable "{variable}".', remedy)
         return known[variable]
 
@@ -83,7 +83,7 @@ class Market:
         self.values(variable, place)
         return Name(f"scenario.{variable}")
 
-    def curve(self, currency: str, chosen: str | None, place: Place, choose: str = "") -> tuple[str, Curve]:
+    def curve(self, currency: str, chosen: str | None, place: Place, choose: str = "") -> tuple[str, YieldCurve]:
         curves = self.scenarios.curves
         fitting = [name for name, curve in curves.items() if curve.currency == currency and chosen in (None, name)]
         if len(fitting) != 1:

@@ -6,16 +6,16 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from collector.analysis.steering.steering_file import Steering
-from collector.analysis.view import View
 from collector.engine.workers import SERIAL, Workers
 from collector.errors import InputError, Problem
-from collector.interface.files import Files
-from collector.interface.problems import counted
+from collector.interface.problems import pluralise
+from collector.interface.storage.files import Files
 from collector.report.section import Section
 from collector.runs.stored import StoredRun
+from collector.views.view import View
 
 if TYPE_CHECKING:
-    from collector.interface.cascade_spec import Cascade
+    from collector.interface.specs.standard_formula import StandardFormula
     from collector.runs.replay import Replay
 
 Content = tuple[Sequence[View], Sequence[str]]
@@ -28,7 +28,7 @@ class Extras:
     full: bool = False
     """Add every analysis that needs no file of its own."""
     steering: Steering = field(default_factory=Steering)
-    matrices: "Cascade | None" = None
+    matrices: "StandardFormula | None" = None
     stress: tuple[Files, str] | None = None
     factors: tuple[Files, str] | None = None
     against: StoredRun | None = None
@@ -42,7 +42,7 @@ class Extras:
         except InputError as error:
             reasons = [str(problem) for problem in error.problems[:_REASONS]]
             if more := len(error.problems) - len(reasons):
-                reasons.append(f"And {counted(more, 'more problem')}.")
+                reasons.append(f"And {pluralise(more, 'more problem')}.")
             if self.warn:
                 self.warn(Problem(f'The section "{title}" could not be computed: {" ".join(reasons)}'))
             lead = [f"This section could not be computed: {reasons[0]}", *reasons[1:]]

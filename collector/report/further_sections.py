@@ -4,17 +4,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
-from collector.analysis import captions
-from collector.analysis.steering.allocations import comparison_view
-from collector.analysis.steering.limits import limits_view, solvency_view
-from collector.analysis.steering.methods import EXACT_SHAPLEY_ROWS, METHODS
-from collector.analysis.steering.performance import performance_view
-from collector.analysis.steering.trust import convergence_view, trust_view
+from collector.analysis.allocation.comparison import compare_methods
+from collector.analysis.allocation.methods import EXACT_SHAPLEY_ROWS, METHODS
+from collector.analysis.steering.limits import check_limits, compute_solvency
+from collector.analysis.steering.performance import compute_performance
+from collector.analysis.uncertainty.intervals import compute_convergence, compute_intervals
 from collector.engine.ledger import Scope
 from collector.report import leads
 from collector.report.extras import Content, Extras, folder_alone
 from collector.report.section import Section
 from collector.runs.stored import StoredRun
+from collector.views import captions
+from collector.views.layout import lay_out
 
 if TYPE_CHECKING:
     from collector.analysis.what_if.variants import Mapper
@@ -72,18 +73,18 @@ class _Parts:
         return workers.threads, partial(replace(workers, threads=1).spread_calls, stage=stage)
 
     def solvency(self) -> Content:
-        view = solvency_view(self._usual, steering=self.extras.steering)
+        view = lay_out(compute_solvency(self._usual, steering=self.extras.steering))
         return [replace(view, figures=())], leads.solvency(view, self.scope.entity, self.extras.steering)
 
     def limits(self) -> Content:
-        view = limits_view(self.run, self.extras.steering)
+        view = lay_out(check_limits(self.run, self.extras.steering))
         return [replace(view, figures=())], leads.limits(view)
 
     def performance(self) -> Content:
-        measure = partial(performance_view, self._informed, self.scope, steering=self.extras.steering)
-        views = [measure(by="entity")]
+        measure = partial(compute_performance, self._informed, self.scope, steering=self.extras.steering)
+        views = [lay_out(measure(by="entity"))]
         if self.extras.full:
-            by_line = measure(by="line")
+            by_line = lay_out(measure(by="line"))
             title, notes = captions.title("Performance by line", self.scope), [_LINES, *by_line.notes]
             views.append(replace(by_line, title=title, figures=(), notes=notes))
         return views, leads.performance(views[0], self.extras.steering)
@@ -93,60 +94,66 @@ class _Parts:
         slow = rows >= EXACT_SHAPLEY_ROWS or self.run.settings.paths << rows > _QUICK_SHAPLEY_VALUES
         if slow and not self.extras.full:
             methods.remove("shapley")
-        view = comparison_view(self._usual, self.scope, by="entity" if self.of_several else "line", methods=methods)
+        view = lay_out(
+            compare_methods(self._usual, self.scope, by="entity" if self.of_several else "line", methods=methods)
+        )
         if others := [name for method, (name, _) in METHODS.items() if method not in methods]:
             view = replace(view, notes=[*view.notes, f"A full report adds: {', '.join(others)}."], appendices={})
         return [replace(view, figures=())], leads.methods(view)
 
     def formula(self) -> Content:
-        from collector.analysis.steering.cascade import cascade_view
+        from collector.analysis.steering.standard_formula import compare_with_formula
 
-        view = cascade_view(self.run, self.scope, cascade=self.extras.matrices)
+        view = lay_out(compare_with_formula(self.run, self.scope, cascade=self.extras.matrices))
         return [view], leads.formula(view)
 
     def decomposition(self) -> Content:
-        from collector.analysis.what_if.holding import group_decomposition_view
+        from collector.analysis.what_if.variance_decomposition import decompose_group
 
-        view = group_decomposition_view(self.run, self.scope.entity, self.extras.factors, *self._batch("Factors"))
+        view = lay_out(decompose_group(self.run, self.scope.entity, self.extras.factors, *self._batch("Factors")))
         return [view], leads.decomposition(view)
 
     def stress(self) -> Content:
-        from collector.analysis.what_if.stress import stress_view
+        from collector.analysis.what_if.stress import run_stresses
 
         assert self.extras.stress is not None
-        view = stress_view(self.run, *self.extras.stress, self.scope.entity, None, (), *self._batch("Stresses"))
+        view = lay_out(
+            run_stresses(self.run, *self.extras.stress, self.scope.entity, None, (), *self._batch("Stresses"))
+        )
         return [view], leads.stress(view)
 
     def reverse_stress(self) -> Content:
-        from collector.analysis.what_if.reverse import reverse_stress_view
+        from collector.analysis.what_if.reverse import find_tail_drivers
 
-        view = reverse_stress_view(self.run, self.scope.entity)
+        view = lay_out(find_tail_drivers(self.run, self.scope.entity))
         return [view], leads.reverse_stress(view)
 
     def change(self) -> Content:
-        from collector.analysis.what_if.compare import compare_view
+        from collector.analysis.what_if.compare import compare_runs
 
         assert self.extras.against is not None
-        earlier, measured = self.extras.against.in_period(self.run.period), self.run.settings.yardstick
-        view = compare_view(earlier, self.run, self.scope.entity, measured, None, *self._batch("Steps"))
+        earlier, measured = self.extras.against.in_period(self.run.period), self.run.settings.risk_measure
+        view = lay_out(compare_runs(earlier, self.run, self.scope.entity, measured, None, *self._batch("Steps")))
         return [view], leads.change(view)
 
     def trust(self) -> Content:
-        view = trust_view(self._informed, self.scope, by="entity" if self.extras.full and self.of_several else None)
+        view = lay_out(
+            compute_intervals(self._informed, self.scope, by="entity" if self.extras.full and self.of_several else None)
+        )
         return [replace(view, figures=(), notes=view.notes[:1])], leads.trust(view)
 
     def convergence(self) -> Content:
-        view = convergence_view(self.run, self.scope)
+        view = lay_out(compute_convergence(self.run, self.scope))
         return [view], leads.convergence(view)
 
     def stability(self) -> Content:
-        from collector.analysis.steering.stability import stability_view
+        from collector.analysis.uncertainty.stability import compute_stability
 
-        view = stability_view(self.run, self.scope, workers=self.extras.workers)
+        view = lay_out(compute_stability(self.run, self.scope, workers=self.extras.workers))
         return [view], leads.stability(view)
 
     def bounds(self) -> Content:
-        from collector.analysis.steering.bounds import bounds_view
+        from collector.analysis.uncertainty.bounds import compute_bounds
 
-        view = bounds_view(self.run, self.scope, by="entity" if self.of_several else "line")
+        view = lay_out(compute_bounds(self.run, self.scope, by="entity" if self.of_several else "line"))
         return [view], leads.bounds(view)

@@ -16,11 +16,10 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from collector.analysis.chart import Chart
-from collector.analysis.view import Column, Row, View
-from collector.report.formats import amount_decimals, as_text
 from collector.report.section import Section
 from collector.report.terminal import literal
+from collector.views.formats import amount_decimals, as_text
+from collector.views.view import Chart, Column, Row, View
 
 Link = Callable[[Row, str], str | None]
 """Takes a row and a column's key, and returns the address that the cell leads to, if any."""

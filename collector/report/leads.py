@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from collector.analysis import captions
+from collector.analysis.labels import unit_name
 from collector.analysis.steering.steering_file import Steering
-from collector.analysis.view import Row, View
-from collector.interface.problems import counted, some
-from collector.report.formats import amount_decimals, as_text
+from collector.interface.problems import join_first, pluralise
+from collector.views.formats import amount_decimals, as_text
+from collector.views.view import Row, View
 
 
 def _amounts(view: View) -> Callable[[float], str]:
@@ -15,7 +15,7 @@ def _amounts(view: View) -> Callable[[float], str]:
 
 
 def _money(view: View) -> str:
-    return captions.money(view.facts["currency"], view.facts["unit"])
+    return unit_name(view.facts["currency"], view.facts["unit"])
 
 
 def _percent(value: float) -> str:
@@ -35,14 +35,17 @@ def solvency(view: View, entity: str, steering: Steering) -> list[str]:
         for row in view.rows
         if row["status"] != "on target"
     ]
-    return [text, f"Below target or an action level: {some(short)}." if short else "No balance sheet is below target."]
+    return [
+        text,
+        f"Below target or an action level: {join_first(short)}." if short else "No balance sheet is below target.",
+    ]
 
 
 def limits(view: View) -> list[str]:
     breached, near = ([row["name"] for row in view.rows if row["status"] == each] for each in ("BREACH", "near"))
     text = "A limit caps the capital that an entity or a type of risk may need. "
-    text += f"Breached, of {len(view.rows):,} in all: {some(breached)}." if breached else "None is breached."
-    return [text + (f" Close to the limit: {some(near)}." if near else "")]
+    text += f"Breached, of {len(view.rows):,} in all: {join_first(breached)}." if breached else "None is breached."
+    return [text + (f" Close to the limit: {join_first(near)}." if near else "")]
 
 
 def performance(view: View, steering: Steering) -> list[str]:
@@ -117,14 +120,14 @@ def stress(view: View) -> list[str]:
             + ("." if ratio is None else f", and the solvency ratio is then {_percent(ratio)}.")
         )
     if incomplete := [row["name"] for row in view.rows if row["not_responding"]]:
-        lead.append(f"Incomplete, since some submitted tables could not follow the shock: {some(incomplete)}.")
+        lead.append(f"Incomplete, since some submitted tables could not follow the shock: {join_first(incomplete)}.")
     return lead
 
 
 def reverse_stress(view: View) -> list[str]:
     found, amount = view.summary, _amounts(view)
     text = (
-        f"This starts from the outcome and looks for its causes. On the worst {counted(found['count'], 'path')}, "
+        f"This starts from the outcome and looks for its causes. On the worst {pluralise(found['count'], 'path')}, "
         f"capital is on average {amount(found['shortfall'])} ({_money(view)}) below its mean."
     )
     if found["shortfall"] > 0:

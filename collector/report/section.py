@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from collector.analysis.view import Row, View
+from collector.views.view import Row, View
 
 
 @dataclass(frozen=True)

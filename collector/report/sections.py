@@ -3,28 +3,28 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from collector.analysis import captions
-from collector.analysis.abridging import abridged, first_rows
-from collector.analysis.allocation import allocation_view
-from collector.analysis.balance_sheet import balance_sheet_view
-from collector.analysis.distribution import distribution_view
-from collector.analysis.diversification import diversification_view
-from collector.analysis.periods import periods_view
-from collector.analysis.risk import overview, risk_view
+from collector.analysis.allocation.euler import diversification_view, euler_allocation
+from collector.analysis.audit.run_details import list_dependence, list_inputs, list_rules
+from collector.analysis.labels import measure_name, unit_name
+from collector.analysis.results.balance_sheet import compute_balance_sheet
+from collector.analysis.results.periods import compute_periods
+from collector.analysis.results.risk import compute_histogram, compute_overview, compute_risk
+from collector.analysis.results.structure import compute_structure
 from collector.analysis.selection import Selection
-from collector.analysis.structure import structure_view
-from collector.analysis.view import Figure, View
-from collector.analysis.workings import dependence_view, inputs_view, rules_view
 from collector.engine.ledger import Scope
-from collector.report import paths
-from collector.report.charting import with_bars, with_marker_values, with_targets
+from collector.report import crucial_paths as paths
 from collector.report.extras import Extras
-from collector.report.formats import amount_decimals
 from collector.report.further_sections import further_sections
+from collector.report.narrative import Wording, dependence_lead
 from collector.report.section import Section
-from collector.report.wording import Wording, dependence_lead
 from collector.runs.groupings import Grouping
 from collector.runs.stored import StoredRun
+from collector.views import captions
+from collector.views.abridge import abridged, first_rows
+from collector.views.charts import with_bars, with_marker_values, with_targets
+from collector.views.formats import amount_decimals
+from collector.views.layout import lay_out
+from collector.views.view import Figure, View
 
 _ROWS = 40
 _ORDER = (
@@ -65,15 +65,15 @@ class _Report:
 
     def __init__(self, run: StoredRun, scope: Scope, complete: bool) -> None:
         self.run, self.scope, self.complete = run, scope, complete
-        self.yardstick, self.risk = run.settings.yardstick, risk_view(run, scope)
-        self.money = captions.money(scope.currency, scope.unit)
-        self.words = Wording(scope.name, self.money, amount_decimals(self.risk), run.settings.paths, self.yardstick)
+        self.risk_measure, self.risk = run.settings.risk_measure, lay_out(compute_risk(run, scope))
+        self.money = unit_name(scope.currency, scope.unit)
+        self.words = Wording(scope.name, self.money, amount_decimals(self.risk), run.settings.paths, self.risk_measure)
         self.of_several = scope.entity == "group" and len(run.entities) > 1
         groupings: list[Grouping] = ["entity", "line"] if self.of_several else ["line"]
-        self.allocations = [allocation_view(run, scope, self.yardstick, by) for by in groupings]
+        self.allocations = [lay_out(euler_allocation(run, scope, self.risk_measure, by)) for by in groupings]
 
     def summary(self, missing: Sequence[str]) -> Section:
-        risk, measure = self.risk.summary, captions.measure_name(self.yardstick)
+        risk, measure = self.risk.summary, measure_name(self.risk_measure)
         figures = [
             Figure("mean", "Mean economic capital", risk["mean"]),
             Figure("required_capital", f"Required capital (mean - {measure})", risk["required_capital"]),
@@ -84,14 +84,14 @@ class _Report:
         views = [View(title, [], [], captions.subtitle(self.run, self.scope), figures)]
         lead = self.words.summary(risk, len(self.run.manifest.warnings))
         if self.of_several:
-            views.append(overview(self.run))
+            views.append(lay_out(compute_overview(self.run)))
             lead += self.words.entities([row for row in views[-1].rows if row["entity"] != "group"])
         if missing:
             lead.append(f"These sections could not be computed, and say why: {'; '.join(missing)}.")
         return Section("summary", "Summary", views, lead)
 
     def distribution(self) -> Section:
-        histogram = with_marker_values(distribution_view(self.run, self.scope), self.words.decimals)
+        histogram = with_marker_values(lay_out(compute_histogram(self.run, self.scope)), self.words.decimals)
         views = [self._chart_only(histogram), replace(self.risk, notes=[*self.risk.notes, _RISK_TERMS])]
         return Section("distribution", "How capital is distributed", views, self.words.distribution(self.risk))
 
@@ -99,7 +99,7 @@ class _Report:
         if self.run.settings.periods == 1:
             return None
         lead = f"The other sections show the end of period {self.run.period}. This one follows capital through all."
-        return Section("periods", "Capital over time", [periods_view(self.run, self.scope)], [lead])
+        return Section("periods", "Capital over time", [lay_out(compute_periods(self.run, self.scope))], [lead])
 
     def diversification(self) -> Section | None:
         if (view := diversification_view(self.allocations[0], self.scope)) is None:
@@ -109,20 +109,20 @@ class _Report:
     def structure(self) -> Section | None:
         if len(self.run.entities) == 1:
             return None
-        views, lead = [structure_view(self.run)], [_STRUCTURE]
+        views, lead = [lay_out(compute_structure(self.run))], [_STRUCTURE]
         if self.of_several:
-            rules = rules_view(self.run)
+            rules = lay_out(list_rules(self.run))
             appended = rules.appendices.values()
             views += [self._first_rows(view) for view in (replace(rules, appendices={}), *appended) if view.rows]
         return Section("structure", "Structure of the group", views, lead if self.run.ledger.participations else [])
 
     def balance_sheet(self) -> Section:
-        view = balance_sheet_view(self.run, self.scope, Selection())
+        view = lay_out(compute_balance_sheet(self.run, self.scope, Selection()))
         view = self._abridged(view, "asset_fair_value", "liability_fair_value")
         return Section("balance-sheet", "Balance sheet", [view], [_BALANCE_SHEET])
 
     def allocation(self) -> Section:
-        views, axis = [], f"Required capital (mean - {captions.measure_name(self.yardstick)}), {self.money}"
+        views, axis = [], f"Required capital (mean - {measure_name(self.risk_measure)}), {self.money}"
         for view in self.allocations:
             by = view.facts["by"]
             series = {"capital": "Allocated"} | ({"standalone": "Stand-alone"} if by == "entity" else {})
@@ -139,14 +139,16 @@ class _Report:
         return Section("crucial-paths", "Crucial paths", [view], self.words.crucial_paths(view.rows), explained)
 
     def dependence(self) -> Section:
-        view = replace(dependence_view(self.run), subtitle="Correlations in the measure stated, for the whole group")
+        view = replace(
+            lay_out(list_dependence(self.run)), subtitle="Correlations in the measure stated, for the whole group"
+        )
         if self.complete and view.display != view.rows:
             view = replace(view, display=None, notes=[])
         views = [with_targets(self._first_rows(view))] if view.rows else []
         return Section("dependence", "Dependence", views, dependence_lead(view))
 
     def warnings_and_inputs(self) -> list[Section]:
-        inputs = inputs_view(self.run)
+        inputs = lay_out(list_inputs(self.run))
         warnings = replace(inputs.appendices["warnings"], subtitle="For the whole run")
         return [
             Section("warnings", "Warnings", [warnings] if warnings.rows else [], [_WARNINGS[bool(warnings.rows)]]),

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from collector.errors import InputError, Problem
-from collector.interface.staging import staged
+from collector.interface.storage.atomic_write import staged
 from collector.runs.inputs import bundled_name, checked_inputs
 from collector.runs.manifest import MANIFEST
 from collector.runs.stored import StoredRun, read_manifest

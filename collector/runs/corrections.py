@@ -24,12 +24,12 @@ from collector.engine.ledger import (
     Ledger,
     Scope,
 )
-from collector.engine.ordering import post_order
-from collector.measures.euler import TIE, euler_weights, var_half_window
+from collector.engine.planning.ordering import post_order
+from collector.measures.allocation.euler import TIE, euler_weights, var_half_window
 from collector.runs.lineage import Lineage
 
 if TYPE_CHECKING:
-    from collector.interface.group import Group
+    from collector.interface.loading.group import Group
     from collector.runs.stored import StoredRun
 
 YEARS = "keys:natcat"
@@ -42,8 +42,8 @@ def zeros_of(node: str) -> str:
     return f"zeros:{node}"
 
 
-def weights_of(scope: str, yardstick: str) -> str:
-    return f"weights:{scope}:{yardstick}"
+def weights_of(scope: str, risk_measure: str) -> str:
+    return f"weights:{scope}:{risk_measure}"
 
 
 def arrangement_by(copula: str) -> str:
@@ -262,17 +262,19 @@ def _tax_groups(case: Evidence) -> set[str]:
 
 def _euler_ties(case: Evidence) -> set[str]:
     """Find the VaRs with a tie or a gap among the paths that they were smoothed over."""
-    yardsticks = [yardstick for yardstick in case.run.settings.stored_yardsticks if yardstick.measure == "var"]
+    yardsticks = [
+        risk_measure for risk_measure in case.run.settings.stored_risk_measures if risk_measure.measure == "var"
+    ]
     found = set()
     for scope in case.scopes:
         worst = np.sort(case.run.on_paths(scope.capital))
         size = float(np.abs(worst).mean())
-        for yardstick in yardsticks:
-            rank, reach = int(yardstick.tail * len(worst)), var_half_window(len(worst), yardstick.tail) + 3
+        for risk_measure in yardsticks:
+            rank, reach = int(risk_measure.tail * len(worst)), var_half_window(len(worst), risk_measure.tail) + 3
             near = worst[max(0, rank - reach) : rank + reach]
             tied = (np.diff(near) <= 2 * TIE * max(float(np.abs(near).max()), size)).any()
-            if tied or euler_weights(worst, [yardstick])[0].near_gap:
-                found.add(weights_of(scope.id, yardstick.key))
+            if tied or euler_weights(worst, [risk_measure])[0].near_gap:
+                found.add(weights_of(scope.id, risk_measure.key))
     return found
 
 

@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from collector.errors import InputError, Problem
-from collector.interface.files import Files
 from collector.interface.problems import Problems
-from collector.interface.remote_files import RemoteFiles, as_url
+from collector.interface.storage.files import Files
+from collector.interface.storage.remote_files import RemoteFiles, as_url
 from collector.runs.manifest import INPUTS, InputFile
 from collector.runs.stored import StoredRun
 
 if TYPE_CHECKING:
-    from collector.interface.group import Group
+    from collector.interface.loading.group import Group
 
 
 def bundled_name(file: InputFile) -> str:
@@ -54,7 +54,7 @@ def checked_inputs(run: StoredRun) -> Files:
 
 def load_again(run: StoredRun, problems: Problems) -> "Group":
     """Return the run's group, in the period that the run is read for. Its files note anew which are used."""
-    from collector.interface.group import load_group
+    from collector.interface.loading.group import load_group
 
     files = checked_inputs(run)
     files.used.clear()

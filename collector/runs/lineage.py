@@ -7,7 +7,7 @@ import numpy as np
 
 from collector.arrays import Floats
 from collector.engine.ledger import Ledger
-from collector.engine.ordering import components, post_order
+from collector.engine.planning.ordering import components, post_order
 
 _CANCELLATION = 0.01
 """A figure is measured by at least this share of the largest that it is computed from."""

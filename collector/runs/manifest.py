@@ -9,7 +9,7 @@ from pydantic import Field
 from collector.engine.ledger import Dependence, Reconciliation
 from collector.errors import Problem
 from collector.measures.levels import PUBLISHED_LEVELS
-from collector.measures.tail import MEASURES, Measure, Yardstick
+from collector.measures.tail import MEASURES, Measure, RiskMeasure
 
 RUN_FORMAT = 1
 METHOD_REVISION = 2
@@ -47,13 +47,13 @@ class Settings:
     periods: int = 1
 
     @property
-    def yardstick(self) -> Yardstick:
+    def risk_measure(self) -> RiskMeasure:
         """What required capital is measured by."""
-        return Yardstick(self.measure, Fraction(self.level))
+        return RiskMeasure(self.measure, Fraction(self.level))
 
     @property
-    def stored_yardsticks(self) -> list[Yardstick]:
-        return [Yardstick(measure, Fraction(level)) for level in self.levels for measure in MEASURES]
+    def stored_risk_measures(self) -> list[RiskMeasure]:
+        return [RiskMeasure(measure, Fraction(level)) for level in self.levels for measure in MEASURES]
 
 
 def stored_levels(*chosen: Fraction) -> tuple[str, ...]:

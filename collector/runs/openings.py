@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 from collector.engine.ledger import NON_LINEAR_TAX, PARTICIPATION, SUBMITTED, Booking
 from collector.engine.money import opening_factor, rate_key
-from collector.engine.nodes import Carried, Derived
-from collector.engine.ordering import post_order
-from collector.engine.plan import Plan
-from collector.interface.entity_spec import SIGNS
+from collector.engine.planning.nodes import Carried, Derived
+from collector.engine.planning.ordering import post_order
+from collector.engine.planning.plan import Plan
 from collector.interface.expression import Call, Constant, Expression, Name, bottom_up
+from collector.interface.specs.entity import SIGNS
 from collector.runs.summary import Openings, Statistics
 
 _LOSS_EVENTS = ("default", "operational", "liquidity")
@@ -48,7 +48,9 @@ def opening_values(plan: Plan, statistics: Mapping[str, Statistics]) -> Openings
             owed = loan.amount * (rate.opening if (rate := group.spec.fx.get(loan.currency or "")) else 1.0)
             stated |= {f"{e}.{loan.id}": owed / opening_factor(group, e) for e in (loan.lender, loan.borrower)}
     keys = [key for key, b in bookings.items() if SIGNS[b.category] and b.kind != PARTICIPATION]
-    readings, doubts = (_Reader(plan, statistics, stated, fixed_returns).read(keys) for fixed_returns in (False, True))
+    readings, doubts = (
+        _OpeningReader(plan, statistics, stated, fixed_returns).read(keys) for fixed_returns in (False, True)
+    )
     values = {
         key: reading.opening
         for key in keys
@@ -80,7 +82,7 @@ def _opening_tax_effect(plan: Plan, entity: str, values: Mapping[str, float]) ->
 
 
 @dataclass
-class _Reader:
+class _OpeningReader:
     """Reads formulas as they stand before the year: `amount * (1 + return)` is the amount."""
 
     plan: Plan

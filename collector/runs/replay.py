@@ -7,32 +7,32 @@ from functools import cached_property
 import numpy as np
 
 from collector.arrays import Floats, Integers
-from collector.engine.columns import Column
 from collector.engine.ledger import Ledger, Scope
-from collector.engine.plan import make_plan
-from collector.engine.simulation import Simulation
+from collector.engine.planning.plan import make_plan
+from collector.engine.simulation.columns import PathColumn
+from collector.engine.simulation.simulation import Simulation
 from collector.engine.workers import Workers, available_threads
 from collector.errors import InputError, Problem
-from collector.interface.group import Group
-from collector.interface.group_spec import GROUP
+from collector.interface.loading.group import Group
 from collector.interface.problems import Problems
-from collector.measures.tail import Yardstick
-from collector.runs.computing import simulate_group
+from collector.interface.specs.group import GROUP
+from collector.measures.tail import RiskMeasure
 from collector.runs.corrections import Correction, in_words
-from collector.runs.differences import AGREEMENT, relative_difference
 from collector.runs.groupings import Grouping
 from collector.runs.inputs import load_again
-from collector.runs.inspection import Request
 from collector.runs.lineage import rounding_floors, typical_sizes
 from collector.runs.openings import opening_values
 from collector.runs.sources import reused_sources
 from collector.runs.stored import StoredRun
-from collector.runs.summariser import summarise
 from collector.runs.summary import Openings, Summary
-from collector.runs.survey import Values, by_owner, survey
+from collector.runs.tail_pass.allocation import summarise
+from collector.runs.tail_pass.column_statistics import Request
+from collector.runs.tail_pass.crucial_paths import Tracer
+from collector.runs.tail_pass.scan import Values, by_owner, survey
 from collector.runs.trace import Trace
-from collector.runs.tracer import Tracer
-from collector.runs.verifying import verify_run
+from collector.runs.verification.differences import AGREEMENT, relative_difference
+from collector.runs.verification.verify import verify_run
+from collector.runs.write import simulate_group
 
 
 def simulate_again(run: StoredRun, workers: Workers) -> Simulation:
@@ -48,8 +48,8 @@ class _StoredValues:
     def paths(self) -> int:
         return len(self.trace.paths)
 
-    def columns(self, keys: Sequence[str]) -> dict[str, Column]:
-        return {key: Column(self.trace.of(key)) for key in keys}
+    def columns(self, keys: Sequence[str]) -> dict[str, PathColumn]:
+        return {key: PathColumn(self.trace.of(key)) for key in keys}
 
 
 @dataclass(frozen=True)
@@ -178,7 +178,7 @@ class Replay:
             for node, column in values.columns(owned).items():
                 yield node, column.on_paths(values.paths)
 
-    def summary(self, scope: Scope, yardsticks: Sequence[Yardstick], groupings: Sequence[Grouping]) -> Summary:
+    def summary(self, scope: Scope, yardsticks: Sequence[RiskMeasure], groupings: Sequence[Grouping]) -> Summary:
         values = self.values(line.node for line in scope.lines)
         with Workers(available_threads()) as workers:
             return summarise(values, scope, yardsticks, groupings, workers, lambda s: reused_sources(self.run, s)[0])

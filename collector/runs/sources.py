@@ -9,13 +9,13 @@ import numpy as np
 from collector.arrays import Index, Integers
 from collector.engine.ledger import Ledger, Scope
 from collector.errors import InputError
-from collector.interface.problems import some
-from collector.measures.reuse import Source, distinct
+from collector.interface.problems import join_first
+from collector.measures.clustered_errors import Source, distinct
 from collector.runs.stored import StoredRun
 
 if TYPE_CHECKING:
-    from collector.engine.simulation import Simulation
-    from collector.interface.group import Group
+    from collector.engine.simulation.simulation import Simulation
+    from collector.interface.loading.group import Group
 
 ECONOMIC, NATCAT, OASIS, BOTH = "economic scenarios", "nat-cat years", "Oasis periods", "scenario paths"
 
@@ -29,7 +29,7 @@ def reused_sources(run: StoredRun, scope: Scope) -> tuple[list[Source], list[str
         except InputError as error:
             notes.append(
                 "Reused rows of free tables are not counted, so the errors may be too small: without the inputs, it is "
-                f"not known which submitted tables ({some(tables, 3)}) use a row on several paths. {error.problems[0]}"
+                f"not known which submitted tables ({join_first(tables, 3)}) use a row on several paths. {error.problems[0]}"
             )
     return [source for source in sources if source.is_reused], notes
 

@@ -14,8 +14,9 @@ from pydantic import ValidationError
 from collector.arrays import Floats, Integers
 from collector.engine.ledger import FUNGIBLE, Ledger, Scope
 from collector.errors import InputError, Problem
-from collector.interface.files import sha256_of
-from collector.interface.problems import counted, did_you_mean, some
+from collector.interface.problems import did_you_mean, join_first, pluralise
+from collector.interface.storage.files import sha256_of
+from collector.runs.files import SUMMARY, column_names, read_json, read_paths, read_trace
 from collector.runs.manifest import (
     CAPITAL,
     DETAILS,
@@ -29,7 +30,6 @@ from collector.runs.manifest import (
     Settings,
     period_folder,
 )
-from collector.runs.storage import SUMMARY, column_names, read_json, read_paths, read_trace
 from collector.runs.summary import Summary
 from collector.runs.trace import Trace
 
@@ -76,7 +76,7 @@ class StoredRun:
     def in_period(self, period: int) -> "StoredRun":
         if not 1 <= period <= self.settings.periods:
             raise InputError(
-                Problem(f"There is no period {period}.", f"The run has {counted(self.settings.periods, 'period')}.")
+                Problem(f"There is no period {period}.", f"The run has {pluralise(self.settings.periods, 'period')}.")
             )
         return self if period == self.period else replace(self, period=period)
 
@@ -156,7 +156,7 @@ class StoredRun:
         """Return the group's balance sheet, or an entity's."""
         scopes, entity = self.ledger.scopes, entity or "group"
         if entity != "group" and entity not in self.entities:
-            remedy = did_you_mean(entity, self.entities, f"The entities are: {some(self.entities, 20)}.")
+            remedy = did_you_mean(entity, self.entities, f"The entities are: {join_first(self.entities, 20)}.")
             raise InputError(Problem(f'The run has no entity "{entity}".', remedy))
         if fungible and (entity != "group" or FUNGIBLE not in scopes):
             raise InputError(Problem("Fungible capital is a view of a group that has [[fungibility]] rules."))

@@ -1,23 +1,89 @@
-"""Compare a scenario set's moments, percentiles and correlations with their targets."""
+"""Compare a scenario set's moments, percentiles and correlations with their targets, given their standard errors."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
+from collector.arrays import Floats, Index, Integers
 from collector.errors import Problem
-from collector.interface.documents import load_document
-from collector.interface.files import Files, beside
-from collector.interface.problems import Place, Problems, counted, did_you_mean, some
-from collector.interface.scenario_set import ScenarioSet, load_scenario_set
-from collector.scenarios.economic import simulate_economy
-from collector.scenarios.estimates import Estimate, Sample, effective_size
-from collector.scenarios.resampling_error import ResamplingError, resampling_error
+from collector.interface.loading.scenario_set import ScenarioSet, load_scenario_set
+from collector.interface.problems import Place, Problems, did_you_mean, join_first, pluralise
+from collector.interface.specs.documents import load_document
+from collector.interface.storage.files import Files, beside
+from collector.measures.tail import sample_mean
+from collector.scenarios.economic.generator import simulate_economy
+from collector.scenarios.natcat.totals import yearly_totals
+from collector.scenarios.pairing import ResamplingError, resampling_error
 from collector.scenarios.targets import Targets, VariableTarget, natcat_name
-from collector.scenarios.totals import yearly_totals
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    standard_error: float | None
+    """None where the sample is too small to tell."""
+
+
+def effective_size(keys: Integers | Index) -> float:
+    """Return the number of equally likely scenarios that say as much as these, one key for each path."""
+    counts = np.unique(keys, return_counts=True)[1].astype(np.float64)
+    return float(counts.sum() ** 2 / (counts**2).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Equally likely values, worth `size` independent ones. Errors come from the statistics' influence functions."""
+
+    values: Floats
+    size: float
+
+    @cached_property
+    def _spread(self) -> float:
+        return math.sqrt(np.mean((self.values - sample_mean(self.values)) ** 2))
+
+    @cached_property
+    def _scores(self) -> Floats:
+        return (self.values - self.values.mean()) / self._spread
+
+    def mean(self) -> Estimate:
+        return Estimate(sample_mean(self.values), _error(self.values, self.size) if self._spread else 0.0)
+
+    def sd(self) -> Estimate:
+        if not self._spread:
+            return Estimate(0.0, 0.0)
+        return Estimate(float(self.values.std(ddof=1)), _error(self._spread * self._scores**2 / 2, self.size))
+
+    def skewness(self) -> Estimate | None:
+        if not self._spread:
+            return None
+        squares = self._scores**2
+        value = float(np.mean(squares * self._scores))
+        return Estimate(value, _error((squares - 3) * self._scores - 1.5 * value * squares, self.size))
+
+    def percentile(self, probability: float) -> Estimate:
+        """The error is half the distance between the values one binomial standard error to either side."""
+        reach = math.sqrt(probability * (1 - probability) / self.size)
+        levels = np.clip([probability - reach, probability, probability + reach], 0, 1)
+        low, value, high = np.quantile(self.values, levels).tolist()
+        return Estimate(value, (high - low) / 2 if min(probability, 1 - probability) * self.size >= 2 else None)
+
+    def correlation(self, other: "Sample", size: float) -> Estimate | None:
+        """Return Pearson's correlation, or None with a constant."""
+        if not (self._spread and other._spread):
+            return None
+        product = self._scores * other._scores
+        value = float(np.clip(product.mean(), -1, 1))
+        return Estimate(value, _error(product - value * (self._scores**2 + other._scores**2) / 2, size))
+
+
+def _error(influence: Floats, size: float) -> float | None:
+    return float(influence.std()) / math.sqrt(size - 1) if size > 1 else None
+
 
 PERCENTILES = (0.005, 0.05, 0.5, 0.95, 0.995)
 MOST_STANDARD_ERRORS = 4
@@ -67,7 +133,7 @@ def check_scenarios(folder: Path, targets: Path | None = None, period: int = 1) 
     scenarios = load_scenario_set(files, folder.as_posix())
     periods = scenarios.economic.periods if scenarios.economic else 1
     if not 1 <= period <= periods:
-        raise Place(scenarios.file).refuse(f"the set has {counted(periods, 'period')}.", "Choose one of them.")
+        raise Place(scenarios.file).refuse(f"the set has {pluralise(periods, 'period')}.", "Choose one of them.")
     wanted, place = _targets(scenarios, files, targets)
     economic = {name: v[period - 1] for name, v in scenarios.economic.values.items()} if scenarios.economic else {}
     natcat = yearly_totals(scenarios)
@@ -83,7 +149,7 @@ def check_scenarios(folder: Path, targets: Path | None = None, period: int = 1) 
     years = effective_size(year)
     samples = {name: Sample(values[scenario], size) for name, values in economic.items()}
     samples |= {name: Sample(values[spaces["natcat"].of_path], years) for name, values in natcat.items()}
-    judge = _Judge(samples, _reference(wanted, period, place.file), wanted)
+    judge = _TargetCheck(samples, _reference(wanted, period, place.file), wanted)
     on_curves = {variable for curve in scenarios.curves.values() for variable in curve.variables}
     total = [name for name in (natcat_name("loss"), natcat_name("count")) if name in natcat][:1]
     pairs = effective_size(scenario * len(spaces["natcat"].keys) + year)
@@ -110,7 +176,7 @@ def _check_names(targets: Targets, known: list[str], place: Place, problems: Pro
     """A rare peril may never occur, so a name that the set lacks is a warning."""
     for name in (*targets.variables, *(name for pair in targets.correlations for name in pair[:2])):
         if name not in known:
-            remedy = did_you_mean(name, known, f"The set has {some(known)}.")
+            remedy = did_you_mean(name, known, f"The set has {join_first(known)}.")
             problems.warn(place.problem(f'the target for "{name}" is not checked: the set has no such figure.', remedy))
 
 
@@ -130,7 +196,7 @@ def _estimates(sample: Sample, probabilities: Sequence[float]) -> dict[str, Esti
 
 
 @dataclass(frozen=True)
-class _Judge:
+class _TargetCheck:
     samples: dict[str, Sample]
     reference: dict[str, Sample]
     targets: Targets

@@ -5,14 +5,14 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from collector.interface import limits
-from collector.interface.fields import Count, Format, Id, Model, Number
-from collector.scenarios.history import HistorySource
-from collector.scenarios.imported_curves import CurveSource
-from collector.scenarios.natcat_spec import NatcatModel
-from collector.scenarios.oasis import OasisSource
-from collector.scenarios.parameters import EconomicModel
+from collector.interface.specs.fields import Count, Format, Id, Model, Number
+from collector.scenarios.economic.parameters import EconomicModel
+from collector.scenarios.importers.curves import CurveSource
+from collector.scenarios.importers.history import HistorySource
+from collector.scenarios.importers.oasis import OasisSource
+from collector.scenarios.importers.vendor import VendorSource
+from collector.scenarios.natcat.parameters import NatcatModel
 from collector.scenarios.targets import StatedTargets
-from collector.scenarios.vendor import VendorSource
 
 DEFINITION_FILE = "generator.toml"
 

@@ -7,11 +7,11 @@ import numpy as np
 import tomli_w
 
 from collector.arrays import Integers
-from collector.interface.files import Files
-from collector.interface.scenario_set import SET_FILE, ScenarioSet, load_scenario_set
-from collector.interface.writing import write_table
+from collector.interface.loading.scenario_set import SET_FILE, ScenarioSet, load_scenario_set
+from collector.interface.storage.files import Files
+from collector.interface.storage.table_writer import write_table
 from collector.scenarios.definition import Definition
-from collector.scenarios.parts import EconomicPart, NatcatPart, Occurrences
+from collector.scenarios.pairing import EconomicPart, NatcatPart, Occurrences
 from collector.scenarios.targets import Targets
 
 TARGETS_FILE = "targets.toml"

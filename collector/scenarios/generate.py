@@ -6,24 +6,22 @@ from pathlib import Path
 import numpy as np
 
 from collector.errors import Problem
-from collector.interface.documents import load_document
-from collector.interface.files import Files
+from collector.interface.loading.scenario_set import SET_FILE, ScenarioSet
 from collector.interface.problems import Place, Problems
-from collector.interface.scenario_set import SET_FILE, ScenarioSet
-from collector.interface.staging import check_free, staged
-from collector.scenarios.curves import written_out
+from collector.interface.specs.documents import load_document
+from collector.interface.storage.atomic_write import check_free, staged
+from collector.interface.storage.files import Files
 from collector.scenarios.definition import DEFINITION_FILE, Definition
-from collector.scenarios.economic import simulate_economy
+from collector.scenarios.economic.curves import written_out
+from collector.scenarios.economic.generator import simulate_economy
+from collector.scenarios.economic.parameters import EconomicModel
 from collector.scenarios.folder import write_set
-from collector.scenarios.history import import_history
-from collector.scenarios.imported_curves import with_curve
-from collector.scenarios.natcat import simulate_natcat
-from collector.scenarios.oasis import import_oasis
-from collector.scenarios.pairing import Margin, default_paths, pair
-from collector.scenarios.parameters import EconomicModel
-from collector.scenarios.parts import EconomicPart, NatcatPart
-from collector.scenarios.resampling_error import probability_moved
-from collector.scenarios.vendor import import_vendor
+from collector.scenarios.importers.curves import with_curve
+from collector.scenarios.importers.history import import_history
+from collector.scenarios.importers.oasis import import_oasis
+from collector.scenarios.importers.vendor import import_vendor
+from collector.scenarios.natcat.generator import simulate_natcat
+from collector.scenarios.pairing import EconomicPart, Margin, NatcatPart, default_paths, pair, probability_moved
 
 _DECIMALS = 8
 """Generated values are rounded, because the last bits of exp and log differ between processors."""

@@ -1,13 +1,96 @@
-"""Pair economic scenarios with nat-cat years, independently, into equally likely scenario paths."""
+"""Pair economic scenarios with nat-cat years into equally likely scenario paths, and measure what that costs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from collector.arrays import Floats, Integers
-from collector.interface.streams import stream
-from collector.measures.systematic import systematic_counts
+from collector.interface.loading.scenario_tables import Texts
+from collector.interface.random_streams import stream
+from collector.interface.specs.scenario import YieldCurve
+from collector.interface.tables.keys import KeySpace
+from collector.measures.systematic_resampling import systematic_counts
+from collector.scenarios.economic.parameters import EconomicModel
+from collector.scenarios.targets import VariableTarget
+
+MOST_OCCURRENCES = 100_000_000
+
+
+@dataclass(frozen=True)
+class EconomicPart:
+    keys: Integers
+    variables: dict[str, Floats]
+    """(years, scenarios)"""
+    curves: dict[str, YieldCurve] = field(default_factory=dict)
+    weights: Floats | None = None
+    model: EconomicModel | None = None
+    independent_scenarios: int | None = None
+    opening: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Occurrences:
+    """One item per occurrence. Within a year, `time` gives the order."""
+
+    year: Integers
+    event: Integers
+    time: Floats
+    peril: Texts | None = None
+    region: Texts | None = None
+    loss: Floats | None = None
+
+
+@dataclass(frozen=True)
+class NatcatPart:
+    years: int
+    occurrences: Occurrences | None = None
+    samples: int = 1
+    weights: Floats | None = None
+    currency: str | None = None
+    targets: dict[str, VariableTarget] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class MeanShift:
+    variable: str
+    weighted: float
+    on_paths: float
+
+
+@dataclass(frozen=True)
+class ResamplingError:
+    key: str
+    """The kind of key: economic or natcat."""
+    moved: float
+    """The probability that the paths give to other keys than the weights do."""
+    largest: float
+    """The largest difference between a key's share of the paths and its weight."""
+    dropped: int
+    """Keys that have weight, but no path."""
+    means: list[MeanShift]
+
+
+def probability_moved(counts: Floats, shares: Floats) -> float:
+    """Return the total variation distance between the paths that keys have and those that they deserve."""
+    return float(np.abs(counts - shares).sum() / 2 / counts.sum())
+
+
+def resampling_error(space: KeySpace, weights: Floats | None, variables: dict[str, Floats]) -> ResamplingError | None:
+    """Return None where the keys are equally likely and the paths use them equally often."""
+    counts = np.bincount(space.of_path, minlength=len(space.keys)).astype(np.float64)
+    if weights is None:
+        if not variables or not np.ptp(counts):
+            return None
+        weights = np.full(len(counts), 1 / len(counts))
+    paths = len(space.of_path)
+    means = [
+        MeanShift(name, float((v * weights).sum()), float(v[space.of_path].mean())) for name, v in variables.items()
+    ]
+    largest = float(np.abs(counts / paths - weights).max())
+    dropped = int(((counts == 0) & (weights > 0)).sum())
+    return ResamplingError(space.name, probability_moved(counts, weights * paths), largest, dropped, means)
+
 
 _MOST_PATHS_UNASKED = 200_000
 _REPEATS_WHEN_INEXACT = 10

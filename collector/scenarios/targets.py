@@ -4,8 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from collector.interface.fields import Count, Format, Model, NonNegative, Number
-from collector.scenarios.parameters import EconomicModel
+from collector.interface.specs.fields import Count, Format, Model, NonNegative, Number
+from collector.scenarios.economic.parameters import EconomicModel
 
 Correlation = Annotated[Number, Field(ge=-1, le=1)]
 

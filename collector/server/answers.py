@@ -8,16 +8,18 @@ from functools import lru_cache
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from collector.analysis.view import View
 from collector.errors import InputError, Problem
 from collector.runs.stored import StoredRun
-from collector.server import given_files, jobs, runs
-from collector.server.installation import Platform
+from collector.server.db.models import Facts, Job, RunRecord, User, now
+from collector.server.errors import NotFound, TooMany
+from collector.server.jobs import queue
+from collector.server.platform import Platform
 from collector.server.questions import Analysis, NeedsJob, Question, answer, job_key, open_run
-from collector.server.refusals import NotFound, TooMany
-from collector.server.store import Store
-from collector.server.stored_views import read_views
-from collector.server.tables import Facts, Job, Run, User, now
+from collector.server.storage import given_files
+from collector.server.storage.store import Store
+from collector.server.storage.stored_views import read_views
+from collector.server.workflow import runs
+from collector.views.view import View
 
 _MOST_PENDING = 10
 _RETRY_MINUTES = 1
@@ -35,13 +37,13 @@ def _opened(store: Store, number: int, files: tuple[tuple[str, str], ...]) -> St
     return open_run(store, {"id": number, "files": dict(files)}, stored_only=True)
 
 
-def stored(store: Store, run: Run) -> StoredRun:
+def stored(store: Store, run: RunRecord) -> StoredRun:
     """Return the run with its stored results. Its files are checked and read once for many pages."""
     runs.require_results(run)
     return _opened(store, run.id, tuple(run.findings["files"].items()))
 
 
-def ask(platform: Platform, db: Session, user: User, run: Run, analysis: Analysis, question: Question) -> Answer:
+def ask(platform: Platform, db: Session, user: User, run: RunRecord, analysis: Analysis, question: Question) -> Answer:
     other = getattr(question, "other", None)
     if user.entity and (other is not None or getattr(question, "entity", None) not in (None, user.entity)):
         raise NotFound
@@ -62,28 +64,28 @@ def ask(platform: Platform, db: Session, user: User, run: Run, analysis: Analysi
     if job is None:
         with platform.writing() as writer:
             return Answer(
-                job=jobs.describe(_usable_job(writer, arguments) or _start(writer, user, analysis, arguments))
+                job=queue.describe(_usable_job(writer, arguments) or _start(writer, user, analysis, arguments))
             )
     if job.state == "failed":
         raise InputError(_problems(job, user))
     return (
         Answer(read_views(platform.store, job.result["views"]))
         if job.state == "done"
-        else Answer(job=jobs.describe(job))
+        else Answer(job=queue.describe(job))
     )
 
 
 def _usable_job(db: Session, arguments: Facts) -> Job | None:
     """A failure is shown for a while, and then the question is tried again."""
-    job = jobs.latest(db, "analysis", job_key(arguments))
+    job = queue.latest(db, "analysis", job_key(arguments))
     return None if job and job.state == "failed" and (job.lease_ends or "") < now(minutes=-_RETRY_MINUTES) else job
 
 
 def _start(db: Session, user: User, analysis: Analysis, arguments: Facts) -> Job:
-    pending = select(func.count()).where(Job.owner == user.name, Job.kind == "analysis", Job.state.in_(jobs.PENDING))
+    pending = select(func.count()).where(Job.owner == user.name, Job.kind == "analysis", Job.state.in_(queue.PENDING))
     if (db.scalar(pending) or 0) >= _MOST_PENDING:
         raise TooMany(Problem(f"{_MOST_PENDING} of your questions are being computed.", "Wait for them first."))
-    return jobs.enqueue(db, user, "analysis", analysis.lane, job_key(arguments), arguments)
+    return queue.enqueue(db, user, "analysis", analysis.lane, job_key(arguments), arguments)
 
 
 def _problems(job: Job, user: User) -> list[Problem]:

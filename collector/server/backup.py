@@ -10,14 +10,14 @@ from typing import Any
 from sqlalchemy import Connection, MetaData, inspect
 
 from collector.errors import InputError, Problem
-from collector.interface.documents import parse_document
 from collector.interface.problems import Place
-from collector.interface.staging import check_free, staged
-from collector.server import audit
-from collector.server.database import migrate
-from collector.server.installation import Platform, connected, write_settings
-from collector.server.settings import SETTINGS_FILE, Settings
-from collector.server.store import Store, sync
+from collector.interface.specs.documents import parse_document
+from collector.interface.storage.atomic_write import check_free, staged
+from collector.server.db.database import migrate
+from collector.server.platform import Platform, connected, write_settings
+from collector.server.settings import SETTINGS_FILE, PlatformSettings
+from collector.server.storage.store import Store, sync
+from collector.server.workflow import audit
 
 _INDEX, _VERSIONS = "backup.json", "alembic_version"
 _FORMAT = 1
@@ -88,7 +88,7 @@ def _restore(archive: zipfile.ZipFile, place: Place, folder: Path, url: str | No
     if index["format"] != _FORMAT:
         raise place.refuse(f"the backup has format {index['format']}.", "Upgrade Risk Collector.")
     database = {"database": "postgresql" if url else "sqlite"}
-    settings, store = parse_document(Settings, index["settings"] | database, place.file), Store(folder)
+    settings, store = parse_document(PlatformSettings, index["settings"] | database, place.file), Store(folder)
     with connected(folder, url, settings) as platform, platform.writing() as db:
         if inspect(db.connection()).get_table_names():
             raise InputError(Problem("The database is not empty.", "Restore into a new one."))

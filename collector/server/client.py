@@ -12,8 +12,8 @@ from typing import Any
 import httpx
 
 from collector.errors import InputError, Problem
-from collector.interface.files import Files, sha256_of
-from collector.interface.submission import ENTITY_FILE
+from collector.interface.loading.submission import ENTITY_FILE
+from collector.interface.storage.files import Files, sha256_of
 
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _ASK_EVERY = 0.5

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from collector.errors import InputError, Problem
 from collector.example.writing import write_example
-from collector.server import accounts, audit, comments, rounds, runs, submissions
-from collector.server.installation import Platform
-from collector.server.store import Upload
-from collector.server.tables import Round, Run, User, find, now
-from collector.server.worker import Worker
+from collector.server.db.models import Round, RunRecord, User, find, now
+from collector.server.jobs.worker import Worker
+from collector.server.platform import Platform
+from collector.server.storage.store import Upload
+from collector.server.workflow import accounts, audit, comments, rounds, runs, submissions
 
 _USERS = {
     "group-risk": (accounts.GROUP_RISK, None),
@@ -53,7 +53,7 @@ class _Story:
         self._run(first, "First look, on fewer paths", 20_000)
         final = self._run(first, "Final", None)
         with self.platform.writing() as db:
-            runs.sign_off(db, find(db, User, _TEAM), find(db, Run, final))
+            runs.sign_off(db, find(db, User, _TEAM), find(db, RunRecord, final))
         second = self._open("Example: under way", days=30)
         self._deliver(second, "holding", "re")
         self._edit("pc", "rate = 0.", "rate = 0.2")

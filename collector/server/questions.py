@@ -9,19 +9,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field
 
-from collector.analysis.view import Row, View
 from collector.api.arguments import reported
+from collector.api.entity_view import Withheld, confine
 from collector.engine.ledger import Scope
 from collector.engine.workers import SERIAL, Workers
-from collector.interface.fields import Model
-from collector.interface.files import Files
-from collector.measures.tail import Measure, Yardstick
+from collector.interface.specs.fields import Model
+from collector.interface.storage.files import Files
+from collector.measures.tail import Measure, RiskMeasure
 from collector.runs.stored import StoredRun, read_manifest
-from collector.server import jobs
-from collector.server.audit import text_hash
-from collector.server.confinement import confine
-from collector.server.store import Store
-from collector.server.tables import Facts
+from collector.server.db.models import Facts
+from collector.server.errors import NotFound
+from collector.server.jobs import queue
+from collector.server.storage.store import Store
+from collector.server.workflow.audit import text_hash
+from collector.views.view import Row, View
 
 if TYPE_CHECKING:
     from collector.runs.replay import Replay
@@ -56,7 +57,7 @@ class MeasureQuestion(PeriodQuestion):
     level: str | None = None
     """Such as 0.5%, 99.5% or 1-in-200."""
 
-    def yardstick(self, run: StoredRun) -> Yardstick:
+    def risk_measure(self, run: StoredRun) -> RiskMeasure:
         return reported(run, self.measure, self.level)
 
 
@@ -64,8 +65,8 @@ class MeasuredScopeQuestion(MeasureQuestion):
     entity: str | None = None
     """An entity's id. Default: the group."""
 
-    def put_to(self, asked: "Asked") -> tuple[StoredRun, Scope, Yardstick]:
-        return asked.run, asked.scope, self.yardstick(asked.run)
+    def put_to(self, asked: "Asked") -> tuple[StoredRun, Scope, RiskMeasure]:
+        return asked.run, asked.scope, self.risk_measure(asked.run)
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ class Analysis:
     for_subsidiaries: bool = False
     heavy: bool = False
     """Always a job. Without this, it becomes one only when it is given a file or reaches for `run.replay`."""
-    lane: str = jobs.ANALYSES
+    lane: str = queue.ANALYSES
     in_menu: bool = True
     link: Callable[[Row, str, Any], Target | None] | None = None
     """Given a row, a column's key and the question: where that cell leads."""
@@ -133,8 +134,11 @@ def answer(
 ) -> Sequence[View]:
     whole, *others = (run.in_period(getattr(question, "period", None) or 1) for run in runs)
     run = confine(whole, confined_to) if confined_to else whole
-    scope = run.scope(getattr(question, "entity", None) or confined_to, getattr(question, "local", False))
-    return analysis.compute(Asked(run, scope, whole, others[0] if others else None, workers, files), question)
+    try:
+        scope = run.scope(getattr(question, "entity", None) or confined_to, getattr(question, "local", False))
+        return analysis.compute(Asked(run, scope, whole, others[0] if others else None, workers, files), question)
+    except Withheld:
+        raise NotFound from None
 
 
 def job_key(arguments: Facts) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from collector.interface.fields import Count, Format, Model, Positive
+from collector.interface.specs.fields import Count, Format, Model, Positive
 
 SETTINGS_FILE = "platform.toml"
 MB = 2**20
@@ -25,7 +25,7 @@ class Limits(Model):
     session_hours: Positive = 12
 
 
-class Settings(Model):
+class PlatformSettings(Model):
     format: Format
     id: str
     """The database holds the same id, so that it is never used with another platform's files."""

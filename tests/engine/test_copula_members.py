@@ -6,13 +6,13 @@ from builders import cli, column, entity, entry, memo, refusal, run_group, table
 from scipy import stats
 
 from collector.analysis.what_if.overlay import overlay
-from collector.engine.periods import simulate_period
-from collector.engine.plan import make_plan
+from collector.engine.planning.plan import make_plan
+from collector.engine.simulation.periods import simulate_period
 from collector.engine.workers import SERIAL
 from collector.interface.expression import Name
-from collector.interface.files import Files
-from collector.interface.group import load_group
+from collector.interface.loading.group import load_group
 from collector.interface.problems import Problems
+from collector.interface.storage.files import Files
 
 N = 4_000
 RANK_ERROR = 4 / N**0.5

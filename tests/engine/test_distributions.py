@@ -6,8 +6,8 @@ from builders import entity, memo, refusal, run_group, values
 from pydantic import TypeAdapter
 from scipy import stats
 
-from collector.engine.sampling import quantiles, sample
-from collector.interface.distributions import Distribution
+from collector.engine.simulation.sampling import quantiles, sample
+from collector.interface.specs.distributions import Distribution
 
 LEVELS = np.array([1e-6, 0.005, 0.2, 0.51, 0.9, 0.995, 1 - 1e-6])
 

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from collector.interface import limits
-from collector.interface.expression import Expression, spell
-from collector.interface.formula import FormulaError, parse_formula
+from collector.interface.expression import Expression, to_formula
+from collector.interface.formula_parser import FormulaError, parse_formula
 
 X = memo("x", [-2, 0, 3, 10])
 DECLARED = {
@@ -129,4 +129,4 @@ def test_the_parser_gives_a_tree_or_a_clean_error(text):
     except FormulaError as error:
         assert str(error).endswith((".", "?"))
     else:
-        assert isinstance(tree, Expression) and spell(tree)
+        assert isinstance(tree, Expression) and to_formula(tree)

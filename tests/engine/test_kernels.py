@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import interpolate, stats
 
-from collector.engine import kernels
-from collector.engine.program import compile_program
-from collector.engine.ranking import sort_with_order
+from collector.engine.kernels import loops
+from collector.engine.kernels.formula_vm import compile_program
+from collector.engine.kernels.ranking import sort_with_order
 from collector.interface.expression import Name, call
-from collector.interface.formula import parse_formula
+from collector.interface.formula_parser import parse_formula
 
 
 @pytest.fixture
@@ -23,27 +23,27 @@ def random():
 def test_add_scaled(random):
     values, out = random.normal(size=(2, 100))
     expected = [before + 0.3 * value for before, value in zip(out, values, strict=True)]
-    kernels.add_scaled(values, 0.3, out)
+    loops.add_scaled(values, 0.3, out)
     assert out.tolist() == expected
 
 
 def test_gather(random):
     values, index, out = random.normal(size=20), random.integers(20, size=50, dtype=np.int32), np.empty(50)
-    kernels.gather(values, index, out)
+    loops.gather(values, index, out)
     assert out.tolist() == [values[row] for row in index]
 
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_keep_lowest(random, sign):
     values, out, count = random.normal(size=100), np.empty(100), np.empty(1, dtype=np.int64)
-    kernels.keep_lowest(values, sign, -0.5, out, count)
+    loops.keep_lowest(values, sign, -0.5, out, count)
     assert out[: count[0]].tolist() == [sign * value for value in values if sign * value <= -0.5]
 
 
 def test_weighted_sums(random):
     values, rows = random.normal(size=20), random.integers(20, size=7, dtype=np.int32)
     weights, out = np.array([0.5, 0.5, 1.0, 0.1, 0.2, 0.3, 0.4]), np.empty(3)
-    kernels.weighted_sums(values, rows, weights, np.array([0, 2, 3, 7]), out)
+    loops.weighted_sums(values, rows, weights, np.array([0, 2, 3, 7]), out)
     assert out == pytest.approx([sum(weights[i] * values[rows[i]] for i in at) for at in ([0, 1], [2], [3, 4, 5, 6])])
 
 
@@ -57,14 +57,14 @@ def test_mix(random, size):
     factor = np.ascontiguousarray(factor[::-1])
     expected = draws.copy()
     expected[:, 10:650] = (factor @ draws * scale)[:, 10:650]
-    kernels.mix(factor, draws, scale, 10, 650)
+    loops.mix(factor, draws, scale, 10, 650)
     assert draws == pytest.approx(expected)
 
 
 def test_event_layer(random):
     years = [[5.0, 30.0, 12.0], [], [100.0]]
     on_paths, rates, out = np.array([2, 0, 1, 0], dtype=np.int32), random.uniform(0.8, 1.2, 4), np.empty(4)
-    kernels.event_layer(np.concatenate(years), np.array([0, 3, 3, 4]), on_paths, rates, 10.0, 15.0, out)
+    loops.event_layer(np.concatenate(years), np.array([0, 3, 3, 4]), on_paths, rates, 10.0, 15.0, out)
     expected = [np.clip(rate * np.array(years[y]) - 10, 0, 15).sum() for y, rate in zip(on_paths, rates, strict=True)]
     assert out == pytest.approx(expected)
 
@@ -77,13 +77,13 @@ def test_ranking_is_a_stable_sort(values):
     ordered, order = sort_with_order(np.array(values))
     assert order.tolist() == sorted(range(len(values)), key=values.__getitem__)
     assert ordered.tolist() == sorted(values)
-    kernels.scatter_ranks(ordered, order, ranks := np.empty(len(values), dtype=np.float32))
+    loops.scatter_ranks(ordered, order, ranks := np.empty(len(values), dtype=np.float32))
     assert ranks.tolist() == (stats.rankdata(values) - (len(values) + 1) / 2).tolist()
 
 
 def test_move_rows(random):
     index, origins, destinations = (random.permutation(9).astype(np.int32) for _ in range(3))
-    kernels.move_rows(index, origins, destinations, out := np.empty_like(index))
+    loops.move_rows(index, origins, destinations, out := np.empty_like(index))
     assert out.tolist() == [index[origins[destinations.tolist().index(path)]] for path in range(9)]
 
 

@@ -11,7 +11,7 @@ import pytest
 from builders import cli, entity, entry, liability, write_data, write_entity, write_group
 
 import collector
-from collector.interface.schemas import schemas
+from collector.interface.specs.schemas import schemas
 
 ROOT = Path(__file__).parents[2]
 ENTRIES = """ID;Name;Line;Category;Business;Value;Distribution;Mean;SD;Formula;Tax base;Tax exempt

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from collector import InputError
-from collector.measures.correlation import factorise, is_possible, nearest_correlation
-from collector.measures.euler import euler_weights
+from collector.measures.allocation.euler import euler_weights
+from collector.measures.correlation import factorise, is_positive_semidefinite, nearest_correlation
 from collector.measures.levels import tail_probability
-from collector.measures.tail import Tail, Yardstick, required_capitals
+from collector.measures.tail import RiskMeasure, Tail, required_capitals
 
 SAMPLES = st.lists(st.integers(-5, 5), min_size=2, max_size=40).map(lambda values: np.array(values, dtype=float))
 TAILS = st.integers(1, 20).map(lambda k: Fraction(k, 40))
@@ -46,10 +46,12 @@ def test_var_and_tvar_against_naive_versions(sample, level):
 
 @given(SAMPLES, TAILS, st.sampled_from(["var", "tvar"]))
 def test_euler_weights_give_the_measure_and_treat_ties_alike(sample, level, measure):
-    yardstick = Yardstick(measure, level)
-    (weights,) = euler_weights(sample, [yardstick])
+    risk_measure = RiskMeasure(measure, level)
+    (weights,) = euler_weights(sample, [risk_measure])
     assert weights.weights.sum() == pytest.approx(1)
-    assert sample.mean() - weights.mean_of(sample) == pytest.approx(required_capitals(sample, [yardstick])[0], abs=1e-9)
+    assert sample.mean() - weights.mean_of(sample) == pytest.approx(
+        required_capitals(sample, [risk_measure])[0], abs=1e-9
+    )
     full = np.zeros(len(sample))
     full[weights.paths] = weights.weights
     assert all(np.ptp(full[sample == value]) < 1e-12 for value in sample)
@@ -64,7 +66,7 @@ def test_gaussian_euler_contributions_match_the_closed_form(measure):
     random, estimates = np.random.default_rng(1), []
     for _ in range(30):
         parts = np.linalg.cholesky(covariance) @ random.standard_normal((3, 50_000))
-        (weights,) = euler_weights(parts.sum(axis=0), [Yardstick(measure, Fraction(1, 100))])
+        (weights,) = euler_weights(parts.sum(axis=0), [RiskMeasure(measure, Fraction(1, 100))])
         estimates.append([part.mean() - weights.mean_of(part) for part in parts])
     error = stats.sem(estimates)
     assert (np.abs(np.mean(estimates, axis=0) - expected) < 3 * error).all()
@@ -75,7 +77,7 @@ def test_the_nearest_correlation_matrix_is_highams():
     """Higham, "Computing the nearest correlation matrix" (2002), section 4."""
     given = np.array([[1.0, 1, 0], [1, 1, 1], [0, 1, 1]])
     nearest = nearest_correlation(given)
-    assert not is_possible(given) and is_possible(nearest)
+    assert not is_positive_semidefinite(given) and is_positive_semidefinite(nearest)
     assert nearest[0, 1:] == pytest.approx([0.7607, 0.1573], abs=1e-4)
 
 

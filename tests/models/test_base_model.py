@@ -11,7 +11,7 @@ from scipy import integrate
 import collector
 from collector.api.models import base_model, build_submission, write_parameters
 from collector.errors import InputError
-from collector.interface.files import Files
+from collector.interface.storage.files import Files
 
 
 def build(folder, company, scenarios, **options):

@@ -7,7 +7,7 @@ import tomli_w
 
 from collector.api.projections import open_projection
 from collector.example.sources import shipped
-from collector.interface.writing import write_table
+from collector.interface.storage.table_writer import write_table
 from collector.scenarios.generate import generate_scenarios
 
 

@@ -8,7 +8,7 @@ from pytest import approx
 
 from collector import InputError
 from collector.measures.frontier import efficient_frontier
-from collector.measures.portfolios import Limits, Risk
+from collector.measures.portfolios import Constraints, Risk
 
 MEANS = np.array([0.03, 0.05, 0.08])
 COVARIANCE = np.array([[16, 4, 2], [4, 36, 12], [2, 12, 144]]) * 1e-4
@@ -82,7 +82,7 @@ def test_no_mix_on_a_grid_beats_the_frontier_of_a_compounded_and_taxed_fund(risk
         wealth = (1 + np.tensordot(mix, returns, 1)).prod(axis=0)
         return wealth - 0.4 * np.maximum(wealth - 1.2, 0)
 
-    limits = Limits.between(np.zeros(3), np.ones(3)).also(np.ones(3), 1, 1)
+    limits = Constraints.between(np.zeros(3), np.ones(3)).also(np.ones(3), 1, 1)
     frontier = efficient_frontier(outcome, np.array([0.1, 0.8, 0.1]), limits, risk, 5)
     grid = [
         outcome(np.array([a, b, 50 - a - b]) / 50) for a, b in itertools.product(range(51), repeat=2) if a + b <= 50

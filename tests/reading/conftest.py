@@ -1,7 +1,7 @@
 import pytest
 
-from collector.interface.files import Files
 from collector.interface.reading import ReadOptions, open_table
+from collector.interface.storage.files import Files
 
 
 @pytest.fixture

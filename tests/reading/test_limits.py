@@ -21,7 +21,7 @@ from pathlib import Path
 resource.setrlimit(resource.RLIMIT_DATA, (3 * 2**29, 3 * 2**29))
 resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 from collector.errors import InputError
-from collector.interface.files import Files
+from collector.interface.storage.files import Files
 from collector.interface.reading import open_table, read_matrix, read_toml
 
 def outcome(files, name):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from collector.errors import InputError
 from collector.interface.reading.arrow import from_texts
-from collector.interface.reading.notation import read_number, read_numbers
+from collector.interface.reading.numbers import read_number, read_numbers
 
 
 def column(table, *cells, delimiter=";", **options):

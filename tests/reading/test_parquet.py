@@ -125,9 +125,9 @@ import sys
 from pathlib import Path
 from collector.interface.reading import ReadOptions, read_toml
 assert not {"pyarrow", "python_calamine"} & set(sys.modules)
-from collector.interface.files import Files
+from collector.interface.storage.files import Files
 from collector.interface.reading import open_table, widen
-from collector.interface.writing import write_table
+from collector.interface.storage.table_writer import write_table
 for name in ("t.parquet", "t.csv", "t.xlsx"):
     write_table({"k": [1, 2], "n": ["a", "a"], "x": [5, None], "y": ["1.234,5", "(2)"]}, Path(name))
     sheet = open_table(Files(Path()), name)

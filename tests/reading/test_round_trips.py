@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from reading.workbooks import write_workbook
 
 from collector.errors import InputError
-from collector.interface.writing import write_table
+from collector.interface.storage.table_writer import write_table
 
 NAMES = st.lists(st.sampled_from(["bonds", "Schäden", "net loss", "a,b", "x;y", 'q"r']), min_size=1, unique=True)
 CENTS = st.integers(-(10**11), 10**11)

@@ -4,7 +4,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from collector.errors import InputError
-from collector.interface.writing import csv_text, text_safe_workbook, write_table
+from collector.interface.storage.table_writer import csv_text, text_safe_workbook, write_table
 
 RISKY = ["=1+1", "+a", "-5", "@b", "{=A1}", "https://example.com"]
 

@@ -11,7 +11,7 @@ from builders import cli
 
 from collector.api.reports import write_report
 from collector.errors import Problem
-from collector.report.files import report_html
+from collector.report.write import report_html
 
 
 @pytest.fixture

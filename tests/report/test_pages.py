@@ -2,10 +2,9 @@ import re
 
 import pytest
 
-from collector.analysis.chart import Box, Chart, Marker, Series
-from collector.analysis.view import Column, View
-from collector.report.files import report_html
 from collector.report.html import assets, view_html
+from collector.report.write import report_html
+from collector.views.view import Box, Chart, Column, Marker, Series, View
 
 CHARTS = [
     Chart("bars", "bars", [Series("a", ["x", "x", "y"], [1, 2, None]), Series("b", ["y"], [-4])]),

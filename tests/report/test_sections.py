@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from builders import entity, entry, liability, run_group
 
-from collector.analysis.distribution import distribution_view
-from collector.analysis.structure import structure_view
-from collector.report.files import report_html
+from collector.analysis.results.risk import compute_histogram
+from collector.analysis.results.structure import compute_structure
 from collector.report.sections import report_sections
+from collector.report.write import report_html
 from collector.runs.archives import open_stored
+from collector.views.layout import lay_out
 
 # On 201 paths, the 0.5% quantile is exactly the second worst.
 RISING = list(range(201))
@@ -53,7 +54,7 @@ def test_var_that_adds_up_to_more_than_its_parts_is_not_called_a_benefit(tmp_pat
 
 
 def test_the_histogram_marks_var_and_tvar_and_splits_at_the_var(pair):
-    (chart,) = distribution_view(pair, pair.scope()).charts
+    (chart,) = lay_out(compute_histogram(pair, pair.scope())).charts
     marked = {marker.label: marker.x for marker in chart.markers}
     assert marked == pytest.approx({"Mean": 400, "VaR 0.5%": 202, "TVaR 0.5%": (200 + 0.005 * 202) / 1.005})
     assert {series.name: round(201 * sum(series.y)) for series in chart.series} == {
@@ -69,7 +70,7 @@ def test_the_histogram_marks_var_and_tvar_and_splits_at_the_var(pair):
 )
 def test_the_histogram_accounts_for_every_path(tmp_path, values):
     run = stored(tmp_path, entity("a", entry("x", list(map(float, values)))))
-    view = distribution_view(run, run.scope())
+    view = lay_out(compute_histogram(run, run.scope()))
     assert sum(row["paths"] for row in view.rows) + view.facts["below"] + view.facts["above"] == len(values)
     assert len(view.rows) < 90
     assert "Risk report" in report_html(run, run.scope())
@@ -100,7 +101,7 @@ def test_the_structure_opens_a_circle_at_the_top_and_lists_every_holder(tmp_path
     held = [("top", "a", 0.9), ("a", "top", 0.02), ("top", "b", 0.3), ("a", "b", 0.6)]
     stakes = [dict(zip(("parent", "subsidiary", "share"), each, strict=True)) for each in held]
     entities = (entity(id, entry("x", 1)) for id in ("a", "b", "top", "apart"))
-    rows = structure_view(stored(tmp_path, *entities, participations=stakes)).rows
+    rows = lay_out(compute_structure(stored(tmp_path, *entities, participations=stakes))).rows
     assert [(row["entity"], row["depth"]) for row in rows] == [("apart", 0), ("top", 0), ("a", 1), ("b", 2)]
     assert (rows[3]["held_by"], rows[3]["outside"]) == ("a 60%, top 30%", pytest.approx(0.1))
 

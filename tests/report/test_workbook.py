@@ -1,9 +1,9 @@
 import numpy as np
 import openpyxl
 
-from collector.analysis.view import Column, Figure, View
-from collector.report.files import write_report_workbook
 from collector.report.workbook import write_workbook
+from collector.report.write import write_report_workbook
+from collector.views.view import Column, Figure, View
 
 
 def read_back(tmp_path, *views):

@@ -11,8 +11,9 @@ import pytest
 from builders import cli, column, entity, liability, table, write_data, write_group
 
 import collector
-from collector.engine import digests, store
-from collector.interface import batched, cache
+from collector.engine.simulation import table_pass
+from collector.interface.storage import cache
+from collector.interface.tables import read
 
 PATHS = 30_000
 NAMES = [f"x{i}" for i in range(20)]
@@ -20,7 +21,7 @@ NAMES = [f"x{i}" for i in range(20)]
 
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
-    monkeypatch.setattr(batched, "BATCH_BYTES", 1_000_000)
+    monkeypatch.setattr(read, "BATCH_BYTES", 1_000_000)
 
 
 def columns(seed, rows=PATHS):
@@ -43,7 +44,7 @@ def outputs(group, **settings):
 
 
 def tables_read_by_a_cached_run(group):
-    with mock.patch.object(digests, "_digest", wraps=digests._digest) as reading:
+    with mock.patch.object(table_pass, "_digest", wraps=table_pass._digest) as reading:
         cached = outputs(group)
     assert cached == outputs(group, cache=False)
     return sorted(call.args[1].table for call in reading.call_args_list)
@@ -57,7 +58,7 @@ def kept(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("held", [0, 1e9])
 def test_the_allocation_matches_a_naive_one(tmp_path, monkeypatch, held):
-    monkeypatch.setattr(store, "HELD_BYTES", held)
+    monkeypatch.setattr(table_pass, "HELD_BYTES", held)
     run = collector.run(write(tmp_path), tmp_path / "run")
     values = run.export([f"{owner}.{name}" for owner in "ab" for name in NAMES] + ["b.y"]).drop(columns="path")
     assert (values["a.x7"] == columns(1)["x7"][::-1]).all()

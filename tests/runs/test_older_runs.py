@@ -10,11 +10,12 @@ from builders import cli
 from tampering import REMOVED, edit, edited, edits, outcome, read, rehash, write
 
 import collector
-from collector.analysis.source_row import source_view
+from collector.analysis.audit.source_row import find_source_rows
+from collector.api.entity_view import confine
 from collector.runs.archives import open_stored
 from collector.runs.corrections import CORRECTIONS
 from collector.runs.inputs import bundled_name
-from collector.server.confinement import confine
+from collector.views.layout import lay_out
 
 CHANGED = [correction.id for correction in CORRECTIONS]
 SAME = ["same-guarantees", "same-cross-holdings", "same-flows"]
@@ -95,7 +96,7 @@ def test_explain_works_on_the_paths_that_keep_their_capital(older):
             effects = run.explain(path, scope)["effect"].sum()
             assert effects == pytest.approx(capital[scope][path - 1] - capital[scope].mean())
         assert run.explain(path, entry="pc.economic_capital")["value"][0] == capital["pc"][path - 1]
-    assert source_view(open_stored(older / "guarantees"), 8, "pc.claims").rows[0]["claims"] == 30
+    assert lay_out(find_source_rows(open_stored(older / "guarantees"), 8, "pc.claims")).rows[0]["claims"] == 30
     for path in (5, 7):
         for more in ([], ["--entity", "pc"], ["--entry", "pc.parental"]):
             result = cli("explain", older / "guarantees", "--path", path, *more)
@@ -131,13 +132,13 @@ def test_a_recomputed_path_shows_the_events_of_the_year_that_it_names(older):
 
 
 def test_a_subsidiary_sees_no_more_of_a_recomputed_path_than_of_a_stored_one(older):
-    from collector.analysis.explain import derivation_view
+    from collector.analysis.audit.explain import derive_entry
 
     own = confine(open_stored(older / "guarantees"), "pc")
-    keys = [row["key"] for row in derivation_view(own, 8, "pc.parental").rows]
+    keys = [row["key"] for row in lay_out(derive_entry(own, 8, "pc.parental")).rows]
     assert not [key for key in keys if key.startswith(("holding", "re.", "re:"))]
     with pytest.raises(collector.InputError, match="has no entry"):
-        derivation_view(own, 8, "holding.cash")
+        lay_out(derive_entry(own, 8, "holding.cash"))
 
 
 def test_nothing_sets_recomputed_figures_beside_the_stored_ones_of_a_changed_run(older, tmp_path):

@@ -17,11 +17,11 @@ from tampering import REMOVED, edit, edited, edits, outcome, read, rehash, resto
 
 import collector
 from collector.engine.ledger import Ledger
-from collector.runs import verifying
 from collector.runs.archives import open_stored
-from collector.runs.comparing import LedgerComparison, SummaryComparison
-from collector.runs.differences import AGREEMENT
 from collector.runs.summary import Summary
+from collector.runs.verification import verify
+from collector.runs.verification.comparison import LedgerComparison, SummaryComparison
+from collector.runs.verification.differences import AGREEMENT
 
 UNCHECKED = {("created",), ("versions",), ("input_folders",), ("settings", "threads")}
 
@@ -66,13 +66,13 @@ def rich(tmp_path_factory):
 @pytest.fixture
 def computed_once():
     """Editing a result changes nothing that is computed from the inputs, so thousands of edits can share the work."""
-    simulate, compute, kept = verifying.simulate_periods, verifying.compute_results, {}
-    load = verifying.load_again
+    simulate, compute, kept = verify.simulate_periods, verify.compute_results, {}
+    load = verify.load_again
 
     def load_once(run, problems):
         if "group" not in kept:
             kept["group"] = load(run, problems)
-            kept["simulations"] = list(simulate(kept["group"], verifying.Workers(1), problems))
+            kept["simulations"] = list(simulate(kept["group"], verify.Workers(1), problems))
             kept["warnings"] = list(problems.warnings)
         else:
             problems.extend([], kept["warnings"])
@@ -82,7 +82,7 @@ def computed_once():
         return kept.get(id(simulation)) or kept.setdefault(id(simulation), compute(simulation, *more))
 
     replaced = {"load_again": load_once, "simulate_periods": lambda *_: iter(kept["simulations"])}
-    with mock.patch.multiple(verifying, compute_results=compute_once, **replaced):
+    with mock.patch.multiple(verify, compute_results=compute_once, **replaced):
         yield
 
 

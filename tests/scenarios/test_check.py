@@ -8,10 +8,9 @@ from typer.testing import CliRunner
 
 from collector.cli.scenarios import app
 from collector.errors import InputError
-from collector.interface.files import Files
-from collector.interface.scenario_set import load_scenario_set
-from collector.scenarios.check import check_scenarios
-from collector.scenarios.estimates import Sample, effective_size
+from collector.interface.loading.scenario_set import load_scenario_set
+from collector.interface.storage.files import Files
+from collector.scenarios.check import Sample, check_scenarios, effective_size
 from collector.scenarios.generate import generate_scenarios
 
 

@@ -8,9 +8,9 @@ import pytest
 from scipy import integrate, linalg, stats
 
 from collector.errors import InputError
-from collector.interface.documents import parse_document
-from collector.scenarios.economic import simulate_economy
-from collector.scenarios.parameters import EconomicModel
+from collector.interface.specs.documents import parse_document
+from collector.scenarios.economic.generator import simulate_economy
+from collector.scenarios.economic.parameters import EconomicModel
 
 SHIFT = 0.03
 RATES = {

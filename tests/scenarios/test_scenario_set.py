@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from collector.errors import InputError
-from collector.interface.files import Files
-from collector.interface.scenario_set import load_scenario_set
-from collector.interface.writing import write_table
+from collector.interface.loading.scenario_set import load_scenario_set
+from collector.interface.storage.files import Files
+from collector.interface.storage.table_writer import write_table
 
 HEAD = 'format = 1\nid = "ye"\npaths = "paths.csv"\n'
 SPEC = HEAD + 'economic = "economic.csv"\n'

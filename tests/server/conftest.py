@@ -11,9 +11,9 @@ from argon2 import PasswordHasher
 from server.harness import Site, copy_platform, ok, write_sources
 from services import absent
 
-from collector.server import accounts
-from collector.server.installation import open_platform
-from collector.server.tables import random_id
+from collector.server.db.models import random_id
+from collector.server.platform import open_platform
+from collector.server.workflow import accounts
 
 
 @pytest.fixture(scope="session", autouse=True)

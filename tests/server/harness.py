@@ -14,11 +14,11 @@ from pathlib import Path
 from builders import column, entity, entry, memo, table, write_group, write_scenarios
 from starlette.testclient import TestClient
 
-from collector.server import accounts, audit
-from collector.server.installation import Platform
+from collector.server.jobs.worker import Worker
+from collector.server.platform import Platform
 from collector.server.web import guards
 from collector.server.web.app import create_app
-from collector.server.worker import Worker
+from collector.server.workflow import accounts, audit
 
 PASSWORD = "a long password for tests"
 USERS = {

@@ -14,8 +14,8 @@ import httpx
 import psutil
 import uvicorn
 
-from collector.server.serving import listen
-from collector.server.worker import Worker
+from collector.server.jobs.worker import Worker
+from collector.server.serve import listen
 
 PATIENCE = 180
 

@@ -8,7 +8,7 @@ from server.harness import PASSWORD, causes, ok
 from sqlalchemy import update
 
 from collector.cli import platform as commands
-from collector.server.tables import Attempt, Credential, now
+from collector.server.db.models import Attempt, Credential, now
 
 
 def sign_in(client, name, password=PASSWORD, **more):

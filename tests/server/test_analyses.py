@@ -8,10 +8,10 @@ import pytest
 from server.harness import causes, ok
 
 from collector.errors import InputError
-from collector.server import sandbox
 from collector.server.analyses import ANALYSES
-from collector.server.work.bench import Bench
-from collector.server.work.tasks import TASKS
+from collector.server.jobs import sandbox
+from collector.server.jobs.context import JobContext
+from collector.server.jobs.tasks import TASKS
 
 STEERING = 'format = 1\nsolvency.target = 9\nlimits = [{ entity = "pc", capital = 1 }]'
 STRESS = 'format = 1\ncases = [{ id = "drop", entries = [{ id = "pc.shares", shift = -7 }] }]'
@@ -23,7 +23,7 @@ def jobs_in_this_process(prepared, monkeypatch):
 
     def perform(store, limits, kind, arguments, *_):
         try:
-            return TASKS[kind](Bench(store, limits, store.scratch_root, lambda *_: None), **arguments)
+            return TASKS[kind](JobContext(store, limits, store.scratch_root, lambda *_: None), **arguments)
         except InputError as error:
             return {"problems": list(map(asdict, error.problems))}
 

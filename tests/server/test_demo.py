@@ -10,10 +10,10 @@ from server.harness import Site, causes, ok, zipped
 
 from collector.api.models import write_parameters, write_workbook
 from collector.example.sources import shipped
-from collector.server import accounts
 from collector.server.demo import prepare_demo
-from collector.server.installation import open_platform
-from collector.server.refusals import NotSignedIn
+from collector.server.errors import NotSignedIn
+from collector.server.platform import open_platform
+from collector.server.workflow import accounts
 
 
 def test_the_demo_serves_every_role(tmp_path):

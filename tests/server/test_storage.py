@@ -18,9 +18,10 @@ from sqlalchemy import text, update
 from sqlalchemy.exc import DBAPIError
 from tampering import edit
 
-from collector.server import audit, jobs, sandbox
-from collector.server.installation import open_platform
-from collector.server.tables import Base, Job, Run, now
+from collector.server.db.models import Base, Job, RunRecord, now
+from collector.server.jobs import queue, sandbox
+from collector.server.platform import open_platform
+from collector.server.workflow import audit
 
 
 def by_hand(data, *statements):
@@ -100,7 +101,7 @@ def test_a_corrected_run_does_not_read_like_a_changed_one(site, tmp_path):
         (edited, "could not verify a run", "run.json, settings, level"),
     ):
         with site.platform.writing() as db:
-            run = db.get(Run, 1)
+            run = db.get(RunRecord, 1)
             run.findings = run.findings | {"files": site.platform.store.add_folder(folder)}
         ok(site.api("auditor").post("/runs/1/verify"))
         site.work()
@@ -176,10 +177,10 @@ def test_a_worker_that_lost_its_lease_records_nothing(site, monkeypatch):
     def overtaken(*arguments):
         monkeypatch.undo()
         with site.platform.writing() as db:
-            assert jobs.next_due(db, jobs.RUNS) is None
+            assert queue.next_due(db, queue.RUNS) is None
             db.execute(update(Job).values(lease_ends=now(seconds=-1)))
         site.work()
-        return jobs.failure("Too late.", "")
+        return queue.failure("Too late.", "")
 
     monkeypatch.setattr(sandbox, "perform", overtaken)
     assert site.run()["run"]["state"] == "done"

@@ -13,7 +13,7 @@ from builders import entry, write_entity
 from server.harness import CLAIMS, Site, causes, ok, other_spec, pc_spec, set_limits, write_sources, zipped
 
 import collector
-from collector.server.installation import open_platform
+from collector.server.platform import open_platform
 
 HOSTILE = '=cmd|"</title></textarea><script>alert(1)</script><img src=x onerror=alert(2)>{{7*7}}'
 

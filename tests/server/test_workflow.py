@@ -10,7 +10,7 @@ from builders import cli, entry, write_entity
 from server.harness import CLAIMS, Site, causes, ok, pc_spec, write_sources, zipped
 
 import collector
-from collector.server.installation import open_platform
+from collector.server.platform import open_platform
 
 
 def test_a_round_on_each_database(tmp_path, sources, database):

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import collector
-from collector.measures.euler import euler_weights
+from collector.measures.allocation.euler import euler_weights
+from collector.measures.clustered_errors import Source
 from collector.measures.intervals import Estimates
-from collector.measures.reuse import Source
-from collector.measures.tail import QUANTILES, Yardstick, required_capitals
+from collector.measures.tail import QUANTILES, RiskMeasure, required_capitals
 
 DEFAULTS = {"a": (0.004, 200), "b": (0.002, 100), "c": (0.02, 90)}
 EXACT = {"e.a": -0.8, "e.b": 99.8, "e.c": -1.8}
@@ -42,7 +42,7 @@ def test_the_intervals_follow_the_tied_paths(defaults):
 
 def test_an_interval_takes_in_the_next_atom_if_the_var_may_lie_there():
     a, b = np.repeat([[200.0, 0, 0], [0, 100, 0]], [495, 1_000, 98_505], axis=1)
-    found = Estimates(-a - b, Yardstick("var", Fraction(1, 200))).allocated(-a, "var")
+    found = Estimates(-a - b, RiskMeasure("var", Fraction(1, 200))).allocated(-a, "var")
     assert found.value == pytest.approx(-0.99) and found.high > 199
 
 
@@ -56,7 +56,7 @@ def test_a_short_weighted_table_is_the_distribution(tmp_path):
 
 
 def shares(parts, level, quantile="linear"):
-    (weights,) = euler_weights(-parts.sum(axis=0), [Yardstick("var", level, quantile)])
+    (weights,) = euler_weights(-parts.sum(axis=0), [RiskMeasure("var", level, quantile)])
     return [weights.mean_of(part) for part in parts]
 
 
@@ -78,10 +78,10 @@ def test_a_line_stops_short_of_an_atom():
 @given(st.lists(st.sampled_from([1, 1, 1, 2, 7, 30]), min_size=1, max_size=40), st.integers(1, 50), st.data())
 def test_the_rows_add_up_wherever_the_atoms_lie(counts, percent, data):
     capital = np.repeat(np.arange(len(counts)) ** 1.5, counts)
-    yardstick = Yardstick("var", Fraction(percent, 100), data.draw(st.sampled_from(QUANTILES)))
-    (weights,) = euler_weights(capital, [yardstick])
+    risk_measure = RiskMeasure("var", Fraction(percent, 100), data.draw(st.sampled_from(QUANTILES)))
+    (weights,) = euler_weights(capital, [risk_measure])
     assert weights.weights.sum() == pytest.approx(1)
-    required = required_capitals(capital, [yardstick])[0]
+    required = required_capitals(capital, [risk_measure])[0]
     assert capital.mean() - weights.mean_of(capital) == pytest.approx(required, abs=1e-9)
 
 
@@ -145,7 +145,7 @@ def test_a_var_in_a_gap_mixes_the_clusters():
 
 
 def test_smooth_losses_and_blurred_copies_have_no_gap():
-    random, levels = np.random.default_rng(1), [Yardstick("var", Fraction(1, n)) for n in (1_000, 200, 20)]
+    random, levels = np.random.default_rng(1), [RiskMeasure("var", Fraction(1, n)) for n in (1_000, 200, 20)]
     for copies, noise in list(itertools.product((1, 4, 20, 100), (0, 1e-4, 0.1))) * 5:
         rows = np.arange(20_000) // copies
         for losses in (random.standard_normal(20_000), random.pareto(1.1, 20_000)):
@@ -164,4 +164,4 @@ def test_a_line_through_a_few_reused_rows_is_warned_of(tmp_path, rows, warned):
 
 def test_a_cluster_beside_a_smooth_var_makes_no_gap():
     capital = np.concatenate([np.linspace(-0.01, 0, 480), np.linspace(1, 5_000, 9_520)])
-    assert not euler_weights(capital, [Yardstick("var", Fraction(1, 20))])[0].near_gap
+    assert not euler_weights(capital, [RiskMeasure("var", Fraction(1, 20))])[0].near_gap

@@ -8,9 +8,9 @@ import pytest
 from builders import as_first_stored, cli, column, entity, liability, run_group, table, write_scenarios
 
 import collector
+from collector.measures.clustered_errors import Source, spread_of
 from collector.measures.intervals import Estimates
-from collector.measures.reuse import Source, spread_of
-from collector.measures.tail import Yardstick
+from collector.measures.tail import RiskMeasure
 
 PERIODS, SAMPLES = 200, 10
 YEARS = np.arange(1, PERIODS * SAMPLES + 1)
@@ -107,8 +107,8 @@ def test_repeated_years_and_nested_rows(tmp_path, kind):
 def test_the_interval_of_tvar_covers_a_pareto_tail():
     """With alpha 2.5, the mean beyond the quantile p ** -0.4 is 5/3 of it."""
     random, truth, repeats = np.random.default_rng(1), -(0.005**-0.4) * 5 / 3, 400
-    yardstick = Yardstick("tvar", Fraction(1, 200))
-    found = [Estimates(-1 - random.pareto(2.5, 4_000), yardstick).measure("tvar") for _ in range(repeats)]
+    risk_measure = RiskMeasure("tvar", Fraction(1, 200))
+    found = [Estimates(-1 - random.pareto(2.5, 4_000), risk_measure).measure("tvar") for _ in range(repeats)]
     assert np.mean([each.low <= truth <= each.high for each in found]) >= 0.92
     assert np.mean([truth < each.low for each in found]) <= 0.025 + 2 * (0.025 * 0.975 / repeats) ** 0.5
 

@@ -6,9 +6,9 @@ import pytest
 from builders import cli, entity, entry, liability, run_group
 
 import collector
-from collector.analysis.steering import units as units_module
-from collector.analysis.steering.methods import METHODS
-from collector.analysis.steering.units import Units, sums_on_paths
+from collector.analysis.allocation import units as units_module
+from collector.analysis.allocation.methods import METHODS
+from collector.analysis.allocation.units import Units, sums_on_paths
 from collector.runs.archives import open_stored
 
 PARTS = np.random.default_rng(3).gamma([[1], [2], [4]], 10, (3, 200))

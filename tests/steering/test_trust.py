@@ -7,9 +7,9 @@ from builders import column, entity, entry, liability, run_group, table, write_s
 from scipy import stats
 
 import collector
+from collector.measures.clustered_errors import Source, spread_of
 from collector.measures.intervals import Estimates
-from collector.measures.reuse import Source, spread_of
-from collector.measures.tail import Yardstick
+from collector.measures.tail import RiskMeasure
 
 REPEATS = 300
 
@@ -23,7 +23,7 @@ def test_intervals_cover_a_known_truth_with_and_without_reuse(rows):
         indices = [random.permutation(np.arange(paths) % size) for size in rows]
         first, second = (random.standard_normal(size)[index] for size, index in zip(rows, indices, strict=True))
         sources = [Source(str(i), index) for i, index in enumerate(indices) if rows[i] < paths]
-        found = Estimates(first + second, Yardstick("var", Fraction(1, 20)), sources)
+        found = Estimates(first + second, RiskMeasure("var", Fraction(1, 20)), sources)
         pairs = [
             pair
             for measure, truth in (("var", var), ("tvar", tvar))

@@ -1,10 +1,10 @@
 import pytest
 import tomli_w
 
-from collector.analysis.what_if.stressed import Stressed
+from collector.analysis.what_if.stress_case import Stressed
 from collector.analysis.what_if.variants import Inputs, run_variant
-from collector.interface.files import Files
-from collector.interface.stress_spec import Stress
+from collector.interface.specs.stress import Stress
+from collector.interface.storage.files import Files
 
 
 @pytest.fixture

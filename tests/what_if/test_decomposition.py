@@ -9,12 +9,12 @@ from builders import cli, column, entity, entry, liability, run_group, table, wr
 import collector
 from collector.analysis.what_if.factors import users_factors
 from collector.analysis.what_if.variants import Inputs
-from collector.engine.plan import make_plan
-from collector.interface.documents import load_document
-from collector.interface.factor_spec import FactorFile
-from collector.interface.files import Files
+from collector.engine.planning.plan import make_plan
 from collector.interface.problems import Problems
-from collector.measures.decomposition import Variances, decompose, needed_runs
+from collector.interface.specs.documents import load_document
+from collector.interface.specs.factors import FactorFile
+from collector.interface.storage.files import Files
+from collector.measures.variance_decomposition import Variances, decompose, needed_runs
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 A, B = frozenset("a"), frozenset("b")

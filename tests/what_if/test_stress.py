@@ -9,8 +9,9 @@ from builders import cli, column, entity, entry, liability, run_group, table, wr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import collector
-from collector.analysis.what_if.stress import stress_view
-from collector.interface.files import Files
+from collector.analysis.what_if.stress import run_stresses
+from collector.interface.storage.files import Files
+from collector.views.layout import lay_out
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 NORMAL = {"family": "normal", "mean": 100, "sd": 10}
@@ -261,7 +262,9 @@ def test_a_batch_is_one_map_of_picklable_values_and_draws_a_tornado(base, stress
 
     shifts = [{"entries": [{"id": "c.cash", "shift": shift}]} for shift in (-5, 4, -3, 20)]
     file = stress_file(shifts[0], shifts[1] | {"pair": "Cash"}, shifts[2] | {"pair": "Cash"}, shifts[3])
-    first, second = stress_view(base._stored, Files(file.parent), file.name, mapper=elsewhere).charts[0].series
+    first, second = (
+        lay_out(run_stresses(base._stored, Files(file.parent), file.name, mapper=elsewhere)).charts[0].series
+    )
     assert calls == [4]
     assert first.x == ["s4", "Cash", "s1"]
     assert first.y == pytest.approx([20, 4, -5]) and second.y == [None, pytest.approx(-3), None]
@@ -277,7 +280,7 @@ def test_the_example_stresses_are_valid(example):
         raise Checked(len(variants))
 
     with pytest.raises(Checked, match="9"):
-        stress_view(collector.open_run(example / "run")._stored, Files(EXAMPLES), "stress.toml", mapper=stop)
+        lay_out(run_stresses(collector.open_run(example / "run")._stored, Files(EXAMPLES), "stress.toml", mapper=stop))
 
 
 def test_one_stress_of_the_example_with_its_page(example, tmp_path):

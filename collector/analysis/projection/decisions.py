@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from collector.analysis.projection.outlook import Outlook
+from collector.analysis.projection.surplus import ProjectionOnBasis
 from collector.arrays import Floats
 from collector.interface.problems import Place
-from collector.measures.portfolios import Limits
+from collector.measures.portfolios import Constraints
 from collector.models.projection.accounts import keep_accounts
-from collector.models.projection.company import AssetClass, Company, Holding, Line
-from collector.models.projection.underwriting import Underwriter
+from collector.models.projection.cash_flows import Underwriter
+from collector.models.projection.company import AssetClass, BusinessLine, Holding, ProjectedCompany
 
 Over = Literal["assets", "business", "reinsurance"]
 OVER: tuple[Over, ...] = ("assets", "business", "reinsurance")
@@ -22,20 +22,20 @@ OVER: tuple[Over, ...] = ("assets", "business", "reinsurance")
 class Decisions:
     title: str
     meaning: str
-    parts: Sequence[AssetClass | Line]
+    parts: Sequence[AssetClass | BusinessLine]
     current: Floats
-    limits: Limits
-    company: Callable[[Floats], Company]
+    limits: Constraints
+    company: Callable[[Floats], ProjectedCompany]
     """The company that has taken these decisions."""
     surplus: Callable[[Floats], Floats]
     """Its ending surplus, without working out again what the decisions leave unchanged."""
 
 
-def decisions_over(over: Over, outlook: Outlook) -> Decisions:
+def decisions_over(over: Over, outlook: ProjectionOnBasis) -> Decisions:
     return {"assets": _assets, "business": _business, "reinsurance": _reinsurance}[over](outlook)
 
 
-def _assets(outlook: Outlook) -> Decisions:
+def _assets(outlook: ProjectionOnBasis) -> Decisions:
     company, file, given = outlook.company, outlook.projector.file, outlook.company.frontier
     limits = _bounds(company.assets).also(np.ones(len(company.assets)), 1, 1)
     if not limits.low.sum() - 1e-9 <= 1 <= limits.high.sum() + 1e-9:
@@ -49,7 +49,7 @@ def _assets(outlook: Outlook) -> Decisions:
         raise Place(file, "frontier").refuse(cause, "Widen the limits on the duration or on the shares.")
     book = outlook.projector.book()
 
-    def decided(mix: Floats) -> Company:
+    def decided(mix: Floats) -> ProjectedCompany:
         assets = [each.model_copy(update={"share": float(x)}) for each, x in zip(company.assets, mix, strict=True)]
         return company.model_copy(update={"assets": assets})
 
@@ -60,12 +60,12 @@ def _assets(outlook: Outlook) -> Decisions:
     return Decisions("asset mix", "Share of the investments", company.assets, mix, limits, decided, surplus)
 
 
-def _business(outlook: Outlook) -> Decisions:
+def _business(outlook: ProjectionOnBasis) -> Decisions:
     company, place = outlook.company, Place(outlook.projector.file, "lines")
     lines = [line for line in company.lines if any(line.premiums[: company.years])]
     if not lines:
         raise place.refuse("no line writes new business, so there is no mix to choose.", "Give premiums.")
-    limits = Limits.between(np.array([x.min_volume for x in lines]), np.array([x.max_volume for x in lines]))
+    limits = Constraints.between(np.array([x.min_volume for x in lines]), np.array([x.max_volume for x in lines]))
     if company.frontier.keep_premiums:
         premiums = np.array([sum(line.premiums[: company.years]) for line in lines])
         limits = limits.also(premiums, premiums.sum(), premiums.sum())
@@ -73,7 +73,7 @@ def _business(outlook: Outlook) -> Decisions:
             remedy = "Widen min_volume or max_volume, or set keep_premiums = false under [frontier]."
             raise place.refuse("no volumes within the bounds give the planned total of premiums.", remedy)
 
-    def scaled(line: Line, volume: float) -> Line:
+    def scaled(line: BusinessLine, volume: float) -> BusinessLine:
         return line.model_copy(update={"premiums": [volume * premium for premium in line.premiums]})
 
     current = np.ones(len(lines))
@@ -81,14 +81,14 @@ def _business(outlook: Outlook) -> Decisions:
     return Decisions("business mix", "Share of the planned premiums", lines, current, limits, *ways)
 
 
-def _reinsurance(outlook: Outlook) -> Decisions:
+def _reinsurance(outlook: ProjectionOnBasis) -> Decisions:
     lines = [line for line in outlook.company.lines if line.quota_share]
     treaties = [line.quota_share for line in lines if line.quota_share]
     if not lines:
         remedy = "Give a line `quota_share = { share = 0, commission = 0.25 }`, with the terms on offer."
         raise Place(outlook.projector.file, "lines").refuse("no line has a quota share to vary.", remedy)
 
-    def ceding(line: Line, share: float) -> Line:
+    def ceding(line: BusinessLine, share: float) -> BusinessLine:
         assert line.quota_share is not None
         return line.model_copy(update={"quota_share": line.quota_share.model_copy(update={"share": share})})
 
@@ -97,13 +97,18 @@ def _reinsurance(outlook: Outlook) -> Decisions:
     return Decisions("reinsurance", "Share of new business that is ceded", lines, current, _bounds(treaties), *ways)
 
 
-def _bounds(parts: Sequence[Holding]) -> Limits:
-    return Limits.between(np.array([each.min_share for each in parts]), np.array([each.max_share for each in parts]))
+def _bounds(parts: Sequence[Holding]) -> Constraints:
+    return Constraints.between(
+        np.array([each.min_share for each in parts]), np.array([each.max_share for each in parts])
+    )
 
 
 def _by_line(
-    outlook: Outlook, lines: list[Line], current: Floats, changed: Callable[[Line, float], Line]
-) -> tuple[Callable[[Floats], Company], Callable[[Floats], Floats]]:
+    outlook: ProjectionOnBasis,
+    lines: list[BusinessLine],
+    current: Floats,
+    changed: Callable[[BusinessLine, float], BusinessLine],
+) -> tuple[Callable[[Floats], ProjectedCompany], Callable[[Floats], Floats]]:
     """A line's book is linear in its volume and in its cession, so two books of each line give all others."""
     company, draws = outlook.company, outlook.projector.draws
     underwriter, book = Underwriter(company, draws), outlook.projector.book()
@@ -111,7 +116,7 @@ def _by_line(
     for slope, line in zip(slopes, lines, strict=True):
         slope[:] = underwriter.book(changed(line, 1.0)) - underwriter.book(changed(line, 0.0))
 
-    def decided(values: Floats) -> Company:
+    def decided(values: Floats) -> ProjectedCompany:
         new = {line.id: changed(line, float(value)) for line, value in zip(lines, values, strict=True)}
         return company.model_copy(update={"lines": [new.get(line.id, line) for line in company.lines]})
 

@@ -2,19 +2,18 @@
 
 from itertools import chain
 
-from collector.analysis.chart import Chart, Series
 from collector.analysis.projection.decisions import Decisions, Over, decisions_over
-from collector.analysis.projection.outlook import Outlook
-from collector.analysis.projection.sources import default_factors, surplus_with
-from collector.analysis.view import Column, Row, View
+from collector.analysis.projection.surplus import ProjectionOnBasis
+from collector.analysis.projection.variance_decomposition import default_factors, surplus_with
 from collector.analysis.what_if.factors import DISCOUNTING, LIABILITIES, MARKET
 from collector.errors import InputError, Problem
 from collector.interface.problems import Place
-from collector.measures.decomposition import Spread
 from collector.measures.frontier import Frontier, Point, efficient_frontier
 from collector.measures.levels import percent
 from collector.measures.portfolios import Risk
 from collector.measures.tail import sample_mean
+from collector.measures.variance_decomposition import Dispersion
+from collector.views.view import Chart, Column, Row, Series, View
 
 _MARKED = {"current": "Current", "minimum_risk": "Minimum risk", "same_risk": "Same risk"}
 _PARTS = {
@@ -27,7 +26,7 @@ _PARTS = {
 _FEW_IN_TAIL = 50
 
 
-def frontier_view(outlook: Outlook, over: Over, risk: Risk, count: int) -> View:
+def find_frontier(outlook: ProjectionOnBasis, over: Over, risk: Risk, count: int) -> View:
     decisions = decisions_over(over, outlook)
     frontier = _solve(outlook, decisions, risk, count)
     points = zip(_MARKED, (frontier.current, frontier.points[0], frontier.same_risk), strict=True)
@@ -52,7 +51,7 @@ def frontier_view(outlook: Outlook, over: Over, risk: Risk, count: int) -> View:
     )
 
 
-def _solve(outlook: Outlook, decisions: Decisions, risk: Risk, count: int) -> Frontier:
+def _solve(outlook: ProjectionOnBasis, decisions: Decisions, risk: Risk, count: int) -> Frontier:
     try:
         frontier = efficient_frontier(decisions.surplus, decisions.current, decisions.limits, risk, count)
     except ArithmeticError as error:
@@ -78,7 +77,7 @@ def _row(key: str, name: str, point: Point, decisions: Decisions) -> Row:
     return row | {"duration": decisions.company(point.decisions).duration} | shares
 
 
-def _notes(outlook: Outlook, decisions: Decisions, frontier: Frontier, risk: Risk) -> list[str]:
+def _notes(outlook: ProjectionOnBasis, decisions: Decisions, frontier: Frontier, risk: Risk) -> list[str]:
     notes = []
     if not decisions.limits.allow(decisions.current):
         notes.append("The current choice lies outside the limits.")
@@ -95,7 +94,7 @@ def _notes(outlook: Outlook, decisions: Decisions, frontier: Frontier, risk: Ris
     return notes
 
 
-def _frontier_chart(on_line: list[Row], marked: list[Row], risk: Risk, outlook: Outlook) -> Chart:
+def _frontier_chart(on_line: list[Row], marked: list[Row], risk: Risk, outlook: ProjectionOnBasis) -> Chart:
     efficient = sorted(chain(on_line, marked[2:]), key=lambda row: row["mean"])
     line = Series("Frontier", [row["risk"] for row in efficient], [row["mean"] for row in efficient], "line")
     points = [Series(row["name"], [row["risk"]], [row["mean"]], "points") for row in marked]
@@ -109,7 +108,7 @@ def _mix_chart(marked: list[Row], decisions: Decisions) -> Chart:
     return Chart("The marked choices", "bars", bars, y_title=decisions.meaning, y_percent=True)
 
 
-def _reruns_view(companies: dict[str, Outlook], marked: dict[str, Point], risk: Risk) -> View:
+def _reruns_view(companies: dict[str, ProjectionOnBasis], marked: dict[str, Point], risk: Risk) -> View:
     rows: list[Row] = []
     for key, point in marked.items():
         surplus = companies[key].ending_surplus()
@@ -124,11 +123,11 @@ def _reruns_view(companies: dict[str, Outlook], marked: dict[str, Point], risk: 
     return View("Confirmed by a full rerun", columns, rows, companies["current"].money, notes=[note])
 
 
-def _sources_view(companies: dict[str, Outlook]) -> View:
+def _sources_view(companies: dict[str, ProjectionOnBasis]) -> View:
     factors, money = default_factors(companies["current"]), companies["current"].money
 
-    def sd(outlook: Outlook, stochastic: set[str]) -> float:
-        return float(Spread.of(surplus_with(outlook, factors, frozenset(stochastic))).variance ** 0.5)
+    def sd(outlook: ProjectionOnBasis, stochastic: set[str]) -> float:
+        return float(Dispersion.of(surplus_with(outlook, factors, frozenset(stochastic))).variance ** 0.5)
 
     rows: list[Row] = [
         {"key": key, "name": _MARKED[key]} | {part: sd(outlook, varying) for part, (_, varying) in _PARTS.items()}

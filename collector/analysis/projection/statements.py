@@ -5,15 +5,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from collector.analysis.chart import Chart, Series
-from collector.analysis.periods import PERCENTILES, fan_chart, fan_columns, fan_rows
-from collector.analysis.projection.outlook import BASIS_NAMES, Outlook
-from collector.analysis.view import Column, Figure, Row, View
+from collector.analysis.projection.surplus import BASIS_NAMES, ProjectionOnBasis
+from collector.analysis.results.periods import PERCENTILES, fan_chart, fan_columns, fan_rows
 from collector.arrays import Floats
-from collector.measures.decomposition import Spread
 from collector.measures.tail import Tail, sample_mean
-from collector.models.projection.accounts import BASES, NAMES, Accounts
-from collector.models.projection.underwriting import reserve_duration
+from collector.measures.variance_decomposition import Dispersion
+from collector.models.projection.accounts import BASES, NAMES, ProjectedAccounts
+from collector.models.projection.cash_flows import reserve_duration
+from collector.views.view import Chart, Column, Figure, Row, Series, View
 
 _TOTALS = ("surplus", "net_income")
 _RANGE = ("p5", "p50", "p95")
@@ -25,7 +24,7 @@ _SIMPLIFIED = {
 }
 
 
-def projection_view(outlook: Outlook) -> View:
+def compute_statements(outlook: ProjectionOnBasis) -> View:
     company, basis = outlook.company, outlook.basis
     accounts, plan = outlook.projector.run(), outlook.projector.plan()
     surplus, planned = accounts.surplus(basis), plan.surplus(basis)[:, 0]
@@ -60,7 +59,7 @@ def projection_view(outlook: Outlook) -> View:
     )
 
 
-def _notes(accounts: Accounts) -> list[str]:
+def _notes(accounts: ProjectedAccounts) -> list[str]:
     company, notes = accounts.company, []
     if closing := [line.name or line.id for line in company.lines if 0 < len(line.premiums) < company.years]:
         notes.append(f"These lines stop writing before the last year, and run off: {', '.join(closing)}.")
@@ -69,7 +68,7 @@ def _notes(accounts: Accounts) -> list[str]:
     return notes
 
 
-def _fan(rows: list[Row], planned: Floats, outlook: Outlook) -> Chart:
+def _fan(rows: list[Row], planned: Floats, outlook: ProjectionOnBasis) -> Chart:
     opening = {"period": 0, **dict.fromkeys(("mean", *PERCENTILES), float(planned[0]))}
     chart = fan_chart([opening, *rows], "Surplus against the plan", f"Surplus, {outlook.money}")
     line = Series("Plan", list(range(len(planned))), planned.tolist(), "points")
@@ -77,7 +76,7 @@ def _fan(rows: list[Row], planned: Floats, outlook: Outlook) -> Chart:
 
 
 def _statement_view(
-    outlook: Outlook, title: str, items: dict[str, Floats], plan: dict[str, Floats], first: int
+    outlook: ProjectionOnBasis, title: str, items: dict[str, Floats], plan: dict[str, Floats], first: int
 ) -> View:
     years = range(first, outlook.company.years + 1)
     shown = [key for key, values in items.items() if key in _TOTALS or values.any()]
@@ -100,7 +99,7 @@ def _statement_view(
     return replace(view, charts=[replace(chart, x_title="Year")] * (len(years) > 1))
 
 
-def _bases_view(outlook: Outlook, accounts: Accounts, plan: Accounts) -> View:
+def _bases_view(outlook: ProjectionOnBasis, accounts: ProjectedAccounts, plan: ProjectedAccounts) -> View:
     rows: list[Row] = []
     for basis in BASES:
         planned = plan.surplus(basis)[:, 0]
@@ -123,7 +122,7 @@ def _spread_columns() -> list[Column]:
 
 
 def _sd(values: Floats) -> float:
-    return float(Spread.of(values).variance ** 0.5)
+    return float(Dispersion.of(values).variance ** 0.5)
 
 
 def _share_below(values: Floats, planned: float) -> float:

@@ -3,29 +3,29 @@
 from dataclasses import replace
 from functools import cache
 
-from collector.analysis import captions
-from collector.analysis.chart import Chart, Series
-from collector.analysis.risk import solvency_ratio
-from collector.analysis.steering.allocations import method_view
-from collector.analysis.steering.methods import METHODS
+from collector.analysis.allocation.comparison import allocate_by_method
+from collector.analysis.allocation.methods import METHODS
+from collector.analysis.labels import measure_name
+from collector.analysis.results.risk import solvency_ratio
 from collector.analysis.steering.steering_file import Steering, check_entity, check_row
-from collector.analysis.steering.tables import measure_facts
-from collector.analysis.view import Column, Figure, Row, View
 from collector.interface.problems import Place, Problems
-from collector.interface.steering_spec import Limit, Solvency
-from collector.measures.tail import Yardstick, required_capitals, sample_mean
+from collector.interface.specs.steering import Limit, Solvency
+from collector.measures.tail import RiskMeasure, required_capitals, sample_mean
 from collector.runs.groupings import UNTAGGED, Grouping
 from collector.runs.stored import StoredRun
+from collector.views import captions
+from collector.views.captions import measure_facts
+from collector.views.view import Chart, Column, Figure, Row, Series, View
 
 
-def solvency_view(run: StoredRun, yardstick: Yardstick | None = None, steering: Steering | None = None) -> View:
-    yardstick, steering, problems = yardstick or run.settings.yardstick, steering or Steering(), Problems()
+def compute_solvency(run: StoredRun, risk_measure: RiskMeasure | None = None, steering: Steering | None = None) -> View:
+    risk_measure, steering, problems = risk_measure or run.settings.risk_measure, steering or Steering(), Problems()
     rules, group = steering.spec.solvency, run.scope()
     for entity in rules.targets:
         with problems.gathering():
             check_entity(run, entity, Place(steering.file, "solvency.targets"))
     problems.stop_on_errors()
-    rows = [_solvency_row(run, entity, yardstick, rules) for entity in (*run.entities, "group")]
+    rows = [_solvency_row(run, entity, risk_measure, rules) for entity in (*run.entities, "group")]
     levels = sorted(rules.action_levels, key=lambda level: -level.below)
     columns = [Column("entity", "entity", "text"), Column("name", "", "text"), Column("mean", "mean capital")]
     columns += [Column("required_capital", "required capital"), Column("solvency_ratio", "solvency ratio", "percent")]
@@ -47,10 +47,10 @@ def solvency_view(run: StoredRun, yardstick: Yardstick | None = None, steering: 
         captions.title("Solvency against target", group),
         [*columns, Column("status", "status", "text")],
         rows,
-        captions.subtitle(run, group, f"required capital is mean - {captions.measure_name(yardstick)}"),
+        captions.subtitle(run, group, f"required capital is mean - {measure_name(risk_measure)}"),
         [Figure("below_target", "Balance sheets below target", sum(row["headroom"] < 0 for row in rows), "count")],
         notes,
-        measure_facts(run, group, yardstick),
+        measure_facts(run, group, risk_measure),
         display=[*rows[:-1], rows[-1] | {"total": True}],
         charts=[
             Chart("Solvency ratio against target", "bars", series, y_title="Mean / required capital", y_percent=True)
@@ -58,10 +58,10 @@ def solvency_view(run: StoredRun, yardstick: Yardstick | None = None, steering: 
     )
 
 
-def _solvency_row(run: StoredRun, entity: str, yardstick: Yardstick, rules: Solvency) -> Row:
+def _solvency_row(run: StoredRun, entity: str, risk_measure: RiskMeasure, rules: Solvency) -> Row:
     scope, target = run.scope(entity), rules.targets.get(entity, rules.target)
     capital = run.on_paths(scope.capital)
-    mean, required = sample_mean(capital), required_capitals(capital, [yardstick])[0]
+    mean, required = sample_mean(capital), required_capitals(capital, [risk_measure])[0]
     needed, levels = max(required, 0.0), sorted(rules.action_levels, key=lambda level: level.below)
     action = next((level.action for level in levels if mean < level.below * needed), None)
     return {
@@ -77,9 +77,11 @@ def _solvency_row(run: StoredRun, entity: str, yardstick: Yardstick, rules: Solv
     }
 
 
-def limits_view(run: StoredRun, steering: Steering, yardstick: Yardstick | None = None, method: str = "euler") -> View:
+def check_limits(
+    run: StoredRun, steering: Steering, risk_measure: RiskMeasure | None = None, method: str = "euler"
+) -> View:
     """`method` allocates for the limits whose basis is allocated capital."""
-    measured, limits, problems = yardstick or run.settings.yardstick, steering.spec.limits, Problems()
+    measured, limits, problems = risk_measure or run.settings.risk_measure, steering.spec.limits, Problems()
     if not limits:
         raise Place(steering.file).refuse("there are no limits.", "Add a [[limits]] section for each.")
     for number, limit in enumerate(limits, 1):
@@ -89,7 +91,7 @@ def limits_view(run: StoredRun, steering: Steering, yardstick: Yardstick | None 
 
     @cache
     def allocation(entity: str, by: Grouping, how: str) -> View:
-        return method_view(run, run.scope(entity), measured, by, how)
+        return allocate_by_method(run, run.scope(entity), measured, by, how)
 
     rows, notes = [], dict[str, None]()
     for limit in limits:
@@ -102,7 +104,7 @@ def limits_view(run: StoredRun, steering: Steering, yardstick: Yardstick | None 
             notes[f"{run.scope(entity).name} has risk without a risk type, which no limit on a risk type sees."] = None
         if by == "entity":
             notes["An entity counts without its participations, as in the allocation."] = None
-    subtitle = captions.subtitle(run, run.scope(), f"mean - {captions.measure_name(measured)}")
+    subtitle = captions.subtitle(run, run.scope(), f"mean - {measure_name(measured)}")
     if any(limit.basis == "allocated" for limit in limits):
         subtitle += f"; {METHODS[method][0]} allocation"
     facts = measure_facts(run, run.scope(), measured) | {"method": method}

@@ -1,28 +1,30 @@
 """What each row earns on its allocated capital: RAROC and shareholder value added."""
 
-from collector.analysis import captions
-from collector.analysis.allocation import grouping_name
-from collector.analysis.sheet_rows import sum_of
-from collector.analysis.steering.allocations import method_view
+from collector.analysis.allocation.comparison import allocate_by_method
+from collector.analysis.allocation.euler import grouping_name
+from collector.analysis.allocation.methods import METHODS, Options
+from collector.analysis.allocation.units import Units
+from collector.analysis.labels import measure_name
 from collector.analysis.steering.expected_results import ExpectedResults, Result
-from collector.analysis.steering.methods import METHODS, Options
 from collector.analysis.steering.steering_file import Steering, check_row
-from collector.analysis.steering.tables import bars, measure_facts, money_of
-from collector.analysis.steering.units import Units
-from collector.analysis.view import Column, Figure, Row, View
 from collector.analysis.what_if.factors import MARKET_RISKS
 from collector.engine.ledger import Scope
 from collector.errors import InputError, Problem
-from collector.interface.problems import Place, Problems, counted, some
-from collector.measures.tail import Yardstick
+from collector.interface.problems import Place, Problems, join_first, pluralise
+from collector.measures.tail import RiskMeasure
 from collector.runs.groupings import Grouping
 from collector.runs.stored import StoredRun
+from collector.views import captions
+from collector.views.abridge import sum_of
+from collector.views.captions import measure_facts, money_of
+from collector.views.charts import bars
+from collector.views.view import Column, Figure, Row, View
 
 
-def performance_view(
+def compute_performance(
     run: StoredRun,
     scope: Scope | None = None,
-    yardstick: Yardstick | None = None,
+    risk_measure: RiskMeasure | None = None,
     by: Grouping = "entity",
     method: str = "euler",
     steering: Steering | None = None,
@@ -30,12 +32,19 @@ def performance_view(
     options: Options | None = None,
 ) -> View:
     """A row's result is its mean less its opening value, after tax, unless the steering file plans another."""
-    scope, yardstick, steering = scope or run.scope(), yardstick or run.settings.yardstick, steering or Steering()
+    scope, risk_measure, steering = (
+        scope or run.scope(),
+        risk_measure or run.settings.risk_measure,
+        steering or Steering(),
+    )
     hurdle = steering.spec.required_return if required_return is None else required_return
     if not 0 <= hurdle <= 1:
         raise InputError(Problem(f"{hurdle:g} is not a required return.", "Write 10% as 0.1."))
     units, expected = Units(run, scope, by), ExpectedResults(run)
-    results, allocation = _results(units, expected, steering), method_view(run, scope, yardstick, by, method, options)
+    results, allocation = (
+        _results(units, expected, steering),
+        allocate_by_method(run, scope, risk_measure, by, method, options),
+    )
     labels, rows = {row["key"]: row for row in units.rows()}, list[Row]()
     for key, capital in ((row["key"], row["capital"]) for row in allocation.rows):
         rows.append(labels[key] | _measured(results[key] | {"capital": capital}, hurdle))
@@ -51,7 +60,7 @@ def performance_view(
         Figure("sva", "Shareholder value added", total["sva"]),
     ]
     basis = f"{METHODS[method][0]} allocation by {grouping_name(by)}"
-    amount = "the given capital" if options and options.capital else f"mean - {captions.measure_name(yardstick)}"
+    amount = "the given capital" if options and options.capital else f"mean - {measure_name(risk_measure)}"
     series = {"result": "Result", "capital_cost": "Cost of capital", "sva": "Value added"}
     return View(
         captions.title("Performance", scope),
@@ -60,7 +69,7 @@ def performance_view(
         captions.subtitle(run, scope, "after tax", f"{basis} of {amount}"),
         figures,
         [*_notes(rows), *filter(None, [expected.trouble]), *allocation.notes[1:]],
-        measure_facts(run, scope, yardstick)
+        measure_facts(run, scope, risk_measure)
         | {"by": by, "method": method, "total": total["capital"], "incomplete": total["incomplete"]},
         display=[*rows, total | {"name": "Total", "total": True}],
         charts=[bars("Result against the cost of capital", rows, series, money_of(scope))],
@@ -110,7 +119,7 @@ def _results(units: Units, expected: ExpectedResults, steering: Steering) -> dic
 
 def _notes(rows: list[Row]) -> list[str]:
     planned = sum(row["planned"] for row in rows)
-    notes = [f"The steering file gives the result of {counted(planned, 'row')}."] if planned else []
+    notes = [f"The steering file gives the result of {pluralise(planned, 'row')}."] if planned else []
     if planned < len(rows):
         notes.append(
             f"{'The other results are' if planned else 'A result is'} the row's mean less its opening value: revenue "
@@ -119,7 +128,7 @@ def _notes(rows: list[Row]) -> list[str]:
     if unknown := sorted({key for row in rows for key in row["without_opening"]}):
         withheld = " A row that lacks the income on investments has no result." * any(r["result"] is None for r in rows)
         notes.append(
-            f"Warning: the opening value of {some(unknown, 8)} is not known, so what they earn or cost is left out, "
+            f"Warning: the opening value of {join_first(unknown, 8)} is not known, so what they earn or cost is left out, "
             f"and the rows marked incomplete cannot be ranked against the others.{withheld} Give these entries "
             "`opening`, or their entity `[own_funds] opening`, or plan the row's return in a steering file."
         )

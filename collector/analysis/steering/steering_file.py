@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from collector.interface.problems import Place, did_you_mean, some
-from collector.interface.steering_spec import SteeringSpec
+from collector.interface.problems import Place, did_you_mean, join_first
+from collector.interface.specs.steering import SteeringSpec
 from collector.runs.groupings import Grouping, grouped
 from collector.runs.stored import StoredRun
 
@@ -16,14 +16,14 @@ class Steering:
 
 def check_entity(run: StoredRun, entity: str, place: Place) -> None:
     if entity != "group" and entity not in run.entities:
-        remedy = did_you_mean(entity, run.entities, f"The entities are: {some(run.entities, 20)}.")
+        remedy = did_you_mean(entity, run.entities, f"The entities are: {join_first(run.entities, 20)}.")
         raise place.refuse(f'the run has no entity "{entity}".', remedy)
 
 
 def check_row(run: StoredRun, entity: str, by: Grouping, key: str, place: Place) -> None:
     check_entity(run, entity, place)
     if key not in (keys := list(grouped(run.scope(entity).lines, by))):
-        remedy = did_you_mean(key, keys, f"There are: {some(keys, 20)}.")
+        remedy = did_you_mean(key, keys, f"There are: {join_first(keys, 20)}.")
         raise place.refuse(
             f'{"the group" if entity == "group" else entity} has no {by.replace("_", " ")} "{key}".', remedy
         )

@@ -5,18 +5,35 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from collector.analysis import captions
-from collector.analysis.chart import Chart, Series
-from collector.analysis.view import Column, Row, View
-from collector.analysis.what_if.mixing import DEPENDENCE, ENTITY, FX, RULES, SAMPLING, SCENARIOS, Mixed, Mixer
-from collector.analysis.what_if.standing import changes, definition, standing, yardstick_facts
-from collector.analysis.what_if.variants import Inputs, Mapper, agrees, run_batch
-from collector.engine.plan import make_plan
+from collector.analysis.labels import measure_name, unit_name
+from collector.analysis.what_if.intermediate_groups import (
+    DEPENDENCE,
+    ENTITY,
+    FX,
+    RULES,
+    SAMPLING,
+    SCENARIOS,
+    Mixed,
+    Mixer,
+)
+from collector.analysis.what_if.variants import (
+    Inputs,
+    Mapper,
+    agrees,
+    changes,
+    definition,
+    risk_measure_facts,
+    run_batch,
+    standing,
+)
+from collector.engine.planning.plan import make_plan
 from collector.errors import InputError, Problem
-from collector.interface.problems import Problems, some
-from collector.measures.tail import Yardstick
+from collector.interface.problems import Problems, join_first
+from collector.measures.tail import RiskMeasure
 from collector.runs.corrections import in_words
 from collector.runs.stored import StoredRun
+from collector.views import captions
+from collector.views.view import Chart, Column, Row, Series, View
 
 _NAMES = {
     SAMPLING: "Random numbers",
@@ -45,11 +62,11 @@ class _State:
     figures: Row
 
 
-def compare_view(
+def compare_runs(
     first: StoredRun,
     second: StoredRun,
     entity: str | None = None,
-    yardstick: Yardstick | None = None,
+    risk_measure: RiskMeasure | None = None,
     rate: float | None = None,
     threads: int | None = None,
     mapper: Mapper = map,
@@ -57,7 +74,7 @@ def compare_view(
     """Amounts and the measure are the second run's. `rate` is its currency for one unit of the first run's."""
     if first.period != second.period:
         raise InputError(Problem("The runs are read for different periods.", "Compare the same period of both."))
-    scope, yardstick = second.scope(entity), yardstick or second.settings.yardstick
+    scope, risk_measure = second.scope(entity), risk_measure or second.settings.risk_measure
     start, end = (run.on_paths(run.scope(entity).capital) for run in (first, second))
     corrected = _corrected(first, second)
     inputs, target = Inputs.of(first, threads), Inputs.of(second, threads)
@@ -65,7 +82,7 @@ def compare_view(
     factor, steps = _conversion(mixer, rate), _steps(mixer)
     taken = [frozenset(cause for step in steps[:i] for cause in step) for i in range(len(steps) + 1)]
     outcomes = run_batch(inputs, [Mixed(target, causes) for causes in taken], mapper)
-    states, waiting = [_State((), standing(start * factor, yardstick))], tuple[str, ...]()
+    states, waiting = [_State((), standing(start * factor, risk_measure))], tuple[str, ...]()
     for step, causes, outcome in zip([(), *steps], taken, outcomes, strict=True):
         waiting += step
         if outcome.errors and not step:
@@ -73,16 +90,16 @@ def compare_view(
         if outcome.errors:
             continue
         capital = outcome.capital[scope.id]
-        figures = standing(capital * (1.0 if RULES in causes else factor), yardstick)
+        figures = standing(capital * (1.0 if RULES in causes else factor), risk_measure)
         if not step and not agrees(first, scope.id, capital):
             states.append(_State((_RECALCULATION,), figures))
         elif step and (causes != taken[-1] or not agrees(second, scope.id, capital)):
             states.append(_State(waiting, figures))
             waiting = ()
     if waiting or len(states) > 1 or not (steps or agrees(second, scope.id, start)):
-        states.append(_State(waiting or (_RECALCULATION,), standing(end, yardstick)))
+        states.append(_State(waiting or (_RECALCULATION,), standing(end, risk_measure)))
     notes = _notes((first, second), mixer, states, factor) + corrected
-    return _view((first, second), entity, yardstick, mixer, states, notes)
+    return _view((first, second), entity, risk_measure, mixer, states, notes)
 
 
 def _corrected(*runs: StoredRun) -> list[str]:
@@ -160,26 +177,26 @@ def _notes(runs: Sequence[StoredRun], mixer: Mixer, states: Sequence[_State], fa
         )
         tied = {source.owner for source in mixer.first.tables.values() if source.spec.key != "none"}
         if rerun := [e for e in mixer.second.submissions if mixer.is_rerun(e)]:
-            notes.append(f"They bring the submission of {some(rerun)}, which a model made from unchanged inputs.")
+            notes.append(f"They bring the submission of {join_first(rerun)}, which a model made from unchanged inputs.")
         if whole := [e for e in mixer.second.submissions if e in tied and e not in rerun and not mixer.splits(e)]:
             notes.append(
-                f"They bring the whole submission of {some(whole)}, whose tables cannot be taken apart from it."
+                f"They bring the whole submission of {join_first(whole)}, whose tables cannot be taken apart from it."
             )
     if any(len(state.causes) > 1 for state in states):
         notes.append("Causes share a step where one without the other gives no valid group.")
     if _RECALCULATION in causes:
         notes.append("Recalculation is the difference between a stored run and what its inputs give with this release.")
     if factor != 1:
-        notes.append(f"Amounts in {captions.money(old.currency, old.unit)} are multiplied by {factor:.6g}.")
-    if old.yardstick != new.yardstick:
-        notes.append(f"The first run reports at {captions.measure_name(old.yardstick)}. Here both are measured alike.")
+        notes.append(f"Amounts in {unit_name(old.currency, old.unit)} are multiplied by {factor:.6g}.")
+    if old.risk_measure != new.risk_measure:
+        notes.append(f"The first run reports at {measure_name(old.risk_measure)}. Here both are measured alike.")
     return notes
 
 
 def _view(
     runs: Sequence[StoredRun],
     entity: str | None,
-    yardstick: Yardstick,
+    risk_measure: RiskMeasure,
     mixer: Mixer,
     states: Sequence[_State],
     notes: list[str],
@@ -194,7 +211,7 @@ def _view(
     opening = {"key": "start", "name": "First run", **start}
     closing: Row = {"key": "end", "name": "Second run", **changes(start, end), **end}
     # The steps start from 0: beside the levels they would be too small to see.
-    labels, money = [*(row["name"] for row in rows), "Total"], captions.money(scope.currency, scope.unit)
+    labels, money = [*(row["name"] for row in rows), "Total"], unit_name(scope.currency, scope.unit)
     charts = [
         Chart(
             title,
@@ -211,9 +228,9 @@ def _view(
         captions.title("Analysis of change", scope),
         _COLUMNS,
         rows,
-        captions.subtitle(runs[1], scope, definition(yardstick), f"from {runs[0].label} to {runs[1].label}"),
+        captions.subtitle(runs[1], scope, definition(risk_measure), f"from {runs[0].label} to {runs[1].label}"),
         notes=notes,
-        facts=captions.scope_facts(runs[1], scope) | yardstick_facts(yardstick) | facts,
+        facts=captions.scope_facts(runs[1], scope) | risk_measure_facts(risk_measure) | facts,
         display=[opening | {"total": True}, *rows, closing | {"total": True}],
         totals=[opening, closing],
         charts=charts,

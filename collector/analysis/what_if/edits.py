@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from collector.analysis.what_if.naming import one_of
+from collector.analysis.what_if.lookup import one_of
 from collector.errors import InputError
-from collector.interface.copula_matrix import with_matrices
-from collector.interface.copula_spec import ELLIPTICAL, Copula
-from collector.interface.documents import parse_document
-from collector.interface.entity_spec import Entry, Variable
-from collector.interface.fields import Model, fold_choice
-from collector.interface.files import Files
-from collector.interface.group import Group
-from collector.interface.group_spec import GROUP
+from collector.interface.loading.copula_matrix import with_matrices
+from collector.interface.loading.group import Group
 from collector.interface.problems import Place, Problems
-from collector.interface.rule_specs import Reinsurance
-from collector.interface.stress_spec import CopulaChange, Edit
-from collector.interface.treaty_spec import Treaty
+from collector.interface.specs.copula import ELLIPTICAL, Copula
+from collector.interface.specs.documents import parse_document
+from collector.interface.specs.entity import Entry, Variable
+from collector.interface.specs.fields import Model, fold_choice
+from collector.interface.specs.group import GROUP
+from collector.interface.specs.rules import Reinsurance
+from collector.interface.specs.stress import CopulaChange, Edit
+from collector.interface.specs.treaty import Treaty
+from collector.interface.storage.files import Files
 
 _SECTIONS: dict[str, tuple[tuple[str, type[Model]], tuple[str, type[Model]]]] = {
     "entry": (("variables", Variable), ("entries", Entry)),

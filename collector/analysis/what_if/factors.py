@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import partial
 
 from collector.analysis.what_if.interest_rates import INTEREST_RISKS, interest_rates
-from collector.analysis.what_if.naming import covered_entries, curve_keys, matching, plain_numbers, read_by
+from collector.analysis.what_if.lookup import covered_entries, curve_keys, matching, plain_numbers, read_by
 from collector.engine.ledger import SUBMITTED, Booking
 from collector.engine.money import rate_key
-from collector.engine.nodes import EventLayer, Sampled, ScenarioVariable, Submitted
-from collector.engine.ordering import post_order
-from collector.engine.plan import Plan
-from collector.interface.factor_spec import OTHER, Factor, FactorFile
-from collector.interface.problems import Place, Problems, some
+from collector.engine.planning.nodes import EventLayer, Sampled, ScenarioVariable, Submitted
+from collector.engine.planning.ordering import post_order
+from collector.engine.planning.plan import Plan
+from collector.interface.problems import Place, Problems, join_first
+from collector.interface.specs.factors import OTHER, Factor, FactorFile
 
 LIABILITIES, MARKET, DISCOUNTING = "liabilities", "capital_market", "discount_rates"
 DEFAULT_NAMES = {LIABILITIES: "Liabilities", MARKET: "Capital market", DISCOUNTING: "Discount rates"}
@@ -114,7 +114,7 @@ def _named(plan: Plan, factor: Factor, place: Place, problems: Problems) -> list
         with problems.gathering():
             if (key := member.strip().lower()) in plan.nodes and key not in known:
                 below = _below(plan, [key])
-                remedy = f"Name what it is computed from: {some(below)}." if below else "Leave it out."
+                remedy = f"Name what it is computed from: {join_first(below)}." if below else "Leave it out."
                 raise place.refuse(f"{key} has no randomness of its own.", remedy)
             named += matching(member, known, "source of randomness", place)
     for curve in factor.curves:

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from collector.analysis.what_if.naming import plain_numbers, read_by
+from collector.analysis.what_if.lookup import plain_numbers, read_by
 from collector.arrays import Floats
 from collector.engine.money import rate_key
-from collector.engine.nodes import Derived
-from collector.engine.plan import Plan
-from collector.interface.entity_spec import Discounting
+from collector.engine.planning.nodes import Derived
+from collector.engine.planning.plan import Plan
 from collector.interface.expression import Call, Constant, Expression, bottom_up, names_in
-from collector.interface.formula import parse_formula
+from collector.interface.formula_parser import parse_formula
+from collector.interface.specs.entity import Discounting
 
 INTEREST_RISKS = ("interest", "interest_rate")
 _RATE_WORDS = re.compile(

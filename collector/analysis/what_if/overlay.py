@@ -8,9 +8,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from collector.engine.ledger import Origin
-from collector.engine.nodes import Carried, Derived, Node, TableSum
-from collector.engine.ordering import order_steps, post_order
-from collector.engine.plan import Plan
+from collector.engine.planning.nodes import Carried, Derived, Node, TableSum
+from collector.engine.planning.ordering import order_steps, post_order
+from collector.engine.planning.plan import Plan
 from collector.interface.expression import Call, Expression, Name, bottom_up, names_in, total
 from collector.interface.problems import Problems
 

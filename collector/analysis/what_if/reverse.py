@@ -6,25 +6,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from collector.analysis import captions
-from collector.analysis.chart import Chart, Series
+from collector.analysis.labels import unit_name
 from collector.analysis.selection import Selection
-from collector.analysis.view import Column, Figure, Row, View
-from collector.analysis.what_if.naming import plain_numbers, read_by
+from collector.analysis.what_if.lookup import plain_numbers, read_by
 from collector.analysis.what_if.variants import Inputs
 from collector.arrays import Floats, Integers
 from collector.engine.ledger import SUBMITTED, Scope
 from collector.engine.money import opening_factor
-from collector.engine.nodes import Submitted
-from collector.engine.plan import Plan, make_plan
+from collector.engine.planning.nodes import Submitted
+from collector.engine.planning.plan import Plan, make_plan
 from collector.errors import InputError, Problem
-from collector.interface.group import Group
-from collector.interface.problems import Problems, counted, some
-from collector.interface.scenario_set import ScenarioSet
+from collector.interface.loading.group import Group
+from collector.interface.loading.scenario_set import ScenarioSet
+from collector.interface.problems import Problems, join_first, pluralise
 from collector.measures.levels import percent
 from collector.runs.sources import tables_behind
 from collector.runs.stored import StoredRun
 from collector.runs.trace import Trace
+from collector.views import captions
+from collector.views.view import Chart, Column, Figure, Row, Series, View
 
 FEW = 20
 """Fewer paths than this show their own accidents more than a pattern."""
@@ -32,7 +32,7 @@ SHOWN = 12
 _LARGE_YEAR = 0.99
 
 
-def reverse_stress_view(run: StoredRun, entity: str | None = None, selection: Selection | None = None) -> View:
+def find_tail_drivers(run: StoredRun, entity: str | None = None, selection: Selection | None = None) -> View:
     """Without a selection: the paths of ruin, or the tail at the reporting level if there are few of them."""
     scope = run.scope(entity)
     capital = run.on_paths(scope.capital)
@@ -42,7 +42,7 @@ def reverse_stress_view(run: StoredRun, entity: str | None = None, selection: Se
         cause = f"There are no {selection}: the worst has {capital.min():,.6g}."
         raise InputError(Problem(cause, "Give a higher threshold, or a number of worst paths."))
     if len(paths) < FEW:
-        notes.append(f"What marks {counted(len(paths), 'path')} may be chance.")
+        notes.append(f"What marks {pluralise(len(paths), 'path')} may be chance.")
     group, trace = Inputs.of(run).load().in_period(run.period), run.trace_of(paths)
     shortfall = float(capital.mean() - capital[paths].mean())
     rows = _entry_rows(run, scope, trace, paths, shortfall)
@@ -62,7 +62,7 @@ def reverse_stress_view(run: StoredRun, entity: str | None = None, selection: Se
     columns += [Column("selected", "these paths"), Column("loss", "loss"), Column("share", "share", "percent")]
     shown = _abridged(rows)
     bars = Series("Loss", [row["key"] or row["name"] for row in shown], [row["loss"] for row in shown])
-    money = captions.money(scope.currency, scope.unit)
+    money = unit_name(scope.currency, scope.unit)
     return View(
         captions.title("Reverse stress", scope),
         columns,
@@ -82,7 +82,7 @@ def reverse_stress_view(run: StoredRun, entity: str | None = None, selection: Se
 
 
 def _default_selection(run: StoredRun, capital: Floats) -> tuple[Selection, list[str]]:
-    ruined, tail = int((capital < 0).sum()), run.settings.yardstick.tail
+    ruined, tail = int((capital < 0).sum()), run.settings.risk_measure.tail
     worst = math.ceil(tail * len(capital))
     if ruined >= min(FEW, worst):
         return Selection(below=0.0), []
@@ -107,7 +107,7 @@ def _abridged(rows: Sequence[Row]) -> list[Row]:
     largest = {row["key"] for row in sorted(rows, key=lambda row: -abs(row["loss"]))[:SHOWN]}
     shown, rest = ([row for row in rows if (row["key"] in largest) == wanted] for wanted in (True, False))
     sums = {key: math.fsum(row[key] or 0.0 for row in rest) for key in ("mean", "selected", "loss", "share")}
-    return shown + [{"key": "", "name": counted(len(rest), "other entry", "other entries"), **sums}] * bool(rest)
+    return shown + [{"key": "", "name": pluralise(len(rest), "other entry", "other entries"), **sums}] * bool(rest)
 
 
 def _variables_view(scenarios: ScenarioSet | None, paths: Integers) -> View:
@@ -193,14 +193,16 @@ def _loss_columns(plan: Plan, scope: Scope) -> dict[tuple[str, str], float]:
 def _event_notes(run: StoredRun, plan: Plan, scope: Scope, counted_tables: set[str]) -> list[str]:
     tables, notes = plan.group.tables, []
     if annual := sorted(key for key in counted_tables if not tables[key].spec.has_events):
-        notes.append(f"Tables of annual losses list no events, so these are missing among the events: {some(annual)}.")
+        notes.append(
+            f"Tables of annual losses list no events, so these are missing among the events: {join_first(annual)}."
+        )
     linked = {
         tables[key].owner
         for key in set(tables_behind(plan.ledger, scope)) - counted_tables
         if tables[key].spec.has_events
     }
     if scope.entity != "group" and (others := sorted(linked - {scope.entity})):
-        notes.append(f"Only its own events are listed. Those of {some(others)} may reach it through links.")
+        notes.append(f"Only its own events are listed. Those of {join_first(others)} may reach it through links.")
     if run.period > 1 and counted_tables:
         notes.append("The events of earlier periods are not listed.")
     return notes
@@ -224,7 +226,7 @@ def _events_view(run: StoredRun, plan: Plan, scope: Scope, trace: Trace, paths: 
     ]
     columns = [Column("natcat", "nat-cat year", "id"), Column("event", "event", "id"), Column("peril", "peril", "text")]
     columns += [Column("region", "region", "text"), Column("loss", "gross loss"), Column("paths", "paths", "count")]
-    money = captions.money(run.settings.currency, run.settings.unit)
+    money = unit_name(run.settings.currency, run.settings.unit)
     subtitle = (
         f"{money} at opening rates; the losses of {scope.name} in tables that list events, before reinsurance and tax"
     )

@@ -3,25 +3,35 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from collector.analysis import captions
-from collector.analysis.chart import Chart, Series
-from collector.analysis.view import Column, Figure, Row, View
-from collector.analysis.what_if.following import RELATED, Following
-from collector.analysis.what_if.naming import matching
+from collector.analysis.labels import unit_name
+from collector.analysis.what_if.lookup import matching
 from collector.analysis.what_if.overlay import changed
-from collector.analysis.what_if.standing import FIGURES, changes, definition, standing, yardstick_facts
-from collector.analysis.what_if.stressed import Stressed
-from collector.analysis.what_if.variants import Inputs, Mapper, Outcome, run_batch, unchanged_simulations
+from collector.analysis.what_if.regression_response import RELATED, Following
+from collector.analysis.what_if.stress_case import Stressed
+from collector.analysis.what_if.variants import (
+    FIGURES,
+    Inputs,
+    Mapper,
+    Outcome,
+    changes,
+    definition,
+    risk_measure_facts,
+    run_batch,
+    standing,
+    unchanged_simulations,
+)
 from collector.engine.ledger import Scope
-from collector.engine.ordering import post_order
-from collector.engine.plan import Plan, make_plan
+from collector.engine.planning.ordering import post_order
+from collector.engine.planning.plan import Plan, make_plan
 from collector.errors import InputError
-from collector.interface.documents import load_document
-from collector.interface.files import Files
-from collector.interface.problems import Place, Problems, some
-from collector.interface.stress_spec import StressFile
-from collector.measures.tail import Yardstick
+from collector.interface.problems import Place, Problems, join_first
+from collector.interface.specs.documents import load_document
+from collector.interface.specs.stress import StressFile
+from collector.interface.storage.files import Files
+from collector.measures.tail import RiskMeasure
 from collector.runs.stored import StoredRun
+from collector.views import captions
+from collector.views.view import Chart, Column, Figure, Row, Series, View
 
 _COLUMNS = [
     Column("mean", "mean capital"),
@@ -46,18 +56,18 @@ class _Case:
         return self.variant.stress.name or self.variant.stress.id
 
 
-def stress_view(
+def run_stresses(
     run: StoredRun,
     files: Files,
     file: str,
     entity: str | None = None,
-    yardstick: Yardstick | None = None,
+    risk_measure: RiskMeasure | None = None,
     only: Sequence[str] = (),
     threads: int | None = None,
     mapper: Mapper = map,
 ) -> View:
     """Apply each stress in `file`, or those that `only` names, to the run."""
-    scope, yardstick = run.scope(entity), yardstick or run.settings.yardstick
+    scope, risk_measure = run.scope(entity), risk_measure or run.settings.risk_measure
     stresses = {stress.id: stress for stress in load_document(StressFile, files, file).cases}
     chosen = {name for pattern in only or ["*"] for name in matching(pattern, stresses, "case", Place(file))}
     run.replay.check_method()
@@ -65,11 +75,11 @@ def stress_view(
     cases = _prepare(
         run, inputs, [Stressed(stress, files, file) for name, stress in stresses.items() if name in chosen]
     )
-    base = {e: standing(run.on_paths(run.scope(e).capital), yardstick) for e in (*run.entities, "group")}
+    base = {e: standing(run.on_paths(run.scope(e).capital), risk_measure) for e in (*run.entities, "group")}
     rows, by_entity, notes, problems = [], [], [], Problems()
     for case, outcome in zip(cases, run_batch(inputs, [case.variant for case in cases], mapper), strict=True):
         problems.extend(map(case.variant.placed, outcome.errors))
-        after = {e: standing(capital, yardstick) for e, capital in outcome.capital.items()}
+        after = {e: standing(capital, risk_measure) for e, capital in outcome.capital.items()}
         figures = {e: _figures(base.get(e, {}), after.get(e, {})) for e in dict.fromkeys((*run.entities, *after))}
         stress = case.variant.stress
         row = {"key": stress.id, "name": case.name, "pair": stress.pair, **figures.get(scope.id, {})}
@@ -81,10 +91,10 @@ def stress_view(
         captions.title("Stress tests", scope),
         [Column("name", "stress", "text"), *_COLUMNS, Column("not_responding", "tables unmoved", "count")],
         rows,
-        captions.subtitle(run, scope, "low capital is bad", definition(yardstick), "the run's own random numbers"),
+        captions.subtitle(run, scope, "low capital is bad", definition(risk_measure), "the run's own random numbers"),
         _before(base[scope.id]),
         ["Excess is mean capital less required capital.", *notes],
-        captions.scope_facts(run, scope) | yardstick_facts(yardstick),
+        captions.scope_facts(run, scope) | risk_measure_facts(risk_measure),
         appendices={"entities": _entities_view(by_entity, len(cases) == 1), "tables": _tables_view(cases)},
         charts=_tornadoes(rows, scope),
     )
@@ -120,7 +130,9 @@ def _moved_twice(variant: Stressed, plan: Plan) -> list[str]:
         for key, (scale, _) in moves.items()
         if scale and new.intersection(post_order([key], lambda name: plan.nodes[name].origin.inputs))
     ]
-    return [f"these move twice, directly and through what they are computed from: {some(twice)}."] if twice else []
+    return (
+        [f"these move twice, directly and through what they are computed from: {join_first(twice)}."] if twice else []
+    )
 
 
 def _figures(before: Row, after: Row) -> Row:
@@ -141,9 +153,11 @@ def _notes(run: StoredRun, case: _Case, outcome: Outcome) -> list[str]:
         return []
     notes = [*case.notes, *case.following.doubts]
     if approximated := sorted(case.following.approximated):
-        notes.append(f"approximate. These tables follow the shock by regression: {some(approximated)}.")
+        notes.append(f"approximate. These tables follow the shock by regression: {join_first(approximated)}.")
     if missed := case.following.missed:
-        notes.append(f"incomplete. These tables vary with the shocked variables but did not respond: {some(missed)}.")
+        notes.append(
+            f"incomplete. These tables vary with the shocked variables but did not respond: {join_first(missed)}."
+        )
     heard = {(warning.file, warning.place, warning.column) for warning in run.manifest.warnings}
     return notes + [str(w) for w in outcome.warnings if (w.file, w.place, w.column) not in heard]
 
@@ -178,7 +192,7 @@ def _tables_view(cases: Sequence[_Case]) -> View:
 
 
 def _tornadoes(rows: Sequence[Row], scope: Scope) -> list[Chart]:
-    money = captions.money(scope.currency, scope.unit)
+    money = unit_name(scope.currency, scope.unit)
     charts = [
         _tornado(rows, "excess_change", "Change in excess capital", money),
         _tornado(rows, "solvency_ratio_change", "Change in the solvency ratio", "Percentage points"),

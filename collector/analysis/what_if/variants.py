@@ -1,24 +1,83 @@
-"""Run variants of a group. Inputs, variants and outcomes can be pickled, so a batch may run anywhere."""
+"""Run variants of a group, and take their key figures. All of it can be pickled, so a batch may run anywhere."""
 
+import posixpath
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
+from pathlib import Path
 from typing import Protocol
 
+from collector.analysis.labels import measure_name
+from collector.analysis.results.risk import solvency_ratio
 from collector.arrays import Floats
-from collector.engine.periods import Planner, simulate_periods
-from collector.engine.plan import make_plan
-from collector.engine.simulation import Simulation
+from collector.engine.planning.plan import make_plan
+from collector.engine.simulation.periods import Planner, simulate_periods
+from collector.engine.simulation.simulation import Simulation
 from collector.engine.workers import Workers, available_threads
 from collector.errors import Problem
-from collector.interface.files import Files
-from collector.interface.group import Group, load_group
+from collector.interface.loading.group import Group, load_group
+from collector.interface.loading.submission import Submission
 from collector.interface.problems import Problems
-from collector.runs.differences import AGREEMENT, relative_difference
+from collector.interface.specs.table import TableSpec
+from collector.interface.storage.files import Files, beside
+from collector.measures.tail import RiskMeasure, required_capitals, sample_mean
 from collector.runs.inputs import checked_inputs
 from collector.runs.stored import StoredRun
-from collector.runs.survey import by_owner
+from collector.runs.tail_pass.scan import by_owner
+from collector.runs.verification.differences import AGREEMENT, relative_difference
+from collector.views.view import Row
+
+
+@dataclass
+class Borrowed:
+    home: Files
+    _paths: dict[str, Path] = field(default_factory=dict)
+
+    @property
+    def files(self) -> Files:
+        """The group's own files, and all that has been borrowed."""
+        return Files(self.home.root, {**(self.home.stored or {}), **self._paths})
+
+    def table(self, table: TableSpec, source: Files, declared_in: str, new_home: str, label: str) -> TableSpec:
+        """Return a table of the file `declared_in` as the file `new_home` has to declare it."""
+        name = beside(declared_in, table.file)
+        moved = f"({label})/{table.id}/{posixpath.basename(name)}"
+        if source.exists(name):
+            self._paths[beside(new_home, moved)] = source.path(name)
+        return table.model_copy(update={"file": moved})
+
+    def submission(self, submission: Submission, source: Files, label: str) -> Submission:
+        spec = submission.spec
+        file = f"({label})/{spec.id}/{posixpath.basename(submission.file)}"
+        self._paths[file] = source.path(submission.file)
+        if submission.sections is None:
+            tables = [self.table(table, source, submission.file, file, "tables") for table in spec.tables]
+            spec = spec.model_copy(update={"tables": tables})
+        return replace(submission, spec=spec, file=file)
+
+
+FIGURES = ("mean", "required", "excess", "solvency_ratio", "ruin_probability")
+
+
+def standing(capital: Floats, risk_measure: RiskMeasure) -> Row:
+    mean, (required,) = sample_mean(capital), required_capitals(capital, [risk_measure])
+    values = (mean, required, mean - required, solvency_ratio(mean, required), float((capital < 0).mean()))
+    return dict(zip(FIGURES, values, strict=True))
+
+
+def changes(before: Row, after: Row) -> Row:
+    """Return `mean_change` and the like; None where a figure is missing on either side."""
+    pairs = {key: (before.get(key), after.get(key)) for key in FIGURES}
+    return {f"{key}_change": None if old is None or new is None else new - old for key, (old, new) in pairs.items()}
+
+
+def definition(risk_measure: RiskMeasure) -> str:
+    return f"required capital is mean - {measure_name(risk_measure)}"
+
+
+def risk_measure_facts(risk_measure: RiskMeasure) -> Row:
+    return {"measure": risk_measure.measure, "tail": float(risk_measure.tail)}
 
 
 @dataclass(frozen=True)

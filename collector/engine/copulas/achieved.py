@@ -12,9 +12,9 @@ from collector.engine.copulas.planning import TIED, PlannedCopula
 from collector.engine.copulas.sampling_error import KENDALL_PAIRS, counts_every_pair
 from collector.engine.ledger import Dependence, PairDependence
 from collector.engine.workers import Workers
-from collector.interface.copula_spec import ELLIPTICAL
-from collector.interface.problems import some
-from collector.interface.streams import stream
+from collector.interface.problems import join_first
+from collector.interface.random_streams import stream
+from collector.interface.specs.copula import ELLIPTICAL
 
 Ranks = NDArray[np.float32]
 """Members x paths: each value's rank less the mean rank. Equal values share their average rank."""
@@ -77,10 +77,10 @@ def describe_dependence(copula: PlannedCopula, achieved: Floats, solved: Floats 
 def _basis(copula: PlannedCopula) -> str:
     sentences = []
     if converted := [member.label for member in copula.members if member.converted or member.rates]:
-        sentences.append(f"For {some(converted)}, ranks and achieved figures are at the opening exchange rates.")
+        sentences.append(f"For {join_first(converted)}, ranks and achieved figures are at the opening exchange rates.")
     if held := [member.label for member in copula.members if member.settled]:
         sentences.append(
-            f"For {some(held)}, ranks and achieved figures are those of what is new in this period: "
+            f"For {join_first(held)}, ranks and achieved figures are those of what is new in this period: "
             "what earlier periods have settled is held at a typical value."
         )
     return " ".join(sentences)

@@ -5,21 +5,21 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from collector.arrays import Floats
-from collector.engine.columns import Column
 from collector.engine.copulas.planning import Member, PlannedCopula
+from collector.engine.simulation.columns import PathColumn
 from collector.interface.problems import Problems
 
-Compute = Callable[[Sequence[str], Mapping[str, Column], Problems], dict[str, Column]]
+Compute = Callable[[Sequence[str], Mapping[str, PathColumn], Problems], dict[str, PathColumn]]
 """Computes nodes, taking some others as given. What cannot be computed is left out."""
 
 _MEDIAN, _OUTER, _EXTREME = 0.5, (0.95, 0.05), (1.0, 0.0)
 
 
-def member_values(copula: PlannedCopula, compute: Compute, paths: int, problems: Problems) -> dict[str, Column]:
+def member_values(copula: PlannedCopula, compute: Compute, paths: int, problems: Problems) -> dict[str, PathColumn]:
     """Return the members' values by node, without those that a reported fault keeps from being computed."""
     columns = compute([m.node for m in copula.members if not m.rates and not m.settled], {}, problems)
     for member in copula.members:
-        rates = {key: Column(np.array([rate])) for key, rate in member.rates}
+        rates = {key: PathColumn(np.array([rate])) for key, rate in member.rates}
         if member.settled:
             settled = compute(member.settled, {}, problems)
             if len(settled) == len(member.settled):
@@ -33,15 +33,15 @@ def member_values(copula: PlannedCopula, compute: Compute, paths: int, problems:
 def _with_typical_inputs(
     copula: PlannedCopula,
     member: Member,
-    rates: dict[str, Column],
+    rates: dict[str, PathColumn],
     settled: dict[str, Floats],
     compute: Compute,
     problems: Problems,
-) -> dict[str, Column]:
+) -> dict[str, PathColumn]:
     """Hold the sorted `settled` inputs at their medians, or further out if the member does not vary there."""
 
-    def held_at(level: float) -> Column | None:
-        typical = {key: Column(values[[int(level * (len(values) - 1))]]) for key, values in settled.items()}
+    def held_at(level: float) -> PathColumn | None:
+        typical = {key: PathColumn(values[[int(level * (len(values) - 1))]]) for key, values in settled.items()}
         return compute([member.node], rates | typical, Problems()).get(member.node)
 
     found = [column for column in map(held_at, (_MEDIAN, *_OUTER)) if column]
@@ -60,5 +60,5 @@ def _with_typical_inputs(
     return {member.node: chosen}
 
 
-def _are_opposed(first: Column, second: Column) -> bool:
+def _are_opposed(first: PathColumn, second: PathColumn) -> bool:
     return bool(((first.values - first.values.mean()) * (second.values - second.values.mean())).sum() < 0)

@@ -9,12 +9,12 @@ from collector.arrays import Floats
 from collector.engine.copulas.achieved import Ranks, rank_correlation, rank_measure
 from collector.engine.copulas.planning import FREE, TIED, PlannedCopula
 from collector.engine.copulas.sampling_error import least_standard_error, standard_errors_allowed, tolerance
+from collector.engine.kernels.ranking import order_within
 from collector.engine.ledger import Dependence
-from collector.engine.ranking import order_within
-from collector.engine.resampling import Placements
+from collector.engine.simulation.resampling import Placements
 from collector.engine.workers import SERIAL
-from collector.interface.copula_spec import ELLIPTICAL
-from collector.interface.problems import Problems, counted
+from collector.interface.problems import Problems, pluralise
+from collector.interface.specs.copula import ELLIPTICAL
 
 _EXAMINED = 12
 """A closer look costs a pass over the paths, so it stops once this many pairs have missed."""
@@ -35,7 +35,7 @@ _NO_CLOSER = "No parameter of this family that was tried came closer. Choose ano
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CopulaOutcome:
     """A copula after its members have moved. `shortfall` is the target less the achieved rank correlation."""
 
     copula: PlannedCopula
@@ -46,7 +46,7 @@ class Outcome:
     """Solving stopped at the edge of the positive semi-definite matrices."""
 
 
-def report_misses(outcome: Outcome, dependence: Dependence, placements: Placements, problems: Problems) -> None:
+def report_misses(outcome: CopulaOutcome, dependence: Dependence, placements: Placements, problems: Problems) -> None:
     """Give one warning for each remedy. Refuse targets that only an impossible matrix would meet, without `repair`."""
     copula, found = outcome.copula, dict[str, list[str]]()
     for fixed in (False, True):
@@ -61,11 +61,11 @@ def report_misses(outcome: Outcome, dependence: Dependence, placements: Placemen
             cause = "the matrix that would meet the targets is not positive semi-definite. With the closest one found, "
             cause += "; ".join([texts[0], *found.get(_UNREACHABLE, [])[:1]]) + "."
             raise copula.place.refuse(cause, "Choose weaker targets, or set repair = true to accept that.")
-        cause = f"{more}{counted(len(texts), 'pair')} missed the target; {texts[0]}."
+        cause = f"{more}{pluralise(len(texts), 'pair')} missed the target; {texts[0]}."
         problems.warn(copula.place.problem(cause, remedy))
 
 
-def _misses(outcome: Outcome, fixed: bool, placements: Placements) -> Iterator[tuple[int, str, str]]:
+def _misses(outcome: CopulaOutcome, fixed: bool, placements: Placements) -> Iterator[tuple[int, str, str]]:
     """Yield the number, the remedy and a detail of the pairs that missed, among those that can or cannot move."""
     copula, ranks, measure = outcome.copula, outcome.ranks, rank_measure(outcome.copula)
     first, second = np.triu_indices(len(ranks), 1)
@@ -99,7 +99,7 @@ def _scenarios_behind(anchors: Ranks, placements: Placements) -> int:
     return max(keys, *(int(np.count_nonzero(np.bincount(row))) for row in places))
 
 
-def _diagnosis(outcome: Outcome, i: int, j: int, placements: Placements) -> tuple[str, str]:
+def _diagnosis(outcome: CopulaOutcome, i: int, j: int, placements: Placements) -> tuple[str, str]:
     spec, rising = outcome.copula.spec, bool(outcome.shortfall[i, j] > 0)
     if spec.family == "comonotone":
         return _COMONOTONE, ""
@@ -114,7 +114,7 @@ def _diagnosis(outcome: Outcome, i: int, j: int, placements: Placements) -> tupl
     return _REPAIRED if outcome.confined else _ONE_PARAMETER if pooled else _NO_CLOSER, ""
 
 
-def _bound(outcome: Outcome, i: int, j: int, rising: bool, placements: Placements) -> float:
+def _bound(outcome: CopulaOutcome, i: int, j: int, rising: bool, placements: Placements) -> float:
     """Return the correlation of a pair in the same or the opposite order, as far as its rows may move."""
     freedoms = {k: outcome.copula.members[k].block.freedom for k in (i, j)}
     moving, staying = (j, i) if freedoms[i] == TIED or freedoms[j] == FREE else (i, j)

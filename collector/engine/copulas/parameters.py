@@ -8,9 +8,9 @@ import numpy as np
 
 from collector.arrays import Floats
 from collector.errors import Problem
-from collector.interface.copula_spec import Copula
 from collector.interface.problems import Place
-from collector.measures.correlation import is_possible, nearest_correlation, smallest_eigenvalue
+from collector.interface.specs.copula import Copula
+from collector.measures.correlation import is_positive_semidefinite, nearest_correlation, smallest_eigenvalue
 
 _INDEPENDENT = {"clayton": 0.0, "gumbel": 1.0, "frank": 0.0}
 _STRONGEST = {"clayton": 400.0, "gumbel": 200.0, "frank": 600.0}
@@ -69,9 +69,9 @@ def parameter_matrix(copula: Copula, order: list[int], place: Place) -> tuple[Fl
     if np.abs(stated).max() > 1 + 1e-9:
         raise place.refuse(f"a correlation of {copula.correlation} lies outside -1 to 1.", "Write 25% as 0.25.")
     parameter = elliptical_parameter(stated, copula.measure, copula.dof)
-    if is_possible(parameter):
+    if is_positive_semidefinite(parameter):
         return stated, parameter, []
-    if is_possible(stated):
+    if is_positive_semidefinite(stated):
         cause = (
             f"the {copula.measure} matrix as stated is positive semi-definite, but converted to the parameters of a "
         )

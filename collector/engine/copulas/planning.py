@@ -13,15 +13,15 @@ import numpy as np
 from collector.arrays import Floats
 from collector.engine.copulas.parameters import archimedean_parameter, parameter_matrix
 from collector.engine.copulas.sources import Sources
-from collector.engine.graph import SCENARIO, Graph
 from collector.engine.money import money_of, rate_key
-from collector.engine.namespace import Namespace
-from collector.engine.nodes import Carried, Node, Sampled, Submitted, TableSum, Unknown
-from collector.interface.copula_spec import ELLIPTICAL, Copula
+from collector.engine.planning.graph import SCENARIO, Graph
+from collector.engine.planning.namespace import Namespace
+from collector.engine.planning.nodes import Carried, Node, Sampled, Submitted, TableSum, Unknown
 from collector.interface.expression import Name, names_in
-from collector.interface.formula import parse_formula
-from collector.interface.group_spec import GROUP
-from collector.interface.problems import Place, some
+from collector.interface.formula_parser import parse_formula
+from collector.interface.problems import Place, join_first
+from collector.interface.specs.copula import ELLIPTICAL, Copula
+from collector.interface.specs.group import GROUP
 
 FREE, TIED = "free", "tied"
 
@@ -169,7 +169,9 @@ class _Planner:
         else:
             members = [replace(member, settled=()) for member in members]
             if stuck := [member.label for member in members if member.block.sources]:
-                cause = f"the copula does not reach what is redrawn in {some(stuck)}: every member is bound to the "
+                cause = (
+                    f"the copula does not reach what is redrawn in {join_first(stuck)}: every member is bound to the "
+                )
                 cause += "scenarios, to an earlier period or by an earlier copula."
                 remedy = "Make the redrawn entries themselves the members, in a copula that joins nothing else."
                 self.graph.problems.warn(copula.place.problem(cause, remedy))
@@ -235,12 +237,14 @@ class _Planner:
 
     def _warn_of_surprises(self, member: Member, below: list[Node], rates: list[str], place: Place) -> None:
         if rates:
-            cause = f"{member.label} rests on a formula that converts {some(rates)}. It is ranked at the opening rate, "
+            cause = f"{member.label} rests on a formula that converts {join_first(rates)}. It is ranked at the opening rate, "
             cause += "so its values at the closing rate have another correlation than the one reported."
             self.graph.problems.warn(place.problem(cause, "To confirm this, name the foreign entries in the member."))
         free = [node.key for node in below if self._block_of(node).freedom == FREE]
         if free and any(self._own_block(node).freedom == TIED for node in below):
-            cause = f"{member.label} rests on the scenarios as well as on {some(free)}, so it stays in place. The "
+            cause = (
+                f"{member.label} rests on the scenarios as well as on {join_first(free)}, so it stays in place. The "
+            )
             cause += "other members are arranged around it, and come to depend on those scenarios too."
             self.graph.problems.warn(place.problem(cause, "If they should not, make the free part the member."))
 
@@ -251,7 +255,7 @@ class _Planner:
             raise place.refuse("a member is listed twice.", "List each once.")
         if len(tied) == len(members):
             cause = (
-                f"every member ({some(tied)}) is tied to the scenarios, itself or by "
+                f"every member ({join_first(tied)}) is tied to the scenarios, itself or by "
                 "an earlier copula, so none can move."
             )
             raise place.refuse(
@@ -259,9 +263,7 @@ class _Planner:
             )
         if len(tied) > 1 and copula.spec.family not in ELLIPTICAL:
             tie = "the scenarios" if self.graph.group.period == 1 else "the scenarios or an earlier period"
-            cause = (
-                f"{some(tied)} are all tied to {tie}, and a {copula.spec.family} copula has room for one such member."
-            )
+            cause = f"{join_first(tied)} are all tied to {tie}, and a {copula.spec.family} copula has room for one such member."
             raise place.refuse(cause, "Use gaussian or t, or join them in one member with a formula.")
         holder: dict[str, Member] = {}
         for member in members:

@@ -7,18 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from collector.arrays import Floats, Index
-from collector.engine import kernels
 from collector.engine.copulas.achieved import Ranks, describe_dependence, rank_correlation, rank_target
-from collector.engine.copulas.misses import Outcome, report_misses
+from collector.engine.copulas.misses import CopulaOutcome, report_misses
 from collector.engine.copulas.planning import FREE, TIED, PlannedCopula
 from collector.engine.copulas.scores import draw_scores
 from collector.engine.copulas.solving import Solution, solve_copula
+from collector.engine.kernels import loops
+from collector.engine.kernels.ranking import order_within, rank_order, sort_with_order
 from collector.engine.ledger import Dependence
-from collector.engine.ranking import order_within, rank_order, sort_with_order
-from collector.engine.resampling import Placements
+from collector.engine.simulation.resampling import Placements
 from collector.engine.workers import Workers
-from collector.interface.copula_spec import ELLIPTICAL
 from collector.interface.problems import Problems
+from collector.interface.specs.copula import ELLIPTICAL
 
 Move = Callable[[Iterable[str], Index, Index], None]
 
@@ -39,7 +39,7 @@ def apply_copula(
     ranks = _arrange(arranged, value_of, placements, placements.move, workers)
     achieved = rank_correlation(copula, ranks, placements.seed, workers)
     dependence = describe_dependence(copula, achieved, solution.parameter if solution else None)
-    outcome = Outcome(copula, ranks, target, _shortfall(target, achieved), bool(solution and solution.confined))
+    outcome = CopulaOutcome(copula, ranks, target, _shortfall(target, achieved), bool(solution and solution.confined))
     report_misses(outcome, dependence, placements, problems)
     return dependence
 
@@ -75,7 +75,7 @@ def _arrange(
         # In a later period the members keep their rows: there is only to be seen what dependence they have now.
         ranks = np.empty((len(members), paths), dtype=np.float32)
         for i, values in anchors.items():
-            kernels.scatter_ranks(*sort_with_order(values), ranks[i])
+            loops.scatter_ranks(*sort_with_order(values), ranks[i])
         return ranks
     scores = draw_scores(copula, anchors, paths, seed, workers)
     for i in nested:
@@ -99,7 +99,7 @@ def _arrange(
         if i not in anchors:
             origins, order = order, rank_order(scores[i])
             move(members[i].block.sources, origins, order)
-        kernels.scatter_ranks(ordered, order, ranks[i])
+        loops.scatter_ranks(ordered, order, ranks[i])
 
     workers.each(settle, range(len(members)))
     return ranks

@@ -6,13 +6,13 @@ Solving needs draws that change smoothly with the parameter. So it does without 
 import numpy as np
 
 from collector.arrays import Floats
-from collector.engine import kernels
 from collector.engine.copulas.planning import PlannedCopula
-from collector.engine.ranking import rank_order
+from collector.engine.kernels import loops
+from collector.engine.kernels.ranking import rank_order
 from collector.engine.workers import Workers
-from collector.interface.copula_spec import ELLIPTICAL
-from collector.interface.streams import stream
-from collector.measures.correlation import is_possible, pivoted_factor
+from collector.interface.random_streams import stream
+from collector.interface.specs.copula import ELLIPTICAL
+from collector.measures.correlation import is_positive_semidefinite, pivoted_factor
 
 
 def draw_scores(copula: PlannedCopula, anchors: dict[int, Floats], paths: int, seed: int, workers: Workers) -> Floats:
@@ -43,7 +43,7 @@ def _independent(copula: PlannedCopula, paths: int, seed: int, workers: Workers)
 
 
 def _mix(factor: Floats, draws: Floats, scale: Floats, workers: Workers) -> Floats:
-    workers.each(lambda part: kernels.mix(factor, draws, scale, part.start, part.stop), workers.parts(draws.shape[1]))
+    workers.each(lambda part: loops.mix(factor, draws, scale, part.start, part.stop), workers.parts(draws.shape[1]))
     return draws
 
 
@@ -100,7 +100,7 @@ def _conditional(
     target = copula.parameter[np.ix_(layout, layout)]
     found = np.array([[(a * b).sum() for a in draws[:count]] for b in draws[:count]]) / (normal * normal).sum()
     target[:count, :count] = found
-    if not is_possible(target):
+    if not is_positive_semidefinite(target):
         tied = [copula.members[i].label for i in orders]
         pairs = ", ".join(f"{tied[i]} with {tied[j]} {found[i, j]:.2f}" for i in range(count) for j in range(i))
         cause = f"the scenarios fix some correlations ({pairs}), and with these the others are impossible."

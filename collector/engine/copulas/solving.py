@@ -19,8 +19,8 @@ from collector.engine.copulas.parameters import (
 )
 from collector.engine.copulas.planning import TIED, PlannedCopula
 from collector.errors import InputError
-from collector.interface.copula_spec import ELLIPTICAL
-from collector.measures.correlation import is_possible, nearest_correlation
+from collector.interface.specs.copula import ELLIPTICAL
+from collector.measures.correlation import is_positive_semidefinite, nearest_correlation
 
 _CLOSE_ENOUGH = 2e-4
 _TRIALS, _PATIENCE = 60, 10
@@ -96,6 +96,6 @@ def _parameter_of(copula: PlannedCopula, tau: Floats) -> tuple[Floats, bool]:
         least = -1.0 if len(tau) == 2 else 0.0
         return np.full_like(tau, solve_parameter(family, "kendall", max(float(tau[0, 1]), least))), False
     matrix = np.round(elliptical_parameter(tau, "kendall", None), 6)
-    if _has_several_anchors(copula) or is_possible(matrix):
+    if _has_several_anchors(copula) or is_positive_semidefinite(matrix):
         return matrix, False
     return nearest_correlation(matrix), True

@@ -4,10 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from collector.engine.graph import Graph
 from collector.engine.money import rate_key
-from collector.engine.nodes import Carried, Derived, EventLayer, Node, Sampled, ScenarioVariable, Submitted, TableSum
-from collector.engine.ordering import post_order
+from collector.engine.planning.graph import Graph
+from collector.engine.planning.nodes import (
+    Carried,
+    Derived,
+    EventLayer,
+    Node,
+    Sampled,
+    ScenarioVariable,
+    Submitted,
+    TableSum,
+)
+from collector.engine.planning.ordering import post_order
 
 
 @dataclass(frozen=True)

@@ -3,16 +3,16 @@
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 
-from collector.engine.graph import Graph
 from collector.engine.ledger import Booking
 from collector.engine.money import to_group
-from collector.engine.namespace import Namespace
+from collector.engine.planning.graph import Graph
+from collector.engine.planning.namespace import Namespace
+from collector.engine.planning.treaties import plan_treaty
 from collector.engine.rules.posting import Posting, in_currency, in_group_money
-from collector.engine.treaties import plan_treaty
-from collector.interface.entity_spec import SIGNS
 from collector.interface.expression import Expression, Name, names_in, positive_part
-from collector.interface.problems import Place, did_you_mean, some
-from collector.interface.rule_specs import Loan, Position, Reinsurance
+from collector.interface.problems import Place, did_you_mean, join_first
+from collector.interface.specs.entity import SIGNS
+from collector.interface.specs.rules import Loan, Position, Reinsurance
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,9 @@ def plan_loan(loan: Loan, names: Namespace) -> list[Claim]:
 def _warn_of_flow_in_loan(owed: Expression, graph: Graph, place: Place) -> None:
     timings = [graph.timings[key] for key in names_in(owed) if key in graph.timings]
     if flows := sorted({flow for each in timings for flow in each.flows - each.earlier}):
-        cause = f"the amount reads a yearly flow ({some(flows, 3)}), but a loan is what is owed at the period's end."
+        cause = (
+            f"the amount reads a yearly flow ({join_first(flows, 3)}), but a loan is what is owed at the period's end."
+        )
         remedy = "Add the earlier years (ID_earlier) if they are still owed, or name a variable with flow = false."
         graph.problems.warn(place.problem(cause, remedy))
 

@@ -3,22 +3,22 @@
 import itertools
 from functools import partial
 
-from collector.engine.books import LAST_STAGE, Books, Moment
-from collector.engine.graph import Basis
-from collector.engine.nodes import Role
+from collector.engine.planning.capital import LAST_STAGE, CapitalPlanner, RuleStage
+from collector.engine.planning.graph import TimingBasis
+from collector.engine.planning.nodes import UnknownRole
 from collector.engine.rules.claims import Claim
 from collector.engine.rules.posting import Posting, in_currency, in_group_money
 from collector.interface.expression import Constant, Expression, call, positive_part, smallest, total
-from collector.interface.group_spec import GROUP
+from collector.interface.specs.group import GROUP
 
 
-def plan_defaults(claims: list[Claim], books: Books) -> None:
+def plan_defaults(claims: list[Claim], books: CapitalPlanner) -> None:
     ordered = sorted(claims, key=lambda claim: (claim.debtor, *_rank(claim), claim.id))
     for debtor, debts in itertools.groupby(ordered, key=lambda claim: claim.debtor):
         owed = list(debts)
         for claim in owed:
             _posting(claim).book_between(books.graph, claim.creditor, debtor)
-            books.graph.bases[_posting(claim).amount.key] = Basis(claim.node, claim.place)
+            books.graph.bases[_posting(claim).amount.key] = TimingBasis(claim.node, claim.place)
         books.graph.later(partial(_write_down, debtor, owed, books))
 
 
@@ -41,10 +41,10 @@ def _posting(claim: Claim) -> Posting:
     )
 
 
-def _write_down(debtor: str, claims: list[Claim], books: Books) -> None:
+def _write_down(debtor: str, claims: list[Claim], books: CapitalPlanner) -> None:
     """The shortfall is that of a debtor who pays in full, and who has borne the defaults of others."""
     graph = books.graph
-    moment = Moment(f"before {debtor} defaults", hidden_rules=frozenset(claim.id for claim in claims))
+    moment = RuleStage(f"before {debtor} defaults", hidden_rules=frozenset(claim.id for claim in claims))
     capital: list[Expression] = [books.group_capital(debtor, moment)]
     tiers = [list(equals) for _, equals in itertools.groupby(claims, key=_rank)]
     owed = [_owed(tier, books) for tier in tiers]
@@ -57,24 +57,24 @@ def _write_down(debtor: str, claims: list[Claim], books: Books) -> None:
             triggered[turn] if turn < len(triggered) else smallest(positive_part(trigger - total(capital)), owed[turn])
         )
         if len(tier) == 1:
-            capital.append(_posting(first).define(graph, lost, Role.DEFAULT, turn))
+            capital.append(_posting(first).define(graph, lost, UnknownRole.DEFAULT, turn))
             continue
         about = f"what {debtor} cannot pay of them"
         capital.append(
-            lost := graph.derive(f"{first.id}:unpaid", lost, about, first.place, role=Role.DEFAULT, turn=turn)
+            lost := graph.derive(f"{first.id}:unpaid", lost, about, first.place, role=UnknownRole.DEFAULT, turn=turn)
         )
         for claim in tier:
             _posting(claim).define(graph, _pro_rata(lost, claim.amount, owed[turn]))
 
 
-def _owed(tier: list[Claim], books: Books) -> Expression:
+def _owed(tier: list[Claim], books: CapitalPlanner) -> Expression:
     if len(tier) == 1:
         return tier[0].amount
     amount = total(claim.amount for claim in tier)
     return books.graph.derive(f"{tier[0].id}:owed_equally", amount, "claims of equal rank", tier[0].place)
 
 
-def _trigger(claim: Claim, books: Books) -> Expression:
+def _trigger(claim: Claim, books: CapitalPlanner) -> Expression:
     return in_group_money(Constant(claim.trigger), in_currency(books.names[GROUP], claim.currency))
 
 

@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from collector.engine.books import FINAL, Books, Moment, stake_key
 from collector.engine.money import to_group, to_local
-from collector.engine.namespace import Namespace
-from collector.engine.nodes import Role
-from collector.engine.ordering import post_order
+from collector.engine.planning.capital import FINAL, CapitalPlanner, RuleStage, stake_key
+from collector.engine.planning.namespace import Namespace
+from collector.engine.planning.nodes import UnknownRole
+from collector.engine.planning.ordering import post_order
 from collector.engine.rules.posting import Posting, in_currency
 from collector.interface.expression import Constant, Expression, Name, call, positive_part, smallest, total
-from collector.interface.group_spec import GROUP
 from collector.interface.problems import Place
-from collector.interface.rule_specs import Participation
+from collector.interface.specs.group import GROUP
+from collector.interface.specs.rules import Participation
 
 NON_FUNGIBLE = "non_fungible"
 _HANDED_UP = ("transfer", "management_rule", "dividend", "guarantee")
@@ -29,11 +29,11 @@ class Restriction:
         return smallest(positive_part(capital - self.ring_fenced), self.transferable)
 
 
-def _place(entity: str, books: Books) -> Place:
+def _place(entity: str, books: CapitalPlanner) -> Place:
     return Place(books.graph.group.file, f'fungibility of "{entity}"')
 
 
-def _restriction(entity: str, moment: Moment, books: Books, names: Namespace) -> Restriction | None:
+def _restriction(entity: str, moment: RuleStage, books: CapitalPlanner, names: Namespace) -> Restriction | None:
     rule = next((rule for rule in books.graph.group.spec.fungibility if rule.entity == entity), None)
     if rule is None:
         return None
@@ -59,8 +59,8 @@ class Payer:
 
     entity: str
     receiver: str | None
-    moment: Moment
-    books: Books
+    moment: RuleStage
+    books: CapitalPlanner
     names: Namespace
 
     def affordable(self, keep: Expression | float = 0.0) -> list[Expression]:
@@ -93,7 +93,7 @@ class Payer:
         return self._is_fenced(self.entity)
 
     @property
-    def _apart(self) -> Moment:
+    def _apart(self) -> RuleStage:
         return self.moment.apart_from(self.receiver, self.entity) if self.receiver else self.moment
 
     def _means(self, entity: str) -> Expression:
@@ -128,7 +128,7 @@ class Payer:
             if key not in graph.nodes:
                 about, place = "what its subsidiaries cannot hand up", Place(graph.group.file, "fungibility")
                 withheld = total(map(self._out_of_reach, stakes)) - self._tax_spared(entity)
-                graph.derive(key, withheld, about, place, role=Role.STAKE)
+                graph.derive(key, withheld, about, place, role=UnknownRole.STAKE)
 
         graph.later(define)
         return Name(key)
@@ -168,7 +168,7 @@ class Payer:
         return liabilities
 
 
-def plan_fungibility(books: Books) -> list[Name]:
+def plan_fungibility(books: CapitalPlanner) -> list[Name]:
     """Book what is trapped in each restricted entity as a memo, and return those amounts.
 
     What is trapped in a subsidiary is not trapped a second time in its parent.
@@ -186,6 +186,6 @@ def plan_fungibility(books: Books) -> list[Name]:
             )
             own.append(posting.define(graph, capital - fence.free(capital)))
             posting.book(graph, entity, "memo")
-        graph.derive(f"{entity}:trapped", total([below, *own]), "trapped here and below", place, role=Role.STAKE)
+        graph.derive(f"{entity}:trapped", total([below, *own]), "trapped here and below", place, role=UnknownRole.STAKE)
         trapped += own
     return trapped

@@ -1,17 +1,17 @@
 """Participations, their split by business, and the consolidated capital that eliminates them."""
 
-from collector.engine.books import FINAL, Books, Moment, after_tax, stake_key
 from collector.engine.ledger import PARTICIPATION, Booking
 from collector.engine.money import to_group, to_local
-from collector.engine.nodes import Role
-from collector.engine.ordering import components
-from collector.interface.entity_spec import BUSINESSES
+from collector.engine.planning.capital import FINAL, CapitalPlanner, RuleStage, after_tax, stake_key
+from collector.engine.planning.nodes import UnknownRole
+from collector.engine.planning.ordering import components
 from collector.interface.expression import Expression, Name, positive_part, total
 from collector.interface.problems import Place
-from collector.interface.rule_specs import Participation
+from collector.interface.specs.entity import BUSINESSES
+from collector.interface.specs.rules import Participation
 
 
-def book_participations(books: Books) -> None:
+def book_participations(books: CapitalPlanner) -> None:
     graph, group = books.graph, books.graph.group
     for stake in sorted(group.spec.participations, key=stake_key):
         tax = group.submissions[stake.parent].spec.tax
@@ -46,7 +46,7 @@ def part_key(stake: Participation, business: str, local: bool = False) -> str:
     return f"{stake.parent}:stake_in_{stake.subsidiary}[{business}{', local' if local else ''}]"
 
 
-def split_by_business(books: Books) -> None:
+def split_by_business(books: CapitalPlanner) -> None:
     """Look through each participation. The tax effect and limited liability stay in the part that is not assigned."""
     graph, group = books.graph, books.graph.group
     for stake in sorted(group.spec.participations, key=stake_key):
@@ -58,12 +58,14 @@ def split_by_business(books: Books) -> None:
                 part = graph.derive(part_key(stake, business), rest, about, place)
             else:
                 surplus = to_group(_surplus(stake.subsidiary, business, books), stake.subsidiary, group)
-                part = graph.derive(part_key(stake, business), stake.share * surplus, about, place, role=Role.STAKE)
+                part = graph.derive(
+                    part_key(stake, business), stake.share * surplus, about, place, role=UnknownRole.STAKE
+                )
                 rest = rest - part
             graph.derive(part_key(stake, business, local=True), to_local(part, stake.parent, group), about, place)
 
 
-def _surplus(entity: str, business: str, books: Books) -> Expression:
+def _surplus(entity: str, business: str, books: CapitalPlanner) -> Expression:
     bookings = books.graph.bookings_of(entity)
     posted = [after_tax(b, Name(b.key)) for b in bookings if b.stage and b.business == business]
     held = [
@@ -73,7 +75,7 @@ def _surplus(entity: str, business: str, books: Books) -> Expression:
     return total([books.own_surplus(entity, business), *held, *posted])
 
 
-def consolidated_capital(books: Books, moment: Moment = FINAL) -> Expression:
+def consolidated_capital(books: CapitalPlanner, moment: RuleStage = FINAL) -> Expression:
     """Return the sum of all entities' capital less all participations, in the group's money."""
     terms = []
     for entity in books.graph.group.submissions:
@@ -81,7 +83,7 @@ def consolidated_capital(books: Books, moment: Moment = FINAL) -> Expression:
     return total(terms)
 
 
-def beside_the_capital(books: Books) -> dict[str, str]:
+def beside_the_capital(books: CapitalPlanner) -> dict[str, str]:
     """Plan the figures for which: group = the parent's owners' share + minority interest - limited liability."""
     graph, group = books.graph, books.graph.group
     stakes = sorted(group.spec.participations, key=stake_key)

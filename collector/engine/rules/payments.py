@@ -6,18 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from collector.engine.books import Books, Moment
-from collector.engine.namespace import Namespace
-from collector.engine.nodes import Role
+from collector.engine.planning.capital import CapitalPlanner, RuleStage
+from collector.engine.planning.namespace import Namespace
+from collector.engine.planning.nodes import UnknownRole
 from collector.engine.rules.claims import Claim
 from collector.engine.rules.fungibility import Payer
 from collector.engine.rules.participations import consolidated_capital
 from collector.engine.rules.posting import Posting, in_currency, in_group_money
 from collector.interface.expression import Expression, call, positive_part, smallest
-from collector.interface.group import Group
-from collector.interface.group_spec import GROUP
+from collector.interface.loading.group import Group
 from collector.interface.problems import Place
-from collector.interface.rule_specs import Dividend, Guarantee, ManagementRule, Transfer
+from collector.interface.specs.group import GROUP
+from collector.interface.specs.rules import Dividend, Guarantee, ManagementRule, Transfer
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Support:
     amount: str
 
 
-def plan_payments(books: Books, claims: Sequence[Claim]) -> list[Support]:
+def plan_payments(books: CapitalPlanner, claims: Sequence[Claim]) -> list[Support]:
     graph, spec = books.graph, books.graph.group.spec
     payments: list[ManagementRule | Transfer] = [*spec.management_rules, *spec.transfers]
     supports = []
@@ -39,7 +39,7 @@ def plan_payments(books: Books, claims: Sequence[Claim]) -> list[Support]:
         kind = "transfer" if isinstance(rule, Transfer) else "management_rule"
         posting = _posting(rule, kind, stage, books)
         posting.book_between(graph, rule.payer, rule.receiver)
-        moment = Moment(f"before {rule.id}", stage)
+        moment = RuleStage(f"before {rule.id}", stage)
         if isinstance(rule, Transfer):
             supports.append(_support(posting, rule.payer, rule.receiver))
             graph.later(partial(_transfer, rule, posting, moment, books))
@@ -82,12 +82,14 @@ def _share_held(holder: str, entity: str, group: Group) -> float:
     return float(np.linalg.pinv(np.eye(len(position)) - shares)[position[holder], position[entity]].round(9))
 
 
-def _posting(rule: ManagementRule | Transfer | Dividend | Guarantee, kind: str, stage: int, books: Books) -> Posting:
+def _posting(
+    rule: ManagementRule | Transfer | Dividend | Guarantee, kind: str, stage: int, books: CapitalPlanner
+) -> Posting:
     place = Place(books.graph.group.file, f'{kind.replace("_", " ")} "{rule.id}"')
     return Posting(rule.id, rule.name or rule.id, kind, rule.id, place, line=rule.line, stage=stage, flow=True)
 
 
-def _names_at(moment: Moment, currency: str | None, books: Books) -> Namespace:
+def _names_at(moment: RuleStage, currency: str | None, books: CapitalPlanner) -> Namespace:
     def capital(owner: str) -> Expression:
         return consolidated_capital(books, moment) if owner == GROUP else books.capital(owner, moment)
 
@@ -100,7 +102,7 @@ def _limit(rule: Transfer | Guarantee, names: Namespace, place: Place) -> Expres
     return in_group_money(names.size(rule.limit, f"{rule.id}:limit", "the limit", place), names)
 
 
-def _management_rule(rule: ManagementRule, posting: Posting, moment: Moment, books: Books) -> None:
+def _management_rule(rule: ManagementRule, posting: Posting, moment: RuleStage, books: CapitalPlanner) -> None:
     names = _names_at(moment, rule.currency, books)
     condition = names.amount(rule.condition, f"{rule.id}:condition", "the condition", posting.place)
     amount = in_group_money(names.amount(rule.amount, f"{rule.id}:amount", "the amount", posting.place), names)
@@ -112,7 +114,7 @@ def _management_rule(rule: ManagementRule, posting: Posting, moment: Moment, boo
     posting.define(books.graph, call("where", condition, amount, 0.0))
 
 
-def _plan_dividend(rule: Dividend, stage: int, books: Books) -> None:
+def _plan_dividend(rule: Dividend, stage: int, books: CapitalPlanner) -> None:
     graph, paid = books.graph, _posting(rule, "dividend", stage, books)
     paid.book(graph, rule.entity, "liability")
     for stake in graph.group.spec.participations:
@@ -122,7 +124,7 @@ def _plan_dividend(rule: Dividend, stage: int, books: Books) -> None:
             received.book(graph, stake.parent, "asset")
 
     def define() -> None:
-        moment = Moment(f"before {rule.id}", stage)
+        moment = RuleStage(f"before {rule.id}", stage)
         names = _names_at(moment, rule.currency, books)
         declared = in_group_money(names.size(rule.amount, f"{rule.id}:amount", "declared", paid.place), names)
         paid.define(graph, Payer(rule.entity, None, moment, books, names).allowed(declared))
@@ -130,7 +132,7 @@ def _plan_dividend(rule: Dividend, stage: int, books: Books) -> None:
     graph.later(define)
 
 
-def _transfer(rule: Transfer, posting: Posting, moment: Moment, books: Books) -> None:
+def _transfer(rule: Transfer, posting: Posting, moment: RuleStage, books: CapitalPlanner) -> None:
     names, place = _names_at(moment, rule.currency, books), posting.place
     floor = in_group_money(names.amount(rule.floor, f"{rule.id}:floor", "the floor", place), names)
     keep = in_group_money(names.amount(rule.keep, f"{rule.id}:keep", "what the payer keeps", place), names)
@@ -140,14 +142,14 @@ def _transfer(rule: Transfer, posting: Posting, moment: Moment, books: Books) ->
     posting.define(books.graph, smallest(need, _limit(rule, names, place), *bounds))
 
 
-def _guarantee(turn: int, posting: Posting, claims: Sequence[Claim], books: Books) -> None:
+def _guarantee(turn: int, posting: Posting, claims: Sequence[Claim], books: CapitalPlanner) -> None:
     """Guarantees that compete for one purse or one shortfall go in the order listed; all others see each other."""
     graph = books.graph
     rule, *later = graph.group.spec.guarantees[turn:]
     rivals = [rule.id, *(g.id for g in later if rule.guarantor == g.guarantor or rule.beneficiary == g.beneficiary)]
 
-    def paying_in_full(debtor: str, label: str) -> Moment:
-        return Moment(label, hidden_rules=frozenset([*rivals, *(c.id for c in claims if c.debtor == debtor)]))
+    def paying_in_full(debtor: str, label: str) -> RuleStage:
+        return RuleStage(label, hidden_rules=frozenset([*rivals, *(c.id for c in claims if c.debtor == debtor)]))
 
     called = paying_in_full(rule.beneficiary, f"before {rule.id}")
     lacking = positive_part(-books.group_capital(rule.beneficiary, called))
@@ -158,6 +160,6 @@ def _guarantee(turn: int, posting: Posting, claims: Sequence[Claim], books: Book
     posting.define(
         graph,
         payer.allowed(due, on_credit=True) if rule.in_full else smallest(due, *payer.affordable()),
-        Role.GUARANTEE,
+        UnknownRole.GUARANTEE,
         turn,
     )

@@ -2,14 +2,14 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from collector.engine.graph import Graph
 from collector.engine.ledger import Booking
 from collector.engine.money import convert, money_of, rule_money, to_local
-from collector.engine.namespace import Namespace
-from collector.engine.nodes import Role
+from collector.engine.planning.graph import Graph
+from collector.engine.planning.namespace import Namespace
+from collector.engine.planning.nodes import UnknownRole
 from collector.interface.expression import Expression, Name
-from collector.interface.group_spec import GROUP
 from collector.interface.problems import Place
+from collector.interface.specs.group import GROUP
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Posting:
     def amount(self) -> Name:
         return Name(f"{self.id}:{self.kind}" + (f"[{self.part}]" if self.part else ""))
 
-    def define(self, graph: Graph, amount: Expression, role: Role | None = None, turn: int = 0) -> Name:
+    def define(self, graph: Graph, amount: Expression, role: UnknownRole | None = None, turn: int = 0) -> Name:
         return graph.derive(self.amount.key, amount, self.name, self.place, role=role, turn=turn)
 
     def book(self, graph: Graph, entity: str, category: str) -> None:

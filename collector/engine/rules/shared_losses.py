@@ -4,18 +4,18 @@ import itertools
 from dataclasses import dataclass, replace
 from functools import partial
 
-from collector.engine.flows import describe_mix
-from collector.engine.graph import Basis, Graph
 from collector.engine.ledger import EARLIER
 from collector.engine.money import to_group
-from collector.engine.namespace import Namespace
-from collector.engine.nodes import Derived
+from collector.engine.planning.flows import describe_mix
+from collector.engine.planning.graph import Graph, TimingBasis
+from collector.engine.planning.namespace import Namespace
+from collector.engine.planning.nodes import Derived
+from collector.engine.planning.timing import NUMBER, timing_of
 from collector.engine.rules.posting import Posting, in_currency, in_group_money
-from collector.engine.timing import NUMBER, timing_of
 from collector.interface.expression import Call, Constant, Expression, Name, positive_part, smallest, total
-from collector.interface.formula import parse_formula
-from collector.interface.problems import Place, some
-from collector.interface.rule_specs import SharedLoss
+from collector.interface.formula_parser import parse_formula
+from collector.interface.problems import Place, join_first
+from collector.interface.specs.rules import SharedLoss
 
 _MIXED_LOSS = ("and a buffer is used up differently by each.", "Make two shared losses of it, or state flow.")
 
@@ -68,7 +68,7 @@ def _plan(loss: SharedLoss, names: Namespace) -> list[_Draw]:
             relief = replace(borne, id=f"{loss.id}_policyholders", name=f"{name}: borne by policyholders")
             relief.book(graph, entity, "asset")
             share = terms.share * positive_part(borne.amount)
-            graph.bases[relief.amount.key] = Basis(
+            graph.bases[relief.amount.key] = TimingBasis(
                 borne.amount.key, place, None if terms.buffer is None else _MIXED_LOSS
             )
             if terms.buffer is None:
@@ -109,7 +109,7 @@ def _is_subtotal(formula: Expression) -> bool:
 def _check_buffers(first: _Draw, second: _Draw, graph: Graph) -> None:
     place, other = second.relief.place, f'shared loss "{first.relief.rule}"'
     if (common := first.funds & second.funds) and common not in (first.funds, second.funds):
-        cause = f"its buffer shares {some(sorted(common))} with that of {other}, and neither contains the other."
+        cause = f"its buffer shares {join_first(sorted(common))} with that of {other}, and neither contains the other."
         graph.problems.error(place.problem(cause, "Give both the same buffer, or separate ones."))
     rules = {loss.id: loss for loss in graph.group.spec.shared_losses}
     mine, theirs = (rules[draw.relief.rule].policyholders[draw.entity].buffer for draw in (first, second))

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from collector.arrays import Flags, Floats, Integers
 from collector.interface.reading.arrow import Column, from_numpy, text_bytes, to_flags, to_numpy
-from collector.interface.reading.notation import number_text, read_numbers
+from collector.interface.reading.numbers import number_text, read_numbers
 
 SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|NV|NAME\?|NOM\?|[A-ZÜ_]{3,12}!|GETTING_DATA)|Err:\d{3}")
 UNCALCULATED = "#UNCALCULATED!"

@@ -1,19 +1,77 @@
-"""Turn the cells of a CSV file or a worksheet into a table: named columns and data rows."""
+"""Turn the cells of a CSV file or a worksheet into a table: its header below any titles, and its data rows."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from statistics import median_low
 
 import numpy as np
 
 from collector.arrays import Floats, Integers
 from collector.errors import InputError, Problem
-from collector.interface.problems import counted, some
+from collector.interface.problems import join_first, pluralise
 from collector.interface.reading.cells import Cells, address, empty_rows
-from collector.interface.reading.header import HEAD_ROWS, Rows, find_header
-from collector.interface.reading.notation import is_number
+from collector.interface.reading.numbers import is_number
 from collector.interface.reading.options import ReadOptions
-from collector.interface.reading.sheet import Sheet
-from collector.interface.reading.totals import Extras, find_extras
+from collector.interface.reading.sheet import Sheet, fold
+from collector.interface.reading.total_rows import NonDataRows, find_extras
+
+HEAD_ROWS = 120
+"""How many rows are searched."""
+_JUDGED_COLUMNS = 24
+Rows = Sequence[Sequence[str]]
+
+
+def best_hits(rows: Rows, expect: Sequence[str]) -> int:
+    """Count the expected names in the row that holds most of them."""
+    return max(_hits_per_row(rows, expect), default=0)
+
+
+def _hits_per_row(rows: Rows, expect: Sequence[str]) -> list[int]:
+    wanted = {fold(name) for name in expect}
+    return [len(wanted.intersection(map(fold, filter(None, row)))) if wanted else 0 for row in rows]
+
+
+def find_header(rows: Rows, expect: Sequence[str]) -> int | None:
+    """Return the position of the header among a table's first rows, or None if they are all empty."""
+    widths = {i: sum(map(bool, row)) for i, row in enumerate(rows) if any(row)}
+    if not widths:
+        return None
+    by_shape = _by_shape(rows, widths)
+    found = _hits_per_row(rows, expect)
+    # One expected name alone may be a title, or an entry of a table in long form.
+    named = [i for i in widths if found[i] > 1 or (found[i] and widths[i] >= widths[by_shape] and _all_words(rows[i]))]
+    return max([by_shape, *named], key=lambda i: (found[i], i == by_shape, -i))
+
+
+def _all_words(row: Sequence[str]) -> bool:
+    return not any(map(is_number, row))
+
+
+def _by_shape(rows: Rows, widths: dict[int, int]) -> int:
+    """Choose the first row that is as wide as the table and has words where the rows below have numbers."""
+    filled = [i for i in widths if not rows[i][0].startswith("# ")] or list(widths)
+    lower = filled[len(filled) // 2 :]
+    usual = median_low(widths[i] for i in lower)
+    wide = [i for i in filled if widths[i] >= max(usual - 1, min(usual, 2)) or _lacks_only_first(rows[i], usual)]
+    wide = [i for i in wide if not next(filter(None, rows[i])).endswith(":")] or wide
+    sample = lower[:9]
+    counts = Counter(p for i in sample for p, cell in enumerate(rows[i][:_JUDGED_COLUMNS]) if is_number(cell))
+    numeric = sorted(position for position, count in counts.items() if 2 * count >= len(sample))
+    chosen = None
+    for i in wide if numeric else ():
+        cells = [rows[i][position] for position in numeric if position < len(rows[i])]
+        if _all_words(cells):
+            if chosen is None or widths[i] > widths[chosen] or (i - 1 not in widths and widths[i] == widths[chosen]):
+                chosen = i
+        elif widths[i] >= usual and is_number(cells[0]):
+            break
+    return wide[0] if chosen is None else chosen
+
+
+def _lacks_only_first(row: Sequence[str], usual: int) -> bool:
+    return usual == 2 and len(row) > 1 and not row[0] and bool(row[1])
+
 
 UNNAMED = "(column "
 
@@ -71,7 +129,7 @@ class GridSheet(Sheet):
         rows = np.delete(np.arange(height), empty_rows(grid.columns, height))
         used = [p for p, name in enumerate(grid.header) if name or not grid.columns[p].empty().all()]
         columns, names = [grid.columns[p].take(rows) for p in used], [grid.header[p] for p in used]
-        extras = Extras() if matrix or not rows.size else find_extras(columns, names, decimal)
+        extras = NonDataRows() if matrix or not rows.size else find_extras(columns, names, decimal)
         kept = np.delete(np.arange(len(rows)), list(extras.left_out))
         shown = [i for i, name in enumerate(names) if name or matrix]
         super().__init__(grid.label, [names[i] or f"{UNNAMED}{used[i] + 1})" for i in shown], decimal)
@@ -114,7 +172,9 @@ def _refuse_short_rows(grid: Grid, rows: Integers) -> None:
     short = np.intersect1d(rows, list(grid.cut_short))
     if short.size:
         more = (
-            [Problem(f"{counted(len(short) - 3, 'more row')} lack fields.", file=grid.label)] if len(short) > 3 else []
+            [Problem(f"{pluralise(len(short) - 3, 'more row')} lack fields.", file=grid.label)]
+            if len(short) > 3
+            else []
         )
         raise InputError([grid.cut_short[row] for row in short[:3].tolist()] + more)
 
@@ -125,10 +185,10 @@ def _doubt(label: str, row: int) -> Problem:
     return Problem(cause, remedy, label, row=row)
 
 
-def _left_out(label: str, extras: Extras, numbers: Integers) -> list[Problem]:
+def _left_out(label: str, extras: NonDataRows, numbers: Integers) -> list[Problem]:
     rows = sorted(extras.left_out)
     if len(rows) > 5:
-        listed = some(numbers[rows].tolist())
+        listed = join_first(numbers[rows].tolist())
         return [Problem(f"{len(rows):,} summary rows or notes were left out: rows {listed}.", file=label)]
     return [Problem(f"this is {extras.left_out[r]}, and was left out.", file=label, row=int(numbers[r])) for r in rows]
 
@@ -136,5 +196,5 @@ def _left_out(label: str, extras: Extras, numbers: Integers) -> list[Problem]:
 def _gaps(label: str, numbers: Integers) -> Problem:
     """In a table of one column, an empty row may be a missing value."""
     first = int(numbers[np.argmax(np.diff(numbers) > 1)]) + 1
-    count = counted(int(numbers[-1] - numbers[0]) + 1 - len(numbers), "empty row")
+    count = pluralise(int(numbers[-1] - numbers[0]) + 1 - len(numbers), "empty row")
     return Problem(f"the only column has {count}, left out.", "Write 0 where zero is meant.", label, row=first)

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from collector.arrays import Floats, Integers
 from collector.errors import InputError, Problem
 from collector.interface import limits
-from collector.interface.problems import Problems, counted, some
+from collector.interface.limits import check_shape
+from collector.interface.problems import Problems, join_first, pluralise
 from collector.interface.reading.cells import Cells
 from collector.interface.reading.sheet import Sheet, fold
-from collector.interface.reading.sizes import check_shape
 
 
 class _WideSheet(Sheet):
@@ -74,7 +74,7 @@ class _WideSheet(Sheet):
         if not repeated.size:
             return []
         first, second = self._source_rows[rows[self._key_of[rows] == repeated[0]][:2]]
-        others = f", as are {counted(len(repeated) - 1, 'more key')}" if len(repeated) > 1 else ""
+        others = f", as are {pluralise(len(repeated) - 1, 'more key')}" if len(repeated) > 1 else ""
         cause = f'key {self._keys[repeated[0]]} of "{self.columns[position]}" is repeated from row {first}{others}.'
         return [Problem(cause, "Give each key one row per entry.", self.label, row=int(second))]
 
@@ -83,7 +83,7 @@ class _WideSheet(Sheet):
         if len(rows) == len(self) or self._blank is not None:
             return []
         absent = np.delete(self._keys, self._key_of[rows])
-        cause = f'"{self.columns[position]}" has no row for {counted(len(absent), "key")}: {some(absent.tolist(), 5)}.'
+        cause = f'"{self.columns[position]}" has no row for {pluralise(len(absent), "key")}: {join_first(absent.tolist(), 5)}.'
         return [
             Problem(
                 cause, 'Add the rows, or set missing = "zero" if they are left out because they are zero.', self.label

@@ -7,13 +7,13 @@ import numpy as np
 from collector.arrays import Flags, Floats, Integers
 from collector.errors import InputError, Problem
 from collector.interface import limits
-from collector.interface.files import Files
-from collector.interface.problems import counted, did_you_mean, some
+from collector.interface.problems import did_you_mean, join_first, pluralise
 from collector.interface.reading.grid import UNNAMED
-from collector.interface.reading.notation import is_number, number_text
+from collector.interface.reading.numbers import is_number, number_text
 from collector.interface.reading.opening import open_any
 from collector.interface.reading.options import ReadOptions
 from collector.interface.reading.sheet import Sheet, fold
+from collector.interface.storage.files import Files
 
 _SHOWN = 5
 _ROUNDING = 1e-9
@@ -35,7 +35,7 @@ def read_matrix(files: Files, name: str, options: ReadOptions | None = None) -> 
     given = given[order]
     problems = _faults(sheet, labels, given, sheet.row_numbers[order])
     if problems:
-        more = [Problem(f"{counted(len(problems) - _SHOWN, 'more pair')} like these.", file=sheet.label)]
+        more = [Problem(f"{pluralise(len(problems) - _SHOWN, 'more pair')} like these.", file=sheet.label)]
         raise InputError(problems if len(problems) <= _SHOWN else problems[:_SHOWN] + more)
     full = np.where(np.isnan(given), given.T, given)
     return labels, np.tril(full) + np.tril(full, -1).T
@@ -69,7 +69,9 @@ def _row_order(sheet: Sheet, row_labels: list[str], labels: list[str], empty: Fl
     for side, names in (("row", row_labels), ("column", labels)):
         counts = Counter(map(fold, names))
         if repeated := list(dict.fromkeys(f'"{name}"' for name in names if counts[fold(name)] > 1)):
-            problems.append(Problem(f"more than one {side} is labelled {some(repeated)}.", "Keep one.", sheet.label))
+            problems.append(
+                Problem(f"more than one {side} is labelled {join_first(repeated)}.", "Keep one.", sheet.label)
+            )
     rows, columns = {fold(label): i for i, label in enumerate(row_labels)}, set(map(fold, labels))
     rowless = [label for label in labels if fold(label) not in rows]
     rows_with_values = zip(np.array(row_labels)[~empty].tolist(), sheet.row_numbers[~empty], strict=True)
@@ -78,7 +80,7 @@ def _row_order(sheet: Sheet, row_labels: list[str], labels: list[str], empty: Fl
         remedy = did_you_mean(label, rowless, _LAYOUT)
         problems.append(Problem(f'no column is labelled "{label}".', remedy, sheet.label, row=int(row)))
     if rowless and not strays:
-        listed = some([f'"{label}"' for label in rowless])
+        listed = join_first([f'"{label}"' for label in rowless])
         problems.append(Problem(f"no row is labelled {listed}.", _LAYOUT, sheet.label))
     if problems:
         raise InputError(problems)

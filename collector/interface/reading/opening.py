@@ -10,16 +10,16 @@ from typing import IO, TYPE_CHECKING, Literal
 
 from collector.errors import InputError, Problem
 from collector.interface import limits
-from collector.interface.files import Files
+from collector.interface.limits import check_bytes
 from collector.interface.reading import parquet
 from collector.interface.reading.delimited import read_delimited
 from collector.interface.reading.grid import GridSheet
 from collector.interface.reading.options import ReadOptions
 from collector.interface.reading.sheet import Sheet
-from collector.interface.reading.sizes import check_bytes
+from collector.interface.storage.files import Files
 
 if TYPE_CHECKING:
-    from collector.interface.reading.workbook import Workbook
+    from collector.interface.reading.excel.workbook import Workbook
 
 Format = Literal["parquet", "workbook", "gzip", "zip", "text"]
 _AS_PARQUET = "Save the table as Parquet."
@@ -65,7 +65,7 @@ def sheet_names(files: Files, name: str) -> list[str]:
 
 def _workbook(files: Files, name: str) -> "Workbook":
     # Most runs read no workbook, and need not load the libraries for one.
-    from collector.interface.reading.workbook import Workbook
+    from collector.interface.reading.excel.workbook import Workbook
 
     return Workbook(files.path(name), name)
 

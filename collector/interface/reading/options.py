@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator
 
-from collector.interface.fields import Code, Count, Model
+from collector.interface.specs.fields import Code, Count, Model
 
 
 def _known_encoding(name: str) -> str:

@@ -10,10 +10,10 @@ import numpy as np
 
 from collector.arrays import Floats, Integers
 from collector.errors import InputError, Problem
-from collector.interface.problems import Problems, counted, did_you_mean, some
-from collector.interface.reading import decimal_mark
+from collector.interface.problems import Problems, did_you_mean, join_first, pluralise
+from collector.interface.reading import numbers as decimal_mark
 from collector.interface.reading.cells import SPREADSHEET_ERROR, UNCALCULATED, Cells
-from collector.interface.reading.notation import CURRENCY_SIGNS, MARKS, OTHER_MARK, number_text, read_number
+from collector.interface.reading.numbers import CURRENCY_SIGNS, MARKS, OTHER_MARK, number_text, read_number
 
 _SHOWN_PER_COLUMN = 3
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -157,7 +157,7 @@ class Sheet(ABC):
         alike = self._by_folded_name.get(fold(column), [])
         found = [position for position in alike if self.columns[position] == column] or alike
         if len(found) > 1:
-            names = some([f'"{self.columns[position]}"' for position in found])
+            names = join_first([f'"{self.columns[position]}"' for position in found])
             cause = f"{len(found)} columns have this name: {names}."
             raise InputError(Problem(cause, "Rename or delete all but one.", self.label, column=column))
         return found[0] if found else None
@@ -165,7 +165,7 @@ class Sheet(ABC):
     def _require(self, column: str) -> int:
         position = self._position(column)
         if position is None:
-            remedy = did_you_mean(column, self.columns[:2000], f"The columns are: {some(self.columns, 12)}.")
+            remedy = did_you_mean(column, self.columns[:2000], f"The columns are: {join_first(self.columns, 12)}.")
             raise InputError(Problem(f'there is no column "{column}".', remedy, self.label))
         return position
 
@@ -228,7 +228,7 @@ class Sheet(ABC):
             for row in rows[:_SHOWN_PER_COLUMN].tolist()
         ]
         if len(rows) > _SHOWN_PER_COLUMN:
-            more = counted(len(rows) - _SHOWN_PER_COLUMN, "more cell")
+            more = pluralise(len(rows) - _SHOWN_PER_COLUMN, "more cell")
             cause = f"{more} cannot be read either, down to row {self.row_numbers[rows[-1]]}."
             problems.append(Problem(cause, file=self.label, column=column))
         raise InputError(problems)

@@ -7,9 +7,9 @@ from typing import Any
 
 from collector.errors import InputError, Problem
 from collector.interface import limits
-from collector.interface.files import Files
+from collector.interface.limits import check_bytes
 from collector.interface.reading.encoding import as_utf8
-from collector.interface.reading.sizes import check_bytes
+from collector.interface.storage.files import Files
 
 _BACKSLASH = "Write paths with forward slashes, as in \"data/market.csv\", or in single quotes: 'data\\market.csv'."
 _REMEDIES = (

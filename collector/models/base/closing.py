@@ -10,8 +10,8 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TypeVar
 
 from collector.interface.expression import Constant, Expression, Name, Operand, call, total
-from collector.models.base.books import Books
-from collector.models.base.company import CLASSES, Item
+from collector.models.base.builder import SubmissionBuilder
+from collector.models.base.input.company import CLASSES, Item
 from collector.models.base.reserves import opening_value, payments_of, share_of_reserves
 from collector.models.draft import weighted
 
@@ -31,7 +31,7 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
     return dict(sorted(groups.items(), key=lambda pair: str(pair[0])))
 
 
-def rolled_forward(items: Sequence[Item], books: Books) -> Expression:
+def rolled_forward(items: Sequence[Item], books: SubmissionBuilder) -> Expression:
     """Return the expected payments' value on the path's curve. Those within the year have earned the opening rate."""
     due: dict[float, float] = defaultdict(float)
     for time, amount in (payment for item in items for payment in payments_of(item, books)):
@@ -40,11 +40,11 @@ def rolled_forward(items: Sequence[Item], books: Books) -> Expression:
     return total([paid, weighted((due[time], _price(time - 1, 0.0, books)) for time in sorted(due) if time > 1)])
 
 
-def _price(term: float, spread: Operand, books: Books) -> Expression:
+def _price(term: float, spread: Operand, books: SubmissionBuilder) -> Expression:
     return call("**", total([1.0, books.curve.closing_rate(term), spread]), -term)
 
 
-def reserves_value(items: Sequence[Item], books: Books) -> Expression:
+def reserves_value(items: Sequence[Item], books: SubmissionBuilder) -> Expression:
     """Return reserves or reinsurers' shares of them: as they turn out, with a year's interest and revaluation."""
     opening = math.fsum(opening_value(item, books) for item in items)
     return total([share_of_reserves(items, books), rolled_forward(items, books), -opening])
@@ -56,7 +56,7 @@ def rated_bonds(items: Iterable[Item]) -> list[list[Item]]:
     return list(grouped(rated, lambda item: (item.rating, item.duration)).values())
 
 
-def with_spread(bonds: Sequence[Item], books: Books) -> Expression:
+def with_spread(bonds: Sequence[Item], books: SubmissionBuilder) -> Expression:
     """Return one group of rated bonds before defaults, priced as a single payment at their duration."""
     value, duration = math.fsum(item.value for item in bonds), bonds[0].duration or 0.0
     spread = books.parameters.ratings[bonds[0].rating or ""].spread
@@ -66,7 +66,7 @@ def with_spread(bonds: Sequence[Item], books: Books) -> Expression:
     return payment * _price(duration - 1, weighted([(spread, books.relative_spread)]), books)
 
 
-def bond_loss(rating: str, books: Books) -> Expression:
+def bond_loss(rating: str, books: SubmissionBuilder) -> Expression:
     """Return the share of a rating's bonds that is lost through defaults."""
     probability = books.parameters.ratings[rating].default_probability
     if not probability:
@@ -75,7 +75,7 @@ def bond_loss(rating: str, books: Books) -> Expression:
     return weighted([(min(books.parameters.default.bond_loss, NEARLY_ALL), defaulting)])
 
 
-def reinsurer_loss(rating: str, books: Books) -> Expression:
+def reinsurer_loss(rating: str, books: SubmissionBuilder) -> Expression:
     """Return the share of a claim on a reinsurer that is lost."""
     probability = books.parameters.ratings[rating].default_probability
     lost = min(books.parameters.default.reinsurer_loss, NEARLY_ALL)
@@ -84,12 +84,12 @@ def reinsurer_loss(rating: str, books: Books) -> Expression:
     return call("where", call("<", Name(REINSURER_DRAW), probability), lost, 0.0)
 
 
-def total_return(role: str, books: Books) -> Expression:
+def total_return(role: str, books: SubmissionBuilder) -> Expression:
     variable = books.market.name(getattr(books.parameters.market, role), books.parameter(f"market.{role}"))
     return call("max", variable, -1.0)
 
 
-def closing_values(items: Sequence[Item], books: Books) -> list[Expression]:
+def closing_values(items: Sequence[Item], books: SubmissionBuilder) -> list[Expression]:
     """Return amounts that add up to the value of items of one kind, at the opening exchange rates."""
     kind, value = items[0].kind, math.fsum(item.value for item in items)
     if kind == "external_reinsurance":
@@ -115,7 +115,7 @@ def _rest(share: Expression) -> Expression:
     return Constant(1.0) - share
 
 
-def in_own_currency(items: Sequence[Item], books: Books) -> Expression:
+def in_own_currency(items: Sequence[Item], books: SubmissionBuilder) -> Expression:
     """Return the value of items of one kind, at the path's exchange rates."""
     by_currency = grouped(items, lambda item: item.currency or books.company.currency)
     return total(total(closing_values(each, books)) * books.relative_rate(name) for name, each in by_currency.items())

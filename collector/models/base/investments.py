@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 
 from collector.interface.expression import Expression
-from collector.models.base.books import Books, Heading, tax_base
+from collector.models.base.builder import Heading, SubmissionBuilder, tax_base
 from collector.models.base.closing import (
     RETURNS,
     closing_values,
@@ -14,14 +14,14 @@ from collector.models.base.closing import (
     total_return,
     with_spread,
 )
-from collector.models.base.company import CLASSES, Item, label
+from collector.models.base.input.company import CLASSES, Item, label
 from collector.models.base.reserves import opening_value, payments_of
 from collector.models.draft import Content
 
 _CHANGES = Heading("new", "netted", "changes_in_value")
 
 
-def post_revalued(books: Books, entry: str, category: str = "asset") -> None:
+def post_revalued(books: SubmissionBuilder, entry: str, category: str = "asset") -> None:
     """Post the items of one entry at their market value on the valuation date."""
     items = books.items_of(entry)
     value = sum(item.value for item in items)
@@ -29,12 +29,12 @@ def post_revalued(books: Books, entry: str, category: str = "asset") -> None:
     books.post(entry, label(entry), Heading("old", category, entry), value, None, tax_base(items), note)
 
 
-def _own_risks(books: Books) -> list[Item]:
+def _own_risks(books: SubmissionBuilder) -> list[Item]:
     """Return the items whose interest and revaluation stand in the company's general entries."""
     return [item for item in books.items() if item.kind != "internal_reinsurance"]
 
 
-def post_mismatch(books: Books) -> None:
+def post_mismatch(books: SubmissionBuilder) -> None:
     """Post the loss when the curve ends the year away from the opening curve's forward rates."""
     due: dict[float, float] = defaultdict(float)
     for item in _own_risks(books):
@@ -58,7 +58,7 @@ def post_mismatch(books: Books) -> None:
     )
 
 
-def post_interest(books: Books) -> None:
+def post_interest(books: SubmissionBuilder) -> None:
     bearing = [item for item in _own_risks(books) if item.line or item.duration is not None or item.kind == "cash"]
     net = math.fsum(item.sign * opening_value(item, books) for item in bearing)
     rate = 1 / books.curve.price(1) - 1 if bearing else 0.0
@@ -68,13 +68,13 @@ def post_interest(books: Books) -> None:
     books.post("interest", "Changes in value: interest", _CHANGES, rate * net, "interest", note=note)
 
 
-def post_spreads(books: Books) -> None:
+def post_spreads(books: SubmissionBuilder) -> None:
     if terms := [with_spread(bonds, books) - rolled_forward(bonds, books) for bonds in rated_bonds(books.items())]:
         note = "The rated bonds' value on the path's curve and spread, less their value without a spread."
         books.post_sum("spread_result", "Changes in value: spreads", _CHANGES, terms, "spread", note)
 
 
-def post_returns(books: Books) -> None:
+def post_returns(books: SubmissionBuilder) -> None:
     """Post the year's return on the items that follow one variable of the scenario set."""
     for role, kinds in RETURNS.items():
         if invested := books.value_of(*kinds):
@@ -83,7 +83,7 @@ def post_returns(books: Books) -> None:
                 books.post(f"{role}_result", f"Changes in value: {role}", _CHANGES, amount, role)
 
 
-def check_currencies(books: Books) -> None:
+def check_currencies(books: SubmissionBuilder) -> None:
     market = books.parameters.market
     for row in books.statement.balance_sheet:
         if row.data.currency not in (None, books.company.currency, market.currency, *market.exchange_rates):
@@ -91,7 +91,7 @@ def check_currencies(books: Books) -> None:
             books.problems.error(row.problem("currency", f"there is no exchange rate for {row.data.currency}.", remedy))
 
 
-def post_currency(books: Books) -> None:
+def post_currency(books: SubmissionBuilder) -> None:
     own = books.company.currency
     foreign = [item for item in _own_risks(books) if item.currency not in (None, own) and CLASSES[item.kind].entry]
     terms: list[Expression] = [
@@ -104,7 +104,7 @@ def post_currency(books: Books) -> None:
     books.post_sum("currency_result", "Currency impact on surplus", heading, terms, "currency", note)
 
 
-def mean_rate(currency: str, books: Books) -> float:
+def mean_rate(currency: str, books: SubmissionBuilder) -> float:
     """Return the mean price of one unit of a currency, in the currency that the scenario set quotes in."""
     variable = books.rate_variable(currency)
     return 1.0 if variable is None else books.market.mean(variable, books.parameter("market.exchange_rates"))

@@ -5,13 +5,13 @@ import numpy as np
 from collector.arrays import Flags, Floats
 from collector.errors import InputError
 from collector.interface.expression import Name
-from collector.interface.scenario_tables import Events, Texts, variable_name
-from collector.interface.writing import Columns
-from collector.models.base.books import Books, Heading
-from collector.models.base.checks import check_choice
-from collector.models.base.company import ALL, NatcatShare, choice_of, label
+from collector.interface.loading.scenario_tables import Events, Texts, variable_name
+from collector.interface.storage.table_writer import Columns
+from collector.models.base.builder import Heading, SubmissionBuilder
+from collector.models.base.input.checks import check_choice
+from collector.models.base.input.company import ALL, NatcatShare, choice_of, label
+from collector.models.base.input.rows import Row
 from collector.models.base.investments import mean_rate
-from collector.models.base.rows import Row
 from collector.models.base.underwriting import gross_premiums
 
 TABLE = "events"
@@ -19,20 +19,20 @@ _NATCAT = Heading("new", "liability", "natcat_losses")
 _DOUBTFUL_LOSS_RATIO = 0.5
 
 
-def perils(books: Books) -> dict[str, Name]:
+def perils(books: SubmissionBuilder) -> dict[str, Name]:
     """Return the entry of each peril that the company has a share of."""
     listed = sorted({row.data.peril for row in books.statement.natcat})
     return {peril: Name(f"natcat_{variable_name(peril)}") for peril in listed}
 
 
-def post_natcat(books: Books) -> None:
+def post_natcat(books: SubmissionBuilder) -> None:
     for peril, entry in perils(books).items():
         books.post(entry.key, f"Nat-cat losses: {label(peril)}", _NATCAT, {"table": TABLE}, "non_life")
     if not perils(books):
         books.post("natcat_losses", "Nat-cat losses", _NATCAT, 0.0)
 
 
-def event_table(books: Books) -> Columns:
+def event_table(books: SubmissionBuilder) -> Columns:
     """Return a row for each event that hits the company: the market's loss, and the company's by peril."""
     scenarios, rows = books.market.scenarios, books.statement.natcat
     events, currency = scenarios.events, scenarios.spec.event_currency
@@ -55,7 +55,7 @@ def event_table(books: Books) -> Columns:
     return {name: values[taken] for name, values in columns.items()}
 
 
-def _hits(row: Row[NatcatShare], events: Events, books: Books) -> Flags:
+def _hits(row: Row[NatcatShare], events: Events, books: SubmissionBuilder) -> Flags:
     hit = np.ones(len(events.year), bool)
     for key, texts in (("peril", events.peril), ("region", events.region)):
         wanted = getattr(row.data, key)
@@ -73,7 +73,7 @@ def _spellings(texts: Texts | None, among: Flags) -> dict[str, str]:
     return {} if texts is None else {text: choice_of(text) for text in sorted(set(texts[among].tolist()))}
 
 
-def _doubt_size(row: Row[NatcatShare], market: Floats, events: Events, books: Books) -> None:
+def _doubt_size(row: Row[NatcatShare], market: Floats, events: Events, books: SubmissionBuilder) -> None:
     years = books.market.scenarios.spaces["natcat"]
     annual = np.bincount(events.year - 1, market, len(years.keys))[years.of_path]
     mean, premiums = row.data.market_share * annual.mean(), gross_premiums(books)

@@ -3,9 +3,9 @@
 import math
 from statistics import NormalDist
 
-from collector.interface.entity_spec import SIGNS
 from collector.interface.expression import Name, Operand, call, positive_part, total
-from collector.models.base.books import Books, Heading
+from collector.interface.specs.entity import SIGNS
+from collector.models.base.builder import Heading, SubmissionBuilder
 from collector.models.base.closing import (
     DEBTOR_DEFAULT,
     NEARLY_ALL,
@@ -24,7 +24,7 @@ _NEGLIGIBLE = 1e-6
 """A probability."""
 
 
-def post_asset_default(books: Books) -> None:
+def post_asset_default(books: SubmissionBuilder) -> None:
     bonds = books.items_of("fixed_income")
     old = [with_spread(each, books) * bond_loss(each[0].rating or "", books) for each in rated_bonds(bonds)]
     held = sum(item.value for item in bonds)
@@ -40,7 +40,7 @@ def post_asset_default(books: Books) -> None:
         books.post_sum(f"asset_default_{business}", name, heading, terms, "default", note)
 
 
-def post_debtor_default(books: Books) -> None:
+def post_debtor_default(books: SubmissionBuilder) -> None:
     terms, owed = books.parameters.default, books.value_of("receivables")
     source = books.lognormal(terms.receivables_loss * owed, terms.receivables_cv)
     loss = books.post(
@@ -54,14 +54,14 @@ def post_debtor_default(books: Books) -> None:
             books.post("debtor_default_excess", name, heading, excess, "default", note=note)
 
 
-def post_operational(books: Books) -> None:
+def post_operational(books: SubmissionBuilder) -> None:
     terms = books.parameters.operational
     source = books.lognormal(terms.loss * gross_premiums(books), terms.cv)
     heading = Heading("not_assigned", "liability", "operational")
     books.post("operational", "Operational risk", heading, source, "operational")
 
 
-def post_liquidity(books: Books) -> None:
+def post_liquidity(books: SubmissionBuilder) -> None:
     sudden = [*(major for line in planned(books) for major in losses_of(line, books)[1:]), *perils(books).values()]
     cost = books.parameters.liquidity.forced_sale_loss if sudden else 0.0
     amount = weighted([(cost, positive_part(total(sudden) - books.value_of("cash")))])
@@ -70,7 +70,7 @@ def post_liquidity(books: Books) -> None:
     books.post("liquidity", "Liquidity risk", heading, amount, "liquidity", note=note)
 
 
-def post_hybrid_default(books: Books, programme: Programme) -> None:
+def post_hybrid_default(books: SubmissionBuilder, programme: Programme) -> None:
     """Post what the holders of hybrid capital lose. It reads every other entry, so it comes last."""
     amount: Operand = 0.0
     if hybrid := books.value_of("hybrid_capital"):

@@ -8,13 +8,13 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field
 
 from collector.errors import InputError
-from collector.interface.documents import load_document, parse_document
-from collector.interface.entity_spec import PATTERN_ROUNDING
-from collector.interface.fields import Code, Currency, Format, Id, Model, Number, RiskType, Share, fold_choice
-from collector.interface.files import Files
 from collector.interface.problems import Problems, did_you_mean
-from collector.models.base.company import Override
-from collector.models.base.rows import Row
+from collector.interface.specs.documents import load_document, parse_document
+from collector.interface.specs.entity import PATTERN_ROUNDING
+from collector.interface.specs.fields import Code, Currency, Format, Id, Model, Number, RiskType, Share, fold_choice
+from collector.interface.storage.files import Files
+from collector.models.base.input.company import Override
+from collector.models.base.input.rows import Row
 
 STANDARD_FILE = Path(__file__).with_name("parameters.toml")
 _FIXED = ("format", "version")

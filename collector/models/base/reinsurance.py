@@ -6,9 +6,9 @@ The treaties apply in this order: excess of loss and catastrophe, then quota sha
 from dataclasses import dataclass, field
 
 from collector.interface.expression import Expression, Name, Operand, call, positive_part, total
-from collector.models.base.books import Books, Heading
+from collector.models.base.builder import Heading, SubmissionBuilder
 from collector.models.base.closing import REINSURER_DRAW, grouped, in_own_currency, reinsurer_loss, reserves_value
-from collector.models.base.company import Contract, label
+from collector.models.base.input.company import Contract, label
 from collector.models.base.natcat import perils
 from collector.models.base.reserves import post_ceded, share_of_reserves
 from collector.models.base.underwriting import contracts, losses_of, major_losses, planned
@@ -27,7 +27,7 @@ class Programme:
     """What reinsurers owe, with their ratings."""
 
 
-def post_ceded_reserves(books: Books) -> None:
+def post_ceded_reserves(books: SubmissionBuilder) -> None:
     """The internal asset holds all that it is worth, because the reinsurer books that one entry as its liability."""
     internal, external = "internal_reinsurance", "external_reinsurance"
     note = "The reinsurers' share of each line's reserves"
@@ -36,7 +36,7 @@ def post_ceded_reserves(books: Books) -> None:
     post_ceded(external, share_of_reserves(books.items(external), books), f"{note}.", books)
 
 
-def post_treaties(books: Books) -> Programme:
+def post_treaties(books: SubmissionBuilder) -> Programme:
     programme = Programme()
     for number, contract in enumerate(contracts(books, "catastrophe"), start=1):
         _add_catastrophe(f"catastrophe_{number}", contract, programme, books)
@@ -57,7 +57,7 @@ def post_treaties(books: Books) -> Programme:
     return programme
 
 
-def _add_catastrophe(id: str, contract: Contract, programme: Programme, books: Books) -> None:
+def _add_catastrophe(id: str, contract: Contract, programme: Programme, books: SubmissionBuilder) -> None:
     prices = [contract.reinstatement_price] * (contract.reinstatements or 0)
     programme.treaties.append(
         {
@@ -76,7 +76,7 @@ def _add_catastrophe(id: str, contract: Contract, programme: Programme, books: B
     programme.claims.append((contract.rating, Name(f"{id}_recoverable")))
 
 
-def _recovery(contract: Contract, losses: dict[str, list[Expression]], books: Books) -> Expression:
+def _recovery(contract: Contract, losses: dict[str, list[Expression]], books: SubmissionBuilder) -> Expression:
     covered = {line: parts for line, parts in losses.items() if parts and contract.applies_to(line)}
     if contract.kind == "quota_share":
         return weighted([(contract.share, total(part for parts in covered.values() for part in parts))])
@@ -90,7 +90,7 @@ def _recovery(contract: Contract, losses: dict[str, list[Expression]], books: Bo
     return weighted([(contract.share, layer)])
 
 
-def post_reinsurer_default(books: Books, programme: Programme) -> None:
+def post_reinsurer_default(books: SubmissionBuilder, programme: Programme) -> None:
     """One draw decides for all reinsurers, so a better one never fails without the worse ones."""
     by_rating = grouped(books.items("external_reinsurance"), lambda item: item.rating or "")
     old = [(rating, reserves_value(items, books)) for rating, items in by_rating.items()]

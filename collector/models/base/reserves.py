@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from collector.interface.expression import Expression, Name
-from collector.models.base.books import Books, Heading, tax_base
-from collector.models.base.company import Item, label
+from collector.models.base.builder import Heading, SubmissionBuilder, tax_base
+from collector.models.base.input.company import Item, label
 from collector.models.draft import weighted
 from collector.models.market import OpeningCurve
 
@@ -27,20 +27,20 @@ class Payout:
         return sum(payment * curve.price(time) for time, payment in self.payments(amount))
 
 
-def payments_of(item: Item, books: Books) -> Payments:
+def payments_of(item: Item, books: SubmissionBuilder) -> Payments:
     """Return what an item pays. One with a duration is a single payment at that time."""
     if item.line:
         return Payout(books.parameters.lines[item.line].pattern).payments(item.best_estimate or 0.0)
     return [] if item.duration is None else [(item.duration, item.value / books.curve.price(item.duration))]
 
 
-def opening_value(item: Item, books: Books) -> float:
+def opening_value(item: Item, books: SubmissionBuilder) -> float:
     if item.line:
         return Payout(books.parameters.lines[item.line].pattern).present_value(item.best_estimate or 0.0, books.curve)
     return item.value
 
 
-def post_reserves(books: Books) -> None:
+def post_reserves(books: SubmissionBuilder) -> None:
     by_line = _by_line(books.items("reserves"))
     for line, items in by_line.items():
         terms = books.parameters.lines[line]
@@ -53,14 +53,14 @@ def post_reserves(books: Books) -> None:
         books.post("reserves", "Reserves", _RESERVES, 0.0)
 
 
-def post_ceded(kind: str, value: Expression, note: str, books: Books) -> None:
+def post_ceded(kind: str, value: Expression, note: str, books: SubmissionBuilder) -> None:
     items = books.items(kind)
     risks = {books.parameters.lines[line].risk_type for line in _by_line(items)}
     risk = risks.pop() if len(risks) == 1 else "non_life" if risks else None
     books.post(kind, label(kind), Heading("old", "asset", kind), value, risk, tax_base(items), note if items else None)
 
 
-def share_of_reserves(items: Sequence[Item], books: Books) -> Expression:
+def share_of_reserves(items: Sequence[Item], books: SubmissionBuilder) -> Expression:
     """Return the items' share of each line's best estimate, times its reserves on the path."""
     gross = _by_line(books.items("reserves"))
     return weighted(

@@ -10,12 +10,12 @@ import numpy as np
 
 from collector.arrays import Floats, Integers
 from collector.errors import Problem
-from collector.interface.problems import Place, counted
+from collector.interface.problems import Place, pluralise
 from collector.measures.levels import percent
 from collector.measures.tail import worst_paths
 from collector.models.life.fitting import Fit
 from collector.models.life.sensitivities import SensitivityTable, Shocked
-from collector.models.life.spec import Derived
+from collector.models.life.spec import DerivedEntry
 from collector.models.market import Market
 
 MOST_TAIL_OUTSIDE = 0.5
@@ -32,7 +32,7 @@ class Approximation:
     """The entries that are not exact, each with its sign."""
 
     proxies: list[tuple[int, Fit]]
-    shocked: list[tuple[int, Derived]]
+    shocked: list[tuple[int, DerivedEntry]]
     table: SensitivityTable | None
 
 
@@ -47,7 +47,7 @@ def judge_coverage(
     approximation: Approximation, errors: tuple[Integers, Floats] | None, market: Market, level: Fraction, file: str
 ) -> Coverage:
     """`errors` has the delivered scenarios' positions in the set, and the signed sum's errors out of sample there."""
-    judge = _Judge(approximation, market, level, Place(file))
+    judge = _CoverageJudge(approximation, market, level, Place(file))
     doubts = list(judge.extrapolated_shocks())
     if errors is None:
         return Coverage(None, doubts)
@@ -64,7 +64,7 @@ def _spread(scenarios: Integers, most: int) -> list[int]:
 
 
 @dataclass(frozen=True)
-class _Judge:
+class _CoverageJudge:
     """Arrays are by economic scenario. The tail is where the signed sum of the approximated entries is lowest."""
 
     approximation: Approximation
@@ -189,7 +189,7 @@ class _Judge:
         noise = math.sqrt(float(np.mean(errors**2)) / near.size)
         if abs(near.mean()) > max(MOST_SHARE_OF_CAPITAL * self.capital, 2 * noise):
             cause = (
-                f"on {counted(near.size, 'delivered scenario')} around the set's VaR {percent(self.level)}, "
+                f"on {pluralise(near.size, 'delivered scenario')} around the set's VaR {percent(self.level)}, "
                 f"the proxies are off by {near.mean() / self.capital:+.1%} of the capital, out of sample."
             )
             yield self.place.problem(cause, "Add degrees or knots, or deliver more scenarios in the tail.")

@@ -3,18 +3,27 @@
 import itertools
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
 
 from collector.arrays import Floats
-from collector.interface.expression import Expression, Name, call, spell, total
-from collector.interface.problems import Place, counted, some
-from collector.interface.streams import stream
+from collector.interface.expression import Expression, Name, call, to_formula, total
+from collector.interface.problems import Place, join_first, pluralise
+from collector.interface.random_streams import stream
 from collector.models.draft import Content, rounded, weighted
-from collector.models.life.formulas import Written
 from collector.models.life.spec import Proxy
+
+
+@dataclass(frozen=True)
+class Written:
+    formula: str
+    note: str
+    functions: Sequence[Content] = ()
+    splines: Sequence[Content] = ()
+
 
 FOLDS = 10
 ROWS_PER_TERM = 3
@@ -25,7 +34,7 @@ _NEGLIGIBLE = 1e-11
 
 
 @dataclass(frozen=True)
-class Basis:
+class BasisFunctions:
     """The terms of a proxy: products of standardised variables, then for splines a hinge at each knot."""
 
     proxy: Proxy
@@ -76,7 +85,7 @@ class Basis:
 
 @dataclass(frozen=True)
 class Fit:
-    basis: Basis
+    basis: BasisFunctions
     coefficients: Floats
     held_out: Floats
     """Each scenario's value as predicted by a fit that did not see it."""
@@ -89,10 +98,10 @@ class Fit:
 def fit_proxy(proxy: Proxy, x: Floats, y: Floats, place: Place) -> Fit:
     """`x` is (scenarios, variables), in the order of the scenarios' keys."""
     if still := [name for name, values in zip(proxy.variables, x.T, strict=True) if np.ptp(values) == 0]:
-        raise place.refuse(f"{some(still)}: this is the same in every delivered scenario.", "Leave it out.")
-    basis = Basis(proxy, x)
+        raise place.refuse(f"{join_first(still)}: this is the same in every delivered scenario.", "Leave it out.")
+    basis = BasisFunctions(proxy, x)
     if basis.size > min(_MOST_TERMS, len(y) / ROWS_PER_TERM):
-        cause = f"the proxy has {basis.size:,} terms for {counted(len(y), 'scenario')}."
+        cause = f"the proxy has {basis.size:,} terms for {pluralise(len(y), 'scenario')}."
         remedy = (
             f"Use fewer variables, degrees or knots: at most {_MOST_TERMS} terms, with {ROWS_PER_TERM} scenarios each."
         )
@@ -113,7 +122,7 @@ def describe_proxy(proxy: Proxy) -> str:
     return (
         f"polynomial of degree {proxy.degree}"
         if proxy.method == "polynomial"
-        else f"splines with {counted(proxy.knots, 'knot')}"
+        else f"splines with {pluralise(proxy.knots, 'knot')}"
     )
 
 
@@ -136,8 +145,8 @@ def write_fit(entry: str, fit: Fit, note: str) -> Written:
         (Name(f"scenario.{name}") - centre) / scale
         for name, centre, scale in zip(names, basis.centres, basis.scales, strict=True)
     )
-    function = {"id": f"{entry}_proxy", "arguments": arguments, "formula": spell(body)}
-    return Written(spell(call(f"{entry}_proxy", *standardised)), note, [function], splines)
+    function = {"id": f"{entry}_proxy", "arguments": arguments, "formula": to_formula(body)}
+    return Written(to_formula(call(f"{entry}_proxy", *standardised)), note, [function], splines)
 
 
 def _product(term: tuple[int, ...], arguments: list[str]) -> Expression:

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from collector.arrays import Floats
-from collector.measures.tail import Yardstick, required_capitals, worst_paths
+from collector.measures.tail import RiskMeasure, required_capitals, worst_paths
 
 TAIL = Fraction(5, 100)
 LEVELS = (TAIL, Fraction(1, 100), Fraction(5, 1000))
@@ -54,7 +54,7 @@ def capital_checks(delivered: Floats, predicted: Floats, level: Fraction) -> lis
     """Compare at the levels whose tail holds a few scenarios, and at `TAIL` and the reporting level in any case."""
     filled = (tail for tail in LEVELS if tail * len(delivered) >= _LEAST_IN_TAIL)
     levels = sorted({TAIL, level, *filled}, reverse=True)
-    yardsticks = [Yardstick("tvar", tail, "linear") for tail in levels]
+    yardsticks = [RiskMeasure("tvar", tail, "linear") for tail in levels]
     capitals = (required_capitals(values, yardsticks) for values in (delivered, predicted))
     return [CapitalCheck(*each) for each in zip(levels, *capitals, strict=True)]
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from collector.arrays import Floats
 from collector.errors import Problem
-from collector.interface.expression import Expression, Name, call, spell, total
+from collector.interface.expression import Expression, Name, call, to_formula, total
+from collector.interface.loading.scenario_tables import variable_name
 from collector.interface.problems import Place, Problems
 from collector.interface.reading import Sheet
-from collector.interface.scenario_tables import variable_name
 from collector.models.draft import Content, rounded, weighted
-from collector.models.life.formulas import Written
-from collector.models.life.spec import Sensitivities, Shocks
+from collector.models.life.fitting import Written
+from collector.models.life.spec import Sensitivities, SensitivityCurves
 from collector.models.market import Market
 
 _BASE = ("base", "base_case", "central")
@@ -44,7 +44,7 @@ class Shocked:
         slope, bend = np.linalg.lstsq(np.column_stack([x, np.square(x)]), np.array(self.changes[column]))[0]
         return slope, 0.0 if math.isclose(slope + bend * max(map(abs, x)), slope) else bend
 
-    def effect(self, column: str, terms: Shocks, moves: Floats) -> Floats:
+    def effect(self, column: str, terms: SensitivityCurves, moves: Floats) -> Floats:
         """Return what the written formula gives for these moves from the base."""
         x, y = np.array(self.shocks), np.array(self.changes[column])
         if terms.method == "quadratic" and len(x) > 2:
@@ -126,7 +126,7 @@ def _doubt_kind(
             yield Problem(cause, f'If they are, set holds = "{other}".', sheet.label, column=column)
 
 
-def write_sensitivities(entry: str, column: str, terms: Shocks, table: SensitivityTable) -> Written:
+def write_sensitivities(entry: str, column: str, terms: SensitivityCurves, table: SensitivityTable) -> Written:
     parts: list[Expression] = []
     splines: list[Content] = []
     for shocked in table.variables:
@@ -143,4 +143,4 @@ def write_sensitivities(entry: str, column: str, terms: Shocks, table: Sensitivi
             splines.append({"id": f"{entry}_by_{shocked.variable}", "x": x, "y": y})
             parts.append(call(splines[-1]["id"], move))
     note = f"From sensitivities ({terms.method}), added up. Their error is not known."
-    return Written(spell(total([table.base[column], *parts])), note, splines=splines)
+    return Written(to_formula(total([table.base[column], *parts])), note, splines=splines)

@@ -5,12 +5,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from collector.interface.fields import AnyCase, Id, Model, Number
-from collector.interface.group_spec import Level
 from collector.interface.reading import ReadOptions
+from collector.interface.specs.fields import AnyCase, Id, Model, Number
+from collector.interface.specs.group import Level
 
 
-class Results(ReadOptions):
+class ScenarioResults(ReadOptions):
     """A table of the company's results on some of the group's economic scenarios."""
 
     file: str
@@ -51,7 +51,7 @@ class Proxy(Model):
         return self
 
 
-class Shocks(Model):
+class SensitivityCurves(Model):
     """A sum of one curve for each variable, through a column of the sensitivities."""
 
     method: Annotated[Literal["linear", "quadratic"], AnyCase] = "linear"
@@ -60,10 +60,10 @@ class Shocks(Model):
     """Default: the entry's id."""
 
 
-class Derived(Model):
+class DerivedEntry(Model):
     id: Id
     proxy: Proxy | None = None
-    sensitivities: Shocks | None = None
+    sensitivities: SensitivityCurves | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -82,6 +82,6 @@ class LifeParts(Model):
 
     level: Level = Fraction(1, 200)
     """The group's reporting level, at which the approximations are judged."""
-    results: Results | None = None
+    results: ScenarioResults | None = None
     sensitivities: Sensitivities | None = None
-    entries: list[Derived] = []
+    entries: list[DerivedEntry] = []

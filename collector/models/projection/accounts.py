@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 
 from collector.arrays import Floats
-from collector.models.projection.company import Company
+from collector.models.projection.cash_flows import CashFlowItem
+from collector.models.projection.company import ProjectedCompany
 from collector.models.projection.draws import Draws, yield_key
-from collector.models.projection.underwriting import Item
 
 Basis = Literal["economic", "gaap", "statutory"]
 BASES: tuple[Basis, ...] = ("economic", "gaap", "statutory")
@@ -36,10 +36,10 @@ NAMES = {
 
 
 @dataclass(frozen=True)
-class Accounts:
+class ProjectedAccounts:
     """Arrays are (years + 1, paths). Row 0 is the start, where every flow is 0."""
 
-    company: Company
+    company: ProjectedCompany
     book: Floats
     investments: Floats
     """At market value."""
@@ -51,19 +51,25 @@ class Accounts:
 
     def balance_sheet(self, basis: Basis) -> dict[str, Floats]:
         book, level, tax = self.book, np.zeros_like(self.investments), self.company.tax
-        receivables = book[Item.RECEIVABLES].copy()
+        receivables = book[CashFlowItem.RECEIVABLES].copy()
         receivables[0] += self.company.receivables
         statutory = basis == "statutory"
-        reserves = book[Item.DISCOUNTED if basis == "economic" else Item.RESERVES]
-        untaxed = self.unrealised + book[Item.DEFERRED_COSTS] + book[Item.RESERVES] - reserves - self.tax_losses
+        reserves = book[CashFlowItem.DISCOUNTED if basis == "economic" else CashFlowItem.RESERVES]
+        untaxed = (
+            self.unrealised
+            + book[CashFlowItem.DEFERRED_COSTS]
+            + book[CashFlowItem.RESERVES]
+            - reserves
+            - self.tax_losses
+        )
         least = -np.inf if tax.recoverable is None else -tax.recoverable
         sheet = {
             "investments": self.investments - self.unrealised if statutory else self.investments,
             "receivables": receivables,
-            "deferred_costs": level if statutory else book[Item.DEFERRED_COSTS],
+            "deferred_costs": level if statutory else book[CashFlowItem.DEFERRED_COSTS],
             "other_assets": level + self.company.other_assets,
             "reserves": reserves,
-            "unearned_premiums": book[Item.UNEARNED],
+            "unearned_premiums": book[CashFlowItem.UNEARNED],
             "other_liabilities": level + self.company.other_liabilities,
             "deferred_tax": level if statutory else np.maximum(tax.rate * untaxed, least),
         }
@@ -79,10 +85,10 @@ class Accounts:
         outside = gains * (basis == "gaap")
         tax_outside = self.company.tax.rate * outside
         income = {
-            "earned_premiums": book[Item.EARNED],
-            "claims": -book[Item.PAID] - _change(book[Item.RESERVES]),
-            "expenses": _change(sheet["deferred_costs"]) - book[Item.EXPENSES],
-            "discounting": _change(book[Item.RESERVES] - sheet["reserves"]),
+            "earned_premiums": book[CashFlowItem.EARNED],
+            "claims": -book[CashFlowItem.PAID] - _change(book[CashFlowItem.RESERVES]),
+            "expenses": _change(sheet["deferred_costs"]) - book[CashFlowItem.EXPENSES],
+            "discounting": _change(book[CashFlowItem.RESERVES] - sheet["reserves"]),
             "investment_result": self.returns if basis == "economic" else self.returns - gains,
             "tax": tax_outside - self.tax_paid - _change(sheet["deferred_tax"]),
         }
@@ -90,11 +96,16 @@ class Accounts:
         return income | {"net_income": net, "other_comprehensive_income": outside - tax_outside}
 
 
-def keep_accounts(company: Company, book: Floats, draws: Draws) -> Accounts:
+def keep_accounts(company: ProjectedCompany, book: Floats, draws: Draws) -> ProjectedAccounts:
     """Roll the investments forward. They are rebalanced to the mix every year, and tax is paid at its end."""
-    cash_flow = book[Item.COLLECTED] - book[Item.PAID] - book[Item.EXPENSES]
+    cash_flow = book[CashFlowItem.COLLECTED] - book[CashFlowItem.PAID] - book[CashFlowItem.EXPENSES]
     cash_flow[1] += company.receivables
-    underwriting = book[Item.EARNED] - book[Item.PAID] - book[Item.EXPENSES] - _change(book[Item.RESERVES])
+    underwriting = (
+        book[CashFlowItem.EARNED]
+        - book[CashFlowItem.PAID]
+        - book[CashFlowItem.EXPENSES]
+        - _change(book[CashFlowItem.RESERVES])
+    )
     investments, returns, unrealised, tax_paid, tax_losses = np.zeros((5, *cash_flow.shape))
     classes = list(zip(company.assets, company.mix, strict=True))
     gains = {asset.id: np.full(draws.paths, asset.unrealised_gains) for asset in company.assets if asset.duration}
@@ -114,7 +125,7 @@ def keep_accounts(company: Company, book: Floats, draws: Draws) -> Accounts:
         taxable = underwriting[year] + returns[year] - (unrealised[year] - unrealised[year - 1]) - tax_losses[year - 1]
         tax_paid[year], tax_losses[year] = company.tax.rate * np.maximum(taxable, 0), np.maximum(-taxable, 0)
         investments[year] = investments[year - 1] + cash_flow[year] + returns[year] - tax_paid[year]
-    return Accounts(company, book, investments, returns, unrealised, tax_paid, tax_losses)
+    return ProjectedAccounts(company, book, investments, returns, unrealised, tax_paid, tax_losses)
 
 
 def _change(values: Floats) -> Floats:

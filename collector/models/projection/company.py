@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from collector.interface.entity_spec import PATTERN_ROUNDING
-from collector.interface.fields import (
+from collector.interface.specs.entity import PATTERN_ROUNDING
+from collector.interface.specs.fields import (
     AnyCase,
     Code,
     Count,
@@ -19,7 +19,7 @@ from collector.interface.fields import (
     RiskType,
     Share,
 )
-from collector.interface.stress_spec import refuse_repeats
+from collector.interface.specs.stress import refuse_repeats
 from collector.models.base.parameters import Correlations, Pattern
 
 PROJECTION_FILE = "projection.toml"
@@ -94,14 +94,14 @@ class LossRatio(Model):
     volatility: Share = 0.0
 
 
-class Shocks(Model):
+class LossRatioShocks(Model):
     """A Poisson number of events in each year, each of which adds `size` to the loss ratio."""
 
     frequency: Annotated[Number, Field(ge=0, le=100)]
     size: Ratio
 
 
-class Line(Model):
+class BusinessLine(Model):
     id: Id
     name: str | None = None
     risk_type: RiskType = "non_life"
@@ -110,7 +110,7 @@ class Line(Model):
     premiums: list[NonNegative] = Field(default=[], max_length=10)
     """Gross written premiums, year by year. After the last, the line runs off."""
     loss_ratio: LossRatio | None = None
-    shocks: Shocks | None = None
+    shocks: LossRatioShocks | None = None
     pattern: Pattern | None = None
     """The share of a year's claims that is paid in that year, the next, and so on."""
     expense_ratio: Share | None = None
@@ -168,7 +168,7 @@ class FrontierLimits(Model):
         return self
 
 
-class Company(Model):
+class ProjectedCompany(Model):
     format: Format
     id: Id
     name: str
@@ -188,7 +188,7 @@ class Company(Model):
     tax: IncomeTax = IncomeTax(rate=0.0)
     correlations: Correlations = Correlations(between_lines=0.0, reserves_with_base_losses=0.0)
     assets: list[AssetClass] = Field(min_length=1, max_length=50)
-    lines: list[Line] = Field(default=[], max_length=100)
+    lines: list[BusinessLine] = Field(default=[], max_length=100)
     frontier: FrontierLimits = FrontierLimits()
     accounts: dict[str, Code] = {}
     """For a submission: each entry's line in the group's chart of accounts."""

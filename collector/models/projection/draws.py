@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from collector.arrays import Floats
-from collector.interface.problems import Place, Problems, counted
-from collector.interface.streams import stream
+from collector.interface.problems import Place, Problems, pluralise
+from collector.interface.random_streams import stream
 from collector.models.market import Market, OpeningCurve
-from collector.models.projection.company import AssetClass, Company, Line, Reserves
+from collector.models.projection.company import AssetClass, BusinessLine, ProjectedCompany, Reserves
 
 EXPECTED_INFLATION = "expected_inflation"
 _FEW_PATHS = 1_000
@@ -65,7 +65,7 @@ def yield_key(asset: AssetClass) -> str:
     return f"scenario.{asset.returns}:{asset.id}"
 
 
-def draw(company: Company, market: Market, file: str, problems: Problems) -> Draws:
+def draw(company: ProjectedCompany, market: Market, file: str, problems: Problems) -> Draws:
     """Draw on the set's paths. More lines or more years leave the earlier draws as they were."""
     draws = _from_scenarios(company, market, file, problems)
     for asset in company.assets:
@@ -79,12 +79,12 @@ def draw(company: Company, market: Market, file: str, problems: Problems) -> Dra
             draws.expected_inflation[line.id] = _expected_inflation(line, means, market, place, problems)
     _draw_lines(company, draws)
     if draws.paths < _FEW_PATHS:
-        cause = f"the scenario set has {counted(draws.paths, 'path')}, and the claims are drawn only that often."
+        cause = f"the scenario set has {pluralise(draws.paths, 'path')}, and the claims are drawn only that often."
         problems.warn(Place(file).problem(cause, "Raise `paths` in the set's definition."))
     return draws
 
 
-def _expected_inflation(line: Line, means: Floats, market: Market, place: Place, problems: Problems) -> Floats:
+def _expected_inflation(line: BusinessLine, means: Floats, market: Market, place: Place, problems: Problems) -> Floats:
     if stated := line.expected_inflation:
         return np.array([[stated[min(year, len(stated) - 1)]] for year in range(len(means))])
     opening = market.opening.get(line.inflation or "")
@@ -100,7 +100,7 @@ def _expected_inflation(line: Line, means: Floats, market: Market, place: Place,
     return means if opening is None else np.full_like(means, opening)
 
 
-def _from_scenarios(company: Company, market: Market, file: str, problems: Problems) -> Draws:
+def _from_scenarios(company: ProjectedCompany, market: Market, file: str, problems: Problems) -> Draws:
     scenarios, table = market.scenarios, market.scenarios.economic
     asked = [(each.returns, f'asset "{each.id}", returns') for each in company.assets]
     asked += [(each.inflation, f'line "{each.id}", inflation') for each in company.lines if each.inflation]
@@ -108,7 +108,7 @@ def _from_scenarios(company: Company, market: Market, file: str, problems: Probl
         with problems.gathering():
             _check_rate(variable, company.years, market, Place(file, where))
     if table and (years := len(table.row_numbers)) < company.years:
-        cause = f'the scenario set "{scenarios.id}" has {counted(years, "year")}, not {company.years}.'
+        cause = f'the scenario set "{scenarios.id}" has {pluralise(years, "year")}, not {company.years}.'
         problems.error(Place(file, "years").problem(cause, "Project fewer years, or use a longer set."))
     with problems.gathering():
         name, curve = market.curve(company.currency, company.curve, Place(file, "curve"), "Name one as `curve`.")
@@ -133,7 +133,7 @@ def _check_rate(variable: str, years: int, market: Market, place: Place) -> None
         raise place.refuse(cause, "Name a variable that holds 0.05 for 5%, not an index or a percentage.")
 
 
-def _draw_lines(company: Company, draws: Draws) -> None:
+def _draw_lines(company: ProjectedCompany, draws: Draws) -> None:
     between, along = company.correlations.between_lines, company.correlations.reserves_with_base_losses
 
     def normals(*names: str) -> Floats:

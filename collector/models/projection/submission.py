@@ -5,9 +5,9 @@ import numpy as np
 from collector.interface.problems import Place, did_you_mean
 from collector.models.draft import Content, Draft, provenance
 from collector.models.projection.accounts import ASSETS, LIABILITIES, NAMES
+from collector.models.projection.cash_flows import CashFlowItem, Underwriter
 from collector.models.projection.draws import EXPECTED_INFLATION
-from collector.models.projection.projecting import Projector
-from collector.models.projection.underwriting import Item, Underwriter
+from collector.models.projection.run import Projector
 
 _ITEMS = (*ASSETS, *LIABILITIES)
 _TABLE = "projection.parquet"
@@ -23,7 +23,7 @@ def draft_submission(projector: Projector) -> Draft:
     entries = [_entry(key, key, NAMES[key], "market" if key == "investments" else None, projector) for key in columns]
     for line in company.lines:
         key = f"reserves_{line.id}"
-        columns[key] = underwriter.book(line)[Item.DISCOUNTED, 1:].flatten()
+        columns[key] = underwriter.book(line)[CashFlowItem.DISCOUNTED, 1:].flatten()
         entries.append(_entry(key, "reserves", f"Claims reserves: {line.name or line.id}", line.risk_type, projector))
     keys = {
         "path": np.tile(np.arange(1, scenarios.size + 1), company.years),

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, get_type_hints
 
-from collector.analysis.view import View
 from collector.server.questions import Analysis, Asked
+from collector.views.view import View
 
 ANALYSES: dict[str, Analysis] = {}
 TOPICS = {"results": "Results", "steering": "Steering", "what_if": "What if", "trust": "Trust", "workings": "Workings"}

@@ -5,21 +5,23 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from collector.analysis import allocation, balance_sheet, crucial_paths, explain, periods, risk, source_row
-from collector.analysis.captions import money
-from collector.analysis.chart import Chart
-from collector.analysis.distribution import distribution_view
-from collector.analysis.diversification import diversification_view
+from collector.analysis.allocation import euler
+from collector.analysis.allocation.euler import diversification_view
+from collector.analysis.audit import explain, source_row
+from collector.analysis.labels import unit_name
+from collector.analysis.results import balance_sheet, crucial_paths, periods, risk
+from collector.analysis.results.risk import compute_histogram
 from collector.analysis.selection import Selection
-from collector.analysis.view import Row, View
-from collector.api.arguments import yardstick
+from collector.api.arguments import risk_measure
 from collector.measures.tail import Measure, Quantile
-from collector.report import charting
-from collector.report.formats import amount_decimals
 from collector.runs.groupings import Grouping
-from collector.server import jobs
 from collector.server.analyses.registry import analysis
+from collector.server.jobs import queue
 from collector.server.questions import Asked, EntityQuestion, PeriodQuestion, Question, ScopeQuestion, Target
+from collector.views import charts
+from collector.views.formats import amount_decimals
+from collector.views.layout import lay_out
+from collector.views.view import Chart, Row, View
 
 _MOST_PATHS = 1_000
 _KEY_FIGURES = ("mean", "ruin_probability", "required_capital", "solvency_ratio")
@@ -86,42 +88,46 @@ def _to_source(row: Row, column: str, question: EntryQuestion) -> Target | None:
 
 
 def _distribution(asked: Asked, view: View) -> Sequence[Chart]:
-    return charting.with_marker_values(distribution_view(asked.run, asked.scope), amount_decimals(view)).charts
+    return charts.with_marker_values(lay_out(compute_histogram(asked.run, asked.scope)), amount_decimals(view)).charts
 
 
 @analysis("headline", "Key figures", for_subsidiaries=True, link=_to_entity, in_menu=False)
 def _headline(asked: Asked, question: ScopeQuestion) -> list[View]:
     """The key figures, and each entity's solvency beside the group's."""
-    view = risk.risk_view(asked.run, asked.scope)
+    view = lay_out(risk.compute_risk(asked.run, asked.scope))
     figures = [figure for figure in view.figures if figure.key in _KEY_FIGURES]
     first = View(view.title, [], [], view.subtitle, figures, facts=view.facts, charts=_distribution(asked, view))
-    return [first] if asked.confined else [first, risk.overview(asked.run)]
+    return [first] if asked.confined else [first, lay_out(risk.compute_overview(asked.run))]
 
 
 @analysis("risk", "Capital", for_subsidiaries=True)
 def _risk(asked: Asked, question: RiskQuestion) -> list[View]:
     """The distribution of economic capital."""
-    view = risk.risk_view(asked.run, asked.scope, [question.level] if question.level else None, question.quantile)
+    view = lay_out(
+        risk.compute_risk(asked.run, asked.scope, [question.level] if question.level else None, question.quantile)
+    )
     return [replace(view, charts=_distribution(asked, view))]
 
 
 @analysis("periods", "By period", for_subsidiaries=True)
 def _periods(asked: Asked, question: EntityQuestion) -> list[View]:
     """Capital year by year, with the cumulative probability of ruin."""
-    return [periods.periods_view(asked.run, asked.scope)]
+    return [lay_out(periods.compute_periods(asked.run, asked.scope))]
 
 
 @analysis("balance-sheet", "Balance sheet", for_subsidiaries=True)
 def _balance_sheet(asked: Asked, question: SheetQuestion) -> list[View]:
     """The economic balance sheet, over all paths or chosen ones."""
-    return [balance_sheet.balance_sheet_view(asked.run, asked.scope, question.selection, question.entries)]
+    return [lay_out(balance_sheet.compute_balance_sheet(asked.run, asked.scope, question.selection, question.entries))]
 
 
 @analysis("allocation", "Allocation", for_subsidiaries=True)
 def _allocation(asked: Asked, question: AllocationQuestion) -> list[View]:
     """Required capital, allocated to its parts."""
-    measured = yardstick(asked.run, question.measure or asked.run.settings.measure, question.level, question.quantile)
-    view = allocation.allocation_view(asked.run, asked.scope, measured, question.by)
+    measured = risk_measure(
+        asked.run, question.measure or asked.run.settings.measure, question.level, question.quantile
+    )
+    view = lay_out(euler.euler_allocation(asked.run, asked.scope, measured, question.by))
     waterfall = diversification_view(view, asked.scope)
     return [replace(view, charts=waterfall.charts if waterfall else ())]
 
@@ -129,14 +135,16 @@ def _allocation(asked: Asked, question: AllocationQuestion) -> list[View]:
 @analysis("crucial-paths", "Crucial paths", for_subsidiaries=True, link=_to_path)
 def _crucial_paths(asked: Asked, question: PathsQuestion) -> list[View]:
     """The paths on which capital is low. Default: the ten worst."""
-    view = crucial_paths.crucial_paths_view(asked.whole, asked.scope, question.selection or Selection(worst=10))
+    view = lay_out(
+        crucial_paths.find_crucial_paths(asked.whole, asked.scope, question.selection or Selection(worst=10))
+    )
     columns = [column for column in view.columns if column.key in _OWN_COLUMNS or not asked.confined]
     rows = [{column.key: row[column.key] for column in columns} for row in view.rows]
     shown = rows[: len(view.shown_rows)]
     notes = ["Open a path to see every entry on it." if rows else "There is no such path."]
     notes += [f"The worst {len(shown)} are shown. The CSV file has all."] * (len(shown) < len(rows))
     if not asked.confined and asked.scope.id.endswith(":local"):
-        notes.append(f"The other entities are in {money(asked.run.settings.currency, asked.run.settings.unit)}.")
+        notes.append(f"The other entities are in {unit_name(asked.run.settings.currency, asked.run.settings.unit)}.")
     figures = view.figures if question.below is not None else ()
     return [View(view.title, columns, rows, view.subtitle, figures, notes, view.facts, display=shown)]
 
@@ -144,7 +152,7 @@ def _crucial_paths(asked: Asked, question: PathsQuestion) -> list[View]:
 @analysis("path", "Path", for_subsidiaries=True, in_menu=False, link=_to_entry)
 def _path(asked: Asked, question: PathQuestion) -> list[View]:
     """Every entry on one path, with its origin."""
-    view = explain.explain_view(asked.run, asked.scope, question.path)
+    view = lay_out(explain.explain_path(asked.run, asked.scope, question.path))
     note = "The effect is signed and after tax. A formula's inputs are in their own currency and unit."
     return [replace(view, notes=[note])]
 
@@ -152,10 +160,10 @@ def _path(asked: Asked, question: PathQuestion) -> list[View]:
 @analysis("entry", "Entry", for_subsidiaries=True, in_menu=False, link=_to_source)
 def _entry(asked: Asked, question: EntryQuestion) -> list[View]:
     """All that one entry is computed from on one path."""
-    return [explain.derivation_view(asked.run, question.path, question.entry)]
+    return [lay_out(explain.derive_entry(asked.run, question.path, question.entry))]
 
 
-@analysis("source", "Submitted row", for_subsidiaries=True, in_menu=False, heavy=True, lane=jobs.LOOKUPS)
+@analysis("source", "Submitted row", for_subsidiaries=True, in_menu=False, heavy=True, lane=queue.LOOKUPS)
 def _source(asked: Asked, question: EntryQuestion) -> list[View]:
     """The row that an entry's value on one path was read from."""
-    return [source_row.source_view(asked.run, question.path, question.entry, asked.whole)]
+    return [lay_out(source_row.find_source_rows(asked.run, question.path, question.entry, asked.whole))]

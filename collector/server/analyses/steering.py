@@ -4,17 +4,18 @@ from typing import Annotated
 
 from pydantic import Field
 
-from collector.analysis.steering.limits import limits_view, solvency_view
-from collector.analysis.steering.methods import METHODS, Options
-from collector.analysis.steering.performance import performance_view
+from collector.analysis.allocation.methods import METHODS, Options
+from collector.analysis.steering.limits import check_limits, compute_solvency
+from collector.analysis.steering.performance import compute_performance
 from collector.analysis.steering.steering_file import Steering
-from collector.analysis.view import View
 from collector.api.arguments import choice
 from collector.api.steering import allocated, formula_view, method_name, steering_file
-from collector.interface.cascade_spec import PUBLISHED
+from collector.interface.specs.standard_formula import PUBLISHED
 from collector.runs.groupings import Grouping
 from collector.server.analyses.registry import analysis
 from collector.server.questions import Asked, Given, MeasuredScopeQuestion, MeasureQuestion
+from collector.views.layout import lay_out
+from collector.views.view import View
 
 Method = Annotated[str, Field(json_schema_extra={"enum": [*METHODS]})]
 
@@ -65,13 +66,17 @@ def _steering(asked: Asked) -> Steering:
 @analysis("solvency", "Solvency")
 def _solvency(asked: Asked, question: SolvencyQuestion) -> list[View]:
     """Each solvency ratio against its target and the action levels."""
-    return [solvency_view(asked.run, question.yardstick(asked.run), _steering(asked))]
+    return [lay_out(compute_solvency(asked.run, question.risk_measure(asked.run), _steering(asked)))]
 
 
 @analysis("limits", "Limits", heavy=True)
 def _limits(asked: Asked, question: LimitsQuestion) -> list[View]:
     """The use of a steering file's limits, with breaches flagged."""
-    return [limits_view(asked.run, _steering(asked), question.yardstick(asked.run), method_name(question.method))]
+    return [
+        lay_out(
+            check_limits(asked.run, _steering(asked), question.risk_measure(asked.run), method_name(question.method))
+        )
+    ]
 
 
 @analysis("performance", "Performance", heavy=True)
@@ -79,7 +84,9 @@ def _performance(asked: Asked, question: PerformanceQuestion) -> list[View]:
     """RAROC and shareholder value added, under any allocation method."""
     (run, scope, measured), method = question.put_to(asked), method_name(question.method)
     plan, options = _steering(asked), Options(question.capital)
-    return [performance_view(run, scope, measured, question.by, method, plan, question.required_return, options)]
+    return [
+        lay_out(compute_performance(run, scope, measured, question.by, method, plan, question.required_return, options))
+    ]
 
 
 @analysis("methods", "Allocation methods", heavy=True)

@@ -2,11 +2,11 @@
 
 from pydantic import Field
 
-from collector.analysis.view import View
 from collector.api import what_if
 from collector.api.arguments import Batch
 from collector.server.analyses.registry import analysis
 from collector.server.questions import Asked, Given, MeasureQuestion, PeriodQuestion
+from collector.views.view import View
 
 
 class StressQuestion(MeasureQuestion):

@@ -13,9 +13,9 @@ from starlette.requests import ClientDisconnect
 from starlette.responses import FileResponse, RedirectResponse, Response
 
 from collector.errors import InputError, Problem
-from collector.server.installation import Platform
-from collector.server.refusals import NotFound
-from collector.server.tables import Identity
+from collector.server.db.models import Identity
+from collector.server.errors import NotFound
+from collector.server.platform import Platform
 from collector.server.web import guards, routing
 from collector.server.web.bodies import problem_of
 from collector.server.web.rendering import STATIC, as_json, as_page

@@ -13,9 +13,9 @@ from starlette.requests import Request
 from starlette.types import Message
 
 from collector.errors import InputError, Problem
-from collector.server.refusals import TooLarge
+from collector.server.errors import TooLarge
 from collector.server.settings import MB
-from collector.server.store import Store, Upload
+from collector.server.storage.store import Store, Upload
 
 B = TypeVar("B", bound=BaseModel)
 

@@ -2,8 +2,9 @@
 
 from sqlalchemy.orm import Session
 
-from collector.server import jobs, rounds, runs
-from collector.server.tables import Definition, Facts, Round, Run, Submission, User, now
+from collector.server.db.models import Facts, GroupDefinition, Round, RunRecord, SubmissionRecord, User, now
+from collector.server.jobs import queue
+from collector.server.workflow import rounds, runs
 
 
 def _fields(row: object, *names: str) -> Facts:
@@ -28,16 +29,16 @@ def round_of(round: Round, user: User) -> Facts:
     }
 
 
-def definition_of(definition: Definition) -> Facts:
+def definition_of(definition: GroupDefinition) -> Facts:
     return _fields(definition, "version", "state", "uploads", "author", "created") | findings(definition.findings)
 
 
-def submission_of(submission: Submission) -> Facts:
+def submission_of(submission: SubmissionRecord) -> Facts:
     names = ("id", "round_id", "entity", "version", "state", "upload", "note", "author", "created")
     return _fields(submission, *names, "decided_by", "decided")
 
 
-def run_of(db: Session, run: Run, user: User) -> Facts:
+def run_of(db: Session, run: RunRecord, user: User) -> Facts:
     shared = _fields(run, "id", "round_id", "signed", "signed_by") | {
         "round": run.round.name,
         "state": "signed off" if run.signed else run.state,
@@ -49,5 +50,5 @@ def run_of(db: Session, run: Run, user: User) -> Facts:
         **_fields(run, "note", "author", "created"),
         **{key: run.findings.get(key) for key in ("sha256", "headline")},
         "outdated": runs.outdated(run),
-        "job": jobs.describe(jobs.latest(db, "run", str(run.id))) if run.state == "running" else None,
+        "job": queue.describe(queue.latest(db, "run", str(run.id))) if run.state == "running" else None,
     }

@@ -9,12 +9,12 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from collector.errors import Problem
-from collector.server import accounts
-from collector.server.audit import text_hash
 from collector.server.client import LOOPBACK
-from collector.server.installation import Platform
-from collector.server.refusals import Forbidden
-from collector.server.tables import User
+from collector.server.db.models import User
+from collector.server.errors import Forbidden
+from collector.server.platform import Platform
+from collector.server.workflow import accounts
+from collector.server.workflow.audit import text_hash
 
 COOKIE = "collector_session"
 HEADERS = {

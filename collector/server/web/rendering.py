@@ -13,13 +13,13 @@ from starlette.background import BackgroundTask
 from starlette.requests import Request
 from starlette.responses import FileResponse, HTMLResponse, Response
 
-from collector.analysis import captions
-from collector.analysis.view import View
-from collector.report.formats import as_text
+from collector.analysis.labels import unit_name
 from collector.report.html import assets, view_html
-from collector.server.store import Store
-from collector.server.tables import Facts
+from collector.server.db.models import Facts
+from collector.server.storage.store import Store
 from collector.server.web import guards
+from collector.views.formats import as_text
+from collector.views.view import View
 
 STATIC = assets() | {path.name: path for path in sorted(Path(__file__).with_name("static").iterdir())}
 _BINARY = "application/octet-stream"
@@ -40,7 +40,7 @@ _TEMPLATES.filters |= {"when": lambda time: f"{time[:10]} {time[11:16]} UTC", "s
 _TEMPLATES.globals |= {
     "view_html": view_html,
     "static": STATIC,
-    "money": captions.money,
+    "money": unit_name,
 }
 
 

@@ -17,13 +17,13 @@ from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 from starlette.responses import RedirectResponse, Response
 
-from collector.server.accounts import ADMIN, AUDITOR, GROUP_RISK, ROLES, SUBSIDIARY
-from collector.server.installation import Platform
-from collector.server.refusals import Forbidden, NotSignedIn
-from collector.server.store import Store
-from collector.server.tables import Facts, User
+from collector.server.db.models import Facts, User
+from collector.server.errors import Forbidden, NotSignedIn
+from collector.server.platform import Platform
+from collector.server.storage.store import Store
 from collector.server.web import bodies, guards
 from collector.server.web.rendering import as_json, as_page
+from collector.server.workflow.accounts import ADMIN, AUDITOR, GROUP_RISK, ROLES, SUBSIDIARY
 
 PUBLIC = None
 EVERYONE = ROLES
@@ -39,7 +39,7 @@ H = TypeVar("H", bound=Callable[..., Any])
 
 
 @dataclass
-class Call:
+class RouteCall:
     platform: Platform
     request: Request
     visitor: User | None
@@ -113,7 +113,7 @@ def route(
 ) -> Callable[[H], H]:
     """`line` is such as "GET /rounds/{round_id}". `query` documents a query that the handler reads by itself.
 
-    The handler takes a `Call`, then FastAPI's path and query parameters, and its form or JSON as the model `body`.
+    The handler takes a `RouteCall`, then FastAPI's path and query parameters, and its form or JSON as the model `body`.
     """
 
     def register(handler: H) -> H:
@@ -179,7 +179,7 @@ def _endpoint(each: Route, platform: Platform) -> Callable[..., Any]:
 
 def _carry_out(each: Route, platform: Platform, request: Request, visitor: User | None, parameters: Facts) -> Response:
     with ExitStack() as closing:
-        reply = each.handler(Call(platform, request, visitor, closing), **parameters)
+        reply = each.handler(RouteCall(platform, request, visitor, closing), **parameters)
     if isinstance(reply, Response):
         return reply
     if guards.is_api(request):

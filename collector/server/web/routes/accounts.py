@@ -8,14 +8,14 @@ from pydantic import Field
 from starlette.responses import RedirectResponse, Response
 
 from collector.errors import InputError
-from collector.interface.fields import Model
-from collector.server import accounts
-from collector.server.refusals import NotSignedIn, TooMany
-from collector.server.tables import User, find
+from collector.interface.specs.fields import Model
+from collector.server.db.models import User, find
+from collector.server.errors import NotSignedIn, TooMany
 from collector.server.web import guards
 from collector.server.web.bodies import Name, Password
 from collector.server.web.rendering import as_page
-from collector.server.web.routing import ADMINS, EVERYONE, PUBLIC, Call, Done, Page, route
+from collector.server.web.routing import ADMINS, EVERYONE, PUBLIC, Done, Page, RouteCall, route
+from collector.server.workflow import accounts
 
 _OWN_ADDRESS = re.compile(r"/(?![/\\])[!-~]*")
 
@@ -53,12 +53,12 @@ class Activity(Model):
 
 
 @route("GET /", EVERYONE, api=False)
-def home(call: Call) -> Done:
+def home(call: RouteCall) -> Done:
     return Done("/users" if call.user.role == accounts.ADMIN else "/rounds")
 
 
 @route("GET /sign-in", PUBLIC, api=False)
-def sign_in_form(call: Call, next: str = "/") -> Response:
+def sign_in_form(call: RouteCall, next: str = "/") -> Response:
     cookie = call.request.cookies.get(guards.COOKIE) or secrets.token_urlsafe(32)
     response = as_page(call.request, "sign_in.html", {"next": next, "name": "", "problems": []}, cookie=cookie)
     guards.set_cookie(call.request, response, cookie)
@@ -66,7 +66,7 @@ def sign_in_form(call: Call, next: str = "/") -> Response:
 
 
 @route("POST /sign-in", PUBLIC, api=False)
-def sign_in(call: Call, body: SignIn) -> Page | Response:
+def sign_in(call: RouteCall, body: SignIn) -> Page | Response:
     address = guards.address(call.request)
     try:
         user = accounts.check_password(call.platform, body.name, body.password, address)
@@ -80,19 +80,19 @@ def sign_in(call: Call, body: SignIn) -> Page | Response:
 
 
 @route("POST /sign-out", EVERYONE, api=False)
-def sign_out(call: Call) -> Done:
+def sign_out(call: RouteCall) -> Done:
     accounts.end_session(call.db, call.user, call.request.cookies[guards.COOKIE])
     return Done("/sign-in")
 
 
 @route("GET /account", EVERYONE)
-def show_account(call: Call) -> Page:
+def show_account(call: RouteCall) -> Page:
     """Your role and your tokens."""
     return Page("account.html", accounts.describe(call.user) | {"tokens": accounts.tokens(call.db, call.user.name)})
 
 
 @route("POST /account/password", EVERYONE, api=False)
-def change_password(call: Call, body: NewPassword) -> Done:
+def change_password(call: RouteCall, body: NewPassword) -> Done:
     if body.password != body.again:
         raise InputError("The two new passwords differ.")
     try:
@@ -105,13 +105,13 @@ def change_password(call: Call, body: NewPassword) -> Done:
 
 # Not in the API: a token that could make another would outlive its revocation.
 @route("POST /account/tokens", EVERYONE, api=False)
-def create_token(call: Call, body: NewToken) -> Page:
+def create_token(call: RouteCall, body: NewToken) -> Page:
     token = accounts.create_token(call.db, call.user.name, call.user, body.label, body.days)
     return Page("secret.html", {"title": f"Token: {body.label}", "secret": token, "back": "/account"})
 
 
 @route("POST /tokens/{token_id}/revoke", EVERYONE)
-def revoke_token(call: Call, token_id: str) -> Done:
+def revoke_token(call: RouteCall, token_id: str) -> Done:
     """Revoke one of your tokens, or as an administrator anyone's."""
     name, is_admin = call.user.name, call.user.role == accounts.ADMIN
     accounts.revoke_token(call.db, name, token_id, None if is_admin else name)
@@ -119,7 +119,7 @@ def revoke_token(call: Call, token_id: str) -> Done:
 
 
 @route("GET /users", (*ADMINS, accounts.AUDITOR))
-def list_users(call: Call) -> Page:
+def list_users(call: RouteCall) -> Page:
     """All users and their tokens."""
     users = [accounts.describe(user) for user in accounts.all_users(call.db)]
     return Page("users.html", {"users": users, "tokens": accounts.tokens(call.db)}, {"roles": accounts.ROLES})
@@ -131,7 +131,7 @@ def _hand_over(user: User, password: str, status: int = 200) -> Page:
 
 
 @route("POST /users", ADMINS)
-def add_user(call: Call, body: NewUser) -> Page:
+def add_user(call: RouteCall, body: NewUser) -> Page:
     """Add a user. The answer holds the password, which is not shown again."""
     password = accounts.new_password()
     return _hand_over(
@@ -140,7 +140,7 @@ def add_user(call: Call, body: NewUser) -> Page:
 
 
 @route("POST /users/{name}/password", ADMINS)
-def reset_password(call: Call, name: str) -> Page:
+def reset_password(call: RouteCall, name: str) -> Page:
     """Give a user a new password, and end all their sessions and tokens."""
     user, password = find(call.db, User, name), accounts.new_password()
     accounts.set_password(call.db, call.user.name, user, password)
@@ -148,7 +148,7 @@ def reset_password(call: Call, name: str) -> Page:
 
 
 @route("POST /users/{name}/role", ADMINS)
-def change_role(call: Call, name: str, body: Role) -> Done:
+def change_role(call: RouteCall, name: str, body: Role) -> Done:
     """Change a user's role or entity."""
     user = find(call.db, User, name)
     accounts.change_role(call.db, call.user.name, user, body.role, body.entity)
@@ -156,7 +156,7 @@ def change_role(call: Call, name: str, body: Role) -> Done:
 
 
 @route("POST /users/{name}/active", ADMINS)
-def set_active(call: Call, name: str, body: Activity) -> Done:
+def set_active(call: RouteCall, name: str, body: Activity) -> Done:
     """Disable or enable a user."""
     user = find(call.db, User, name)
     accounts.set_active(call.db, call.user.name, user, body.active)

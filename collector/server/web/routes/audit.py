@@ -6,16 +6,16 @@ from typing import Annotated
 from fastapi import Query
 from sqlalchemy import or_, select
 
-from collector.server import audit
-from collector.server.tables import Event
-from collector.server.web.routing import ADMINS, INSIDERS, Call, Page, route
+from collector.server.db.models import Event
+from collector.server.web.routing import ADMINS, INSIDERS, Page, RouteCall, route
+from collector.server.workflow import audit
 
 _PAGE = 100
 
 
 @route("GET /audit", (*INSIDERS, *ADMINS))
 def show_log(
-    call: Call,
+    call: RouteCall,
     before: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
     search: Annotated[str, Query(pattern=r"^[^\x00]*$")] = "",
     check: bool = False,

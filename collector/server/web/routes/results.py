@@ -10,20 +10,22 @@ from pydantic import Field
 from sqlalchemy import select
 from starlette.responses import Response
 
-from collector.analysis.view import Row, View
 from collector.errors import InputError, Problem
-from collector.interface.fields import Model
-from collector.interface.writing import write_table
+from collector.interface.specs.fields import Model
+from collector.interface.storage.table_writer import write_table
 from collector.report.workbook import write_workbook
-from collector.server import answers, comments, given_files, runs
+from collector.server import answers
 from collector.server.analyses import ANALYSES, TOPICS
+from collector.server.db.models import Comment, Facts, RunRecord
+from collector.server.errors import Refusal
 from collector.server.questions import Analysis, Question
-from collector.server.refusals import Refusal
-from collector.server.tables import Comment, Facts, Run
+from collector.server.storage import given_files
 from collector.server.web import descriptions, guards
 from collector.server.web.bodies import File, FileText, parsed
 from collector.server.web.rendering import made_download
-from collector.server.web.routing import INSIDERS, MEMBERS, TEAM, Call, Done, Page, route
+from collector.server.web.routing import INSIDERS, MEMBERS, TEAM, Done, Page, RouteCall, route
+from collector.server.workflow import comments, runs
+from collector.views.view import Row, View
 
 
 class NewFile(Model):
@@ -35,7 +37,7 @@ class NewFile(Model):
     """For a browser: the analysis to go on to, with its query."""
 
 
-def menu(call: Call, run: Run) -> dict[str, list[Analysis]]:
+def menu(call: RouteCall, run: RunRecord) -> dict[str, list[Analysis]]:
     """Return the pages of each topic."""
     one_period = run.state != "done" or answers.stored(call.store, run).settings.periods == 1
     shown = [each for each in ANALYSES.values() if each.in_menu and (each.for_subsidiaries or not call.user.entity)]
@@ -43,12 +45,12 @@ def menu(call: Call, run: Run) -> dict[str, list[Analysis]]:
     return {topic: pages for topic in TOPICS.values() if (pages := [each for each in shown if each.topic == topic])}
 
 
-def _address(run: Run, slug: str, question: Facts) -> str:
+def _address(run: RunRecord, slug: str, question: Facts) -> str:
     given = {key: value for key, value in question.items() if value is not None and value is not False}
     return f"/runs/{run.id}/{slug}?{urlencode(given)}"
 
 
-def links(run: Run, analysis: Analysis, question: Question) -> Callable[[Row, str], str | None]:
+def links(run: RunRecord, analysis: Analysis, question: Question) -> Callable[[Row, str], str | None]:
     period = {"period": getattr(question, "period", None)}
 
     def link(row: Row, column: str) -> str | None:
@@ -58,7 +60,7 @@ def links(run: Run, analysis: Analysis, question: Question) -> Callable[[Row, st
     return link
 
 
-def _show(call: Call, analysis: Analysis, run_id: int, download: str | None) -> Page | Response:
+def _show(call: RouteCall, analysis: Analysis, run_id: int, download: str | None) -> Page | Response:
     run = runs.visible(call.db, call.user, run_id)
     runs.require_results(run)
     given = {key: value for key, value in call.request.query_params.items() if key != "download"}
@@ -85,13 +87,13 @@ def _show(call: Call, analysis: Analysis, run_id: int, download: str | None) -> 
     return Page("analysis.html", data, extra, 202 if answer.job else 200)
 
 
-def _download(call: Call, name: str, views: Sequence[View]) -> Response:
+def _download(call: RouteCall, name: str, views: Sequence[View]) -> Response:
     if name.endswith(".xlsx"):
         return made_download(call.store, name, lambda out: write_workbook(views, out))
     return made_download(call.store, name, lambda out: write_table(views[0].to_columns(totals=True), out))
 
 
-def _context(call: Call, run: Run, asked: Facts) -> Facts:
+def _context(call: RouteCall, run: RunRecord, asked: Facts) -> Facts:
     """Return the submission behind an entry, and the questions on this path or entry."""
     path, entry = asked.get("path"), asked.get("entry")
     owner = entry.partition(".")[0] if entry else None
@@ -102,7 +104,7 @@ def _context(call: Call, run: Run, asked: Facts) -> Facts:
     return context | {"threads": [thread for thread in found if entry in (None, thread["entry"])]}
 
 
-def _fields(call: Call, run: Run, analysis: Analysis, given: Facts) -> list[Facts]:
+def _fields(call: RouteCall, run: RunRecord, analysis: Analysis, given: Facts) -> list[Facts]:
     """Describe the form that asks the analysis's question."""
     fields, needless = [], ["entity", "other"] if call.user.entity else []
     needless += ["period"] * (answers.stored(call.store, run).settings.periods == 1)
@@ -113,7 +115,9 @@ def _fields(call: Call, run: Run, analysis: Analysis, given: Facts) -> list[Fact
         if name == "entity":
             choices = [("", "group"), *((entity, entity) for entity in run.submissions)]
         elif name == "other":
-            done = call.db.scalars(select(Run).where(Run.state == "done", Run.id != run.id).order_by(Run.id.desc()))
+            done = call.db.scalars(
+                select(RunRecord).where(RunRecord.state == "done", RunRecord.id != run.id).order_by(RunRecord.id.desc())
+            )
             choices = [(str(each.id), f"Run {each.id}, {each.round.name}") for each in done]
         elif name in given_files.KINDS:
             schema |= {"title": f"{name.capitalize()} file"}
@@ -125,12 +129,12 @@ def _fields(call: Call, run: Run, analysis: Analysis, given: Facts) -> list[Fact
     return fields
 
 
-def _files_to_choose(call: Call, kind: str, chosen: str | None) -> list[tuple[str, str]]:
+def _files_to_choose(call: RouteCall, kind: str, chosen: str | None) -> list[tuple[str, str]]:
     files = [*given_files.listed(call.db, kind), *(given_files.listed(call.db, kind, chosen) if chosen else ())]
     return list({f.sha256: f"{f.name}, {f.author}, {f.time[:10]} ({f.sha256[:6]})" for f in files}.items())
 
 
-def _editors(call: Call, analysis: Analysis, given: Facts) -> list[Facts]:
+def _editors(call: RouteCall, analysis: Analysis, given: Facts) -> list[Facts]:
     """Describe each file that the analysis takes, with the text of the one that is chosen."""
     editors = []
     for kind, field in analysis.question.model_fields.items():
@@ -144,7 +148,7 @@ def _editors(call: Call, analysis: Analysis, given: Facts) -> list[Facts]:
 
 
 @route("POST /runs/{run_id}/files", TEAM, megabytes=given_files.MOST_MB)
-def give_file(call: Call, run_id: int, body: NewFile) -> Done:
+def give_file(call: RouteCall, run_id: int, body: NewFile) -> Done:
     """Keep a file for analyses. Pass its `sha256` to any run's analysis, in the parameter named after its kind."""
     run = runs.visible(call.db, call.user, run_id)
     if body.file:
@@ -161,7 +165,7 @@ def give_file(call: Call, run_id: int, body: NewFile) -> Done:
 
 
 def _register(analysis: Analysis) -> None:
-    def show(call: Call, run_id: int, download: Literal["csv", "xlsx"] | None = None) -> Page | Response:
+    def show(call: RouteCall, run_id: int, download: Literal["csv", "xlsx"] | None = None) -> Page | Response:
         return _show(call, analysis, run_id, download)
 
     show.__name__, show.__doc__ = analysis.slug.replace("-", "_"), analysis.about

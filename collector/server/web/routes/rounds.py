@@ -7,15 +7,15 @@ from typing import Literal
 
 from starlette.responses import Response
 
-from collector.interface.fields import Model
-from collector.server import rounds, runs, submissions
-from collector.server.layout import PARAMETERS_NAME
-from collector.server.refusals import NotFound
-from collector.server.tables import Facts, Round
+from collector.interface.specs.fields import Model
+from collector.server.db.models import Facts, Round
+from collector.server.errors import NotFound
+from collector.server.storage.store import PARAMETERS_NAME
 from collector.server.web import descriptions
 from collector.server.web.bodies import File, Name
 from collector.server.web.rendering import made_download, stored_download
-from collector.server.web.routing import INSIDERS, MEMBERS, TEAM, Call, Done, Page, route
+from collector.server.web.routing import INSIDERS, MEMBERS, TEAM, Done, Page, RouteCall, route
+from collector.server.workflow import rounds, runs, submissions
 
 
 class Deadline(Model):
@@ -34,19 +34,19 @@ class NewRound(GroupFiles, Deadline):
     name: Name
 
 
-def _changed(call: Call, round: Round, status: int = 200) -> Done:
+def _changed(call: RouteCall, round: Round, status: int = 200) -> Done:
     return Done(f"/rounds/{round.id}", descriptions.round_of(round, call.user), status)
 
 
 @route("GET /rounds", MEMBERS)
-def list_rounds(call: Call) -> Page:
+def list_rounds(call: RouteCall) -> Page:
     """The rounds, newest first."""
     found = [descriptions.round_of(round, call.user) for round in rounds.all_visible(call.db, call.user)]
     return Page("rounds.html", {"rounds": found})
 
 
 @route("POST /rounds", TEAM)
-def open_round(call: Call, body: NewRound) -> Done:
+def open_round(call: RouteCall, body: NewRound) -> Done:
     """Open a round. Its state is `checking` until its files have been checked."""
     round = rounds.open_round(call.db, call.user, body.name, body.deadline)
     rounds.define(call.db, call.store, call.user, round, body.group, body.scenarios)
@@ -54,7 +54,7 @@ def open_round(call: Call, body: NewRound) -> Done:
 
 
 @route("GET /rounds/{round_id}", MEMBERS)
-def show_round(call: Call, round_id: int) -> Page:
+def show_round(call: RouteCall, round_id: int) -> Page:
     """Who has delivered what, who is late, and the round's runs."""
     round, user = rounds.visible(call.db, call.user, round_id), call.user
     entities = dict.fromkeys([*rounds.entities_of(round, user), *(each.entity for each in round.submissions)])
@@ -69,7 +69,7 @@ def show_round(call: Call, round_id: int) -> Page:
     return Page("round.html", data)
 
 
-def _delivery(call: Call, round: Round, entity: str) -> Facts:
+def _delivery(call: RouteCall, round: Round, entity: str) -> Facts:
     versions, approved = rounds.versions(round, entity), rounds.approved(round, entity)
     valid = next((each for each in reversed(versions) if each.state in submissions.VALID), None)
     changes = submissions.changes(call.db, call.store, versions[-1]) if versions else None
@@ -85,7 +85,7 @@ def _delivery(call: Call, round: Round, entity: str) -> Facts:
 
 
 @route("POST /rounds/{round_id}/deadline", TEAM)
-def move_deadline(call: Call, round_id: int, body: Deadline) -> Done:
+def move_deadline(call: RouteCall, round_id: int, body: Deadline) -> Done:
     """Move the deadline."""
     round = rounds.visible(call.db, call.user, round_id)
     rounds.move_deadline(call.db, call.user, round, body.deadline)
@@ -93,7 +93,7 @@ def move_deadline(call: Call, round_id: int, body: Deadline) -> Done:
 
 
 @route("POST /rounds/{round_id}/definitions", TEAM)
-def replace_group_file(call: Call, round_id: int, body: GroupFiles) -> Done:
+def replace_group_file(call: RouteCall, round_id: int, body: GroupFiles) -> Done:
     """Upload another group file. A scenario set is taken only until the round is open."""
     round = rounds.visible(call.db, call.user, round_id)
     rounds.define(call.db, call.store, call.user, round, body.group, body.scenarios)
@@ -101,7 +101,7 @@ def replace_group_file(call: Call, round_id: int, body: GroupFiles) -> Done:
 
 
 @route("GET /rounds/{round_id}/definitions/{version}/{part}", INSIDERS)
-def download_definition(call: Call, round_id: int, version: int, part: Literal["group", "scenarios"]) -> Response:
+def download_definition(call: RouteCall, round_id: int, version: int, part: Literal["group", "scenarios"]) -> Response:
     """The group file or the scenario set, as uploaded."""
     uploads = {each.version: each.uploads for each in rounds.visible(call.db, call.user, round_id).definitions}
     if part not in uploads.get(version, {}):
@@ -110,7 +110,7 @@ def download_definition(call: Call, round_id: int, version: int, part: Literal["
 
 
 @route("GET /rounds/{round_id}/scenarios.zip", MEMBERS)
-def download_scenarios(call: Call, round_id: int) -> Response:
+def download_scenarios(call: RouteCall, round_id: int) -> Response:
     """The scenario set, with the public part of the group file to validate against."""
     tree = rounds.public_files(rounds.definition_of(rounds.visible(call.db, call.user, round_id)))
 
@@ -127,7 +127,7 @@ def download_scenarios(call: Call, round_id: int) -> Response:
 
 
 @route("GET /templates/entity.zip", MEMBERS)
-def download_entity_template(call: Call) -> Response:
+def download_entity_template(call: RouteCall) -> Response:
     """A small submission to adapt."""
     from collector.example.templates import write_entity_template
 
@@ -140,7 +140,7 @@ def download_entity_template(call: Call) -> Response:
 
 
 @route("GET /rounds/{round_id}/base-model.xlsx", MEMBERS)
-def download_base_model(call: Call, round_id: int) -> Response:
+def download_base_model(call: RouteCall, round_id: int) -> Response:
     """The workbook for a company without a model of its own."""
     from collector.api.models import write_workbook
 

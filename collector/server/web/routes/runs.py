@@ -5,18 +5,20 @@ from typing import Literal
 from pydantic import Field
 from starlette.responses import Response
 
-from collector.analysis.view import View
 from collector.interface import limits
-from collector.interface.fields import Model
+from collector.interface.specs.fields import Model
 from collector.runs.archives import write_archive
-from collector.server import answers, audit, comments, jobs, rounds, runs
+from collector.server import answers
 from collector.server.analyses import ANALYSES
-from collector.server.tables import Comment, Facts, Run
+from collector.server.db.models import Comment, Facts, RunRecord
+from collector.server.jobs import queue
 from collector.server.web import descriptions
 from collector.server.web.bodies import Name, Text
 from collector.server.web.rendering import made_download, stored_download
 from collector.server.web.routes.results import links, menu
-from collector.server.web.routing import INSIDERS, MEMBERS, TEAM, Call, Done, Page, route
+from collector.server.web.routing import INSIDERS, MEMBERS, TEAM, Done, Page, RouteCall, route
+from collector.server.workflow import audit, comments, rounds, runs
+from collector.views.view import View
 
 
 class NewRun(Model):
@@ -34,19 +36,19 @@ class Query(Model):
     """Also put it to the subsidiary that submitted the entry."""
 
 
-def _changed(call: Call, run: Run, status: int = 200, anchor: str = "") -> Done:
+def _changed(call: RouteCall, run: RunRecord, status: int = 200, anchor: str = "") -> Done:
     return Done(f"/runs/{run.id}{anchor}", descriptions.run_of(call.db, run, call.user), status)
 
 
 @route("POST /rounds/{round_id}/runs", TEAM)
-def start_run(call: Call, round_id: int, body: NewRun) -> Done:
+def start_run(call: RouteCall, round_id: int, body: NewRun) -> Done:
     """Queue a run of the approved versions."""
     round = rounds.visible(call.db, call.user, round_id)
     return _changed(call, runs.start(call.db, call.user, round, body.note, body.paths, body.seed), 202)
 
 
 @route("GET /runs/{run_id}", MEMBERS)
-def show_run(call: Call, run_id: int) -> Page:
+def show_run(call: RouteCall, run_id: int) -> Page:
     """A run's progress, or its headline figures and worst paths."""
     user = call.user
     run = runs.visible(call.db, user, run_id)
@@ -67,18 +69,18 @@ def show_run(call: Call, run_id: int) -> Page:
     return Page("run.html", data if user.entity else data | _for_insiders(call, run), extra)
 
 
-def _for_insiders(call: Call, run: Run) -> Facts:
-    job = jobs.latest(call.db, "verification", str(run.id))
+def _for_insiders(call: RouteCall, run: RunRecord) -> Facts:
+    job = queue.latest(call.db, "verification", str(run.id))
     return {
         **descriptions.findings(run.findings),
         "threads": comments.threads(call.db, Comment.run_id == run.id),
-        "verification": job and {"job": jobs.describe(job), "by": job.owner, "time": job.created, **job.result},
+        "verification": job and {"job": queue.describe(job), "by": job.owner, "time": job.created, **job.result},
         "frozen": run.round.frozen,
     }
 
 
 @route("POST /runs/{run_id}/sign-off", TEAM)
-def sign_off(call: Call, run_id: int) -> Done:
+def sign_off(call: RouteCall, run_id: int) -> Done:
     """Sign a run off. That freezes it and its round for good, and shows each subsidiary its own results."""
     run = runs.visible(call.db, call.user, run_id)
     runs.sign_off(call.db, call.user, run)
@@ -86,7 +88,7 @@ def sign_off(call: Call, run_id: int) -> Done:
 
 
 @route("POST /runs/{run_id}/verify", INSIDERS)
-def verify(call: Call, run_id: int) -> Done:
+def verify(call: RouteCall, run_id: int) -> Done:
     """Have the run's hashes checked and its results computed again. The outcome appears on the run."""
     run = runs.visible(call.db, call.user, run_id)
     runs.request_verification(call.db, call.user, run)
@@ -94,7 +96,7 @@ def verify(call: Call, run_id: int) -> Done:
 
 
 @route("POST /runs/{run_id}/questions", INSIDERS)
-def ask(call: Call, run_id: int, body: Query) -> Done:
+def ask(call: RouteCall, run_id: int, body: Query) -> Done:
     """Ask a question on the run, one of its paths or one of its entries."""
     run = runs.visible(call.db, call.user, run_id)
     results = answers.stored(call.store, run)
@@ -103,7 +105,7 @@ def ask(call: Call, run_id: int, body: Query) -> Done:
 
 
 @route("GET /runs/{run_id}/report.{form}", INSIDERS)
-def download_report(call: Call, run_id: int, form: Literal["html", "xlsx"]) -> Response:
+def download_report(call: RouteCall, run_id: int, form: Literal["html", "xlsx"]) -> Response:
     """The report, as one HTML file or as a workbook."""
     run = runs.visible(call.db, call.user, run_id)
     runs.require_results(run)
@@ -112,7 +114,7 @@ def download_report(call: Call, run_id: int, form: Literal["html", "xlsx"]) -> R
 
 
 @route("GET /runs/{run_id}/archive.zip", INSIDERS)
-def download_archive(call: Call, run_id: int) -> Response:
+def download_archive(call: RouteCall, run_id: int) -> Response:
     """The run with all its inputs, for `collector verify` and every other command."""
     run = runs.visible(call.db, call.user, run_id)
     results = answers.stored(call.store, run)

@@ -3,13 +3,14 @@
 from starlette.responses import Response
 
 from collector.errors import InputError, Problem
-from collector.interface.fields import Model
-from collector.server import comments, jobs, rounds, submissions
-from collector.server.tables import Comment, Document, Submission, find
+from collector.interface.specs.fields import Model
+from collector.server.db.models import Comment, Document, SubmissionRecord, find
+from collector.server.jobs import queue
 from collector.server.web import descriptions
 from collector.server.web.bodies import File, Name, Text
 from collector.server.web.rendering import stored_download
-from collector.server.web.routing import DELIVERERS, MEMBERS, TEAM, Call, Done, Page, route
+from collector.server.web.routing import DELIVERERS, MEMBERS, TEAM, Done, Page, RouteCall, route
+from collector.server.workflow import comments, rounds, submissions
 
 
 class Attachment(Model):
@@ -37,12 +38,12 @@ class Approval(Model):
     """Needed if the submission reads entries outside it."""
 
 
-def _changed(submission: Submission, status: int = 200) -> Done:
+def _changed(submission: SubmissionRecord, status: int = 200) -> Done:
     return Done(f"/submissions/{submission.id}", descriptions.submission_of(submission), status)
 
 
 @route("POST /rounds/{round_id}/submissions", DELIVERERS)
-def upload(call: Call, round_id: int, body: Delivery) -> Done:
+def upload(call: RouteCall, round_id: int, body: Delivery) -> Done:
     """Deliver a new version. With this answer it is safely stored; its state is `checking` until it is validated."""
     if body.sha256 and body.sha256.lower() != body.file.sha256:
         raise InputError(Problem("The file did not arrive as it was sent.", "Upload it again."))
@@ -54,7 +55,7 @@ def upload(call: Call, round_id: int, body: Delivery) -> Done:
 
 
 @route("GET /submissions/{submission_id}", MEMBERS)
-def show_submission(call: Call, submission_id: str) -> Page:
+def show_submission(call: RouteCall, submission_id: str) -> Page:
     """One version: its problems, its balance sheet, its links, what changed, its documents and its comments."""
     submission = submissions.visible(call.db, call.user, submission_id)
     preview, links, *workings = submissions.previews(call.store, submission) or (None, None)
@@ -66,7 +67,7 @@ def show_submission(call: Call, submission_id: str) -> Page:
         "submission": descriptions.submission_of(submission) | {"name": submission.findings.get("name")},
         "round": descriptions.round_of(submission.round, call.user),
         **descriptions.findings(submission.findings),
-        "job": jobs.describe(jobs.latest(call.db, "submission", submission.id)),
+        "job": queue.describe(queue.latest(call.db, "submission", submission.id)),
         "preview": preview,
         "links": links,
         "base_model": workings,
@@ -79,13 +80,13 @@ def show_submission(call: Call, submission_id: str) -> Page:
 
 
 @route("GET /submissions/{submission_id}/file", MEMBERS)
-def download_submission(call: Call, submission_id: str) -> Response:
+def download_submission(call: RouteCall, submission_id: str) -> Response:
     """The file as it was uploaded."""
     return stored_download(call.store, submissions.visible(call.db, call.user, submission_id).upload)
 
 
 @route("POST /submissions/{submission_id}/documents", DELIVERERS)
-def attach_document(call: Call, submission_id: str, body: Attachment) -> Done:
+def attach_document(call: RouteCall, submission_id: str, body: Attachment) -> Done:
     """Attach documentation to a version."""
     submission = submissions.visible(call.db, call.user, submission_id)
     submissions.attach(call.db, call.store, call.user, submission, body.file)
@@ -93,7 +94,7 @@ def attach_document(call: Call, submission_id: str, body: Attachment) -> Done:
 
 
 @route("GET /documents/{document_id}", MEMBERS)
-def download_document(call: Call, document_id: str) -> Response:
+def download_document(call: RouteCall, document_id: str) -> Response:
     """An attached document."""
     document = find(call.db, Document, document_id)
     submissions.visible(call.db, call.user, document.submission_id)
@@ -101,7 +102,7 @@ def download_document(call: Call, document_id: str) -> Response:
 
 
 @route("POST /submissions/{submission_id}/approve", TEAM)
-def approve(call: Call, submission_id: str, body: Approval) -> Done:
+def approve(call: RouteCall, submission_id: str, body: Approval) -> Done:
     """Approve a version that somebody else uploaded."""
     submission = submissions.visible(call.db, call.user, submission_id)
     submissions.approve(call.db, call.user, submission, body.accept_links)
@@ -111,7 +112,7 @@ def approve(call: Call, submission_id: str, body: Approval) -> Done:
 
 
 @route("POST /submissions/{submission_id}/return", TEAM)
-def send_back(call: Call, submission_id: str, body: Remark) -> Done:
+def send_back(call: RouteCall, submission_id: str, body: Remark) -> Done:
     """Return a version, with the reason."""
     submission = submissions.visible(call.db, call.user, submission_id)
     submissions.send_back(call.db, call.user, submission)
@@ -120,7 +121,7 @@ def send_back(call: Call, submission_id: str, body: Remark) -> Done:
 
 
 @route("POST /submissions/{submission_id}/comments", DELIVERERS)
-def comment(call: Call, submission_id: str, body: Remark) -> Done:
+def comment(call: RouteCall, submission_id: str, body: Remark) -> Done:
     """Comment on a version. Its subsidiary, the group risk team and the auditors read it."""
     submission = submissions.visible(call.db, call.user, submission_id)
     comments.comment_on(call.db, call.user, submission, body.text)
@@ -128,7 +129,7 @@ def comment(call: Call, submission_id: str, body: Remark) -> Done:
 
 
 @route("POST /comments/{comment_id}/answers", MEMBERS)
-def answer(call: Call, comment_id: str, body: Remark) -> Done:
+def answer(call: RouteCall, comment_id: str, body: Remark) -> Done:
     """Answer a comment or a question."""
     reply = comments.reply(call.db, call.user, comment_id, body.text)
     on_run = reply.run_id and not call.user.entity

@@ -1,0 +1,1 @@
+"""Required capital, allocated to its parts."""

@@ -1,0 +1,1 @@
+"""The audit trail: from a figure on a path back to the submitted row."""

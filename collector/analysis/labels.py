@@ -1,0 +1,32 @@
+"""The words for units, kinds of entry and risk measures."""
+
+from collector.measures.levels import percent
+from collector.measures.tail import RiskMeasure
+
+_UNITS = {1.0: "", 1e3: " thousands", 1e6: " millions", 1e9: " billions"}
+_WORDS = {
+    "old": "Old business",
+    "new": "New business",
+    "not_assigned": "Not assigned",
+    "asset": "Assets",
+    "liability": "Liabilities",
+    "netted": "Netted",
+    "non_linear_tax": "Non-linear tax effect",
+    "currency_impact": "Currency impact on surplus",
+    "reinsurance": "Internal reinsurance",
+    "default": "Default on internal claims",
+    "capital_cost": "Cost of capital",
+    "fungibility": "Capital that cannot be handed up",
+}
+
+
+def unit_name(currency: str, unit: float) -> str:
+    return currency + _UNITS.get(unit, f" x {unit:,.12g}")
+
+
+def in_words(key: str) -> str:
+    return _WORDS.get(key, key.replace("_", " ").capitalize())
+
+
+def measure_name(risk_measure: RiskMeasure) -> str:
+    return f"{'TVaR' if risk_measure.measure == 'tvar' else 'VaR'} {percent(risk_measure.tail)}"

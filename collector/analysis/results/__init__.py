@@ -1,0 +1,1 @@
+"""A run's results: risk, the balance sheet, crucial paths and periods."""

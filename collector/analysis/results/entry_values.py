@@ -1,0 +1,65 @@
+"""Single entries on every path: for export, and as exceedance curves."""
+
+import fnmatch
+from collections.abc import Sequence
+
+import numpy as np
+
+from collector.arrays import Floats, Integers
+from collector.errors import InputError, Problem
+from collector.interface.problems import did_you_mean
+from collector.measures.levels import return_period
+from collector.measures.tail import Tail, loss_at_return_period
+from collector.runs.stored import StoredRun
+from collector.views import captions
+from collector.views.view import Column, Figure, View
+
+RETURN_PERIODS = (1000, 500, 250, 200, 100, 50, 25, 10, 5, 2)
+
+
+def entry_keys(run: StoredRun, wanted: Sequence[str] | None) -> list[str]:
+    """Return the entries that keys or patterns such as `pc.*` name; without any, all of them."""
+    if not wanted:
+        return list(run.ledger.bookings)
+    known = [key for key in run.ledger.origins if ":" not in key]
+    matches = {pattern: fnmatch.filter(known, pattern.strip().lower()) for pattern in wanted}
+    if unknown := [pattern for pattern, keys in matches.items() if not keys]:
+        raise InputError(
+            Problem(f'The run has no entry "{key}".', did_you_mean(key, known, "Write entity.entry."))
+            for key in unknown
+        )
+    return list(dict.fromkeys(key for keys in matches.values() for key in keys))
+
+
+def entry_columns(run: StoredRun, wanted: Sequence[str] | None) -> dict[str, Floats | Integers]:
+    """Return `path` and the entries' fair values, each in its entity's currency and unit."""
+    keys = entry_keys(run, wanted)
+    values = dict(run.replay.each(keys))
+    return {"path": np.arange(1, run.settings.paths + 1), **{key: values[key] for key in keys}}
+
+
+def compute_exceedance(run: StoredRun, entry: str, periods: Sequence[float] | None = None) -> View:
+    """Return the loss that is reached once in R years: the (n / R)-th largest, as catastrophe models report it."""
+    keys = entry_keys(run, [entry])
+    if len(keys) > 1:
+        raise InputError(Problem(f'"{entry}" names {len(keys)} entries.', "Name one."))
+    ((key, losses),) = run.replay.each(keys)
+    tails = [1 / return_period(period) for period in periods or [r for r in RETURN_PERIODS if r <= len(losses)] or [1]]
+    worst = Tail.of(-losses, max(tails))
+    rows = [
+        {"return_period": float(1 / t), "loss": loss_at_return_period(worst, t), "tvar": 0.0 - worst.tvar(t)}
+        for t in tails
+    ]
+    columns = [Column("return_period", "return period", "number"), Column("loss", "loss"), Column("tvar", "TVaR")]
+    sd = float(losses.std(ddof=1)) if len(losses) > 1 else None
+    figures = [Figure("mean", "Mean", float(losses.mean())), Figure("sd", "Standard deviation", sd)]
+    scope = run.scope(run.ledger.origins[key].owner, local=True)
+    subtitle = captions.subtitle(run, scope, "before tax; high values are bad")
+    return View(
+        f"Exceedance curve: {key}",
+        columns,
+        rows,
+        subtitle,
+        figures,
+        facts={"entry": key, **captions.scope_facts(run, scope)},
+    )

@@ -1,0 +1,179 @@
+"""Lay the bookings out as balance sheets: each entity's, and the consolidated one.
+
+In the group's currency, submitted entries stand at the opening rate and the move to the closing rate is a line of
+its own. What group rules post stands at the closing rate, so that both sides of a rule show the same amount.
+"""
+
+from dataclasses import replace
+
+from collector.engine.ledger import (
+    CURRENCY_IMPACT,
+    ECONOMIC_CAPITAL,
+    FUNGIBLE,
+    NON_LINEAR_TAX,
+    PARTICIPATION,
+    Booking,
+    Line,
+    Scope,
+)
+from collector.engine.money import money_of, opening_factor, to_group
+from collector.engine.planning.capital import CapitalPlanner, stake_key, without_rounding
+from collector.engine.rules.claims import Pair
+from collector.engine.rules.fungibility import NON_FUNGIBLE, plan_fungibility
+from collector.engine.rules.participations import beside_the_capital, consolidated_capital, part_key
+from collector.interface.expression import Constant, Name, total
+from collector.interface.problems import Place
+from collector.interface.specs.entity import BUSINESSES, SIGNS
+from collector.interface.specs.group import GROUP
+
+
+def plan_scopes(books: CapitalPlanner, pairs: list[Pair]) -> dict[str, Scope]:
+    group = books.graph.group
+    entities = [_entity_scope(entity, books) for entity in group.submissions]
+    local = [_local_scope(e, books) for e in group.submissions if money_of(group, e) != money_of(group, GROUP)]
+    consolidated = _group_scope(entities, pairs, books)
+    scopes = [consolidated, *entities, *local]
+    if trapped := plan_fungibility(books):
+        scopes.append(_fungible_scope(consolidated, trapped, books))
+    return {scope.id: scope for scope in scopes}
+
+
+def _line(booking: Booking, node: str, scale: float, base_scale: float) -> Line:
+    return Line(
+        booking.key,
+        booking.entity,
+        booking.name,
+        booking.category,
+        booking.business,
+        booking.business_period,
+        booking.line,
+        booking.kind,
+        node,
+        SIGNS[booking.category],
+        scale,
+        tax_slope=-booking.tax_rate * scale + 0.0,
+        tax_offset=booking.tax_rate * booking.tax_base * base_scale,
+        risk_type=booking.risk_type,
+    )
+
+
+def _lines(entity: str, books: CapitalPlanner, local: bool) -> list[Line]:
+    graph = books.graph
+    factor = 1.0 if local else opening_factor(graph.group, entity)
+    lines = [
+        _line(b, b.amount, 1.0, factor) if b.amount and not local else _line(b, b.key, factor, factor)
+        for b in graph.bookings_of(entity)
+        if SIGNS[b.category] and b.kind != PARTICIPATION
+    ]
+    for stake in books.stakes_of(entity):
+        booking = graph.bookings[entity][stake_key(stake)]
+        for business in BUSINESSES:
+            base_scale = factor if business == "not_assigned" else 0.0
+            lines.append(_line(replace(booking, business=business), part_key(stake, business, local), 1.0, base_scale))
+    if isinstance(effect := books.non_linear_tax(entity), Name):
+        booking = Booking(effect.key, entity, "Non-linear tax effect", "netted", kind=NON_LINEAR_TAX)
+        lines.append(_line(booking, effect.key, factor, factor))
+    return lines
+
+
+def _tax(entity: str, books: CapitalPlanner, local: bool) -> str | None:
+    group = books.graph.group
+    if group.submissions[entity].spec.tax is None:
+        return None
+    tax = books.latent_tax(entity) + books.non_linear_tax(entity)
+    key, value = (f"{entity}:tax[local]", tax) if local else (f"{entity}:tax", to_group(tax, entity, group))
+    return books.graph.derive(key, value, "latent tax and the non-linear effect", books.tax.place(entity)).key
+
+
+def _entity_scope(entity: str, books: CapitalPlanner) -> Scope:
+    graph, group = books.graph, books.graph.group
+    spec, lines = group.submissions[entity].spec, _lines(entity, books, local=False)
+    capital, place = books.group_capital(entity), Place(group.file, f"fx.{spec.currency}")
+    if spec.currency != group.spec.currency:
+        at_closing = [b for b in graph.bookings_of(entity) if b.amount and SIGNS[b.category]]
+        exposed = total(
+            [books.capital(entity), *(-SIGNS[b.category] * (1 - b.tax_rate) * Name(b.key) for b in at_closing)]
+        )
+        move = to_group(Constant(1.0), entity, group) - opening_factor(group, entity)
+        key = graph.derive(f"{entity}:{CURRENCY_IMPACT}", exposed * move, "capital x the change in the rate", place).key
+        booking = Booking(
+            f"{entity}.{CURRENCY_IMPACT}",
+            entity,
+            "Currency impact on surplus",
+            "netted",
+            kind=CURRENCY_IMPACT,
+            risk_type="currency",
+        )
+        lines.append(_line(booking, key, 1.0, 1.0))
+    if not isinstance(capital, Name):
+        capital = graph.derive(f"{entity}:capital_in_group", capital, "capital in the group's money", Place(group.file))
+    return Scope(
+        entity,
+        entity,
+        spec.name,
+        group.spec.currency,
+        group.spec.unit,
+        capital.key,
+        _tax(entity, books, False),
+        tuple(lines),
+    )
+
+
+def _local_scope(entity: str, books: CapitalPlanner) -> Scope:
+    spec, lines = books.graph.group.submissions[entity].spec, tuple(_lines(entity, books, local=True))
+    return Scope(
+        f"{entity}:local",
+        entity,
+        spec.name,
+        spec.currency,
+        spec.unit,
+        books.capital(entity).key,
+        _tax(entity, books, True),
+        lines,
+    )
+
+
+def _group_scope(entities: list[Scope], pairs: list[Pair], books: CapitalPlanner) -> Scope:
+    graph, spec = books.graph, books.graph.group.spec
+    # A participation is eliminated, but the parent still owes any latent tax on it.
+    lines = [
+        replace(line, scale=0.0) if line.kind == PARTICIPATION else line
+        for scope in entities
+        for line in scope.lines
+        if line.kind != PARTICIPATION or line.tax_slope
+    ]
+    eliminated = []
+    for pair in sorted(pairs, key=lambda pair: pair.position.id):
+        for side, (booking, node) in zip(("asset", "liability"), pair.sides, strict=True):
+            name = f"Elimination of {booking.key}"
+            contra = replace(
+                booking,
+                key=f"{GROUP}.{pair.position.id}_{side}",
+                entity=GROUP,
+                name=name,
+                kind="elimination",
+                tax_rate=0.0,
+            )
+            lines.append(_line(contra, node, -SIGNS[booking.category], 0.0))
+            eliminated.append(-Name(node))
+    place = Place(graph.group.file)
+    value = without_rounding(consolidated_capital(books))
+    value = without_rounding(total([value, *eliminated])) if eliminated else value
+    capital = graph.derive(f"{GROUP}.{ECONOMIC_CAPITAL}", value, "all entities' capital less participations", place)
+    taxes = [Name(scope.tax) for scope in entities if scope.tax]
+    tax = graph.derive(f"{GROUP}:tax", total(taxes), "all entities' tax", place).key if taxes else None
+    return Scope(
+        GROUP, GROUP, spec.name, spec.currency, spec.unit, capital.key, tax, tuple(lines), beside_the_capital(books)
+    )
+
+
+def _fungible_scope(consolidated: Scope, trapped: list[Name], books: CapitalPlanner) -> Scope:
+    graph = books.graph
+    memos = [b for entity in graph.group.submissions for b in graph.bookings_of(entity) if b.kind == "fungibility"]
+    lines = [_line(replace(b, category="liability"), b.amount or b.key, 1.0, 0.0) for b in memos]
+    place = Place(graph.group.file, "fungibility")
+    withheld = graph.derive(f"{GROUP}:{NON_FUNGIBLE}", total(trapped), "capital that cannot be handed up", place)
+    capital = graph.derive(
+        f"{GROUP}:fungible_capital", Name(consolidated.capital) - withheld, "fungible capital", place
+    )
+    return replace(consolidated, id=FUNGIBLE, capital=capital.key, lines=(*consolidated.lines, *lines))

@@ -1,0 +1,244 @@
+"""Each entity's capital: the final one, and as it stands when a rule looks at it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+from collector.engine.ledger import ECONOMIC_CAPITAL, NON_LINEAR_TAX, PARTICIPATION, Booking, Origin
+from collector.engine.money import to_group, to_local
+from collector.engine.planning.graph import Graph
+from collector.engine.planning.namespace import Namespace
+from collector.engine.planning.nodes import Submitted, TableSum, UnknownRole
+from collector.engine.planning.ordering import post_order
+from collector.engine.planning.tax import TaxRules
+from collector.interface.expression import (
+    ROUNDING,
+    SNAP,
+    Call,
+    Constant,
+    Expression,
+    Name,
+    call,
+    positive_part,
+    smallest,
+    to_formula,
+    total,
+)
+from collector.interface.problems import Place
+from collector.interface.specs.entity import BUSINESSES, SIGNS
+from collector.interface.specs.rules import Participation
+
+LAST_STAGE = 1_000_000
+
+
+@dataclass(frozen=True)
+class RuleStage:
+    """Which postings a rule sees. Participations are valued at the same moment, so nothing is counted twice."""
+
+    label: str = ""
+    before_stage: int = LAST_STAGE + 1
+    hidden_rules: frozenset[str] = frozenset()
+    without_stake_in: str | None = None
+    payer: str | None = None
+    """That stake is left out in this entity and in those below it."""
+
+    def sees(self, booking: Booking) -> bool:
+        return booking.stage == 0 or (booking.stage < self.before_stage and booking.rule not in self.hidden_rules)
+
+    def apart_from(self, receiver: str, payer: str) -> "RuleStage":
+        return replace(self, label=f"{self.label}, without {receiver}", without_stake_in=receiver, payer=payer)
+
+    @property
+    def with_all_stakes(self) -> "RuleStage":
+        return RuleStage(
+            self.label.removesuffix(f", without {self.without_stake_in}"), self.before_stage, self.hidden_rules
+        )
+
+
+FINAL = RuleStage()
+
+
+def stake_key(stake: Participation) -> str:
+    return f"{stake.parent}.participation_{stake.subsidiary}"
+
+
+def after_tax(booking: Booking, value: Expression) -> Expression:
+    """Return sign x (fair value + latent tax), where latent tax = -rate x (fair value - tax base)."""
+    sign = SIGNS[booking.category]
+    return sign * (1 - booking.tax_rate) * value + sign * booking.tax_rate * booking.tax_base
+
+
+def signed_latent_tax(booking: Booking, value: Expression) -> Expression:
+    return (
+        -SIGNS[booking.category] * booking.tax_rate * (value - booking.tax_base) if booking.tax_rate else Constant(0.0)
+    )
+
+
+def without_rounding(capital: Expression, *earlier: Expression, share: float = SNAP) -> Expression:
+    """Capital that adds up to exactly 0 must not be left at -1e-14, which would count as ruin."""
+    terms = [*capital.arguments] if isinstance(capital, Call) and capital.function == "sum" else []
+    sizes = [call("abs", term) for term in (*terms, *earlier)]
+    return call("snap", capital, share / SNAP * total(sizes)) if sizes else capital
+
+
+@dataclass
+class CapitalPlanner:
+    """Ask it for capital, stakes or tax only once every booking has been made."""
+
+    graph: Graph
+    names: Mapping[str, Namespace]
+    tax: TaxRules
+    _suffixes: dict[tuple[str, frozenset[str], object], str] = field(default_factory=dict)
+    _started: set[str] = field(default_factory=set)
+    _reach: dict[str, tuple[set[str], list[Booking]]] = field(default_factory=dict)
+
+    def stakes_of(self, parent: str) -> list[Participation]:
+        return sorted((s for s in self.graph.group.spec.participations if s.parent == parent), key=stake_key)
+
+    def place_of(self, stake: Participation) -> Place:
+        return Place(self.graph.group.file, f'participation of "{stake.parent}" in "{stake.subsidiary}"')
+
+    def capital(self, entity: str, moment: RuleStage = FINAL) -> Name:
+        """Return the entity's economic capital, in its own money."""
+        suffix = self._suffix(entity, moment)
+        key = f"{entity}:capital{suffix}" if suffix else f"{entity}.{ECONOMIC_CAPITAL}"
+        if key not in self._started:
+            self._started.add(key)
+            self.graph.later(lambda: self._plan_capital(key, entity, moment if suffix else FINAL))
+        return Name(key)
+
+    def group_capital(self, entity: str, moment: RuleStage = FINAL) -> Expression:
+        """Return the same in the group's money."""
+        return to_group(self.capital(entity, moment), entity, self.graph.group)
+
+    def stake_node(self, stake: Participation, suffix: str = "") -> Name:
+        return Name(f"{stake.parent}:stake_in_{stake.subsidiary}{suffix}")
+
+    def stake(self, stake: Participation, moment: RuleStage = FINAL) -> Name:
+        """Return the value of a participation, in the group's money."""
+        key = self.stake_node(stake, self._suffix(stake.subsidiary, moment)).key
+        if key not in self.graph.nodes:
+            capital = self.group_capital(stake.subsidiary, moment)
+            value = stake.share * (positive_part(capital) if stake.limited_liability else capital)
+            about = f"the share in {stake.subsidiary}'s capital"
+            self.graph.derive(key, value, about, self.place_of(stake), role=UnknownRole.STAKE)
+        return Name(key)
+
+    def own_surplus(self, entity: str, business: str) -> Expression:
+        """Return one business's surplus before participations, payments and default."""
+        bookings = [b for b in self._own(entity) if b.business == business]
+        about = f"signed values after tax, {business.replace('_', ' ')} business"
+        return self._sum(entity, f"surplus_{business}", about, bookings, 1.0) if bookings else Constant(0.0)
+
+    def latent_tax(self, entity: str, moment: RuleStage = FINAL) -> Expression:
+        """Return the signed sum of latent tax: positive is a net asset."""
+        if moment.payer and not self.is_part_of(entity, moment.payer):
+            # A payer shares the write-off of its tax group as the other members really stand.
+            moment = moment.with_all_stakes
+        taxed = [booking for booking in self._own(entity) if booking.tax_rate]
+        own = self._sum(entity, "latent_tax", "signed latent tax", taxed, 0.0) if taxed else Constant(0.0)
+        return total([own, *(self._tax_on_stake(*held, moment) for held in self._stakes(entity, moment))])
+
+    def is_part_of(self, entity: str, parent: str) -> bool:
+        return entity == parent or self._holds(parent, entity)
+
+    def _holds(self, parent: str, entity: str | None) -> bool:
+        """Return whether the parent has a stake in the entity, directly or through others."""
+
+        def subsidiaries(holder: str) -> list[str]:
+            return [stake.subsidiary for stake in self.stakes_of(holder)]
+
+        return entity is not None and entity in post_order(subsidiaries(parent), subsidiaries)
+
+    def non_linear_tax(self, entity: str, moment: RuleStage = FINAL) -> Expression:
+        members = self.tax.pooled_with(entity)
+        moves = any(stake.tax_base is not None for member in members for stake in self.stakes_of(member))
+        suffix = self._suffix(entity, moment) if moves else ""
+        key = f"{entity}:{NON_LINEAR_TAX}{suffix}" if suffix else f"{entity}.{NON_LINEAR_TAX}"
+        if self.graph.group.submissions[entity].spec.tax is None:
+            return Constant(0.0)
+        if key not in self.graph.nodes:
+            effect = self.tax.effect(
+                entity, lambda member: self.latent_tax(member, moment if suffix else FINAL), suffix
+            )
+            self.graph.derive(key, effect, "the deferred tax asset that does not count", self.tax.place(entity))
+        return Name(key)
+
+    def _plan_capital(self, key: str, entity: str, moment: RuleStage) -> None:
+        stakes = [
+            value + self._tax_on_stake(booking, value, moment)
+            if self._leads_to_receiver(booking, moment)
+            else after_tax(booking, value)
+            for booking, value in self._stakes(entity, moment)
+        ]
+        bookings = self.graph.bookings_of(entity)
+        posted = [after_tax(b, Name(b.key)) for b in bookings if b.stage and moment.sees(b)]
+        own = [self.own_surplus(entity, business) for business in BUSINESSES]
+        capital = total([*own, *stakes, self.non_linear_tax(entity, moment), *posted])
+        earlier = [Name(b.earlier_key) for b in bookings if b.stage and b.flow and self.graph.group.period > 1]
+        capital = without_rounding(capital, *earlier, share=SNAP if posted or stakes or earlier else ROUNDING)
+        about = f"capital {moment.label}" if moment.label else "economic capital"
+        self.graph.derive(key, capital, about, Place(self.graph.group.submissions[entity].file))
+
+    def _own(self, entity: str) -> list[Booking]:
+        bookings = self.graph.bookings_of(entity)
+        return [b for b in bookings if b.stage == 0 and b.kind != PARTICIPATION and SIGNS[b.category]]
+
+    def _stakes(self, entity: str, moment: RuleStage) -> Iterable[tuple[Booking, Expression]]:
+        for stake in self.stakes_of(entity):
+            if stake.subsidiary != moment.without_stake_in:
+                booking, value = self.graph.bookings[entity][stake_key(stake)], self.stake(stake, moment)
+                is_final = value.key == booking.amount
+                yield booking, Name(booking.key) if is_final else to_local(value, entity, self.graph.group)
+
+    def _leads_to_receiver(self, stake: Booking, moment: RuleStage) -> bool:
+        return bool(stake.tax_rate and stake.rule and self._holds(stake.rule, moment.without_stake_in))
+
+    def _tax_on_stake(self, stake: Booking, value: Expression, moment: RuleStage) -> Expression:
+        """The tax base also covers the part that is left out, so the rest would show a loss that it has not made."""
+        tax = signed_latent_tax(stake, value)
+        return smallest(tax, 0.0) if self._leads_to_receiver(stake, moment) else tax
+
+    def _sum(self, entity: str, name: str, about: str, bookings: list[Booking], share: float) -> Name:
+        """Return the signed sum of `share` x fair value + latent tax."""
+        key, place = f"{entity}:{name}", Place(self.graph.group.submissions[entity].file)
+        if key in self.graph.nodes:
+            return Name(key)
+        alike: dict[tuple[str, str, float], list[Booking]] = {}
+        terms: list[Expression] = []
+        for booking in bookings:
+            if isinstance(node := self.graph.nodes.get(booking.key), Submitted):
+                alike.setdefault((node.table, booking.business, booking.tax_rate), []).append(booking)
+            else:
+                terms.append(SIGNS[booking.category] * (share - booking.tax_rate) * Name(booking.key))
+        for (table, _, rate), read in sorted(alike.items()):
+            terms.append((share - rate) * self._table_sum(table, read, place))
+        offset = sum(SIGNS[b.category] * b.tax_rate * b.tax_base for b in bookings)
+        return self.graph.derive(key, without_rounding(total([*terms, offset]), share=ROUNDING), about, place)
+
+    def _table_sum(self, table: str, bookings: list[Booking], place: Place) -> Name:
+        """A table's columns of one business and tax rate are summed by row, once for the surplus and the tax."""
+        first, nodes = bookings[0], [self.graph.nodes[booking.key] for booking in bookings]
+        key = f"{first.entity}:sum[{table.partition('/')[2]}, {first.business}, taxed {first.tax_rate!r}]"
+        text = to_formula(total(float(SIGNS[b.category]) * Name(b.key) for b in bookings))
+        summed = tuple(booking.key for booking in bookings)
+        origin = Origin("sum", first.entity, text, "signed fair values", place.file, table=table, summed=summed)
+        columns = [node.column for node in nodes if isinstance(node, Submitted)]
+        signs = [float(SIGNS[booking.category]) for booking in bookings]
+        return self.graph.add(TableSum(key, origin, table, tuple(zip(columns, signs, strict=True))))
+
+    def _suffix(self, entity: str, moment: RuleStage) -> str:
+        """Return what tells this moment's nodes from others: nothing if the entity looks the same as in the end."""
+        if entity not in self._reach:
+            reach = set(
+                post_order([entity], lambda e: [*(s.subsidiary for s in self.stakes_of(e)), *self.tax.pooled_with(e)])
+            )
+            self._reach[entity] = reach, [b for e in reach for b in self.graph.bookings_of(e) if b.stage]
+        reach, postings = self._reach[entity]
+        hidden = frozenset(booking.key for booking in postings if not moment.sees(booking))
+        held = any(
+            s.subsidiary == moment.without_stake_in and s.parent in reach for s in self.graph.group.spec.participations
+        )
+        if not hidden and not held:
+            return ""
+        apart = (moment.without_stake_in, moment.payer) if held else None
+        return self._suffixes.setdefault((entity, hidden, apart), f"[{moment.label}]")

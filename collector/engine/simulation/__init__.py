@@ -1,0 +1,1 @@
+"""Simulate: carry a plan out on every path."""

@@ -1,0 +1,208 @@
+"""The first pass, over each table: check it, draw its rows' places, and take from it what the plan needs.
+
+A digest depends on nothing but the table and its job, so it can be made on any machine and kept for the next run.
+"""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+
+import numpy as np
+
+from collector.arrays import Floats
+from collector.engine.kernels import loops
+from collector.engine.planning.nodes import Carried, Submitted, TableSum
+from collector.engine.planning.plan import Plan
+from collector.engine.simulation.events import with_annual_columns
+from collector.engine.simulation.memory import HELD_BYTES
+from collector.engine.simulation.resampling import Placement, Placements, key_of
+from collector.engine.workers import Workers
+from collector.errors import Problem
+from collector.interface.expression import ROUNDING
+from collector.interface.loading.group import Group
+from collector.interface.loading.plausibility import doubts_about_column, doubts_about_table
+from collector.interface.problems import Problems
+from collector.interface.storage.cache import WORTHWHILE_BYTES, Cache, cache_key
+from collector.interface.tables.read import BatchedColumns, read_table
+from collector.interface.tables.table import Table
+
+_SIZING_ROWS = 512
+_INDEX = ":index"
+
+
+@dataclass(frozen=True)
+class ScanContext:
+    """What the work on all tables has in common."""
+
+    group: Group
+    placements: Placements
+    cache: Cache | None = None
+    remote: bool = False
+    """The work is done in another process."""
+
+    def read(self, table: str, found: Problems) -> Table:
+        read = read_table(self.group.tables[table], self.group, found)
+        return read if read.events is None else with_annual_columns(read, table, self.placements.seed)
+
+    def hashes(self, table: str) -> dict[str, str]:
+        files = self.group.files
+        names = self.group.tables[table].file_names(files)
+        return {name: self.cache.sha256(files, name) if self.cache else files.sha256(name) for name in names}
+
+
+@dataclass(frozen=True)
+class TableJob:
+    table: str
+    wanted: Sequence[Submitted | TableSum]
+    rows_to_hold: float
+
+
+@dataclass(frozen=True)
+class TableScan:
+    label: str = ""
+    errors: Sequence[Problem] = ()
+    warnings: Sequence[Problem] = ()
+    placement: Placement | None = None
+    """For a free or nested table that no earlier period has placed."""
+    extracts: dict[str, Floats] = field(default_factory=dict)
+    """By node, in the order of the rows."""
+    held: Table | None = None
+    hashes: dict[str, str] = field(default_factory=dict)
+    cache_key: str | None = None
+
+
+def digest_table(site: ScanContext, job: TableJob) -> TableScan:
+    found = Problems()
+    with found.gathering():
+        hashes = site.hashes(job.table) if site.cache or site.remote else {}
+        key = _key(site, job, hashes)
+        digest = _load(site.cache, key) if site.cache and key else None
+        if digest is None:
+            digest = _digest(site, job, found)
+            if site.cache and key:
+                # Were the file changed meanwhile, the digest would be kept under the wrong hash.
+                site.group.files.check_unchanged(hashes)
+                _save(site.cache, key, digest)
+        return replace(digest, hashes=hashes, cache_key=key)
+    return TableScan(errors=found.errors, warnings=found.warnings)
+
+
+def _digest(site: ScanContext, job: TableJob, found: Problems) -> TableScan:
+    group, source = site.group, site.group.tables[job.table]
+    table = site.read(job.table, found)
+    found.extend([], doubts_about_table(source, table, group.spec.reporting.level, group.paths))
+    placement = site.placements.draw(source.key, key_of(source.spec), table)
+    extracts = {node.key: np.zeros(len(table)) for node in job.wanted if isinstance(node, TableSum)}
+    sizes = dict.fromkeys(extracts, 0.0)
+    uses: dict[str, list[tuple[str, float | None]]] = {}
+    for node in job.wanted:
+        for column, weight in node.terms if isinstance(node, TableSum) else [(node.column, None)]:
+            uses.setdefault(column, []).append((node.key, weight))
+    small = len(table) <= job.rows_to_hold and not site.remote
+    copies = _room_for(table) if small and isinstance(table.columns, BatchedColumns) else {}
+    for column in sorted(table.columns):
+        with found.gathering():
+            values = table.columns[column]
+            if copies:
+                copies[column][:] = values
+                values = copies[column]
+            found.extend([], doubts_about_column(source, table.label, column, values))
+            for key, weight in uses.get(column, ()):
+                if weight is None:
+                    extracts[key] = values
+                else:
+                    loops.add_scaled(values, weight, extracts[key])
+                    sizes[key] += np.abs(values[:: 1 + len(values) // _SIZING_ROWS]).max(initial=0.0)
+    found.stop_on_errors()
+    for key, size in sizes.items():
+        # Columns that cancel must not leave -1e-14, which would count as ruin.
+        extracts[key][np.abs(extracts[key]) < ROUNDING * size] = 0.0
+    if table.weights is not None and placement is not None:
+        found.warn(_weighting_error(table, table.weights, placement))
+    held = replace(table, columns=copies or table.columns) if small or table.events else None
+    return TableScan(table.label, (), found.warnings, placement, extracts, held)
+
+
+def _room_for(table: Table) -> dict[str, Floats]:
+    """One block gets huge pages, which cost far less than the decoder's own buffers would to keep."""
+    return dict(zip(table.columns, np.empty((len(table.columns), len(table))), strict=True))
+
+
+def _weighting_error(table: Table, weights: Floats, placement: Placement) -> Problem:
+    index, _ = placement
+    assert index is not None
+    means = [(name, float((v * weights).sum()), float(v[index].mean())) for name, v in table.columns.items()]
+    name, exact, drawn = max(means, key=lambda mean: abs(mean[2] - mean[1]) / (abs(mean[1]) or 1.0))
+    cause = f"the weighted rows became {len(index):,} equal paths. "
+    cause += f"The mean that moved most went from {exact:,.8g} to {drawn:,.8g}."
+    return Problem(cause, "More paths make the difference smaller.", table.label, column=name)
+
+
+def _key(site: ScanContext, job: TableJob, hashes: dict[str, str]) -> str | None:
+    """Return a hash of all that the digest depends on, if it is worth keeping."""
+    group, source = site.group, site.group.tables[job.table]
+    if not site.cache or source.spec.has_events or sum(map(group.files.size, hashes)) < WORTHWHILE_BYTES:
+        return None
+    wanted = [(node.key, node.terms if isinstance(node, TableSum) else node.column) for node in job.wanted]
+    scenarios = group.scenarios and (group.scenarios.id, group.scenarios.content_hash)
+    run = (group.paths, group.spec.seed, group.period, group.spec.periods, group.spec.reporting.level, scenarios)
+    return cache_key(source, hashes, wanted, run, sorted(group.spaces), sorted(site.placements.spaces))
+
+
+def _save(cache: Cache, key: str, digest: TableScan) -> None:
+    index, each_once = digest.placement or (None, False)
+    content = [digest.label, [asdict(warning) for warning in digest.warnings], each_once]
+    cache.save(key, content, digest.extracts | ({} if index is None else {_INDEX: index}))
+    cache.trim(cache.limit)
+
+
+def _load(cache: Cache, key: str) -> TableScan | None:
+    if (found := cache.load(key)) is None:
+        return None
+    (label, warnings, each_once), arrays = found
+    placement = (arrays[_INDEX], each_once) if _INDEX in arrays else None
+    extracts = {name: values for name, values in arrays.items() if name != _INDEX}
+    return TableScan(label, (), [Problem(**warning) for warning in warnings], placement, extracts)
+
+
+@dataclass
+class TableStore:
+    plan: Plan
+    placements: Placements
+    digests: dict[str, TableScan] = field(default_factory=dict)
+    """Of the tables that were read without fault."""
+
+    def site(self, workers: Workers) -> ScanContext:
+        return ScanContext(self.plan.group, self.placements.bare(), workers.cache, workers.is_remote)
+
+    def read_all(self, workers: Workers, problems: Problems) -> None:
+        group, jobs = self.plan.group, self._jobs()
+        for source in group.tables.values() if workers.is_remote else ():
+            group.files.watch(source.file_names(group.files))
+        digests = workers.spread(digest_table, self.site(workers), jobs, lambda _, digest: digest, "Reading tables")
+        for job, digest in zip(jobs, digests, strict=True):
+            problems.extend(digest.errors, digest.warnings)
+            if not digest.errors:
+                self.digests[job.table] = digest
+                self.placements.place(job.table, key_of(group.tables[job.table].spec), digest.placement)
+                for name, sha256 in digest.hashes.items():
+                    group.files.note_sha256(name, sha256)
+
+    def extract(self, node: Submitted | TableSum) -> Floats | None:
+        """Return a sum of a table's columns, or a column that a formula or a copula names."""
+        return self.digests[node.table].extracts.get(node.key)
+
+    def table(self, key: str) -> Table:
+        held = self.digests[key].held
+        return ScanContext(self.plan.group, self.placements).read(key, Problems()) if held is None else held
+
+    def _jobs(self) -> list[TableJob]:
+        plan, sources = self.plan, self.plan.group.tables
+        named = {name for node in plan.nodes.values() for name in node.origin.inputs}
+        named |= {member.node for copula in plan.copulas for member in copula.members}
+        named |= {node.source for node in plan.nodes.values() if isinstance(node, Carried)}
+        wanted: dict[str, list[Submitted | TableSum]] = {key: [] for key in sources}
+        for _, node in sorted(plan.nodes.items()):
+            if isinstance(node, TableSum) or (isinstance(node, Submitted) and node.key in named):
+                wanted[node.table].append(node)
+        rows_to_hold = HELD_BYTES / 8 / max(1, sum(len(source.columns) for source in sources.values()))
+        return [TableJob(key, nodes, rows_to_hold) for key, nodes in wanted.items()]

@@ -1,0 +1,1 @@
+"""From files to checked objects: a group, its submissions and its scenario set."""

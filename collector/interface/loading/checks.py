@@ -1,0 +1,198 @@
+"""Check that the parts of a group's files fit each other. Formulas and tables are checked where they are read."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from collector.interface.formula_parser import BUILT_IN, KEYWORDS
+from collector.interface.loading.group import Group
+from collector.interface.loading.submission import Submission
+from collector.interface.problems import Place, Problems, did_you_mean, join_first
+from collector.interface.specs.documents import singular
+from collector.interface.specs.entity import COMPUTED_IDS, Variable
+from collector.interface.specs.table import TableSpec
+from collector.measures.levels import percent
+
+_PARTIES = {
+    "participations": ("parent", "subsidiary"),
+    "reinsurance": ("cedant", "reinsurer"),
+    "shared_losses": ("keys",),
+    "loans": ("lender", "borrower"),
+    "positions": (),
+    "tax_groups": ("members",),
+    "management_rules": ("payer", "receiver"),
+    "transfers": ("payer", "receiver"),
+    "dividends": ("entity",),
+    "guarantees": ("guarantor", "beneficiary"),
+    "fungibility": ("entity",),
+}
+
+
+def check_group(group: Group, problems: Problems) -> Group:
+    """Note every inconsistency, and return the group without the rules that cannot be planned."""
+    spec = group.spec
+    for submission in group.submissions.values():
+        _check_submission(submission, problems)
+        _check_scenario_set(submission, group, problems)
+        _check_provenance(submission, group, problems)
+        _check_accounts(submission, group, problems)
+        _check_currency(submission.spec.currency, Place(submission.file, "currency"), group, problems)
+    _check_owner(group.file, spec, spec.variables, "variable", group.dropped, problems)
+    _check_unique(
+        [rule.id for section in _PARTIES for rule in getattr(spec, section) if hasattr(rule, "id")],
+        "rule",
+        group.file,
+        problems,
+    )
+    _check_unique([account.line for account in spec.accounts], "account", group.file, problems)
+    _check_unique([rule.entity for rule in spec.fungibility], "fungibility rule for entity", group.file, problems)
+    _check_unique([m for pool in spec.tax_groups for m in pool.members], "tax group member", group.file, problems)
+    _check_ownership(group, problems)
+    if spec.currency in spec.fx:
+        problems.error(Place(group.file, f"fx.{spec.currency}").problem("this is the group's currency.", "Remove it."))
+    sound = {section: _sound_rules(section, group, problems) for section in _PARTIES}
+    lost = {rule.id for s in _PARTIES for rule in getattr(spec, s) if hasattr(rule, "id") and rule not in sound[s]}
+    return replace(group, spec=spec.model_copy(update=sound), dropped=group.dropped | lost)
+
+
+def _check_unique(ids: Iterable[str], noun: str, file: str, problems: Problems) -> None:
+    for duplicate in (name for name, count in Counter(ids).items() if count > 1):
+        problems.error(Place(file, f'{noun} "{duplicate}"').problem("this is declared twice.", "Rename or remove one."))
+
+
+def _check_owner(
+    file: str, spec: Any, variables: Sequence[Variable], noun: str, dropped: frozenset[str], problems: Problems
+) -> None:
+    """Check what an entity and the group have in common: tables, variables, functions and copulas."""
+    functions = [function.id for function in (*spec.functions, *spec.splines)]
+    tables: dict[str, TableSpec] = {table.id: table for table in spec.tables}
+    _check_unique([variable.id for variable in variables], noun, file, problems)
+    _check_unique([table.id for table in spec.tables], "table", file, problems)
+    _check_unique([copula.id for copula in spec.copulas], "copula", file, problems)
+    _check_unique(functions, "function", file, problems)
+    for taken in sorted(set(functions) & {*BUILT_IN, *KEYWORDS, "spline", "snap", "negate"}):
+        problems.error(Place(file, f'function "{taken}"').problem("this name is built in.", "Choose another id."))
+    for variable in variables:
+        place = Place(file, f'{noun} "{variable.id}"')
+        if variable.id in (*COMPUTED_IDS, *KEYWORDS):
+            problems.error(place.problem("this id is reserved.", "Choose another."))
+        if variable.table is not None and variable.table not in tables and not {variable.table, "tables"} & dropped:
+            remedy = did_you_mean(variable.table, tables, "Declare it under [[tables]].")
+            problems.error(place.problem(f'there is no table "{variable.table}".', remedy))
+        if variable.statistic != "sum" and variable.table in tables and not tables[variable.table].has_events:
+            problems.error(place.problem("its table lists no events.", "Remove statistic, or set the table's layout."))
+    for unused in [] if dropped else sorted(tables.keys() - {variable.table for variable in variables}):
+        cause = f"no {noun} reads this table, so it plays no part."
+        problems.warn(Place(file, f'table "{unused}"').problem(cause, f"Add its {noun}s, or remove it."))
+
+
+def _check_submission(submission: Submission, problems: Problems) -> None:
+    spec, file = submission.spec, submission.file
+    _check_owner(file, spec, spec.entries, "entry", submission.dropped, problems)
+    _check_unique([treaty.id for treaty in spec.reinsurance], "reinsurance", file, problems)
+    booked = [entry for entry in spec.entries if entry.category != "memo"]
+    if not spec.entries and not submission.dropped:
+        problems.warn(Place(file).problem("the entity has no entries.", "Add them under [[entries]]."))
+    for entry in booked:
+        if spec.tax and entry.tax_base is None and not entry.tax_exempt:
+            cause = "the entity is taxed, but this entry has no tax base."
+            problems.error(submission.place_of(entry.id).problem(cause, "Give tax_base, or tax_exempt = true."))
+    untaxed = [entry.id for entry in booked if entry.tax_base is not None or entry.tax_rate is not None]
+    if untaxed and not spec.tax and "tax" not in submission.dropped:
+        cause = f"there is no [tax] section, so the tax figures of {join_first(untaxed, 3)} are not used."
+        problems.warn(Place(file).problem(cause, "Add [tax] with a rate if the entity is taxed."))
+
+
+def _check_scenario_set(submission: Submission, group: Group, problems: Problems) -> None:
+    spec, scenarios = submission.spec, group.scenarios
+    place = Place(submission.file, "scenario_set")
+    keyed = [table.id for table in spec.tables if table.key != "none"]
+    if scenarios is None:
+        if spec.scenario_set and group.spaces:
+            cause = f'the entity was run on "{spec.scenario_set}", but the group has no scenario set.'
+            problems.error(place.problem(cause, f"Set scenarios in {group.file}."))
+    elif spec.scenario_set is None:
+        if keyed and "scenario_set" not in submission.dropped:
+            cause = f'table "{keyed[0]}" is tied to scenarios, but it is not said to which.'
+            problems.error(place.problem(cause, f'If it was run on the group\'s, set scenario_set = "{scenarios.id}".'))
+    elif spec.scenario_set != scenarios.id:
+        cause = f'the entity was run on "{spec.scenario_set}", but the group uses "{scenarios.id}".'
+        problems.error(place.problem(cause, "Run the model on the group's set."))
+    if scenarios and spec.scenario_hash and not scenarios.content_hash.startswith(spec.scenario_hash.lower()):
+        versions = f"({spec.scenario_hash[:12]}) than the group's ({scenarios.content_hash[:12]})"
+        cause = f'the entity was run on another version of "{scenarios.id}" {versions}.'
+        problems.error(Place(submission.file, "scenario_hash").problem(cause, "Run the model on the group's version."))
+
+
+def _check_provenance(submission: Submission, group: Group, problems: Problems) -> None:
+    made, place, level = submission.spec.provenance, Place(submission.file, "provenance"), group.spec.reporting.level
+    if made is None:
+        return
+    problems.extend([], map(place.problem, made.warnings))
+    if made.level and not group.alone and float(level) < made.level * (1 - 1e-9):
+        cause = f"its approximations were judged at {100 * made.level:g}%, but the group reports at {percent(level)}."
+        problems.warn(place.problem(cause, f'Set level = "{percent(level)}" in its definition, and make it again.'))
+
+
+def _check_accounts(submission: Submission, group: Group, problems: Problems) -> None:
+    accounts = {account.line: account for account in group.spec.accounts}
+    if not accounts or "accounts" in group.dropped:
+        return
+    booked = [entry for entry in submission.spec.entries if entry.category != "memo"]
+    for entry in booked:
+        place, account = submission.place_of(entry.id), accounts.get(entry.line or "")
+        if entry.line is None:
+            problems.error(place.problem("the entry has no line.", "Give its line in the group's chart of accounts."))
+        elif account is None:
+            remedy = did_you_mean(entry.line, accounts, f"The lines are: {join_first(list(accounts), 20)}.", cutoff=0.8)
+            problems.error(place.problem(f'line "{entry.line}" is not in the group\'s chart of accounts.', remedy))
+        elif account.category not in (None, entry.category):
+            cause = f'line "{account.line}" ({account.name}) is for the category "{account.category}".'
+            problems.error(place.problem(cause, "Correct the category or the line."))
+    delivered = {entry.line for entry in booked}
+    for account in accounts.values():
+        if account.required and account.line not in delivered and not submission.dropped:
+            cause = f'the required line "{account.line}" ({account.name}) has no entry.'
+            problems.error(Place(submission.file).problem(cause, "Add one, if only with value = 0."))
+
+
+def _check_currency(currency: str | None, place: Place, group: Group, problems: Problems) -> None:
+    if currency not in (None, group.spec.currency, *group.spec.fx) and "fx" not in group.dropped:
+        remedy = f"Add [fx.{currency}] with opening and closing to {group.file}."
+        problems.error(place.problem(f"the group has no exchange rate for {currency}.", remedy))
+
+
+def _check_ownership(group: Group, problems: Problems) -> None:
+    stakes = group.spec.participations
+    _check_unique([f"{stake.parent} in {stake.subsidiary}" for stake in stakes], "participation", group.file, problems)
+    held: dict[str, float] = defaultdict(float)
+    for stake in stakes:
+        held[stake.subsidiary] += stake.share
+    for subsidiary, share in held.items():
+        if share > 1 + 1e-9:
+            cause = f'the shares in "{subsidiary}" add up to {share:.6g}.'
+            problems.error(Place(group.file, "participations").problem(cause, "They may add up to 1 at most."))
+
+
+def _sound_rules(section: str, group: Group, problems: Problems) -> list[Any]:
+    sound = []
+    for number, rule in enumerate(getattr(group.spec, section), start=1):
+        place = Place(
+            group.file, f'{singular(section)} "{rule.id}"' if hasattr(rule, "id") else f"{singular(section)} {number}"
+        )
+        named = [getattr(rule, field) for field in _PARTIES[section]]
+        parties = [party for value in named for party in ([value] if isinstance(value, str) else value)]
+        unknown = [party for party in parties if party not in group.submissions]
+        for party in [] if group.partial else unknown:
+            remedy = did_you_mean(
+                party, group.submissions, f"The entities are: {join_first(list(group.submissions), 20)}."
+            )
+            problems.error(place.problem(f'there is no entity "{party}".', remedy))
+        twice = len(set(parties)) < len(parties)
+        if twice:
+            problems.error(place.problem("the rule names one entity twice.", "A rule stands between different ones."))
+        _check_currency(getattr(rule, "currency", None), place, group, problems)
+        if not unknown and not twice:
+            sound.append(rule)
+    return sound

@@ -1,0 +1,82 @@
+"""Read what the closed forms take: named amounts, and a covariance matrix or a history of returns."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from collector.arrays import Floats
+from collector.errors import InputError, Problem
+from collector.interface.problems import Place, Problems, did_you_mean, pluralise
+from collector.interface.reading import open_table, read_matrix
+from collector.interface.reading.sheet import fold
+from collector.interface.storage.files import Files
+from collector.measures.correlation import smallest_eigenvalue
+
+_LABELS = ("unit", "risk", "risk_type", "name")
+_AMOUNTS = ("amount", "assets", "charge", "capital")
+_PRINTED = 1e-6
+"""A matrix typed from print may miss being positive semi-definite by its rounding."""
+
+
+def read_amounts(files: Files, name: str, problems: Problems) -> dict[str, float]:
+    """Read a column of names and a column of amounts. With more columns than two, their headings decide."""
+    sheet = open_table(files, name, expect=(*_LABELS, *_AMOUNTS))
+    amount = next(filter(None, map(sheet.find, _AMOUNTS)), sheet.columns[1] if len(sheet.columns) == 2 else None)
+    others = [column for column in sheet.columns if column != amount]
+    if amount is None or not others or not len(sheet):
+        remedy = 'Give a column of names and one of amounts, headed "name" and "amount", with a row for each.'
+        raise Place(sheet.label).refuse("this is not a table of names and amounts.", remedy)
+    label = next(filter(None, map(sheet.find, _LABELS)), others[0])
+    labels, values, faults = sheet.text(label), sheet.numbers([amount])[amount], []
+    for place, (text, row) in enumerate(zip(labels, sheet.row_numbers.tolist(), strict=True)):
+        if not text or fold(text) in map(fold, labels[:place]):
+            cause = f'"{text}" is in an earlier row too.' if text else "the name is missing."
+            faults.append(Problem(cause, "Give each row a name of its own.", sheet.label, row=row, column=label))
+    if faults:
+        raise InputError(faults)
+    problems.extend((), sheet.warnings)
+    return dict(zip(labels, values.tolist(), strict=True))
+
+
+def matrix_over(names: Sequence[str], files: Files, name: str, plain: Callable[[str], str] = fold) -> Floats:
+    """Return the part of a labelled matrix that belongs to `names`, in their order."""
+    labels, matrix = read_matrix(files, name)
+    position = {plain(label): i for i, label in enumerate(labels)}
+    if absent := [each for each in names if plain(each) not in position]:
+        raise InputError(
+            Problem(f'the matrix has no label "{each}".', did_you_mean(each, labels, "Add its row and column."), name)
+            for each in absent
+        )
+    order = [position[plain(each)] for each in names]
+    return matrix[np.ix_(order, order)]
+
+
+def read_covariance(names: Sequence[str], files: Files, name: str) -> Floats:
+    matrix, place = matrix_over(names, files, name), Place(name)
+    variances = np.diag(matrix)
+    if (variances == 1).all():
+        raise place.refuse("this is a correlation matrix.", "Multiply each cell by the two units' volatilities.")
+    if variances.min() < 0:
+        raise place.refuse(f'the variance of "{names[int(variances.argmin())]}" is negative.', "Correct the diagonal.")
+    sd = np.where(variances > 0, np.sqrt(variances), np.sqrt(variances.max()) * _PRINTED or 1.0)
+    if smallest_eigenvalue(matrix / np.multiply.outer(sd, sd)) < -_PRINTED:
+        cause = "no returns can have these covariances: the matrix is not positive semi-definite."
+        raise place.refuse(cause, "Check for typing errors, or give the history of returns instead.")
+    return matrix
+
+
+def covariance_of_returns(names: Sequence[str], files: Files, name: str, problems: Problems) -> tuple[Floats, int]:
+    """Return the sample covariance of a table with a column for each name, and the number of its rows."""
+    sheet = open_table(files, name, expect=names)
+    returns = np.array(list(sheet.numbers(names).values()))
+    if len(sheet) < 2:
+        raise Place(sheet.label).refuse(
+            f"{pluralise(len(sheet), 'row')} cannot give a covariance.", "Give more history."
+        )
+    for column, values in zip(names, returns, strict=True):
+        if values.min() < -1 or np.median(np.abs(values)) > 1:
+            remedy = "Give returns as fractions or with a percent sign: 0.05 or 5%, not 5 or 1.05, and not prices."
+            problems.error(Problem("these do not look like returns.", remedy, sheet.label, column=column))
+    problems.extend((), sheet.warnings)
+    problems.stop_on_errors()
+    return np.atleast_2d(np.cov(returns)), len(sheet)

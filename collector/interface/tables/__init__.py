@@ -1,0 +1,1 @@
+"""Submitted tables: where they lie, how they are laid out, and their keys."""

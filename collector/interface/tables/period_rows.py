@@ -1,0 +1,94 @@
+"""Take one period's rows from a table that holds several."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from collector.arrays import Flags, Floats, Integers
+from collector.errors import InputError, Problem
+from collector.interface.problems import Place, join_first, pluralise
+from collector.interface.reading import Sheet
+from collector.interface.reading.cells import Cells
+from collector.interface.specs.table import TableSpec
+from collector.interface.tables.table import labels
+
+
+class _SomeRows(Sheet):
+    """Cells are judged in the whole table, so that its number format is settled once and every fault is heard."""
+
+    def __init__(self, whole: Sheet, rows: Integers, unread: Flags) -> None:
+        """The rows that no period reads, such as opening values, may have empty cells."""
+        super().__init__(whole.label, whole.columns)
+        self.warnings, self._whole, self._rows, self._unread = whole.warnings, whole, rows, unread
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @property
+    def row_numbers(self) -> Integers:
+        return self._whole.row_numbers[self._rows]
+
+    def numbers(self, columns: Sequence[str], *, blank: float | None = None) -> dict[str, Floats]:
+        lenient = blank is None and self._unread.any()
+        numbers = self._whole.numbers(columns, blank=np.nan if lenient else blank)
+        empty = {name: self._whole.row_numbers[np.isnan(v) & ~self._unread] for name, v in numbers.items() if lenient}
+        if faults := [_empty_cells(self.label, name, rows) for name, rows in empty.items() if rows.size]:
+            raise InputError(faults)
+        return {name: values[self._rows] for name, values in numbers.items()}
+
+    def keys(self, column: str) -> Integers:
+        return self._whole.keys(column)[self._rows]
+
+    def text(self, column: str) -> list[str]:
+        texts = self._whole.text(column)
+        return [texts[row] for row in self._rows]
+
+    def _cells(self, positions: Sequence[int]) -> list[Cells]:
+        raise AssertionError("cells are read through the whole table")
+
+
+def _empty_cells(file: str, column: str, rows: Integers) -> Problem:
+    more = f" So it is in {pluralise(len(rows) - 1, 'more row')}." if len(rows) > 1 else ""
+    return Problem(f"the cell is empty.{more}", "Every row needs a number.", file, row=int(rows[0]), column=column)
+
+
+def periods_of(sheet: Sheet, spec: TableSpec) -> Integers:
+    """Return each row's period, counted from 1. Period 0 holds opening values, which are not read."""
+    assert spec.period_column is not None
+    return sheet.keys(spec.period_column) - spec.first_period + 1
+
+
+def rows_of_period(sheet: Sheet, spec: TableSpec, period: int, last: int) -> Sheet:
+    """Return the rows of a period. Those of a sample come in the same order in every period."""
+    periods = periods_of(sheet, spec)
+    present = np.unique(periods)
+    # A table that leaves out what is zero may have no row in some period, but must reach the last.
+    wanted = np.arange(last if spec.is_sparse else 1, last + 1)
+    absent = np.setdiff1d(wanted, present) + spec.first_period - 1
+    if len(sheet) and (absent.size or present[0] < 0):
+        cause = f"the table has the periods {join_first((present + spec.first_period - 1).tolist(), 5)}, "
+        cause += f"and the group runs {pluralise(last, 'period')} from {spec.first_period}."
+        remedy = "Deliver every period. If they are numbered otherwise, such as by calendar year, set first_period."
+        raise InputError(Problem(cause, remedy, sheet.label, column=spec.period_column))
+    rows = np.flatnonzero(periods == period)
+    if spec.key == "none" or spec.nested:
+        rows = _in_sample_order(sheet, spec, rows, np.flatnonzero(periods == 1), period)
+    return _SomeRows(sheet, rows, (periods < 1) | (periods > last))
+
+
+def _in_sample_order(sheet: Sheet, spec: TableSpec, rows: Integers, first: Integers, period: int) -> Integers:
+    headers = [spec.key_header] if spec.nested or spec.layout == "long" else []
+    headers += [spec.sample_column] if spec.sample_column else []
+    sample = labels([sheet.keys(header) for header in headers])
+    rows, first = (part[np.argsort(sample[part], kind="stable")] for part in (rows, first))
+    again = rows[1:][np.diff(sample[rows]) == 0] if spec.layout == "wide" else rows[:0]
+    strays = np.concatenate([a[~np.isin(sample[a], sample[b])] for a, b in ((rows, first), (first, rows))])
+    for faulty, cause in ((again, "twice in one period"), (strays, f"in only one of the periods 1 and {period}")):
+        if faulty.size:
+            row, remedy = int(sheet.row_numbers[faulty[0]]), "Give each sample one row in every period."
+            raise InputError(Problem(f"this sample stands {cause}.", remedy, sheet.label, row=row, column=headers[-1]))
+    if spec.weight_column:
+        (weights,) = sheet.numbers([spec.weight_column]).values()
+        if (weights[rows] != weights[first]).any():
+            raise Place(sheet.label).refuse("a sample's weight differs between periods.", "Give it one weight.")
+    return rows

@@ -1,0 +1,188 @@
+"""Read a submitted table, check its keys, and put its rows in order. A large one is decoded in batches."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from collector.arrays import Floats, Integers
+from collector.errors import Problem
+from collector.interface.loading.group import Group
+from collector.interface.problems import Place, Problems, join_first
+from collector.interface.reading import Sheet, widen
+from collector.interface.tables.event_tables import read_event_table
+from collector.interface.tables.keys import KeyColumn, KeySpace, implied_space
+from collector.interface.tables.period_rows import rows_of_period
+from collector.interface.tables.source import TableSource
+from collector.interface.tables.table import Table
+
+BATCH_BYTES = 8_000_000
+
+
+@dataclass
+class BatchedColumns(Mapping[str, Floats]):
+    """Ask for the columns in their order. A faulty one raises an `InputError` when it is reached."""
+
+    sheet: Sheet
+    names: Sequence[str]
+    arrange: Callable[[Floats], Floats] | None = None
+    """Puts a column's rows into the order of the keys."""
+    _batch: dict[str, Floats] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        self._position = {name: position for position, name in enumerate(self.names)}
+
+    def __getitem__(self, name: str) -> Floats:
+        if name not in (batch := self._batch):
+            size = max(1, BATCH_BYTES // (8 * len(self.sheet)))
+            first = self._position[name] // size * size
+            self._batch = batch = self.sheet.numbers(self.names[first : first + size])
+        return self.arrange(batch[name]) if self.arrange else batch[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+def columns_of(sheet: Sheet, names: Sequence[str]) -> Mapping[str, Floats]:
+    large = 8 * len(sheet) * len(names) > BATCH_BYTES / 2
+    return BatchedColumns(sheet, names) if large and sheet.decodes_on_demand(names) else sheet.numbers(names)
+
+
+def read_table(source: TableSource, group: Group, problems: Problems) -> Table:
+    """Return the table, or raise an `InputError` with all that is wrong with it. Warnings go to `problems`."""
+    spec = source.spec
+    sheet = whole = source.open(group.files)
+    if spec.period_column is not None:
+        sheet = rows_of_period(sheet, spec, group.period, group.spec.periods)
+    elif spec.key == "none" and (header := sheet.find("period")) and header not in source.headers:
+        cause = "the table has a column of periods, but all its rows are taken as one sample."
+        problems.warn(Problem(cause, "If they are the years of a projection, set period_column.", sheet.label))
+    found = Problems()
+    space = group.spaces.get(spec.key)
+    if space and spec.years and spec.years != len(space.keys):
+        cause = f"the table stands for {spec.years:,} keys, but is joined to {space}."
+        found.error(source.place.problem(cause, "Run the model on the group's scenarios."))
+    if spec.has_events:
+        table = read_event_table(source, sheet, group, found)
+    else:
+        if spec.layout == "long":
+            blank = 0.0 if spec.missing == "zero" else None
+            # An entry that is zero throughout one period has rows in others only.
+            named = set(whole.text(spec.name_column)) if spec.period_column and spec.is_sparse else set()
+            sheet = widen(sheet, spec.key_header, spec.name_column, spec.value_column, blank, sorted(named - {""}))
+        table = _read_rows(source, sheet, space, found)
+    problems.extend([], [*sheet.warnings, *found.warnings])
+    return table
+
+
+def _read_rows(source: TableSource, sheet: Sheet, space: KeySpace | None, found: Problems) -> Table:
+    spec = source.spec
+    if not len(sheet) and spec.missing != "zero":
+        raise Place(sheet.label).refuse("the table has no rows.", "Deliver its values below the header.")
+    columns: Mapping[str, Floats] = {}
+    with found.gathering():
+        columns = sheet.numbers(source.columns) if spec.nested else columns_of(sheet, source.columns)
+    by_column = {name: sheet.rows_of(name) for name in columns} if spec.layout == "long" else {}
+    table = Table(sheet.label, columns, sheet.row_numbers, by_column)
+    if spec.key == "none":
+        weights = _weights(sheet, spec.weight_column, found) if spec.weight_column else None
+        _stop_on_errors(columns, found)
+        return Table(sheet.label, columns, sheet.row_numbers, by_column, weights=weights)
+    with found.gathering():
+        keys = _keys(sheet, spec.key_header)
+        keyed = KeyColumn(keys if spec.first_key else keys + 1, sheet.row_numbers, sheet.label, spec.key_header)
+        space = space or implied_space(spec.key, keyed.keys, spec.years)
+        if len(keys) == len(space.keys) and not spec.nested and np.array_equal(keyed.keys, space.keys):
+            _stop_on_errors(columns, found)
+            return table
+        positions, counts = _place_keys(source, keyed, space, found)
+    _stop_on_errors(columns, found)
+    if not spec.nested:
+        return _spread(table, positions, len(counts))
+    return _nest(
+        table, np.arange(len(table)) if spec.sample_column else _by_content(table, positions), positions, counts
+    )
+
+
+def _stop_on_errors(columns: Mapping[str, Floats], found: Problems) -> None:
+    """Before a table is refused, the columns that have not been decoded yet get their say."""
+    for name in columns if found.errors else ():
+        with found.gathering():
+            columns.get(name)
+    found.stop_on_errors()
+
+
+def _place_keys(source: TableSource, keyed: KeyColumn, space: KeySpace, found: Problems) -> tuple[Integers, Integers]:
+    spec = source.spec
+    positions = space.positions(keyed.keys)
+    counts = np.bincount(positions[positions >= 0], minlength=len(space.keys))
+    found.extend(keyed.outside(space, positions))
+    if not spec.nested:
+        remedy = 'Give each key one row. For inner simulations set nested = true; for events, layout = "yelt".'
+        found.extend(keyed.repeated(remedy))
+    if spec.missing != "zero":
+        remedy = 'Deliver a row for each. If they are years without loss, set missing = "zero".'
+        found.extend(keyed.missing(space, counts, remedy))
+    elif spec.years is None:
+        found.extend([], keyed.stops_early(space))
+    return positions, counts
+
+
+def _keys(sheet: Sheet, header: str) -> Integers:
+    if sheet.find(header) is None:
+        remedy = f"Set key_column to the header of the key. The columns are: {join_first(sheet.columns, 12)}."
+        raise Place(sheet.label).refuse(f'there is no column "{header}".', remedy)
+    return sheet.keys(header)
+
+
+def _weights(sheet: Sheet, column: str, found: Problems) -> Floats | None:
+    with found.gathering():
+        weights = sheet.numbers([column])[column]
+        if weights.min() >= 0 and weights.max() > 0:
+            return weights / weights.sum()
+        row = int(sheet.row_numbers[weights.argmin()])
+        cause, remedy = f"the weight is {weights.min():g}.", "No weight may be negative, and some must be above 0."
+        found.error(Problem(cause, remedy, sheet.label, row=row, column=column))
+    return None
+
+
+def _spread(table: Table, destination: Integers, size: int, offsets: Integers | None = None) -> Table:
+    """Move row i to `destination[i]`, and fill the rows that nothing lands on with zeros."""
+
+    def arrange(values: Floats) -> Floats:
+        placed = np.zeros(size)
+        placed[destination] = values
+        return placed
+
+    columns: Mapping[str, Floats]
+    if isinstance(table.columns, BatchedColumns):
+        columns = replace(table.columns, arrange=arrange)
+    else:
+        columns = {name: arrange(values) for name, values in table.columns.items()}
+    numbers = {name: np.full(size, -1) for name in (None, *table.row_numbers_by_column)}
+    for column, placed in numbers.items():
+        placed[destination] = table.rows_of(column or "")
+    by_column = {name: numbers[name] for name in table.row_numbers_by_column}
+    return Table(table.label, columns, numbers[None], by_column, offsets)
+
+
+def _by_content(table: Table, positions: Integers) -> Integers:
+    """Sort the rows of each key by their content, so that the order in the file cannot matter."""
+    columns = [values + 0.0 for _, values in sorted(table.columns.items())]
+    fingerprint = np.zeros(len(table), dtype=np.uint64)
+    for values in columns:
+        fingerprint = (fingerprint ^ values.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        fingerprint ^= fingerprint >> np.uint64(32)
+    return np.lexsort((fingerprint, columns[0], positions))
+
+
+def _nest(table: Table, order: Integers, positions: Integers, counts: Integers) -> Table:
+    """`order` sorts the rows by key."""
+    offsets = np.concatenate(([0], np.cumsum(np.maximum(counts, 1))))
+    empty_before = np.cumsum(counts == 0)
+    destination = np.empty_like(order)
+    destination[order] = np.arange(len(order)) + empty_before[positions[order]]
+    return _spread(table, destination, int(offsets[-1]), offsets)

@@ -1,0 +1,1 @@
+"""Principles by which required capital is allocated to its parts."""

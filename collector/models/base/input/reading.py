@@ -1,0 +1,197 @@
+"""Read a company's data from TOML or from its workbook, into rows of plain values that remember their cells."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from collector.errors import InputError, Problem
+from collector.interface.loading.scenario_tables import variable_name
+from collector.interface.problems import Problems, did_you_mean
+from collector.interface.reading import ReadOptions, Sheet, open_table, read_toml, sheet_names
+from collector.interface.specs.documents import singular
+from collector.interface.storage.files import Files
+from collector.models.base.input.company import SECTIONS, SHEETS, TEXTS, Company, label
+from collector.models.base.input.rows import RawRow, Row, Statement, parsed
+
+_REMARKS = ("explanation", "note", "notes", "comment", "comments", "remark", "remarks", "source")
+_TOTAL = re.compile(r"(?i)\b((sub-?)?totals?|sum|summe|gesamt|somme)\b|합계|^(ifrs |shareholders\W* )?equity$")
+_NOTHING = ("-", "–", "—", "n/a", "n.a.", "na")
+_EMPTY_IS_NOT_ZERO = ("market_value", "tax_base", "share", "reinstatement_price", "value")
+"""Here a dash could mean zero or the default, so it is refused."""
+
+
+def read_sheet(files: Files, name: str, section: str, problems: Problems) -> list[RawRow]:
+    fields = SECTIONS[section].model_fields if section in SECTIONS else {}
+    keys = list(fields) or ["item", "value"]
+    required = [key for key in keys if not fields or fields[key].is_required()]
+    sheet = open_table(files, name, ReadOptions(sheet=_sheet_name(files, name, section)), [*map(label, keys), *keys])
+    problems.extend([], sheet.warnings)
+    headers, found = _headers(sheet, keys, required, problems), Problems()
+    texts = {}
+    for key, header in headers.items():
+        with found.gathering():
+            texts[key] = sheet.text(header)
+    found.stop_on_errors()
+    cells = _Cells(sheet, headers, texts, problems)
+    if section == "company":
+        return [cells.company()]
+    return [cells.row(at) for at in range(len(sheet)) if cells.is_data(at, required[0])]
+
+
+def _key(text: str) -> str:
+    """Return the key that a header stands for, whatever its spacing and any unit in brackets."""
+    return variable_name(re.sub(r"[(\[].*[)\]]", "", text))
+
+
+def _sheet_name(files: Files, name: str, section: str) -> str:
+    names, wanted = sheet_names(files, name), SHEETS[section]
+    alike = [each for each in names if re.sub("[^a-z]", "", each.lower()) == re.sub("[^a-z]", "", wanted.lower())]
+    if wanted not in names and len(alike) != 1:
+        remedy = "Start from `collector new base-model`, and keep its sheets and their names, even if they stay empty."
+        raise InputError(Problem(f'there is no sheet "{wanted}".', remedy, name))
+    return wanted if wanted in names else alike[0]
+
+
+def _headers(sheet: Sheet, keys: list[str], required: Collection[str], problems: Problems) -> dict[str, str]:
+    """Return each key's header. An optional column may be gone, unless a strange one might be it."""
+    headers: dict[str, str] = {}
+    strange, found = [], Problems()
+    for header in sheet.columns:
+        if (key := _key(header)) in headers:
+            found.error(Problem("this column is there twice.", "Remove one.", sheet.label, column=header))
+        elif key in keys:
+            headers[key] = header
+        elif key not in _REMARKS:
+            strange.append(header)
+    for key in [key for key in keys if key not in headers and (key in required or strange)]:
+        near = did_you_mean(label(key), strange).replace("Did you mean", "Is it")
+        remedy = f"{near} Restore the header, even if the column stays empty.".strip()
+        found.error(Problem(f'there is no column "{label(key)}".', remedy, sheet.label))
+    found.stop_on_errors()
+    for header in strange:
+        cause = "the model has no such column, and it is ignored."
+        problems.warn(Problem(cause, 'Call it "Note" if it is one.', sheet.label, column=header))
+    return headers
+
+
+@dataclass(frozen=True)
+class _Cells:
+    sheet: Sheet
+    headers: dict[str, str]
+    texts: dict[str, list[str]]
+    problems: Problems
+
+    def problem(self, at: int, key: str, cause: str, remedy: str) -> Problem:
+        sheet, header = self.sheet, self.headers.get(key)
+        if header is None:
+            return Problem(cause, remedy, sheet.label, row=int(sheet.row_numbers[at]), column=label(key) or None)
+        return Problem(cause, remedy, sheet.label, sheet.place_of(at, sheet.columns.index(header)), column=header)
+
+    def filled(self, at: int) -> dict[str, str]:
+        cells = {key: texts[at] for key, texts in self.texts.items() if texts[at]}
+        return {key: text for key, text in cells.items() if key in _EMPTY_IS_NOT_ZERO or text.lower() not in _NOTHING}
+
+    def is_data(self, at: int, identifying: str) -> bool:
+        """Tell data from the headings, notes and totals that people put between it."""
+        filled = self.filled(at)
+        first = filled.get(next(iter(self.texts)), "")
+        if set(filled) <= {"name"} or (len(filled) == 1 and (len(first.split()) > 3 or ":" in first)):
+            return False
+        if _TOTAL.search(first) and filled.get(identifying, first) == first and identifying != "parameter":
+            if "name" in filled and identifying in filled:
+                return True
+            cause = f'"{first}" is taken for a total, and left out.'
+            self.problems.warn(Problem(cause, file=self.sheet.label, row=int(self.sheet.row_numbers[at])))
+            return False
+        return True
+
+    def row(self, at: int) -> RawRow:
+        return self._values(self.filled(at), Row({}, partial(self.problem, at)))
+
+    def company(self) -> RawRow:
+        """Read the sheet that has one item in each row."""
+        known = Company.model_fields
+        rows: dict[str, int] = {}
+        for at, item in enumerate(self.texts["item"]):
+            if (key := _key(item)) in rows:
+                self.problems.error(self.problem(at, "item", f'"{item}" is there twice.', "Keep one."))
+            elif key in known:
+                rows[key] = at
+            elif "value" in self.filled(at):
+                near = did_you_mean(item, [label(each) for each in known], cutoff=0.7)
+                note = self.problems.error if near else self.problems.warn
+                note(self.problem(at, "item", f'the model has no item "{item}".', near or "It is ignored."))
+
+        def problem(key: str, cause: str, remedy: str) -> Problem:
+            if key not in rows:
+                return Problem(f'there is no row "{label(key)}".', "Restore it from the template.", self.sheet.label)
+            place = self.problem(rows[key], "value", cause, remedy).place
+            return Problem(cause, remedy, self.sheet.label, f'{place}, item "{label(key)}"')
+
+        given = {key: self.filled(at)["value"] for key, at in rows.items() if "value" in self.filled(at)}
+        return self._values(given, Row({}, problem))
+
+    def _values(self, given: dict[str, str], blank: RawRow) -> RawRow:
+        values = {}
+        for key, text in given.items():
+            try:
+                values[key] = text if key in TEXTS else self._any(text) if key == "value" else self._number(text)
+            except InputError as error:
+                remedy = "Enter it as a number, without words, or leave the cell empty."
+                self.problems.extend(blank.problem(key, problem.cause, remedy) for problem in error.problems)
+        return Row(values, blank.problem, frozenset(given.keys() - values.keys()))
+
+    def _number(self, text: str) -> float | int:
+        number = self.sheet.number_or_none(text)
+        if number is None:
+            raise InputError(f'"{text}" is not a number.')
+        return int(number) if number.is_integer() and abs(number) < 1e15 else number
+
+    def _any(self, text: str) -> Any:
+        """Return an override's value: a pattern, a name or a number."""
+        if ";" in text:
+            return [self._number(part.strip()) for part in text.split(";") if part.strip()]
+        return text if text[0].isalpha() else self._number(text)
+
+
+def read_statement(files: Files, name: str, problems: Problems) -> Statement:
+    """Return the sound rows, and note the faults of the others."""
+    if name.lower().endswith(".toml"):
+        sections = _from_toml(files, name, problems)
+    else:
+        sections = {}
+        for section in SHEETS:
+            with problems.gathering():
+                sections[section] = read_sheet(files, name, section, problems)
+    statement = Statement(name, incomplete=SHEETS.keys() - sections.keys())
+    for section, raw in sections.items():
+        rows = [row for each in raw if (row := parsed(SECTIONS.get(section, Company), each, problems))]
+        setattr(statement, section, rows if section in SECTIONS else next(iter(rows), None))
+        if len(rows) < len(raw):
+            statement.incomplete.add(section)
+    return statement
+
+
+def _from_toml(files: Files, name: str, problems: Problems) -> dict[str, list[RawRow]]:
+    content = read_toml(files, name)
+    sections = {}
+    for section in SECTIONS:
+        listed = content.pop(section, [])
+        if isinstance(listed, list) and all(isinstance(item, dict) for item in listed):
+            places = (f"{singular(section)} {number}" for number in range(1, len(listed) + 1))
+            sections[section] = [_row(item, name, place) for item, place in zip(listed, places, strict=True)]
+        else:
+            problems.error(Problem("this is not a list.", f"Write [[{section}]] above each item.", name, section))
+    return {"company": [_row(content, name, "")], **sections}
+
+
+def _row(content: dict[str, Any], file: str, place: str) -> RawRow:
+    if place and (title := content.get("name") or content.get("line") or content.get("kind")):
+        place += f' ("{title}")'
+
+    def problem(key: str, cause: str, remedy: str) -> Problem:
+        return Problem(cause, remedy, file, ", ".join(filter(None, (place, key))))
+
+    return Row(content, problem)

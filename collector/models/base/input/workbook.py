@@ -1,0 +1,168 @@
+"""Write the workbook that a company fills in."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from collector.interface.specs.fields import Model
+from collector.interface.storage.table_writer import text_safe_workbook
+from collector.models.base.input.company import (
+    ALL,
+    CLASSES,
+    PERCENTAGES,
+    SECTIONS,
+    SHEETS,
+    TEXTS,
+    TREATY_TERMS,
+    Company,
+    label,
+    shown,
+)
+from collector.models.base.input.rows import Statement
+from collector.models.base.parameters import Parameters
+
+_HEADER = 3
+"""The row of the column names, counted from 0."""
+_ROWS = {"balance_sheet": 60, "plan": 15, "reinsurance": 20, "natcat": 15, "overrides": 20}
+_WIDTHS = {"name": 32, "kind": 24, "line": 21, "covers": 21, "parameter": 44, "reason": 60, "value": 24}
+_PLAIN = ("format", "unit", "duration", "reinstatements", "value")
+_ABOUT = {
+    "company": "Who the company is, and how it is taxed.",
+    "balance_sheet": "The whole IFRS balance sheet at the valuation date, without equity and totals. All positive.",
+    "plan": "Next year's plan, before reinsurance. One row for each line of business.",
+    "reinsurance": "Next year's treaties with reinsurers outside the group. The group adds the internal ones.",
+    "natcat": "The company's share of the market's loss, by the perils and regions of the group's scenario set.",
+    "overrides": "Only where a standard parameter does not fit. Every override is listed for the group to review.",
+}
+_STEPS = (
+    "Fill in the yellow cells of the next six sheets. Select a cell to see what belongs in it.",
+    "Keep the sheets and their headers, even those that stay empty. You may add rows, formulas and other sheets.",
+    "Give all amounts in the currency and unit stated on the sheet Company. Type percentages with their sign: 65%.",
+    "Holdings in companies of the group are Group participations: the group values them. Others are Participations.",
+    "List deferred tax as in IFRS, so that the balance sheet adds up. The model works out latent tax afresh.",
+    "Save the workbook and upload it, or run: collector base-model THIS_FILE --scenarios SET --out FOLDER",
+)
+
+
+def write_template(path: Path, parameters: Parameters, statement: Statement | None = None) -> None:
+    """Write the workbook, empty or holding `statement`."""
+    with text_safe_workbook(path) as book:
+        writer = _Writer(book, parameters)
+        writer.instructions()
+        writer.company(statement.company.data if statement and statement.company else None)
+        for section in SECTIONS:
+            writer.section(section, [row.data for row in getattr(statement, section)] if statement else [])
+        writer.standard()
+        writer.choices()
+
+
+class _Writer:
+    def __init__(self, book: Any, parameters: Parameters) -> None:
+        self.book, self.parameters = book, parameters
+        self.title = book.add_format({"bold": True, "font_size": 14})
+        self.wrapped = book.add_format({"text_wrap": True, "valign": "top"})
+        self.quiet = book.add_format({"font_color": "#555555"})
+        self.header = book.add_format(
+            {
+                "bold": True,
+                "font_color": "white",
+                "bg_color": "#1F3A5F",
+                "text_wrap": True,
+                "valign": "vcenter",
+                "align": "center",
+            }
+        )
+        entry = {"bg_color": "#FFFBE6", "border": 1, "border_color": "#D9D4B8"}
+        shapes = {"word": "General", "amount": "#,##0.00", "percent": "0.00%"}
+        self.inputs = {shape: book.add_format(entry | {"num_format": code}) for shape, code in shapes.items()}
+        self.inputs["word"].set_align("left")
+        lines = [label(line) for line in parameters.lines]
+        self.lists = {
+            "Kinds of item": [label(kind) for kind in CLASSES],
+            "Kinds of treaty": [label(kind) for kind in TREATY_TERMS],
+            "Lines": lines,
+            "Covers": [label(ALL), *lines],
+            "Ratings": [shown("rating", rating) for rating in parameters.ratings],
+            "Currencies": [parameters.market.currency, *parameters.market.exchange_rates],
+            "Units": [1, 1_000, 1_000_000],
+            "Parameters": list(parameters.by_name()),
+        }
+
+    def sheet(self, name: str, about: str, headers: Sequence[str], widths: Sequence[int], top: int = _HEADER) -> Any:
+        sheet = self.book.add_worksheet(name)
+        sheet.hide_gridlines(2)
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        sheet.write(0, 0, f"Base model: {name}", self.title)
+        sheet.write(1, 0, about, self.quiet)
+        sheet.write_row(top, 0, headers, self.header)
+        for column, width in enumerate(widths):
+            sheet.set_column(column, column, width)
+        if top == _HEADER:
+            sheet.set_row(top, 32)
+            sheet.freeze_panes(top + 1, 0)
+        return sheet
+
+    def instructions(self) -> None:
+        about = "From these figures Risk Collector makes the company's submission to the group's risk model."
+        row = _HEADER + len(_STEPS) + 1
+        sheet = self.sheet("Instructions", about, ("Sheet", "Entry", "What belongs there"), (16, 22, 108), row)
+        sheet.write_column(_HEADER, 0, [f"{number}. {step}" for number, step in enumerate(_STEPS, start=1)])
+        for section, model in SECTIONS.items():
+            for key, field in model.model_fields.items():
+                row += 1
+                sheet.write_row(row, 0, (SHEETS[section], label(key), field.description), self.wrapped)
+
+    def company(self, company: Company | None) -> None:
+        sheet = self.sheet(SHEETS["company"], _ABOUT["company"], ("Item", "Value", "Explanation"), (18, 30, 92))
+        for row, (key, field) in enumerate(Company.model_fields.items(), start=_HEADER + 1):
+            sheet.write(row, 0, label(key))
+            sheet.write(row, 1, 1 if key == "format" else getattr(company, key, None), self.input(key))
+            sheet.write(row, 2, f" {field.description}" + " Leave it." * (key == "format"), self.quiet)
+            self.guide(sheet, (row, 1, row, 1), "company", key, str(field.description))
+
+    def section(self, section: str, rows: Sequence[Model]) -> None:
+        fields = SECTIONS[section].model_fields
+        widths = [_WIDTHS.get(key, 15) for key in fields]
+        sheet = self.sheet(SHEETS[section], _ABOUT[section], [label(key) for key in fields], widths)
+        count = max(_ROWS[section], len(rows))
+        for column, (key, field) in enumerate(fields.items()):
+            given = [shown(key, getattr(row, key)) if key in row.model_fields_set else None for row in rows]
+            sheet.write_column(_HEADER + 1, column, given + [None] * (count - len(given)), self.input(key))
+            self.guide(sheet, (_HEADER + 1, column, _HEADER + count, column), section, key, str(field.description))
+
+    def standard(self) -> None:
+        about = (
+            f"Version {self.parameters.version}, for reference. Changes here have no effect: use the sheet Overrides."
+        )
+        sheet = self.sheet("Standard parameters", about, ("Parameter", "Standard value"), (44, 64))
+        left = self.book.add_format({"align": "left"})
+        for row, (name, value) in enumerate(self.parameters.by_name().items(), start=_HEADER + 1):
+            sheet.write_row(row, 0, (name, shown("value", value)), left)
+
+    def choices(self) -> None:
+        widths = [44 if name == "Parameters" else 24 for name in self.lists]
+        sheet = self.sheet("Choices", "What the drop-downs offer.", list(self.lists), widths)
+        for column, values in enumerate(self.lists.values()):
+            sheet.write_column(_HEADER + 1, column, values)
+
+    def input(self, key: str) -> Any:
+        return self.inputs["percent" if key in PERCENTAGES else "word" if key in TEXTS + _PLAIN else "amount"]
+
+    def guide(self, sheet: Any, cells: tuple[int, int, int, int], section: str, key: str, explanation: str) -> None:
+        """Give cells their explanation, and their drop-down if they have one."""
+        offered = {
+            "kind": "Kinds of item" if section == "balance_sheet" else "Kinds of treaty",
+            "line": "Lines",
+            "covers": "Covers",
+            "rating": "Ratings",
+            "currency": "Currencies",
+            "unit": "Units",
+            "parameter": "Parameters",
+        }.get(key)
+        rule = {"validate": "any", "input_title": label(key), "input_message": explanation}
+        if offered:
+            column = chr(ord("A") + list(self.lists).index(offered))
+            source = f"=Choices!${column}${_HEADER + 2}:${column}${_HEADER + 1 + len(self.lists[offered])}"
+            rule |= {"validate": "list", "source": source}
+        sheet.data_validation(*cells, rule | {"show_error": key in ("kind", "line", "parameter")})

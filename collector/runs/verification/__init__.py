@@ -1,0 +1,1 @@
+"""Recompute a stored run, and tell corrections of the method from other differences."""

@@ -1,0 +1,308 @@
+"""Recompute a run from its inputs, compare it with what is stored, and tell corrections from other differences."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from collector.engine.ledger import Ledger
+from collector.engine.planning.plan import make_plan
+from collector.engine.simulation.periods import simulate_periods
+from collector.engine.simulation.simulation import Simulation
+from collector.engine.workers import Workers
+from collector.errors import InputError, Problem
+from collector.interface.loading.group import Group
+from collector.interface.problems import Problems, join_first, pluralise
+from collector.runs.corrections import Correction, Evidence, since
+from collector.runs.files import PERIOD_FILES
+from collector.runs.inputs import load_again
+from collector.runs.manifest import MANIFEST, METHOD_REVISION, PeriodFacts, ScenarioFacts, period_folder
+from collector.runs.stored import StoredRun
+from collector.runs.verification.comparison import (
+    PARTS,
+    LedgerComparison,
+    PeriodComparison,
+    found,
+    has_later_fields,
+    later_fields,
+    numbered_lines,
+)
+from collector.runs.verification.consistency import inconsistencies, malformed
+from collector.runs.verification.differences import AGREEMENT, Difference, mismatches
+from collector.runs.write import compute_results, scenario_facts, settings_of, table_files
+
+_MANIFEST_PARTS = ("settings", "scenario set", "list of inputs", "list of outputs", "table files", "warnings")
+_REFUSED = "inputs that this release refuses"
+_DETAILS_OF_A_PART, _MOST_LINES = 3, 40
+
+
+@dataclass(frozen=True)
+class Verification:
+    inputs: int
+    """How many input files were found with their recorded hashes."""
+    differences: dict[str, float]
+    """For each part of the run, the largest difference as a share of its figure's size; infinite for a label."""
+    method_revision: int = METHOD_REVISION
+    """Of the method that made the run."""
+    corrections: tuple[Correction, ...] = ()
+    """The later corrections that account for differences. Each has an `id` and a `sentence`."""
+    unexplained: tuple[str, ...] = ()
+    """The first differences of each part that neither rounding nor a correction accounts for."""
+    refusals: tuple[Problem, ...] = ()
+    """Why the corrected method does not take the inputs."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def ok(self) -> bool:
+        return all(difference <= AGREEMENT for difference in self.differences.values())
+
+    @property
+    def identical(self) -> bool:
+        return not any(self.differences.values())
+
+    @property
+    def corrected(self) -> bool:
+        """Whether the run differs, and only where the method has been corrected since."""
+        return bool(self.corrections) and not self.unexplained
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        return {
+            "ok": self.ok,
+            "identical": self.identical,
+            "inputs": self.inputs,
+            "different": [part for part, size in self.differences.items() if size],
+            "method_revision": self.method_revision,
+            "corrected": self.corrected,
+            "corrections": [{"id": c.id, "revision": c.revision, "sentence": c.sentence} for c in self.corrections],
+            "unexplained": list(self.unexplained),
+            "refusals": list(map(str, self.refusals)),
+            "notes": list(self.notes),
+        }
+
+    def lines(self) -> list[str]:
+        """Return the outcome in words."""
+        hashes = f"{self.inputs} inputs have their recorded hashes"
+        sizes = {part: size for part, size in self.differences.items() if size}
+        if self.identical:
+            return [f"Verified: {hashes}, and give the same results bit for bit.", *self.notes]
+        if self.ok:
+            rounded = [f"  {part}: differs by {size:.1e} of its size" for part, size in sizes.items()]
+            return ["Verified, up to rounding.", *rounded, *self.notes]
+        if not self.corrected:
+            lines = ["Not verified: the inputs give other results.", *(f"  {text}" for text in self.unexplained)]
+            later = "No later revision of the method accounts for these, though one does for further differences."
+            return lines + [later] * bool(self.corrections)
+        lines = [
+            f"The method was corrected after this run was made: the run has revision {self.method_revision}, and this "
+            f"release has revision {METHOD_REVISION}. The {hashes}, and the run's own files agree with each other.",
+            "The corrections that concern it:",
+            *(f"  {correction.id}: {correction.sentence}" for correction in self.corrections),
+        ]
+        if changed := [part for part, size in sizes.items() if size > AGREEMENT and part != _REFUSED]:
+            lines.append(f"They change: {'; '.join(changed)}.")
+        if self.refusals:
+            lines += ["The corrected method does not take these inputs:", *(f"  {each}" for each in self.refusals)]
+        return [*lines, *self.notes, 'Run the group again for the corrected figures. See "Upgrading" in the manual.']
+
+
+def verify_run(run: StoredRun, workers: Workers) -> Verification:
+    """Raises an `InputError` if an input or one of the run's own files is not the one recorded."""
+    if (revision := run.manifest.method_revision) > METHOD_REVISION:
+        cause = f"the run was made by revision {revision} of the method, and this release has {METHOD_REVISION}."
+        raise InputError(Problem(cause, "Upgrade Risk Collector.", file=run.label))
+    problems = Problems()
+    for name in run.manifest.outputs:
+        with problems.gathering():
+            run.output(name)
+    problems.stop_on_errors()
+    if run.is_older and has_later_fields(run):
+        # Its revision has been lowered, which must excuse nothing.
+        run = replace(run, manifest=replace(run.manifest, method_revision=METHOD_REVISION))
+    audit = _Audit(run, workers)
+    # Before anything is computed, so that a wrong number of paths is named, and not simulated.
+    audit.note(malformed(run))
+    if not audit.unexplained:
+        audit.recompute(load_again(run.in_period(1), problems), problems)
+    return audit.verification()
+
+
+@dataclass
+class _Audit:
+    run: StoredRun
+    workers: Workers
+    sizes: dict[str, float] = field(default_factory=dict)
+    unexplained: dict[str, list[str]] = field(default_factory=dict)
+    named: set[Correction] = field(default_factory=set)
+    reach: dict[Correction, set[str]] = field(default_factory=dict)
+    """In the period that was compared last."""
+    refusals: Sequence[Problem] = ()
+    notes: list[str] = field(default_factory=list)
+    incomparable: set[str] = field(default_factory=set)
+
+    def verification(self) -> Verification:
+        corrections = tuple(each for each in since(self.run.manifest.method_revision) if each in self.named)
+        lines = [
+            f"{part}: {text}" for part, texts in self.unexplained.items() for text in _first(texts, _DETAILS_OF_A_PART)
+        ]
+        steps = self.incomparable
+        notes = [
+            f"The formulas of {pluralise(len(steps), 'generated step')} are not those of revision {METHOD_REVISION}, and "
+            f"could not be checked: {join_first(sorted(steps), 3)}."
+        ] * bool(steps)
+        manifest = self.run.manifest
+        return Verification(
+            len(manifest.inputs),
+            self.sizes,
+            manifest.method_revision,
+            corrections,
+            tuple(_first(lines, _MOST_LINES)),
+            tuple(self.refusals),
+            (*notes, *self.notes),
+        )
+
+    def note(self, differences: Sequence[Difference], period: int = 1, reach: set[str] | None = None) -> None:
+        for each in differences:
+            part = _in_period(each.part, period)
+            self.sizes[part] = max(self.sizes.get(part, 0.0), each.size)
+            if each.size > AGREEMENT and each.nodes.isdisjoint(reach or ()):
+                self.unexplained.setdefault(part, []).append(each.text)
+
+    def recompute(self, group: Group, problems: Problems) -> None:
+        self.sizes |= dict.fromkeys(_MANIFEST_PARTS, 0.0)
+        self.note(list(self._declared(group)))
+        manifest = self.run.manifest
+        if len(manifest.later_periods) + 1 != group.spec.periods:
+            return
+        # The rest is read by the settings that the inputs state, so that one edit is reported once.
+        self.run = replace(self.run, manifest=replace(manifest, settings=settings_of(group, manifest.settings.threads)))
+        simulations = simulate_periods(group, self.workers, problems)
+        for period in range(1, group.spec.periods + 1):
+            try:
+                simulation = next(simulations)
+            except InputError as error:
+                self._refused(group, period, error)
+                return
+            if period == 1:
+                place = f"{MANIFEST}, table_files"
+                self.note(found("table files", mismatches(place, manifest.table_files, table_files(simulation))))
+            self._compare(self.run.in_period(period), simulation)
+        self._after_all(group, problems)
+
+    def _declared(self, group: Group) -> Iterator[Difference]:
+        manifest = self.run.manifest
+        settings = settings_of(group, manifest.settings.threads)
+        yield from found("settings", mismatches(f"{MANIFEST}, settings", manifest.settings, settings))
+        later = mismatches(f"{MANIFEST}, number of later_periods", len(manifest.later_periods), settings.periods - 1)
+        yield from found("settings", later)
+        facts, skipped = scenario_facts(group), later_fields(self.run, ScenarioFacts)
+        yield from found("scenario set", mismatches(f"{MANIFEST}, scenarios", manifest.scenarios, facts, 0, skipped))
+        names = [period_folder(period + 1) + name for period in range(settings.periods) for name in PERIOD_FILES]
+        listed = mismatches(f"{MANIFEST}, outputs", dict.fromkeys(manifest.outputs), dict.fromkeys(names))
+        yield from found("list of outputs", listed)
+        for file in manifest.inputs:
+            size = mismatches(f"{MANIFEST}, size of {file.name}", file.size, group.files.size(file.name))
+            yield from found("list of inputs", size)
+
+    def _after_all(self, group: Group, problems: Problems) -> None:
+        manifest = self.run.manifest
+        listed, used = _tally([file.name for file in manifest.inputs]), _tally(list(group.files.used))
+        self.note(found("list of inputs", mismatches(f"{MANIFEST}, inputs", listed, used)))
+        if self.run.is_older:
+            self.notes += [f"This release warns: {each}" for each in problems.warnings if each not in manifest.warnings]
+        else:
+            stored, computed = (_tally(warnings) for warnings in (manifest.warnings, problems.warnings))
+            self.note(found("warnings", mismatches(f"{MANIFEST}, warnings", stored, computed)))
+        group.files.check_unchanged()
+
+    def _compare(self, run: StoredRun, simulation: Simulation) -> None:
+        group, ledger = simulation.plan.group, simulation.plan.ledger
+        parts = (*(f"capital of {entity}" for entity in (*group.submissions, "group")), *PARTS)
+        self.sizes |= {_in_period(part, run.period): 0.0 for part in parts}
+        if faults := malformed(run):
+            self.note(faults, run.period)
+            return
+        results = compute_results(simulation, run.settings.stored_risk_measures, self.workers, run.trace.paths)
+        facts = PeriodFacts(tuple(simulation.dependence), tuple(simulation.reconciliations))
+        comparison = PeriodComparison(run, ledger, facts, results)
+        differences = list(comparison.differences())
+        if run.is_older:
+            ledgers = comparison.ledgers
+            self.incomparable |= (ledgers.incomparable | ledgers.rewritten) & run.ledger.origins.keys()
+        if not run.is_older:
+            self.note(differences, run.period)
+        elif labels := [each for each in differences if each.size > AGREEMENT and not each.nodes]:
+            # What a correction reaches is read from the labels, so the figures cannot be judged.
+            self.note(labels, run.period)
+        else:
+            self._attribute(comparison.ledgers, differences, group)
+
+    def _attribute(self, ledgers: LedgerComparison, differences: list[Difference], group: Group) -> None:
+        run = ledgers.run
+        evidence, starts = Evidence(run, list(run.ledger.scopes.values()), group), {}
+        rewritten = ledgers.lineage.downstream(ledgers.rewritten)
+        for correction in since(run.manifest.method_revision):
+            nodes = correction.test(evidence)
+            starts[correction] = nodes if not correction.rewrites or nodes & rewritten else set()
+            carried = _carried(self.reach.get(correction, set()), ledgers.ledger, run.ledger)
+            self.reach[correction] = ledgers.lineage.downstream(starts[correction] | carried)
+        beyond = [each for each in differences if each.size > AGREEMENT]
+        moved = {node for each in beyond if len(each.nodes) == 1 for node in each.nodes}
+        self.named |= {correction for correction, nodes in starts.items() if nodes & moved}
+        for each in beyond:
+            if all(each.nodes.isdisjoint(self.reach[correction]) for correction in self.named):
+                # No path has moved, or a correction would have been named. So first ask those that move none.
+                fitting = [c for c, nodes in self.reach.items() if nodes & each.nodes]
+                self.named.update([c for c in fitting if starts[c] & each.nodes - run.ledger.origins.keys()] or fitting)
+        self.note(differences, run.period, set().union(*self.reach.values()))
+        if beyond and not self.unexplained:
+            self.note(inconsistencies(run), run.period)
+
+    def _refused(self, group: Group, first: int, error: InputError) -> None:
+        """Put a refusal down to corrections, and check what can be checked without results; or pass it on."""
+        run = self.run.in_period(first)
+        evidence = Evidence(run, list(run.ledger.scopes.values()), group)
+        possible = [each for each in since(run.manifest.method_revision) if each.refusal and each.test(evidence)]
+        listed = {file.name for file in run.manifest.inputs}
+        for problem in error.problems:
+            fitting = [each for each in possible if re.search(each.refusal, str(problem))]
+            if not fitting or (problem.file and problem.file.partition("[")[0] not in listed and not problem.place):
+                raise error
+            self.named.update(fitting)
+        self.refusals, self.sizes[_REFUSED] = error.problems, float("inf")
+        for period in range(first, group.spec.periods + 1):
+            run = self.run.in_period(period)
+            self.note(malformed(run) or inconsistencies(run), period)
+            planned = make_plan(group.in_period(period), Problems()).ledger
+            self.note(list(_common_labels(run, planned)), period)
+
+
+def _common_labels(run: StoredRun, planned: Ledger) -> Iterator[Difference]:
+    """A refused plan has gaps. Fill them from the stored ledger, and compare what it does have."""
+    stored, known = run.ledger, {key: each for key, each in planned.origins.items() if each.kind != "unknown"}
+    origins = {key: known.get(key, each) for key, each in stored.origins.items()}
+    bookings = {key: planned.bookings.get(key, each) for key, each in stored.bookings.items()}
+    scopes = dict(stored.scopes)
+    for key in scopes.keys() & planned.scopes.keys():
+        lines = numbered_lines(planned.scopes[key].lines)
+        common = (lines.get(number, line) for number, line in numbered_lines(scopes[key].lines).items())
+        scopes[key] = replace(planned.scopes[key], lines=tuple(common))
+    return LedgerComparison(run, replace(planned, origins=origins, bookings=bookings, scopes=scopes)).differences()
+
+
+def _carried(reached: set[str], *ledgers: Ledger) -> set[str]:
+    origins = (each for ledger in ledgers for each in ledger.origins.items())
+    return {key for key, origin in origins if origin.kind == "previous" and origin.text in reached}
+
+
+def _tally(items: Sequence[object]) -> dict[str, int]:
+    return dict(Counter(repr(item) if isinstance(item, Problem) else str(item) for item in items))
+
+
+def _in_period(part: str, period: int) -> str:
+    return f"{part}, period {period}" if period > 1 else part
+
+
+def _first(texts: list[str], most: int) -> list[str]:
+    return texts if len(texts) <= most + 1 else [*texts[:most], f"and {len(texts) - most:,} more"]

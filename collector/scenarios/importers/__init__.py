@@ -1,0 +1,1 @@
+"""Scenarios that were made elsewhere."""

@@ -1,1 +1,0 @@
-"""What jobs do. It runs in a process of its own, which has the file store and no database."""

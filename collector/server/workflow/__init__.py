@@ -1,0 +1,1 @@
+"""What people do in a round: submit, approve, run, comment and sign off."""

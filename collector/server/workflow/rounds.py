@@ -1,0 +1,130 @@
+"""Reporting rounds: their definition, and who has delivered."""
+
+from datetime import UTC, datetime
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from collector.errors import InputError, Problem
+from collector.server.db.models import (
+    GroupDefinition,
+    Job,
+    Round,
+    SubmissionRecord,
+    User,
+    find,
+    next_number,
+    now,
+    timestamp,
+)
+from collector.server.errors import Conflict, NotFound
+from collector.server.jobs import queue
+from collector.server.storage.store import GROUP_NAME, PARAMETERS_NAME, SCENARIO_FOLDER, Store, Tree, Upload, inside
+from collector.server.workflow import audit
+
+IN_FORCE = ("delivered", "approved", "superseded")
+"""The states of a version that counts as a delivery."""
+
+
+def entities_of(round: Round, user: User) -> list[str]:
+    listed = round.definition.findings["entities"] if round.definition else []
+    return [entity for entity in listed if user.entity in (None, entity)]
+
+
+def _may_see(user: User, round: Round) -> bool:
+    return not user.entity or bool(entities_of(round, user) or versions(round, user.entity))
+
+
+def all_visible(db: Session, user: User) -> list[Round]:
+    return [round for round in db.scalars(select(Round).order_by(Round.id.desc())) if _may_see(user, round)]
+
+
+def visible(db: Session, user: User, round_id: int) -> Round:
+    if not _may_see(user, round := find(db, Round, round_id)):
+        raise NotFound
+    return round
+
+
+def refuse_if_frozen(round: Round) -> None:
+    if round.frozen:
+        raise Conflict(Problem("A run of this round is signed off, so the round is frozen.", "Use a new round."))
+
+
+def definition_of(round: Round) -> GroupDefinition:
+    if round.definition is None:
+        raise Conflict(Problem("The round is not open: it has no valid group file yet."))
+    return round.definition
+
+
+def public_files(definition: GroupDefinition) -> Tree:
+    """Return what every subsidiary may have."""
+    files = definition.findings["files"]
+    parameters = {PARAMETERS_NAME: files[PARAMETERS_NAME]} if PARAMETERS_NAME in files else {}
+    return inside(files, SCENARIO_FOLDER) | parameters | {GROUP_NAME: definition.findings["public_group_file"]}
+
+
+def _deadline(text: str) -> str:
+    try:
+        moment = datetime.fromisoformat(text if ":" in text else f"{text.strip()}T23:59:59")
+        return timestamp(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
+    except (ValueError, OverflowError) as error:
+        remedy = "Write 2026-02-15 for the end of that day in UTC, or 2026-02-15T12:00+01:00."
+        raise InputError(Problem(f'"{text}" is not a deadline.', remedy)) from error
+
+
+def open_round(db: Session, user: User, name: str, deadline: str) -> Round:
+    round = Round(id=next_number(db, Round.id), name=name, deadline=_deadline(deadline))
+    db.add(round)
+    audit.record(db, user.name, "opened a round", f"round {round.id}, {name}, due {round.deadline[:16]} UTC")
+    db.flush()
+    return round
+
+
+def move_deadline(db: Session, user: User, round: Round, deadline: str) -> None:
+    refuse_if_frozen(round)
+    round.deadline = _deadline(deadline)
+    audit.record(db, user.name, "moved a deadline", f"round {round.id}, due {round.deadline[:16]} UTC")
+
+
+def define(db: Session, store: Store, user: User, round: Round, group: Upload, scenarios: Upload | None) -> None:
+    """Queue the check of a group file. It takes the place of the one before if it passes."""
+    refuse_if_frozen(round)
+    if any(each.state == "checking" for each in round.definitions):
+        raise Conflict(Problem("The last group file is still being checked.", "Wait for the result."))
+    if round.definition and scenarios:
+        cause = "The scenario set of an open round cannot be replaced: the subsidiaries run their models on it."
+        raise Conflict(Problem(cause, "Open a new round."))
+    uploads = {"group": store.keep(group)} | ({"scenarios": store.keep(scenarios)} if scenarios else {})
+    for what, upload in uploads.items():
+        action = "uploaded a group file" if what == "group" else "uploaded a scenario set"
+        audit.record(db, user.name, action, f"round {round.id}", upload["sha256"])
+    earlier = round.definition or (round.definitions[-1] if round.definitions else None)
+    uploads = (earlier.uploads if earlier else {}) | uploads
+    definition = GroupDefinition(version=len(round.definitions) + 1, uploads=uploads, author=user.name)
+    round.definitions.append(definition)
+    db.flush()
+    queue.enqueue(db, user, "definition", queue.CHECKS, definition.id, {"scenarios": None} | uploads)
+
+
+def record_check(db: Session, job: Job) -> None:
+    definition = find(db, GroupDefinition, job.key)
+    result = job.result
+    if find(db, Round, definition.round_id).frozen:
+        result = queue.failure("The round was frozen while this was being checked.", "Use a new round.")
+    definition.state, definition.findings = "invalid" if result.get("problems") else "valid", result
+    subject = f"round {definition.round_id}, group file {definition.version}"
+    audit.record(db, audit.WORKER, f"found it {definition.state}", subject, definition.uploads["group"]["sha256"])
+
+
+def versions(round: Round, entity: str) -> list[SubmissionRecord]:
+    return [each for each in round.submissions if each.entity == entity]
+
+
+def approved(round: Round, entity: str) -> SubmissionRecord | None:
+    return next((each for each in versions(round, entity) if each.state == "approved"), None)
+
+
+def is_late(round: Round, entity: str) -> bool:
+    """A version that has problems or was returned is no delivery. One that is being checked may yet be."""
+    deliveries = [each.created for each in versions(round, entity) if each.state in (*IN_FORCE, "checking")]
+    return min(deliveries, default=now()) > round.deadline

@@ -1,0 +1,1 @@
+"""An analysis's result, laid out as tables and charts."""
