@@ -1,27 +1,35 @@
 """What each entry was worth at the valuation date, as far as the inputs state it or leave no doubt of it."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from collector.engine.ledger import NON_LINEAR_TAX, PARTICIPATION, SUBMITTED, Booking
 from collector.engine.money import opening_factor, rate_key
-from collector.engine.nodes import Carried, Derived
+from collector.engine.nodes import Carried, Derived, Submitted
 from collector.engine.ordering import post_order
 from collector.engine.plan import Plan
 from collector.interface.entity_spec import SIGNS
-from collector.interface.expression import Call, Constant, Expression, Name, bottom_up
+from collector.interface.expression import Call, Constant, Expression, Name, bottom_up, names_in
+from collector.interface.group import Group
 from collector.runs.summary import Openings, Statistics
 
+INTEREST_RISKS = ("interest", "interest_rate")
+MARKET_RISKS = {*INTEREST_RISKS, "market", "equity", "property", "real_estate", "spread", "currency"}
 _LOSS_EVENTS = ("default", "operational", "liquidity")
 _LARGEST_RETURN = 0.3
 """A variable with a larger mean is an index or an amount, not a rate of return."""
+_LEAST_GAIN = 0.025
+"""As a share of the worst loss. A smaller expected gain may be the sampling error of a shock with mean 0."""
 
 
 @dataclass(frozen=True)
 class _Amount:
     opening: float
     fixed: bool = False
+    grown: bool = False
+    """By a return."""
 
 
 @dataclass(frozen=True)
@@ -34,21 +42,26 @@ class _Return:
 _Reading = _Amount | _Return | None
 
 
-def opening_values(plan: Plan, statistics: Mapping[str, Statistics]) -> Openings:
-    """`plan` and `statistics` are the first period's."""
-    group, bookings = plan.group, plan.ledger.bookings
-    stated = {
+def stated_openings(group: Group) -> dict[str, float]:
+    return {
         f"{entity}.{entry.id}": entry.opening or 0.0
         for entity, submission in group.submissions.items()
         for entry in submission.spec.entries
         if entry.opening is not None or entry.flow
     }
+
+
+def opening_values(plan: Plan, statistics: Mapping[str, Statistics]) -> Openings:
+    """`plan` and `statistics` are the first period's."""
+    group, bookings = plan.group, plan.ledger.bookings
+    stated = stated_openings(group)
     for loan in group.spec.loans:
         if not isinstance(loan.amount, str):
             owed = loan.amount * (rate.opening if (rate := group.spec.fx.get(loan.currency or "")) else 1.0)
             stated |= {f"{e}.{loan.id}": owed / opening_factor(group, e) for e in (loan.lender, loan.borrower)}
     keys = [key for key, b in bookings.items() if SIGNS[b.category] and b.kind != PARTICIPATION]
-    readings, doubts = (_Reader(plan, statistics, stated, fixed_returns).read(keys) for fixed_returns in (False, True))
+    reader = _Reader(plan, statistics, stated, fixed_returns=False)
+    readings, doubts = reader.read(keys), _Reader(plan, statistics, stated, fixed_returns=True).read(keys)
     values = {
         key: reading.opening
         for key in keys
@@ -57,13 +70,17 @@ def opening_values(plan: Plan, statistics: Mapping[str, Statistics]) -> Openings
     for entity in group.submissions:
         if (effect := _opening_tax_effect(plan, entity, values)) is not None:
             values[f"{entity}.{NON_LINEAR_TAX}"] = effect
+    values = {key: value for key, value in values.items() if not reader.is_doubtful(key)}
     funds = {entity: each.spec.own_funds.opening for entity, each in group.submissions.items() if each.spec.own_funds}
     return Openings(values, funds, {entity: opening_factor(group, entity) for entity in group.submissions})
 
 
 def _may_have_grown(booking: Booking, reading: _Amount, doubt: _Reading) -> bool:
     """In `1000 * (1 + x)` with a fixed x, it cannot be told whether x is the year's interest or a loading."""
-    return booking.category == "asset" and isinstance(doubt, _Amount) and doubt.opening < reading.opening * (1 - 1e-9)
+    if booking.category != "asset" or not isinstance(doubt, _Amount):
+        return False
+    # In `1.2 * (1 + r)`, the 1.2 is the amount.
+    return doubt.opening != 1 and doubt.opening < reading.opening * (1 - 1e-9)
 
 
 def _opening_tax_effect(plan: Plan, entity: str, values: Mapping[str, float]) -> float | None:
@@ -87,7 +104,7 @@ class _Reader:
     statistics: Mapping[str, Statistics]
     stated: Mapping[str, float]
     fixed_returns: bool
-    """Whether a variable with one value on all paths may be a return."""
+    """Whether a number, or a variable with one value on all paths may be a return."""
     _found: dict[str, _Reading] = field(default_factory=dict)
 
     def read(self, keys: list[str]) -> dict[str, _Reading]:
@@ -101,6 +118,32 @@ class _Reader:
                 self._found[key] = self._node(key)
         return self._found
 
+    def is_doubtful(self, key: str) -> bool:
+        """Whether the opening value that was read would be far off if the entry were meant in another usual way."""
+        booking, figures, reading = self.plan.ledger.bookings.get(key), self.statistics.get(key), self._found.get(key)
+        if key in self.stated:
+            return False
+        if not (booking and booking.kind == SUBMITTED and figures and isinstance(reading, _Amount)):
+            return False
+        if booking.business == "not_assigned" and reading.fixed and reading.opening:
+            return True  # It may be a balance, or the year's premium or claims.
+        if SIGNS[booking.category] < 0 or booking.risk_type not in (None, *MARKET_RISKS):
+            return False
+        if booking.business == "new":
+            return self._may_be_holding(booking, figures)
+        # In `1070 * (1 + shock)`, the amount may include the year's income.
+        gain = figures.mean - reading.opening
+        return reading.grown and reading.opening > 0 and gain < _LEAST_GAIN * (figures.mean - figures.least)
+
+    def _may_be_holding(self, booking: Booking, figures: Statistics) -> bool:
+        """Whether an entry of new business looks like the value of an investment, and not like the gain on one."""
+        node = self.plan.nodes[booking.key]
+        found = self._formula(node.expression) if isinstance(node, Derived) and node.origin.kind == "formula" else None
+        if isinstance(found, _Amount) and found.grown and found.opening > abs(figures.mean) / 2:
+            return True
+        economic = isinstance(node, Submitted) and self.plan.group.tables[node.table].spec.key == "economic"
+        return booking.category == "asset" and bool(booking.risk_type or economic) and figures.least > -figures.mean
+
     def _inputs(self, key: str) -> tuple[str, ...]:
         origin = self.plan.nodes[key].origin
         return origin.inputs if origin.kind == "formula" else ()
@@ -113,7 +156,12 @@ class _Reader:
             return _Amount(self.stated[key], fixed and figures is not None and figures.mean == self.stated[key])
         if isinstance(node, Carried) or (booking and on_sheet and _arises_in_the_year(booking, fixed)):
             return _Amount(0.0, isinstance(node, Carried))
-        found = self._formula(node.expression) if isinstance(node, Derived) and node.origin.kind == "formula" else None
+        found = None
+        if isinstance(node, Derived) and node.origin.kind == "formula":
+            is_amount = on_sheet or (figures is not None and abs(figures.mean) >= _LARGEST_RETURN)
+            if is_amount and isinstance(before := self._before(key, node.expression), _Amount):
+                return _Amount(before.opening)
+            found = self._formula(node.expression)
         if figures and not on_sheet and abs(figures.mean) < _LARGEST_RETURN and not isinstance(found, _Return):
             may_be_return = self.fixed_returns if fixed else not isinstance(found, _Amount)
             found = _Return(1.0) if may_be_return else found
@@ -123,17 +171,38 @@ class _Reader:
             return _Amount(0.0) if booking.category == "netted" else None
         return found
 
+    def _before(self, key: str, expression: Expression) -> _Reading:
+        """Read the x of `previous(entry, x)` in the entry's own formula. The plan has it as x + the carried value."""
+        for part in bottom_up([expression]):
+            match part:
+                case Call("sum", (opening, Name(name))) if name.endswith(f":previous[{key}]"):
+                    # `50 + previous(entry, 0)` has the same form in the plan.
+                    if not re.search(r"previous\s*\([^,]*,[\s0.]*\)", self.plan.nodes[key].origin.text.lower()):
+                        return self._formula(opening)
+        return None
+
     def _formula(self, expression: Expression) -> _Reading:
         parts: dict[Expression, _Reading] = {}
         for part in bottom_up([expression]):
             if isinstance(part, Call):
                 arguments = _terms(part) if part.function == "sum" else part.arguments
-                parts[part] = _applied(part.function, [parts[argument] for argument in arguments])
+                read = [parts[argument] for argument in arguments]
+                if self.fixed_returns and part.function in ("*", "**"):
+                    read = [_without_growth(each, parts[each]) for each in arguments]
+                compounded = self.fixed_returns and part.function == "**" and read[0] == _Amount(1.0)
+                parts[part] = _Amount(1.0) if compounded else _applied(part.function, read)
             elif isinstance(part, Name):
                 parts[part] = self._found.get(part.key)
             elif isinstance(part, Constant):
-                parts[part] = _Amount(part.value, fixed=True)
+                is_return = self.fixed_returns and 0 < part.value < _LARGEST_RETURN
+                parts[part] = _Return(1.0) if is_return else _Amount(part.value, fixed=True)
         return parts[expression]
+
+
+def _without_growth(factor: Expression, reading: _Reading) -> _Reading:
+    """Read the 1.05 of `1000 * 1.05` as a year's growth."""
+    is_growth = isinstance(reading, _Amount) and 1 <= reading.opening < 1 + _LARGEST_RETURN and not names_in(factor)
+    return _Amount(1.0) if is_growth else reading
 
 
 def _arises_in_the_year(booking: Booking, fixed: bool) -> bool:
@@ -163,11 +232,11 @@ def _applied(function: str, arguments: list[_Reading]) -> _Reading:
         case "/", [argument, _Amount(divisor, True)] if divisor:
             return _applied("*", [_Amount(1 / divisor, fixed=True), argument])
         case "*", [_Amount() as first, _Amount() as second]:
-            return _Amount(first.opening * second.opening, first.fixed and second.fixed)
+            return _Amount(first.opening * second.opening, first.fixed and second.fixed, first.grown or second.grown)
         case "*", [_Amount(factor), _Return(weight)] | [_Return(weight), _Amount(factor)]:
             return _Return(factor * weight)
         case "exp", [_Return(weight)] if math.isclose(weight, 1):
-            return _Amount(1.0)
+            return _Amount(1.0, grown=True)
     return None
 
 
@@ -177,8 +246,8 @@ def _summed(terms: list[_Reading]) -> _Reading:
     weights = [term.weight for term in terms if isinstance(term, _Return)]
     total, weight = math.fsum(amount.opening for amount in amounts), math.fsum(weights)
     if not weights:
-        return _Amount(total, all(amount.fixed for amount in amounts))
+        return _Amount(total, all(amount.fixed for amount in amounts), any(amount.grown for amount in amounts))
     if not amounts:
         return _Return(weight)
     growth_factor = math.isclose(total, 1) and -1 <= weight <= 2
-    return _Amount(total) if growth_factor or math.isclose(total, weight) else None
+    return _Amount(total, grown=True) if growth_factor or math.isclose(total, weight) else None

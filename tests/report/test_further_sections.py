@@ -23,7 +23,7 @@ FILES = {
 
 
 def make_run(folder, slope=3):
-    a = entity("a", entry("x", [slope * v for v in RISING], business="new", risk_type="equity"))
+    a = entity("a", entry("x", [slope * v for v in RISING], business="new", risk_type="equity", opening=0))
     run_group(folder, a, entity("b", entry("x", RISING[::-1], risk_type="life")))
     return folder / "run"
 

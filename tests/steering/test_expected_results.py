@@ -25,7 +25,9 @@ def old(id, source, category="asset", **more):
 BOOKINGS = {
     "gain as new business": ([old("shares", 1000), entry("gain", "1000 * r", "netted", business="new")], {}),
     "gain as old business": ([old("shares", 1000), old("gain", "1000 * r", "netted")], {}),
+    "gain as a difference": ([old("shares", 1000), entry("gain", "1000 * (1 + r) - 1000", business="new")], {}),
     "grown": ([old("shares", "1000 * (1 + r)")], {}),
+    "fixed interest": ([old("d", "previous(d, 1000) * 1.03"), old("gain", "1000 * r - 30", opening=0)], {}),
     "not assigned": ([entry("shares", "(r + 1) * 1000")], {}),
     "multiplied out": ([old("shares", "1000 + 1000 * r")], {}),
     "through memos": ([memo("cost", 1000), memo("g", "1 + r", monetary=False), old("shares", "cost * g")], {}),
@@ -67,6 +69,67 @@ def test_investments_without_an_opening_value_give_no_figure(tmp_path, source):
     assert (found.result["b"], found.incomplete.to_dict()) == (pytest.approx(90), {"a": True, "b": False})
     assert any("a.shares" in note and "[own_funds] opening" in note for note in found.attrs["notes"])
     assert cli("report", tmp_path / "run", "--out", tmp_path / "report.html").code == 0
+
+
+@pytest.mark.parametrize(
+    ("source", "more"),
+    [
+        ("1000 * (1 + r)", {"business": "new"}),
+        (SHARES, {"business": "new", "risk_type": "equity"}),
+        (SHARES, {"risk_type": "equity"}),
+        (SHARES, {}),
+        ("1070 * (1 + shock)", {"business": "old"}),
+        ("1000 * 1.07 * (1 - shock)", {"business": "old"}),
+        ("1000 * 1.01 * (1 + r)", {"business": "old"}),
+        ("1000 * (1 + 0.07)", {"business": "old"}),
+        ("1000 + 1000 * 0.07", {"business": "old"}),
+        ("1000 * 1.07 ** 1", {"business": "old"}),
+    ],
+)
+def test_a_doubtful_opening_value_gives_no_figure_until_it_is_stated(tmp_path, source, more):
+    shock = memo("shock", [-0.3, 0, 0.1, 0.2], monetary=False)
+    a = company("a", shock, entry("shares", source, **more))
+    b = company("b", shock, entry("shares", source, opening=1000, **more))
+    found = run_group(tmp_path, a, b, reporting=REPORTING).performance().set_index("key")
+    assert found.incomplete.to_dict() == {"a": True, "b": False} and found.result.isna()["a"]
+    assert found.result["b"] == pytest.approx(20 + (80.7 if "1.01" in source else 70))
+
+
+def test_fixed_amounts_of_no_business_mark_their_row(tmp_path):
+    a = entity("a", old("shares", SHARES, opening=1000), entry("premiums", 500), liability("claims", 480))
+    run_group(tmp_path, a)
+    (row,) = cli("performance", tmp_path / "run", "--json").json["rows"]
+    assert (row["result"], row["incomplete"]) == (pytest.approx(70), True)
+    assert row["without_opening"] == ["a.claims", "a.premiums"]
+
+
+def test_opening_values_that_are_not_stated_are_named(tmp_path):
+    entries = [old("shares", "1.2 * (1 + r)"), old("cash", 50), old("bonds", "100 * (1 + r)", opening=100)]
+    run_group(tmp_path, company("a", *entries, old("saved", "5 + previous(saved, 0)", opening=0)))
+    found = cli("performance", tmp_path / "run", "--json").json
+    (row,) = found["rows"]
+    assert (row["result"], row["incomplete"]) == (pytest.approx(0.084 + 7 + 5 + 20), False)
+    assert (row["opening_from_formula"], row["opening_assumed"]) == (["a.shares"], ["a.cash", "a.premiums"])
+    assert any("a.shares is read from the formula" in note for note in found["notes"])
+    assert any("a.cash, a.premiums is assumed" in note for note in found["notes"])
+
+
+@pytest.mark.parametrize("period", [1, 2])
+@pytest.mark.parametrize("currency", ["EUR", "USD"])
+def test_a_dividend_is_no_result(tmp_path, period, currency):
+    """b earns 20 a year and pays out 10 or 30. A dollar is worth 1 throughout."""
+    fee, paid = entry("fee", 20, business="new", flow=True), memo("paid", [10.0, 30, 10, 30])
+    rules = {
+        "participations": [{"parent": "a", "subsidiary": "b", "share": 0.8}],
+        "dividends": [{"id": "payout", "entity": "b", "amount": "b.paid"}],
+        "fx": {"USD": {"opening": 1.0, "closing": 1.0}},
+    }
+    b = entity("b", old("cash", 500), fee, paid, currency=currency)
+    run_group(tmp_path, entity("a", old("cash", 100)), b, periods=2, **rules)
+    for asked, results in (([], {"a": 0, "b": 20}), (["--entity", "a"], {"a": 16})):
+        found = cli("performance", tmp_path / "run", "--period", period, *asked, "--json").json
+        assert {row["key"]: row["result"] for row in found["rows"] if row["key"] in results} == pytest.approx(results)
+        assert not found["incomplete"]
 
 
 def test_other_entries_without_an_opening_value_mark_their_row(tmp_path):

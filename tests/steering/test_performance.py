@@ -14,7 +14,9 @@ def run(tmp_path_factory):
         liability("claims", [10.0, 10, 10, 50], business="new", line="motor", risk_type="non_life"),
         entry("cash", 54.0),
     )
-    b = entity("b", entry("shares", [-10.0, 25, 25, 0], risk_type="equity"), entry("fee", 2.0, business="new"))
+    b = entity(
+        "b", entry("shares", [-10.0, 25, 25, 0], risk_type="equity", opening=10), entry("fee", 2.0, business="new")
+    )
     return run_group(tmp_path_factory.mktemp("performance"), a, b, reporting={"measure": "tvar", "level": "25%"})
 
 

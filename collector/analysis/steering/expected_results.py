@@ -6,10 +6,11 @@ from functools import cached_property
 
 from collector.engine.ledger import CURRENCY_IMPACT, NON_LINEAR_TAX, PARTICIPATION, SUBMITTED, Line, Scope
 from collector.errors import InputError
+from collector.runs.openings import MARKET_RISKS, stated_openings
 from collector.runs.stored import StoredRun
 from collector.runs.summary import Openings
 
-_NO_RESULT = ("transfer", "management_rule", "guarantee", "fungibility", "elimination")
+_NO_RESULT = ("transfer", "management_rule", "dividend", "guarantee", "fungibility", "elimination")
 """Capital that is moved, withheld or eliminated is not earned."""
 _OWN = (SUBMITTED, "external_reinsurance", "capital_cost", NON_LINEAR_TAX)
 """What an entity's opening own funds consist of."""
@@ -22,9 +23,12 @@ class Result:
     outgo: float = 0.0
     unknown: frozenset[Line] = frozenset()
     """The lines without an opening value. They are counted as earning nothing."""
+    inferred: frozenset[str] = frozenset()
+    """The entries whose opening value is assumed or read from a formula."""
 
     def __add__(self, other: "Result") -> "Result":
-        return Result(self.revenue + other.revenue, self.outgo + other.outgo, self.unknown | other.unknown)
+        unknown, inferred = self.unknown | other.unknown, self.inferred | other.inferred
+        return Result(self.revenue + other.revenue, self.outgo + other.outgo, unknown, inferred)
 
     @property
     def net(self) -> float:
@@ -41,6 +45,17 @@ class ExpectedResults:
     def of_rows(self, scope: Scope, rows: Mapping[str, Sequence[Line]]) -> dict[str, Result]:
         return {key: self._own(scope, lines) + self._held(scope, lines, self._entities) for key, lines in rows.items()}
 
+    def is_investment(self, line: Line) -> bool:
+        """Whether a line certainly earns something. A fixed value may well earn nothing."""
+        origin = self.run.ledger.origins.get(line.key)
+        submitted = line.kind == SUBMITTED and origin is not None and origin.kind != "value"
+        return (line.business == "old" or submitted) and line.sign > 0 and line.risk_type in (None, *MARKET_RISKS)
+
+    def is_from_formula(self, key: str) -> bool:
+        """Whether an opening value that is not stated comes from the entry's formula. If not, it is assumed."""
+        opening = self._openings.values[key]
+        return self.run.ledger.origins[key].kind == "formula" and opening != 0
+
     def _own(self, scope: Scope, lines: Sequence[Line]) -> Result:
         """An entity's opening own funds settle what its entries leave open, if all of that stands in one row."""
         result = sum((self._line(scope, line) for line in lines if line.kind != PARTICIPATION), Result())
@@ -51,6 +66,8 @@ class ExpectedResults:
                 closing = sum(line.contribution(self._mean(line.node)) for line in own)
                 rest = closing - self._openings.own_funds[entity] * self._factor(scope, entity) - itemised.net
                 result = replace(result, revenue=result.revenue + rest, unknown=result.unknown - itemised.unknown)
+                if set(own) <= set(lines):
+                    result = replace(result, inferred=result.inferred - itemised.inferred)
         return result
 
     def _itemised(self, scope: Scope, entity: str) -> tuple[list[Line], Result]:
@@ -72,7 +89,22 @@ class ExpectedResults:
         else:
             converted = booking is not None and line.node == booking.amount
             gain = line.slope * (mean - opening * (self._openings.factors[line.entity] if converted else 1.0))
-        return Result(revenue=gain) if line.sign > 0 else Result(outgo=0.0 - gain)
+        inferred = frozenset([line.key] if self._is_inferred(line) else [])
+        return Result(revenue=gain, inferred=inferred) if line.sign > 0 else Result(outgo=0.0 - gain, inferred=inferred)
+
+    def _is_inferred(self, line: Line) -> bool:
+        """Of new business, only an asset could have been there before."""
+        open_to_doubt = line.kind == SUBMITTED and (line.business != "new" or line.category == "asset")
+        return self.run.period == 1 and open_to_doubt and self._stated is not None and line.key not in self._stated
+
+    @cached_property
+    def _stated(self) -> dict[str, float] | None:
+        try:
+            return stated_openings(self.run.replay.group)
+        except InputError as error:
+            cause = f"Without the inputs, it is not known which opening values are assumed. {error.problems[0]}"
+            self.trouble = self.trouble or cause
+            return None
 
     def _held(self, scope: Scope, lines: Sequence[Line], entities: Mapping[str, Result]) -> Result:
         """A participation earns its share of the subsidiary's result. Of its three lines, new business shows it."""
@@ -81,7 +113,7 @@ class ExpectedResults:
             held = self.run.ledger.bookings[line.key].rule or ""
             share = sum(s for *pair, s in self.run.ledger.participations if pair == [line.entity, held])
             share *= line.slope * self._factor(scope, line.entity) / self._openings.factors.get(line.entity, 1.0)
-            result += Result(share * entities[held].net, 0.0, entities[held].unknown)
+            result += Result(share * entities[held].net, 0.0, entities[held].unknown, entities[held].inferred)
         return result
 
     @cached_property
@@ -114,11 +146,14 @@ class ExpectedResults:
     @cached_property
     def _openings(self) -> Openings:
         first = self.run.in_period(1)
-        if first.summary.openings is not None:
+        if first.summary.openings is not None and self.run.period > 1:
             return first.summary.openings
         try:
-            return first.replay.openings
+            # An earlier release may have stored values that are now in doubt.
+            return (self.run if self.run.period == 1 else first).replay.openings
         except InputError as error:
+            if first.summary.openings is not None:
+                return first.summary.openings
             self.trouble = f"This run holds no opening values, and its inputs cannot give them. {error.problems[0]}"
         statistics, values = first.summary.statistics, dict[str, float]()
         for key, booking in first.ledger.bookings.items():

@@ -10,7 +10,6 @@ from collector.analysis.steering.steering_file import Steering, check_row
 from collector.analysis.steering.tables import bars, measure_facts, money_of
 from collector.analysis.steering.units import Units
 from collector.analysis.view import Column, Figure, Row, View
-from collector.analysis.what_if.factors import MARKET_RISKS
 from collector.engine.ledger import Scope
 from collector.errors import InputError, Problem
 from collector.interface.problems import Place, Problems, counted, some
@@ -75,23 +74,24 @@ def _measured(row: Row, hurdle: float) -> Row:
     return row | {"result": result, "raroc": raroc, "capital_cost": hurdle * capital, "sva": result - hurdle * capital}
 
 
-def _cells(result: Result) -> Row:
-    """Investments of old business certainly earn something, so a figure without it is not shown at all."""
-    invested = any(
-        line.business == "old" and line.sign > 0 and line.risk_type in (None, *MARKET_RISKS) for line in result.unknown
-    )
+def _cells(result: Result, expected: ExpectedResults) -> Row:
+    """Investments certainly earn something, so a figure without it is not shown at all."""
+    invested = any(map(expected.is_investment, result.unknown))
+    from_formula = set(filter(expected.is_from_formula, result.inferred))
     return {
         "revenue": None if invested else result.revenue,
         "outgo": result.outgo,
         "planned": False,
         "incomplete": bool(result.unknown),
         "without_opening": sorted({line.key for line in result.unknown}),
+        "opening_from_formula": sorted(from_formula),
+        "opening_assumed": sorted(result.inferred - from_formula),
     }
 
 
 def _results(units: Units, expected: ExpectedResults, steering: Steering) -> dict[str, Row]:
     run = units.run
-    results = {key: _cells(result) for key, result in expected.of_rows(units.scope, units.lines).items()}
+    results = {key: _cells(result, expected) for key, result in expected.of_rows(units.scope, units.lines).items()}
     problems, seen = Problems(), set[tuple[str, str, str]]()
     for number, plan in enumerate(steering.spec.returns, 1):
         (entity, by, key), place = plan.row, Place(steering.file, f"return {number}")
@@ -103,7 +103,7 @@ def _results(units: Units, expected: ExpectedResults, steering: Steering) -> dic
         if (entity, by) == (units.scope.entity, units.by):
             if units.scope.id.endswith(":local"):
                 raise place.refuse("planned returns are in the group's currency.", "Show the entity in that.")
-            results[key] = _cells(Result(plan.revenue, plan.cost + plan.expected_loss)) | {"planned": True}
+            results[key] = _cells(Result(plan.revenue, plan.cost + plan.expected_loss), expected) | {"planned": True}
     problems.stop_on_errors()
     return results
 
@@ -116,12 +116,20 @@ def _notes(rows: list[Row]) -> list[str]:
             f"{'The other results are' if planned else 'A result is'} the row's mean less its opening value: revenue "
             "is the gain on its asset and netted entries, costs and expected losses the rise in its liabilities."
         )
+    if read := sorted({key for row in rows for key in row["opening_from_formula"]}):
+        notes.append(f"The opening value of {some(read, 8)} is read from the formula. Give `opening` if it is another.")
+    if assumed := sorted({key for row in rows for key in row["opening_assumed"]}):
+        notes.append(
+            f"The opening value of {some(assumed, 8)} is assumed: 0 for new business, gains and loss events, and "
+            "otherwise the fixed closing value. Give `opening` if it is another."
+        )
     if unknown := sorted({key for row in rows for key in row["without_opening"]}):
         withheld = " A row that lacks the income on investments has no result." * any(r["result"] is None for r in rows)
         notes.append(
-            f"Warning: the opening value of {some(unknown, 8)} is not known, so what they earn or cost is left out, "
-            f"and the rows marked incomplete cannot be ranked against the others.{withheld} Give these entries "
-            "`opening`, or their entity `[own_funds] opening`, or plan the row's return in a steering file."
+            f"Warning: the opening value of {some(unknown, 8)} is not known or is in doubt, so what they earn or "
+            f"cost is left out, and the rows marked incomplete cannot be ranked against the others.{withheld} "
+            "Give these entries `opening`, or their entity `[own_funds] opening`, or plan the row's return in a "
+            'steering file. For a fixed amount, business = "old" or "new" is enough.'
         )
     elif not any(row["revenue"] or row["outgo"] for row in rows):
         notes.append(
