@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from collector.analysis.what_if.interest_rates import INTEREST_RISKS, interest_rates
+from collector.analysis.what_if.interest_rates import interest_rates
 from collector.analysis.what_if.naming import covered_entries, curve_keys, matching, plain_numbers, read_by
 from collector.engine.ledger import SUBMITTED, Booking
 from collector.engine.money import rate_key
@@ -13,10 +13,10 @@ from collector.engine.ordering import post_order
 from collector.engine.plan import Plan
 from collector.interface.factor_spec import OTHER, Factor, FactorFile
 from collector.interface.problems import Place, Problems, some
+from collector.runs.openings import INTEREST_RISKS, MARKET_RISKS
 
 LIABILITIES, MARKET, DISCOUNTING = "liabilities", "capital_market", "discount_rates"
 DEFAULT_NAMES = {LIABILITIES: "Liabilities", MARKET: "Capital market", DISCOUNTING: "Discount rates"}
-MARKET_RISKS = {*INTEREST_RISKS, "market", "equity", "property", "real_estate", "spread", "currency"}
 
 
 @dataclass(frozen=True)
