@@ -84,3 +84,41 @@ def test_the_perils_are_those_of_the_period(tmp_path):
     run_group(tmp_path, spec, paths=20, periods=2, scenarios="set")
     found = cli("reverse-stress", tmp_path / "run", "--period", 2, "--worst", 1, "--json").json
     assert (found["events"][0]["natcat"], found["perils"][0]["multiple"]) == (1, 20)
+
+
+def with_event(id, loss, *entries):
+    events = table("t", "natcat", {"natcat": [1], "event": [7], "gross": [loss]}, layout="yelt", years=10)
+    return entity(id, column("gross", "t", "memo"), *entries, tables=[events])
+
+
+def events_of(folder, asked, *more):
+    arguments = ("reverse-stress", folder / "run", "--entity", asked, "--worst", 10, *more)
+    rows = cli(*arguments, "--json").json["events"]
+    return [(row.get("owner"), row["loss"]) for row in rows], " ".join(cli(*arguments).out.split())
+
+
+@pytest.mark.parametrize("formula", ["1000 - gross", "1000 * (1 - gross / 1000)", "max(1000 + -1 * gross, 0)"])
+def test_an_asset_that_events_lower(tmp_path, formula):
+    run_group(tmp_path, with_event("a", 60.0, entry("building", formula)), paths=10)
+    assert events_of(tmp_path, "a")[0] == [(None, 60)]
+
+
+def test_a_recovery_is_named_and_not_listed(tmp_path):
+    run_group(tmp_path, with_event("a", 60.0, entry("recovery", "gross - min(gross, 50)")), paths=10)
+    rows, text = events_of(tmp_path, "a")
+    assert rows == [] and "The events of a.gross are not listed" in text
+
+
+def test_the_losses_of_another_entity_are_listed_as_its_own(tmp_path):
+    a = with_event("a", 60.0, entry("claims", "gross + 0.5 * m.gross", "liability"))
+    run_group(tmp_path, a, with_event("m", 200.0, entry("claims", "gross", "liability")), paths=10)
+    rows, text = events_of(tmp_path, "a")
+    assert rows == [("m", 200), ("a", 60)] and "Entries of a read losses of m." in text
+
+
+@pytest.mark.parametrize("period", [1, 2])
+def test_only_linked_entities_are_named(tmp_path, period):
+    a = entity("a", entry("cash", "previous(cash, 100) + 1"))
+    m, z = (with_event(id, 60.0, entry("claims", "gross", "liability", flow=False)) for id in "mz")
+    run_group(tmp_path, a, m, z, paths=10, periods=2, participations=[{"parent": "a", "subsidiary": "m", "share": 1.0}])
+    assert "Events of m that are not listed" in events_of(tmp_path, "a", "--period", period)[1]

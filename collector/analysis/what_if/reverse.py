@@ -10,19 +10,20 @@ from collector.analysis import captions
 from collector.analysis.chart import Chart, Series
 from collector.analysis.selection import Selection
 from collector.analysis.view import Column, Figure, Row, View
-from collector.analysis.what_if.naming import plain_numbers, read_by
+from collector.analysis.what_if.naming import plain_numbers
 from collector.analysis.what_if.variants import Inputs
 from collector.arrays import Floats, Integers
-from collector.engine.ledger import SUBMITTED, Scope
+from collector.engine.ledger import ECONOMIC_CAPITAL, SUBMITTED, Booking, Scope
 from collector.engine.money import opening_factor
-from collector.engine.nodes import Submitted
+from collector.engine.nodes import Carried, Derived, Submitted
 from collector.engine.plan import Plan, make_plan
 from collector.errors import InputError, Problem
+from collector.interface.entity_spec import SIGNS
+from collector.interface.expression import Call, Constant, Expression, Name
 from collector.interface.group import Group
 from collector.interface.problems import Problems, counted, some
 from collector.interface.scenario_set import ScenarioSet
 from collector.measures.levels import percent
-from collector.runs.sources import tables_behind
 from collector.runs.stored import StoredRun
 from collector.runs.trace import Trace
 
@@ -173,60 +174,119 @@ def _perils_view(group: Group, years: Integers, paths: Integers) -> View:
     )
 
 
-def _loss_columns(plan: Plan, scope: Scope) -> dict[tuple[str, str], float]:
-    """Return the columns of nat-cat tables that are the scope's own losses, each with its factor into group money.
+def _effects(plan: Plan, booking: Booking) -> set[tuple[str, int]]:
+    """Return what an entry reads, short of anybody's capital, with the sign of its effect. Names count as positive."""
+    waiting: list[tuple[Expression | str, int]] = [(booking.key, SIGNS[booking.category])]
+    seen = set[tuple[Expression | str, int]]()
+    while waiting:
+        if (state := waiting.pop()) in seen:
+            continue
+        seen.add(state)
+        match state:
+            case str(key), sign if ECONOMIC_CAPITAL not in key and plan.nodes[key].origin.kind != "sum":
+                node = plan.nodes[key]
+                inputs = (node.source,) if isinstance(node, Carried) else node.origin.inputs
+                waiting += [(node.expression, sign)] if isinstance(node, Derived) else [(each, sign) for each in inputs]
+            case Name(key), sign:
+                waiting.append((key, sign))
+            case Call(function, arguments), sign:
+                negative = sum(isinstance(each, Constant) and each.value < 0 for each in arguments)
+                turned = function == "negate" or (function in ("*", "/") and negative == 1)
+                for position, each in enumerate(arguments):
+                    waiting.append((each, -sign if turned != (function == "/" and position == 1) else sign))
+    return {(key, sign) for key, sign in seen if isinstance(key, str)}
 
-    A recovery, a count, or an amount that only triggers a cover is no loss.
+
+def _loss_columns(plan: Plan, scope: Scope) -> tuple[dict[tuple[str, str], float], list[str]]:
+    """Return the columns of nat-cat tables that are the scope's losses, each with its factor into group money.
+
+    A recovery or a count is no loss. The memo entries of event tables that are read but left out are returned too.
     """
-    bookings, group = plan.ledger.bookings, plan.group
+    bookings, group, plain = plan.ledger.bookings, plan.group, plain_numbers(plan)
     own = [b for b in bookings.values() if scope.entity in ("group", b.entity) and b.kind in (SUBMITTED, "shared_loss")]
-    read = read_by(plan, [b.key for b in own if b.category in ("liability", "netted")]) - plain_numbers(plan)
-    columns = {}
-    for node in (plan.nodes[key] for key in sorted(read)):
-        by_year = isinstance(node, Submitted) and group.tables[node.table].spec.key == "natcat"
-        if by_year and (category := bookings[node.key].category) != "asset":
+    columns, unclear = {}, {}
+    for booking in (b for b in own if SIGNS[b.category]):
+        effects = _effects(plan, booking)
+        for key, effect in effects:
+            node = plan.nodes[key]
+            if not isinstance(node, Submitted) or group.tables[node.table].spec.key != "natcat" or key in plain:
+                continue
+            category, column = bookings[key].category, (node.origin.table, node.origin.column)
             sign = -1 if category == "netted" else 1
-            columns[node.origin.table, node.origin.column] = sign * opening_factor(group, node.origin.owner)
-    return columns
+            # An asset that rises and falls with a column is more likely a recovery than a loss.
+            two_ways = booking.category == "asset" and (key, -effect) in effects
+            if category != "asset" and effect == -sign and not two_ways:
+                columns[column] = sign * opening_factor(group, node.origin.owner)
+            elif category == "memo" and group.tables[node.table].spec.has_events:
+                unclear[key] = column
+    return columns, sorted(key for key, column in unclear.items() if column not in columns)
 
 
-def _event_notes(run: StoredRun, plan: Plan, scope: Scope, counted_tables: set[str]) -> list[str]:
+def _tables_reaching(plan: Plan, scope: Scope) -> set[str]:
+    """Return the tables that the scope's capital is computed from, in this period or through the one before."""
+
+    def inputs(key: str) -> list[str]:
+        node = plan.nodes[key]
+        carried = [node.source] * (plan.group.period > 1) if isinstance(node, Carried) else None
+        names = (*node.origin.inputs, *node.origin.summed) if carried is None else carried
+        return [name for name in names if name in plan.nodes]
+
+    seen, waiting = set[str](), [plan.ledger.scopes[scope.id].capital]
+    while waiting:
+        if (key := waiting.pop()) not in seen:
+            seen.add(key)
+            waiting += inputs(key)
+    return {plan.nodes[key].origin.table for key in seen} & plan.group.tables.keys()
+
+
+def _event_notes(run: StoredRun, plan: Plan, scope: Scope, counted_tables: set[str], unclear: list[str]) -> list[str]:
     tables, notes = plan.group.tables, []
     if annual := sorted(key for key in counted_tables if not tables[key].spec.has_events):
         notes.append(f"Tables of annual losses list no events, so these are missing among the events: {some(annual)}.")
-    linked = {
-        tables[key].owner
-        for key in set(tables_behind(plan.ledger, scope)) - counted_tables
-        if tables[key].spec.has_events
-    }
-    if scope.entity != "group" and (others := sorted(linked - {scope.entity})):
-        notes.append(f"Only its own events are listed. Those of {some(others)} may reach it through links.")
+    if unclear:
+        notes.append(f"The events of {some(unclear)} are not listed, since they do not plainly lower capital.")
+    if scope.entity != "group":
+        if read := sorted(
+            {tables[key].owner for key in counted_tables if tables[key].spec.has_events} - {scope.entity}
+        ):
+            notes.append(
+                f"Entries of {scope.entity} read losses of {some(read)}. These are listed in full under their owner; "
+                f"what {scope.entity} bears of them may be less or more."
+            )
+        linked = {
+            tables[key].owner for key in _tables_reaching(plan, scope) - counted_tables if tables[key].spec.has_events
+        }
+        if others := sorted(linked - {scope.entity}):
+            notes.append(f"Events of {some(others)} that are not listed may reach it through links.")
     if run.period > 1 and counted_tables:
         notes.append("The events of earlier periods are not listed.")
     return notes
 
 
 def _events_view(run: StoredRun, plan: Plan, scope: Scope, trace: Trace, paths: Integers) -> View:
-    factors = _loss_columns(plan, scope)
+    factors, unclear = _loss_columns(plan, scope)
+    owners = {table: plan.group.tables[table].owner for table, _ in factors}
+    foreign = scope.entity != "group" and bool(set(owners.values()) - {scope.entity})
     times = {table: Counter(run.keys(table)[paths].tolist()) for table in {table for table, _ in factors}}
-    losses: dict[tuple[int, int, int], float] = defaultdict(float)
+    losses: dict[tuple[int, int, int, str], float] = defaultdict(float)
     labels = {}
     fields = (trace.events[name] for name in ("table", "column", "natcat", "event", "loss", "peril", "region"))
     for table, column, year, event, loss, peril, region in zip(*fields, strict=True):
         if table not in plan.group.tables:
             labels[year, event] = {"peril": peril, "region": region}
         elif loss and (table, column) in factors and (count := times[table][year]):
-            losses[year, event, count] += loss * factors[table, column]
+            losses[year, event, count, owners[table] if foreign else ""] += loss * factors[table, column]
     rows = [
         {"natcat": year, "event": event, "peril": None, "region": None, "loss": loss, "paths": count}
         | labels.get((year, event), {})
-        for (year, event, count), loss in sorted(losses.items(), key=lambda item: -item[1])
+        | ({"owner": owner} if foreign else {})
+        for (year, event, count, owner), loss in sorted(losses.items(), key=lambda item: -item[1])
     ]
     columns = [Column("natcat", "nat-cat year", "id"), Column("event", "event", "id"), Column("peril", "peril", "text")]
     columns += [Column("region", "region", "text"), Column("loss", "gross loss"), Column("paths", "paths", "count")]
+    columns += [Column("owner", "whose loss", "text")] * foreign
     money = captions.money(run.settings.currency, run.settings.unit)
-    subtitle = (
-        f"{money} at opening rates; the losses of {scope.name} in tables that list events, before reinsurance and tax"
-    )
-    notes = _event_notes(run, plan, scope, {table for table, _ in factors})
+    whose = f"that {scope.name} reads" if foreign else f"of {scope.name}"
+    subtitle = f"{money} at opening rates; the losses {whose} in tables that list events, before reinsurance and tax"
+    notes = _event_notes(run, plan, scope, set(owners), unclear)
     return View("Largest events on these paths", columns, rows[:100], subtitle, notes=notes, display=rows[:SHOWN])
