@@ -1,10 +1,11 @@
 """Make a submission for a company that has no model, or whose life model cannot run every scenario."""
 
+from collector.analysis.parameters import Location
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from collector.api.arguments import Location, opened, workers
+from collector.analysis.arguments import opened, workers
 from collector.engine.simulation.periods import simulate_period
 from collector.engine.simulation.simulation import Simulation
 from collector.errors import InputError, Problem

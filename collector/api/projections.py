@@ -1,45 +1,78 @@
 """Project a company over several years, decompose its risk, and find its efficient frontier."""
 
-import math
-from dataclasses import replace
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from collector.analysis.projection.statements import compute_statements
-from collector.analysis.projection.surplus import ProjectionOnBasis
-from collector.api.arguments import Location, choice, document, existing
-from collector.errors import InputError, Problem
+from collector.analysis.arguments import choice, document, existing
+from collector.analysis.declarations import projection
+from collector.analysis.parameters import Location
+from collector.analysis.registry import declaration
+from collector.api.analyses import Subject, as_frame, ask
+from collector.errors import Problem
 from collector.interface.problems import Place
-from collector.interface.specs.documents import load_document
-from collector.interface.specs.factors import FactorFile
 from collector.interface.storage.files import Files
-from collector.measures.levels import Level, tail_probability
 from collector.models.projection.accounts import BASES
 from collector.models.projection.company import PROJECTION_FILE
 from collector.models.projection.run import Projector, load_projector
-from collector.report.write import check_view_files, write_view_files
-from collector.views.layout import lay_out
-from collector.views.view import View
+from collector.report.view_files import with_files
 
 if TYPE_CHECKING:
     import pandas as pd
 
 PROJECTION_PAGE = "projection.html"
+_FILES = {"html": None, "xlsx": None, "overwrite": False}
 
 
 def open_projection(file: Location, *, scenarios: Location | None = None) -> "Projection":
-    """Read a `projection.toml`, or the folder that holds one. `scenarios` replaces the set that it names."""
+    """Read a company that is to be projected over several years.
+
+    Parameters
+    ----------
+    file
+        A `projection.toml`, or the folder that holds one.
+    scenarios
+        A scenario set or its definition, in place of the one that the file names.
+
+    Returns
+    -------
+    The `Projection`. Bad input raises an `InputError` with every problem at once.
+
+    >>> projection = collector.open_projection("examples/projection")
+    """
     path = document(existing(file), (PROJECTION_FILE,))
     files = Files(path.parent)
     return Projection(load_projector(files, path.name, None if scenarios is None else existing(scenarios)), files)
 
 
-class Projection:
-    """A company with its random numbers. Frames have the further tables in their `attrs`.
+def _method(compute: Callable[..., object], name: str) -> Callable[..., "pd.DataFrame"]:
+    """Return a declared analysis as a method that can also write its page and its workbook."""
+    analysis, signature = declaration(compute), inspect.signature(as_frame(compute))
 
-    `basis` is "economic", "gaap" or "statutory". `html` and `xlsx` name a page and a workbook to write as well.
+    def method(*arguments: Any, **keywords: Any) -> "pd.DataFrame":
+        files = [keywords.pop(key, default) for key, default in _FILES.items()]
+        return with_files(lambda: ask(analysis.name, *arguments, **keywords), *files).to_frame()
+
+    more = [inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=each) for key, each in _FILES.items()]
+    method.__name__ = method.__qualname__ = name
+    method.__doc__ = analysis.documentation(
+        ("html, xlsx", "Also write this page with the charts, or this workbook."), ("overwrite", "Replace them.")
+    )
+    method.__dict__["__signature__"] = signature.replace(parameters=[*signature.parameters.values(), *more])
+    return method
+
+
+class Projection(Subject):
+    """A company with its random numbers, from `collector.open_projection`.
+
+    Each analysis gives a pandas frame, with the further tables in its `attrs`. Amounts are in the company's currency
+    and unit. The surplus is assets less liabilities, so low is bad.
+
+    >>> projection.summary().attrs["years"]
+    3
     """
 
     def __init__(self, projector: Projector, files: Files) -> None:
@@ -49,23 +82,33 @@ class Projection:
         return f"<Projection of {self._projector.company.name!r}>"
 
     @property
+    def _wrapped(self) -> Projector:
+        return self._projector
+
+    summary = _method(projection.project, "summary")
+    decompose = _method(projection.decompose_projection, "decompose")
+    frontier = _method(projection.frontier, "frontier")
+
+    @property
     def warnings(self) -> tuple[Problem, ...]:
+        """What did not stop the projection, but may bear on its results."""
         return self._projector.warnings
 
-    def summary(
-        self,
-        basis: str = "economic",
-        *,
-        html: Location | None = None,
-        xlsx: Location | None = None,
-        overwrite: bool = False,
-    ) -> "pd.DataFrame":
-        """Return the surplus by year, with `balance_sheet`, `income_statement` and `bases`."""
-        check_view_files(html, xlsx, overwrite)
-        return _frame(summary_view(self, basis), html, xlsx, overwrite)
-
     def paths(self, basis: str = "economic") -> "pd.DataFrame":
-        """Return the balance sheet and the income statement, with a row for each year and path. Year 0 is the start."""
+        """The balance sheet and the income statement on every path.
+
+        Parameters
+        ----------
+        basis
+            The basis of the accounts: economic, gaap or statutory.
+
+        Returns
+        -------
+        A row for each `year` and `path`, and a column for each item, in the company's currency and unit. Year 0 is the
+        start. Liabilities and costs are positive.
+
+        >>> closing = projection.paths().query("year == 3")
+        """
         import pandas as pd
 
         accounts, chosen = self._projector.run(), choice(basis, BASES, "basis")
@@ -73,40 +116,18 @@ class Projection:
         years, paths = np.indices(accounts.investments.shape).reshape(2, -1)
         return pd.DataFrame({"year": years, "path": paths + 1} | {key: each.ravel() for key, each in items.items()})
 
-    def decompose(
-        self,
-        basis: str = "economic",
-        *,
-        factors: Location | None = None,
-        year: int | None = None,
-        html: Location | None = None,
-        xlsx: Location | None = None,
-        overwrite: bool = False,
-    ) -> "pd.DataFrame":
-        """Split the variance of the surplus at the end of `year`, by default the last."""
-        check_view_files(html, xlsx, overwrite)
-        return _frame(decomposition_view(self, basis, factors, year), html, xlsx, overwrite)
-
-    def frontier(
-        self,
-        over: str = "assets",
-        *,
-        basis: str = "economic",
-        measure: str = "sd",
-        level: Level | None = None,
-        below: float | None = None,
-        points: int = 11,
-        year: int | None = None,
-        html: Location | None = None,
-        xlsx: Location | None = None,
-        overwrite: bool = False,
-    ) -> "pd.DataFrame":
-        """`over` is "assets", "business" or "reinsurance", and `measure` is "sd", "tvar" or "downside"."""
-        check_view_files(html, xlsx, overwrite)
-        return _frame(frontier_of(self, over, basis, measure, level, below, points, year), html, xlsx, overwrite)
-
     def submit(self, out: Location, *, overwrite: bool = False) -> None:
-        """Write the folder `out`: the economic balance sheets as a validated submission."""
+        """Write the economic balance sheets as a validated submission. This needs a published scenario set.
+
+        Parameters
+        ----------
+        out
+            The submission's folder.
+        overwrite
+            Replace one that is there.
+
+        >>> collector.open_projection("examples/projection", scenarios="ten_years").submit("projected")
+        """
         from collector.api.models import write_submission
         from collector.models.projection.submission import draft_submission
 
@@ -114,66 +135,5 @@ class Projection:
             cause = "a submission stands on the group's scenario set, but only a definition is named."
             remedy = "Pass the set's folder as --scenarios; `collector scenarios generate` makes one."
             raise Place(self._projector.file, "scenarios").refuse(cause, remedy)
-        draft, views = draft_submission(self._projector), [summary_view(self, "economic")]
+        draft, views = draft_submission(self._projector), [ask("project", self)]
         write_submission(draft, views, self._files, scenarios, Path(out) / PROJECTION_PAGE, overwrite)
-
-
-def summary_view(projection: Projection, basis: str) -> View:
-    return lay_out(compute_statements(_outlook(projection, basis, None)))
-
-
-def decomposition_view(projection: Projection, basis: str, factors: Location | None, year: int | None) -> View:
-    from collector.analysis.projection import variance_decomposition
-
-    outlook = _outlook(projection, basis, year)
-    if factors is None:
-        return lay_out(
-            variance_decomposition.decompose_projection(outlook, variance_decomposition.default_factors(outlook))
-        )
-    path = document(existing(factors), ("factors.toml",))
-    spec = load_document(FactorFile, Files(path.parent), path.name)
-    return lay_out(
-        variance_decomposition.decompose_projection(
-            outlook, variance_decomposition.users_factors(outlook, spec, path.name)
-        )
-    )
-
-
-def frontier_of(
-    projection: Projection,
-    over: str,
-    basis: str,
-    measure: str,
-    level: Level | None,
-    below: float | None,
-    points: int,
-    year: int | None,
-) -> View:
-    from collector.analysis.projection import frontier
-    from collector.analysis.projection.decisions import OVER
-    from collector.measures.portfolios import RISK_MEASURES, Risk
-
-    risk = Risk(choice(measure, RISK_MEASURES, "measure"), below=below)
-    for option, value, needed in (("level", level, "tvar"), ("below", below, "downside")):
-        if value is not None and risk.measure != needed:
-            raise InputError(Problem(f"--{option} goes with --measure {needed}.", "Add that, or leave it out."))
-    if below is not None and not math.isfinite(below):
-        raise InputError(Problem(f"{below} is not an amount.", "Give --below a surplus."))
-    if not 2 <= points <= 200:
-        raise InputError(Problem(f"{points} is not a number of points.", "Give 2 to 200."))
-    risk = risk if level is None else replace(risk, tail=tail_probability(level))
-    return lay_out(
-        frontier.find_frontier(_outlook(projection, basis, year), choice(over, OVER, "thing to vary"), risk, points)
-    )
-
-
-def _outlook(projection: Projection, basis: str, year: int | None) -> ProjectionOnBasis:
-    projector = projection._projector
-    if year is not None and not 1 <= year <= projector.company.years:
-        raise InputError(Problem(f"the projection has no year {year}.", f"Give 1 to {projector.company.years}."))
-    return ProjectionOnBasis(projector if year is None else projector.until(year), choice(basis, BASES, "basis"))
-
-
-def _frame(view: View, html: Location | None, xlsx: Location | None, overwrite: bool) -> "pd.DataFrame":
-    write_view_files(view, html, xlsx, overwrite)
-    return view.to_frame()

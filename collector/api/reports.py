@@ -4,13 +4,15 @@ from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
 
-from collector.api.arguments import Location, opened, workers
-from collector.api.steering import cascade_of, steering_file
+from collector.analysis.arguments import opened, standard_formula, steering_file, workers
+from collector.analysis.parameters import Location
+from collector.api.run import Run
 from collector.engine.ledger import Scope
 from collector.engine.workers import Progress
 from collector.errors import Problem
 from collector.interface.problems import Problems
-from collector.interface.storage.files import Files
+from collector.report import write
+from collector.report.further_sections import Extras
 from collector.runs.archives import open_stored
 
 
@@ -33,27 +35,56 @@ def write_report(
     progress: Progress | None = None,
     warn: Callable[[Problem], None] | None = None,
 ) -> list[Path]:
-    """Write the report of a run folder or archive, and return its files.
+    """Write a run's report for the board: one HTML file that works offline, and a workbook of its tables.
 
-    `out` names one or more files that end in .html or .xlsx. Without it, both are written beside the run.
-    `full`, the four files and the run `against` add sections. `warn` hears of each that could not be computed.
+    Parameters
+    ----------
+    run, inputs
+        The run's folder or archive, and the folder of its group file if that has moved.
+    out
+        One or more files that end in .html or .xlsx. Default: both, beside the run.
+    entity, local, period
+        Report on this entity, not the group; in its own currency and unit; at the end of this year.
+    full
+        Add every analysis that needs no file. This reads the inputs.
+    steering, matrices, stress, factors
+        Add the limits of a steering file, a standard formula, a file of stresses, or a file of factor sets.
+    against
+        Add the walk from this earlier run.
+    threads, progress
+        As in `collector.run`.
+    overwrite
+        Replace files that are there.
+    warn
+        Is called with a `Problem` for each section that could not be computed.
+
+    Returns
+    -------
+    The files that were written: all of them, or none.
+
+    >>> page, workbook = collector.write_report("demo/run", entity="pc")
     """
-    from collector.report import write
-    from collector.report.extras import Extras
-
     stored = open_stored(Path(run), Path(inputs) if inputs else None, period)
-    scope, problems = stored.scope(entity, local), Problems()
+    scope = stored.scope(entity, local)
     out = _beside(Path(run), scope, period) if out is None else out
     targets = list(dict.fromkeys(map(Path, [out] if isinstance(out, str | PathLike) else out)))
-    cascade = None if matrices is None else cascade_of(matrices, problems)
-    for warning in problems.warnings:
+    for warning in _check_files(matrices, stress, factors):
         if warn:
             warn(warning)
+    given = {"steering": steering, "matrices": matrices, "stresses": stress, "factors": factors}
+    pool = {"threads": workers(threads).threads, "progress": progress}
     other = None if against is None else open_stored(Path(against))
-    with workers(threads, progress) as pool:
-        extras = Extras(full, steering_file(steering), cascade, *_checked(stress, factors), other, pool, warn)
-        write.write_report(stored, scope, targets, overwrite, extras=extras)
+    write.write_report(
+        stored, scope, targets, overwrite, extras=Extras(full, given | pool, steering_file(steering), other, warn)
+    )
     return targets
+
+
+def write_plain_report(run: Run, folder: Path, remark: str = "") -> None:
+    """Write the group's `report.html` and `report.xlsx` into a folder. `remark` follows the facts under the title."""
+    write.write_report(
+        run._stored, run._stored.scope(), [folder / "report.html", folder / "report.xlsx"], remark=remark
+    )
 
 
 def _beside(run: Path, scope: Scope, period: int) -> list[Path]:
@@ -63,19 +94,17 @@ def _beside(run: Path, scope: Scope, period: int) -> list[Path]:
     return [place.with_name("-".join(filter(None, parts)) + suffix) for suffix in (".html", ".xlsx")]
 
 
-def _checked(
-    stress: Location | None, factors: Location | None
-) -> tuple[tuple[Files, str] | None, tuple[Files, str] | None]:
-    """Refuse a file that cannot be read before any work is done."""
-    if stress is None and factors is None:
-        return None, None
-    from collector.interface.specs.documents import load_document
-    from collector.interface.specs.factors import FactorFile
-    from collector.interface.specs.stress import StressFile
+def _check_files(matrices: Location | None, stress: Location | None, factors: Location | None) -> list[Problem]:
+    """Refuse a file that cannot be read before any work is done, and return the warnings."""
+    problems = Problems()
+    if matrices is not None:
+        standard_formula(matrices, problems)
+    if stress is not None or factors is not None:
+        from collector.interface.specs.documents import load_document
+        from collector.interface.specs.factors import FactorFile
+        from collector.interface.specs.stress import StressFile
 
-    cases, sets = (None if each is None else opened(each) for each in (stress, factors))
-    if cases:
-        load_document(StressFile, *cases)
-    if sets:
-        load_document(FactorFile, *sets)
-    return cases, sets
+        for model, file in ((StressFile, stress), (FactorFile, factors)):
+            if file is not None:
+                load_document(model, *opened(file))
+    return problems.warnings

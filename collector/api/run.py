@@ -1,24 +1,20 @@
 """Run a group, and ask a run for its results as pandas frames."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Concatenate, cast
 
-from collector.analysis.audit import explain, run_details
-from collector.analysis.results import balance_sheet, crucial_paths, entry_values, risk
-from collector.analysis.results.periods import compute_periods
-from collector.analysis.selection import Selection
-from collector.api import what_if
-from collector.api.arguments import Batch, Location, choice, group_inputs, risk_measure, workers
-from collector.api.steering import SteeringViews, allocated, method_options
+from collector.analysis.arguments import group_inputs, workers
+from collector.analysis.declarations import audit, results, steering, uncertainty, what_if
+from collector.analysis.parameters import Location
+from collector.analysis.results.entry_values import entry_columns
+from collector.api.analyses import P, Subject, as_frame
 from collector.engine.workers import Progress
 from collector.errors import Problem
-from collector.measures.levels import Level
-from collector.measures.tail import QUANTILES
+from collector.interface.storage.atomic_write import check_free
 from collector.runs.archives import open_stored, write_archive
 from collector.runs.manifest import CAPITAL
 from collector.runs.stored import StoredRun
-from collector.views.layout import lay_out
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +34,33 @@ def run(
     scheduler: str | None = None,
     cache: bool = True,
 ) -> "Run":
-    """Aggregate a group and write the run folder `out`. Raises an `InputError` with every problem of the inputs."""
+    """Aggregate a group and write its run folder.
+
+    Parameters
+    ----------
+    group
+        A `group.toml` or its folder, on this machine or at an fsspec URL.
+    out
+        The run folder. It is written whole or not at all.
+    paths, seed
+        In place of the group file's. The same inputs and seed give the same paths.
+    threads
+        Default: all cores. The results do not depend on it.
+    overwrite
+        Replace a run that is there.
+    progress
+        Is called with a stage's name, the parts of it that are done, and their number.
+    scheduler
+        A Dask scheduler, such as tcp://host:8786.
+    cache
+        Keep the work on large tables for the next run.
+
+    Returns
+    -------
+    The finished `Run`. Bad input raises an `InputError` with every problem at once.
+
+    >>> small = collector.run("examples/three_years", "three_years", paths=2_000)
+    """
     from collector.runs.write import write_run
 
     files, name = group_inputs(group)
@@ -48,15 +70,37 @@ def run(
 
 
 def open_run(path: Location, *, inputs: Location | None = None) -> "Run":
-    """Open a run folder or its archive. `inputs` is the group file's folder, if it has moved."""
+    """Open a finished run.
+
+    Parameters
+    ----------
+    path
+        The run's folder or archive.
+    inputs
+        The folder of the group file, if it has moved. Only what the run does not store needs it.
+
+    Returns
+    -------
+    The `Run`, at the end of its first period.
+
+    >>> run = collector.open_run("demo/run")
+    """
     return Run(open_stored(Path(path), Path(inputs) if inputs else None))
 
 
-class Run(SteeringViews):
-    """A finished run. Each view is a frame whose `attrs` hold the figures that stand above the table.
+def _method(compute: Callable[Concatenate[StoredRun, P], object]) -> Callable[Concatenate["Run", P], "pd.DataFrame"]:
+    return cast("Callable[Concatenate[Run, P], pd.DataFrame]", as_frame(compute))
 
-    `entity` is an entity's id, or None for the group. With `local`, an entity is shown in its own currency and
-    unit. With `fungible`, the group is shown without the capital that cannot be handed up.
+
+class Run(Subject):
+    """A finished run, from `collector.run` or `collector.open_run`.
+
+    Each analysis gives a pandas frame. Its `attrs` hold the figures that stand above the table, the `currency` and
+    `unit` of its amounts, and `notes`. Amounts are in the group's currency and unit unless a method says otherwise.
+    Capital is assets less liabilities after tax, so low is bad. Probabilities and ratios are decimals.
+
+    >>> run.risk().attrs["solvency_ratio"] > 1
+    True
     """
 
     def __init__(self, stored: StoredRun) -> None:
@@ -66,193 +110,108 @@ class Run(SteeringViews):
         return f"<Run {self._stored.label}: {self._stored.settings.name}, {self._stored.settings.paths:,} paths>"
 
     @property
+    def _wrapped(self) -> StoredRun:
+        return self._stored
+
+    summary = _method(results.summary)
+    risk = _method(results.risk)
+    periods = _method(results.periods)
+    balance_sheet = _method(results.balance_sheet)
+    allocate = _method(results.allocate)
+    crucial_paths = _method(results.crucial_paths)
+    exceedance = _method(results.exceedance)
+    solvency = _method(steering.solvency)
+    limits = _method(steering.limits)
+    performance = _method(steering.performance)
+    formula = _method(steering.formula)
+    stress = _method(what_if.stress)
+    reverse_stress = _method(what_if.reverse_stress)
+    decompose = _method(what_if.decompose)
+    compare = _method(what_if.compare)
+    trust = _method(uncertainty.trust)
+    convergence = _method(uncertainty.convergence)
+    stability = _method(uncertainty.stability)
+    bounds = _method(uncertainty.bounds)
+    explain = _method(audit.explain)
+    dependence = _method(audit.dependence)
+    rules = _method(audit.rules)
+    inputs = _method(audit.inputs)
+
+    @property
     def entities(self) -> list[str]:
+        """The ids of the group's entities."""
         return self._stored.entities
 
     @property
     def warnings(self) -> tuple[Problem, ...]:
+        """What did not stop the run, but may bear on its results."""
         return self._stored.manifest.warnings
 
     def in_period(self, period: int) -> "Run":
-        """Return the same run, read for a later year. A run opens at the end of its first."""
+        """Read the same run for another year.
+
+        Parameters
+        ----------
+        period
+            The year, from 1.
+
+        Returns
+        -------
+        A `Run` whose analyses show the end of that year.
+
+        >>> first_year = run.in_period(1).summary()
+        """
         return Run(self._stored.in_period(period))
 
-    def periods(self, entity: str | None = None, *, local: bool = False, fungible: bool = False) -> "pd.DataFrame":
-        return lay_out(compute_periods(self._stored, self._stored.scope(entity, local, fungible))).to_frame()
-
     def capital(self) -> "pd.DataFrame":
-        """Return `path`, a column for each entity and `group`, in the group's currency and unit."""
+        """Economic capital on every path.
+
+        Returns
+        -------
+        `path`, from 1, a column for each entity and `group`, in the group's currency and unit. Below 0 is ruin.
+
+        >>> ruin_probability = (run.capital()["group"] < 0).mean()
+        """
         import pyarrow.parquet as pq
 
         # A file's pandas metadata could rename its columns.
         return pq.read_table(self._stored.file(CAPITAL)).replace_schema_metadata().to_pandas()
 
-    def summary(self) -> "pd.DataFrame":
-        return lay_out(risk.compute_overview(self._stored)).to_frame()
-
-    def risk(
-        self,
-        entity: str | None = None,
-        *,
-        levels: Sequence[Level] | Level | None = None,
-        quantile: str = "linear",
-        discount_factor: float | None = None,
-        downside: float | None = None,
-        local: bool = False,
-        fungible: bool = False,
-    ) -> "pd.DataFrame":
-        scope, convention = self._stored.scope(entity, local, fungible), choice(quantile, QUANTILES, "quantile")
-        listed = [levels] if isinstance(levels, Level) else levels
-        return lay_out(risk.compute_risk(self._stored, scope, listed, convention, discount_factor, downside)).to_frame()
-
-    def balance_sheet(
-        self,
-        entity: str | None = None,
-        *,
-        below: float | None = None,
-        worst: int | None = None,
-        around: Level | None = None,
-        count: int = 11,
-        paths: Sequence[int] | None = None,
-        entries: bool = False,
-        local: bool = False,
-        fungible: bool = False,
-    ) -> "pd.DataFrame":
-        scope, selection = self._stored.scope(entity, local, fungible), Selection(below, worst, around, count, paths)
-        return lay_out(balance_sheet.compute_balance_sheet(self._stored, scope, selection, entries)).to_frame()
-
-    def crucial_paths(
-        self,
-        entity: str | None = None,
-        *,
-        below: float | None = None,
-        worst: int | None = None,
-        around: Level | None = None,
-        count: int = 11,
-        local: bool = False,
-        fungible: bool = False,
-    ) -> "pd.DataFrame":
-        scope, selection = self._stored.scope(entity, local, fungible), Selection(below, worst, around, count)
-        return lay_out(crucial_paths.find_crucial_paths(self._stored, scope, selection)).to_frame()
-
-    def allocate(
-        self,
-        entity: str | None = None,
-        *,
-        measure: str = "tvar",
-        level: Level | None = None,
-        by: str = "entry",
-        method: str | Sequence[str] = "euler",
-        capital: float | None = None,
-        parameter: float | None = None,
-        orders: int | None = None,
-        basis: str | None = None,
-        default_below: float | None = None,
-        layers_from: str | None = None,
-        quantile: str = "linear",
-        spread_tax: bool = False,
-        local: bool = False,
-        fungible: bool = False,
-    ) -> "pd.DataFrame":
-        """With several methods, or `"all"`, there is a column for each."""
-        scope, measured = (
-            self._stored.scope(entity, local, fungible),
-            risk_measure(self._stored, measure, level, quantile),
-        )
-        options = method_options(capital, parameter, orders, basis, default_below, layers_from)
-        return allocated(self._stored, scope, measured, by, method, options, spread_tax).to_frame()
-
-    def explain(
-        self,
-        path: int,
-        entity: str | None = None,
-        *,
-        entry: str | None = None,
-        local: bool = False,
-        fungible: bool = False,
-    ) -> "pd.DataFrame":
-        """Return every entry on a path, counted from 1; or, with `entry`, all that this one is computed from."""
-        if entry is not None:
-            return lay_out(explain.derive_entry(self._stored, path, entry)).to_frame()
-        return lay_out(explain.explain_path(self._stored, self._stored.scope(entity, local, fungible), path)).to_frame()
-
     def export(self, entries: Sequence[str] | str | None = None) -> "pd.DataFrame":
-        """Return `path` and the fair values of entries such as `pc.claims` or `pc.*`, as submitted."""
+        """The fair values of entries on every path. This reads the run's inputs.
+
+        Parameters
+        ----------
+        entries
+            Such as `pc.claims` or `pc.*`, in a list or with commas. Default: all.
+
+        Returns
+        -------
+        `path` and a column for each entry, as submitted: before tax, in its entity's currency and unit, and with
+        liabilities positive.
+
+        >>> losses = run.export("pc.storm,re.hurricane")
+        """
         import pandas as pd
 
-        return pd.DataFrame(
-            entry_values.entry_columns(self._stored, entries.split(",") if isinstance(entries, str) else entries)
-        )
-
-    def exceedance(self, entry: str, *, return_periods: Sequence[float] | None = None) -> "pd.DataFrame":
-        return lay_out(entry_values.compute_exceedance(self._stored, entry, return_periods)).to_frame()
-
-    def dependence(self) -> "pd.DataFrame":
-        return lay_out(run_details.list_dependence(self._stored)).to_frame()
-
-    def rules(self) -> "pd.DataFrame":
-        return lay_out(run_details.list_rules(self._stored)).to_frame()
-
-    def inputs(self) -> "pd.DataFrame":
-        return lay_out(run_details.list_inputs(self._stored)).to_frame()
-
-    def stress(
-        self,
-        stresses: Location,
-        entity: str | None = None,
-        *,
-        only: Sequence[str] | str | None = None,
-        measure: str | None = None,
-        level: Level | None = None,
-        threads: int | None = None,
-        progress: Progress | None = None,
-        scheduler: str | None = None,
-    ) -> "pd.DataFrame":
-        """Apply each stress in a TOML file, or those that `only` names, on the same random numbers."""
-        batch = Batch(threads, progress, scheduler)
-        return what_if.stress(self._stored, stresses, entity, only, measure, level, batch).to_frame()
-
-    def reverse_stress(
-        self, entity: str | None = None, *, below: float | None = None, worst: int | None = None
-    ) -> "pd.DataFrame":
-        """Return what each entry loses on the paths of ruin. `attrs` has the variables, perils and events."""
-        return what_if.reverse_stress(self._stored, entity, below, worst).to_frame()
-
-    def compare(
-        self,
-        other: "Run",
-        entity: str | None = None,
-        *,
-        measure: str | None = None,
-        level: Level | None = None,
-        rate: float | None = None,
-        threads: int | None = None,
-        progress: Progress | None = None,
-        scheduler: str | None = None,
-    ) -> "pd.DataFrame":
-        """Return the steps from this run to `other`. `rate` is the other's currency for one of this run's."""
-        batch = Batch(threads, progress, scheduler)
-        return what_if.compare(self._stored, other._stored, entity, measure, level, rate, batch).to_frame()
-
-    def decompose(
-        self,
-        entity: str | None = None,
-        *,
-        factors: Location | None = None,
-        threads: int | None = None,
-        progress: Progress | None = None,
-        scheduler: str | None = None,
-    ) -> "pd.DataFrame":
-        """Split the variance of capital among the factor sets of a TOML file, or the default three."""
-        batch = Batch(threads, progress, scheduler)
-        return what_if.decompose(self._stored, entity, factors, batch).to_frame()
+        return pd.DataFrame(entry_columns(self._stored, entries.split(",") if isinstance(entries, str) else entries))
 
     def verify(self, *, threads: int | None = None, progress: Progress | None = None) -> "Verification":
         """Recompute the run from its inputs, and compare all that it stores.
 
-        The result has `ok` (all agrees up to rounding), `identical` (bit for bit), `differences` (by part) and
+        Parameters
+        ----------
+        threads, progress
+            As in `collector.run`.
+
+        Returns
+        -------
+        An object with `ok` (all agrees up to rounding), `identical` (bit for bit), `differences` (by part) and
         `unexplained` (the places, in words). For a run of an earlier revision of the method, `corrected` says that it
-        differs only by the `corrections` since. Raises an `InputError` if a file has not its recorded hash.
+        differs only by the `corrections` since. A file that has not its recorded hash raises an `InputError`.
+
+        >>> run.verify().ok
+        True
         """
         from collector.runs.verification.verify import verify_run
 
@@ -260,5 +219,25 @@ class Run(SteeringViews):
             return verify_run(self._stored, pool)
 
     def archive(self, out: Location, *, overwrite: bool = False) -> None:
-        """Write a zip file of the run and its inputs, which opens and verifies anywhere."""
+        """Write a zip file of the run and its inputs, which opens and verifies anywhere.
+
+        Parameters
+        ----------
+        out
+            The file to write.
+        overwrite
+            Replace one that is there.
+
+        >>> run.archive("run.zip")
+        """
         write_archive(self._stored, Path(out), overwrite)
+
+
+def write_entries(run: Run, entries: Sequence[str], out: Path, overwrite: bool) -> tuple[int, int]:
+    """Write what `Run.export` gives as Parquet, CSV or xlsx. Return the numbers of entries and of paths."""
+    from collector.interface.storage.table_writer import write_table
+
+    check_free(out, overwrite)
+    columns = entry_columns(run._stored, entries)
+    write_table(columns, out, overwrite)
+    return len(columns) - 1, len(columns["path"])

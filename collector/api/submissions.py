@@ -1,10 +1,11 @@
 """Validate and pack what users deliver."""
 
+from collector.analysis.parameters import Location
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from collector.api.arguments import Location, document, existing, group_file, opened, workers
+from collector.analysis.arguments import document, existing, group_file, opened, workers
 from collector.engine.simulation.periods import simulate_periods
 from collector.engine.workers import Progress
 from collector.errors import InputError, Problem

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from collector.cli import models, platform, projections, report, run, scenarios, steering, submissions, views, what_if
+from collector.cli import analyses, models, platform, run, scenarios, submissions
 from collector.errors import InputError
 
 app = typer.Typer(
@@ -23,32 +23,9 @@ app = typer.Typer(
 app.command(rich_help_panel="Start")(run.demo)
 app.add_typer(submissions.new, name="new", rich_help_panel="Start")
 app.add_typer(scenarios.app, name="scenarios", rich_help_panel="Prepare")
-_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Prepare": (submissions.validate, submissions.pack),
-    "Aggregate": (run.run, run.cache),
-    "Results": (
-        views.summary,
-        views.risk,
-        views.balance_sheet,
-        views.allocate,
-        views.crucial_paths,
-        views.exceedance,
-        views.periods,
-    ),
-    "Audit": (
-        views.explain,
-        views.dependence,
-        views.rules,
-        views.inputs,
-        views.export,
-        run.verify,
-        run.archive,
-    ),
-}
-for panel, commands in _PANELS.items():
-    for command in commands:
-        app.command(rich_help_panel=panel)(command)
-for module in (models, report, steering, what_if, projections, platform):
+for command in (submissions.validate, submissions.pack):
+    app.command(rich_help_panel="Prepare")(command)
+for module in (models, run, analyses, platform):
     module.register(app)
 
 

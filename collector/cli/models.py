@@ -1,4 +1,4 @@
-"""The commands that make a submission: base-model, life-proxy, and their templates."""
+"""The commands that make a submission: base-model and life-proxy, and the templates of the models."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -25,6 +25,7 @@ def register(app: typer.Typer) -> None:
     new.command("base-model")(new_base_model)
     new.command("base-parameters")(new_base_parameters)
     new.command("life-proxy")(new_life_proxy)
+    new.command("projection")(new_projection)
 
 
 def base_model(
@@ -102,3 +103,12 @@ def new_life_proxy(file: Annotated[Path, Argument(help="The file to write.")] = 
 
     write_life_template(file)
     print_line(f"Wrote {file}. Edit it, then: collector life-proxy {file} --scenarios SET --out FOLDER")
+
+
+def new_projection(folder: Annotated[Path, Argument(help="The folder to write.")] = Path("projection")) -> None:
+    """Write a synthetic company and its scenarios, to adapt."""
+    from collector.example.templates import write_projection_template
+    from collector.report.terminal import print_line
+
+    write_projection_template(folder)
+    print_line(f"Wrote {folder}. Edit its projection.toml, then: collector project {folder}")

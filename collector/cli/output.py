@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -30,16 +30,10 @@ def show(view: View, as_json: bool = False, as_csv: bool = False) -> None:
         print_table(view)
 
 
-def deliver(
-    work: Callable[[], View], html: Path | None, xlsx: Path | None, overwrite: bool, as_json: bool, as_csv: bool
-) -> None:
-    """Make a view, write the files that are asked for, and show it."""
-    from collector.report.write import check_view_files, write_view_files
+def print_warnings(warnings: Iterable[Problem]) -> None:
+    from collector.report.terminal import print_problems
 
-    check_view_files(html, xlsx, overwrite)
-    view = work()
-    write_view_files(view, html, xlsx, overwrite)
-    show(view, as_json, as_csv)
+    print_problems(warnings, "warning")
 
 
 @contextmanager

@@ -141,7 +141,7 @@ def submit(
     as_json: o.Json = False,
 ) -> None:
     """Deliver a submission to the platform, and print every problem that it has."""
-    from collector.api.arguments import existing
+    from collector.analysis.arguments import existing
     from collector.report.terminal import print_problems
     from collector.server.client import connect
 

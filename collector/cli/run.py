@@ -1,5 +1,7 @@
-"""The commands that make, check and bundle a run."""
+"""The commands that make, report, check and bundle a run."""
 
+from collector.interface.problems import pluralise
+from collector.errors import Problem
 from pathlib import Path
 from typing import Annotated
 
@@ -8,8 +10,13 @@ from typer import Argument, Option
 
 import collector
 from collector.cli import options as o
-from collector.cli.output import print_json, progress_bar, show
+from collector.cli.output import print_json, print_warnings, progress_bar, show
 from collector.views.layout import lay_out
+
+
+def register(app: typer.Typer) -> None:
+    for command in (run, report, export, verify, archive, cache):
+        app.command(rich_help_panel="Aggregate")(command)
 
 
 def run(
@@ -24,10 +31,8 @@ def run(
     as_json: o.Json = False,
 ) -> None:
     """Aggregate a group and write a run folder."""
-    from collector.analysis.audit.run_details import list_dependence
-    from collector.analysis.results.risk import compute_overview
-    from collector.report.terminal import print_line, print_problems
-    from collector.runs.archives import open_stored
+    from collector.api.analyses import ask
+    from collector.report.terminal import print_line
 
     with progress_bar() as progress:
         done = collector.run(
@@ -41,11 +46,10 @@ def run(
             scheduler=scheduler,
             cache=cache,
         )
-    print_problems(done.warnings, "warning")
-    stored = open_stored(out)
-    show(lay_out(compute_overview(stored)), as_json)
-    if stored.manifest.dependence and not as_json:
-        show(lay_out(list_dependence(stored)))
+    print_warnings(done.warnings)
+    show(ask("summary", done), as_json)
+    if not as_json and (dependence := ask("dependence", done)).rows:
+        show(dependence)
     print_line(f"The run is in {out}", error=as_json)
 
 
@@ -55,28 +59,87 @@ def demo(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Write the synthetic example group, run it, print the headline figures, and write its report."""
-    from collector.analysis.allocation.euler import euler_allocation
-    from collector.analysis.results.risk import compute_overview, compute_risk
-    from collector.api.arguments import risk_measure
+    from collector.api.analyses import ask
+    from collector.api.reports import write_plain_report
     from collector.example.writing import write_example
-    from collector.report.terminal import print_line, print_problems
-    from collector.report.write import write_report
-    from collector.runs.archives import open_stored
+    from collector.report.terminal import print_line
 
     with progress_bar() as progress:
         group = write_example(out, overwrite)
-        print_problems(collector.run(group, out / "run", paths=paths, progress=progress).warnings, "warning")
-    stored = open_stored(out / "run")
-    scope = stored.scope()
-    show(lay_out(compute_risk(stored, scope)))
-    show(lay_out(euler_allocation(stored, scope, risk_measure(stored, "tvar", None), "entity")))
-    show(lay_out(compute_overview(stored)))
-    worst = int(stored.on_paths(scope.capital).argmin()) + 1
-    write_report(stored, scope, [out / "report.html", out / "report.xlsx"], remark="all data is synthetic")
+        done = collector.run(group, out / "run", paths=paths, progress=progress)
+    print_warnings(done.warnings)
+    for view in (ask("risk", done), ask("allocate", done, by="entity"), ask("summary", done)):
+        show(view)
+    worst = ask("crucial-paths", done, worst=1).rows[0]["path"]
+    write_plain_report(done, out, remark="all data is synthetic")
     print_line(f"Open {out / 'report.html'} in a browser. Its tables are in {out / 'report.xlsx'}.")
     print_line(f"All of this is synthetic. The group is {group}, and the run {out / 'run'}. Try:")
     for command, more in (("balance-sheet", ""), ("allocate", " --by line"), ("explain", f" --path {worst}")):
         print_line(f"  collector {command} {out / 'run'}{more}")
+
+
+def report(
+    run: o.RunFolder,
+    out: Annotated[
+        list[Path] | None,
+        Option(help="A file that ends in .html or .xlsx; repeatable. Default: RUN-report.html and RUN-report.xlsx."),
+    ] = None,
+    entity: Annotated[str | None, Option(help="An entity's id. Default: the group.")] = None,
+    local: Annotated[bool, Option("--local", help="Show an entity in its own currency and unit.")] = False,
+    period: o.Period = 1,
+    full: Annotated[bool, Option("--full", help="Add every analysis that needs no file. It reads the inputs.")] = False,
+    steering: Annotated[Path | None, Option(metavar="FILE", help="Planned returns, targets and limits.")] = None,
+    matrices: Annotated[str | None, Option(help="Add a formula: qis4, korean-rbc, us-rbc or a TOML file.")] = None,
+    stress: Annotated[Path | None, Option(metavar="FILE", help="Add the stresses of a TOML file.")] = None,
+    factors: Annotated[Path | None, Option(metavar="FILE", help="Add the variance by these factor sets.")] = None,
+    against: Annotated[Path | None, Option(metavar="RUN", help="Add the walk from this earlier run.")] = None,
+    inputs: o.Inputs = None,
+    threads: o.Threads = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Write a report for the board: one HTML file that works offline, and a workbook of its tables."""
+    from collector.report.terminal import print_line
+
+    warnings: list[Problem] = []
+    with progress_bar() as progress:
+        written = collector.write_report(
+            run,
+            out or None,
+            entity=entity,
+            local=local,
+            period=period,
+            full=full,
+            steering=steering,
+            matrices=matrices,
+            stress=stress,
+            factors=factors,
+            against=against,
+            inputs=inputs,
+            threads=threads,
+            overwrite=overwrite,
+            progress=progress,
+            warn=warnings.append,
+        )
+    print_warnings(warnings)
+    for path in written:
+        print_line(f"Wrote {path}")
+
+
+def export(
+    run: o.RunFolder,
+    out: Annotated[Path, Option(help="A .parquet, .csv or .xlsx file.")],
+    entries: Annotated[str | None, Option(help="Such as pc.claims,re.claims or pc.*. Default: all.")] = None,
+    inputs: o.Inputs = None,
+    period: o.Period = 1,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Write entries' fair values on every path, as submitted."""
+    from collector.api.run import write_entries
+    from collector.report.terminal import print_line
+
+    keys = [key for key in (entries or "").split(",") if key.strip()]
+    count, paths = write_entries(collector.open_run(run, inputs=inputs).in_period(period), keys, out, overwrite)
+    print_line(f"Wrote {pluralise(count, 'entry', 'entries')} on {paths:,} paths to {out}")
 
 
 def cache(clear: Annotated[bool, Option("--clear", help="Empty it.")] = False) -> None:

@@ -1,4 +1,4 @@
-"""The paragraphs that open the further sections. Each is worded from its own view, in that view's unit."""
+"""The paragraphs that open the further sections. Each has its analysis's name, and is in its view's unit."""
 
 from collections.abc import Callable
 
@@ -67,7 +67,7 @@ def performance(view: View, steering: Steering) -> list[str]:
     return [text, found]
 
 
-def methods(view: View) -> list[str]:
+def allocate(view: View) -> list[str]:
     text = (
         "There is more than one fair way to share out the same required capital. The rest of this report uses Euler's. "
         "Where the methods disagree, a decision that rests on the share needs care."
@@ -97,7 +97,7 @@ def formula(view: View) -> list[str]:
     return [text]
 
 
-def decomposition(view: View) -> list[str]:
+def decompose(view: View) -> list[str]:
     text = (
         "The group is run again with each set of factors held still. That shows how much of the variance of capital "
         "each causes. Variance weighs good and bad years alike, so these shares are not those of the tail."
@@ -136,7 +136,7 @@ def reverse_stress(view: View) -> list[str]:
     return [text]
 
 
-def change(view: View) -> list[str]:
+def compare(view: View) -> list[str]:
     start, end, amount = view.facts["start"], view.facts["end"], _amounts(view)
     text = (
         f"From the other run to this one, mean capital goes from {amount(start['mean'])} to {amount(end['mean'])}, and "

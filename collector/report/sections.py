@@ -13,8 +13,7 @@ from collector.analysis.results.structure import compute_structure
 from collector.analysis.selection import Selection
 from collector.engine.ledger import Scope
 from collector.report import crucial_paths as paths
-from collector.report.extras import Extras
-from collector.report.further_sections import further_sections
+from collector.report.further_sections import Extras, further_sections
 from collector.report.narrative import Wording, dependence_lead
 from collector.report.section import Section
 from collector.runs.groupings import Grouping
@@ -31,7 +30,7 @@ _ORDER = (
     *("summary", "solvency", "limits", "change", "distribution", "periods", "diversification", "structure"),
     *("balance-sheet", "allocation", "methods", "performance", "formula", "decomposition"),
     *("stress", "reverse-stress", "crucial-paths", "dependence", "bounds", "trust", "convergence", "stability"),
-    *("warnings", "inputs"),
+    *("any other", "warnings", "inputs"),
 )
 
 
@@ -57,7 +56,9 @@ def report_sections(
         *report.warnings_and_inputs(),
         *(replace(section, views=list(map(report.shortened, section.views))) for section in further),
     ]
-    return sorted(filter(None, sections), key=lambda section: _ORDER.index(section.key))
+    return sorted(
+        filter(None, sections), key=lambda section: _ORDER.index(section.key if section.key in _ORDER else "any other")
+    )
 
 
 class _Report:

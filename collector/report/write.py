@@ -1,4 +1,4 @@
-"""Write a run's report, or one view, as a page and as a workbook."""
+"""Write a run's report: the page and the workbook."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -10,8 +10,7 @@ from pathlib import Path
 from collector.engine.ledger import Scope
 from collector.errors import InputError, Problem
 from collector.interface.storage.atomic_write import check_free, staged
-from collector.report.extras import Extras
-from collector.report.further_sections import further_sections
+from collector.report.further_sections import Extras, further_sections
 from collector.report.html import document_html
 from collector.report.section import Section
 from collector.report.sections import report_sections
@@ -19,31 +18,6 @@ from collector.report.workbook import write_workbook
 from collector.runs.stored import StoredRun
 from collector.views import captions
 from collector.views.view import View
-
-Target = str | PathLike[str] | None
-
-
-def check_view_files(html: Target, xlsx: Target, overwrite: bool) -> None:
-    """Refuse before the work what could not be written after it."""
-    if xlsx and (Path(xlsx).suffix.lower() != ".xlsx" or html == xlsx):
-        raise InputError(Problem("this is no name for the workbook.", "Give it its own, ending in .xlsx.", str(xlsx)))
-    for target in filter(None, (html, xlsx)):
-        check_free(Path(target), overwrite)
-
-
-def write_view_files(view: View, html: Target, xlsx: Target, overwrite: bool) -> None:
-    """Write those that are named: both, or neither."""
-    with ExitStack() as stack:
-        if html:
-            from collector.report.html import page_html
-
-            page = page_html(view.title, [replace(view, title="Summary")])
-            stack.enter_context(staged(Path(html), overwrite)).write_bytes(page.encode())
-        if xlsx:
-            from collector.report.workbook import write_workbook
-
-            write_workbook([view], stack.enter_context(staged(Path(xlsx), overwrite)), title=view.title)
-
 
 Further = Sequence[Section] | None
 

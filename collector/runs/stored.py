@@ -66,6 +66,7 @@ class StoredRun:
     """Holds an unpacked archive for as long as the run is open."""
     period: int = 1
     """The period that every figure is read for."""
+    refusal: Exception | None = field(default=None, kw_only=True)
     _checked: set[str] = field(default_factory=set)
     _suspected: dict[str, list["Correction"]] = field(default_factory=dict, init=False)
 
@@ -144,9 +145,15 @@ class StoredRun:
     @cached_property
     def replay(self) -> "Replay":
         """The way to what is not stored. It loads the engine, which the stored views do without."""
+        if self.refusal:
+            raise self.refusal
         from collector.runs.replay import Replay
 
         return Replay(self)
+
+    def without_inputs(self, refusal: Exception) -> "StoredRun":
+        """Return the run with its stored results alone. What would need its inputs raises `refusal`."""
+        return replace(self, refusal=refusal)
 
     @property
     def entities(self) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from collector.analysis.labels import measure_name
 from collector.analysis.results.risk import compute_overview
-from collector.api.arguments import workers
+from collector.analysis.arguments import workers
 from collector.report.write import write_report
 from collector.runs.archives import open_stored
 from collector.runs.inputs import bundled_name

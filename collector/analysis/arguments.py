@@ -1,0 +1,158 @@
+"""Check what callers pass, and open the files that they name."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from collector.analysis.parameters import Document, Location
+from collector.engine.cluster import Cluster
+from collector.engine.workers import Progress, Workers, available_threads
+from collector.errors import InputError, Problem
+from collector.interface.problems import Problems, did_you_mean
+from collector.interface.storage.cache import Cache
+from collector.interface.storage.files import Files
+from collector.interface.storage.remote_files import RemoteFiles, as_url
+from collector.measures.levels import Level, tail_probability
+from collector.measures.tail import MEASURES, QUANTILES, Quantile, RiskMeasure
+from collector.runs.groupings import GROUPINGS, Grouping
+from collector.runs.stored import StoredRun
+
+if TYPE_CHECKING:
+    from collector.analysis.steering.steering_file import Steering
+    from collector.analysis.what_if.variants import Mapper
+    from collector.interface.specs.standard_formula import StandardFormula
+
+T = TypeVar("T", bound=str)
+
+
+def choice(value: str, allowed: Sequence[T], what: str) -> T:
+    """Case, and a hyphen for an underscore, make no difference."""
+    for each in allowed:
+        if each.replace("-", "_") == value.strip().lower().replace("-", "_"):
+            return each
+    remedy = f"{did_you_mean(value, allowed)} The choices are: {', '.join(allowed)}.".strip()
+    raise InputError(Problem(f'"{value}" is not a {what}.', remedy))
+
+
+def grouping(by: str) -> Grouping:
+    return choice(by, GROUPINGS, "grouping")
+
+
+def quantile_name(quantile: str) -> Quantile:
+    return choice(quantile, QUANTILES, "quantile")
+
+
+def method_name(method: str) -> str:
+    from collector.analysis.allocation.methods import METHODS
+
+    return choice(method, list(METHODS), "method")
+
+
+def risk_measure(run: StoredRun, measure: str | None, level: Level | None, quantile: str = "linear") -> RiskMeasure:
+    """Without a measure or a level, those that the group reports by."""
+    tail = run.settings.risk_measure.tail if level is None else tail_probability(level)
+    return RiskMeasure(choice(measure or run.settings.measure, MEASURES, "measure"), tail, quantile_name(quantile))
+
+
+def workers(
+    threads: int | None, progress: Progress | None = None, scheduler: str | None = None, cache: bool = False
+) -> Workers:
+    if threads is not None and not 1 <= threads <= 1_024:
+        raise InputError(Problem(f"{threads} is not a number of threads.", "Give 1 or more."))
+    settings = (threads or available_threads(), progress, Cache.of_user() if cache else None)
+    return Cluster(*settings, address=scheduler) if scheduler else Workers(*settings)
+
+
+@contextmanager
+def batch(
+    stage: str, threads: int | None, progress: Progress | None, scheduler: str | None
+) -> Iterator[tuple[int, "Mapper"]]:
+    """Yield the threads for each variant of a group, and the way to map over the variants.
+
+    On this machine they run one after another, each on all threads, so that a batch needs no more memory than one.
+    """
+    each = workers(threads or (1 if scheduler else None)).threads
+    with workers(1, progress, scheduler) as pool:
+        yield each, partial(pool.spread_calls, stage=stage)
+
+
+def existing(location: Location) -> Path:
+    path = Path(location)
+    if not path.exists():
+        known = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
+        raise InputError(
+            Problem("this does not exist.", did_you_mean(path.name, known, "Check the path."), file=str(path))
+        )
+    return path.absolute() if path.name not in ("", "..") else path.resolve()
+
+
+def document(path: Path, names: tuple[str, ...]) -> Path:
+    if not path.is_dir():
+        return path
+    for name in names:
+        if (path / name).is_file():
+            return path / name
+    near = [each.name for each in path.iterdir() if each.name.lower().startswith(names)]
+    remedy = f"Rename {near[0]}." if near else "Name the folder that does."
+    raise InputError(Problem(f"the folder has no {' or '.join(names)}.", remedy, file=path.name))
+
+
+def opened(location: Document, or_folder: bool = False) -> tuple[Files, str]:
+    """Return the files around a file, and its name."""
+    if isinstance(location, tuple):
+        return location
+    if (path := existing(location)).is_dir() and not or_folder:
+        raise InputError(Problem("this is a folder.", "Name a file in it.", file=str(location)))
+    return Files(path.parent), path.name
+
+
+def group_file(location: Location) -> Path:
+    return document(existing(location), ("group.toml",))
+
+
+def group_inputs(location: Location) -> tuple[Files, str]:
+    """Return the files around a group file, which may lie on an fsspec file system, and its name."""
+    if url := as_url(location):
+        folder, _, name = url.rpartition("/") if url.endswith(".toml") else (url.rstrip("/"), "/", "group.toml")
+        return RemoteFiles(Path(folder), url=folder), name
+    return opened(group_file(location))
+
+
+def steering_file(location: Document | None) -> "Steering":
+    from collector.analysis.steering.steering_file import Steering
+    from collector.interface.specs.documents import load_document
+    from collector.interface.specs.steering import SteeringSpec
+
+    if location is None:
+        return Steering()
+    files, name = opened(location)
+    return Steering(load_document(SteeringSpec, files, name), name)
+
+
+def standard_formula(matrices: Document, problems: Problems) -> "StandardFormula":
+    """Return a published formula by its name, or the one in a file."""
+    from collector.analysis.steering.standard_formula import published
+    from collector.interface.reading import read_toml
+    from collector.interface.specs.standard_formula import PUBLISHED, load_cascade
+
+    if (name := str(matrices).lower().replace("_", "-")) in PUBLISHED:
+        return published(name)
+    if not isinstance(matrices, tuple) and not Path(matrices).suffix and not Path(matrices).is_file():
+        remedy = f"{did_you_mean(name, PUBLISHED)} Choose {', '.join(PUBLISHED)}, or name a TOML file.".strip()
+        raise InputError(Problem(f'"{matrices}" is not a known formula.', remedy))
+    files, name = opened(matrices)
+    return load_cascade(read_toml(files, name), files, name, problems)
+
+
+def given_charges(
+    formula: "StandardFormula", charges: Document | Mapping[str, float] | None, problems: Problems
+) -> Mapping[str, float]:
+    from collector.analysis.steering.standard_formula import checked_charges
+    from collector.interface.loading.portfolio import read_amounts
+
+    if charges is None or isinstance(charges, Mapping):
+        return checked_charges(formula, charges or {})
+    files, name = opened(charges)
+    return checked_charges(formula, read_amounts(files, name, problems), name)

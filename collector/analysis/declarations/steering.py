@@ -1,0 +1,212 @@
+"""Steering by a run: solvency targets, limits, performance, and standard formulas. Closed forms need no run."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from collector.analysis import parameters as p
+from collector.analysis.registry import Page, Parameter, SectionHeading, analysis
+from collector.errors import InputError, Problem
+from collector.interface.problems import Problems
+from collector.measures.levels import Level, tail_probability
+
+if TYPE_CHECKING:
+    from collector.runs.stored import StoredRun
+
+Matrices = Annotated[
+    p.Document,
+    Parameter(
+        "qis4, korean-rbc, us-rbc, or a TOML file of nested correlation matrices.",
+        str,
+        choices="collector.interface.specs.standard_formula:PUBLISHED",
+        file="matrices",
+        label="Formula",
+    ),
+]
+_CHARGES = p.file("A table of risks and their charges, or in Python a dict. They replace the run's.", "charges")
+
+
+@analysis("Steering", Page("Solvency", at_once=True), SectionHeading("Solvency against target", when=["always"]))
+def solvency(
+    run: "StoredRun", steering: p.Steering = None, *, measure: p.Measure = None, level: p.Level = None
+) -> object:
+    """Each solvency ratio against its target and the action levels.
+
+    Returns
+    -------
+    A row for each entity and the group: `solvency_ratio`, `target`, `status`, and `headroom`, the capital beyond the
+    target in the group's currency and unit. It is negative where capital is lacking.
+
+    >>> short = run.solvency("examples/steering.toml").query("headroom < 0")
+    """
+    from collector.analysis.arguments import risk_measure, steering_file
+    from collector.analysis.steering.limits import compute_solvency
+
+    return compute_solvency(run, risk_measure(run, measure, level), steering_file(steering))
+
+
+@analysis("Steering", Page("Limits"), SectionHeading("Limits", when=["limits"]))
+def limits(
+    run: "StoredRun",
+    steering: Annotated[p.Document, p.file("A TOML file with the limits.", "steering")],
+    *,
+    method: p.Method = "euler",
+    measure: p.Measure = None,
+    level: p.Level = None,
+) -> object:
+    """The use of limits by entity and risk type, with breaches flagged.
+
+    Returns
+    -------
+    A row for each limit: the `capital` that is needed and the `limit`, in the group's currency and unit, their ratio
+    `use`, the `headroom` that is left, and whether it is `breached`.
+
+    >>> breaches = run.limits("examples/steering.toml").query("breached")
+    """
+    from collector.analysis.arguments import method_name, risk_measure, steering_file
+    from collector.analysis.steering.limits import check_limits
+
+    measured = risk_measure(run, measure, level)
+    return check_limits(run, steering_file(steering), measured, method_name(method))
+
+
+@analysis("Steering", Page("Performance"), SectionHeading("Return on capital", when=["always"]))
+def performance(
+    run: "StoredRun",
+    entity: p.Entity = None,
+    *,
+    by: p.By = "entity",
+    method: p.Method = "euler",
+    steering: p.Steering = None,
+    required_return: Annotated[float | None, Parameter("Such as 0.08. Default: the steering file's, or 0.1.")] = None,
+    capital: p.Capital = None,
+    measure: p.Measure = None,
+    level: p.Level = None,
+    local: p.Local = False,
+) -> object:
+    """RAROC and shareholder value added.
+
+    Returns
+    -------
+    A row for each part: the expected `result` after tax (positive is a profit), the allocated `capital`, their ratio
+    `raroc`, and `sva`, the result less the cost of that capital. `incomplete` says that an opening value is missing.
+
+    >>> raroc = run.performance(required_return=0.08).set_index("key")["raroc"]
+    """
+    from collector.analysis.allocation.methods import Options
+    from collector.analysis.arguments import grouping, method_name, risk_measure, steering_file
+    from collector.analysis.steering.performance import compute_performance
+
+    scope, measured, plan = run.scope(entity, local), risk_measure(run, measure, level), steering_file(steering)
+    rows, name = grouping(by), method_name(method)
+    return compute_performance(run, scope, measured, rows, name, plan, required_return, Options(capital))
+
+
+@analysis("Steering", Page("Standard formula"), SectionHeading("Against a standard formula", when=["full", "matrices"]))
+def formula(
+    run: "StoredRun",
+    entity: p.Entity = None,
+    *,
+    matrices: Matrices = "qis4",
+    charges: Annotated[p.Document | Mapping[str, float] | None, _CHARGES] = None,
+    measure: p.Measure = None,
+    level: p.Level = None,
+    local: p.Local = False,
+) -> object:
+    """Stand-alone charges joined by correlation matrices, beside the simulated figure.
+
+    Returns
+    -------
+    A row for each module and risk: its `charge` by the formula, its `simulated` required capital, and their
+    `difference`, which is positive where the formula asks for more. `attrs` has the `total` and the `simulated` whole.
+
+    >>> by_formula = run.formula(matrices="korean-rbc").attrs["total"]
+    """
+    from collector.analysis.arguments import given_charges, risk_measure, standard_formula
+    from collector.analysis.steering.standard_formula import compare_with_formula
+
+    scope, measured, problems = run.scope(entity, local), risk_measure(run, measure, level), Problems()
+    chosen = standard_formula(matrices, problems)
+    found = compare_with_formula(run, scope, measured, chosen, given_charges(chosen, charges, problems))
+    return replace(found, notes=(*found.notes, *_warnings(problems)))
+
+
+@analysis("Steering", has_command=False)
+def formula_of_charges(
+    charges: Annotated[p.Document | Mapping[str, float] | None, _CHARGES], matrices: Matrices = "qis4"
+) -> object:
+    """Given charges joined by correlation matrices, without a run.
+
+    Returns
+    -------
+    A row for each module and risk, with its `charge` and `diversification`, in the unit of the charges. These are
+    positive. `attrs["total"]` is the capital by the formula.
+
+    >>> total = collector.formula({"equity": 100, "interest": 50}).attrs["total"]
+    """
+    from collector.analysis.arguments import given_charges, standard_formula
+    from collector.analysis.steering.standard_formula import aggregate_charges
+
+    problems = Problems()
+    chosen = standard_formula(matrices, problems)
+    if not (given := given_charges(chosen, charges, problems)):
+        raise InputError(Problem("there is nothing to apply the formula to.", "Give a run, charges or both."))
+    found = aggregate_charges(chosen, given)
+    return replace(found, notes=(*found.notes, *_warnings(problems)))
+
+
+@analysis("Steering")
+def allocate_table(
+    amounts: Annotated[
+        p.Location,
+        Parameter("A table of names and amounts. Liabilities are negative.", Path, command={"positional": True}),
+    ],
+    *,
+    covariance: Annotated[
+        p.Location | None, Parameter("A labelled matrix of the covariances of returns.", Path)
+    ] = None,
+    returns: Annotated[
+        p.Location | None, Parameter("Or a history of returns, with a column for each name.", Path)
+    ] = None,
+    per_year: Annotated[float | None, Parameter("Periods in a year: 12 for monthly data. Default: 1.")] = None,
+    capital: p.Capital = None,
+    measure: Annotated[str, Parameter("var or tvar.")] = "var",
+    level: Annotated[Level | None, Parameter("Such as 1% or 1-in-200. Default: 0.5%.", str)] = None,
+    z: Annotated[float | None, Parameter("Standard deviations, in place of a level.")] = None,
+) -> object:
+    """Allocation in closed form, without a run: normal VaR and the lognormal default put.
+
+    Returns
+    -------
+    A row for each name, and a column of allocated capital for each method, in the unit of the amounts. Each adds up
+    to `attrs["total"]`; a negative share is a hedge. `attrs` also has the `sd` and the `default_put`.
+
+    >>> shares = collector.allocate_table("examples/huh/amounts.csv", covariance="examples/huh/covariance.csv")
+    """
+    from collector.analysis.allocation.closed_form import allocate_in_closed_form
+    from collector.analysis.arguments import choice, opened
+    from collector.interface.loading.portfolio import covariance_of_returns, read_amounts, read_covariance
+    from collector.measures.tail import MEASURES, RiskMeasure
+
+    if (covariance is None) == (returns is None):
+        raise InputError(Problem("the risk comes from a covariance matrix or from returns.", "Give exactly one."))
+    if z is not None and level is not None:
+        raise InputError(Problem("level and z each set the number of standard deviations.", "Give one of them."))
+    if per_year is not None and not 0 < per_year <= 366:
+        raise InputError(Problem(f"{per_year:g} is not a number of periods in a year.", "Give 12 for monthly data."))
+    name, tail = choice(measure, MEASURES, "measure"), tail_probability(Fraction(1, 200) if level is None else level)
+    problems, notes = Problems(), []
+    units = read_amounts(*opened(amounts), problems)
+    if returns is not None:
+        matrix, count = covariance_of_returns(list(units), *opened(returns), problems)
+        notes.append(f"The covariances are those of {count:,} rows of returns, taken as {per_year or 1:g} to a year.")
+    elif covariance is not None:
+        matrix = read_covariance(list(units), *opened(covariance))
+    found = allocate_in_closed_form(units, matrix * (per_year or 1), RiskMeasure(name, tail), capital, z)
+    return replace(found, notes=(*found.notes, *notes, *_warnings(problems)))
+
+
+def _warnings(problems: Problems) -> list[str]:
+    return [f"Warning: {warning}" for warning in problems.warnings]

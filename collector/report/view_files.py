@@ -1,0 +1,33 @@
+"""Write one view, with its appendices, as a page and as a workbook."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+from collector.errors import InputError, Problem
+from collector.interface.storage.atomic_write import check_free, staged
+from collector.views.view import View
+
+Target = str | PathLike[str] | None
+
+
+def with_files(work: Callable[[], View], html: Target, xlsx: Target, overwrite: bool) -> View:
+    """Make a view and write the files that are named: both, or neither. What could not be written is refused first."""
+    if xlsx and (Path(xlsx).suffix.lower() != ".xlsx" or html == xlsx):
+        raise InputError(Problem("this is no name for the workbook.", "Give it its own, ending in .xlsx.", str(xlsx)))
+    for target in filter(None, (html, xlsx)):
+        check_free(Path(target), overwrite)
+    view = work()
+    with ExitStack() as stack:
+        if html:
+            from collector.report.html import page_html
+
+            page = page_html(view.title, [replace(view, title="Summary")])
+            stack.enter_context(staged(Path(html), overwrite)).write_bytes(page.encode())
+        if xlsx:
+            from collector.report.workbook import write_workbook
+
+            write_workbook([view], stack.enter_context(staged(Path(xlsx), overwrite)), title=view.title)
+    return view
