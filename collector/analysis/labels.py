@@ -1,5 +1,8 @@
 """The words for units, kinds of entry and risk measures."""
 
+from typing import Any
+
+from collector.engine.ledger import NON_LINEAR_TAX, Line
 from collector.measures.levels import percent
 from collector.measures.tail import RiskMeasure
 
@@ -30,3 +33,9 @@ def in_words(key: str) -> str:
 
 def measure_name(risk_measure: RiskMeasure) -> str:
     return f"{'TVaR' if risk_measure.measure == 'tvar' else 'VaR'} {percent(risk_measure.tail)}"
+
+
+def sheet_labels(line: Line) -> dict[str, Any]:
+    """Return a line's place on the balance sheet. The non-linear tax effect has none."""
+    keys = ("business", "business_period", "category", "line")
+    return {key: None if line.kind == NON_LINEAR_TAX else getattr(line, key) for key in keys}

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from collector.analysis.allocation.euler import diversification_view, euler_allocation
+from collector.analysis.allocation.euler import euler_allocation
 from collector.analysis.audit.run_details import list_dependence, list_inputs, list_rules
 from collector.analysis.labels import measure_name, unit_name
 from collector.analysis.results.balance_sheet import compute_balance_sheet
@@ -21,6 +21,7 @@ from collector.runs.groupings import Grouping
 from collector.runs.stored import StoredRun
 from collector.views import captions
 from collector.views.abridge import abridged, first_rows
+from collector.views.allocation import diversification
 from collector.views.charts import with_bars, with_marker_values, with_targets
 from collector.views.formats import amount_decimals
 from collector.views.layout import lay_out
@@ -70,7 +71,8 @@ class _Report:
         self.words = Wording(scope.name, self.money, amount_decimals(self.risk), run.settings.paths, self.risk_measure)
         self.of_several = scope.entity == "group" and len(run.entities) > 1
         groupings: list[Grouping] = ["entity", "line"] if self.of_several else ["line"]
-        self.allocations = [lay_out(euler_allocation(run, scope, self.risk_measure, by)) for by in groupings]
+        self.euler = [euler_allocation(run, scope, self.risk_measure, by) for by in groupings]
+        self.allocations = [lay_out(allocation) for allocation in self.euler]
 
     def summary(self, missing: Sequence[str]) -> Section:
         risk, measure = self.risk.summary, measure_name(self.risk_measure)
@@ -102,7 +104,7 @@ class _Report:
         return Section("periods", "Capital over time", [lay_out(compute_periods(self.run, self.scope))], [lead])
 
     def diversification(self) -> Section | None:
-        if (view := diversification_view(self.allocations[0], self.scope)) is None:
+        if (view := diversification(self.euler[0])) is None:
             return None
         return Section("diversification", "Diversification", [self._chart_only(view)], self.words.diversification(view))
 
@@ -134,8 +136,8 @@ class _Report:
     def crucial_paths(self) -> Section | None:
         if not self.risk.summary["sd"]:
             return None
-        view = paths.worst_paths_view(self.run, self.scope, self.complete)
-        explained = paths.explanations(self.run, self.scope, view, self.complete)
+        worst = paths.worst_paths(self.run, self.scope)
+        view, explained = paths.worst_paths_view(worst, self.complete), paths.explanations(worst, self.complete)
         return Section("crucial-paths", "Crucial paths", [view], self.words.crucial_paths(view.rows), explained)
 
     def dependence(self) -> Section:

@@ -1,11 +1,13 @@
 """The words that go with the numbers, the same in every view."""
 
+from typing import Any
+
 from collector.analysis.labels import measure_name, unit_name
 from collector.engine.ledger import FUNGIBLE, Scope
 from collector.interface.problems import pluralise
 from collector.measures.tail import RiskMeasure
 from collector.runs.stored import StoredRun
-from collector.views.view import Row
+from collector.views.view import Column, Figure, Kind, Row, View
 
 
 def title(what: str, scope: Scope) -> str:
@@ -40,3 +42,25 @@ def measure_facts(run: StoredRun, scope: Scope, risk_measure: RiskMeasure) -> Ro
 
 def money_of(scope: Scope) -> str:
     return unit_name(scope.currency, scope.unit)
+
+
+def columns(kind: Kind = "amount", /, **titles: str) -> list[Column]:
+    return [Column(key, title, kind) for key, title in titles.items()]
+
+
+def text_columns(*keys: str) -> list[Column]:
+    """Return columns that are headed by their keys."""
+    return [Column(key, key, "text") for key in keys]
+
+
+def figures(result: object, kind: Kind = "amount", /, **titles: str) -> list[Figure]:
+    """Return a figure for each field of a result that is given a title."""
+    return [Figure(key, title, getattr(result, key), kind) for key, title in titles.items()]
+
+
+def scope_view(
+    what: str, run: StoredRun, scope: Scope, table: list[Column], rows: list[Row], *remarks: str, **more: Any
+) -> View:
+    """Return a view with the title, subtitle and facts of a balance sheet. `more` sets its other fields."""
+    more.setdefault("facts", scope_facts(run, scope))
+    return View(title(what, scope), table, rows, subtitle(run, scope, *remarks), **more)

@@ -34,16 +34,13 @@ def bars(title: str, rows: Sequence[Row], series: Mapping[str, str], axis: str) 
 
 
 def with_bars(view: View, title: str, axis: str, series: Mapping[str, str]) -> View:
-    """Chart the largest rows and the sum of the others. `series` gives a name to each column that is drawn."""
+    """Add `bars` of the rows that are largest in the first series, if two are left. Series with gaps are left out."""
     first = next(iter(series))
-    keys = [key for key in series if all(row[key] is not None for row in view.rows)]
-    rows = largest_and_rest(view.rows, _BARS, lambda row: abs(row[first]), keys)
-    rows = [row for row in rows if any(row[key] for key in keys)]
-    if len(rows) < 2:
-        return view
-    bars = [Series(series[key], [row["name"] for row in rows], [row[key] for row in rows]) for key in keys]
-    chart = Chart(title, "bars" if len(bars) > 1 else "tornado", bars, y_title=axis, decimals=amount_decimals(view))
-    return replace(view, charts=[chart])
+    whole = {key: name for key, name in series.items() if all(row[key] is not None for row in view.rows)}
+    rows = largest_and_rest(view.rows, _BARS, lambda row: abs(row[first]), list(whole))
+    chart = bars(title, [row | {"key": row["name"]} for row in rows], whole, axis)
+    chart = replace(chart, kind="bars" if len(whole) > 1 else "tornado", decimals=amount_decimals(view))
+    return replace(view, charts=[chart]) if len(chart.series[0].x) > 1 else view
 
 
 def with_targets(dependence: View) -> View:

@@ -2,20 +2,42 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from collector.analysis.allocation.comparison import side_by_side
 from collector.analysis.allocation.methods import Inapplicable, Options, Unscaled, scaled
-from collector.analysis.labels import measure_name
 from collector.arrays import Floats
 from collector.errors import InputError, Problem
 from collector.measures.allocation.closed_forms import contributions, lognormal_put, normal_multiple, square_root_rule
 from collector.measures.tail import RiskMeasure
-from collector.views.view import Column, Figure, Row, View
 
-_IN_PERCENT = Column("marginal_percent", "marginal default value, %", "ratio")
+
+@dataclass(frozen=True)
+class LognormalDefault:
+    volatility: float
+    default_put: float
+    default_put_ratio: float
+    delta: float
+    vega: float
+    marginal_values: Floats
+    """Per unit of assets, if all units held the same capital ratio."""
+
+
+@dataclass(frozen=True)
+class ClosedFormAllocation:
+    amounts: Mapping[str, float]
+    risk_measure: RiskMeasure | None
+    """None where `z`, the number of standard deviations, was given."""
+    z: float
+    sd: float
+    total: float
+    required: float
+    standalone: float
+    methods: Mapping[str, tuple[Unscaled, Floats] | None]
+    default: LognormalDefault | str
+    """Or why there is no allocation by default value."""
+    notes: tuple[str, ...] = ()
 
 
 def allocate_in_closed_form(
@@ -24,43 +46,24 @@ def allocate_in_closed_form(
     risk_measure: RiskMeasure,
     capital: float | None = None,
     multiple: float | None = None,
-) -> View:
-    """`multiple` is the number of standard deviations, in place of the risk_measure's. Liabilities are negative."""
+) -> ClosedFormAllocation:
+    """`multiple` is the number of standard deviations, in place of the measure's. Liabilities are negative."""
     values, z = np.array(list(amounts.values())), multiple or normal_multiple(risk_measure)
     _check(capital, multiple, sd := square_root_rule(values, covariance))
     amount, alone = capital or z * sd, z * np.abs(values) * np.sqrt(np.diag(covariance))
-    measure = f"{z:g} standard deviations" if multiple else f"mean - {measure_name(risk_measure)}"
-    rows: list[Row] = [{"key": name, "name": name, "amount": value} for name, value in amounts.items()]
     found = {
         "assets": Unscaled(np.maximum(values, 0.0), "assets"),
         "standalone": Unscaled(alone, "stand-alone capital"),
         "covariance": Unscaled(z * contributions(values, covariance), "normal contribution"),
     }
-    figures = [
-        Figure("total", "Capital allocated", amount),
-        Figure("required", f"Required capital, if normal ({measure})", z * sd),
-        Figure("standalone", "Sum of stand-alone capitals", float(alone.sum())),
-    ]
-    notes, more = list[str](), list[Column]()
+    default: LognormalDefault | str
     try:
-        found["default-value"] = put = _default_value(values, covariance, amount)
-        figures, notes, more = [*figures, *put.figures], list(put.notes), [_IN_PERCENT]
-        rows = [row | {column.key: cells[i] for column, cells in put.more.items()} for i, row in enumerate(rows)]
+        found["default-value"], default = _default_value(values, covariance, amount)
     except Inapplicable as error:
-        notes.append(f"No allocation by default value: {error}")
-    results = {m: (u, scaled(u.values, amount, u.title)) if u.values.any() else None for m, u in found.items()}
-    view = side_by_side(rows, [Column("name", "unit", "text")], results, "In the unit of the amounts")
-    shown = [row | {"marginal_percent": 100 * row["marginal_default_value"]} if more else row for row in view.rows]
-    return replace(
-        view,
-        title="Allocation in closed form",
-        columns=[view.columns[0], Column("amount", "amount"), *view.columns[1:], *more],
-        subtitle="in the unit of the amounts; over the period of the covariances",
-        figures=figures,
-        notes=notes,
-        facts={"z": z, "sd": sd},
-        display=[*shown, view.shown_rows[-1] | {"amount": float(values.sum())}],
-    )
+        default = str(error)
+    methods = {m: (u, scaled(u.values, amount, u.title)) if u.values.any() else None for m, u in found.items()}
+    measure = None if multiple else risk_measure
+    return ClosedFormAllocation(amounts, measure, z, sd, amount, z * sd, float(alone.sum()), methods, default)
 
 
 def _check(capital: float | None, multiple: float | None, sd: float) -> None:
@@ -71,18 +74,10 @@ def _check(capital: float | None, multiple: float | None, sd: float) -> None:
         raise InputError(Problem("the amounts together have no risk to allocate.", "Check them and the covariances."))
 
 
-def _default_value(assets: Floats, covariance: Floats, capital: float) -> Unscaled:
+def _default_value(assets: Floats, covariance: Floats, capital: float) -> tuple[Unscaled, LognormalDefault]:
     whole = float(assets.sum())
     if assets.min() < 0 or capital >= whole:
         raise Inapplicable("its closed form is for assets alone, financed by the capital and some fixed liabilities.")
-    put = lognormal_put(assets, covariance, capital)
-    figures = [
-        Figure("volatility", "Volatility of the assets", square_root_rule(assets, covariance) / whole, "number"),
-        Figure("default_put", "Default put, if lognormal", put.value * whole),
-        Figure("default_put_ratio", "Default put / assets", put.value, "number"),
-        Figure("delta", "Its delta", put.delta, "ratio"),
-        Figure("vega", "Its vega", put.vega, "ratio"),
-    ]
-    note = "Marginal default values are per unit of assets, if all units held the same capital ratio."
-    more = {Column("marginal_default_value", "marginal default value", "percent"): put.marginal_values.tolist()}
-    return Unscaled(assets * put.capital_ratios, "capital for equal default value", [note], figures, more)
+    put, volatility = lognormal_put(assets, covariance, capital), square_root_rule(assets, covariance) / whole
+    default = LognormalDefault(volatility, put.value * whole, put.value, put.delta, put.vega, put.marginal_values)
+    return Unscaled(assets * put.capital_ratios, "capital for equal default value"), default

@@ -1,10 +1,11 @@
 """Euler allocation of required capital, with stand-alone capital and the diversification benefit."""
 
-import itertools
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
-from collector.analysis.labels import in_words, measure_name, unit_name
-from collector.analysis.results.balance_sheet import line_name, sheet_labels, sheet_order
+from collector.analysis.labels import in_words, sheet_labels
+from collector.analysis.results.balance_sheet import line_name, sheet_order
 from collector.arrays import Floats
 from collector.engine.ledger import NON_LINEAR_TAX, Line, Scope
 from collector.errors import InputError, Problem
@@ -16,12 +17,50 @@ from collector.measures.tail import RiskMeasure, required_capitals
 from collector.runs.groupings import UNTAGGED, Grouping, grouped
 from collector.runs.sources import reused_sources
 from collector.runs.stored import StoredRun
-from collector.views import captions
-from collector.views.abridge import largest_and_rest, sum_of
-from collector.views.view import Chart, Column, Figure, Row, Series, View
 
-_AMOUNTS = ("mean", "capital", "share", "standalone", "diversification")
 _FEWEST_OUTCOMES = 10
+
+
+@dataclass(frozen=True)
+class AllocatedRow:
+    key: str
+    labels: Mapping[str, Any]
+    """The row's `name` and, as far as the grouping has one, its place on the balance sheet."""
+    mean: float
+    """Signed and after tax."""
+    capital: float
+    share: float | None
+    unscaled: float
+    standalone: float | None = None
+    diversification: float | None = None
+    details: Mapping[str, float | None] = field(default_factory=dict)
+    """The row's part of `Unscaled.details`."""
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """The rows' capital adds up to `total`."""
+
+    run: StoredRun
+    scope: Scope
+    risk_measure: RiskMeasure
+    by: Grouping
+    rows: tuple[AllocatedRow, ...]
+    total: float
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class EulerAllocation(Allocation):
+    standalone: float | None
+    diversification: float | None
+    window: int | None
+    """The number of paths that the allocation of VaR rests on, of which `tied` are at the VaR."""
+    tied: int | None
+
+    @property
+    def total_less_standalone(self) -> float | None:
+        return None if self.standalone is None else self.total - self.standalone
 
 
 @dataclass(frozen=True)
@@ -34,7 +73,7 @@ class _Figures:
 
 def euler_allocation(
     run: StoredRun, scope: Scope, risk_measure: RiskMeasure, by: Grouping, spread_tax: bool = False
-) -> View:
+) -> EulerAllocation:
     """With `spread_tax`, the non-linear tax effect goes to the lines whose latent tax causes it."""
     capital = run.on_paths(scope.capital)
     total, figures = required_capitals(capital, [risk_measure])[0], _figures(run, scope, risk_measure, by)
@@ -45,50 +84,28 @@ def euler_allocation(
     }
     if spread_tax:
         parts = _spread_tax(parts, means, figures.tail_means)
-    rows: list[Row] = []
+    rows = []
     for key, lines in grouped(sorted(parts, key=sheet_order), by).items():
         mean, allocated = (sum(parts[line][i] for line in lines) for i in (0, 1))
         alone = None if spread_tax and by != "entity" else figures.standalone.get(key)
-        row = {
-            "key": key,
-            **row_labels(key, lines, by, run),
-            "mean": mean,
-            "capital": allocated,
-            "share": allocated / total if total else None,
-        }
-        rows.append(row | {"standalone": alone, "diversification": None if alone is None else alone - allocated})
+        labels, share = row_labels(key, lines, by, run), allocated / total if total else None
+        benefit = None if alone is None else alone - allocated
+        rows.append(AllocatedRow(key, labels, mean, allocated, share, allocated, alone, benefit))
     if by in ("entry", "entity", "line", "risk_type"):
-        rows.sort(key=lambda row: (row["key"].endswith(NON_LINEAR_TAX), -row["capital"], row["key"]))
-    sums = sum_of(rows, _AMOUNTS)
-    headline = [
-        Figure("total", f"Required capital (mean - {measure_name(risk_measure)})", total),
-        Figure("standalone", "Sum of stand-alone capitals", sums["standalone"]),
-        Figure("diversification", "Diversification benefit", sums["diversification"]),
-    ]
-    notes = ["Means are signed and after tax. Stand-alone is the same measure of the row by itself.", *figures.notes]
-    facts = {"measure": risk_measure.measure, "tail": float(risk_measure.tail), "by": by, "method": "euler"}
+        rows.sort(key=lambda row: (row.key.endswith(NON_LINEAR_TAX), -row.capital, row.key))
+    sums = _sum_if_known([row.standalone for row in rows]), _sum_if_known([row.diversification for row in rows])
+    notes, window, tied = figures.notes, None, None
     if risk_measure.measure == "var":
-        window, on_atoms = figures.window or (plain_window(capital, risk_measure), 0)
-        facts |= {"window": window, "tied": on_atoms}
-        notes.append(_window_note(window, on_atoms))
-        notes += (
-            _notes_on_weighted_rows(run, scope) if on_atoms else _notes_on_few_outcomes(capital, risk_measure, window)
-        )
+        window, tied = figures.window or (plain_window(capital, risk_measure), 0)
+        notes.append(_window_note(window, tied))
+        notes += _notes_on_weighted_rows(run, scope) if tied else _notes_on_few_outcomes(capital, risk_measure, window)
         notes += [] if figures.window else _notes_on_ignored_ties(run, scope, capital, risk_measure)
-    closing = {"key": "total", "name": "Total", **sums, "capital": total}
-    subtitle = captions.subtitle(run, scope, f"Euler allocation by {grouping_name(by)}")
-    display = [*(_with_subtotals(rows) if by == "sheet" else rows), closing | {"key": "", "total": True}]
-    facts |= captions.scope_facts(run, scope)
-    return View(
-        captions.title("Risk capital", scope),
-        _columns(rows, by),
-        rows,
-        subtitle,
-        headline,
-        notes,
-        facts,
-        display=display,
-    )
+    return EulerAllocation(run, scope, risk_measure, by, tuple(rows), total, tuple(notes), *sums, window, tied)
+
+
+def _sum_if_known(values: list[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return sum(known) if len(known) == len(values) else None
 
 
 def _figures(run: StoredRun, scope: Scope, risk_measure: RiskMeasure, by: Grouping) -> _Figures:
@@ -163,7 +180,7 @@ def _spread_tax(
     return parts
 
 
-def row_labels(key: str, lines: list[Line], by: Grouping, run: StoredRun) -> Row:
+def row_labels(key: str, lines: list[Line], by: Grouping, run: StoredRun) -> dict[str, Any]:
     first = lines[0]
     if by == "entry":
         labels = sheet_labels(first) | ({"business": None} if len(lines) > 1 else {})
@@ -182,88 +199,3 @@ def risk_type_name(key: str) -> str:
 
 def grouping_name(by: Grouping) -> str:
     return "balance-sheet row" if by == "sheet" else by.replace("_", " ")
-
-
-def label_columns(rows: list[Row], by: Grouping) -> list[Column]:
-    labels = {"business": "business", "business_period": "period", "category": "category", "line": "line"}
-    shown = (
-        {key: name for key, name in labels.items() if any(row[key] for row in rows)}
-        if by == "sheet"
-        else {"key": grouping_name(by)}
-    )
-    return [
-        *(Column(key, name, "text") for key, name in shown.items() if by not in ("business", "category")),
-        Column("name", "", "text"),
-    ]
-
-
-def _columns(rows: list[Row], by: Grouping) -> list[Column]:
-    return [
-        *label_columns(rows, by),
-        Column("mean", "mean"),
-        Column("capital", "required capital"),
-        Column("share", "share", "percent"),
-        Column("standalone", "stand-alone"),
-        Column("diversification", "diversification"),
-    ]
-
-
-def _with_subtotals(rows: list[Row]) -> list[Row]:
-    shown: list[Row] = []
-    for business, part in itertools.groupby(rows, lambda row: row["business"]):
-        members = list(part)
-        if business is None:
-            shown.append(
-                {
-                    "name": "Before the non-linear tax effect",
-                    **sum_of((r for r in rows if r["business"]), _AMOUNTS[:3]),
-                    "total": True,
-                }
-            )
-            shown += members
-        else:
-            shown += [row | {"business": business.replace("_", " ")} for row in members]
-            shown.append({"name": in_words(business), **sum_of(members, _AMOUNTS[:3]), "total": True})
-    return shown
-
-
-_STEPS = 10
-_ENTITIES = (
-    "An entity stands here without its participations, so that no risk counts twice. A parent's figure therefore "
-    "differs from its own required capital. Internal reinsurance and support stay in place."
-)
-
-
-def diversification_view(allocation: View, scope: Scope) -> View | None:
-    """Return the waterfall behind an allocation, or None if that has no stand-alone capitals or no risk."""
-    figures, by = allocation.summary, allocation.facts["by"]
-    if figures["standalone"] is None or not (figures["standalone"] or figures["total"]):
-        return None
-    parts = [{"name": row["name"], "amount": row["standalone"]} for row in allocation.rows if row["standalone"]]
-    parts.sort(key=lambda part: -part["amount"])
-    rows: list[Row] = [
-        *largest_and_rest(parts, _STEPS, lambda part: abs(part["amount"]), ["amount"]),
-        {"name": "Sum of stand-alone capitals", "amount": figures["standalone"], "total": True},
-        {"name": "Diversification", "amount": figures["total"] - figures["standalone"]},
-        {"name": "Required capital together", "amount": figures["total"], "total": True},
-    ]
-    # The chart knows a total by its label, so a part of the same name is set apart.
-    totals = [row["name"] for row in rows if row.get("total")]
-    labels = [row["name"] + " " * (row["name"] in totals and not row.get("total")) for row in rows]
-    measure = allocation.figures[0].title
-    chart = Chart(
-        f"Each {by} alone, and all together",
-        "waterfall",
-        [Series(measure, labels, [row["amount"] for row in rows])],
-        y_title=f"{measure}, {unit_name(scope.currency, scope.unit)}",
-        totals=totals,
-    )
-    return View(
-        captions.title("Diversification", scope),
-        [Column("name", "step", "text"), Column("amount", "required capital")],
-        rows,
-        f"{allocation.subtitle.rpartition('; ')[0]}; {measure[0].lower()}{measure[1:]}",
-        notes=[_ENTITIES] * (by == "entity"),
-        facts={key: figures[key] for key in ("standalone", "total", "by")},
-        charts=[chart],
-    )

@@ -8,7 +8,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from collector.analysis.allocation.euler import euler_allocation
+from collector.analysis.allocation.euler import AllocatedRow, euler_allocation
 from collector.analysis.allocation.units import Units
 from collector.analysis.labels import measure_name
 from collector.arrays import Floats
@@ -24,7 +24,6 @@ from collector.measures.allocation.shapley import exact_shapley, sampled_shapley
 from collector.measures.clustered_errors import spread_of
 from collector.measures.tail import RiskMeasure, Tail, required_capitals, sample_mean
 from collector.runs.sources import reused_sources
-from collector.views.view import Column, Figure, Row
 
 Basis = Literal["assets", "liabilities"]
 BASES: tuple[Basis, ...] = ("assets", "liabilities")
@@ -96,9 +95,10 @@ class Unscaled:
     title: str
     """What the values are."""
     notes: Sequence[str] = ()
-    figures: Sequence[Figure] = ()
-    more: Mapping[Column, Sequence[float | None]] = field(default_factory=dict)
-    """Further columns, for the view of this method alone."""
+    figures: Mapping[str, float] = field(default_factory=dict)
+    """What only this method has, such as a distortion's `parameter`."""
+    details: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
+    """The same for each row, such as a `standard_error`."""
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class Allocator:
     risk_measure: RiskMeasure
     options: Options
     detailed: bool = True
-    """Whether to compute further columns that take time."""
+    """Whether to compute the details that take time."""
 
     def required(self, values: Floats) -> float:
         return required_capitals(values, [self.risk_measure])[0]
@@ -148,23 +148,23 @@ class Allocator:
         return self.options.capital or self.total
 
     @cached_property
-    def _stored(self) -> list[Row]:
+    def _stored(self) -> list[AllocatedRow]:
         units = self.units
-        rows = {row["key"]: row for row in euler_allocation(units.run, units.scope, self.risk_measure, units.by).rows}
+        rows = {row.key: row for row in euler_allocation(units.run, units.scope, self.risk_measure, units.by).rows}
         return [rows[key] for key in units.lines]
 
     def _each(self, figure: Callable[[Floats], float]) -> Floats:
         return np.array([figure(part) for part in self.units])
 
     def euler(self) -> Unscaled:
-        return Unscaled(np.array([row["capital"] for row in self._stored]), "Euler contribution")
+        return Unscaled(np.array([row.capital for row in self._stored]), "Euler contribution")
 
     def assets(self) -> Unscaled:
         note = "Assets are the mean fair value of a row's entries in the category asset."
         return Unscaled(self.units.exposures("asset"), "assets", [note])
 
     def standalone(self) -> Unscaled:
-        stored = [row["standalone"] for row in self._stored]
+        stored = [row.standalone for row in self._stored]
         return Unscaled(self._each(self.required) if None in stored else np.array(stored), "stand-alone capital")
 
     def covariance(self) -> Unscaled:
@@ -173,8 +173,7 @@ class Allocator:
         sd = math.sqrt((centred * centred).sum() / freedom)
         covariances = self._each(lambda part: float(((part - sample_mean(part)) * centred).sum()) / freedom)
         note = f"A normal contribution is {multiple:.4f} x the row's covariance with capital / the standard deviation."
-        figures = [Figure("sd", "Standard deviation of capital", sd)]
-        return Unscaled(multiple * covariances / (sd or 1.0), "normal contribution", [note], figures)
+        return Unscaled(multiple * covariances / (sd or 1.0), "normal contribution", [note], {"sd": sd})
 
     def incremental(self) -> Unscaled:
         capital = self.units.capital
@@ -196,8 +195,7 @@ class Allocator:
             f"The Shapley value is sampled from {2 * pairs:,} orders, with a standard error of up to "
             f"{errors.max():,.3g} in a row. Four times the orders halve it."
         )
-        more = {Column("standard_error", "its standard error"): errors.tolist()}
-        return Unscaled(values, "Shapley value", [note], more=more)
+        return Unscaled(values, "Shapley value", [note], details={"standard_error": errors.tolist()})
 
     def percentile_layer(self) -> Unscaled:
         if self.options.layers_from == "zero":
@@ -234,8 +232,8 @@ class Allocator:
         if (heaviest := weights.max()) > 0.05 and heaviest * len(weights) > 50:
             notes.append(f"Under {name}, {heaviest:.0%} of the weight lies on a single path, so the shares are noisy.")
         values = self._each(lambda part: float((weights * (sample_mean(part) - part)).sum()))
-        more = {Column("distorted_mean", "distorted mean"): (self.units.means - values).tolist()}
-        return Unscaled(values, "risk margin", notes, [Figure("parameter", "Parameter", parameter, "number")], more)
+        details = {"distorted_mean": (self.units.means - values).tolist()}
+        return Unscaled(values, "risk margin", notes, {"parameter": parameter}, details)
 
     def default_value(self) -> Unscaled:
         basis, exposures = self._exposures()
@@ -252,20 +250,12 @@ class Allocator:
             values.append(put.capital(part, share))
             marginal.append(put.marginal_value(part, share) / exposure if exposure else None)
             errors.append(spread_of(put.influence(part, share), sources).error if self.detailed else None)
-        figures = [
-            Figure("default_below", "Default is capital below", threshold),
-            Figure("default_probability", "Probability of default", put.probability, "percent"),
-            Figure("default_put", "Default put", put.value),
-            Figure("default_put_ratio", f"Default put / {basis}", put.value / float(exposures.sum()), "percent"),
-        ]
-        more: dict[Column, Sequence[float | None]] = {
-            Column("standard_error", "its standard error"): errors,
-            Column(basis, basis): exposures.tolist(),
-            Column("marginal_default_value", "marginal default value", "percent"): marginal,
-        }
+        figures = {"default_below": threshold, "default_probability": put.probability, "default_put": put.value}
+        figures["default_put_ratio"] = put.value / float(exposures.sum())
+        details = {"standard_error": errors, basis: exposures.tolist(), "marginal_default_value": marginal}
         if self.detailed:
             notes.append(f"Marginal default values are per unit of {basis}, if all rows held the same capital ratio.")
-        return Unscaled(np.array(values), "capital for equal default value", [*notes, *doubts], figures, more)
+        return Unscaled(np.array(values), "capital for equal default value", [*notes, *doubts], figures, details)
 
     def _exposures(self) -> tuple[Basis, Floats]:
         for basis in [self.options.basis] if self.options.basis else BASES:

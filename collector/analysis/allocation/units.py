@@ -3,17 +3,17 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from collector.analysis.allocation.euler import label_columns, row_labels
+from collector.analysis.allocation.euler import row_labels
 from collector.analysis.results.balance_sheet import sheet_order
 from collector.arrays import Floats
 from collector.engine.ledger import PARTICIPATION, Line, Scope
 from collector.errors import InputError, Problem
 from collector.runs.groupings import Grouping, grouped
 from collector.runs.stored import StoredRun
-from collector.views.view import Column, Row
 
 HELD_BYTES = 400_000_000
 """Rows are computed in batches of this size."""
@@ -50,12 +50,9 @@ class Units:
             ]
         )
 
-    def rows(self) -> list[Row]:
-        """Return the start of each row of a table."""
+    def rows(self) -> list[dict[str, Any]]:
+        """Return each row's key and labels."""
         return [{"key": key, **row_labels(key, lines, self.by, self.run)} for key, lines in self.lines.items()]
-
-    def columns(self) -> list[Column]:
-        return label_columns(self.rows(), self.by)
 
     def __iter__(self) -> Iterator[Floats]:
         return iter(self._held) if self._held is not None else sums_on_paths(self.run, list(self.lines.values()))

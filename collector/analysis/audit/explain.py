@@ -1,55 +1,111 @@
 """One path: every entry against its mean, its scenario, and where each number comes from."""
 
-from collector.analysis.audit.provenance import PathRecord
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from collector.analysis.audit.provenance import DerivationStep, PathRecord, ValueOrigin
 from collector.engine.ledger import Ledger, Line, Scope
 from collector.errors import InputError, Problem
 from collector.interface.problems import did_you_mean
 from collector.runs.groupings import grouped
 from collector.runs.stored import StoredRun
-from collector.views import captions
-from collector.views.view import Column, Figure, Row, View
 
 
-def explain_path(run: StoredRun, scope: Scope, path: int) -> View:
-    """The rows' effects add up to the path's capital less the mean."""
+@dataclass(frozen=True)
+class EntryEffect:
+    key: str
+    name: str
+    category: str
+    value: float
+    mean: float
+    latent_tax: float
+    effect: float
+    """On capital, against the mean: signed and after tax."""
+    local_value: float | None
+    provenance: ValueOrigin | None
+    """None where the corrected method has no such entry."""
+
+
+@dataclass(frozen=True)
+class PathValue:
+    key: str
+    value: float
+    mean: float | None
+    name: str
+    provenance: ValueOrigin
+
+
+@dataclass(frozen=True)
+class PathEvent:
+    table: str
+    column: str
+    natcat: int
+    event: int
+    row: int
+    loss: float
+    peril: str | None
+    region: str | None
+    file: str | None = None
+
+
+@dataclass(frozen=True)
+class PathExplanation:
+    run: StoredRun
+    scope: Scope
+    path: int
+    capital: float
+    mean: float
+    rank: int
+    scenario_path: int
+    economic: int
+    natcat: int
+    entries: tuple[EntryEffect, ...]
+    memos: tuple[PathValue, ...]
+    scenario: tuple[PathValue, ...]
+    events: tuple[PathEvent, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def total_effect(self) -> float:
+        """The path's capital less the mean, as the entries add up to it."""
+        return sum(entry.effect for entry in self.entries)
+
+
+@dataclass(frozen=True)
+class EntryDerivation:
+    run: StoredRun
+    path: int
+    entry: str
+    steps: tuple[DerivationStep, ...]
+    notes: tuple[str, ...]
+
+
+def explain_path(run: StoredRun, scope: Scope, path: int) -> PathExplanation:
     record, capital = PathRecord.of(run, path, scope.entity), run.on_paths(scope.capital)
-    rows = sorted(_entry_rows(record, scope), key=lambda row: (-abs(row["effect"]), row["key"]))
-    figures = [
-        Figure("capital", "Economic capital on this path", float(capital[path - 1])),
-        Figure("mean", "Mean", float(capital.mean())),
-        Figure("rank", "Rank from the worst", int((capital < capital[path - 1]).sum()) + 1, "count"),
-    ]
-    keys = {name: record.key(name) for name in ("path", "economic", "natcat")}
-    if scenarios := run.manifest.scenarios:
-        figures.append(Figure("scenario_path", f'Path of scenario set "{scenarios.id}"', keys["path"], "id"))
-        figures += [
-            Figure("economic", "Economic scenario", keys["economic"], "id"),
-            Figure("natcat", "Nat-cat year", keys["natcat"], "id"),
-        ]
-    columns = [Column("key", "entry", "text"), Column("value", "fair value"), Column("mean", "mean")]
-    columns += [Column("effect", "effect on capital"), Column("origin", "origin", "text")]
-    notes = [
-        "The effect is signed and after tax. A formula's inputs are in their own currency "
-        "and unit. --entry follows one entry to its rows.",
-        *record.notes,
-    ]
-    appendices = {
-        "memos": _memo_view(record, scope),
-        "scenario": _scenario_view(record),
-        "events": _events_view(record, scope),
-    }
-    facts = captions.scope_facts(run, scope) | {"path": path}
-    subtitle = captions.subtitle(run, scope, "largest effect first")
-    return View(
-        captions.title(f"Path {path}", scope), columns, rows, subtitle, figures, notes, facts, appendices=appendices
+    memos = [b for b in record.ledger.bookings.values() if b.category == "memo" and scope.entity in ("group", b.entity)]
+    variables = [key for key, origin in record.ledger.origins.items() if origin.kind == "scenario"]
+    return PathExplanation(
+        run,
+        scope,
+        path,
+        capital=float(capital[path - 1]),
+        mean=float(capital.mean()),
+        rank=int((capital < capital[path - 1]).sum()) + 1,
+        scenario_path=record.key("path"),
+        economic=record.key("economic"),
+        natcat=record.key("natcat"),
+        entries=tuple(sorted(_entry_effects(record, scope), key=lambda entry: (-abs(entry.effect), entry.key))),
+        memos=tuple(_against_mean(record, memo.key, memo.name, memo.amount) for memo in memos),
+        scenario=tuple(_against_mean(record, node, node) for node in variables),
+        events=tuple(sorted(_events(record, scope), key=lambda event: event.event)),
+        notes=record.notes,
     )
 
 
-def _entry_rows(record: PathRecord, scope: Scope) -> list[Row]:
+def _entry_effects(record: PathRecord, scope: Scope) -> Iterator[EntryEffect]:
     """A recomputed path of an older run may have a sum of earlier flows that the run has not, or lack one."""
     ledger, statistics = record.ledger, record.run.summary.statistics
     stored, present = grouped(scope.lines, "entry"), grouped(ledger.scopes[scope.id].lines, "entry")
-    rows = []
     for key, lines in (stored | present).items():
         values = [(line, record.value(line.node)) for line in present.get(key, ())]
         means = [(line, statistics[line.node].mean) for line in stored.get(key, ())]
@@ -57,82 +113,49 @@ def _entry_rows(record: PathRecord, scope: Scope) -> list[Row]:
             effect = sum(line.slope * (v - mean) for (line, v), (_, mean) in zip(values, means, strict=True))
         else:
             effect = sum(line.contribution(v) for line, v in values) - sum(line.contribution(m) for line, m in means)
-        figures = {
-            "value": float(sum(line.fair_value(value) for line, value in values)),
-            "mean": float(sum(line.fair_value(mean) for line, mean in means)),
-            "latent_tax": float(sum(line.latent_tax(value) for line, value in values)),
-            "effect": effect,
-            "local_value": record.value(key) if key in ledger.origins else None,
-        }
-        origin = _entry_origin(record, lines[0]) if values else {"origin": "the corrected method has no such entry"}
-        rows.append({"key": key, "name": lines[0].name, "category": lines[0].category} | figures | origin)
-    return rows
+        yield EntryEffect(
+            key,
+            lines[0].name,
+            lines[0].category,
+            value=float(sum(line.fair_value(value) for line, value in values)),
+            mean=float(sum(line.fair_value(mean) for line, mean in means)),
+            latent_tax=float(sum(line.latent_tax(value) for line, value in values)),
+            effect=effect,
+            local_value=record.value(key) if key in ledger.origins else None,
+            provenance=_entry_origin(record, lines[0]) if values else None,
+        )
 
 
-def _entry_origin(record: PathRecord, line: Line) -> Row:
+def _entry_origin(record: PathRecord, line: Line) -> ValueOrigin:
     booking = record.ledger.bookings.get(line.key)
-    origin = record.origin((booking.amount or line.key) if booking else line.node)
+    found = record.origin((booking.amount or line.key) if booking else line.node)
     if booking and not booking.amount and line.scale != 1:
-        origin["origin"] += f"; {record.value(line.key):,.8g} as submitted, times {line.scale:.8g}"
-    return origin
+        conversion = f"{record.value(line.key):,.8g} as submitted, times {line.scale:.8g}"
+        return replace(found, origin=f"{found.origin}; {conversion}")
+    return found
 
 
-def _against_mean(record: PathRecord, node: str) -> Row:
+def _against_mean(record: PathRecord, node: str, name: str, source: str | None = None) -> PathValue:
     stored = record.run.summary.statistics.get(node)
-    return {"key": node, "value": record.value(node), "mean": stored.mean if stored else None}
+    return PathValue(node, record.value(node), stored.mean if stored else None, name, record.origin(source or node))
 
 
-def _memo_view(record: PathRecord, scope: Scope) -> View:
-    memos = [b for b in record.ledger.bookings.values() if b.category == "memo" and scope.entity in ("group", b.entity)]
-    rows = [_against_mean(record, b.key) | {"name": b.name} | record.origin(b.amount or b.key) for b in memos]
-    columns = [Column("key", "entry", "text"), Column("value", "value", "number"), Column("mean", "mean", "number")]
-    return View("Off the balance sheet", [*columns, Column("origin", "origin", "text")], rows, "As submitted")
-
-
-def _scenario_view(record: PathRecord) -> View:
-    run = record.run
-    nodes = [key for key, origin in record.ledger.origins.items() if origin.kind == "scenario"]
-    rows = [
-        _against_mean(record, node) | {k: v for k, v in record.origin(node).items() if k in ("file", "column", "row")}
-        for node in nodes
-    ]
-    curves = (
-        {f"scenario.{name}" for name in run.manifest.scenarios.curve_variables} if run.manifest.scenarios else set()
-    )
-    columns = [Column("key", "variable", "text"), Column("value", "value", "number"), Column("mean", "mean", "number")]
-    source = f"{rows[0]['file']}, row {rows[0]['row']}" if rows else ""
-    return View(
-        "The economic scenario", columns, rows, source, display=[row for row in rows if row["key"] not in curves]
-    )
-
-
-def _events_view(record: PathRecord, scope: Scope) -> View:
-    run, events, year = record.run, record.trace.events, record.key("natcat")
+def _events(record: PathRecord, scope: Scope) -> Iterator[PathEvent]:
+    events, year = record.trace.events, record.key("natcat")
     years = {table: record.key(table) for table in set(events["table"]) - {"scenario"}}
     listed = [
-        {name: column[i] for name, column in events.items()}
+        PathEvent(**{name: column[i] for name, column in events.items()})
         for i, (table, key) in enumerate(zip(events["table"], events["natcat"], strict=True))
         if key == years.get(table, year)
     ]
-    shared = {event["event"]: event for event in listed if event["table"] == "scenario"}
-    rows: list[Row] = []
+    shared = {event.event: event for event in listed if event.table == "scenario"}
     for event in listed:
-        known = shared.get(event["event"], event)
-        market = event["table"] == "scenario"
-        if market or scope.entity in ("group", event["table"].partition("/")[0]):
-            source = {"table": "market", "file": None} if market else {"file": run.manifest.table_files[event["table"]]}
-            rows.append(event | source | {"peril": known["peril"], "region": known["region"]})
-    rows.sort(key=lambda row: row["event"])
-    columns = [
-        Column("event", "event", "id"),
-        *(Column(key, key, "text") for key in ("peril", "region", "table", "column")),
-    ]
-    columns += [Column("natcat", "its own year", "id")] * any(row["natcat"] != year for row in rows)
-    columns += [Column("loss", "loss", "number"), Column("file", "file", "text"), Column("row", "row", "id")]
-    columns = [column for column in columns if any(row[column.key] is not None for row in rows)]
-    return View(
-        f"The events of nat-cat year {year}", columns, rows, "Losses as submitted; the market's in currency units"
-    )
+        known = shared.get(event.event, event)
+        located = replace(event, peril=known.peril, region=known.region)
+        if event.table == "scenario":
+            yield replace(located, table="market")
+        elif scope.entity in ("group", event.table.partition("/")[0]):
+            yield replace(located, file=record.run.manifest.table_files[event.table])
 
 
 def find_entry(run: StoredRun, path: int, entry: str) -> tuple[PathRecord, str]:
@@ -153,17 +176,7 @@ def find_entry(run: StoredRun, path: int, entry: str) -> tuple[PathRecord, str]:
     raise InputError(Problem(f'The run has no entry "{entry}".', remedy))
 
 
-def derive_entry(run: StoredRun, path: int, entry: str) -> View:
+def derive_entry(run: StoredRun, path: int, entry: str) -> EntryDerivation:
     """Follow one entry, or `pc.economic_capital`, down to submitted rows."""
     record, node = find_entry(run, path, entry)
-    rows = list(record.tree(node))
-    columns = [
-        Column("key", "entry or step", "text"),
-        Column("value", "value", "number"),
-        Column("origin", "origin", "text"),
-    ]
-    display = [row | {"key": "  " * min(row["depth"], 12) + row["key"]} for row in rows]
-    subtitle = "An entity's entries are in its own currency and unit; the steps of group rules are in the group's"
-    subtitle = "; ".join((subtitle, *captions.later_corrections(run, next(iter(run.ledger.scopes.values())))))
-    facts = {"path": path, "entry": node}
-    return View(f"Path {path}: {node}", columns, rows, subtitle, notes=record.notes, facts=facts, display=display)
+    return EntryDerivation(run, path, node, tuple(record.tree(node)), record.notes)

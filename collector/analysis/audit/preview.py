@@ -1,116 +1,137 @@
 """One submission by itself: its balance sheet, what it takes from outside, and how it differs from another version."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from collector.analysis.labels import unit_name
-from collector.analysis.results.balance_sheet import sheet_labels, sheet_order
-from collector.engine.ledger import Line
-from collector.interface.problems import join_first, pluralise
+from collector.analysis.labels import sheet_labels, unit_name
+from collector.analysis.results.balance_sheet import sheet_order
+from collector.engine.ledger import Line, Scope
 from collector.measures.tail import sample_mean
-from collector.views import captions
-from collector.views.abridge import sum_of
-from collector.views.view import Column, Figure, Row, View
 
 if TYPE_CHECKING:
     from collector.engine.simulation.simulation import Simulation
 
-_AMOUNTS = {"fair_value": "fair value", "latent_tax": "latent tax", "contribution": "part of capital", "sd": "sd"}
+
+@dataclass(frozen=True)
+class PreviewRow:
+    """The amounts are None where the entry needs the rest of the group."""
+
+    business: str | None
+    business_period: str | None
+    category: str | None
+    line: str | None
+    entry: str
+    name: str
+    fair_value: float | None = None
+    latent_tax: float | None = None
+    contribution: float | None = None
+    """To capital: signed and after tax."""
+    sd: float | None = None
 
 
-def preview_submission(simulation: "Simulation") -> View:
-    """Return the mean of each entry of a group of one. What needs the rest of the group stays empty."""
+@dataclass(frozen=True)
+class SubmissionVersion:
+    currency: str
+    unit: float
+    settings: dict[str, Any]
+    entries: dict[str, dict[str, Any]]
+    """The keys that each entry states."""
+    rows: tuple[PreviewRow, ...]
+    economic_capital: float | None
+
+
+@dataclass(frozen=True)
+class SubmissionPreview:
+    scope: Scope
+    paths: int
+    version: SubmissionVersion
+
+
+@dataclass(frozen=True)
+class OutsideLink:
+    reads: str
+    place: str | None = None
+    formula: str | None = None
+
+
+@dataclass(frozen=True)
+class OutsideLinks:
+    links: tuple[OutsideLink, ...]
+
+
+@dataclass(frozen=True)
+class ChangedEntry:
+    entry: str
+    what: str
+    change: float | None
+    fair_value_before: float | None
+    sd_before: float | None
+    fair_value_after: float | None
+    sd_after: float | None
+
+
+@dataclass(frozen=True)
+class SubmissionChanges:
+    entries: tuple[ChangedEntry, ...]
+    settings: list[str]
+    files: list[str]
+
+
+def preview_submission(simulation: "Simulation") -> SubmissionPreview:
+    """Return the mean of each entry of a group of one."""
     ((entity, submission),) = simulation.plan.group.submissions.items()
-    scope, spec = simulation.plan.ledger.scopes[entity], submission.spec
-    rows = [_row(line, simulation) for line in sorted(scope.lines, key=sheet_order)]
-    capital = sum_of(rows, ["contribution"])["contribution"]
-    notes = [
-        "The part of capital is signed and after tax; sd is the standard deviation of the fair value.",
-        "Participations, internal reinsurance and the group's other rules are added in the group's run.",
-    ]
-    if lacking := [row["entry"] for row in rows if row["fair_value"] is None]:
-        notes.append(f"These need the rest of the group, and so does the total: {join_first(lacking)}.")
-    columns = [Column(key, key, "text") for key in ("business", "category", "line", "entry", "name")]
-    columns = [column for column in columns if any(row[column.key] for row in rows)]
-    shown = [row | {"business": (row["business"] or "").replace("_", " ")} for row in rows]
-    declared = spec.model_dump(mode="json", exclude_defaults=True)
+    scope = simulation.plan.ledger.scopes[entity]
+    rows = tuple(_row(line, simulation) for line in sorted(scope.lines, key=sheet_order))
+    known = [row.contribution for row in rows if row.contribution is not None]
+    capital = sum(known) if len(known) == len(rows) else None
+    declared = submission.spec.model_dump(mode="json", exclude_defaults=True)
     entries = {entry["id"]: entry for entry in declared.pop("entries", [])}
-    return View(
-        captions.title("Balance sheet by itself", scope),
-        [*columns, *(Column(key, title) for key, title in _AMOUNTS.items())],
-        rows,
-        f"{unit_name(scope.currency, scope.unit)}; means over {simulation.paths:,} trial paths",
-        [Figure("economic_capital", "Mean economic capital, before the group's rules", capital)] * (not lacking),
-        notes,
-        {"currency": scope.currency, "unit": scope.unit, "settings": declared, "entries": entries},
-        display=[*shown, {"name": "Economic capital", "contribution": capital, "total": True}],
-    )
+    version = SubmissionVersion(scope.currency, scope.unit, declared, entries, rows, capital)
+    return SubmissionPreview(scope, simulation.paths, version)
 
 
-def _row(line: Line, simulation: "Simulation") -> Row:
-    row = {**sheet_labels(line), "entry": line.key.partition(".")[2], "name": line.name}
+def _row(line: Line, simulation: "Simulation") -> PreviewRow:
+    row = partial(PreviewRow, **sheet_labels(line), entry=line.key.partition(".")[2], name=line.name)
     if (column := simulation.columns([line.node]).get(line.node)) is None:
-        return row | dict.fromkeys(_AMOUNTS)
+        return row()
     values = column.in_any_order(simulation.paths)
     mean = sample_mean(values)
     sd = float((values - mean).std(ddof=1)) * abs(line.scale) if len(values) > 1 else 0.0
-    return row | dict(
-        zip(_AMOUNTS, (line.fair_value(mean), line.latent_tax(mean), line.contribution(mean), sd), strict=True)
-    )
+    value, tax = line.fair_value(mean), line.latent_tax(mean)
+    return row(fair_value=value, latent_tax=tax, contribution=line.contribution(mean), sd=sd)
 
 
-def find_links(simulation: "Simulation") -> View:
+def find_links(simulation: "Simulation") -> OutsideLinks:
     """Return every name that a submission uses and does not hold."""
-    origins = simulation.plan.ledger.origins
-    rows: list[Row] = []
+    origins, links = simulation.plan.ledger.origins, []
     for name in (key for key, origin in origins.items() if origin.kind == "unknown"):
-        spellings = {
-            name,
-            *(key for key, origin in origins.items() if (origin.kind, origin.text) == ("previous", name)),
-        }
+        earlier = (key for key, origin in origins.items() if (origin.kind, origin.text) == ("previous", name))
+        spellings = {name, *earlier}
         users = [origin for origin in origins.values() if spellings.intersection(origin.inputs)]
-        rows += [{"reads": name, "place": user.place, "formula": user.text} for user in users]
-        rows += [] if users else [{"reads": name, "place": None, "formula": None}]
-    columns = [Column("reads", "reads", "text"), Column("place", "in", "text"), Column("formula", "formula", "text")]
-    return View("Links outside the submission", columns, rows)
+        links += [OutsideLink(name, user.place, user.text) for user in users] or [OutsideLink(name)]
+    return OutsideLinks(tuple(links))
 
 
-def changes_view(before: View, after: View, files_before: Mapping[str, str], files_after: Mapping[str, str]) -> View:
-    """Compare two previews, and the hashes of their files."""
-    money_before, money = (unit_name(view.facts["currency"], view.facts["unit"]) for view in (before, after))
-    rows = _changed_entries(before, after, comparable=money == money_before)
-    settings = _other_keys(before.facts["settings"], after.facts["settings"])
-    files = _other_keys(files_before, files_after)
-    columns = [Column("entry", "entry", "text"), Column("what", "what changed", "text")]
-    columns += [Column("fair_value_before", "mean before"), Column("fair_value_after", "mean now")]
-    columns += [Column("change", "change"), Column("sd_before", "sd before"), Column("sd_after", "sd now")]
-    figures = [
-        Figure(f"capital_{when}", f"Mean economic capital {when}", view.summary.get("economic_capital"))
-        for when, view in (("before", before), ("now", after))
-    ]
-    notes = [f"Settings that changed: {join_first(settings)}."] * bool(settings)
-    notes.append(f"Files that changed: {join_first(files, 20)}." if files else "No file changed.")
-    counts = ((rows, "entry", "entries"), (settings, "setting", ""), (files, "file", ""))
-    summary = ", ".join(pluralise(len(items), *nouns) for items, *nouns in counts if items) or "nothing"
-    subtitle = money + f"; before, {money_before}" * (money != money_before) + "; entries at fair value"
-    shown = figures if files and any(figure.value is not None for figure in figures) else []
-    return View("What changed", columns, rows, subtitle, shown, notes, {"summary": summary, "files": files})
+def compare_versions(
+    before: SubmissionVersion, after: SubmissionVersion, files_before: Mapping[str, str], files_after: Mapping[str, str]
+) -> SubmissionChanges:
+    """Files are compared by their hashes."""
+    settings, files = _other_keys(before.settings, after.settings), _other_keys(files_before, files_after)
+    return SubmissionChanges(tuple(_changed_entries(before, after)), settings, files)
 
 
-def _changed_entries(before: View, after: View, comparable: bool) -> list[Row]:
-    old, new = ({row["entry"]: row for row in view.rows} for view in (before, after))
-    was, now = before.facts["entries"], after.facts["entries"]
-    rows = []
-    first: Row
-    last: Row
+def _changed_entries(before: SubmissionVersion, after: SubmissionVersion) -> Iterator[ChangedEntry]:
+    comparable = unit_name(before.currency, before.unit) == unit_name(after.currency, after.unit)
+    old, new = ({row.entry: (row.fair_value, row.sd) for row in version.rows} for version in (before, after))
+    was, now = before.entries, after.entries
     for entry in dict.fromkeys([*new, *now, *old, *was]):
-        first, last = ({key: side.get(entry, {}).get(key) for key in ("fair_value", "sd")} for side in (old, new))
+        first, last = old.get(entry, (None, None)), new.get(entry, (None, None))
         keys = _other_keys(was.get(entry, {}), now.get(entry, {}))
         if what := _difference(entry in was or entry in old, entry in now or entry in new, keys, first != last):
-            known = comparable and None not in (first["fair_value"], last["fair_value"])
-            row = {"entry": entry, "what": what, "change": last["fair_value"] - first["fair_value"] if known else None}
-            rows.append(row | {f"{k}_before": v for k, v in first.items()} | {f"{k}_after": v for k, v in last.items()})
-    return rows
+            change = last[0] - first[0] if comparable and first[0] is not None and last[0] is not None else None
+            yield ChangedEntry(entry, what, change, *first, *last)
 
 
 def _other_keys(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:

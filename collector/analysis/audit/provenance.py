@@ -1,7 +1,8 @@
 """Say where a value on a path comes from: a file's row, a formula with its inputs, or a rule."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,9 +11,31 @@ from collector.arrays import Integers
 from collector.engine.ledger import Ledger
 from collector.runs.stored import StoredRun
 from collector.runs.trace import Trace
-from collector.views.view import Row
 
 _INPUTS_IN_TEXT = 6
+
+
+@dataclass(frozen=True)
+class ValueOrigin:
+    source: str
+    """The kind of origin, such as `table` or `formula`."""
+    file: str
+    column: str | None = None
+    row: int | None = None
+    formula: str | None = None
+    inputs: dict[str, float] = field(default_factory=dict)
+    origin: str = ""
+    """All of it as a sentence."""
+
+
+@dataclass(frozen=True)
+class DerivationStep:
+    key: str
+    depth: int
+    name: str
+    value: float
+    provenance: ValueOrigin | None
+    """None where an earlier step has opened the same node."""
 
 
 @dataclass(frozen=True)
@@ -48,64 +71,41 @@ class PathRecord:
     def value(self, node: str) -> float:
         return float(self.trace.of(node)[self.position])
 
-    def origin(self, node: str) -> Row:
-        """Return the origin as fields, and under `origin` as a sentence."""
+    def origin(self, node: str) -> ValueOrigin:
         origins = self.ledger.origins
         while origins[node].kind == "rule" and (origins[node].text,) == origins[node].inputs:
             node = origins[node].text
         origin = origins[node]
-        fields: Row = {
-            "source": origin.kind,
-            "file": origin.file,
-            "column": None,
-            "row": None,
-            "formula": None,
-            "inputs": {},
-        }
+        stated = partial(ValueOrigin, origin.kind, origin.file)
         if origin.kind in ("table", "scenario"):
             row = int(self.trace.rows[self.trace.row_source[node], self.position])
-            fields |= {
-                "file": self.run.manifest.table_files[origin.table],
-                "column": origin.column,
-                "row": row if row > 0 else None,
-            }
-            where = (
-                f"row {row}"
-                if row > 0
-                else (origin.text or "the sum of the year's events")
-                if origin.events
-                else "no row, so 0"
-            )
-            return fields | {"origin": f'{fields["file"]}, column "{origin.column}", {where}'}
+            file = self.run.manifest.table_files[origin.table]
+            without_row = (origin.text or "the sum of the year's events") if origin.events else "no row, so 0"
+            text = f'{file}, column "{origin.column}", {f"row {row}" if row > 0 else without_row}'
+            return ValueOrigin(origin.kind, file, origin.column, row if row > 0 else None, origin=text)
         if origin.kind == "previous":
             period = self.run.period - 1
-            return fields | {"origin": f"{origin.text} in period {period}" if period else "0, as nothing went before"}
+            return stated(origin=f"{origin.text} in period {period}" if period else "0, as nothing went before")
         declared = ", ".join(part for part in (origin.file, origin.place) if part)
         if origin.kind in ("value", "distribution"):
-            return fields | {"origin": f"{'fixed value' if origin.kind == 'value' else origin.text}, {declared}"}
+            return stated(origin=f"{'fixed value' if origin.kind == 'value' else origin.text}, {declared}")
         inputs = {name: self.value(name) for name in origin.inputs}
         shown = [f"{name} = {value:,.8g}" for name, value in list(inputs.items())[:_INPUTS_IN_TEXT]]
         text = f"{origin.place}: " * (origin.kind == "rule" and bool(origin.place)) + origin.text
         text += f", with {', '.join(shown)}" * bool(shown) + ", ..." * (len(inputs) > len(shown))
-        return fields | {"formula": origin.text, "inputs": inputs, "origin": text}
+        return stated(formula=origin.text, inputs=inputs, origin=text)
 
-    def tree(self, node: str) -> Iterator[Row]:
+    def tree(self, node: str) -> Iterator[DerivationStep]:
         """Yield a node and, indented below it, all that it is computed from. Each is opened once."""
         origins, seen = self.ledger.origins, set()
         stack = [(node, 0)]
         while stack:
             key, depth = stack.pop()
             origin, booking = origins[key], self.ledger.bookings.get(key)
-            row = {
-                "key": key,
-                "depth": depth,
-                "name": booking.name if booking else origin.about,
-                "value": self.value(key),
-            }
-            if key in seen:
-                yield row | {"origin": "as above"}
-                continue
-            seen.add(key)
-            inputs = (*origin.summed, *origin.inputs)
-            yield row | self.origin(key) | ({"origin": origin.text} if inputs else {})
-            stack += [(name, depth + 1) for name in reversed(inputs)]
+            provenance = None
+            if key not in seen:
+                seen.add(key)
+                inputs = (*origin.summed, *origin.inputs)
+                provenance = replace(self.origin(key), origin=origin.text) if inputs else self.origin(key)
+                stack += [(name, depth + 1) for name in reversed(inputs)]
+            yield DerivationStep(key, depth, booking.name if booking else origin.about, self.value(key), provenance)

@@ -6,12 +6,13 @@ from fractions import Fraction
 import numpy as np
 
 from collector.analysis.projection.surplus import BASIS_NAMES, ProjectionOnBasis
-from collector.analysis.results.periods import PERCENTILES, fan_chart, fan_columns, fan_rows
+from collector.analysis.results.periods import PERCENTILES, compute_fan
 from collector.arrays import Floats
 from collector.measures.tail import Tail, sample_mean
 from collector.measures.variance_decomposition import Dispersion
 from collector.models.projection.accounts import BASES, NAMES, ProjectedAccounts
 from collector.models.projection.cash_flows import reserve_duration
+from collector.views.results import fan_chart, fan_columns, fan_rows
 from collector.views.view import Chart, Column, Figure, Row, Series, View
 
 _TOTALS = ("surplus", "net_income")
@@ -30,7 +31,7 @@ def compute_statements(outlook: ProjectionOnBasis) -> View:
     surplus, planned = accounts.surplus(basis), plan.surplus(basis)[:, 0]
     rows = [
         row | {"plan": float(aim), "sd": _sd(values), "below_plan": _share_below(values, aim)}
-        for row, values, aim in zip(fan_rows(surplus[1:]), surplus[1:], planned[1:], strict=True)
+        for row, values, aim in zip(fan_rows(compute_fan(surplus[1:])), surplus[1:], planned[1:], strict=True)
     ]
     _, mean, *others = fan_columns()
     columns = [Column("period", "year", "id"), Column("plan", "plan"), mean, Column("sd", "sd"), *others]
@@ -95,7 +96,7 @@ def _statement_view(
     view = View(title, columns, rows, subtitle, notes=["Means add up; percentiles do not."], display=display)
     if not first:
         return view
-    chart = fan_chart(fan_rows(items["net_income"][1:]), "Net income", outlook.money)
+    chart = fan_chart(fan_rows(compute_fan(items["net_income"][1:])), "Net income", outlook.money)
     return replace(view, charts=[replace(chart, x_title="Year")] * (len(years) > 1))
 
 

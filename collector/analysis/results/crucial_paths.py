@@ -1,16 +1,35 @@
 """The paths on which capital is low, with the capital of each linked entity on the same path."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from collector.analysis.labels import unit_name
 from collector.analysis.selection import Selection
+from collector.arrays import Floats, Integers
 from collector.engine.ledger import Ledger, Scope
 from collector.measures.tail import worst_paths
 from collector.runs.stored import StoredRun
-from collector.views import captions
-from collector.views.view import Column, Figure, View
 
-SHOWN = 50
+
+@dataclass(frozen=True)
+class CrucialPaths:
+    """Each array has a value for each chosen path, worst first. Paths and ranks count from 1."""
+
+    run: StoredRun
+    scope: Scope
+    selection: Selection
+    paths: Integers
+    ranks: Integers
+    scenarios: dict[str, Integers]
+    """The `economic` scenario and the `natcat` year, if the run has a scenario set."""
+    capital: Floats
+    linked: dict[str, Floats]
+    """The capital of other entities, in the group's currency."""
+    probability: float
+
+    def fall(self, entity: str) -> float:
+        """Return how far a linked entity's capital on these paths lies below its mean."""
+        return float(self.run.on_paths(self.run.scope(entity).capital).mean() - self.linked[entity].mean())
 
 
 def linked_entities(ledger: Ledger, entity: str) -> set[str]:
@@ -30,7 +49,7 @@ def linked_entities(ledger: Ledger, entity: str) -> set[str]:
     return linked - {entity, "group"}
 
 
-def find_crucial_paths(run: StoredRun, scope: Scope, selection: Selection) -> View:
+def find_crucial_paths(run: StoredRun, scope: Scope, selection: Selection) -> CrucialPaths:
     """Without a selection: the paths of ruin."""
     selection = selection or Selection(below=0.0)
     capital = run.on_paths(scope.capital)
@@ -39,35 +58,7 @@ def find_crucial_paths(run: StoredRun, scope: Scope, selection: Selection) -> Vi
     rank = np.zeros(len(capital), dtype=np.int64)
     rank[worst_paths(capital, reach)] = np.arange(1, reach + 1)
     others = run.entities if scope.entity == "group" else [*sorted(linked_entities(run.ledger, scope.entity)), "group"]
-    values = {"number": rank[paths], "path": paths + 1}
-    columns = [Column("number", "no.", "count"), Column("path", "path", "id")]
-    if run.manifest.scenarios:
-        values |= {name: run.keys(name)[paths] for name in ("economic", "natcat")}
-        columns += [Column("economic", "economic scenario", "id"), Column("natcat", "nat-cat year", "id")]
-    cells = {key: column.tolist() for key, column in values.items()} | {"capital": capital[paths].tolist()}
-    columns.append(Column("capital", scope.entity))
-    for entity in others:
-        key = f"{entity}.capital" if entity in ("number", "economic", "natcat", "capital", "total") else entity
-        cells[key] = run.on_paths(run.scope(entity).capital)[paths].tolist()
-        columns.append(Column(key, entity))
-    rows = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
-    shown = rows[:SHOWN] if selection.below is not None else rows
-    notes = [f"The worst {SHOWN} are shown; --json and --csv give all {len(rows):,}."] * (len(shown) < len(rows))
-    notes += [] if rows else ["There is no such path. --worst 10 shows the ten worst."]
-    if scope.id.endswith(":local"):
-        notes.append(f"The other entities are in {unit_name(run.settings.currency, run.settings.unit)}.")
-    figures = [
-        Figure("count", str(selection).capitalize(), len(rows), "count"),
-        Figure("probability", "Their share", len(rows) / len(capital), "percent"),
-    ]
-    subtitle = captions.subtitle(run, scope, "economic capital, worst first")
-    return View(
-        captions.title("Crucial paths", scope),
-        columns,
-        rows,
-        subtitle,
-        figures,
-        notes,
-        captions.scope_facts(run, scope),
-        display=shown,
-    )
+    linked = {entity: run.on_paths(run.scope(entity).capital)[paths] for entity in others}
+    scenarios = {name: run.keys(name)[paths] for name in ("economic", "natcat") if run.manifest.scenarios}
+    share = len(paths) / len(capital)
+    return CrucialPaths(run, scope, selection, paths + 1, rank[paths], scenarios, capital[paths], linked, share)

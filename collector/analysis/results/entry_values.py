@@ -2,6 +2,7 @@
 
 import fnmatch
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,10 +12,26 @@ from collector.interface.problems import did_you_mean
 from collector.measures.levels import return_period
 from collector.measures.tail import Tail, loss_at_return_period
 from collector.runs.stored import StoredRun
-from collector.views import captions
-from collector.views.view import Column, Figure, View
 
 RETURN_PERIODS = (1000, 500, 250, 200, 100, 50, 25, 10, 5, 2)
+
+
+@dataclass(frozen=True)
+class ExceedancePoint:
+    return_period: float
+    loss: float
+    tvar: float
+
+
+@dataclass(frozen=True)
+class ExceedanceCurve:
+    """Before tax, in the currency and unit of the entry's owner. High values are bad."""
+
+    run: StoredRun
+    entry: str
+    points: tuple[ExceedancePoint, ...]
+    mean: float
+    sd: float | None
 
 
 def entry_keys(run: StoredRun, wanted: Sequence[str] | None) -> list[str]:
@@ -38,7 +55,7 @@ def entry_columns(run: StoredRun, wanted: Sequence[str] | None) -> dict[str, Flo
     return {"path": np.arange(1, run.settings.paths + 1), **{key: values[key] for key in keys}}
 
 
-def compute_exceedance(run: StoredRun, entry: str, periods: Sequence[float] | None = None) -> View:
+def compute_exceedance(run: StoredRun, entry: str, periods: Sequence[float] | None = None) -> ExceedanceCurve:
     """Return the loss that is reached once in R years: the (n / R)-th largest, as catastrophe models report it."""
     keys = entry_keys(run, [entry])
     if len(keys) > 1:
@@ -46,20 +63,6 @@ def compute_exceedance(run: StoredRun, entry: str, periods: Sequence[float] | No
     ((key, losses),) = run.replay.each(keys)
     tails = [1 / return_period(period) for period in periods or [r for r in RETURN_PERIODS if r <= len(losses)] or [1]]
     worst = Tail.of(-losses, max(tails))
-    rows = [
-        {"return_period": float(1 / t), "loss": loss_at_return_period(worst, t), "tvar": 0.0 - worst.tvar(t)}
-        for t in tails
-    ]
-    columns = [Column("return_period", "return period", "number"), Column("loss", "loss"), Column("tvar", "TVaR")]
+    points = tuple(ExceedancePoint(float(1 / t), loss_at_return_period(worst, t), 0.0 - worst.tvar(t)) for t in tails)
     sd = float(losses.std(ddof=1)) if len(losses) > 1 else None
-    figures = [Figure("mean", "Mean", float(losses.mean())), Figure("sd", "Standard deviation", sd)]
-    scope = run.scope(run.ledger.origins[key].owner, local=True)
-    subtitle = captions.subtitle(run, scope, "before tax; high values are bad")
-    return View(
-        f"Exceedance curve: {key}",
-        columns,
-        rows,
-        subtitle,
-        figures,
-        facts={"entry": key, **captions.scope_facts(run, scope)},
-    )
+    return ExceedanceCurve(run, key, points, float(losses.mean()), sd)

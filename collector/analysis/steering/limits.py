@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 from collector.analysis.allocation.comparison import allocate_by_method
+from collector.analysis.allocation.euler import AllocatedRow, Allocation
 from collector.analysis.allocation.methods import METHODS
 from collector.analysis.labels import measure_name
 from collector.analysis.results.risk import solvency_ratio
@@ -90,17 +91,17 @@ def check_limits(
     problems.stop_on_errors()
 
     @cache
-    def allocation(entity: str, by: Grouping, how: str) -> View:
+    def allocation(entity: str, by: Grouping, how: str) -> Allocation:
         return allocate_by_method(run, run.scope(entity), measured, by, how)
 
     rows, notes = [], dict[str, None]()
     for limit in limits:
         entity, by, key = _row_of(limit)
-        view = allocation(entity, by, method if limit.basis == "allocated" else "standalone")
-        found = {row["key"]: row for row in view.rows}
-        name = found[key]["name"] + ("" if entity == "group" else f" in {run.scope(entity).name}")
-        rows.append(_limit_row(limit, name, found[key], view.summary["total"]))
-        if by == "risk_type" and UNTAGGED in found and found[UNTAGGED]["capital"]:
+        allocated = allocation(entity, by, method if limit.basis == "allocated" else "standalone")
+        found = {row.key: row for row in allocated.rows}
+        name = found[key].labels["name"] + ("" if entity == "group" else f" in {run.scope(entity).name}")
+        rows.append(_limit_row(limit, name, found[key], allocated.total))
+        if by == "risk_type" and UNTAGGED in found and found[UNTAGGED].capital:
             notes[f"{run.scope(entity).name} has risk without a risk type, which no limit on a risk type sees."] = None
         if by == "entity":
             notes["An entity counts without its participations, as in the allocation."] = None
@@ -117,8 +118,8 @@ def _row_of(limit: Limit) -> tuple[str, Grouping, str]:
     return limit.entity or "group", "risk_type", limit.risk_type
 
 
-def _limit_row(limit: Limit, name: str, allocated: Row, total: float) -> Row:
-    used = allocated["capital" if limit.basis == "allocated" else "unscaled"]
+def _limit_row(limit: Limit, name: str, allocated: AllocatedRow, total: float) -> Row:
+    used = allocated.capital if limit.basis == "allocated" else allocated.unscaled
     most = limit.capital or (limit.share or 0.0) * total
     breached = used > most + 1e-12 * abs(most)
     return {

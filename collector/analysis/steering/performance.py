@@ -16,6 +16,7 @@ from collector.runs.groupings import Grouping
 from collector.runs.stored import StoredRun
 from collector.views import captions
 from collector.views.abridge import sum_of
+from collector.views.allocation import label_columns
 from collector.views.captions import measure_facts, money_of
 from collector.views.charts import bars
 from collector.views.view import Column, Figure, Row, View
@@ -46,7 +47,7 @@ def compute_performance(
         allocate_by_method(run, scope, risk_measure, by, method, options),
     )
     labels, rows = {row["key"]: row for row in units.rows()}, list[Row]()
-    for key, capital in ((row["key"], row["capital"]) for row in allocation.rows):
+    for key, capital in ((row.key, row.capital) for row in allocation.rows):
         rows.append(labels[key] | _measured(results[key] | {"capital": capital}, hurdle))
     total = _measured(sum_of(rows, ("revenue", "outgo", "capital")), hurdle)
     total["incomplete"] = any(row["incomplete"] for row in rows)
@@ -64,11 +65,11 @@ def compute_performance(
     series = {"result": "Result", "capital_cost": "Cost of capital", "sva": "Value added"}
     return View(
         captions.title("Performance", scope),
-        [*units.columns(), *columns],
+        [*label_columns(units.rows(), units.by), *columns],
         rows,
         captions.subtitle(run, scope, "after tax", f"{basis} of {amount}"),
         figures,
-        [*_notes(rows), *filter(None, [expected.trouble]), *allocation.notes[1:]],
+        [*_notes(rows), *filter(None, [expected.trouble]), *allocation.notes],
         measure_facts(run, scope, risk_measure)
         | {"by": by, "method": method, "total": total["capital"], "incomplete": total["incomplete"]},
         display=[*rows, total | {"name": "Total", "total": True}],

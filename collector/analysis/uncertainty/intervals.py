@@ -21,6 +21,7 @@ from collector.runs.groupings import Grouping
 from collector.runs.sources import reused_sources, scenario_sources
 from collector.runs.stored import StoredRun
 from collector.views import captions
+from collector.views.allocation import label_columns
 from collector.views.captions import measure_facts, money_of, required_title
 from collector.views.charts import bars
 from collector.views.view import Chart, Column, Figure, Row, Series, View
@@ -179,7 +180,7 @@ def _allocation_view(units: Units, estimates: Estimates, subtitle: str) -> View:
     series = {"low": "From", "value": "Allocated", "high": "To"}
     return View(
         f"{title}, with intervals",
-        [*units.columns(), Column("value", "required capital"), *_LIMITS],
+        [*label_columns(units.rows(), units.by), Column("value", "required capital"), *_LIMITS],
         rows,
         f"{subtitle}; mean - {measure_name(risk_measure)}",
         charts=[bars(title, largest, series, money_of(units.scope))],

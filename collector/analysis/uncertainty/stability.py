@@ -15,6 +15,7 @@ from collector.runs.groupings import Grouping
 from collector.runs.inputs import checked_inputs
 from collector.runs.stored import StoredRun
 from collector.views import captions
+from collector.views.allocation import label_columns
 from collector.views.captions import measure_facts, money_of, required_title
 from collector.views.view import Chart, Column, Figure, Row, Series, View
 
@@ -99,4 +100,9 @@ def _allocation_view(units: Units, allocations: Floats) -> View:
     columns = [Column("average", "average"), Column("sd", "standard deviation")]
     columns += [Column("lowest", "lowest"), Column("highest", "highest")]
     rows.sort(key=lambda row: -row["average"])
-    return View("Euler allocation over the seeds", [*units.columns(), *columns], rows, money_of(units.scope))
+    return View(
+        "Euler allocation over the seeds",
+        [*label_columns(units.rows(), units.by), *columns],
+        rows,
+        money_of(units.scope),
+    )

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pydantic import Field
 
 from collector.analysis.allocation import euler
-from collector.analysis.allocation.euler import diversification_view
 from collector.analysis.audit import explain, source_row
 from collector.analysis.labels import unit_name
 from collector.analysis.results import balance_sheet, crucial_paths, periods, risk
@@ -19,6 +18,7 @@ from collector.server.analyses.registry import analysis
 from collector.server.jobs import queue
 from collector.server.questions import Asked, EntityQuestion, PeriodQuestion, Question, ScopeQuestion, Target
 from collector.views import charts
+from collector.views.allocation import diversification
 from collector.views.formats import amount_decimals
 from collector.views.layout import lay_out
 from collector.views.view import Chart, Row, View
@@ -127,8 +127,8 @@ def _allocation(asked: Asked, question: AllocationQuestion) -> list[View]:
     measured = risk_measure(
         asked.run, question.measure or asked.run.settings.measure, question.level, question.quantile
     )
-    view = lay_out(euler.euler_allocation(asked.run, asked.scope, measured, question.by))
-    waterfall = diversification_view(view, asked.scope)
+    allocation = euler.euler_allocation(asked.run, asked.scope, measured, question.by)
+    view, waterfall = lay_out(allocation), diversification(allocation)
     return [replace(view, charts=waterfall.charts if waterfall else ())]
 
 

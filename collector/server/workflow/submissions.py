@@ -5,7 +5,6 @@ from dataclasses import replace
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from collector.analysis.audit.preview import changes_view
 from collector.errors import InputError, Problem
 from collector.interface.problems import join_first, pluralise
 from collector.server.db.models import Document, Job, Round, SubmissionRecord, User, find, now
@@ -14,6 +13,7 @@ from collector.server.jobs import queue
 from collector.server.storage.store import Store, Upload
 from collector.server.storage.stored_views import read_views
 from collector.server.workflow import audit, rounds
+from collector.views.audit import changes_view
 from collector.views.view import View
 
 VALID = (*rounds.IN_FORCE, "returned")
