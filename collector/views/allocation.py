@@ -48,10 +48,7 @@ _OF_METHODS: dict[str, tuple[str, Kind]] = {
 def label_columns(rows: list[Row], by: Grouping) -> list[Column]:
     """Return the columns that name the rows of a grouping, such as those of `Units.rows`."""
     labels = [] if by in ("business", "category") else columns("text", key=grouping_name(by))
-    if by == "sheet":
-        labels = columns("text", business="business", business_period="period", category="category", line="line")
-        labels = [column for column in labels if any(row[column.key] for row in rows)]
-    return labels + columns("text", name="")
+    return (captions.sheet_columns(rows) if by == "sheet" else labels) + columns("text", name="")
 
 
 def _rows(allocation: "Allocation", *keys: str) -> list[Row]:

@@ -53,6 +53,12 @@ def text_columns(*keys: str) -> list[Column]:
     return [Column(key, key, "text") for key in keys]
 
 
+def sheet_columns(rows: list[Row]) -> list[Column]:
+    """Return the columns for a place on the balance sheet that any of the rows fills."""
+    labels = columns("text", business="business", business_period="period", category="category", line="line")
+    return [column for column in labels if any(row[column.key] for row in rows)]
+
+
 def figures(result: object, kind: Kind = "amount", /, **titles: str) -> list[Figure]:
     """Return a figure for each field of a result that is given a title."""
     return [Figure(key, title, getattr(result, key), kind) for key, title in titles.items()]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from collector.views.abridge import largest_and_rest
 from collector.views.formats import amount_decimals, as_text
-from collector.views.view import Chart, Row, Series, View
+from collector.views.view import Chart, Marker, Row, Series, View
 
 _BARS = 10
 _COLOURS = 8
@@ -58,10 +58,7 @@ def with_targets(dependence: View) -> View:
 
 
 def with_marker_values(view: View, decimals: int) -> View:
-    charts = [
-        replace(
-            chart, markers=[replace(m, label=f"{m.label}: {as_text(m.x, 'amount', decimals)}") for m in chart.markers]
-        )
-        for chart in view.charts
-    ]
-    return replace(view, charts=charts)
+    def valued(marker: Marker) -> Marker:
+        return replace(marker, label=f"{marker.label}: {as_text(marker.x, 'amount', decimals)}")
+
+    return replace(view, charts=[replace(chart, markers=list(map(valued, chart.markers))) for chart in view.charts])

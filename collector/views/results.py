@@ -119,9 +119,8 @@ def overview_view(overview: "GroupOverview") -> View:
 @layout
 def balance_sheet_view(sheet: "MeanBalanceSheet") -> View:
     run, scope, rows = sheet.run, sheet.scope, [_sheet_row(row) for row in sheet.rows]
-    labels = columns("text", business="business", business_period="period", category="category", line="line")
-    labels += captions.text_columns("entry") if sheet.by_entry else []
-    table = [column for column in labels if any(row[column.key] for row in rows)] + columns("text", name="")
+    table = captions.sheet_columns(rows) + (captions.text_columns("entry") if sheet.by_entry and rows else [])
+    table += columns("text", name="")
     for side, heading in (("asset", "asset/netted"), ("liability", "liability/surplus")):
         titles = _SHEET_AMOUNTS | {"fair_value": f"{heading} fair value"}
         table += [Column(f"{side}_{key}", title) for key, title in titles.items()]

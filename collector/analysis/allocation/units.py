@@ -38,17 +38,15 @@ class Units:
 
     @cached_property
     def means(self) -> Floats:
-        return np.array([mean_of(self.run, lines) for lines in self.lines.values()])
+        """Signed and after tax."""
+        statistics, rows = self.run.summary.statistics, self.lines.values()
+        return np.array([sum((line.contribution(statistics[line.node].mean) for line in row), 0.0) for row in rows])
 
     def exposures(self, category: str) -> Floats:
         """Return each row's mean assets or liabilities, at fair value."""
         statistics = self.run.summary.statistics
-        return np.array(
-            [
-                sum((line.fair_value(statistics[line.node].mean) for line in lines if line.category == category), 0.0)
-                for lines in self.lines.values()
-            ]
-        )
+        rows = ([line for line in lines if line.category == category] for lines in self.lines.values())
+        return np.array([sum((line.fair_value(statistics[line.node].mean) for line in row), 0.0) for row in rows])
 
     def rows(self) -> list[dict[str, Any]]:
         """Return each row's key and labels."""
@@ -97,11 +95,6 @@ class Units:
             parts[key] if np.ptp(parts[key]) > negligible else np.full(len(self.capital), mean)
             for key, mean in zip(self.lines, self.means, strict=True)
         ]
-
-
-def mean_of(run: StoredRun, lines: Sequence[Line]) -> float:
-    """Return the mean of some lines together, signed and after tax."""
-    return sum((line.contribution(run.summary.statistics[line.node].mean) for line in lines), 0.0)
 
 
 def sums_on_paths(run: StoredRun, rows: Sequence[Sequence[Line]]) -> Iterator[Floats]:

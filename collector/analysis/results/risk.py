@@ -141,12 +141,6 @@ def solvency_ratio(available: float, required: float) -> float | None:
     return available / required if required > 1e-9 * abs(available) else None
 
 
-def required_capital(run: StoredRun, scope: Scope, quantile: Quantile = "linear") -> float:
-    """Return what the solvency ratio divides by. Restricting capital lowers what is available, not what is required."""
-    capital = run.on_paths((run.scope() if scope.id == FUNGIBLE else scope).capital)
-    return required_capitals(capital, [replace(run.settings.risk_measure, quantile=quantile)])[0]
-
-
 def compute_risk(
     run: StoredRun,
     scope: Scope,
@@ -162,7 +156,10 @@ def compute_risk(
     risk_measure = replace(run.settings.risk_measure, quantile=quantile)
     tails = [tail_probability(level) for level in levels] if levels else sorted({*PUBLISHED_LEVELS, risk_measure.tail})
     before_tax = capital - run.on_paths(scope.tax) if scope.tax else None
-    mean, ruined, required = sample_mean(capital), capital[capital < 0], required_capital(run, scope, quantile)
+    # Restricting capital lowers what is available, not what is required.
+    unrestricted = run.on_paths(run.scope().capital) if scope.id == FUNGIBLE else capital
+    mean, required = sample_mean(capital), required_capitals(unrestricted, [risk_measure])[0]
+    ruined = capital[capital < 0]
     ruin = float(ruined.mean()) if ruined.size else None
     downside = mean - abs(mean) / 2 if downside is None else downside
     so_far = compute_fan(capital_by_period(run, scope, run.period))[-1] if run.period > 1 else None
