@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from collector.views.abridge import largest_and_rest
 from collector.views.formats import amount_decimals, as_text
-from collector.views.view import Chart, Row, Series, View
+from collector.views.view import Chart, Marker, Row, Series, View
 
 _BARS = 10
 _COLOURS = 8
@@ -34,16 +34,13 @@ def bars(title: str, rows: Sequence[Row], series: Mapping[str, str], axis: str) 
 
 
 def with_bars(view: View, title: str, axis: str, series: Mapping[str, str]) -> View:
-    """Chart the largest rows and the sum of the others. `series` gives a name to each column that is drawn."""
+    """Add `bars` of the rows that are largest in the first series, if two are left. Series with gaps are left out."""
     first = next(iter(series))
-    keys = [key for key in series if all(row[key] is not None for row in view.rows)]
-    rows = largest_and_rest(view.rows, _BARS, lambda row: abs(row[first]), keys)
-    rows = [row for row in rows if any(row[key] for key in keys)]
-    if len(rows) < 2:
-        return view
-    bars = [Series(series[key], [row["name"] for row in rows], [row[key] for row in rows]) for key in keys]
-    chart = Chart(title, "bars" if len(bars) > 1 else "tornado", bars, y_title=axis, decimals=amount_decimals(view))
-    return replace(view, charts=[chart])
+    whole = {key: name for key, name in series.items() if all(row[key] is not None for row in view.rows)}
+    rows = largest_and_rest(view.rows, _BARS, lambda row: abs(row[first]), list(whole))
+    chart = bars(title, [row | {"key": row["name"]} for row in rows], whole, axis)
+    chart = replace(chart, kind="bars" if len(whole) > 1 else "tornado", decimals=amount_decimals(view))
+    return replace(view, charts=[chart]) if len(chart.series[0].x) > 1 else view
 
 
 def with_targets(dependence: View) -> View:
@@ -61,10 +58,7 @@ def with_targets(dependence: View) -> View:
 
 
 def with_marker_values(view: View, decimals: int) -> View:
-    charts = [
-        replace(
-            chart, markers=[replace(m, label=f"{m.label}: {as_text(m.x, 'amount', decimals)}") for m in chart.markers]
-        )
-        for chart in view.charts
-    ]
-    return replace(view, charts=charts)
+    def valued(marker: Marker) -> Marker:
+        return replace(marker, label=f"{marker.label}: {as_text(marker.x, 'amount', decimals)}")
+
+    return replace(view, charts=[replace(chart, markers=list(map(valued, chart.markers))) for chart in view.charts])

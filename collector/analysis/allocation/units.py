@@ -3,17 +3,17 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from collector.analysis.allocation.euler import label_columns, row_labels
+from collector.analysis.allocation.euler import row_labels
 from collector.analysis.results.balance_sheet import sheet_order
 from collector.arrays import Floats
 from collector.engine.ledger import PARTICIPATION, Line, Scope
 from collector.errors import InputError, Problem
 from collector.runs.groupings import Grouping, grouped
 from collector.runs.stored import StoredRun
-from collector.views.view import Column, Row
 
 HELD_BYTES = 400_000_000
 """Rows are computed in batches of this size."""
@@ -38,24 +38,19 @@ class Units:
 
     @cached_property
     def means(self) -> Floats:
-        return np.array([mean_of(self.run, lines) for lines in self.lines.values()])
+        """Signed and after tax."""
+        statistics, rows = self.run.summary.statistics, self.lines.values()
+        return np.array([sum((line.contribution(statistics[line.node].mean) for line in row), 0.0) for row in rows])
 
     def exposures(self, category: str) -> Floats:
         """Return each row's mean assets or liabilities, at fair value."""
         statistics = self.run.summary.statistics
-        return np.array(
-            [
-                sum((line.fair_value(statistics[line.node].mean) for line in lines if line.category == category), 0.0)
-                for lines in self.lines.values()
-            ]
-        )
+        rows = ([line for line in lines if line.category == category] for lines in self.lines.values())
+        return np.array([sum((line.fair_value(statistics[line.node].mean) for line in row), 0.0) for row in rows])
 
-    def rows(self) -> list[Row]:
-        """Return the start of each row of a table."""
+    def rows(self) -> list[dict[str, Any]]:
+        """Return each row's key and labels."""
         return [{"key": key, **row_labels(key, lines, self.by, self.run)} for key, lines in self.lines.items()]
-
-    def columns(self) -> list[Column]:
-        return label_columns(self.rows(), self.by)
 
     def __iter__(self) -> Iterator[Floats]:
         return iter(self._held) if self._held is not None else sums_on_paths(self.run, list(self.lines.values()))
@@ -100,11 +95,6 @@ class Units:
             parts[key] if np.ptp(parts[key]) > negligible else np.full(len(self.capital), mean)
             for key, mean in zip(self.lines, self.means, strict=True)
         ]
-
-
-def mean_of(run: StoredRun, lines: Sequence[Line]) -> float:
-    """Return the mean of some lines together, signed and after tax."""
-    return sum((line.contribution(run.summary.statistics[line.node].mean) for line in lines), 0.0)
 
 
 def sums_on_paths(run: StoredRun, rows: Sequence[Sequence[Line]]) -> Iterator[Floats]:
