@@ -41,7 +41,7 @@ def find_source_rows(run: StoredRun, path: int, entry: str, whole: StoredRun | N
     sheet = source.open(group.files)
     numbers = _event_rows(record, origin.table) if origin.events else [step["row"]] * (step["row"] is not None)
     rows = _cells(source, sheet, numbers)
-    used = source.spec.value_column if source.spec.layout == "long" else origin.column.split(" event of ")[-1]
+    used = source.spec.as_layout().value_header(origin.column.split(" event of ")[-1])
     notes = [f"Read again from {sheet.label}, whose hash is the one that the run recorded."]
     notes += [] if numbers else ["The table has no row for this path, so the value is 0."]
     facts |= {"file": sheet.label, "row_numbers": numbers}
@@ -69,7 +69,7 @@ def _event_rows(record: PathRecord, table: str) -> list[int]:
 def _cells(source: TableSource, sheet: Sheet, numbers: list[int]) -> list[Row]:
     """Return the cells of the columns that the submission reads, with all their digits."""
     positions = [int(np.flatnonzero(sheet.row_numbers == number)[0]) for number in numbers]
-    present = {found: kind for header, kind in source.headers.items() if (found := sheet.find(header))}
+    present = {found: kind for header, kind in source.headers_in(sheet).items() if (found := sheet.find(header))}
     amounts = sheet.numbers([header for header, kind in present.items() if kind == "number"], blank=math.nan)
     rows: list[Row] = [{_ROW: number} for number in numbers]
     for header, kind in present.items():

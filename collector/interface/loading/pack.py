@@ -29,7 +29,7 @@ def write_pack(alone: Group, out: Path, overwrite: bool = False) -> None:
     fields, sections = [], {}
     for number, (source, sheet) in enumerate(zip(sources, sheets, strict=True)):
         table = source.spec.id
-        present = {header: kind for header, kind in source.headers.items() if sheet.find(header)}
+        present = source.headers_in(sheet)
         fields += [pa.field(f"{table}/{header}", _TYPES[kind]) for header, kind in {**present, _ROW: "key"}.items()]
         sections[table] = PackedTable(
             label=sheet.label.removeprefix(folder + "/"),
@@ -55,9 +55,9 @@ def write_pack(alone: Group, out: Path, overwrite: bool = False) -> None:
 
 
 def _rows(source: TableSource, sheet: Sheet, schema: pa.Schema) -> pa.Table:
-    present = {header: kind for header, kind in source.headers.items() if sheet.find(header)}
-    # In the long layout, or among opening values, an empty value was allowed by the validation, and stays empty.
-    blank = float("nan") if source.spec.layout == "long" or source.spec.period_column else None
+    present = source.headers_in(sheet)
+    # Where a key has several rows, or among opening values, an empty value was valid, and stays empty.
+    blank = float("nan") if source.spec.layout_class.splits_keys or source.spec.period_column else None
     cells: dict[str, object] = dict(sheet.numbers([h for h, kind in present.items() if kind == "number"], blank=blank))
     cells |= {header: sheet.keys(header) for header, kind in present.items() if kind == "key"}
     cells |= {header: sheet.text(header) for header, kind in present.items() if kind == "text"}

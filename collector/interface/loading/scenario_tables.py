@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from collector.arrays import Flags, Floats, Integers
 from collector.errors import InputError, Problem
-from collector.interface.problems import Place, Problems, join_first, pluralise
+from collector.interface.problems import Place, Problems, join_first
 from collector.interface.reading import Sheet
-from collector.interface.tables.keys import KeyColumn, KeySpace
+from collector.interface.tables.keys import KeyColumn, KeySpace, in_rows
 
 Texts = NDArray[np.str_]
 
@@ -66,10 +66,8 @@ def key_column(sheet: Sheet, column: str) -> KeyColumn:
 
 def refuse_rows(sheet: Sheet, column: str, faulty: Flags, cause: str, remedy: str) -> None:
     """Raise about the first faulty row, if there is one, with a count of the others."""
-    rows = sheet.row_numbers[faulty]
-    if rows.size:
-        others = f" So it is in {pluralise(rows.size - 1, 'more row')}." if rows.size > 1 else ""
-        raise InputError(Problem(cause + others, remedy, sheet.label, row=int(rows[0]), column=sheet.find(column)))
+    if (rows := sheet.row_numbers[faulty]).size:
+        raise InputError(in_rows(rows, cause, remedy, sheet.label, sheet.find(column)))
 
 
 def non_negative(sheet: Sheet, column: str) -> Floats:

@@ -83,12 +83,9 @@ class _WideSheet(Sheet):
         if len(rows) == len(self) or self._blank is not None:
             return []
         absent = np.delete(self._keys, self._key_of[rows])
-        cause = f'"{self.columns[position]}" has no row for {pluralise(len(absent), "key")}: {join_first(absent.tolist(), 5)}.'
-        return [
-            Problem(
-                cause, 'Add the rows, or set missing = "zero" if they are left out because they are zero.', self.label
-            )
-        ]
+        keys = f"{pluralise(len(absent), 'key')}: {join_first(absent.tolist(), 5)}"
+        remedy = 'Add the rows, or set missing = "zero" if they are left out because they are zero.'
+        return [Problem(f'"{self.columns[position]}" has no row for {keys}.', remedy, self.label)]
 
 
 def widen(

@@ -107,6 +107,12 @@ class KeyColumn:
         return [Problem(cause, remedy, self.file, column=self.column)]
 
 
+def in_rows(rows: Integers, cause: str, remedy: str, file: str, column: str | None) -> Problem:
+    """Return a problem about the first of some faulty rows, with a count of the others."""
+    more = f" So it is in {pluralise(len(rows) - 1, 'more row')}." if len(rows) > 1 else ""
+    return Problem(cause + more, remedy, file, row=int(rows[0]), column=column)
+
+
 def _keys(values: Integers) -> str:
     if len(values) == 1:
         return f"key {values[0]} is"

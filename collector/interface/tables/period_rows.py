@@ -10,6 +10,7 @@ from collector.interface.problems import Place, join_first, pluralise
 from collector.interface.reading import Sheet
 from collector.interface.reading.cells import Cells
 from collector.interface.specs.table import TableSpec
+from collector.interface.tables.keys import in_rows
 from collector.interface.tables.table import labels
 
 
@@ -32,7 +33,8 @@ class _SomeRows(Sheet):
         lenient = blank is None and self._unread.any()
         numbers = self._whole.numbers(columns, blank=np.nan if lenient else blank)
         empty = {name: self._whole.row_numbers[np.isnan(v) & ~self._unread] for name, v in numbers.items() if lenient}
-        if faults := [_empty_cells(self.label, name, rows) for name, rows in empty.items() if rows.size]:
+        cause, remedy = "the cell is empty.", "Every row needs a number."
+        if faults := [in_rows(rows, cause, remedy, self.label, name) for name, rows in empty.items() if rows.size]:
             raise InputError(faults)
         return {name: values[self._rows] for name, values in numbers.items()}
 
@@ -45,11 +47,6 @@ class _SomeRows(Sheet):
 
     def _cells(self, positions: Sequence[int]) -> list[Cells]:
         raise AssertionError("cells are read through the whole table")
-
-
-def _empty_cells(file: str, column: str, rows: Integers) -> Problem:
-    more = f" So it is in {pluralise(len(rows) - 1, 'more row')}." if len(rows) > 1 else ""
-    return Problem(f"the cell is empty.{more}", "Every row needs a number.", file, row=int(rows[0]), column=column)
 
 
 def periods_of(sheet: Sheet, spec: TableSpec) -> Integers:
@@ -77,11 +74,12 @@ def rows_of_period(sheet: Sheet, spec: TableSpec, period: int, last: int) -> She
 
 
 def _in_sample_order(sheet: Sheet, spec: TableSpec, rows: Integers, first: Integers, period: int) -> Integers:
-    headers = [spec.key_header] if spec.nested or spec.layout == "long" else []
+    splits_keys = spec.layout_class.splits_keys
+    headers = [spec.key_header] if spec.nested or splits_keys else []
     headers += [spec.sample_column] if spec.sample_column else []
     sample = labels([sheet.keys(header) for header in headers])
     rows, first = (part[np.argsort(sample[part], kind="stable")] for part in (rows, first))
-    again = rows[1:][np.diff(sample[rows]) == 0] if spec.layout == "wide" else rows[:0]
+    again = rows[:0] if splits_keys else rows[1:][np.diff(sample[rows]) == 0]
     strays = np.concatenate([a[~np.isin(sample[a], sample[b])] for a, b in ((rows, first), (first, rows))])
     for faulty, cause in ((again, "twice in one period"), (strays, f"in only one of the periods 1 and {period}")):
         if faulty.size:

@@ -9,9 +9,9 @@ from collector.arrays import Floats, Integers
 from collector.errors import Problem
 from collector.interface.loading.group import Group
 from collector.interface.problems import Place, Problems, join_first
-from collector.interface.reading import Sheet, widen
-from collector.interface.tables.event_tables import read_event_table
+from collector.interface.reading import Sheet
 from collector.interface.tables.keys import KeyColumn, KeySpace, implied_space
+from collector.interface.tables.layouts.events import EventFile, EventLayout
 from collector.interface.tables.period_rows import rows_of_period
 from collector.interface.tables.source import TableSource
 from collector.interface.tables.table import Table
@@ -53,7 +53,7 @@ def columns_of(sheet: Sheet, names: Sequence[str]) -> Mapping[str, Floats]:
 
 def read_table(source: TableSource, group: Group, problems: Problems) -> Table:
     """Return the table, or raise an `InputError` with all that is wrong with it. Warnings go to `problems`."""
-    spec = source.spec
+    spec, layout = source.spec, source.spec.as_layout()
     sheet = whole = source.open(group.files)
     if spec.period_column is not None:
         sheet = rows_of_period(sheet, spec, group.period, group.spec.periods)
@@ -65,14 +65,10 @@ def read_table(source: TableSource, group: Group, problems: Problems) -> Table:
     if space and spec.years and spec.years != len(space.keys):
         cause = f"the table stands for {spec.years:,} keys, but is joined to {space}."
         found.error(source.place.problem(cause, "Run the model on the group's scenarios."))
-    if spec.has_events:
-        table = read_event_table(source, sheet, group, found)
+    if isinstance(layout, EventLayout):
+        table = layout.read(EventFile(sheet, source.place, space, group.scenarios, found), source.columns)
     else:
-        if spec.layout == "long":
-            blank = 0.0 if spec.missing == "zero" else None
-            # An entry that is zero throughout one period has rows in others only.
-            named = set(whole.text(spec.name_column)) if spec.period_column and spec.is_sparse else set()
-            sheet = widen(sheet, spec.key_header, spec.name_column, spec.value_column, blank, sorted(named - {""}))
+        sheet = layout.to_wide(sheet, whole)
         table = _read_rows(source, sheet, space, found)
     problems.extend([], [*sheet.warnings, *found.warnings])
     return table
@@ -85,12 +81,12 @@ def _read_rows(source: TableSource, sheet: Sheet, space: KeySpace | None, found:
     columns: Mapping[str, Floats] = {}
     with found.gathering():
         columns = sheet.numbers(source.columns) if spec.nested else columns_of(sheet, source.columns)
-    by_column = {name: sheet.rows_of(name) for name in columns} if spec.layout == "long" else {}
+    by_column = {name: sheet.rows_of(name) for name in columns} if spec.layout_class.splits_keys else {}
     table = Table(sheet.label, columns, sheet.row_numbers, by_column)
     if spec.key == "none":
         weights = _weights(sheet, spec.weight_column, found) if spec.weight_column else None
         _stop_on_errors(columns, found)
-        return Table(sheet.label, columns, sheet.row_numbers, by_column, weights=weights)
+        return replace(table, weights=weights)
     with found.gathering():
         keys = _keys(sheet, spec.key_header)
         keyed = KeyColumn(keys if spec.first_key else keys + 1, sheet.row_numbers, sheet.label, spec.key_header)
@@ -102,9 +98,8 @@ def _read_rows(source: TableSource, sheet: Sheet, space: KeySpace | None, found:
     _stop_on_errors(columns, found)
     if not spec.nested:
         return _spread(table, positions, len(counts))
-    return _nest(
-        table, np.arange(len(table)) if spec.sample_column else _by_content(table, positions), positions, counts
-    )
+    order = np.arange(len(table)) if spec.sample_column else _by_content(table, positions)
+    return _nest(table, order, positions, counts)
 
 
 def _stop_on_errors(columns: Mapping[str, Floats], found: Problems) -> None:

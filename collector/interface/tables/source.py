@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 from collector.interface.loading.submission import PackedTable
 from collector.interface.problems import Place
@@ -11,17 +10,7 @@ from collector.interface.reading import Sheet, open_parquet_section, open_table
 from collector.interface.specs.entity import Variable
 from collector.interface.specs.table import TableSpec
 from collector.interface.storage.files import Files, beside
-
-LOSS = "loss"
-"""The one column that an Oasis or RMS table gives."""
-
-CellType = Literal["key", "number", "text"]
-_OASIS: dict[str, CellType] = {"Period": "key", "EventId": "key", "SummaryId": "key", "PeriodWeight": "number"}
-_FIXED_HEADERS: dict[str, dict[str, CellType]] = {
-    "oasis-splt": {**_OASIS, "SampleId": "key", "Loss": "number"},
-    "oasis-mplt": {**_OASIS, "SampleType": "key", "MeanLoss": "number", "SDLoss": "number", "MaxLoss": "number"},
-    "rms-elt": dict.fromkeys(("Loss", "StdDevI", "StdDevC", "ExpValue", "Rate"), "number"),
-}
+from collector.interface.tables.layouts.base import Headers
 
 
 def table_key(owner: str, table: str) -> str:
@@ -29,8 +18,8 @@ def table_key(owner: str, table: str) -> str:
 
 
 def column_of(variable: Variable, table: TableSpec) -> str:
-    if table.layout in _FIXED_HEADERS:
-        return (variable.column or LOSS).lower()
+    if only := table.layout_class.only_column:
+        return (variable.column or only).lower()
     return variable.column or variable.id
 
 
@@ -68,24 +57,11 @@ class TableSource:
         return sorted(self.readers_by_column)
 
     @property
-    def event_header(self) -> str:
-        return self.spec.event_column or ("event" if self.spec.layout == "yelt" else "EventId")
+    def headers(self) -> Headers:
+        return self.spec.as_layout().headers(self.columns)
 
-    @property
-    def headers(self) -> dict[str, CellType]:
-        """The headers that the layout reads, some of which it can do without."""
-        spec = self.spec
-        if spec.layout in _FIXED_HEADERS:
-            return {self.event_header: "key", **_FIXED_HEADERS[spec.layout]}
-        headers: dict[str, CellType] = dict.fromkeys(filter(None, (spec.period_column, spec.sample_column)), "key")
-        if spec.layout == "long":
-            return {**headers, spec.key_header: "key", spec.name_column: "text", spec.value_column: "number"}
-        if spec.key != "none":
-            headers[spec.key_header] = "key"
-        if spec.layout == "yelt":
-            headers[self.event_header] = "key"
-        weights = [spec.weight_column] if spec.weight_column else []
-        return headers | {column: "number" for column in (*self.columns, *weights) if column not in headers}
+    def headers_in(self, sheet: Sheet) -> Headers:
+        return self.spec.as_layout().headers_in(sheet, self.columns)
 
     def file_names(self, files: Files) -> list[str]:
         name = self.declared_in if self.sections is not None else beside(self.declared_in, self.spec.file)

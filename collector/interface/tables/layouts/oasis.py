@@ -1,0 +1,115 @@
+"""Oasis period loss tables: of samples (SPLT) and of moments (MPLT)."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from collector.arrays import Flags
+from collector.interface import limits
+from collector.interface.problems import join_first, pluralise
+from collector.interface.specs.fields import Count
+from collector.interface.tables.layouts.base import Headers
+from collector.interface.tables.layouts.events import LOSS, EventFile, EventLayout, SecondaryUncertainty
+from collector.interface.tables.table import EventList, Uncertainty
+
+_HEADERS: Headers = {"EventId": "key", "Period": "key", "SummaryId": "key", "PeriodWeight": "number"}
+
+
+class _OasisLayout(EventLayout):
+    accepts = ()
+    only_column = LOSS
+    optional_headers = ("SummaryId", "PeriodWeight")
+
+    periods: Count | None = None
+    """Oasis: the number of periods that were run."""
+    samples: Count | None = None
+    """Oasis: the number of samples for each period. Year = (Period - 1) x samples + SampleId."""
+    summary_id: int | None = None
+    """Oasis: which SummaryId to read, if the file has several."""
+
+    def check(self) -> None:
+        super().check()
+        if self.periods is None:
+            raise ValueError("periods is missing; the file leaves out those without loss. State how many were run.")
+
+    @property
+    def samples_per_period(self) -> int:
+        return self.samples or 1
+
+    def _of_summary(self, file: EventFile) -> Flags:
+        wanted, summaries = self.summary_id, file.keys.get("SummaryId")
+        present = [] if summaries is None else np.unique(summaries).tolist()
+        if wanted is None and len(present) > 1:
+            remedy = "Set summary_id, and declare the file once for each summary that is needed."
+            raise file.place.refuse(f"the file holds the summaries {join_first(present)}.", remedy)
+        if wanted is not None and wanted not in present and len(file.sheet):
+            remedy = f"It has: {join_first(present)}." if present else "Remove summary_id."
+            raise file.place.refuse(f"the file has no SummaryId {wanted}.", remedy)
+        return np.ones(len(file.sheet), dtype=bool) if wanted is None or summaries is None else summaries == wanted
+
+    def _oasis_years(self, file: EventFile, samples: int) -> int:
+        periods, period = self.periods or 1, file.keys["Period"]
+        cause = f"the period is not between 1 and the {periods:,} declared."
+        file.refuse((period < 1) | (period > periods), "Period", cause, "Correct periods.")
+        years, place = periods * samples, file.place
+        shape = f"{periods:,} periods x {pluralise(samples, 'sample')}"
+        if years > limits.PATHS:
+            file.found.error(place.problem(f"{shape} are more than {limits.PATHS:,} years.", "Correct them."))
+        elif file.space and years != len(file.space.keys):
+            cause = f"{shape} make {years:,} years, but the table is joined to {file.space}."
+            file.found.error(place.problem(cause, "Run the model on the group's years, or correct these numbers."))
+        file.found.stop_on_errors()
+        if "PeriodWeight" in file.numbers and file.space:
+            weights = file.scenarios.natcat_weights if file.scenarios else None
+            shared = np.full(periods, 1 / periods) if weights is None else weights.reshape(periods, samples).sum(axis=1)
+            # Oasis prints the weight to six decimals.
+            differs = np.abs(file.numbers["PeriodWeight"] - shared[period - 1]) > 6e-7 + 2e-3 * shared[period - 1]
+            remedy = "Correct periods; or, for unequal weights, import them into the scenario set."
+            file.refuse(differs, "PeriodWeight", "the weight is not the one that the group gives this period.", remedy)
+        return years
+
+
+class OasisSampleLayout(_OasisLayout):
+    def check(self) -> None:
+        super().check()
+        if self.samples is None:
+            raise ValueError("samples is missing; the file leaves out those without loss. State how many were run.")
+
+    def headers(self, columns: Sequence[str]) -> Headers:
+        return {**_HEADERS, "SampleId": "key", "Loss": "number"}
+
+    def _events(self, file: EventFile) -> tuple[EventList, int]:
+        samples, sample = self.samples_per_period, file.keys["SampleId"]
+        file.refuse(sample > samples, "SampleId", f"the sample is beyond the {samples} declared.", "Correct samples.")
+        # Sample ids below 1 hold statistics, such as the analytical mean.
+        rows = np.flatnonzero(self._of_summary(file) & (sample >= 1))
+        if len(sample) and not rows.size:
+            raise file.place.refuse("the file holds statistics and no samples.", "Run Oasis with samples.")
+        years = self._oasis_years(file, samples)
+        year = (file.keys["Period"][rows] - 1) * samples + sample[rows] - 1
+        return self._listed(file, year, rows, {LOSS: file.numbers["Loss"]}, None), years
+
+
+class OasisMomentLayout(_OasisLayout):
+    sample_type: Literal[1, 2] | None = None
+    """Oasis moments: 1 for the analytical figures, 2 for the sampled ones. Default: 2 if the file has them."""
+    secondary_uncertainty: SecondaryUncertainty = True
+
+    def headers(self, columns: Sequence[str]) -> Headers:
+        return {**_HEADERS, "SampleType": "key", "MeanLoss": "number", "SDLoss": "number", "MaxLoss": "number"}
+
+    def _events(self, file: EventFile) -> tuple[EventList, int]:
+        types = file.keys["SampleType"]
+        samples = self.samples or (file.scenarios.natcat_samples if file.scenarios else 1)
+        # The two sample types are two estimates of the same loss.
+        wanted = self.sample_type or (2 if (types == 2).any() else 1)
+        rows = np.flatnonzero(self._of_summary(file) & (types == wanted))
+        if len(types) and not rows.size:
+            raise file.place.refuse(f"the file has no rows of SampleType {wanted}.", "Correct sample_type.")
+        years = self._oasis_years(file, samples)
+        year = np.add.outer((file.keys["Period"][rows] - 1) * samples, np.arange(samples)).ravel()
+        mean, sd = file.numbers["MeanLoss"], file.numbers["SDLoss"]
+        spread = Uncertainty(sd, np.zeros_like(sd), file.numbers["MaxLoss"])
+        uncertainty = file.checked(mean, spread, rows, "MaxLoss") if self.secondary_uncertainty else None
+        return self._listed(file, year, np.repeat(rows, samples), {LOSS: mean}, uncertainty), years
