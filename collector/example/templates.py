@@ -8,7 +8,7 @@ import numpy as np
 
 from collector.api.models import write_workbook
 from collector.errors import InputError, Problem
-from collector.example.sources import BASE_MODEL, LIFE_PROXY, shipped
+from collector.example import BASE_MODEL, LIFE_PROXY, shipped
 from collector.interface.loading.group import GROUP_FILE
 from collector.interface.loading.submission import ENTITY_FILE
 from collector.interface.random_streams import stream

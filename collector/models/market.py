@@ -1,10 +1,8 @@
-"""What a model takes from the scenario set: its variables, and the levels that they move from."""
+"""What a model takes from the scenario set: its variables, the levels that they move from, and its curve."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-
-import numpy as np
 
 from collector.arrays import Floats
 from collector.errors import InputError
@@ -13,33 +11,40 @@ from collector.interface.loading.scenario_set import ScenarioSet, YieldCurve
 from collector.interface.problems import Place, did_you_mean, join_first
 from collector.interface.specs.documents import load_document
 from collector.interface.storage.files import Files, beside
+from collector.measures.curves import SpotCurve, linear_weights
 from collector.models.draft import weighted
-from collector.scenarios.economic.curves import SpotCurve
 from collector.scenarios.economic.parameters import EconomicModel
 from collector.scenarios.targets import Targets
 
+Payments = list[tuple[float, float]]
+"""Years from the valuation date, and the amount that is due then."""
+
 
 @dataclass(frozen=True)
-class OpeningCurve:
-    """Annually compounded spot rates: straight lines between the maturities, and level outside them."""
+class OpeningCurve(SpotCurve):
+    """A curve of the scenario set at the valuation date. It is linear, as the engine takes it to be on each path."""
 
     name: str
-    maturities: list[float]
-    rates: list[float]
     variables: list[str]
     """Those that hold the rates after a year."""
 
-    def rate(self, time: float) -> float:
-        return float(np.interp(time, self.maturities, self.rates))
-
-    def price(self, time: float) -> float:
-        """Return the value at the valuation date of 1 that is due after `time` years."""
-        return float((1 + np.interp(time, self.maturities, self.rates)) ** -time)
-
     def closing_rate(self, term: float) -> Expression:
         """Return the spot rate after a year, on each path."""
-        weights = (np.interp(term, self.maturities, unit) for unit in np.eye(len(self.maturities)))
+        weights = linear_weights(self.maturities, term)
         return weighted(zip(weights, (Name(f"scenario.{each}") for each in self.variables), strict=True))
+
+
+@dataclass(frozen=True)
+class Payout:
+    """How claims are paid: each year's share in the middle of that year."""
+
+    pattern: Sequence[float]
+
+    def payments(self, amount: float) -> Payments:
+        return [(year + 0.5, amount * share / sum(self.pattern)) for year, share in enumerate(self.pattern)]
+
+    def present_value(self, amount: float, curve: SpotCurve) -> float:
+        return sum(payment * curve.price(time) for time, payment in self.payments(amount))
 
 
 @dataclass(frozen=True)
@@ -105,8 +110,8 @@ def _starting_levels(model: EconomicModel) -> Iterator[tuple[str, float]]:
             "dividend_yield": economy.equity.dividend_yield.start if economy.equity else None,
         }
         if economy.rates and economy.rates.curve.rates:
-            curve = SpotCurve.of(economy.rates.curve)
-            levels |= {"short_rate": curve.at(1.0), "long_rate": curve.at(economy.rates.long_maturity)}
+            curve = economy.rates.curve.spot_curve()
+            levels |= {"short_rate": curve.rate(1.0), "long_rate": curve.rate(economy.rates.long_maturity)}
         yield from ((economy.prefix(name) + key, level) for key, level in levels.items() if level is not None)
         if economy.exchange_rate:
             yield name, economy.exchange_rate.opening

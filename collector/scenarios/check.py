@@ -17,7 +17,6 @@ from collector.interface.specs.documents import load_document
 from collector.interface.storage.files import Files, beside
 from collector.measures.tail import sample_mean
 from collector.scenarios.economic.generator import simulate_economy
-from collector.scenarios.natcat.totals import yearly_totals
 from collector.scenarios.pairing import ResamplingError, resampling_error
 from collector.scenarios.targets import Targets, VariableTarget, natcat_name
 
@@ -136,7 +135,7 @@ def check_scenarios(folder: Path, targets: Path | None = None, period: int = 1) 
         raise Place(scenarios.file).refuse(f"the set has {pluralise(periods, 'period')}.", "Choose one of them.")
     wanted, place = _targets(scenarios, files, targets)
     economic = {name: v[period - 1] for name, v in scenarios.economic.values.items()} if scenarios.economic else {}
-    natcat = yearly_totals(scenarios)
+    natcat = _yearly_totals(scenarios)
     problems = Problems()
     problems.extend((), scenarios.warnings)
     _check_names(wanted, [*economic, *natcat], place, problems)
@@ -249,3 +248,23 @@ def _against(row: Comparison, target: Estimate, source: str, tolerance: float = 
         chance = MOST_STANDARD_ERRORS * math.hypot(row.standard_error, target.standard_error)
         off = abs(row.value - target.value) > chance + tolerance + _ROUNDING
     return replace(row, target=target.value, source=source, off=off)
+
+
+def _yearly_totals(scenarios: ScenarioSet) -> dict[str, Floats]:
+    """Return, for every nat-cat year, the count and the loss of all events and of each peril and region."""
+    events = scenarios.events
+    if events is None:
+        return {}
+    years = len(scenarios.spaces["natcat"].keys)
+    perils, regions = (np.full(len(events.year), "") if t is None else t for t in (events.peril, events.region))
+    groups = {("", ""): np.ones(len(events.year), dtype=np.bool_)}
+    for peril in np.unique(perils).tolist():
+        of_peril = perils == peril
+        for region in np.unique(regions[of_peril]).tolist():
+            groups.setdefault((peril, region), of_peril & (regions == region))
+    sizes = {"count": np.ones(len(events.year))} | ({} if events.loss is None else {"loss": events.loss})
+    return {
+        natcat_name(what, *label): np.bincount(events.year[rows] - 1, size[rows], years).astype(np.float64)
+        for what, size in sizes.items()
+        for label, rows in groups.items()
+    }

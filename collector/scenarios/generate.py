@@ -12,11 +12,10 @@ from collector.interface.specs.documents import load_document
 from collector.interface.storage.atomic_write import check_free, staged
 from collector.interface.storage.files import Files
 from collector.scenarios.definition import DEFINITION_FILE, Definition
-from collector.scenarios.economic.curves import written_out
 from collector.scenarios.economic.generator import simulate_economy
 from collector.scenarios.economic.parameters import EconomicModel
 from collector.scenarios.folder import write_set
-from collector.scenarios.importers.curves import with_curve
+from collector.scenarios.importers.curves import with_curve, written_out
 from collector.scenarios.importers.history import import_history
 from collector.scenarios.importers.oasis import import_oasis
 from collector.scenarios.importers.vendor import import_vendor

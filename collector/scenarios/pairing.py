@@ -10,7 +10,7 @@ from collector.interface.loading.scenario_tables import Texts
 from collector.interface.random_streams import stream
 from collector.interface.specs.scenario import YieldCurve
 from collector.interface.tables.keys import KeySpace
-from collector.measures.systematic_resampling import systematic_counts
+from collector.measures.sampling import systematic_counts
 from collector.scenarios.economic.parameters import EconomicModel
 from collector.scenarios.targets import VariableTarget
 

@@ -6,7 +6,7 @@ import pytest
 import tomli_w
 
 from collector.api.projections import open_projection
-from collector.example.sources import shipped
+from collector.example import shipped
 from collector.interface.storage.table_writer import write_table
 from collector.scenarios.generate import generate_scenarios
 

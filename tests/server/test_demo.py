@@ -9,7 +9,7 @@ import pytest
 from server.harness import Site, causes, ok, zipped
 
 from collector.api.models import write_parameters, write_workbook
-from collector.example.sources import shipped
+from collector.example import shipped
 from collector.server.demo import prepare_demo
 from collector.server.errors import NotSignedIn
 from collector.server.platform import open_platform

@@ -1,12 +1,12 @@
 """Present values on each path's yield curve: cash flows and cost-of-capital margins."""
 
-import bisect
 from collections.abc import Callable
 
 from collector.engine.planning.namespace import Namespace
 from collector.interface.expression import Constant, Expression, Name, call, total
 from collector.interface.problems import Place, did_you_mean, join_first
 from collector.interface.specs.entity import CapitalCost, CashFlows, Discounting
+from collector.measures.curves import linear_rate
 
 _YEARS_BEFORE_END = {"end": 0.0, "middle": 0.5, "start": 1.0}
 
@@ -46,17 +46,7 @@ def _force_of_interest(terms: Discounting, key: str, names: Namespace, place: Pl
         flat = call("log", names.amount(terms.discount_rate, f"{key}:rate", "the discount rate", place) + spread + 1.0)
         return lambda _: flat
     maturities, rates = _curve(terms, names, place)
-
-    def force(time: float) -> Expression:
-        after = bisect.bisect_left(maturities, time)
-        if after in (0, len(maturities)) or maturities[after] == time:
-            rate = rates[min(after, len(rates) - 1)]
-        else:
-            weight = (time - maturities[after - 1]) / (maturities[after] - maturities[after - 1])
-            rate = (1 - weight) * rates[after - 1] + weight * rates[after]
-        return call("log", rate + spread + 1.0)
-
-    return force
+    return lambda time: call("log", linear_rate(maturities, rates, time) + spread + 1.0)
 
 
 def _curve(terms: Discounting, names: Namespace, place: Place) -> tuple[list[float], list[Expression]]:

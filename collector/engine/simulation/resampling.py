@@ -14,7 +14,7 @@ from collector.interface.random_streams import stream
 from collector.interface.specs.table import TableSpec
 from collector.interface.tables.keys import KeySpace
 from collector.interface.tables.table import Table
-from collector.measures.systematic_resampling import systematic_counts
+from collector.measures.sampling import systematic_counts
 
 Placement = tuple[Index | None, bool]
 """A source's index, and whether that uses every row exactly once."""

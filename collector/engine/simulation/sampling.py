@@ -8,6 +8,7 @@ import numpy as np
 from collector.arrays import Floats
 from collector.engine.workers import Workers
 from collector.interface.specs import distributions as spec
+from collector.measures.sampling import log_variance, lognormal_factor
 
 _CLAIMS_AT_ONCE = 4_000_000
 
@@ -42,8 +43,8 @@ def quantiles(distribution: spec.Simple, levels: Floats) -> Floats:
         case spec.Normal():
             return d.mean + d.spread * special.ndtri(levels)
         case spec.Lognormal():
-            variance = math.log1p((d.spread / (d.mean - d.lower)) ** 2)
-            return d.lower + (d.mean - d.lower) * np.exp(variance**0.5 * special.ndtri(levels) - variance / 2)
+            variance = log_variance(d.spread / (d.mean - d.lower))
+            return d.lower + (d.mean - d.lower) * lognormal_factor(variance**0.5 * special.ndtri(levels), variance)
         case spec.Gamma():
             return d.lower + gamma_quantiles(d.mean - d.lower, d.spread, levels)
         case spec.Beta():

@@ -19,7 +19,7 @@ from collector.interface.reading.sheet import Sheet
 from collector.interface.storage.files import Files
 
 if TYPE_CHECKING:
-    from collector.interface.reading.excel.workbook import Workbook
+    from collector.interface.reading.workbook import Workbook
 
 Format = Literal["parquet", "workbook", "gzip", "zip", "text"]
 _AS_PARQUET = "Save the table as Parquet."
@@ -65,7 +65,7 @@ def sheet_names(files: Files, name: str) -> list[str]:
 
 def _workbook(files: Files, name: str) -> "Workbook":
     # Most runs read no workbook, and need not load the libraries for one.
-    from collector.interface.reading.excel.workbook import Workbook
+    from collector.interface.reading.workbook import Workbook
 
     return Workbook(files.path(name), name)
 

@@ -28,7 +28,7 @@ class Module(Model):
     """Adjustments, which are subtracted."""
 
 
-class CascadeSpec(Model):
+class StandardFormulaSpec(Model):
     format: Format
     name: str
     modules: list[Module] = Field(min_length=1, max_length=200)
@@ -59,7 +59,7 @@ class StandardFormula:
 
 
 def load_cascade(content: dict[str, Any], files: Files, file: str, problems: Problems) -> StandardFormula:
-    spec = parse_document(CascadeSpec, content, file)
+    spec = parse_document(StandardFormulaSpec, content, file)
     matrices = {}
     for module in spec.modules:
         with problems.gathering():
@@ -84,7 +84,7 @@ def _matrix(module: Module, files: Files, file: str) -> Floats:
     return matrix
 
 
-def _check_tree(spec: CascadeSpec, file: str, problems: Problems) -> None:
+def _check_tree(spec: StandardFormulaSpec, file: str, problems: Problems) -> None:
     ids, used = [module.id for module in spec.modules], list[str]()
     for position, module in enumerate(spec.modules):
         place, parts = Place(file, f'module "{module.id}"'), [*module.members, *module.less]

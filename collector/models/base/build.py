@@ -68,49 +68,49 @@ def build_base_model(
         problems.error(Problem(cause, "Give the set that the group has published.", name))
     if market is None or statement.company is None:
         raise InputError(problems.errors, problems.warnings)
-    books = SubmissionBuilder(
+    builder = SubmissionBuilder(
         statement, statement.company.data, parameters, standard.file, market, problems, volatility
     )
     tables: dict[str, Columns] = {}
     with problems.gathering():
-        tables = {f"{natcat.TABLE}.parquet": natcat.event_table(books)} if statement.natcat else {}
-    investments.check_currencies(books)
+        tables = {f"{natcat.TABLE}.parquet": natcat.event_table(builder)} if statement.natcat else {}
+    investments.check_currencies(builder)
     problems.stop_on_errors()
-    treaties = _post_entries(books)
-    problems.extend([], _reminders(books))
+    treaties = _post_entries(builder)
+    problems.extend([], _reminders(builder))
     if not volatility:
-        books.doubt(Problem("volatility is off, so the risk is understated.", "Do not submit this.", statement.file))
+        builder.doubt(Problem("volatility is off, so the risk is understated.", "Do not submit this.", statement.file))
     sha256 = files.sha256(name)
-    remarks = list(_remarks(books, sha256, standard, deviations))
-    return BaseModel(Draft(_content(books, treaties, tables), remarks, tables), books, standard, deviations, sha256)
+    remarks = list(_remarks(builder, sha256, standard, deviations))
+    return BaseModel(Draft(_content(builder, treaties, tables), remarks, tables), builder, standard, deviations, sha256)
 
 
-def _post_entries(books: SubmissionBuilder) -> list[dict[str, Any]]:
+def _post_entries(builder: SubmissionBuilder) -> list[dict[str, Any]]:
     for step in _STEPS:
-        with books.problems.gathering():
-            step(books)
-    books.problems.stop_on_errors()
-    programme = reinsurance.post_treaties(books)
-    reinsurance.post_reinsurer_default(books, programme)
-    other_risks.post_hybrid_default(books, programme)
-    books.entries.sort(key=lambda entry: (BUSINESSES.index(entry["business"]), _SIDES[entry["category"]]))
+        with builder.problems.gathering():
+            step(builder)
+    builder.problems.stop_on_errors()
+    programme = reinsurance.post_treaties(builder)
+    reinsurance.post_reinsurer_default(builder, programme)
+    other_risks.post_hybrid_default(builder, programme)
+    builder.entries.sort(key=lambda entry: (BUSINESSES.index(entry["business"]), _SIDES[entry["category"]]))
     return programme.treaties
 
 
-def _content(books: SubmissionBuilder, treaties: list[dict[str, Any]], tables: dict[str, Columns]) -> dict[str, Any]:
-    company, scenarios = books.company, books.market.scenarios
+def _content(builder: SubmissionBuilder, treaties: list[dict[str, Any]], tables: dict[str, Columns]) -> dict[str, Any]:
+    company, scenarios = builder.company, builder.market.scenarios
     layout = {"key": "natcat", "layout": "yelt", "years": len(scenarios.spaces["natcat"].keys)}
-    rows = [row.data for section in SECTIONS if section != "overrides" for row in getattr(books.statement, section)]
-    inputs = [books.volatility, *(each.model_dump() for each in (company, books.parameters, *rows))]
+    rows = [row.data for section in SECTIONS if section != "overrides" for row in getattr(builder.statement, section)]
+    inputs = [builder.volatility, *(each.model_dump() for each in (company, builder.parameters, *rows))]
     return {
         **company.model_dump(include={"format", "id", "name", "currency", "unit"}),
         "scenario_set": scenarios.id,
         "scenario_hash": scenarios.content_hash,
-        "provenance": provenance(inputs, books.doubts),
+        "provenance": provenance(inputs, builder.doubts),
         "tax": {"rate": company.tax_rate, "recoverable": company.tax_recoverable} if company.tax_rate else None,
         "tables": [{"id": natcat.TABLE, "file": file, **layout} for file in tables],
-        "entries": [_with_opening(entry) for entry in books.entries],
-        "copulas": underwriting.insurance_copulas(books),
+        "entries": [_with_opening(entry) for entry in builder.entries],
+        "copulas": underwriting.insurance_copulas(builder),
         "reinsurance": treaties,
     }
 
@@ -124,21 +124,21 @@ def _with_opening(entry: dict[str, Any]) -> dict[str, Any]:
     return entry | {"opening": entry["distribution"]["mean"] if old and "distribution" in entry else 0.0}
 
 
-def _reminders(books: SubmissionBuilder) -> Iterator[Problem]:
+def _reminders(builder: SubmissionBuilder) -> Iterator[Problem]:
     """Say what the rest of the group has to do for its total to be right."""
-    if any(item.best_estimate for item in books.items("internal_reinsurance")):
+    if any(item.best_estimate for item in builder.items("internal_reinsurance")):
         cause = (
             "the internal reinsurance asset moves with the reserves, and the reinsurer's liability must do the same."
         )
-        remedy = f'It should submit formula = "{books.company.id}.internal_reinsurance".'
-        yield Problem(cause, remedy, books.statement.file)
+        remedy = f'It should submit formula = "{builder.company.id}.internal_reinsurance".'
+        yield Problem(cause, remedy, builder.statement.file)
 
 
-def _remarks(books: SubmissionBuilder, sha256: str, standard: Standard, deviations: list[Deviation]) -> Iterator[str]:
-    yield f"Made by `collector base-model` from {books.statement.file}. Change that file, not this one."
+def _remarks(builder: SubmissionBuilder, sha256: str, standard: Standard, deviations: list[Deviation]) -> Iterator[str]:
+    yield f"Made by `collector base-model` from {builder.statement.file}. Change that file, not this one."
     yield f"Data: SHA-256 {sha256}"
     yield f"Parameters: version {standard.parameters.version}, SHA-256 {standard.sha256}"
     for each in deviations:
         yield f"Override: {each.parameter} = {each.value} in place of {each.standard}. {each.reason}"
-    if not books.volatility:
+    if not builder.volatility:
         yield "Volatility is off: every distribution stands at its mean. Do not submit this."

@@ -190,7 +190,7 @@ class SubmissionBuilder:
         rates = curve.opening or [
             self.market.opening.get(variable, self.market.mean(variable, place)) for variable in curve.variables
         ]
-        return OpeningCurve(name, curve.maturities, rates, curve.variables)
+        return OpeningCurve(curve.maturities, rates, "linear", name, curve.variables)
 
 
 def _centred(variable: str, mean: float, place: Place, remedy: str) -> Problem:

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from collector.arrays import Floats
-from collector.models.base.reserves import Payout
+from collector.models.market import Payout
 from collector.models.projection.company import BusinessLine, ProjectedCompany
 from collector.models.projection.draws import Draws
 

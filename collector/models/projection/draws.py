@@ -9,6 +9,8 @@ import numpy as np
 from collector.arrays import Floats
 from collector.interface.problems import Place, Problems, pluralise
 from collector.interface.random_streams import stream
+from collector.measures.curves import linear_weights
+from collector.measures.sampling import log_variance, lognormal_factor
 from collector.models.market import Market, OpeningCurve
 from collector.models.projection.company import AssetClass, BusinessLine, ProjectedCompany, Reserves
 
@@ -50,10 +52,9 @@ class Draws:
 
     def spot(self, year: int, times: Floats) -> Floats:
         """Return (times, paths): the curve at the end of a year, interpolated like the opening one."""
-        maturities = self.opening.maturities
         if year == 0:
-            return np.repeat(np.interp(times, maturities, self.opening.rates)[:, None], self.paths, axis=1)
-        weights = np.array([np.interp(times, maturities, unit) for unit in np.eye(len(maturities))])
+            return np.repeat(np.array([self.opening.rate(time) for time in times])[:, None], self.paths, axis=1)
+        weights = linear_weights(self.opening.maturities, times)
         return weights.T @ np.array([self.values[term][year - 1] for term in self.terms])
 
     def yields(self, maturity: float, years: int) -> Floats:
@@ -121,7 +122,7 @@ def _from_scenarios(company: ProjectedCompany, market: Market, file: str, proble
     rows = scenarios.spaces["economic"].of_path
     variables = [*(variable for variable, _ in asked), *curve.variables]
     values = {f"scenario.{each}": table.values[each][: company.years].take(rows, axis=1) for each in variables}
-    opening = OpeningCurve(name, curve.maturities, curve.opening, curve.variables)
+    opening = OpeningCurve(curve.maturities, curve.opening, "linear", name, curve.variables)
     return Draws(values, {}, scenarios.size, opening, [f"scenario.{each}" for each in curve.variables])
 
 
@@ -162,5 +163,5 @@ def _ultimate(reserves: Reserves, scores: Floats) -> Floats:
     sd, excess = reserves.cv * reserves.best_estimate, reserves.best_estimate - reserves.lower_bound
     if reserves.family == "normal":
         return np.maximum(reserves.best_estimate + sd * scores, reserves.lower_bound)
-    variance = math.log1p((sd / excess) ** 2)
-    return reserves.lower_bound + excess * np.exp(math.sqrt(variance) * scores - variance / 2)
+    variance = log_variance(sd / excess)
+    return reserves.lower_bound + excess * lognormal_factor(math.sqrt(variance) * scores, variance)

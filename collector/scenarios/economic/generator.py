@@ -7,10 +7,9 @@ import numpy as np
 from collector.arrays import Floats
 from collector.interface.problems import Place
 from collector.interface.specs.scenario import YieldCurve
-from collector.scenarios.economic.bonds import bond_return, default_share, next_spread
-from collector.scenarios.economic.curves import USUAL_MATURITIES, spot_name
-from collector.scenarios.economic.parameters import MOST_VALUES, EconomicModel, Economy, Equity, Growth, Inflation
-from collector.scenarios.economic.rates import RatePaths
+from collector.scenarios.economic import parameters
+from collector.scenarios.economic.parameters import EconomicModel, Economy, Equity, Growth, Inflation, spot_name
+from collector.scenarios.economic.rates import RatePaths, bond_return, default_share, next_spread
 from collector.scenarios.economic.shocks import Shocks, correlation_matrix, draw_shocks
 
 
@@ -24,7 +23,7 @@ class EconomicScenarios:
 def simulate_economy(model: EconomicModel, seed: int, *, volatility: bool = True, file: str = "") -> EconomicScenarios:
     """Generate the scenarios. Without `volatility` they are all the one path that no shock disturbs.
 
-    Curves must be written out (see `curves.written_out`). `file` is what messages name.
+    Curves must be written out (see `importers.curves.written_out`). `file` is what messages name.
     """
     place = Place(file, "economic")
     _check_size(model, place)
@@ -48,10 +47,8 @@ def simulate_economy(model: EconomicModel, seed: int, *, volatility: bool = True
 
 
 def _check_size(model: EconomicModel, place: Place) -> None:
-    curves = sum(
-        len(e.rates.maturities or USUAL_MATURITIES) + len(e.bonds) for e in model.economies.values() if e.rates
-    )
-    if model.scenarios * (model.years + 2) * (len(model.shock_names) + curves) > MOST_VALUES:
+    curves = sum(len(e.rates.curve_maturities) + len(e.bonds) for e in model.economies.values() if e.rates)
+    if model.scenarios * (model.years + 2) * (len(model.shock_names) + curves) > parameters.MOST_VALUES:
         raise place.refuse("the scenarios would not fit in memory.", "Ask for fewer scenarios, years or maturities.")
 
 
@@ -145,12 +142,12 @@ class _EconomyPaths:
         return exchange + [(self.prefix + name, values) for name, values in own]
 
     def curve(self, rates: RatePaths) -> YieldCurve:
-        maturities = rates.model.maturities or list(USUAL_MATURITIES)
+        maturities = rates.model.curve_maturities
         return YieldCurve(
             currency=self.economy.currency,
             maturities=maturities,
             variables=[self.prefix + spot_name(maturity) for maturity in maturities],
-            opening=[rates.opening.at(maturity) for maturity in maturities],
+            opening=[rates.opening.rate(maturity) for maturity in maturities],
         )
 
 

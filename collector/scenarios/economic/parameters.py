@@ -9,14 +9,21 @@ from collector.interface.problems import did_you_mean
 from collector.interface.reading import ReadOptions
 from collector.interface.specs.fields import Count, Currency, Id, Model, NonNegative, Number, Positive, Share
 from collector.interface.specs.scenario import check_rising
+from collector.measures.curves import SpotCurve
 
 Rate = Annotated[Number, Field(gt=-1, le=1)]
 Volatility = Annotated[NonNegative, Field(le=1)]
 Persistence = Annotated[NonNegative, Field(lt=1)]
 Maturities = Annotated[list[Positive], Field(min_length=1)]
 
+_USUAL_MATURITIES = (*map(float, range(1, 11)), 12.0, 15.0, 20.0, 25.0, 30.0, 40.0, 50.0, 60.0)
 MOST_VALUES = 400_000_000
 """Scenarios x years x variables."""
+
+
+def spot_name(maturity: float) -> str:
+    """Return `spot_10` for ten years, and `spot_0_5` for half a year."""
+    return f"spot_{maturity:g}".replace(".", "_")
 
 
 class OpeningCurveSpec(ReadOptions):
@@ -37,6 +44,11 @@ class OpeningCurveSpec(ReadOptions):
             raise ValueError("maturities and rates differ in length. Give one rate for each maturity.")
         check_rising(self.maturities)
         return self
+
+    def spot_curve(self) -> SpotCurve:
+        if self.maturities is None or self.rates is None:
+            raise ValueError("The curve still names a file: pass it through written_out first.")
+        return SpotCurve(self.maturities, self.rates, "constant_forward")
 
 
 class RateFactor(Model):
@@ -67,6 +79,10 @@ class Rates(Model):
     def _check(self) -> Self:
         check_rising(self.maturities)
         return self
+
+    @property
+    def curve_maturities(self) -> list[float]:
+        return self.maturities or list(_USUAL_MATURITIES)
 
 
 class Inflation(Model):
@@ -164,7 +180,7 @@ class Economy(Model):
     """By the name of the variable that gets the class's return."""
 
     @model_validator(mode="after")
-    def _check_cascade(self) -> Self:
+    def _check_drivers(self) -> Self:
         needs = {"inflation": "rates", "bonds": "rates"}
         needs |= dict.fromkeys(("wage_inflation", "equity", "property"), "inflation")
         for part, driver in needs.items():

@@ -1,4 +1,4 @@
-"""Short and long rates by shifted two-factor Brennan-Schwartz, and the yield curve that they carry.
+"""Short and long rates by shifted two-factor Brennan-Schwartz, the yield curve that they carry, and the bonds on it.
 
 With x and y the short and the long rate plus the shift, and X and Y their means plus the shift:
 
@@ -11,15 +11,17 @@ positive, their means are exact, and the error in their variances is of the orde
 
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
 from collector.arrays import Floats
-from collector.scenarios.economic.curves import SpotCurve
-from collector.scenarios.economic.parameters import Rates
+from collector.measures.curves import SpotCurve
+from collector.scenarios.economic.parameters import BondClass, Credit, Rates
 from collector.scenarios.economic.shocks import STEPS, Shocks
 
 HALF_STEP = 0.5 / STEPS
+_erfc = np.vectorize(math.erfc, otypes=[np.float64])
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,8 @@ class RatePaths:
 
     @classmethod
     def at_start(cls, model: Rates, years: int, scenarios: int) -> "RatePaths":
-        opening = SpotCurve.of(model.curve)
-        short, long = (np.full((years + 1, scenarios), opening.at(m)) for m in (1.0, model.long_maturity))
+        opening = model.curve.spot_curve()
+        short, long = (np.full((years + 1, scenarios), opening.rate(m)) for m in (1.0, model.long_maturity))
         return cls(model, opening, short, long)
 
     def spot(self, maturity: float) -> Floats:
@@ -43,7 +45,7 @@ class RatePaths:
         hold = math.exp(-(min(max(maturity, 1.0), self.model.long_maturity) - 1) / self.model.decay)
         weight = (hold - end) / (1 - end)
         change = weight * (self.short - self.short[0]) + (1 - weight) * (self.long - self.long[0])
-        return self.opening.at(maturity) + change
+        return self.opening.rate(maturity) + change
 
     def advance(self, year: int, shocks: Shocks) -> Floats:
         """Fill in the end of a year, and return what cash earned at the short rate during it."""
@@ -74,10 +76,43 @@ class RatePaths:
         fast, slow = self.model.short.reversion, self.model.long.reversion
         gap = (fast - slow) * HALF_STEP
         pull = fast * HALF_STEP * math.exp(-fast * HALF_STEP) * (math.expm1(gap) / gap if gap else 1.0)
-        pulled = reverted(short, short_mean, fast) + pull * short_mean / long_mean * (long - long_mean)
-        return pulled, reverted(long, long_mean, slow)
+        pulled = _reverted(short, short_mean, fast) + pull * short_mean / long_mean * (long - long_mean)
+        return pulled, _reverted(long, long_mean, slow)
 
 
-def reverted(values: Floats, mean: float, reversion: float) -> Floats:
+def _reverted(values: Floats, mean: float, reversion: float) -> Floats:
     """Return the values after half a month of reversion to the mean."""
     return mean + math.exp(-reversion * HALF_STEP) * (values - mean)
+
+
+def next_spread(credit: Credit, spread: Floats, shocks: Shocks) -> Floats:
+    """Return the spread a year on, under dS = reversion (mean - S) dt + volatility S dW."""
+    mean = credit.mean or credit.spread
+    for factor in shocks.monthly_lognormal("credit_spread", credit.volatility):
+        spread = _reverted(_reverted(spread, mean, credit.reversion) * factor, mean, credit.reversion)
+    return spread
+
+
+def default_share(expected: float, asset_correlation: float, shock: Floats) -> Floats:
+    """Return the share of a large portfolio that defaults, by Vasicek's one-factor model. Its mean is `expected`."""
+    if not expected or not asset_correlation:
+        return np.full(shock.shape, expected)
+    threshold = NormalDist().inv_cdf(expected)
+    distance = (threshold + math.sqrt(asset_correlation) * shock) / math.sqrt(1 - asset_correlation)
+    return _erfc(-distance / math.sqrt(2)) / 2
+
+
+def bond_return(bond: BondClass, rates: RatePaths, spread_level: Floats, defaults: Floats) -> Floats:
+    """Return each year's total return, (years, scenarios).
+
+    The class is repriced as a zero-coupon bond of its duration, a year shorter at the end; any further convexity adds
+    its second-order term. `spread_level` is the market's spread over its opening value, (years + 1, scenarios).
+    """
+    spread = bond.spread * spread_level
+    gross_yield = 1 + rates.spot(bond.duration) + spread
+    bought = gross_yield[:-1] ** -bond.duration
+    sold = (1 + rates.spot(bond.duration - 1) + spread)[1:] ** (1 - bond.duration)
+    if bond.convexity is not None:
+        dispersion = bond.convexity * gross_yield[0] ** 2 - bond.duration * (bond.duration + 1)
+        sold = sold * np.maximum(1 + dispersion * (gross_yield[1:] / gross_yield[:-1] - 1) ** 2 / 2, 0)
+    return sold / bought * (1 - (1 - bond.recovery) * defaults) - 1

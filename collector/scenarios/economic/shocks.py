@@ -9,6 +9,7 @@ from collector.arrays import Floats
 from collector.interface.problems import Place
 from collector.interface.random_streams import stream
 from collector.measures.correlation import factorise, is_positive_semidefinite, smallest_eigenvalue
+from collector.measures.sampling import lognormal_factor
 from collector.scenarios.economic.parameters import EconomicModel
 
 STEPS = 12
@@ -38,12 +39,12 @@ class Shocks:
 
     def lognormal(self, name: str, volatility: float) -> Floats:
         """Return a factor with mean 1."""
-        return np.exp(self.normal(name, volatility) - (self.scale * volatility) ** 2 / 2)
+        return lognormal_factor(self.normal(name, volatility), (self.scale * volatility) ** 2)
 
     def monthly_lognormal(self, name: str, volatility: float) -> Floats:
         """Return each month's factor, with mean 1."""
         sd = self.scale * volatility / math.sqrt(STEPS)
-        return np.exp(sd * self.monthly[name] - sd**2 / 2)
+        return lognormal_factor(sd * self.monthly[name], sd**2)
 
 
 def correlation_matrix(model: EconomicModel, place: Place) -> Floats:

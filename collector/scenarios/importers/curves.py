@@ -1,4 +1,4 @@
-"""Give an imported or historical set its yield curves."""
+"""Read an opening yield curve from a table such as EIOPA's, and give an imported or historical set its curves."""
 
 from dataclasses import replace
 from typing import Annotated, Literal, Self
@@ -7,13 +7,18 @@ import numpy as np
 from pydantic import model_validator
 
 from collector.arrays import Floats
+from collector.interface.loading.scenario_tables import refuse_rows, require_rows, variable_name
 from collector.interface.problems import Place, Problems, did_you_mean
+from collector.interface.reading import Sheet, open_table
 from collector.interface.specs.fields import AnyCase, Currency, Model
 from collector.interface.specs.scenario import YieldCurve, check_rising
-from collector.interface.storage.files import Files
-from collector.scenarios.economic.curves import SpotCurve, spot_name, written_out
-from collector.scenarios.economic.parameters import Maturities, OpeningCurveSpec
+from collector.interface.storage.files import Files, beside
+from collector.scenarios.economic.parameters import Maturities, OpeningCurveSpec, spot_name
 from collector.scenarios.pairing import EconomicPart
+
+_EIOPA_PARAMETERS = [
+    variable_name(name) for name in ("", "Coupon_freq", "LLP", "Convergence", "UFR", "alpha", "CRA", "VA")
+]
 
 
 class CurveSource(Model):
@@ -40,14 +45,40 @@ class CurveSource(Model):
         return self
 
 
+def written_out(curve: OpeningCurveSpec, files: Files, naming_file: str, problems: Problems) -> OpeningCurveSpec:
+    """Return the curve with its maturities and rates in place of the file that holds them."""
+    if curve.file is None or curve.column is None:
+        return curve
+    sheet = open_table(files, beside(naming_file, curve.file), curve, (curve.column,))
+    require_rows(sheet)
+    first = sheet.columns[0]
+    maturities, rates = (_numbers(sheet, column) for column in (first, curve.column))
+    # EIOPA's workbook has the parameters of the extrapolation between the header and the first maturity.
+    labels = [variable_name(text) for text in sheet.text(first)]
+    body = np.cumsum([label not in _EIOPA_PARAMETERS for label in labels]) > 0
+    body[-1] = True
+    rising = np.diff(np.where(body, maturities, 0), prepend=0) > 0
+    remedy = "The first column gives the maturity in years, shortest first."
+    refuse_rows(sheet, first, body & ~rising, "this is not a maturity above the one before.", remedy)
+    cause, remedy = "this is not a rate between -100% and 100%.", "Give spot rates as decimals: 0.03 for 3%."
+    refuse_rows(sheet, curve.column, body & ~((rates > -1) & (rates <= 1)), cause, remedy)
+    problems.extend((), sheet.warnings)
+    return OpeningCurveSpec(maturities=maturities[body].tolist(), rates=rates[body].tolist())
+
+
+def _numbers(sheet: Sheet, column: str) -> Floats:
+    """Return a column with NaN for each cell that is no number."""
+    return np.array([sheet.number_or_none(text) if text else None for text in sheet.text(column)], dtype=np.float64)
+
+
 def with_curve(
     part: EconomicPart, name: str, source: CurveSource, files: Files, file: str, problems: Problems
 ) -> EconomicPart:
     """Return the part with a curve, whose spot rates become the variables `NAME_spot_MATURITY`."""
     place = Place(file, f"curves.{name}")
-    given = SpotCurve.of(written_out(source.opening, files, file, problems)) if source.opening else None
-    maturities = source.maturities or (given.maturities.tolist() if given else [])
-    opening = [given.at(maturity) for maturity in maturities] if given else None
+    given = written_out(source.opening, files, file, problems).spot_curve() if source.opening else None
+    maturities = source.maturities or (given.maturities if given else [])
+    opening = [given.rate(maturity) for maturity in maturities] if given else None
     shape = next(iter(part.variables.values())).shape if part.variables else (1, len(part.keys))
     spots = [np.full(shape, rate) for rate in opening or [0.0] * len(maturities)]
     if source.variables is None:

@@ -17,13 +17,10 @@ from collector.interface.limits import check_bytes
 from collector.interface.problems import did_you_mean, join_first
 from collector.interface.reading.arrow import from_texts
 from collector.interface.reading.cells import Cells, address, tidy
-from collector.interface.reading.excel.prescan import Survey
-from collector.interface.reading.excel.prescan_binary import survey_xls, survey_xlsb
-from collector.interface.reading.excel.prescan_ods import survey_ods
-from collector.interface.reading.excel.prescan_xlsx import survey_xlsx
 from collector.interface.reading.grid import HEAD_ROWS, Grid, best_hits, locate_header
 from collector.interface.reading.numbers import is_number, number_text
 from collector.interface.reading.options import ReadOptions
+from collector.interface.reading.prescan import SheetScan, prescan_ods, prescan_xls, prescan_xlsb, prescan_xlsx
 from collector.interface.reading.sheet import fold
 
 _AS_PARQUET = "Save large tables as Parquet or CSV."
@@ -82,10 +79,10 @@ class Workbook:
         with _decoding(file), path.open("rb") as stream:
             zipped = stream.read(2) == b"PK"
             # calamine loads all sheets of an xls or ods workbook at once.
-            self._surveys = self._survey_archive() if zipped else self._survey_compound_file()
-            for name, found in self._surveys.items():
+            self._scans = self._prescan_archive() if zipped else self._prescan_compound_file()
+            for name, found in self._scans.items():
                 _check_extent(found, self._label(name))
-            if sum(found.rows * found.columns for found in self._surveys.values()) > 2 * limits.WORKBOOK_CELLS:
+            if sum(found.rows * found.columns for found in self._scans.values()) > 2 * limits.WORKBOOK_CELLS:
                 raise InputError(Problem("the sheets together span too many cells.", _AS_PARQUET, file))
             stream.seek(0)
             self._book = calamine.CalamineWorkbook.from_filelike(stream)
@@ -106,7 +103,7 @@ class Workbook:
     def _label(self, sheet: str) -> str:
         return f'{self._file}, sheet "{sheet}"'
 
-    def _survey_archive(self) -> dict[str, Survey]:
+    def _prescan_archive(self) -> dict[str, SheetScan]:
         with zipfile.ZipFile(self._path) as archive:
             size = sum(member.file_size for member in archive.infolist())
             check_bytes(size, limits.WORKBOOK_BYTES, self._file, _AS_PARQUET, "once decompressed, the workbook")
@@ -114,26 +111,26 @@ class Workbook:
             if damaged := archive.testzip():
                 raise zipfile.BadZipFile(f"{damaged} fails its checksum")
             if "content.xml" in archive.namelist():
-                return survey_ods(archive)
+                return prescan_ods(archive)
             if not any(name.lower().startswith("xl") for name in archive.namelist()):
                 cause = "this is a zip archive of several files, not a workbook."
                 raise InputError(Problem(cause, "Unpack it, and name the table's file.", self._file))
             return {}
 
-    def _survey_compound_file(self) -> dict[str, Survey]:
+    def _prescan_compound_file(self) -> dict[str, SheetScan]:
         locked = Problem("the workbook is protected by a password.", "Save a copy without one.", self._file)
         if "EncryptedPackage".encode("utf-16-le") in self._path.read_bytes():
             raise InputError(locked)
-        return survey_xls(self._path)
+        return prescan_xls(self._path)
 
     def _load(self, name: str) -> _Worksheet:
         with _decoding(self._file):
-            if name not in self._surveys:
+            if name not in self._scans:
                 with zipfile.ZipFile(self._path) as archive:
                     binary = any(member.lower() == "xl/workbook.bin" for member in archive.namelist())
-                    self._surveys[name] = (survey_xlsb if binary else survey_xlsx)(archive, name)
-            _check_extent(self._surveys[name], self._label(name))
-            return _Worksheet(name, self._book.get_sheet_by_name(name), self._surveys[name].errors)
+                    self._scans[name] = (prescan_xlsb if binary else prescan_xlsx)(archive, name)
+            _check_extent(self._scans[name], self._label(name))
+            return _Worksheet(name, self._book.get_sheet_by_name(name), self._scans[name].errors)
 
     def _named(self, wanted: str) -> str:
         found = [name for name in self.names if name == wanted] or [n for n in self.names if fold(n) == fold(wanted)]
@@ -164,7 +161,7 @@ class Workbook:
         return best, [Problem(cause, "Set sheet to say which is meant.", self._label(best.name))] if rivals else []
 
 
-def _check_extent(found: Survey, label: str) -> None:
+def _check_extent(found: SheetScan, label: str) -> None:
     check_bytes(found.shared_text, limits.WORKBOOK_BYTES, label, _AS_PARQUET, "once decompressed, the text")
     area = found.rows * found.columns
     reach = f"the sheet reaches to cell {address(found.rows, found.columns)}"

@@ -1,1 +1,0 @@
-"""Workbooks: xlsx, xlsb, xls and ods."""
