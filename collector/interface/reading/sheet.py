@@ -11,7 +11,7 @@ import numpy as np
 from collector.arrays import Floats, Integers
 from collector.errors import InputError, Problem
 from collector.interface.problems import Problems, did_you_mean, join_first, pluralise
-from collector.interface.reading import numbers as decimal_mark
+from collector.interface.reading import decimal_mark
 from collector.interface.reading.cells import SPREADSHEET_ERROR, UNCALCULATED, Cells
 from collector.interface.reading.numbers import CURRENCY_SIGNS, MARKS, OTHER_MARK, number_text, read_number
 

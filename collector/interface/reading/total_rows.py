@@ -9,7 +9,7 @@ from enum import Enum
 import numpy as np
 
 from collector.arrays import Floats, Integers
-from collector.interface.reading import numbers as decimal_mark
+from collector.interface.reading import decimal_mark
 from collector.interface.reading.cells import SPREADSHEET_ERROR, Cells
 from collector.interface.reading.numbers import MARKS, is_number
 
