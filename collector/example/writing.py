@@ -58,15 +58,13 @@ class ExampleMarket:
     def share(self, peril: str, share: float, random: Generator) -> Floats:
         """Return a company's loss from each event, in millions of euros: its market share, give or take."""
         assert self.events.loss is not None
-        return np.where(self.events.peril == peril, self.events.loss / 1e6 * share, 0) * _around_one(
-            0.3, len(self.events.year), random
-        )
+        scatter = _around_one(0.3, len(self.events.year), random)
+        return np.where(self.events.peril == peril, self.events.loss / 1e6 * share, 0) * scatter
 
     def by_year(self, **losses: Floats) -> Columns:
         """Return annual sums, without the years that have no loss."""
-        sums = {
-            name: np.bincount(self.events.year, values, self.events.year.max() + 1) for name, values in losses.items()
-        }
+        year = self.events.year
+        sums = {name: np.bincount(year, values, year.max() + 1) for name, values in losses.items()}
         years = np.flatnonzero(np.sum(list(sums.values()), axis=0))
         return {"natcat": years, **{name: values[years] for name, values in sums.items()}}
 

@@ -81,10 +81,8 @@ class _Search:
             if move <= _SETTLED:
                 break
             if done >= _FREE_ROUNDS:
-                low, high = (
-                    np.maximum(self.limits.low, found - move / 2),
-                    np.minimum(self.limits.high, found + move / 2),
-                )
+                low = np.maximum(self.limits.low, found - move / 2)
+                high = np.minimum(self.limits.high, found + move / 2)
                 limits = replace(self.limits, low=low, high=high)
         if point is None:
             raise ArithmeticError("the solver found no decisions within the limits.")

@@ -62,11 +62,11 @@ class RiskMeasure:
         return f"tvar {self.tail}" if self.measure == "tvar" else f"var {self.tail} {self.quantile}"
 
 
-def required_capitals(capital: Floats, yardsticks: Sequence[RiskMeasure]) -> list[float]:
-    """Return mean - VaR or mean - TVaR for each risk_measure."""
-    tail = Tail.of(capital, max(risk_measure.tail for risk_measure in yardsticks))
+def required_capitals(capital: Floats, measures: Sequence[RiskMeasure]) -> list[float]:
+    """Return mean - VaR or mean - TVaR for each risk measure."""
+    tail = Tail.of(capital, max(each.tail for each in measures))
     mean = sample_mean(capital)
-    return [mean - tail.measure(y.measure, y.tail, y.quantile) for y in yardsticks]
+    return [mean - tail.measure(each.measure, each.tail, each.quantile) for each in measures]
 
 
 def sample_mean(values: Floats) -> float:

@@ -2,14 +2,14 @@
 
 import hashlib
 import json
-import re
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import tomli_w
+import tomlkit
+from tomlkit.items import Table
 
 from collector.errors import Problem
 from collector.interface.expression import Expression, Operand, as_expression, total
@@ -43,14 +43,16 @@ class Draft:
 
     def text(self) -> str:
         """Return TOML with a block for each entry, and each distribution on one line."""
-        lines = ["# " + "".join(c if c.isprintable() else " " for c in remark) for remark in self.remarks]
-        lines += _pairs({key: value for key, value in self.content.items() if not isinstance(value, dict | list)})
+        document = tomlkit.document()
+        for remark in self.remarks:
+            document.add(tomlkit.comment("".join(c if c.isprintable() else " " for c in remark)))
+        document.update(_pairs({key: each for key, each in self.content.items() if not isinstance(each, dict | list)}))
         for key, value in self.content.items():
             if isinstance(value, dict):
-                lines += ["", f"[{key}]", *_pairs(value)]
-            elif isinstance(value, list):
-                lines += [line for item in value for line in ("", f"[[{key}]]", *_pairs(item))]
-        return "\n".join(lines) + "\n"
+                document[key] = _block(value)
+            elif isinstance(value, list) and value:
+                document[key] = [_block(item) for item in value]
+        return document.as_string()
 
 
 def provenance(inputs: Any, doubts: Iterable[Problem], level: float | None = None) -> Content:
@@ -70,17 +72,24 @@ def weighted(terms: Iterable[tuple[float, Operand]]) -> Expression:
     return total(factor * term if factor > 0 else -(-factor * term) for factor, term in parts)
 
 
-def _pairs(content: Content) -> list[str]:
-    return [f"{_key(key)} = {_inline(value)}" for key, value in content.items() if value is not None]
+def _block(content: Content) -> Table:
+    """Keep the order of the keys. Given a plain dict, tomlkit would put the inline tables last."""
+    table = tomlkit.table()
+    table.update(_pairs(content))
+    return table
 
 
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline(key)
+def _pairs(content: Content) -> Content:
+    return {key: _inline(value) for key, value in content.items() if value is not None}
 
 
-def _inline(value: Any) -> str:
+def _inline(value: Any) -> Any:
     if isinstance(value, dict):
-        return "{ " + ", ".join(_pairs(value)) + " }"
+        table = tomlkit.inline_table().add(tomlkit.ws(" "))
+        table.update(_pairs(value))
+        return table.add(tomlkit.ws(" "))
     if isinstance(value, list):
-        return "[" + ", ".join(map(_inline, value)) + "]"
-    return tomli_w.dumps({"": rounded(value) if isinstance(value, float) else value}).partition(" = ")[2].rstrip("\n")
+        array = tomlkit.array()
+        array.extend(map(_inline, value))
+        return array
+    return rounded(value) if isinstance(value, float) else value

@@ -43,9 +43,6 @@ class Payout:
     def payments(self, amount: float) -> Payments:
         return [(year + 0.5, amount * share / sum(self.pattern)) for year, share in enumerate(self.pattern)]
 
-    def present_value(self, amount: float, curve: SpotCurve) -> float:
-        return sum(payment * curve.price(time) for time, payment in self.payments(amount))
-
 
 @dataclass(frozen=True)
 class Market:

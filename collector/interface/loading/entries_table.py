@@ -13,20 +13,8 @@ from collector.interface.specs.entity import EntriesFile, Entry
 from collector.interface.specs.fields import fold_choice
 from collector.interface.storage.files import Files
 
-_PARAMETERS = (
-    "mean",
-    "sd",
-    "cv",
-    "lower",
-    "upper",
-    "dof",
-    "alpha",
-    "threshold",
-    "shape",
-    "scale",
-    "probability",
-    "amount",
-)
+_MOMENTS = ("mean", "sd", "cv")
+_PARAMETERS = (*_MOMENTS, "lower", "upper", "dof", "alpha", "threshold", "shape", "scale", "probability", "amount")
 _NUMBERS = ("value", "opening", "tax_base", "tax_rate", *_PARAMETERS)
 _FLAGS = ("tax_exempt", "monetary", "redraw", "flow")
 _KNOWN = (*Entry.model_fields, "family", *_PARAMETERS)
@@ -64,6 +52,7 @@ def read_entries(
 def _known_headers(sheet: Sheet, problems: Problems) -> dict[str, str]:
     headers: dict[str, str] = {}
     faults = []
+    absent = [known for known in _KNOWN if known not in map(fold_choice, sheet.columns)]
     for header in sheet.columns:
         key = fold_choice(header)
         if key in headers:
@@ -72,18 +61,13 @@ def _known_headers(sheet: Sheet, problems: Problems) -> dict[str, str]:
             headers[key] = header
         elif not header or not any(sheet.text(header)):
             continue
-        elif near := did_you_mean(
-            key, [known for known in _KNOWN if known not in map(fold_choice, sheet.columns)], cutoff=0.75
-        ):
+        elif near := did_you_mean(key, absent, cutoff=0.75):
             faults.append(Problem("this is not a key of an entry.", near, sheet.label, column=header))
         else:
             remedy = 'Call it "note" to keep it with the entry.'
             problems.warn(Problem("this is not a key of an entry, and is ignored.", remedy, sheet.label, column=header))
-    faults += [
-        Problem(f'there is no column "{key}".', "Add it.", sheet.label)
-        for key in ("id", "category")
-        if key not in headers
-    ]
+    lacking = (key for key in ("id", "category") if key not in headers)
+    faults += [Problem(f'there is no column "{key}".', "Add it.", sheet.label) for key in lacking]
     if faults:
         raise InputError(faults)
     return headers
@@ -109,10 +93,9 @@ def _cell(key: str, text: str, sheet: Sheet, header: str) -> Any:
             raise InputError(Problem(f'"{text}" is neither yes nor no.', "Write yes or no.", column=header))
         return text.lower() in _YES
     if key == "cash_flows" or (key == "distribution" and "=" in text):
+        pairs = text.removeprefix("{").removesuffix("}" * text.startswith("{"))
         try:
-            return tomllib.loads("cell = {" + text.removeprefix("{").removesuffix("}" * text.startswith("{")) + "}")[
-                "cell"
-            ]
+            return tomllib.loads("cell = {" + pairs + "}")["cell"]
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             remedy = 'Write it on one line as in entity.toml: { family = "normal", mean = 10, sd = 2 }.'
             raise InputError(Problem("this cell cannot be read.", remedy, column=header)) from error

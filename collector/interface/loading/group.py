@@ -49,9 +49,8 @@ class Group:
         if "natcat" in spaces and all(source.spec.key != "natcat" for source in self.tables.values()):
             # No table reads these years. Stored runs list them as below, and `verify` compares the lists.
             spaces = spaces | {"natcat": spaces["natcat"].shifted(period - self.period)}
-        return replace(
-            self, period=period, spaces=spaces, scenarios=self.scenarios and replace(self.scenarios, period=period)
-        )
+        scenarios = self.scenarios and replace(self.scenarios, period=period)
+        return replace(self, period=period, spaces=spaces, scenarios=scenarios)
 
     @property
     def paths(self) -> int:
@@ -108,16 +107,10 @@ def load_alone(
     rules: frozenset[str] = frozenset()
     if group is not None:
         parent = salvage_document(GroupSpec, read_toml(files, group), group, problems).model
-        content |= {
-            "accounts": parent.accounts,
-            "reporting": parent.reporting,
-            "seed": parent.seed,
-            "periods": parent.periods,
-        }
+        content |= {key: getattr(parent, key) for key in ("accounts", "reporting", "seed", "periods")}
         scenarios = scenarios or (parent.scenarios and beside(group, parent.scenarios))
-        rules = frozenset(
-            item.id for _, items in parent if isinstance(items, list) for item in items if hasattr(item, "id")
-        )
+        items = (item for _, section in parent if isinstance(section, list) for item in section)
+        rules = frozenset(item.id for item in items if hasattr(item, "id"))
         if not scenarios:
             content["paths"], spaces = parent.paths, _counting_spaces(parent.paths)
     if scenario_set := _load_scenarios(files, scenarios, problems):
@@ -156,13 +149,9 @@ def _warn_of_unmatched_years(group: Group, problems: Problems) -> None:
     yearly = [key for key, spec in tables.items() if spec.takes_new_years]
     whole = [key for key in tables if key not in yearly]
     if group.spec.periods > 1 and yearly and whole:
-        cause = (
-            f"after period 1, the nat-cat tables with periods ({join_first(whole)}) stay on each path's first key, and "
-        )
-        cause += (
-            f"those without ({join_first(yearly)}) take a new year. Their later losses are independent of each other, "
-        )
-        cause += "so one catastrophe does not hit both."
+        cause = f"after period 1, the nat-cat tables with periods ({join_first(whole)}) stay on each path's first key, "
+        cause += f"and those without ({join_first(yearly)}) take a new year. "
+        cause += "Their later losses are independent of each other, so one catastrophe does not hit both."
         remedy = "Give all nat-cat tables a period_column, from the same simulations, or none of them."
         problems.warn(Place(group.file, "periods").problem(cause, remedy))
 

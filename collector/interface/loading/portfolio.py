@@ -70,9 +70,8 @@ def covariance_of_returns(names: Sequence[str], files: Files, name: str, problem
     sheet = open_table(files, name, expect=names)
     returns = np.array(list(sheet.numbers(names).values()))
     if len(sheet) < 2:
-        raise Place(sheet.label).refuse(
-            f"{pluralise(len(sheet), 'row')} cannot give a covariance.", "Give more history."
-        )
+        cause = f"{pluralise(len(sheet), 'row')} cannot give a covariance."
+        raise Place(sheet.label).refuse(cause, "Give more history.")
     for column, values in zip(names, returns, strict=True):
         if values.min() < -1 or np.median(np.abs(values)) > 1:
             remedy = "Give returns as fractions or with a percent sign: 0.05 or 5%, not 5 or 1.05, and not prices."

@@ -136,8 +136,7 @@ def read_pairing(sheet: Sheet, needed: list[str], problems: Problems) -> Pairing
     found.stop_on_errors()
     problems.extend((), sheet.warnings)
     order = np.argsort(columns["path"].keys)
-    both = (columns.get(name, columns["path"]) for name in ("economic", "natcat"))
-    return Pairing(*(KeyColumn(c.keys[order], c.row_numbers[order], c.file, c.column) for c in both))
+    return Pairing(*(columns.get(name, columns["path"]).take(order) for name in ("economic", "natcat")))
 
 
 def period_grid(
@@ -149,7 +148,7 @@ def period_grid(
     grid = []
     for each in wanted.tolist():
         rows = np.arange(len(column.keys)) if period is None else np.flatnonzero(period == each)
-        part = KeyColumn(column.keys[rows], column.row_numbers[rows], column.file, column.column)
+        part = column.take(rows)
         per = "" if period is None else " and period"
         problems.extend(part.repeated(f"Give one row per scenario{per}."))
         if not problems.errors and len(rows) != len(keys):

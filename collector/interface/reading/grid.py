@@ -171,12 +171,10 @@ class GridSheet(Sheet):
 def _refuse_short_rows(grid: Grid, rows: Integers) -> None:
     short = np.intersect1d(rows, list(grid.cut_short))
     if short.size:
-        more = (
-            [Problem(f"{pluralise(len(short) - 3, 'more row')} lack fields.", file=grid.label)]
-            if len(short) > 3
-            else []
-        )
-        raise InputError([grid.cut_short[row] for row in short[:3].tolist()] + more)
+        problems = [grid.cut_short[row] for row in short[:3].tolist()]
+        if len(short) > 3:
+            problems.append(Problem(f"{pluralise(len(short) - 3, 'more row')} lack fields.", file=grid.label))
+        raise InputError(problems)
 
 
 def _doubt(label: str, row: int) -> Problem:

@@ -69,9 +69,8 @@ def _row_order(sheet: Sheet, row_labels: list[str], labels: list[str], empty: Fl
     for side, names in (("row", row_labels), ("column", labels)):
         counts = Counter(map(fold, names))
         if repeated := list(dict.fromkeys(f'"{name}"' for name in names if counts[fold(name)] > 1)):
-            problems.append(
-                Problem(f"more than one {side} is labelled {join_first(repeated)}.", "Keep one.", sheet.label)
-            )
+            cause = f"more than one {side} is labelled {join_first(repeated)}."
+            problems.append(Problem(cause, "Keep one.", sheet.label))
     rows, columns = {fold(label): i for i, label in enumerate(row_labels)}, set(map(fold, labels))
     rowless = [label for label in labels if fold(label) not in rows]
     rows_with_values = zip(np.array(row_labels)[~empty].tolist(), sheet.row_numbers[~empty], strict=True)

@@ -82,9 +82,8 @@ def _format_of(files: Files, name: str) -> Format:
         if start.startswith(magic):
             raise InputError(Problem(f"this is {what}.", "Supply the table as Parquet, CSV or xlsx.", name))
     # A CSV header may start with PAR1 too, but no control character follows it.
-    if start.startswith((parquet.MAGIC, b"PARE")) and (
-        name.lower().endswith(parquet.SUFFIXES) or start[4:5] in b"\x15\x19"
-    ):
+    not_a_header = name.lower().endswith(parquet.SUFFIXES) or start[4:5] in b"\x15\x19"
+    if start.startswith((parquet.MAGIC, b"PARE")) and not_a_header:
         return "parquet"
     if start.startswith(b"PK\x03\x04"):
         return "workbook" if _sole_member(path) is None else "zip"

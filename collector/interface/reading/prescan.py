@@ -172,9 +172,8 @@ def prescan_xlsb(archive: zipfile.ZipFile, sheet: str) -> SheetScan:
     shared = _records(_member(archive, "xl/sharedStrings.bin", optional=True))
     sizes = [len(content) // 2 for kind, content in shared if kind == _SHARED_TEXT]
     scan, row = SheetScan(), 0
-    for kind, content in _records(
-        _member(archive, _target_of(archive, "xl/_rels/workbook.bin.rels", relations[sheet]))
-    ):
+    part = _target_of(archive, "xl/_rels/workbook.bin.rels", relations[sheet])
+    for kind, content in _records(_member(archive, part)):
         if kind == _ROW:
             row = struct.unpack_from("<I", content)[0] + 1
         elif 2 <= kind <= _FORMULA_ERROR:

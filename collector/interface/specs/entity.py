@@ -35,6 +35,12 @@ PATTERN_ROUNDING = 0.005
 """A payment pattern may miss 100% by this much; it is then scaled to 100%."""
 
 
+def check_pattern(pattern: list[float]) -> list[float]:
+    if abs(sum(pattern) - 1) > PATTERN_ROUNDING:
+        raise ValueError(f"the pattern sums to {sum(pattern):g}. Give each year's own share, summing to 1.")
+    return pattern
+
+
 class Discounting(Model):
     """The yield curve that payments are discounted on. Default: the scenario set's curve in the entity's currency."""
 
@@ -71,8 +77,8 @@ class CashFlows(Discounting):
         by_pattern = exactly_one(self, "amounts", "pattern") == "pattern"
         if by_pattern != (self.total is not None):
             raise ValueError("total and pattern go together. Give both, or amounts alone.")
-        if self.pattern and abs(sum(self.pattern) - 1) > PATTERN_ROUNDING:
-            raise ValueError(f"the pattern sums to {sum(self.pattern):g}. Give each year's own share, summing to 1.")
+        if self.pattern:
+            check_pattern(self.pattern)
         if self.times is not None and len(self.times) != len(self.amounts or self.pattern or ()):
             raise ValueError("times and payments differ in number. Give one time for each payment.")
         if self.times is not None and self.timing != "end":

@@ -1,5 +1,6 @@
 """The model of nested correlation matrices, and the published ones."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from collector.arrays import Floats
+from collector.errors import Problem
 from collector.interface.loading.copula_matrix import check_cells, matrix_from_rows
 from collector.interface.loading.portfolio import matrix_over
 from collector.interface.problems import Place, Problems, join_first
@@ -51,11 +53,8 @@ class StandardFormula:
     def below(self, key: str) -> list[str]:
         """Return a module or a risk, and all that it is made of."""
         module = self.modules.get(key)
-        return (
-            [key, *(each for member in (*module.members, *module.less) for each in self.below(member))]
-            if module
-            else [key]
-        )
+        parts = (*module.members, *module.less) if module else ()
+        return [key, *(each for part in parts for each in self.below(part))]
 
 
 def load_cascade(content: dict[str, Any], files: Files, file: str, problems: Problems) -> StandardFormula:
@@ -64,7 +63,7 @@ def load_cascade(content: dict[str, Any], files: Files, file: str, problems: Pro
     for module in spec.modules:
         with problems.gathering():
             matrices[module.id] = _matrix(module, files, file)
-    _check_tree(spec, file, problems)
+    problems.extend(_tree_faults(spec, file))
     problems.stop_on_errors()
     return StandardFormula(spec.name, {module.id: module for module in spec.modules}, matrices, spec.risk_types)
 
@@ -84,31 +83,23 @@ def _matrix(module: Module, files: Files, file: str) -> Floats:
     return matrix
 
 
-def _check_tree(spec: StandardFormulaSpec, file: str, problems: Problems) -> None:
+def _tree_faults(spec: StandardFormulaSpec, file: str) -> Iterator[Problem]:
     ids, used = [module.id for module in spec.modules], list[str]()
     for position, module in enumerate(spec.modules):
         place, parts = Place(file, f'module "{module.id}"'), [*module.members, *module.less]
         if module.id in ids[:position]:
-            problems.error(place.problem("there are two modules with this id.", "Rename one."))
+            yield place.problem("there are two modules with this id.", "Rename one.")
         if later := [part for part in parts if part in ids[position:]]:
-            problems.error(
-                place.problem(f"{join_first(later)} is not an earlier module.", "List each module after its members.")
-            )
+            yield place.problem(f"{join_first(later)} is not an earlier module.", "List each module after its members.")
         used += parts
     place, also = Place(file), [each for risk, types in spec.risk_types.items() for each in types if each != risk]
     names = [*used, ids[-1], *also]
     if twice := sorted({name for name in names if names.count(name) > 1}):
-        problems.error(
-            place.problem(f"{join_first(twice)} would be counted more than once.", "Name each in one place.")
-        )
+        yield place.problem(f"{join_first(twice)} would be counted more than once.", "Name each in one place.")
     if loose := [key for key in ids[:-1] if key not in used]:
-        problems.error(
-            place.problem(f"module {join_first(loose)} is in no other.", "Add it to one. The last is the result.")
-        )
+        yield place.problem(f"module {join_first(loose)} is in no other.", "Add it to one. The last is the result.")
     if strays := [key for key in spec.risk_types if key not in used or key in ids]:
-        problems.error(
-            place.problem(f"risk_types has {join_first(strays)}, which is no risk of a module.", "Name a member.")
-        )
+        yield place.problem(f"risk_types has {join_first(strays)}, which is no risk of a module.", "Name a member.")
 
 
 _MARKET = [[1], [0, 1], [0.5, 0.75, 1], [0.25, 0.25, 0.25, 1], [0, 0, 0, 0, 1], [0.25, 0.25, 0.25, 0.25, 0, 1]]

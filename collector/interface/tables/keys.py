@@ -65,6 +65,9 @@ class KeyColumn:
     file: str
     column: str
 
+    def take(self, rows: Integers) -> "KeyColumn":
+        return replace(self, keys=self.keys[rows], row_numbers=self.row_numbers[rows])
+
     def outside(self, space: KeySpace, positions: Integers) -> list[Problem]:
         strays = np.flatnonzero(positions < 0)
         if not strays.size:

@@ -68,9 +68,8 @@ def build_base_model(
         problems.error(Problem(cause, "Give the set that the group has published.", name))
     if market is None or statement.company is None:
         raise InputError(problems.errors, problems.warnings)
-    builder = SubmissionBuilder(
-        statement, statement.company.data, parameters, standard.file, market, problems, volatility
-    )
+    company = statement.company.data
+    builder = SubmissionBuilder(statement, company, parameters, standard.file, market, problems, volatility)
     tables: dict[str, Columns] = {}
     with problems.gathering():
         tables = {f"{natcat.TABLE}.parquet": natcat.event_table(builder)} if statement.natcat else {}

@@ -127,9 +127,8 @@ class SubmissionBuilder:
         # A default rate is a year's flow. What a set gives at step 0 is last year's, which need not be a normal one.
         mean = self.market.mean(variable, place)
         if expected is None:
-            self.doubt(
-                _centred(variable, mean, place, "Set market.expected_default_rate to its level in a normal year.")
-            )
+            remedy = "Set market.expected_default_rate to its level in a normal year."
+            self.doubt(_centred(variable, mean, place, remedy))
             return self.market.name(variable, place) / rounded(mean)
         ratio = mean / expected
         if not 1 / _UNUSUAL_DEFAULTS < ratio < _UNUSUAL_DEFAULTS:
@@ -159,9 +158,8 @@ class SubmissionBuilder:
     def _moves(self, variable: str, place: Place) -> bool:
         values = self.market.on_paths(variable, place)
         if values.min() < 0:
-            raise place.refuse(
-                f'"{variable}" is negative in some scenarios.', "Name a level, not a change or a return."
-            )
+            remedy = "Name a level, not a change or a return."
+            raise place.refuse(f'"{variable}" is negative in some scenarios.', remedy)
         return bool(values.any())
 
     def _relative(self, variable: str | None, place: Place) -> Expression:

@@ -48,14 +48,8 @@ def post_mismatch(builder: SubmissionBuilder) -> None:
         flows = {"times": [0.0, *(time - 1 for time in times)], "amounts": [-forward, *(due[time] for time in times)]}
         source = {"cash_flows": flows | {"curve": curve.name}}
     note = "Payments less receipts after the year, on each path's curve. The first amount is their forward value."
-    builder.post(
-        "cash_flow_mismatch",
-        "Cash-flow mismatch",
-        Heading("old", "liability", "mismatch"),
-        source,
-        "interest",
-        note=note,
-    )
+    heading = Heading("old", "liability", "mismatch")
+    builder.post("cash_flow_mismatch", "Cash-flow mismatch", heading, source, "interest", note=note)
 
 
 def post_interest(builder: SubmissionBuilder) -> None:
@@ -69,9 +63,8 @@ def post_interest(builder: SubmissionBuilder) -> None:
 
 
 def post_spreads(builder: SubmissionBuilder) -> None:
-    if terms := [
-        with_spread(bonds, builder) - rolled_forward(bonds, builder) for bonds in rated_bonds(builder.items())
-    ]:
+    if rated := rated_bonds(builder.items()):
+        terms = [with_spread(bonds, builder) - rolled_forward(bonds, builder) for bonds in rated]
         note = "The rated bonds' value on the path's curve and spread, less their value without a spread."
         builder.post_sum("spread_result", "Changes in value: spreads", _CHANGES, terms, "spread", note)
 
@@ -90,9 +83,8 @@ def check_currencies(builder: SubmissionBuilder) -> None:
     for row in builder.statement.balance_sheet:
         if row.data.currency not in (None, builder.company.currency, market.currency, *market.exchange_rates):
             remedy = "Ask the group to add it to the scenario set, and to the parameter market.exchange_rates."
-            builder.problems.error(
-                row.problem("currency", f"there is no exchange rate for {row.data.currency}.", remedy)
-            )
+            cause = f"there is no exchange rate for {row.data.currency}."
+            builder.problems.error(row.problem("currency", cause, remedy))
 
 
 def post_currency(builder: SubmissionBuilder) -> None:

@@ -44,9 +44,8 @@ def post_asset_default(builder: SubmissionBuilder) -> None:
 def post_debtor_default(builder: SubmissionBuilder) -> None:
     terms, owed = builder.parameters.default, builder.value_of("receivables")
     source = builder.lognormal(terms.receivables_loss * owed, terms.receivables_cv)
-    loss = builder.post(
-        DEBTOR_DEFAULT, "Default risk", Heading("not_assigned", "liability", "default"), source, "default"
-    )
+    heading = Heading("not_assigned", "liability", "default")
+    loss = builder.post(DEBTOR_DEFAULT, "Default risk", heading, source, "default")
     if "distribution" in source:
         sigma = math.sqrt(log_variance(terms.receivables_cv))
         if NormalDist().cdf(math.log(terms.receivables_loss) / sigma - sigma / 2) > _NEGLIGIBLE:

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field
 from collector.errors import InputError
 from collector.interface.problems import Problems, did_you_mean
 from collector.interface.specs.documents import load_document, parse_document
-from collector.interface.specs.entity import PATTERN_ROUNDING
+from collector.interface.specs.entity import check_pattern
 from collector.interface.specs.fields import Code, Currency, Format, Id, Model, Number, RiskType, Share, fold_choice
 from collector.interface.storage.files import Files
 from collector.models.base.input.company import Override
@@ -20,13 +20,7 @@ STANDARD_FILE = Path(__file__).with_name("parameters.toml")
 _FIXED = ("format", "version")
 
 
-def _check_pattern(pattern: list[float]) -> list[float]:
-    if abs(sum(pattern) - 1) > PATTERN_ROUNDING:
-        raise ValueError(f"the pattern sums to {sum(pattern):g}. Give each year's own share, summing to 1.")
-    return pattern
-
-
-Pattern = Annotated[list[Share], Field(max_length=100), AfterValidator(_check_pattern)]
+Pattern = Annotated[list[Share], Field(max_length=100), AfterValidator(check_pattern)]
 Variation = Annotated[Number, Field(ge=0, le=5)]
 
 

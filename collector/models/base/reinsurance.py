@@ -48,9 +48,8 @@ def post_treaties(builder: SubmissionBuilder) -> Programme:
     for kind in ("quota_share", "stop_loss"):
         for number, contract in enumerate(contracts(builder, kind), start=1):
             name = f"Reinsurance: {contract.name or f'{label(kind)} {number}'}"
-            entry = builder.post(
-                f"{kind}_{number}", name, _RECOVERABLE, _recovery(contract, losses, builder), "non_life"
-            )
+            recovery = _recovery(contract, losses, builder)
+            entry = builder.post(f"{kind}_{number}", name, _RECOVERABLE, recovery, "non_life")
             programme.claims.append((contract.rating, entry))
     if not contracts(builder, "quota_share", "stop_loss"):
         builder.post("other_reinsurance", "Reinsurance: other", _RECOVERABLE, 0.0)
@@ -107,6 +106,5 @@ def post_reinsurer_default(builder: SubmissionBuilder, programme: Programme) -> 
     if builder.volatility and (old or programme.claims):
         source = {"distribution": {"family": "uniform", "lower": 0.0, "upper": 1.0}, "monetary": False}
         note = "A reinsurer fails where this is below its probability of default."
-        builder.post(
-            REINSURER_DRAW, "Reinsurers' credit", Heading("not_assigned", "memo", None), source, "default", note=note
-        )
+        heading = Heading("not_assigned", "memo", None)
+        builder.post(REINSURER_DRAW, "Reinsurers' credit", heading, source, "default", note=note)

@@ -20,9 +20,7 @@ def payments_of(item: Item, builder: SubmissionBuilder) -> Payments:
 
 def opening_value(item: Item, builder: SubmissionBuilder) -> float:
     if item.line:
-        return Payout(builder.parameters.lines[item.line].pattern).present_value(
-            item.best_estimate or 0.0, builder.curve
-        )
+        return sum(payment * builder.curve.price(time) for time, payment in payments_of(item, builder))
     return item.value
 
 
@@ -32,9 +30,8 @@ def post_reserves(builder: SubmissionBuilder) -> None:
         terms = builder.parameters.lines[line]
         source = builder.lognormal(sum(opening_value(item, builder) for item in items), terms.reserve_cv)
         note = f"A best estimate of {_estimate(items):,.10g}, discounted on the opening curve."
-        builder.post(
-            f"reserves_{line}", f"Reserves: {label(line)}", _RESERVES, source, terms.risk_type, tax_base(items), note
-        )
+        name = f"Reserves: {label(line)}"
+        builder.post(f"reserves_{line}", name, _RESERVES, source, terms.risk_type, tax_base(items), note)
     if not by_line:
         builder.post("reserves", "Reserves", _RESERVES, 0.0)
 
@@ -43,9 +40,8 @@ def post_ceded(kind: str, value: Expression, note: str, builder: SubmissionBuild
     items = builder.items(kind)
     risks = {builder.parameters.lines[line].risk_type for line in _by_line(items)}
     risk = risks.pop() if len(risks) == 1 else "non_life" if risks else None
-    builder.post(
-        kind, label(kind), Heading("old", "asset", kind), value, risk, tax_base(items), note if items else None
-    )
+    heading = Heading("old", "asset", kind)
+    builder.post(kind, label(kind), heading, value, risk, tax_base(items), note if items else None)
 
 
 def share_of_reserves(items: Sequence[Item], builder: SubmissionBuilder) -> Expression:

@@ -111,10 +111,8 @@ def major_losses(line: PlanLine, builder: SubmissionBuilder) -> MajorLosses | No
 
 def losses_of(line: PlanLine, builder: SubmissionBuilder) -> list[Name]:
     """Return the entries that hold a line's base and major losses."""
-    return [
-        Name(f"base_losses_{line.line}"),
-        *([Name(f"major_losses_{line.line}")] if major_losses(line, builder) else []),
-    ]
+    base, major = Name(f"base_losses_{line.line}"), Name(f"major_losses_{line.line}")
+    return [base, major] if major_losses(line, builder) else [base]
 
 
 def post_premiums(builder: SubmissionBuilder) -> None:

@@ -125,9 +125,8 @@ def _split(content: Content, file: str) -> tuple[Content, Content]:
         if isinstance(entry, dict) and (sources := {key: entry.pop(key) for key in _SOURCES if key in entry}):
             own["entries"].append({"id": entry.get("id"), **sources})
             if "formula" in entry:
-                raise Place(file, f'entry "{entry.get("id")}"').refuse(
-                    "its formula is to be fitted.", "Remove formula."
-                )
+                place = Place(file, f'entry "{entry.get("id")}"')
+                raise place.refuse("its formula is to be fitted.", "Remove formula.")
             entry["formula"] = "0"
     return content, own
 
@@ -229,12 +228,9 @@ def _shock(model: LifeModel, spec: Sensitivities, entries: list[DerivedEntry]) -
 
 def _draft(model: LifeModel, parts: LifeParts) -> Draft:
     content, scenarios, spec = dict(model.content), model.market.scenarios, model.spec
-    if spec.scenario_set not in (None, scenarios.id) or not scenarios.content_hash.startswith(
-        (spec.scenario_hash or "").lower()
-    ):
-        cause = (
-            f'the results were made on another set or version than "{scenarios.id}" ({scenarios.content_hash[:12]}).'
-        )
+    digest = scenarios.content_hash
+    if spec.scenario_set not in (None, scenarios.id) or not digest.startswith((spec.scenario_hash or "").lower()):
+        cause = f'the results were made on another set or version than "{scenarios.id}" ({digest[:12]}).'
         raise Place(model.file, "scenario_set").refuse(cause, "Give the set that they were made on.")
     resolved = with_matrices(spec.copulas, spec.id, model.files, model.file, model.problems)
     copulas = [copula.model_dump(exclude_unset=True) for copula in resolved]

@@ -54,8 +54,8 @@ def capital_checks(delivered: Floats, predicted: Floats, level: Fraction) -> lis
     """Compare at the levels whose tail holds a few scenarios, and at `TAIL` and the reporting level in any case."""
     filled = (tail for tail in LEVELS if tail * len(delivered) >= _LEAST_IN_TAIL)
     levels = sorted({TAIL, level, *filled}, reverse=True)
-    yardsticks = [RiskMeasure("tvar", tail, "linear") for tail in levels]
-    capitals = (required_capitals(values, yardsticks) for values in (delivered, predicted))
+    measures = [RiskMeasure("tvar", tail, "linear") for tail in levels]
+    capitals = (required_capitals(values, measures) for values in (delivered, predicted))
     return [CapitalCheck(*each) for each in zip(levels, *capitals, strict=True)]
 
 

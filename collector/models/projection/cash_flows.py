@@ -49,9 +49,8 @@ class Underwriter:
 
     def __init__(self, company: ProjectedCompany, draws: Draws) -> None:
         self.years, self.draws = company.years, draws
-        longest = max(
-            (len(p) for line in company.lines for p in (line.pattern or [], reserve_pattern(line))), default=1
-        )
+        patterns = (each for line in company.lines for each in (line.pattern or [], reserve_pattern(line)))
+        longest = max(map(len, patterns), default=1)
         times = np.arange(0.5, longest, dtype=np.float64)
         self.discount = [(1 + draws.spot(year, times)) ** -times[:, None] for year in range(self.years + 1)]
 

@@ -114,9 +114,8 @@ def _from_scenarios(company: ProjectedCompany, market: Market, file: str, proble
     with problems.gathering():
         name, curve = market.curve(company.currency, company.curve, Place(file, "curve"), "Name one as `curve`.")
         if curve.opening is None:
-            raise Place(file, "curve").refuse(
-                f'"{name}" has no opening rates.', f"Ask the group to add opening under [curves.{name}]."
-            )
+            remedy = f"Ask the group to add opening under [curves.{name}]."
+            raise Place(file, "curve").refuse(f'"{name}" has no opening rates.', remedy)
     problems.stop_on_errors()
     assert table is not None and curve.opening is not None
     rows = scenarios.spaces["economic"].of_path

@@ -116,9 +116,8 @@ class _EconomyPaths:
         remaining = model.persistence * np.log(yields[year - 1] / model.median)
         push = model.rate_sensitivity * rate_change - shocks.normal("equity", model.volatility)
         yields[year] = model.median * np.exp(remaining + push)
-        growth = self._path("dividend_growth")[year] = _growth(
-            "dividend_growth", equity.dividend_growth, excess, shocks
-        )
+        growth = _growth("dividend_growth", equity.dividend_growth, excess, shocks)
+        self._path("dividend_growth")[year] = growth
         self._path("equity")[year] = (1 + growth) * yields[year - 1] / yields[year] * (1 + yields[year]) - 1
 
     def advance_exchange_rate(self, year: int, shocks: Shocks, home: "_EconomyPaths") -> None:

@@ -81,6 +81,11 @@ class _Layout:
     series: Callable[[str], tuple[Floats, Floats]]
     step_header: str = ""
 
+    def matches(self, stated: str) -> list[str]:
+        """Return the name as it is stated, or else those that differ from it only in spelling."""
+        alike = (name for name in self.names if variable_name(name) == variable_name(stated))
+        return [name for name in self.names if name == stated] or list(alike)
+
 
 def import_vendor(source: VendorSource, files: Files, file: str, problems: Problems) -> EconomicPart:
     sheet = open_table(files, beside(file, source.file), source)
@@ -115,9 +120,7 @@ def _opening(source: VendorSource, layout: _Layout, name: str, series: TimeSerie
     if name.endswith("default_rate"):
         # A year's flow: the value at the start is last year's, and no level that the variable moves from.
         return 0.0
-    stated = series.column or name
-    alike = (header for header in layout.names if variable_name(header) == variable_name(stated))
-    steps, values = layout.series(stated if stated in layout.names else next(alike))
+    steps, values = layout.series(layout.matches(series.column or name)[0])
     start = values[steps == source.start]
     if series.kind != "level" or not start.size or np.ptp(start) != 0:
         return 0.0
@@ -127,9 +130,7 @@ def _opening(source: VendorSource, layout: _Layout, name: str, series: TimeSerie
 def _yearly(source: VendorSource, layout: _Layout, name: str, series: TimeSeries, file: str) -> Floats:
     """Return a variable as (years, trials)."""
     stated = series.column or name
-    matches = [h for h in layout.names if h == stated] or [
-        h for h in layout.names if variable_name(h) == variable_name(stated)
-    ]
+    matches = layout.matches(stated)
     if len(matches) != 1:
         remedy = did_you_mean(stated, layout.names, f"It has {join_first(layout.names)}.")
         raise Place(file).refuse(f'the file has no variable "{stated}".', remedy)
@@ -224,9 +225,8 @@ class _VendorReader:
             if match := re.fullmatch(expression, header, re.IGNORECASE):
                 columns.setdefault(match["name"], []).append((float(match["step"]), header))
         if not columns:
-            raise Place(self.sheet.label).refuse(
-                f'no header fits "{pattern}".', f"They are {join_first(self.headers)}."
-            )
+            remedy = f"They are {join_first(self.headers)}."
+            raise Place(self.sheet.label).refuse(f'no header fits "{pattern}".', remedy)
         (rows,) = self._arrange(np.arange(len(self.sheet)))[1]
 
         def series(name: str) -> tuple[Floats, Floats]:
@@ -248,12 +248,10 @@ class _VendorReader:
 
     def _arrange(self, rows: Integers, step: str | None = None) -> tuple[Floats, Integers]:
         """Return the steps of some rows, and the position in the sheet of each step and trial."""
-        trials = self.trials
-        part = KeyColumn(trials.keys[rows], trials.row_numbers[rows], trials.file, trials.column)
+        trials, part = self.trials, self.trials.take(rows)
         of_row = self.sheet.numbers([step])[step][rows] if step else None
-        steps = (
-            np.array([self.source.start + (self.source.steps_per_year or 1)]) if of_row is None else np.unique(of_row)
-        )
+        year_end = self.source.start + (self.source.steps_per_year or 1)
+        steps = np.array([year_end]) if of_row is None else np.unique(of_row)
         keys, grid = period_grid(part, of_row, steps)
         if (absent := np.setdiff1d(trials.keys, keys)).size:
             cause = f"the variable in this row is missing from trial {join_first(absent.tolist(), 5)}."

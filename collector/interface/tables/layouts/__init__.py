@@ -13,8 +13,8 @@ def _load(name: str) -> type[Layout]:
 
 
 LAYOUTS = {
-    "wide": _load("values:WideLayout"),
-    "long": _load("values:LongLayout"),
+    "wide": _load("base:WideLayout"),
+    "long": _load("base:LongLayout"),
     "yelt": _load("events:YearEventLayout"),
     "oasis-splt": _load("oasis:OasisSampleLayout"),
     "oasis-mplt": _load("oasis:OasisMomentLayout"),

@@ -1,8 +1,9 @@
-"""The settings that all tables have, and what a layout says about itself."""
+"""The settings that all tables have, what a layout says about itself, and the wide and the long layout."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
+from collector.interface import reading
 from collector.interface.reading import ReadOptions
 from collector.interface.specs.fields import AnyCase, Count, Id
 
@@ -92,3 +93,28 @@ class Layout(TableSettings):
     def to_wide(self, sheet: "Sheet", whole: "Sheet") -> "Sheet":
         """Return one period's rows with a column for each entry. `whole` has the rows of all periods."""
         return sheet
+
+
+class WideLayout(Layout):
+    accepts = OPTIONAL_SETTINGS
+
+
+class LongLayout(Layout):
+    splits_keys = True
+
+    name_column: str = "entry"
+    """In the long layout, the column that names the entry."""
+    value_column: str = "value"
+    """In the long layout, the column of values."""
+
+    def headers(self, columns: Sequence[str]) -> Headers:
+        return {**super().headers(()), self.name_column: "text", self.value_column: "number"}
+
+    def value_header(self, column: str) -> str:
+        return self.value_column
+
+    def to_wide(self, sheet: "Sheet", whole: "Sheet") -> "Sheet":
+        blank = 0.0 if self.missing == "zero" else None
+        # An entry that is zero throughout one period has rows in others only.
+        named = set(whole.text(self.name_column)) if self.period_column and self.missing == "zero" else set()
+        return reading.widen(sheet, self.key_header, self.name_column, self.value_column, blank, sorted(named - {""}))

@@ -21,9 +21,8 @@ if TYPE_CHECKING:
 
 LOSS = "loss"
 """The one column that an Oasis or RMS table gives."""
-EventColumn = Annotated[
-    str | None, Field(description='The column of event ids. Default: "event", or "EventId" in an RMS table.')
-]
+_EVENT_COLUMN = 'The column of event ids. Default: "event", or "EventId" in an RMS table.'
+EventColumn = Annotated[str | None, Field(description=_EVENT_COLUMN)]
 _SECONDARY = "Draw each event's loss from a beta distribution with its mean and sd; false takes the mean."
 SecondaryUncertainty = Annotated[bool, Field(description=_SECONDARY)]
 
@@ -90,9 +89,8 @@ class EventLayout(Layout):
         if self.only_column and columns != [self.only_column]:
             cause = f'layout "{self.layout}" gives the one column "{self.only_column}".'
             found.error(file.place.problem(cause, "Leave column out."))
-        headers = {
-            h: kind for h, kind in self.headers(columns).items() if h not in self.optional_headers or sheet.find(h)
-        }
+        absent = [header for header in self.optional_headers if not sheet.find(header)]
+        headers = {header: kind for header, kind in self.headers(columns).items() if header not in absent}
         for header in [header for header, kind in headers.items() if kind == "key"]:
             with found.gathering():
                 file.keys[header] = sheet.keys(header)
