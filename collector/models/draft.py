@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import tomlkit
-from tomlkit.items import Table
+from tomlkit.items import AoT, Table
 
 from collector.errors import Problem
 from collector.interface.expression import Expression, Operand, as_expression, total
@@ -51,7 +51,7 @@ class Draft:
             if isinstance(value, dict):
                 document[key] = _block(value)
             elif isinstance(value, list) and value:
-                document[key] = [_block(item) for item in value]
+                document[key] = AoT([_block(item) for item in value])
         return document.as_string()
 
 
