@@ -52,7 +52,7 @@ def find_source_rows(run: StoredRun, path: int, entry: str, whole: StoredRun | N
         source = group.tables[origin.table]
         sheet = source.open(group.files)
         numbers = _event_rows(record, origin.table) if origin.events else [] if found.row is None else [found.row]
-        used = source.spec.value_column if source.spec.layout == "long" else origin.column.split(" event of ")[-1]
+        used = source.spec.as_layout().value_header(origin.column.split(" event of ")[-1])
         table = TableCells(sheet.label, _cells(source, sheet, numbers), sheet.find(used))
     return SubmittedSource(path, node, origin.owner, step.value, found.origin, _declaration(group, node), table)
 
@@ -66,7 +66,7 @@ def _event_rows(record: PathRecord, table: str) -> list[int]:
 def _cells(source: TableSource, sheet: Sheet, numbers: list[int]) -> dict[int, dict[str, Any]]:
     """Return the cells of the columns that the submission reads, with all their digits."""
     positions = [int(np.flatnonzero(sheet.row_numbers == number)[0]) for number in numbers]
-    present = {found: kind for header, kind in source.headers.items() if (found := sheet.find(header))}
+    present = {found: kind for header, kind in source.headers_in(sheet).items() if (found := sheet.find(header))}
     amounts = sheet.numbers([header for header, kind in present.items() if kind == "number"], blank=math.nan)
     rows: dict[int, dict[str, Any]] = {number: {} for number in numbers}
     for header, kind in present.items():

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from collector.arrays import Flags, Floats, Integers
 from collector.errors import InputError, Problem
-from collector.interface.problems import Place, Problems, join_first, pluralise
+from collector.interface.problems import Place, Problems, join_first
 from collector.interface.reading import Sheet
-from collector.interface.tables.keys import KeyColumn, KeySpace
+from collector.interface.tables.keys import KeyColumn, KeySpace, in_rows
 
 Texts = NDArray[np.str_]
 
@@ -66,10 +66,8 @@ def key_column(sheet: Sheet, column: str) -> KeyColumn:
 
 def refuse_rows(sheet: Sheet, column: str, faulty: Flags, cause: str, remedy: str) -> None:
     """Raise about the first faulty row, if there is one, with a count of the others."""
-    rows = sheet.row_numbers[faulty]
-    if rows.size:
-        others = f" So it is in {pluralise(rows.size - 1, 'more row')}." if rows.size > 1 else ""
-        raise InputError(Problem(cause + others, remedy, sheet.label, row=int(rows[0]), column=sheet.find(column)))
+    if (rows := sheet.row_numbers[faulty]).size:
+        raise InputError(in_rows(rows, cause, remedy, sheet.label, sheet.find(column)))
 
 
 def non_negative(sheet: Sheet, column: str) -> Floats:
@@ -138,8 +136,7 @@ def read_pairing(sheet: Sheet, needed: list[str], problems: Problems) -> Pairing
     found.stop_on_errors()
     problems.extend((), sheet.warnings)
     order = np.argsort(columns["path"].keys)
-    both = (columns.get(name, columns["path"]) for name in ("economic", "natcat"))
-    return Pairing(*(KeyColumn(c.keys[order], c.row_numbers[order], c.file, c.column) for c in both))
+    return Pairing(*(columns.get(name, columns["path"]).take(order) for name in ("economic", "natcat")))
 
 
 def period_grid(
@@ -151,7 +148,7 @@ def period_grid(
     grid = []
     for each in wanted.tolist():
         rows = np.arange(len(column.keys)) if period is None else np.flatnonzero(period == each)
-        part = KeyColumn(column.keys[rows], column.row_numbers[rows], column.file, column.column)
+        part = column.take(rows)
         per = "" if period is None else " and period"
         problems.extend(part.repeated(f"Give one row per scenario{per}."))
         if not problems.errors and len(rows) != len(keys):

@@ -19,7 +19,7 @@ from collector.interface.reading.sheet import Sheet
 from collector.interface.storage.files import Files
 
 if TYPE_CHECKING:
-    from collector.interface.reading.excel.workbook import Workbook
+    from collector.interface.reading.workbook import Workbook
 
 Format = Literal["parquet", "workbook", "gzip", "zip", "text"]
 _AS_PARQUET = "Save the table as Parquet."
@@ -65,7 +65,7 @@ def sheet_names(files: Files, name: str) -> list[str]:
 
 def _workbook(files: Files, name: str) -> "Workbook":
     # Most runs read no workbook, and need not load the libraries for one.
-    from collector.interface.reading.excel.workbook import Workbook
+    from collector.interface.reading.workbook import Workbook
 
     return Workbook(files.path(name), name)
 
@@ -82,9 +82,8 @@ def _format_of(files: Files, name: str) -> Format:
         if start.startswith(magic):
             raise InputError(Problem(f"this is {what}.", "Supply the table as Parquet, CSV or xlsx.", name))
     # A CSV header may start with PAR1 too, but no control character follows it.
-    if start.startswith((parquet.MAGIC, b"PARE")) and (
-        name.lower().endswith(parquet.SUFFIXES) or start[4:5] in b"\x15\x19"
-    ):
+    not_a_header = name.lower().endswith(parquet.SUFFIXES) or start[4:5] in b"\x15\x19"
+    if start.startswith((parquet.MAGIC, b"PARE")) and not_a_header:
         return "parquet"
     if start.startswith(b"PK\x03\x04"):
         return "workbook" if _sole_member(path) is None else "zip"

@@ -65,6 +65,9 @@ class KeyColumn:
     file: str
     column: str
 
+    def take(self, rows: Integers) -> "KeyColumn":
+        return replace(self, keys=self.keys[rows], row_numbers=self.row_numbers[rows])
+
     def outside(self, space: KeySpace, positions: Integers) -> list[Problem]:
         strays = np.flatnonzero(positions < 0)
         if not strays.size:
@@ -105,6 +108,12 @@ class KeyColumn:
         cause = f"the last key is {distinct[-1]}, and all later ones of {space} count as years without loss."
         remedy = "If that is right, confirm it with `years`; otherwise run the model on all the years."
         return [Problem(cause, remedy, self.file, column=self.column)]
+
+
+def in_rows(rows: Integers, cause: str, remedy: str, file: str, column: str | None) -> Problem:
+    """Return a problem about the first of some faulty rows, with a count of the others."""
+    more = f" So it is in {pluralise(len(rows) - 1, 'more row')}." if len(rows) > 1 else ""
+    return Problem(cause + more, remedy, file, row=int(rows[0]), column=column)
 
 
 def _keys(values: Integers) -> str:
