@@ -20,8 +20,6 @@ OVER: tuple[Over, ...] = ("assets", "business", "reinsurance")
 
 @dataclass(frozen=True)
 class Decisions:
-    title: str
-    meaning: str
     parts: Sequence[AssetClass | BusinessLine]
     current: Floats
     limits: Constraints
@@ -31,12 +29,12 @@ class Decisions:
     """Its ending surplus, without working out again what the decisions leave unchanged."""
 
 
-def decisions_over(over: Over, outlook: ProjectionOnBasis) -> Decisions:
-    return {"assets": _assets, "business": _business, "reinsurance": _reinsurance}[over](outlook)
+def decisions_over(over: Over, projection: ProjectionOnBasis) -> Decisions:
+    return {"assets": _assets, "business": _business, "reinsurance": _reinsurance}[over](projection)
 
 
-def _assets(outlook: ProjectionOnBasis) -> Decisions:
-    company, file, given = outlook.company, outlook.projector.file, outlook.company.frontier
+def _assets(projection: ProjectionOnBasis) -> Decisions:
+    company, file, given = projection.company, projection.projector.file, projection.company.frontier
     limits = _bounds(company.assets).also(np.ones(len(company.assets)), 1, 1)
     if not limits.low.sum() - 1e-9 <= 1 <= limits.high.sum() + 1e-9:
         cause = f"the bounds allow a total of {limits.low.sum():g} to {limits.high.sum():g}, but not 1."
@@ -47,21 +45,21 @@ def _assets(outlook: ProjectionOnBasis) -> Decisions:
     if least > longest + 1e-9 or most < shortest - 1e-9:
         cause = f"within the bounds on the shares, the duration lies between {shortest:.4g} and {longest:.4g}."
         raise Place(file, "frontier").refuse(cause, "Widen the limits on the duration or on the shares.")
-    book = outlook.projector.book()
+    book = projection.projector.book()
 
     def decided(mix: Floats) -> ProjectedCompany:
         assets = [each.model_copy(update={"share": float(x)}) for each, x in zip(company.assets, mix, strict=True)]
         return company.model_copy(update={"assets": assets})
 
     def surplus(mix: Floats) -> Floats:
-        return np.asarray(keep_accounts(decided(mix), book, outlook.projector.draws).surplus(outlook.basis)[-1])
+        return np.asarray(keep_accounts(decided(mix), book, projection.projector.draws).surplus(projection.basis)[-1])
 
     limits, mix = limits.also(durations, least, most), np.array(company.mix)
-    return Decisions("asset mix", "Share of the investments", company.assets, mix, limits, decided, surplus)
+    return Decisions(company.assets, mix, limits, decided, surplus)
 
 
-def _business(outlook: ProjectionOnBasis) -> Decisions:
-    company, place = outlook.company, Place(outlook.projector.file, "lines")
+def _business(projection: ProjectionOnBasis) -> Decisions:
+    company, place = projection.company, Place(projection.projector.file, "lines")
     lines = [line for line in company.lines if any(line.premiums[: company.years])]
     if not lines:
         raise place.refuse("no line writes new business, so there is no mix to choose.", "Give premiums.")
@@ -77,24 +75,22 @@ def _business(outlook: ProjectionOnBasis) -> Decisions:
         return line.model_copy(update={"premiums": [volume * premium for premium in line.premiums]})
 
     current = np.ones(len(lines))
-    ways = _by_line(outlook, lines, current, scaled)
-    return Decisions("business mix", "Share of the planned premiums", lines, current, limits, *ways)
+    return Decisions(lines, current, limits, *_by_line(projection, lines, current, scaled))
 
 
-def _reinsurance(outlook: ProjectionOnBasis) -> Decisions:
-    lines = [line for line in outlook.company.lines if line.quota_share]
+def _reinsurance(projection: ProjectionOnBasis) -> Decisions:
+    lines = [line for line in projection.company.lines if line.quota_share]
     treaties = [line.quota_share for line in lines if line.quota_share]
     if not lines:
         remedy = "Give a line `quota_share = { share = 0, commission = 0.25 }`, with the terms on offer."
-        raise Place(outlook.projector.file, "lines").refuse("no line has a quota share to vary.", remedy)
+        raise Place(projection.projector.file, "lines").refuse("no line has a quota share to vary.", remedy)
 
     def ceding(line: BusinessLine, share: float) -> BusinessLine:
         assert line.quota_share is not None
         return line.model_copy(update={"quota_share": line.quota_share.model_copy(update={"share": share})})
 
     current = np.array([each.share for each in treaties])
-    ways = _by_line(outlook, lines, current, ceding)
-    return Decisions("reinsurance", "Share of new business that is ceded", lines, current, _bounds(treaties), *ways)
+    return Decisions(lines, current, _bounds(treaties), *_by_line(projection, lines, current, ceding))
 
 
 def _bounds(parts: Sequence[Holding]) -> Constraints:
@@ -104,14 +100,14 @@ def _bounds(parts: Sequence[Holding]) -> Constraints:
 
 
 def _by_line(
-    outlook: ProjectionOnBasis,
+    projection: ProjectionOnBasis,
     lines: list[BusinessLine],
     current: Floats,
     changed: Callable[[BusinessLine, float], BusinessLine],
 ) -> tuple[Callable[[Floats], ProjectedCompany], Callable[[Floats], Floats]]:
     """A line's book is linear in its volume and in its cession, so two books of each line give all others."""
-    company, draws = outlook.company, outlook.projector.draws
-    underwriter, book = Underwriter(company, draws), outlook.projector.book()
+    company, draws = projection.company, projection.projector.draws
+    underwriter, book = Underwriter(company, draws), projection.projector.book()
     slopes = np.empty((len(lines), *book.shape))
     for slope, line in zip(slopes, lines, strict=True):
         slope[:] = underwriter.book(changed(line, 1.0)) - underwriter.book(changed(line, 0.0))
@@ -128,6 +124,6 @@ def _by_line(
         for place in np.flatnonzero(values != last):
             last_book += (values[place] - last[place]) * slopes[place]
         last = values.copy()
-        return np.asarray(keep_accounts(company, last_book, draws).surplus(outlook.basis)[-1])
+        return np.asarray(keep_accounts(company, last_book, draws).surplus(projection.basis)[-1])
 
     return decided, surplus

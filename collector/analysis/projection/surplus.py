@@ -1,4 +1,4 @@
-"""The surplus that a projection ends with, and the words for it."""
+"""A projection under one accounting basis (economic, GAAP or statutory), and its surplus: assets less liabilities."""
 
 from dataclasses import dataclass, replace
 
@@ -8,14 +8,13 @@ from collector.interface.problems import pluralise
 from collector.models.projection.accounts import Basis
 from collector.models.projection.company import ProjectedCompany
 from collector.models.projection.run import Projector
-from collector.views.view import Row
 
 BASIS_NAMES: dict[Basis, str] = {"economic": "Economic", "gaap": "GAAP", "statutory": "Statutory"}
 
 
 @dataclass(frozen=True)
 class ProjectionOnBasis:
-    """A projection, looked at on one basis."""
+    """The basis values the assets and the reserves. The cash flows and the paths are the same under each."""
 
     projector: Projector
     basis: Basis
@@ -33,7 +32,7 @@ class ProjectionOnBasis:
         return f"{BASIS_NAMES[self.basis]} surplus at the end of year {self.company.years}"
 
     @property
-    def facts(self) -> Row:
+    def facts(self) -> dict[str, object]:
         facts = self.company.model_dump(include={"currency", "unit", "years", "seed"})
         paths, scenarios = self.projector.draws.paths, self.projector.scenarios.id
         return {"entity": self.company.id, **facts, "basis": self.basis, "paths": paths, "scenario_set": scenarios}
@@ -47,5 +46,6 @@ class ProjectionOnBasis:
         return replace(self, projector=replace(self.projector, company=company))
 
     def ending_surplus(self, held: list[str] | None = None) -> Floats:
+        """Return the last year's surplus on each path. The `held` sources of randomness stay at their means."""
         projector = replace(self.projector, draws=self.projector.draws.holding(held or ()))
         return projector.run().surplus(self.basis)[-1].copy()

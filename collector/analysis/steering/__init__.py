@@ -1,1 +1,1 @@
-"""Steering by a run: allocation methods, performance and limits, correlation matrices, and how far to trust it."""
+"""Steering by a run: risk-adjusted performance, solvency targets, limits, and standard formulas."""

@@ -1,86 +1,95 @@
 """Solvency ratios against their target and action levels, and the use of limits."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import cache
 
 from collector.analysis.allocation.comparison import allocate_by_method
 from collector.analysis.allocation.euler import AllocatedRow, Allocation
-from collector.analysis.allocation.methods import METHODS
-from collector.analysis.labels import measure_name
 from collector.analysis.results.risk import solvency_ratio
 from collector.analysis.steering.steering_file import Steering, check_entity, check_row
 from collector.interface.problems import Place, Problems
-from collector.interface.specs.steering import Limit, Solvency
+from collector.interface.specs.steering import ActionLevel, Limit, Solvency
 from collector.measures.tail import RiskMeasure, required_capitals, sample_mean
 from collector.runs.groupings import UNTAGGED, Grouping
 from collector.runs.stored import StoredRun
-from collector.views import captions
-from collector.views.captions import measure_facts
-from collector.views.view import Chart, Column, Figure, Row, Series, View
 
 
-def compute_solvency(run: StoredRun, risk_measure: RiskMeasure | None = None, steering: Steering | None = None) -> View:
+@dataclass(frozen=True)
+class SolvencyPosition:
+    entity: str
+    name: str
+    mean: float
+    required_capital: float
+    solvency_ratio: float | None
+    target: float
+    headroom: float
+    action_probability: float | None
+    """The chance of ending below the highest action level."""
+    status: str
+
+
+@dataclass(frozen=True)
+class SolvencyAssessment:
+    run: StoredRun
+    risk_measure: RiskMeasure
+    positions: tuple[SolvencyPosition, ...]
+    """The entities, and then the group."""
+    action_levels: tuple[ActionLevel, ...]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class LimitUse:
+    entity: str | None
+    risk_type: str | None
+    name: str
+    basis: str
+    capital: float
+    limit: float
+    use: float | None
+    headroom: float
+    breached: bool
+    status: str
+
+
+@dataclass(frozen=True)
+class LimitCheck:
+    run: StoredRun
+    risk_measure: RiskMeasure
+    method: str
+    limits: tuple[LimitUse, ...]
+    notes: tuple[str, ...]
+
+
+def compute_solvency(
+    run: StoredRun, risk_measure: RiskMeasure | None = None, steering: Steering | None = None
+) -> SolvencyAssessment:
     risk_measure, steering, problems = risk_measure or run.settings.risk_measure, steering or Steering(), Problems()
-    rules, group = steering.spec.solvency, run.scope()
+    rules = steering.spec.solvency
     for entity in rules.targets:
         with problems.gathering():
             check_entity(run, entity, Place(steering.file, "solvency.targets"))
     problems.stop_on_errors()
-    rows = [_solvency_row(run, entity, risk_measure, rules) for entity in (*run.entities, "group")]
-    levels = sorted(rules.action_levels, key=lambda level: -level.below)
-    columns = [Column("entity", "entity", "text"), Column("name", "", "text"), Column("mean", "mean capital")]
-    columns += [Column("required_capital", "required capital"), Column("solvency_ratio", "solvency ratio", "percent")]
-    columns += [Column("target", "target", "percent"), Column("headroom", "capital above target")]
+    positions = tuple(_position(run, entity, risk_measure, rules) for entity in (*run.entities, "group"))
     notes = [] if steering.file else ["The target and the action levels are defaults. Set your own in a steering file."]
-    if levels:
-        columns.append(Column("action_probability", f"chance of a ratio below {levels[0].below:.0%}", "percent"))
-        listed = "; ".join(f"below {level.below:.0%}, {level.action}" for level in levels)
-        notes += [
-            f"Action levels: {listed}.",
-            "The chance is that of capital at the horizon, with required capital fixed.",
-        ]
-    names = [row["name"] for row in rows]
-    series = [
-        Series(name, names, [row[key] for row in rows])
-        for key, name in (("solvency_ratio", "Solvency ratio"), ("target", "Target"))
-    ]
-    return View(
-        captions.title("Solvency against target", group),
-        [*columns, Column("status", "status", "text")],
-        rows,
-        captions.subtitle(run, group, f"required capital is mean - {measure_name(risk_measure)}"),
-        [Figure("below_target", "Balance sheets below target", sum(row["headroom"] < 0 for row in rows), "count")],
-        notes,
-        measure_facts(run, group, risk_measure),
-        display=[*rows[:-1], rows[-1] | {"total": True}],
-        charts=[
-            Chart("Solvency ratio against target", "bars", series, y_title="Mean / required capital", y_percent=True)
-        ],
-    )
+    return SolvencyAssessment(run, risk_measure, positions, tuple(rules.action_levels), tuple(notes))
 
 
-def _solvency_row(run: StoredRun, entity: str, risk_measure: RiskMeasure, rules: Solvency) -> Row:
+def _position(run: StoredRun, entity: str, risk_measure: RiskMeasure, rules: Solvency) -> SolvencyPosition:
     scope, target = run.scope(entity), rules.targets.get(entity, rules.target)
     capital = run.on_paths(scope.capital)
     mean, required = sample_mean(capital), required_capitals(capital, [risk_measure])[0]
     needed, levels = max(required, 0.0), sorted(rules.action_levels, key=lambda level: level.below)
     action = next((level.action for level in levels if mean < level.below * needed), None)
-    return {
-        "entity": entity,
-        "name": scope.name,
-        "mean": mean,
-        "required_capital": required,
-        "solvency_ratio": solvency_ratio(mean, required),
-        "target": target,
-        "headroom": mean - target * needed,
-        "action_probability": float((capital < levels[-1].below * needed).mean()) if levels else None,
-        "status": action or ("below target" if mean < target * needed else "on target"),
-    }
+    chance = float((capital < levels[-1].below * needed).mean()) if levels else None
+    status = action or ("below target" if mean < target * needed else "on target")
+    ratio, headroom = solvency_ratio(mean, required), mean - target * needed
+    return SolvencyPosition(entity, scope.name, mean, required, ratio, target, headroom, chance, status)
 
 
 def check_limits(
     run: StoredRun, steering: Steering, risk_measure: RiskMeasure | None = None, method: str = "euler"
-) -> View:
+) -> LimitCheck:
     """`method` allocates for the limits whose basis is allocated capital."""
     measured, limits, problems = risk_measure or run.settings.risk_measure, steering.spec.limits, Problems()
     if not limits:
@@ -100,16 +109,12 @@ def check_limits(
         allocated = allocation(entity, by, method if limit.basis == "allocated" else "standalone")
         found = {row.key: row for row in allocated.rows}
         name = found[key].labels["name"] + ("" if entity == "group" else f" in {run.scope(entity).name}")
-        rows.append(_limit_row(limit, name, found[key], allocated.total))
+        rows.append(_limit_use(limit, name, found[key], allocated.total))
         if by == "risk_type" and UNTAGGED in found and found[UNTAGGED].capital:
             notes[f"{run.scope(entity).name} has risk without a risk type, which no limit on a risk type sees."] = None
         if by == "entity":
             notes["An entity counts without its participations, as in the allocation."] = None
-    subtitle = captions.subtitle(run, run.scope(), f"mean - {measure_name(measured)}")
-    if any(limit.basis == "allocated" for limit in limits):
-        subtitle += f"; {METHODS[method][0]} allocation"
-    facts = measure_facts(run, run.scope(), measured) | {"method": method}
-    return replace(_limits_table(rows, run), subtitle=subtitle, notes=list(notes), facts=facts)
+    return LimitCheck(run, measured, method, tuple(rows), tuple(notes))
 
 
 def _row_of(limit: Limit) -> tuple[str, Grouping, str]:
@@ -118,34 +123,10 @@ def _row_of(limit: Limit) -> tuple[str, Grouping, str]:
     return limit.entity or "group", "risk_type", limit.risk_type
 
 
-def _limit_row(limit: Limit, name: str, allocated: AllocatedRow, total: float) -> Row:
+def _limit_use(limit: Limit, name: str, allocated: AllocatedRow, total: float) -> LimitUse:
     used = allocated.capital if limit.basis == "allocated" else allocated.unscaled
     most = limit.capital or (limit.share or 0.0) * total
     breached = used > most + 1e-12 * abs(most)
-    return {
-        "entity": limit.entity,
-        "risk_type": limit.risk_type,
-        "name": name,
-        "basis": limit.basis,
-        "capital": used,
-        "limit": most,
-        "use": used / most if most > 0 else None,
-        "headroom": most - used,
-        "breached": breached,
-        "status": "BREACH" if breached else "near" if used >= limit.warn_at * most > 0 else "within",
-    }
-
-
-def _limits_table(rows: list[Row], run: StoredRun) -> View:
-    columns = [Column("name", "limit on", "text"), Column("basis", "basis", "text"), Column("capital", "capital")]
-    columns += [Column("limit", "limit"), Column("use", "used", "percent"), Column("headroom", "headroom")]
-    labels = [row["name"] + (": breach" if row["breached"] else "") for row in rows]
-    series = Series("Used", labels, [row["use"] for row in rows])
-    return View(
-        captions.title("Limits", run.scope()),
-        [*columns, Column("status", "status", "text")],
-        rows,
-        figures=[Figure("breaches", "Limits breached", sum(row["breached"] for row in rows), "count")],
-        display=[row | {"total": row["breached"]} for row in rows],
-        charts=[Chart("Use of the limits", "bars", [series], y_title="Capital / limit", y_percent=True)],
-    )
+    status = "BREACH" if breached else "near" if used >= limit.warn_at * most > 0 else "within"
+    use = used / most if most > 0 else None
+    return LimitUse(limit.entity, limit.risk_type, name, limit.basis, used, most, use, most - used, breached, status)

@@ -1,4 +1,7 @@
-"""The correlation-matrix approach: stand-alone charges joined by nested matrices, beside the simulated figure."""
+"""A standard formula, such as QIS4's SCR or an RBC formula, and its comparison with the internal model.
+
+Stand-alone capital charges are aggregated module by module with correlation matrices: sqrt(c' R c), less adjustments.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,7 +11,6 @@ import numpy as np
 
 from collector.analysis.allocation.euler import risk_type_name
 from collector.analysis.allocation.units import sums_on_paths
-from collector.analysis.labels import measure_name
 from collector.engine.ledger import Line, Scope
 from collector.errors import InputError, Problem
 from collector.interface.problems import Place, Problems, did_you_mean, join_first
@@ -19,29 +21,66 @@ from collector.measures.allocation.closed_forms import square_root_rule
 from collector.measures.tail import RiskMeasure, required_capitals
 from collector.runs.groupings import grouped
 from collector.runs.stored import StoredRun
-from collector.views import captions
-from collector.views.captions import measure_facts, money_of, required_title
-from collector.views.charts import bars
-from collector.views.view import Column, Figure, Row, View
 
-_COLUMNS = (Column("label", "", "text"), Column("charge", "charge"), Column("diversification", "diversification"))
+
+@dataclass(frozen=True)
+class CapitalCharge:
+    """The charge of a risk, or of a module, whose members follow it at a greater depth."""
+
+    key: str
+    name: str
+    depth: int
+    charge: float
+    diversification: float | None = None
+    """What a module's matrix takes off the sum of its members. None where nothing is aggregated."""
+    subtracted: bool = False
+    outside: bool = False
+    """The formula has no place for this risk of the run."""
+    simulated: float | None = None
+
+    @property
+    def difference(self) -> float | None:
+        return None if self.simulated is None else self.charge - self.simulated
+
+
+@dataclass(frozen=True)
+class FormulaCapital:
+    name: str
+    charges: tuple[CapitalCharge, ...]
+    """The first is the formula's result."""
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class FormulaComparison:
+    run: StoredRun
+    scope: Scope
+    risk_measure: RiskMeasure
+    name: str
+    charges: tuple[CapitalCharge, ...]
+    """The first is the formula's result, and the risks outside the formula come last."""
+    charges_given: bool
+    total: CapitalCharge
+    outside_capital: float
+    relative_difference: float | None
+    notes: tuple[str, ...]
 
 
 def published(name: str = "qis4") -> StandardFormula:
     return load_cascade(PUBLISHED[name], Files(Path()), name, Problems())
 
 
-def checked_charges(cascade: StandardFormula, given: Mapping[str, float], file: str = "") -> dict[str, float]:
+def checked_charges(formula: StandardFormula, given: Mapping[str, float], file: str = "") -> dict[str, float]:
     """Return the charges by the ids of the risks or modules that they are for."""
-    known, charges, problems = cascade.below(cascade.top), dict[str, float](), Problems()
+    known, charges, problems = formula.below(formula.top), dict[str, float](), Problems()
     for name, charge in given.items():
         key, place = fold_choice(name), Place(file, f'"{name}"')
         if key not in known:
             remedy = did_you_mean(key, known, f"Its risks and modules are: {join_first(known, 30)}.", 0.75)
-            problems.error(place.problem(f"{cascade.name} has no such risk.", remedy))
+            problems.error(place.problem(f"{formula.name} has no such risk.", remedy))
         elif not 0 <= charge < np.inf:
             problems.error(place.problem(f"{charge:g} is not a charge.", "Give 0 or more, for an adjustment too."))
-        elif overlap := [other for other in charges if key in cascade.below(other) or other in cascade.below(key)]:
+        elif overlap := [other for other in charges if key in formula.below(other) or other in formula.below(key)]:
             problems.error(place.problem(f"this charge overlaps that for {overlap[0]}.", "Give one of them."))
         else:
             charges[key] = float(charge)
@@ -49,22 +88,11 @@ def checked_charges(cascade: StandardFormula, given: Mapping[str, float], file: 
     return charges
 
 
-def aggregate_charges(cascade: StandardFormula, charges: Mapping[str, float]) -> View:
+def aggregate_charges(formula: StandardFormula, charges: Mapping[str, float]) -> FormulaCapital:
     """Apply the matrices to given charges. A risk without one counts as 0."""
-    rows = list(_rows(cascade, charges, cascade.top))
-    absent = [row["key"] for row in rows if row["key"] not in charges and row["key"] not in cascade.modules]
-    risks = [row for row in rows if row["key"] in charges]
-    return View(
-        f"{cascade.name} formula",
-        _COLUMNS,
-        rows,
-        "in the unit of the charges",
-        [Figure("total", "Capital by the formula", rows[0]["charge"])],
-        [f"No charge, so 0: {join_first(absent, 20)}."] if absent else [],
-        {"formula": cascade.name},
-        display=_emphasised(rows),
-        charts=[bars("Charges", risks, {"charge": "Charge"}, "In the unit of the charges")],
-    )
+    rows = tuple(_aggregated(formula, charges, formula.top))
+    absent = [row.key for row in rows if row.key not in charges and row.key not in formula.modules]
+    return FormulaCapital(formula.name, rows, (f"No charge, so 0: {join_first(absent, 20)}.",) if absent else ())
 
 
 def compare_with_formula(
@@ -73,73 +101,69 @@ def compare_with_formula(
     risk_measure: RiskMeasure | None = None,
     cascade: StandardFormula | None = None,
     given: Mapping[str, float] | None = None,
-) -> View:
+) -> FormulaComparison:
     """The charges are the run's stand-alone capitals by risk type, unless they are `given`."""
-    scope, risk_measure, cascade = (
-        scope or run.scope(),
-        risk_measure or run.settings.risk_measure,
-        cascade or published(),
-    )
-    sorting = _Sorting(cascade, grouped(scope.lines, "risk_type"))
-    if not given and not sorting.inside:
-        cause = f"no entry has a risk type that {cascade.name} knows; there are: {join_first(list(sorting.outside)) or 'none'}."
+    scope, risk_measure = scope or run.scope(), risk_measure or run.settings.risk_measure
+    formula = cascade or published()
+    mapping = _RiskMapping(formula, grouped(scope.lines, "risk_type"))
+    if not given and not mapping.inside:
+        present = join_first(list(mapping.outside)) or "none"
+        cause = f"no entry has a risk type that {formula.name} knows; there are: {present}."
         raise InputError(Problem(cause, "Give the entries a risk_type and run again, or give charges."))
-    inside, outside = sorting.capitals(run, risk_measure)
-    view = aggregate_charges(cascade, given or {key: max(0.0, inside[key]) for key in sorting.inside})
-    rows = [_compared(row, inside.get(row["key"])) for row in view.rows]
+    inside, outside = mapping.capitals(run, risk_measure)
+    aggregate = aggregate_charges(formula, given or {key: max(0.0, inside[key]) for key in mapping.inside})
     # Given charges stand for all risk, whatever the run has tagged.
     added = [
-        _compared(_row(key, f"{risk_type_name(key)} (outside)", 0, max(0.0, alone)) | {"outside": True}, alone)
+        CapitalCharge(key, f"{risk_type_name(key)} (outside)", 0, max(0.0, alone), outside=True, simulated=alone)
         for key, alone in outside.items()
         if not given
     ]
-    simulated, formula = required_capitals(run.on_paths(scope.capital), [risk_measure])[0], rows[0]["charge"]
-    closing = _compared(_row("total", "Total", 0, formula + sum(row["charge"] for row in added)), simulated)
-    drawn = [closing, *(row for row in rows if row["diversification"] is not None and row["simulated"] is not None)]
-    series = {"charge": "Formula", "simulated": "Simulated"}
-    return replace(
-        view,
-        title=captions.title(f"{cascade.name} against the simulation", scope),
-        columns=[*_COLUMNS, Column("simulated", "simulated"), Column("difference", "formula - simulated")],
-        rows=[*rows, *added],
-        subtitle=captions.subtitle(run, scope, "after tax", f"mean - {measure_name(risk_measure)}"),
-        figures=_figures(formula, closing, risk_measure),
-        notes=[*_notes([*rows, *added], bool(given), list(outside), cascade), *view.notes],
-        facts={**view.facts, **measure_facts(run, scope, risk_measure)},
-        display=[*_emphasised(rows), *added, closing | {"total": True}],
-        charts=[bars("Formula against simulation", drawn, series, money_of(scope))],
+    rows = (*(replace(row, simulated=inside.get(row.key)) for row in aggregate.charges), *added)
+    simulated = required_capitals(run.on_paths(scope.capital), [risk_measure])[0]
+    total = rows[0].charge + sum(row.charge for row in added)
+    return FormulaComparison(
+        run,
+        scope,
+        risk_measure,
+        formula.name,
+        rows,
+        charges_given=bool(given),
+        total=CapitalCharge("total", "Total", 0, total, simulated=simulated),
+        outside_capital=total - rows[0].charge,
+        relative_difference=total / simulated - 1 if simulated > 0 else None,
+        notes=(*_notes(rows, bool(given), list(outside), formula), *aggregate.notes),
     )
 
 
 @dataclass
-class _Sorting:
+class _RiskMapping:
     """Which of a run's lines count as which risk of the formula, and which it has no place for."""
 
-    cascade: StandardFormula
+    formula: StandardFormula
     by_type: Mapping[str, list[Line]]
     inside: dict[str, list[Line]] = field(default_factory=dict)
     outside: dict[str, list[Line]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        cascade = self.cascade
+        formula = self.formula
         adjustments = {
-            each for module in cascade.modules.values() for key in module.less for each in cascade.below(key)
+            each for module in formula.modules.values() for key in module.less for each in formula.below(key)
         }
-        homes = {key: key for key in cascade.below(cascade.top) if key not in adjustments}
-        homes |= {each: risk for risk, types in cascade.risk_types.items() for each in types if risk in homes}
+        homes = {key: key for key in formula.below(formula.top) if key not in adjustments}
+        homes |= {each: risk for risk, types in formula.risk_types.items() for each in types if risk in homes}
         taken = {homes[each] for each in self.by_type if each in homes}
         for risk_type, lines in self.by_type.items():
             # A type that names a whole module stands for it only if nothing within the module has a charge.
-            if risk_type in homes and not taken.intersection(cascade.below(homes[risk_type])[1:]):
+            if risk_type in homes and not taken.intersection(formula.below(homes[risk_type])[1:]):
                 self.inside.setdefault(homes[risk_type], []).extend(lines)
             else:
                 self.outside[risk_type] = lines
 
     def capitals(self, run: StoredRun, risk_measure: RiskMeasure) -> tuple[dict[str, float], dict[str, float]]:
         """Return the simulated capital of each risk and module that has lines, and of each risk outside."""
-        below = self.cascade.below
+        below = self.formula.below
         within = {
-            key: [line for each in below(key) for line in self.inside.get(each, ())] for key in below(self.cascade.top)
+            key: [line for each in below(key) for line in self.inside.get(each, ())] for key in below(self.formula.top)
         }
         within = {key: lines for key, lines in within.items() if lines}
         sums = sums_on_paths(run, [*within.values(), *self.outside.values()])
@@ -149,64 +173,33 @@ class _Sorting:
         return inside, {key: capital for key, capital in outside.items() if capital}
 
 
-def _rows(cascade: StandardFormula, charges: Mapping[str, float], key: str, depth: int = 0) -> Iterator[Row]:
+def _aggregated(
+    formula: StandardFormula, charges: Mapping[str, float], key: str, depth: int = 0
+) -> Iterator[CapitalCharge]:
     """Yield a module, and then what it is made of."""
-    module = cascade.modules.get(key)
+    module = formula.modules.get(key)
     name = (module and module.name) or risk_type_name(key)
     if module is None or key in charges:
-        yield _row(key, name, depth, charges.get(key, 0.0))
+        yield CapitalCharge(key, name, depth, charges.get(key, 0.0))
         return
     members, less = (
-        [list(_rows(cascade, charges, k, depth + 1)) for k in keys] for keys in (module.members, module.less)
+        [list(_aggregated(formula, charges, k, depth + 1)) for k in keys] for keys in (module.members, module.less)
     )
-    amounts = np.array([rows[0]["charge"] for rows in members])
-    joint = square_root_rule(amounts, cascade.matrices[key])
-    row = _row(key, name, depth, joint - sum(rows[0]["charge"] for rows in less))
-    yield row | {"diversification": float(amounts.sum()) - joint}
+    amounts = np.array([rows[0].charge for rows in members])
+    joint = square_root_rule(amounts, formula.matrices[key])
+    yield CapitalCharge(key, name, depth, joint - sum(rows[0].charge for rows in less), float(amounts.sum()) - joint)
     for rows in members:
         yield from rows
     for first, *others in less:
-        yield from (first | {"label": f"{first['label']} (subtracted)"}, *others)
+        yield from (replace(first, subtracted=True), *others)
 
 
-def _row(key: str, name: str, depth: int, charge: float) -> Row:
-    row = {"key": key, "name": name, "label": "  " * depth + name, "depth": depth}
-    return row | {"charge": charge, "diversification": None, "outside": False}
-
-
-def _compared(row: Row, simulated: float | None) -> Row:
-    return row | {"simulated": simulated, "difference": None if simulated is None else row["charge"] - simulated}
-
-
-def _emphasised(rows: Sequence[Row]) -> list[Row]:
-    return [row | {"total": row["diversification"] is not None} for row in rows]
-
-
-def _figures(formula: float, closing: Row, risk_measure: RiskMeasure) -> list[Figure]:
-    total, simulated = closing["charge"], closing["simulated"]
-    return [
-        Figure("formula_capital", "Capital by the formula", formula),
-        Figure("outside", "Risk outside the formula, added in full", total - formula),
-        Figure("total", "Together", total),
-        Figure("simulated", f"{required_title(risk_measure)}, simulated", simulated),
-        Figure("difference", "Difference", total - simulated),
-        Figure(
-            "relative_difference", "Difference / simulated", total / simulated - 1 if simulated > 0 else None, "percent"
-        ),
-    ]
-
-
-def _notes(rows: Sequence[Row], given: bool, outside: Sequence[str], cascade: StandardFormula) -> list[str]:
-    notes = [
-        "Simulated is the same measure of the row's entries together, path by path.",
-        "The charges were given, and are taken to be in this currency and unit."
-        if given
-        else "The charges are the run's stand-alone capitals. They are after tax, so they need no tax adjustment.",
-    ]
+def _notes(rows: Sequence[CapitalCharge], given: bool, outside: Sequence[str], formula: StandardFormula) -> list[str]:
+    notes = []
     if outside:
         treated = "simulated in the total only" if given else "added without diversification"
-        notes.append(f"{cascade.name} has no place for {join_first(outside, 20)}: that risk is {treated}.")
-    negative = [row["key"] for row in rows if row["diversification"] is None and (row["simulated"] or 0) < 0]
+        notes.append(f"{formula.name} has no place for {join_first(outside, 20)}: that risk is {treated}.")
+    negative = [row.key for row in rows if row.diversification is None and (row.simulated or 0) < 0]
     if negative and not given:
         notes.append(f"The stand-alone capital of {join_first(negative)} is negative, and counts as 0.")
     return notes

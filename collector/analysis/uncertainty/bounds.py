@@ -2,79 +2,61 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from collector.analysis.allocation.euler import grouping_name
 from collector.analysis.allocation.units import Units
-from collector.analysis.labels import measure_name
 from collector.arrays import Floats
 from collector.engine.ledger import Scope
-from collector.interface.problems import pluralise
 from collector.interface.random_streams import stream
-from collector.measures.levels import percent
 from collector.measures.rearrangement import least_maximum
 from collector.measures.tail import MEASURES, RiskMeasure, Tail, quantile_position, sample_mean
 from collector.runs.groupings import Grouping
 from collector.runs.stored import StoredRun
-from collector.views import captions
-from collector.views.captions import measure_facts, money_of
-from collector.views.charts import bars
-from collector.views.view import Column, Figure, Row, View
 
 _SHUFFLES = 5
 _MOST_POINTS = 5_000
-_NAMES = {
-    "best": "Best case for VaR",
-    "independent": "Independent",
-    "simulated": "As simulated",
-    "comonotonic": "Comonotonic",
-    "worst": "Worst case",
-}
+
+
+@dataclass(frozen=True)
+class DependenceCase:
+    """Capital's VaR and TVaR under one dependence, and the mean less each. The best case is known for VaR only."""
+
+    var: float
+    tvar: float | None
+    var_capital: float
+    tvar_capital: float | None
+
+
+@dataclass(frozen=True)
+class DependenceBounds:
+    units: Units
+    risk_measure: RiskMeasure
+    mean: float
+    cases: dict[str, DependenceCase]
+    """`best`, `independent`, `simulated`, `comonotonic` and `worst`."""
+    position: float | None
+    """Where the simulated measure lies, from 0 for independent to 1 for comonotonic."""
+    rows_with_risk: int
 
 
 def compute_bounds(
     run: StoredRun, scope: Scope | None = None, risk_measure: RiskMeasure | None = None, by: Grouping = "entity"
-) -> View:
+) -> DependenceBounds:
     """Each row keeps its own distribution, and so the dependence within it."""
     scope, risk_measure = scope or run.scope(), risk_measure or run.settings.risk_measure
     units = Units(run, scope, by)
     cases, risky = _cases(units, risk_measure)
-    mean, level = sample_mean(units.capital), percent(risk_measure.tail)
-    rows: list[Row] = [
-        {"key": key, "name": name}
-        | {m: cases[key].get(m) for m in MEASURES}
-        | {f"{m}_capital": mean - cases[key][m] if m in cases[key] else None for m in MEASURES}
-        for key, name in _NAMES.items()
-    ]
-    columns = [Column("name", "dependence", "text"), Column("var", f"VaR {level}"), Column("var_capital", "mean - VaR")]
-    columns += [Column("tvar", f"TVaR {level}"), Column("tvar_capital", "mean - TVaR")]
-    independent, simulated, comonotonic = (
-        cases[k][risk_measure.measure] for k in ("independent", "simulated", "comonotonic")
-    )
-    position = (
-        (independent - simulated) / (independent - comonotonic) if independent > comonotonic and risky > 1 else None
-    )
-    title = f"{measure_name(risk_measure)}: from independent (0%) to comonotonic (100%)"
-    notes = [
-        f"Only the dependence between the {pluralise(risky, 'row')} with risk changes. Reinsurance, transfers and tax "
-        "are not worked out again, so a row no longer offsets the one that it protects.",
-        "The best and worst VaR come from the rearrangement algorithm. TVaR is at its worst when comonotonic.",
-    ]
-    if risky < 2:
-        notes.insert(0, "There is no dependence to vary. Choose a finer grouping, such as by entry or by risk type.")
-    series = {"var_capital": f"Mean - VaR {level}", "tvar_capital": f"Mean - TVaR {level}"}
-    return View(
-        captions.title("Bounds on dependence", scope),
-        columns,
-        rows,
-        captions.subtitle(run, scope, f"rows by {grouping_name(by)}", "low VaR and TVaR are bad"),
-        [Figure("mean", "Mean", mean), Figure("position", title, position, "percent")],
-        notes,
-        measure_facts(run, scope, risk_measure) | {"by": by},
-        display=[row | {"total": row["key"] == "simulated"} for row in rows],
-        charts=[bars("Required capital under other dependence", rows, series, money_of(scope))],
-    )
+    mean, compared = sample_mean(units.capital), ("independent", "simulated", "comonotonic")
+    independent, simulated, comonotonic = (cases[key][risk_measure.measure] for key in compared)
+    varies = independent > comonotonic and risky > 1
+    position = (independent - simulated) / (independent - comonotonic) if varies else None
+    found = {
+        key: DependenceCase(c["var"], c.get("tvar"), mean - c["var"], mean - c["tvar"] if "tvar" in c else None)
+        for key, c in cases.items()
+    }
+    return DependenceBounds(units, risk_measure, mean, found, position, risky)
 
 
 def _cases(units: Units, risk_measure: RiskMeasure) -> tuple[dict[str, dict[str, float]], int]:

@@ -1,5 +1,7 @@
 """Stability over seeds: the same inputs, run again on other random numbers."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from collector.analysis.allocation.units import Units
@@ -9,21 +11,42 @@ from collector.engine.workers import SERIAL, Workers
 from collector.errors import InputError, Problem
 from collector.interface.loading.group import load_group
 from collector.interface.problems import Problems
-from collector.measures.levels import percent
 from collector.measures.tail import RiskMeasure, Tail, sample_mean
 from collector.runs.groupings import Grouping
 from collector.runs.inputs import checked_inputs
 from collector.runs.stored import StoredRun
-from collector.views import captions
-from collector.views.allocation import label_columns
-from collector.views.captions import measure_facts, money_of, required_title
-from collector.views.view import Chart, Column, Figure, Row, Series, View
 
 _MOST_SEEDS = 200
-_NOTE = (
-    "A seed changes which rows meet on a path, and the draws from distributions and copulas. The scenarios and the "
-    "submitted samples stay the same, so this spread is only a part of the sampling error."
-)
+
+
+@dataclass(frozen=True)
+class SeedRun:
+    seed: int
+    mean: float
+    var: float
+    tvar: float
+    required_capital: float
+
+
+@dataclass(frozen=True)
+class SeedSpread:
+    average: float
+    sd: float
+    lowest: float
+    highest: float
+
+
+@dataclass(frozen=True)
+class SeedStability:
+    units: Units
+    risk_measure: RiskMeasure
+    runs: tuple[SeedRun, ...]
+    required_capital: SeedSpread
+    range: float
+    deviations: tuple[float, ...]
+    """Each run's required capital less the average."""
+    allocation: tuple[SeedSpread, ...]
+    """Of each unit's Euler allocation."""
 
 
 def compute_stability(
@@ -33,39 +56,25 @@ def compute_stability(
     by: Grouping = "entity",
     seeds: int = 5,
     workers: Workers = SERIAL,
-) -> View:
+) -> SeedStability:
     """Simulate the run's own seed and the next ones, `seeds` in all. Nothing is written."""
     if not 2 <= seeds <= _MOST_SEEDS:
         raise InputError(Problem(f"{seeds} is not a number of seeds to compare.", f"Give 2 to {_MOST_SEEDS}."))
     scope, risk_measure = scope or run.scope(), risk_measure or run.settings.risk_measure
     run.replay.check_method(line.node for line in scope.lines)
     units = Units(run, scope, by)
-    rows, allocations = zip(
-        *(_rerun(units, risk_measure, run.settings.seed + step, workers) for step in range(seeds)), strict=True
-    )
-    required, level = np.array([row["required_capital"] for row in rows]), percent(risk_measure.tail)
-    columns = [Column("seed", "seed", "id"), Column("mean", "mean"), Column("var", f"VaR {level}")]
-    columns += [Column("tvar", f"TVaR {level}"), Column("required_capital", "required capital")]
-    figures = [
-        Figure("average", f"{required_title(risk_measure)}, average", float(required.mean())),
-        Figure("sd", "Standard deviation over seeds", float(required.std(ddof=1))),
-        Figure("range", "Highest less lowest", float(np.ptp(required))),
-    ]
-    series = Series("Less the average", [f"Seed {row['seed']}" for row in rows], (required - required.mean()).tolist())
-    return View(
-        captions.title("Stability over seeds", scope),
-        columns,
-        rows,
-        captions.subtitle(run, scope, "the first seed is the run's own"),
-        figures,
-        [_NOTE],
-        measure_facts(run, scope, risk_measure),
-        appendices={"allocation": _allocation_view(units, np.array(allocations))},
-        charts=[Chart("Required capital less its average", "tornado", [series], y_title=money_of(scope))],
-    )
+    reruns = [_rerun(units, risk_measure, run.settings.seed + step, workers) for step in range(seeds)]
+    runs, allocations = zip(*reruns, strict=True)
+    required, by_unit = np.array([each.required_capital for each in runs]), tuple(map(_spread, np.array(allocations).T))
+    deviations = tuple((required - required.mean()).tolist())
+    return SeedStability(units, risk_measure, runs, _spread(required), float(np.ptp(required)), deviations, by_unit)
 
 
-def _rerun(units: Units, risk_measure: RiskMeasure, seed: int, workers: Workers) -> tuple[Row, list[float]]:
+def _spread(values: Floats) -> SeedSpread:
+    return SeedSpread(float(values.mean()), float(values.std(ddof=1)), float(values.min()), float(values.max()))
+
+
+def _rerun(units: Units, risk_measure: RiskMeasure, seed: int, workers: Workers) -> tuple[SeedRun, list[float]]:
     from collector.runs.sources import simulated_sources
     from collector.runs.tail_pass.allocation import summarise
     from collector.runs.write import simulate_group
@@ -85,24 +94,6 @@ def _rerun(units: Units, risk_measure: RiskMeasure, seed: int, workers: Workers)
         )
         for lines in units.lines.values()
     ]
-    row = {"seed": seed, "mean": sample_mean(capital), "var": tail.var(risk_measure.tail, risk_measure.quantile)}
-    row["tvar"] = tail.tvar(risk_measure.tail)
-    return row | {"required_capital": row["mean"] - row[risk_measure.measure]}, allocation
-
-
-def _allocation_view(units: Units, allocations: Floats) -> View:
-    rows = [
-        row
-        | {"average": float(each.mean()), "sd": float(each.std(ddof=1))}
-        | {"lowest": float(each.min()), "highest": float(each.max())}
-        for row, each in zip(units.rows(), allocations.T, strict=True)
-    ]
-    columns = [Column("average", "average"), Column("sd", "standard deviation")]
-    columns += [Column("lowest", "lowest"), Column("highest", "highest")]
-    rows.sort(key=lambda row: -row["average"])
-    return View(
-        "Euler allocation over the seeds",
-        [*label_columns(units.rows(), units.by), *columns],
-        rows,
-        money_of(units.scope),
-    )
+    mean, var = sample_mean(capital), tail.var(risk_measure.tail, risk_measure.quantile)
+    tvar = tail.tvar(risk_measure.tail)
+    return SeedRun(seed, mean, var, tvar, mean - (var if risk_measure.measure == "var" else tvar)), allocation

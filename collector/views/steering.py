@@ -1,0 +1,184 @@
+"""The layouts of performance, solvency, limits and standard formulas."""
+
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING
+
+from collector.analysis.allocation.euler import grouping_name
+from collector.analysis.allocation.methods import METHODS
+from collector.analysis.labels import measure_name
+from collector.interface.problems import join_first, pluralise
+from collector.views.allocation import label_columns
+from collector.views.captions import columns, figures, measure_facts, money_of, required_title, scope_view, text_columns
+from collector.views.charts import bars
+from collector.views.layout import layout
+from collector.views.view import Chart, Figure, Row, Series, View
+
+if TYPE_CHECKING:
+    from collector.analysis.steering.limits import LimitCheck, SolvencyAssessment
+    from collector.analysis.steering.performance import Performance
+    from collector.analysis.steering.standard_formula import CapitalCharge, FormulaCapital, FormulaComparison
+
+_CHARGE_COLUMNS = columns("text", label="") + columns(charge="charge", diversification="diversification")
+
+
+@layout
+def performance_view(performance: "Performance") -> View:
+    units, total, risk_measure = performance.units, performance.total, performance.risk_measure
+    labels = {row["key"]: row for row in units.rows()}
+    rows = [labels[key] | vars(row) for key, row in performance.rows.items()]
+    table = label_columns(rows, units.by)
+    table += columns(revenue="revenue", outgo="costs and expected losses", result="result", capital="allocated capital")
+    table += columns("percent", raroc="RAROC") + columns(capital_cost="cost of capital", sva="value added")
+    table += columns("flag", incomplete="result incomplete") if total.incomplete else []
+    above = figures(total, "percent", raroc="RAROC (result / capital)")
+    above += figures(performance, "percent", required_return="Required return")
+    above += figures(total, sva="Shareholder value added")
+    amount = "the given capital" if performance.capital_given else f"mean - {measure_name(risk_measure)}"
+    basis = f"after tax; {METHODS[performance.method][0]} allocation by {grouping_name(units.by)} of {amount}"
+    facts = {"by": units.by, "method": performance.method, "total": total.capital, "incomplete": total.incomplete}
+    closing = {key: getattr(total, key) for key in (*(c.key for c in table if c.kind != "text"), "incomplete")}
+    series = {"result": "Result", "capital_cost": "Cost of capital", "sva": "Value added"}
+    return replace(
+        scope_view("Performance", units.run, units.scope, table, rows, basis, figures=above),
+        notes=[*_performance_notes(rows), *performance.notes],
+        facts=measure_facts(units.run, units.scope, risk_measure) | facts,
+        display=[*rows, closing | {"name": "Total", "total": True}],
+        charts=[bars("Result against the cost of capital", rows, series, money_of(units.scope))],
+    )
+
+
+def _performance_notes(rows: list[Row]) -> list[str]:
+    planned = sum(row["planned"] for row in rows)
+    notes = [f"The steering file gives the result of {pluralise(planned, 'row')}."] if planned else []
+    if planned < len(rows):
+        notes.append(
+            f"{'The other results are' if planned else 'A result is'} the row's mean less its opening value: revenue "
+            "is the gain on its asset and netted entries, costs and expected losses the rise in its liabilities."
+        )
+    if read := sorted({key for row in rows for key in row["opening_from_formula"]}):
+        notes.append(
+            f"The opening value of {join_first(read, 8)} is read from the formula. Give `opening` if it is another."
+        )
+    if assumed := sorted({key for row in rows for key in row["opening_assumed"]}):
+        notes.append(
+            f"The opening value of {join_first(assumed, 8)} is assumed: 0 for new business, gains and loss events, and "
+            "otherwise the fixed closing value. Give `opening` if it is another."
+        )
+    if unknown := sorted({key for row in rows for key in row["without_opening"]}):
+        withheld = " A row that lacks the income on investments has no result." * any(r["result"] is None for r in rows)
+        notes.append(
+            f"Warning: the opening value of {join_first(unknown, 8)} is not known or is in doubt, so what they earn or "
+            f"cost is left out, and the rows marked incomplete cannot be ranked against the others.{withheld} "
+            "Give these entries `opening`, or their entity `[own_funds] opening`, or plan the row's return in a "
+            'steering file. For a fixed amount, business = "old" or "new" is enough.'
+        )
+    elif not any(row["revenue"] or row["outgo"] for row in rows):
+        notes.append(
+            'There is no result to measure. Give entries business = "new" or `opening`, or plan returns in a steering '
+            "file."
+        )
+    if any(row["raroc"] is None and row["result"] for row in rows):
+        notes.append("A row with no capital, or less, has no RAROC. Its value added still counts.")
+    return notes
+
+
+@layout
+def solvency_view(solvency: "SolvencyAssessment") -> View:
+    run, rows, notes = solvency.run, [asdict(each) for each in solvency.positions], list(solvency.notes)
+    table = columns("text", entity="entity", name="")
+    table += columns(mean="mean capital", required_capital="required capital")
+    table += columns("percent", solvency_ratio="solvency ratio", target="target")
+    table += columns(headroom="capital above target")
+    if levels := sorted(solvency.action_levels, key=lambda level: -level.below):
+        table += columns("percent", action_probability=f"chance of a ratio below {levels[0].below:.0%}")
+        listed = "; ".join(f"below {level.below:.0%}, {level.action}" for level in levels)
+        notes.append(f"Action levels: {listed}.")
+        notes.append("The chance is that of capital at the horizon, with required capital fixed.")
+    names, drawn = [row["name"] for row in rows], {"solvency_ratio": "Solvency ratio", "target": "Target"}
+    series = [Series(name, names, [row[key] for row in rows]) for key, name in drawn.items()]
+    chart = Chart("Solvency ratio against target", "bars", series, y_title="Mean / required capital", y_percent=True)
+    remark = f"required capital is mean - {measure_name(solvency.risk_measure)}"
+    below = sum(row["headroom"] < 0 for row in rows)
+    return replace(
+        scope_view("Solvency against target", run, run.scope(), table + text_columns("status"), rows, remark),
+        figures=[Figure("below_target", "Balance sheets below target", below, "count")],
+        notes=notes,
+        facts=measure_facts(run, run.scope(), solvency.risk_measure),
+        display=[*rows[:-1], rows[-1] | {"total": True}],
+        charts=[chart],
+    )
+
+
+@layout
+def limits_view(check: "LimitCheck") -> View:
+    run, rows = check.run, [asdict(each) for each in check.limits]
+    table = columns("text", name="limit on", basis="basis") + columns(capital="capital", limit="limit")
+    table += columns("percent", use="used") + columns(headroom="headroom") + text_columns("status")
+    labels = [row["name"] + (": breach" if row["breached"] else "") for row in rows]
+    series = Series("Used", labels, [row["use"] for row in rows])
+    view = scope_view("Limits", run, run.scope(), table, rows, f"mean - {measure_name(check.risk_measure)}")
+    allocated = any(each.basis == "allocated" for each in check.limits)
+    return replace(
+        view,
+        subtitle=view.subtitle + (f"; {METHODS[check.method][0]} allocation" if allocated else ""),
+        figures=[Figure("breaches", "Limits breached", sum(row["breached"] for row in rows), "count")],
+        notes=list(check.notes),
+        facts=measure_facts(run, run.scope(), check.risk_measure) | {"method": check.method},
+        display=[row | {"total": row["breached"]} for row in rows],
+        charts=[Chart("Use of the limits", "bars", [series], y_title="Capital / limit", y_percent=True)],
+    )
+
+
+@layout
+def formula_capital_view(formula: "FormulaCapital") -> View:
+    rows = [_charge_row(each) for each in formula.charges]
+    risks = [row for row in rows if row["diversification"] is None]
+    return View(
+        f"{formula.name} formula",
+        _CHARGE_COLUMNS,
+        rows,
+        "in the unit of the charges",
+        [Figure("total", "Capital by the formula", formula.charges[0].charge)],
+        list(formula.notes),
+        {"formula": formula.name},
+        display=[_emphasised(row) for row in rows],
+        charts=[bars("Charges", risks, {"charge": "Charge"}, "In the unit of the charges")],
+    )
+
+
+@layout
+def formula_comparison_view(comparison: "FormulaComparison") -> View:
+    run, scope, risk_measure, total = comparison.run, comparison.scope, comparison.risk_measure, comparison.total
+    *rows, closing = (_charge_row(each, "simulated", "difference") for each in (*comparison.charges, total))
+    table = _CHARGE_COLUMNS + columns(simulated="simulated", difference="formula - simulated")
+    above = [
+        Figure("formula_capital", "Capital by the formula", comparison.charges[0].charge),
+        Figure("outside", "Risk outside the formula, added in full", comparison.outside_capital),
+        Figure("total", "Together", total.charge),
+        *figures(total, simulated=f"{required_title(risk_measure)}, simulated", difference="Difference"),
+        *figures(comparison, "percent", relative_difference="Difference / simulated"),
+    ]
+    origin = (
+        "The charges were given, and are taken to be in this currency and unit."
+        if comparison.charges_given
+        else "The charges are the run's stand-alone capitals. They are after tax, so they need no tax adjustment."
+    )
+    drawn = [closing, *(row for row in rows if row["diversification"] is not None and row["simulated"] is not None)]
+    series, remark = {"charge": "Formula", "simulated": "Simulated"}, f"after tax; mean - {measure_name(risk_measure)}"
+    return replace(
+        scope_view(f"{comparison.name} against the simulation", run, scope, table, rows, remark, figures=above),
+        notes=["Simulated is the same measure of the row's entries together, path by path.", origin, *comparison.notes],
+        facts={"formula": comparison.name} | measure_facts(run, scope, risk_measure),
+        display=[*map(_emphasised, rows), closing | {"total": True}],
+        charts=[bars("Formula against simulation", drawn, series, money_of(scope))],
+    )
+
+
+def _charge_row(charge: "CapitalCharge", *more: str) -> Row:
+    label = "  " * charge.depth + charge.name + (" (subtracted)" if charge.subtracted else "")
+    cells = {key: getattr(charge, key) for key in ("depth", "charge", "diversification", "outside", *more)}
+    return {"key": charge.key, "name": charge.name, "label": label} | cells
+
+
+def _emphasised(row: Row) -> Row:
+    return row if row["outside"] else row | {"total": row["diversification"] is not None}
