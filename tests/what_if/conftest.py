@@ -1,7 +1,7 @@
 import pytest
 import tomli_w
 
-from collector.analysis.what_if.stress_case import Stressed
+from collector.analysis.what_if.stress_case import StressCase
 from collector.analysis.what_if.variants import Inputs, run_variant
 from collector.interface.specs.stress import Stress
 from collector.interface.storage.files import Files
@@ -24,7 +24,7 @@ def stressed(tmp_path):
     """Return each entity's capital on every path under one stress."""
 
     def capital(run, **changes):
-        variant = Stressed(Stress.model_validate({"id": "s", **changes}), Files(tmp_path), "stress.toml")
+        variant = StressCase(Stress.model_validate({"id": "s", **changes}), Files(tmp_path), "stress.toml")
         outcome = run_variant(Inputs.of(run._stored, 1), variant)
         assert not outcome.errors, outcome.errors
         return outcome.capital

@@ -1,7 +1,5 @@
 """Decompose the risk of a projection's ending surplus."""
 
-from dataclasses import replace
-
 from collector.analysis.projection.surplus import ProjectionOnBasis
 from collector.analysis.what_if.factors import (
     DEFAULT_NAMES,
@@ -9,6 +7,8 @@ from collector.analysis.what_if.factors import (
     LIABILITIES,
     MARKET,
     FactorSets,
+    ProjectionCaptions,
+    RiskDecomposition,
     assign_sources,
 )
 from collector.analysis.what_if.lookup import matching
@@ -16,8 +16,6 @@ from collector.arrays import Floats
 from collector.interface.problems import Place, Problems
 from collector.interface.specs.factors import Factor, FactorFile
 from collector.measures.variance_decomposition import Stochastic, decompose
-from collector.views.decomposition import decomposition_view
-from collector.views.view import Column, View
 
 
 def default_factors(outlook: ProjectionOnBasis) -> FactorSets:
@@ -59,12 +57,7 @@ def surplus_with(outlook: ProjectionOnBasis, factors: FactorSets, stochastic: St
     return outlook.ending_surplus([key for key, factor in factors.of_source.items() if factor not in stochastic])
 
 
-def decompose_projection(outlook: ProjectionOnBasis, factors: FactorSets) -> View:
+def decompose_projection(outlook: ProjectionOnBasis, factors: FactorSets) -> RiskDecomposition:
     result = decompose(list(factors.names), lambda stochastic: surplus_with(outlook, factors, stochastic))
-    title = f"Decomposition of risk: {outlook.company.name}"
-    view = decomposition_view(result, factors.names, title, outlook.subtitle(outlook.ending), outlook.money)
-    members = {factor: [key for key, its in factors.of_source.items() if its == factor] for factor in factors.names}
-    rows = [{"factor": key, "name": name, "sources": ", ".join(members[key])} for key, name in factors.names.items()]
-    sources = View("Sources", [Column("name", "factor", "text"), Column("sources", "sources", "text")], rows)
-    notes = [*view.notes, "With every factor held, the surplus is that of the plan."]
-    return replace(view, notes=notes, facts=outlook.facts, appendices=view.appendices | {"sources": sources})
+    captions = ProjectionCaptions(outlook.company.name, outlook.subtitle(outlook.ending), outlook.money, outlook.facts)
+    return RiskDecomposition(captions, factors, result)

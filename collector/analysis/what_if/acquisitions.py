@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from collector.analysis.what_if.edits import items_of, with_items
 from collector.analysis.what_if.lookup import entities_named, one_of, parties
 from collector.analysis.what_if.overlay import derived
-from collector.analysis.what_if.variants import Borrowed
+from collector.analysis.what_if.variants import ForeignTables
 from collector.engine.ledger import PARTICIPATION
 from collector.engine.money import opening_factor
 from collector.engine.planning.nodes import Node
@@ -31,7 +31,7 @@ _CONTRACTS = ("reinsurance", "loans", "positions", "shared_losses")
 
 
 @dataclass(frozen=True)
-class Sold:
+class Restructuring:
     group: Group
     leaving: frozenset[str]
     notes: list[str]
@@ -44,9 +44,9 @@ def bought(group: Group, purchase: Purchase, files: Files, place: Place) -> Grou
     entity, buyer = submission.spec.id, one_of(purchase.buyer, group.submissions, "entity", place)
     if entity in group.submissions:
         raise place.refuse(f'the group has an entity "{entity}" already.', "Give the new one another id.")
-    borrowed = Borrowed(group.files)
-    submissions = group.submissions | {entity: borrowed.submission(submission, files, "bought")}
-    group = replace(group, submissions=dict(sorted(submissions.items())), files=borrowed.files)
+    foreign = ForeignTables(group.files)
+    submissions = group.submissions | {entity: foreign.submission(submission, files, "bought")}
+    group = replace(group, submissions=dict(sorted(submissions.items())), files=foreign.files)
     stake = Participation(
         parent=buyer, subsidiary=entity, share=purchase.share, limited_liability=purchase.limited_liability
     )
@@ -54,7 +54,7 @@ def bought(group: Group, purchase: Purchase, files: Files, place: Place) -> Grou
     return _with_cash(group, buyer, f"price_of_{entity}", -purchase.price)
 
 
-def sold(group: Group, sales: Sequence[Sale], place: Place) -> Sold:
+def sold(group: Group, sales: Sequence[Sale], place: Place) -> Restructuring:
     named = [one_of(sale.entity, group.submissions, "entity", place) for sale in sales]
     leaving = _with_subsidiaries(set(named), group.spec.participations)
     notes = []
@@ -84,7 +84,7 @@ def sold(group: Group, sales: Sequence[Sale], place: Place) -> Sold:
     ]
     notes += [f"what ends: {join_first(ended, 20)}."] if ended else []
     notes += [f"what goes on, now with an outsider: {join_first(contracts, 20)}."] if contracts else []
-    return Sold(group, frozenset(leaving), notes)
+    return Restructuring(group, frozenset(leaving), notes)
 
 
 def _with_subsidiaries(leaving: set[str], stakes: Sequence[Participation]) -> set[str]:
@@ -125,7 +125,7 @@ def _with_cash(group: Group, entity: str, name: str, amount: float) -> Group:
     return with_items(group, entity, "entries", [*items_of(group, entity, "entries"), entry])
 
 
-def without_the_sold(plan: Plan, leaving: frozenset[str]) -> dict[str, Node]:
+def capital_after_sale(plan: Plan, leaving: frozenset[str]) -> dict[str, Node]:
     """Return the group's capital as that of the entities that stay, less what they hold in each other."""
     ledger, staying = plan.ledger, plan.group.submissions.keys() - leaving
     terms: list[Expression] = [Name(ledger.scopes[entity].capital) for entity in sorted(staying)]

@@ -86,8 +86,8 @@ def _one_correlation(copula: Copula, between: list[str], value: float, owner: st
         return "".join(label.lower().split()).removeprefix(owner + ".")
 
     members = [plain(member) for member in copula.members]
-    if strangers := [label for label in between if plain(label) not in members]:
-        raise place.refuse(f'"{strangers[0]}" is not a member.', f"The members are: {', '.join(copula.members)}.")
+    if unknown := [label for label in between if plain(label) not in members]:
+        raise place.refuse(f'"{unknown[0]}" is not a member.', f"The members are: {', '.join(copula.members)}.")
     first, second = (members.index(plain(label)) for label in between)
     if first == second:
         raise place.refuse("between names one member twice.", "Name two different ones.")

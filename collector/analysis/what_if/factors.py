@@ -1,19 +1,24 @@
-"""Find a group's sources of randomness, and sort them into factors."""
+"""Find a group's sources of randomness, sort them into factors, and say what each adds to the variance."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 from collector.analysis.what_if.interest_rates import interest_rates
 from collector.analysis.what_if.lookup import covered_entries, curve_keys, matching, plain_numbers, read_by
-from collector.engine.ledger import SUBMITTED, Booking
+from collector.engine.ledger import SUBMITTED, Booking, Scope
 from collector.engine.money import rate_key
 from collector.engine.planning.nodes import EventLayer, Sampled, ScenarioVariable, Submitted
 from collector.engine.planning.ordering import post_order
 from collector.engine.planning.plan import Plan
 from collector.interface.problems import Place, Problems, join_first
 from collector.interface.specs.factors import OTHER, Factor, FactorFile
+from collector.measures.variance_decomposition import Decomposition, Stochastic
 from collector.runs.openings import INTEREST_RISKS, MARKET_RISKS
+
+if TYPE_CHECKING:
+    from collector.runs.stored import StoredRun
 
 LIABILITIES, MARKET, DISCOUNTING = "liabilities", "capital_market", "discount_rates"
 DEFAULT_NAMES = {LIABILITIES: "Liabilities", MARKET: "Capital market", DISCOUNTING: "Discount rates"}
@@ -25,11 +30,49 @@ class FactorSets:
     of_source: Mapping[str, str]
     """The factor of each scenario variable, distribution and column of a table."""
 
+    def sources_of(self, factor: str) -> list[str]:
+        return [key for key, its in self.of_source.items() if its == factor]
+
     def of_layers(self, plan: Plan) -> dict[str, list[str]]:
         """Return, for each treaty that covers single events, the factors of its covers."""
         layers = (node for node in plan.nodes.values() if isinstance(node, EventLayer))
         covers = {layer.key: covered_entries(plan, layer) for layer in layers}
         return {key: list(dict.fromkeys(self.of_source[cover] for cover in each)) for key, each in covers.items()}
+
+
+@dataclass(frozen=True)
+class ProjectionCaptions:
+    name: str
+    subtitle: str
+    money: str
+    facts: Mapping[str, object]
+
+
+@dataclass(frozen=True)
+class RiskDecomposition:
+    """That of a balance sheet's economic capital, or of a projection's ending surplus."""
+
+    subject: "tuple[StoredRun, Scope] | ProjectionCaptions"
+    factors: FactorSets
+    decomposition: Decomposition
+    whole: Collection[str] = ()
+    """The sources that were computed on the scenarios elsewhere, and cannot be split by factor."""
+    notes: Sequence[str] = ()
+
+    def share(self, variance: float) -> float | None:
+        return variance / total if (total := self.decomposition.variances.total) else None
+
+    def covariances(self, factor: str) -> float:
+        variances = self.decomposition.variances
+        return variances.contribution(factor) - variances.of[frozenset([factor])]
+
+    def non_linear(self, a: Stochastic, b: Stochastic) -> float:
+        return self.decomposition.variances.covariance(a, b) - self.decomposition.path_covariances[a | b]
+
+    def deviations(self, stochastic: Stochastic) -> list[float]:
+        """Return a run's percentiles, less the outcome with every factor held at its mean."""
+        runs = self.decomposition.runs
+        return [value - runs[frozenset()].mean for value in runs[stochastic].percentiles]
 
 
 def sources(plan: Plan) -> list[str]:
@@ -50,11 +93,8 @@ def default_factors(plan: Plan) -> FactorSets:
             return DISCOUNTING
         if table and table.key == "economic" and not table.nested:
             return DISCOUNTING if booking.category == "liability" else MARKET
-        return (
-            MARKET
-            if _is_invested(booking) and (booking.risk_type or not table or table.key != "natcat")
-            else LIABILITIES
-        )
+        is_market = _is_invested(booking) and (booking.risk_type or not table or table.key != "natcat")
+        return MARKET if is_market else LIABILITIES
 
     return FactorSets(DEFAULT_NAMES, {key: factor(key) for key in sources(plan)})
 
@@ -73,11 +113,6 @@ def _market_drivers(plan: Plan) -> set[str]:
     owed = read_by(plan, [b.key for b in submitted if b.category == "liability"])
     found = (invested - owed) | read_by(plan, [rate_key(currency) for currency in plan.group.spec.fx])
     return {key for key in found & plain_numbers(plan) if not bookings[key].risk_type}
-
-
-def _below(plan: Plan, keys: list[str]) -> list[str]:
-    reached = set(post_order(keys, lambda key: plan.nodes[key].origin.inputs))
-    return [key for key in sources(plan) if key in reached]
 
 
 def users_factors(plan: Plan, spec: FactorFile, file: str) -> FactorSets:
@@ -113,7 +148,8 @@ def _named(plan: Plan, factor: Factor, place: Place, problems: Problems) -> list
     for member in factor.members:
         with problems.gathering():
             if (key := member.strip().lower()) in plan.nodes and key not in known:
-                below = _below(plan, [key])
+                reached = set(post_order([key], lambda name: plan.nodes[name].origin.inputs))
+                below = [source for source in known if source in reached]
                 remedy = f"Name what it is computed from: {join_first(below)}." if below else "Leave it out."
                 raise place.refuse(f"{key} has no randomness of its own.", remedy)
             named += matching(member, known, "source of randomness", place)

@@ -1,12 +1,12 @@
-"""States between two groups: the first, with some causes of change taken from the second."""
+"""Intermediate groups between two runs: the first, with some causes of change taken from the second."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 from collector.analysis.what_if.lookup import entities_named
-from collector.analysis.what_if.variants import Borrowed, Inputs, Prepared
+from collector.analysis.what_if.variants import ForeignTables, Inputs, PreparedGroup
 from collector.errors import InputError
 from collector.interface.loading.group import Group
 from collector.interface.loading.submission import Submission
@@ -20,6 +20,7 @@ from collector.interface.tables.source import column_of
 M = TypeVar("M", bound=Model)
 
 SAMPLING, SCENARIOS, FX, DEPENDENCE, RULES = "sampling", "scenarios", "fx", "dependence", "rules"
+_NAMES = {SAMPLING: "Random numbers", FX: "Exchange rates", RULES: "Group rules and variables"}
 ENTITY = "entity."
 _OWN_CAUSE = {"paths", "seed", "scenarios", "entities", "fx", "copulas"}
 _NO_EFFECT = {"format", "name", "reporting", "accounts"}
@@ -28,24 +29,24 @@ _DECLARATIONS = ("tables", "variables", "functions", "splines")
 
 
 @dataclass(frozen=True)
-class Mixed:
+class IntermediateGroup:
     """A variant of the first group."""
 
     second: Inputs
     taken: frozenset[str]
 
-    def prepare(self, group: Group) -> Prepared:
-        return Prepared(Mixer(group, self.second.load()).mix(self.taken))
+    def prepare(self, group: Group) -> PreparedGroup:
+        return PreparedGroup(GroupWalk(group, self.second.load()).intermediate(self.taken))
 
 
 @dataclass
-class Mixer:
+class GroupWalk:
     first: Group
     second: Group
-    borrowed: Borrowed = field(init=False)
 
-    def __post_init__(self) -> None:
-        self.borrowed = Borrowed(self.first.files)
+    @cached_property
+    def foreign(self) -> ForeignTables:
+        return ForeignTables(self.first.files)
 
     @cached_property
     def causes(self) -> list[str]:
@@ -68,6 +69,14 @@ class Mixer:
         }
         return [cause for cause, different in differs.items() if different]
 
+    def name_of(self, cause: str) -> str:
+        entity = cause.removeprefix(ENTITY)
+        if entity == cause:
+            return _NAMES.get(cause, cause.capitalize())
+        if entity not in self.second.submissions:
+            return f"{entity} leaves"
+        return f"Submission of {entity}" if entity in self.first.submissions else f"{entity} joins"
+
     @cached_property
     def new_scenarios(self) -> bool:
         """Without a scenario set, keyed tables run from 1 to `paths`, so another number of paths is another set."""
@@ -76,18 +85,18 @@ class Mixer:
             return a.paths != b.paths and any(s.spec.key != "none" for g in (a, b) for s in g.tables.values())
         return (a.scenarios and a.scenarios.content_hash) != (b.scenarios and b.scenarios.content_hash)
 
-    def mix(self, taken: frozenset[str]) -> Group:
+    def intermediate(self, taken: frozenset[str]) -> Group:
         """Raises an `InputError` where tables would stand on scenarios that they were not computed on."""
 
         def side(cause: str) -> Group:
             return self.second if cause in taken else self.first
 
-        world, sampled, ruled = side(SCENARIOS), side(SAMPLING), side(RULES).spec
+        simulated, sampled, ruled = side(SCENARIOS), side(SAMPLING), side(RULES).spec
         submissions = self._submissions(taken)
         tables = self._new_tables if RULES in taken else self._tables(GROUP, SCENARIOS in taken)
-        spaces = world.spaces if world.scenarios or self.new_scenarios else sampled.spaces
+        spaces = simulated.spaces if simulated.scenarios or self.new_scenarios else sampled.spaces
         size = len(spaces["path"].keys)
-        if sampled.paths % size or (world.scenarios is None and sampled.paths != size):
+        if sampled.paths % size or (simulated.scenarios is None and sampled.paths != size):
             raise InputError("The number of paths does not fit the scenarios.")
         if RULES in taken:
             self._need_scenarios(taken, tables)
@@ -105,7 +114,7 @@ class Mixer:
         fx = {currency: rate for each in rates for currency, rate in each.items() if currency in used}
         update = {"paths": sampled.paths, "seed": sampled.spec.seed, "fx": fx, "tables": tables, "accounts": []}
         group = replace(self.first, spec=ruled.model_copy(update=update | rules), submissions=submissions)
-        return replace(group, files=self.borrowed.files, scenarios=world.scenarios, spaces=spaces)
+        return replace(group, files=self.foreign.files, scenarios=simulated.scenarios, spaces=spaces)
 
     def _submissions(self, taken: frozenset[str]) -> dict[str, Submission]:
         scenarios = (self.second if SCENARIOS in taken else self.first).scenarios
@@ -136,7 +145,7 @@ class Mixer:
         return [item for item in chosen if item is not None]
 
     def _new(self, entity: str) -> Submission:
-        return self.borrowed.submission(self.second.submissions[entity], self.second.files, "second run")
+        return self.foreign.submission(self.second.submissions[entity], self.second.files, "second run")
 
     def _old(self, entity: str, on_new_scenarios: bool) -> Submission:
         old = self.first.submissions[entity]
@@ -171,13 +180,13 @@ class Mixer:
         if not on_new_scenarios or not _tied(old.spec.tables):
             return old.spec.tables
         label = f"second run, {owner}"
-        tied = [self.borrowed.table(t, self.second.files, new.file, old.file, label) for t in _tied(new.spec.tables)]
+        tied = [self.foreign.table(t, self.second.files, new.file, old.file, label) for t in _tied(new.spec.tables)]
         return [table for table in old.spec.tables if table.key == "none"] + tied
 
     @cached_property
     def _new_tables(self) -> list[TableSpec]:
         a, b = self.first, self.second
-        return [self.borrowed.table(table, b.files, b.file, a.file, "second run, group") for table in b.spec.tables]
+        return [self.foreign.table(table, b.files, b.file, a.file, "second run, group") for table in b.spec.tables]
 
     def _rules(self, tables: Sequence[TableSpec], spec: GroupSpec) -> dict[str, Any]:
         return {name: getattr(spec, name) for name in _RULE_FIELDS} | {"tables": self._hashed(tables, self.first.file)}
@@ -193,7 +202,7 @@ class Mixer:
         return {t.id: t.model_copy(update={"file": self._hash(beside(declared_in, t.file))}) for t in tables}
 
     def _hash(self, name: str) -> str:
-        files = self.borrowed.files
+        files = self.foreign.files
         return files.sha256(name) if files.exists(name) else ""
 
 

@@ -1,4 +1,4 @@
-"""Which tables ought to follow a scenario shock, and the regression by which some of them do."""
+"""Which tables ought to respond to a scenario shock, and the regression by which some of them do."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,25 +7,38 @@ import numpy as np
 
 from collector.analysis.what_if.lookup import matching, scenario_tables
 from collector.analysis.what_if.overlay import changed
-from collector.analysis.what_if.stress_case import Lines, Slopes, Stressed
+from collector.analysis.what_if.stress_case import AffineMaps, Slopes, StressCase
 from collector.analysis.what_if.variants import values_by_owner
 from collector.engine.planning.nodes import Carried
 from collector.engine.planning.plan import Plan
 from collector.engine.simulation.simulation import Simulation
+from collector.interface.problems import join_first
 from collector.measures.regression import Regression
-from collector.views.view import Row
 
 RELATED = 0.05
 """The share of a table's variance that the shocked variables must explain for it to be pointed out."""
 _WEAK = 0.5
-_UNSEEN = 0.1
+_EXTRAPOLATED = 0.1
+
+
+@dataclass(frozen=True)
+class TableResponse:
+    entry: str
+    response: str
+    explained: float | None
+    """The share of its variance that the shocked variables explain. None: the unchanged run lacks the table."""
+
+    @property
+    def is_missing(self) -> bool:
+        """It stood still, although it varies with the shocked variables or may do so."""
+        return self.response == "none" and (self.explained is None or self.explained >= RELATED)
 
 
 @dataclass
-class Following:
-    """Call `observe` with each period of the unchanged run. Rows and notes are those of the last."""
+class RegressionResponse:
+    """Call `observe` with each period of the unchanged run. Responses and caveats are those of the last."""
 
-    shocks: Lines
+    shocks: AffineMaps
     tables: Sequence[str]
     approximated: set[str]
     moved: set[str]
@@ -36,10 +49,10 @@ class Following:
     """Some formula, cash flow or exchange rate reads a shocked variable."""
     slopes: list[Slopes] = field(default_factory=list)
     _explained: dict[str, float] = field(default_factory=dict)
-    _unseen: float = 0.0
+    _extrapolated: float = 0.0
 
     @classmethod
-    def of(cls, variant: Stressed, before: Plan, after: Plan) -> "Following":
+    def of(cls, variant: StressCase, before: Plan, after: Plan) -> "RegressionResponse":
         shocks, old, new = variant.shocks(after.group), set(scenario_tables(before)), scenario_tables(after)
         tables = [key for key in new if key in old and _same_column(key, before, after)] if shocks else []
         noun = "entry from a table on the economic scenarios named"
@@ -61,24 +74,16 @@ class Following:
                 slopes[key] = dict(zip(self.shocks, fitted.tolist(), strict=True))
         self.slopes.append(slopes)
         scale, shift = np.array(list(self.shocks.values())).T
-        self._unseen = regression.unseen((scale - 1) * variables.mean(axis=0) + shift)
+        self._extrapolated = regression.unseen((scale - 1) * variables.mean(axis=0) + shift)
 
     @property
-    def rows(self) -> list[Row]:
-        def response(key: str) -> str:
-            return "approximated" if key in self.approximated else "changed directly" if key in self.moved else "none"
-
+    def responses(self) -> list[TableResponse]:
+        kinds = dict.fromkeys(self.moved, "changed directly") | dict.fromkeys(self.approximated, "approximated")
         keys = [*sorted(self.tables, key=lambda key: -self._explained[key]), *self.bought]
-        return [{"entry": key, "response": response(key), "explained": self._explained.get(key)} for key in keys]
+        return [TableResponse(key, kinds.get(key, "none"), self._explained.get(key)) for key in keys]
 
     @property
-    def missed(self) -> list[str]:
-        """The tables that stood still, although they vary with the shocked variables or may do so."""
-        still = (row for row in self.rows if row["response"] == "none")
-        return [row["entry"] for row in still if row["explained"] is None or row["explained"] >= RELATED]
-
-    @property
-    def doubts(self) -> list[str]:
+    def caveats(self) -> list[str]:
         notes = []
         if self.shocks and not self.read and not self.approximated:
             notes.append(
@@ -86,10 +91,17 @@ class Following:
             )
         if weak := sorted(key for key in self.approximated if self._explained[key] < _WEAK):
             notes.append(f"the regression explains less than half the variance of {', '.join(weak)}.")
-        if self.approximated and self._unseen > _UNSEEN:
+        if self.approximated and self._extrapolated > _EXTRAPOLATED:
             notes.append(
-                f"the scenarios never move these variables in this way: {self._unseen:.0%} of the shock lies "
+                f"the scenarios never move these variables in this way: {self._extrapolated:.0%} of the shock lies "
                 "outside what the regression has seen, and does not reach the tables."
+            )
+        if self.approximated:
+            tables = join_first(sorted(self.approximated))
+            notes.append(f"approximate. These tables follow the shock by regression: {tables}.")
+        if missing := [table.entry for table in self.responses if table.is_missing]:
+            notes.append(
+                f"incomplete. These tables vary with the shocked variables but did not respond: {join_first(missing)}."
             )
         return notes
 

@@ -2,11 +2,11 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from collector.analysis.labels import unit_name
 from collector.analysis.selection import Selection
 from collector.analysis.what_if.lookup import plain_numbers
 from collector.analysis.what_if.variants import Inputs
@@ -14,6 +14,7 @@ from collector.arrays import Floats, Integers
 from collector.engine.ledger import ECONOMIC_CAPITAL, SUBMITTED, Booking, Scope
 from collector.engine.money import opening_factor
 from collector.engine.planning.nodes import Carried, Derived, Submitted
+from collector.engine.planning.ordering import post_order
 from collector.engine.planning.plan import Plan, make_plan
 from collector.errors import InputError, Problem
 from collector.interface.expression import Call, Constant, Expression, Name
@@ -24,16 +25,85 @@ from collector.interface.specs.entity import SIGNS
 from collector.measures.levels import percent
 from collector.runs.stored import StoredRun
 from collector.runs.trace import Trace
-from collector.views import captions
-from collector.views.view import Chart, Column, Figure, Row, Series, View
 
 FEW = 20
 """Fewer paths than this show their own accidents more than a pattern."""
-SHOWN = 12
 _LARGE_YEAR = 0.99
 
 
-def find_tail_drivers(run: StoredRun, entity: str | None = None, selection: Selection | None = None) -> View:
+@dataclass(frozen=True)
+class EntryLoss:
+    key: str
+    name: str
+    mean: float
+    selected: float
+    loss: float
+    share: float | None
+
+
+@dataclass(frozen=True)
+class VariableShift:
+    variable: str
+    mean: float
+    selected: float
+    shift: float
+    """In standard deviations."""
+    percentile: float
+    curve: str | None
+
+
+@dataclass(frozen=True)
+class PerilLoss:
+    peril: str
+    region: str
+    multiple: float
+    large_all: float
+    large: float
+    """The share of the selected paths with a year beyond the peril's 1-in-100; `large_all` is that of all paths."""
+
+
+@dataclass(frozen=True)
+class EventLoss:
+    natcat: int
+    event: int
+    peril: str | None
+    region: str | None
+    loss: float
+    """Gross, in the group's currency and unit at opening rates."""
+    paths: int
+    owner: str
+
+
+@dataclass(frozen=True)
+class TailEvents:
+    losses: Sequence[EventLoss]
+    foreign: bool
+    """An entity reads the losses of others. Only then does each loss name its owner."""
+    notes: Sequence[str]
+
+
+@dataclass(frozen=True)
+class ReverseStress:
+    """A `mean` is taken over all paths, and `selected` over the selected ones. The largest of each kind is first."""
+
+    run: StoredRun
+    scope: Scope
+    selection: Selection
+    count: int
+    probability: float
+    selected_mean: float
+    shortfall: float
+    distinct: Mapping[str, int]
+    """The number of different `economic` scenarios and `natcat` years on the selected paths."""
+    entries: Sequence[EntryLoss]
+    variables: Sequence[VariableShift]
+    chance_shift: float
+    perils: Sequence[PerilLoss]
+    events: TailEvents
+    notes: Sequence[str]
+
+
+def find_tail_drivers(run: StoredRun, entity: str | None = None, selection: Selection | None = None) -> ReverseStress:
     """Without a selection: the paths of ruin, or the tail at the reporting level if there are few of them."""
     scope = run.scope(entity)
     capital = run.on_paths(scope.capital)
@@ -45,40 +115,22 @@ def find_tail_drivers(run: StoredRun, entity: str | None = None, selection: Sele
     if len(paths) < FEW:
         notes.append(f"What marks {pluralise(len(paths), 'path')} may be chance.")
     group, trace = Inputs.of(run).load().in_period(run.period), run.trace_of(paths)
-    shortfall = float(capital.mean() - capital[paths].mean())
-    rows = _entry_rows(run, scope, trace, paths, shortfall)
-    variables = _variables_view(group.scenarios, paths)
-    events = _events_view(run, make_plan(group, Problems()), scope, trace, paths)
-    # A table without rows is not shown, and neither would be the reason why.
-    notes += [] if events.rows else events.notes
-    figures = [
-        Figure("count", str(selection).capitalize(), len(paths), "count"),
-        Figure("probability", "Their share", len(paths) / len(capital), "percent"),
-        Figure("selected_mean", "Their mean capital", float(capital[paths].mean())),
-        Figure("shortfall", "Below the mean of all paths by", shortfall),
-    ]
-    for key, name in (("economic", "economic scenarios"), ("natcat", "nat-cat years")) if group.scenarios else ():
-        figures.append(Figure(f"distinct_{key}", f"Distinct {name}", len(np.unique(run.keys(key)[paths])), "count"))
-    columns = [Column("key", "entry", "text"), Column("name", "", "text"), Column("mean", "all paths")]
-    columns += [Column("selected", "these paths"), Column("loss", "loss"), Column("share", "share", "percent")]
-    shown = _abridged(rows)
-    bars = Series("Loss", [row["key"] or row["name"] for row in shown], [row["loss"] for row in shown])
-    money = unit_name(scope.currency, scope.unit)
-    return View(
-        captions.title("Reverse stress", scope),
-        columns,
-        rows,
-        captions.subtitle(run, scope, "mean values, signed and after tax; the losses add up to the shortfall"),
-        figures,
-        notes,
-        captions.scope_facts(run, scope),
-        display=shown,
-        appendices={
-            "variables": variables,
-            "perils": _perils_view(group, run.keys("natcat"), paths),
-            "events": events,
-        },
-        charts=[Chart("Where the capital is lost", "bars", [bars], y_title=money)],
+    shortfall, scenarios = float(capital.mean() - capital[paths].mean()), group.scenarios
+    return ReverseStress(
+        run,
+        scope,
+        selection,
+        count=len(paths),
+        probability=len(paths) / len(capital),
+        selected_mean=float(capital[paths].mean()),
+        shortfall=shortfall,
+        distinct={key: len(np.unique(run.keys(key)[paths])) for key in ("economic", "natcat") if scenarios},
+        entries=_entry_losses(run, scope, trace, paths, shortfall),
+        variables=_variable_shifts(scenarios, paths) if scenarios else [],
+        chance_shift=_chance_shift(scenarios, paths) if scenarios else 0.0,
+        perils=_peril_losses(group, run.keys("natcat"), paths),
+        events=_tail_events(run, make_plan(group, Problems()), scope, trace, paths),
+        notes=notes,
     )
 
 
@@ -91,68 +143,37 @@ def _default_selection(run: StoredRun, capital: Floats) -> tuple[Selection, list
     return Selection(worst=worst), [note]
 
 
-def _entry_rows(run: StoredRun, scope: Scope, trace: Trace, paths: Integers, shortfall: float) -> list[Row]:
-    rows: dict[str, Row] = {}
+def _entry_losses(run: StoredRun, scope: Scope, trace: Trace, paths: Integers, shortfall: float) -> list[EntryLoss]:
+    entries: dict[str, EntryLoss] = {}
     at = trace.at(paths)
     for line in scope.lines:
-        row = rows.setdefault(line.key, {"key": line.key, "name": line.name, "mean": 0.0, "selected": 0.0})
-        row["mean"] += line.contribution(run.summary.statistics[line.node].mean)
-        row["selected"] += line.contribution(float(trace.of(line.node)[at].mean()))
-    for row in rows.values():
-        row["loss"] = row["mean"] - row["selected"]
-        row["share"] = row["loss"] / shortfall if shortfall > 0 else None
-    return sorted(rows.values(), key=lambda row: -row["loss"])
+        so_far = entries.get(line.key, EntryLoss(line.key, line.name, 0.0, 0.0, 0.0, None))
+        mean = so_far.mean + line.contribution(run.summary.statistics[line.node].mean)
+        selected = so_far.selected + line.contribution(float(trace.of(line.node)[at].mean()))
+        share = (mean - selected) / shortfall if shortfall > 0 else None
+        entries[line.key] = EntryLoss(line.key, so_far.name, mean, selected, mean - selected, share)
+    return sorted(entries.values(), key=lambda entry: -entry.loss)
 
 
-def _abridged(rows: Sequence[Row]) -> list[Row]:
-    largest = {row["key"] for row in sorted(rows, key=lambda row: -abs(row["loss"]))[:SHOWN]}
-    shown, rest = ([row for row in rows if (row["key"] in largest) == wanted] for wanted in (True, False))
-    sums = {key: math.fsum(row[key] or 0.0 for row in rest) for key in ("mean", "selected", "loss", "share")}
-    return shown + [{"key": "", "name": pluralise(len(rest), "other entry", "other entries"), **sums}] * bool(rest)
-
-
-def _variables_view(scenarios: ScenarioSet | None, paths: Integers) -> View:
-    rows: list[Row] = []
-    for name, by_key in scenarios.variables.items() if scenarios else ():
-        assert scenarios
+def _variable_shifts(scenarios: ScenarioSet, paths: Integers) -> list[VariableShift]:
+    shifts, curve_of = [], {term: name for name, curve in scenarios.curves.items() for term in curve.variables}
+    for name, by_key in scenarios.variables.items():
         values = by_key[scenarios.spaces["economic"].of_path]
         if np.ptp(values):
             mean, selected = float(values.mean()), float(values[paths % len(values)].mean())
-            row: Row = {"variable": name, "mean": mean, "selected": selected}
-            rows.append(
-                row
-                | {"shift": (selected - mean) / float(values.std()), "percentile": float((values < selected).mean())}
-            )
-    rows.sort(key=lambda row: -abs(row["shift"]))
-    curve_of = {
-        term: name for name, curve in (scenarios.curves if scenarios else {}).items() for term in curve.variables
-    }
-    leading: dict[str, Row] = {}
-    for row in rows:
-        name = row["variable"]
-        leading.setdefault(f"curve {curve_of[name]}" if name in curve_of else name, row)
-    shown = list(leading.values())[:SHOWN]
-    columns = [Column("variable", "variable", "text"), Column("mean", "all paths", "number")]
-    columns += [Column("selected", "these paths", "number"), Column("shift", "shift in sd", "ratio")]
-    notes = ["A variable may stand out because it moves with a cause, without being one."]
-    if scenarios:
-        of_path = scenarios.spaces["economic"].of_path
-        weights = np.bincount(of_path[paths % len(of_path)]) / len(paths)
-        notes.append(f"On these scenarios, chance alone gives shifts of up to about {2 * np.linalg.norm(weights):.2f}.")
-    bars = Series("Shift", [row["variable"] for row in shown], [row["shift"] for row in shown])
-    return View(
-        "Scenario variables",
-        [*columns, Column("percentile", "its percentile", "percent")],
-        rows,
-        "Means, the largest shift first; a yield curve is shown by the term that moves most",
-        notes=notes if rows else [],
-        display=shown,
-        charts=[Chart("Distance from the mean", "tornado", [bars], y_title="Standard deviations", decimals=2)],
-    )
+            shift, percentile = (selected - mean) / float(values.std()), float((values < selected).mean())
+            shifts.append(VariableShift(name, mean, selected, shift, percentile, curve_of.get(name)))
+    return sorted(shifts, key=lambda each: -abs(each.shift))
 
 
-def _perils_view(group: Group, years: Integers, paths: Integers) -> View:
-    rows, scenarios = [], group.scenarios if group.period == 1 or group.draws_new_years else None
+def _chance_shift(scenarios: ScenarioSet, paths: Integers) -> float:
+    """Return two standard errors of a shift, where paths may share a scenario."""
+    of_path = scenarios.spaces["economic"].of_path
+    return float(2 * np.linalg.norm(np.bincount(of_path[paths % len(of_path)]) / len(paths)))
+
+
+def _peril_losses(group: Group, years: Integers, paths: Integers) -> list[PerilLoss]:
+    losses, scenarios = [], group.scenarios if group.period == 1 or group.draws_new_years else None
     if scenarios and (events := scenarios.events) is not None and events.loss is not None:
         space, blank = scenarios.spaces["natcat"], np.full(len(events.year), "")
         perils, regions = (blank if texts is None else texts for texts in (events.peril, events.region))
@@ -162,16 +183,9 @@ def _perils_view(group: Group, years: Integers, paths: Integers) -> View:
             large_year, annual = np.quantile(annual[space.of_path], _LARGE_YEAR), annual[years - 1]
             large = annual > large_year
             if annual.any():
-                row = {"peril": peril, "region": region, "multiple": float(annual[paths].mean() / annual.mean())}
-                rows.append(row | {"large_all": float(large.mean()), "large": float(large[paths].mean())})
-    columns = [Column("peril", "peril", "text"), Column("region", "region", "text")]
-    columns += [Column("multiple", "loss here / usual loss", "ratio"), Column("large", "large years here", "percent")]
-    return View(
-        "Perils",
-        [*columns, Column("large_all", "on all paths", "percent")],
-        sorted(rows, key=lambda row: -row["multiple"]),
-        "The market's annual loss; a large year is beyond the peril's 1-in-100",
-    )
+                multiple = float(annual[paths].mean() / annual.mean())
+                losses.append(PerilLoss(peril, region, multiple, float(large.mean()), float(large[paths].mean())))
+    return sorted(losses, key=lambda each: -each.multiple)
 
 
 def _effects(plan: Plan, booking: Booking) -> set[tuple[str, int]]:
@@ -231,15 +245,14 @@ def _tables_reaching(plan: Plan, scope: Scope) -> set[str]:
         names = (*node.origin.inputs, *node.origin.summed) if carried is None else carried
         return [name for name in names if name in plan.nodes]
 
-    seen, waiting = set[str](), [plan.ledger.scopes[scope.id].capital]
-    while waiting:
-        if (key := waiting.pop()) not in seen:
-            seen.add(key)
-            waiting += inputs(key)
-    return {plan.nodes[key].origin.table for key in seen} & plan.group.tables.keys()
+    reached = post_order([plan.ledger.scopes[scope.id].capital], inputs)
+    return {plan.nodes[key].origin.table for key in reached} & plan.group.tables.keys()
 
 
 def _event_notes(run: StoredRun, plan: Plan, scope: Scope, counted_tables: set[str], unclear: list[str]) -> list[str]:
+    def other_owners(keys: set[str]) -> list[str]:
+        return sorted({tables[key].owner for key in keys if tables[key].spec.has_events} - {scope.entity})
+
     tables, notes = plan.group.tables, []
     if annual := sorted(key for key in counted_tables if not tables[key].spec.has_events):
         notes.append(
@@ -248,47 +261,33 @@ def _event_notes(run: StoredRun, plan: Plan, scope: Scope, counted_tables: set[s
     if unclear:
         notes.append(f"The events of {join_first(unclear)} are not listed, since they do not plainly lower capital.")
     if scope.entity != "group":
-        if read := sorted(
-            {tables[key].owner for key in counted_tables if tables[key].spec.has_events} - {scope.entity}
-        ):
+        if read := other_owners(counted_tables):
             notes.append(
-                f"Entries of {scope.entity} read losses of {join_first(read)}. These are listed in full under their owner; "
-                f"what {scope.entity} bears of them may be less or more."
+                f"Entries of {scope.entity} read losses of {join_first(read)}. These are listed in full under their "
+                f"owner; what {scope.entity} bears of them may be less or more."
             )
-        linked = {
-            tables[key].owner for key in _tables_reaching(plan, scope) - counted_tables if tables[key].spec.has_events
-        }
-        if others := sorted(linked - {scope.entity}):
+        if others := other_owners(_tables_reaching(plan, scope) - counted_tables):
             notes.append(f"Events of {join_first(others)} that are not listed may reach it through links.")
     if run.period > 1 and counted_tables:
         notes.append("The events of earlier periods are not listed.")
     return notes
 
 
-def _events_view(run: StoredRun, plan: Plan, scope: Scope, trace: Trace, paths: Integers) -> View:
+def _tail_events(run: StoredRun, plan: Plan, scope: Scope, trace: Trace, paths: Integers) -> TailEvents:
     factors, unclear = _loss_columns(plan, scope)
     owners = {table: plan.group.tables[table].owner for table, _ in factors}
     foreign = scope.entity != "group" and bool(set(owners.values()) - {scope.entity})
     times = {table: Counter(run.keys(table)[paths].tolist()) for table in {table for table, _ in factors}}
     losses: dict[tuple[int, int, int, str], float] = defaultdict(float)
-    labels = {}
+    labels: dict[tuple[int, int], tuple[str | None, str | None]] = defaultdict(lambda: (None, None))
     fields = (trace.events[name] for name in ("table", "column", "natcat", "event", "loss", "peril", "region"))
     for table, column, year, event, loss, peril, region in zip(*fields, strict=True):
         if table not in plan.group.tables:
-            labels[year, event] = {"peril": peril, "region": region}
+            labels[year, event] = peril, region
         elif loss and (table, column) in factors and (count := times[table][year]):
             losses[year, event, count, owners[table] if foreign else ""] += loss * factors[table, column]
-    rows = [
-        {"natcat": year, "event": event, "peril": None, "region": None, "loss": loss, "paths": count}
-        | labels.get((year, event), {})
-        | ({"owner": owner} if foreign else {})
+    events = [
+        EventLoss(year, event, *labels[year, event], loss, count, owner)
         for (year, event, count, owner), loss in sorted(losses.items(), key=lambda item: -item[1])
     ]
-    columns = [Column("natcat", "nat-cat year", "id"), Column("event", "event", "id"), Column("peril", "peril", "text")]
-    columns += [Column("region", "region", "text"), Column("loss", "gross loss"), Column("paths", "paths", "count")]
-    columns += [Column("owner", "whose loss", "text")] * foreign
-    money = unit_name(run.settings.currency, run.settings.unit)
-    whose = f"that {scope.name} reads" if foreign else f"of {scope.name}"
-    subtitle = f"{money} at opening rates; the losses {whose} in tables that list events, before reinsurance and tax"
-    notes = _event_notes(run, plan, scope, set(owners), unclear)
-    return View("Largest events on these paths", columns, rows[:100], subtitle, notes=notes, display=rows[:SHOWN])
+    return TailEvents(events, foreign, _event_notes(run, plan, scope, set(owners), unclear))

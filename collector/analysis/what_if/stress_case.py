@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from collector.analysis.labels import unit_name
-from collector.analysis.what_if.acquisitions import Sold, bought, sold, without_the_sold
+from collector.analysis.what_if.acquisitions import Restructuring, bought, capital_after_sale, sold
 from collector.analysis.what_if.edits import edited
 from collector.analysis.what_if.lookup import covered_entries, curve_keys, matching, plain_numbers
 from collector.analysis.what_if.overlay import changed, derived, overlay
-from collector.analysis.what_if.variants import Prepared
+from collector.analysis.what_if.variants import PreparedGroup
 from collector.engine.money import money_of
 from collector.engine.planning.flows import flow_part_key
 from collector.engine.planning.nodes import EventLayer, Node
@@ -23,17 +23,17 @@ from collector.interface.specs.stress import Move, Stress
 from collector.interface.storage.files import Files
 
 _OVERLAP = ":overlap"
-_SPECK = 1e-200
+_INFINITESIMAL = 1e-200
 """A layer as thin as this counts the events that have a loss."""
 
 
-def scaled_layers(plan: Plan, lines: Mapping[str, tuple[float, float]], place: Place) -> dict[str, Node]:
-    """Return the nodes that take the place of the layers. `lines` has a slope and an intercept by entry."""
+def scaled_layers(plan: Plan, maps: Mapping[str, tuple[float, float]], place: Place) -> dict[str, Node]:
+    """Return the nodes that take the place of the layers. `maps` has a slope and an intercept by entry."""
     nodes: dict[str, Node] = {}
     for layer in (node for node in plan.nodes.values() if isinstance(node, EventLayer)):
         by_scale: dict[float, list[tuple[str, str]]] = {}
         for key, cover in zip(covered_entries(plan, layer), layer.covers, strict=True):
-            scale, shift = lines.get(key, (1.0, 0.0))
+            scale, shift = maps.get(key, (1.0, 0.0))
             if shift or scale < 0:
                 cause = f"{layer.origin.place} covers each event of {key}, and this does not say what they become."
                 raise place.refuse(cause, "Scale the entry by a factor of 0 or more, or remove the treaty too.")
@@ -53,14 +53,14 @@ def _parts(layer: EventLayer, by_scale: Mapping[float, list[tuple[str, str]]]) -
         rate = Constant(1.0) if scale is None else scale * Name(layer.origin.inputs[0])
         new = replace(layer, key=key, origin=replace(layer.origin, inputs=(f"{key}:rate",)), covers=tuple(covers))
         nodes.append(derived(f"{key}:rate", layer, rate))
-        nodes.append(replace(new, attachment=0.0, limit=_SPECK) if scale is None else new)
+        nodes.append(replace(new, attachment=0.0, limit=_INFINITESIMAL) if scale is None else new)
         return Name(key)
 
     losses = total([part(f"part_{i}", covers, scale) for i, (scale, covers) in enumerate(by_scale.items())])
     if len(by_scale) > 1:
         apart = total([part(f"count_{i}", covers, None) for i, covers in enumerate(by_scale.values())])
         together = part("count", [cover for covers in by_scale.values() for cover in covers], None)
-        nodes.append(derived(layer.key + _OVERLAP, layer, (apart - together) / _SPECK))
+        nodes.append(derived(layer.key + _OVERLAP, layer, (apart - together) / _INFINITESIMAL))
     return [*nodes, derived(layer.key, layer, losses)]
 
 
@@ -72,14 +72,14 @@ def refuse_shared_events(simulation: Simulation) -> None:
             raise simulation.plan.nodes[key].place.refuse(cause, "Scale all its covers by the same factor.")
 
 
-Lines = dict[str, tuple[float, float]]
+AffineMaps = dict[str, tuple[float, float]]
 """By node: the slope and the intercept of its new value against the old."""
 Slopes = Mapping[str, Mapping[str, float]]
 """By entry and scenario variable."""
 
 
 @dataclass(frozen=True)
-class Stressed:
+class StressCase:
     stress: Stress
     files: Files
     file: str
@@ -97,11 +97,11 @@ class Stressed:
             return problem
         return self.place.problem(f"with its changes, {problem}")
 
-    def prepare(self, group: Group) -> Prepared:
+    def prepare(self, group: Group) -> PreparedGroup:
         after = self.restructured(group)
-        return Prepared(after.group, partial(self._plan, after.leaving), after.leaving, refuse_shared_events)
+        return PreparedGroup(after.group, partial(self._plan, after.leaving), after.leaving, refuse_shared_events)
 
-    def restructured(self, group: Group) -> Sold:
+    def restructured(self, group: Group) -> Restructuring:
         """Make the changes that could be made in the files: purchases, then edits, then sales."""
         stress, problems = self.stress, Problems()
         for purchase in stress.buy:
@@ -115,9 +115,9 @@ class Stressed:
         problems.stop_on_errors()
         return after
 
-    def shocks(self, group: Group) -> Lines:
+    def shocks(self, group: Group) -> AffineMaps:
         variables = group.scenarios.variables if group.scenarios else {}
-        lines: Lines = {}
+        maps: AffineMaps = {}
         problems = Problems()
         for shock in self.stress.scenario:
             with problems.gathering():
@@ -126,21 +126,21 @@ class Stressed:
                 else:
                     pattern = shock.variable.strip().lower().removeprefix("scenario.")
                     keys = [f"scenario.{name}" for name in matching(pattern, variables, "variable", self.place)]
-                _compose(lines, keys, shock)
+                _compose(maps, keys, shock)
         problems.stop_on_errors()
-        return lines
+        return maps
 
-    def moves(self, group: Group) -> Lines:
+    def moves(self, group: Group) -> AffineMaps:
         entries = _entries(group)
-        lines: Lines = {}
+        maps: AffineMaps = {}
         problems = Problems()
         for change in (each for each in self.stress.entries if each.moves):
             with problems.gathering():
-                _compose(lines, matching(change.id, entries, "submitted entry", self.place), change)
+                _compose(maps, matching(change.id, entries, "submitted entry", self.place), change)
         problems.stop_on_errors()
-        return lines
+        return maps
 
-    def _warn_of_mixed_money(self, plan: Plan, problems: Problems) -> None:
+    def _warn_of_mixed_units(self, plan: Plan, problems: Problems) -> None:
         """A pattern's one shift or value is read in each entry's own currency and unit."""
         entries, plain = _entries(plan.group), plain_numbers(plan)
         for change in (each for each in self.stress.entries if each.moves and each.line[1]):
@@ -154,21 +154,21 @@ class Stressed:
                 problems.warn(self.place.problem(cause, "Give each entity a change of its own, or use scale."))
 
     def _plan(self, leaving: frozenset[str], group: Group, problems: Problems) -> Plan:
-        plan, lines = make_plan(group, problems), Lines()
+        plan, maps = make_plan(group, problems), AffineMaps()
         for find in (self.shocks, self.moves):
             with problems.gathering():
-                lines |= find(group)
+                maps |= find(group)
         problems.stop_on_errors()
-        self._warn_of_mixed_money(plan, problems)
+        self._warn_of_mixed_units(plan, problems)
         slopes = self.slopes[group.period - 1] if self.slopes else {}
         values: dict[str, Expression] = {}
-        for key in sorted({*lines, *slopes}):
+        for key in sorted({*maps, *slopes}):
             followed = (slope * (Name(changed(v)) - Name(v)) for v, slope in slopes.get(key, {}).items())
-            scale, shift = lines.get(key, (1.0, 0.0))
+            scale, shift = maps.get(key, (1.0, 0.0))
             values[key] = scale * total([Name(key), *followed]) + shift if scale else Constant(shift)
             if (part := flow_part_key(key)) in plan.nodes:
                 values[part] = scale * Name(part)
-        more = scaled_layers(plan, lines, self.place) | (without_the_sold(plan, leaving) if leaving else {})
+        more = scaled_layers(plan, maps, self.place) | (capital_after_sale(plan, leaving) if leaving else {})
         return overlay(plan, values, problems, more)
 
 
@@ -177,9 +177,9 @@ def _entries(group: Group) -> list[str]:
     return entries + [f"group.{variable.id}" for variable in group.spec.variables]
 
 
-def _compose(lines: Lines, keys: Sequence[str], move: Move) -> None:
+def _compose(maps: AffineMaps, keys: Sequence[str], move: Move) -> None:
     """Moves of the same node follow one another in the order of the file."""
     scale, shift = move.line
     for key in dict.fromkeys(keys):
-        earlier_scale, earlier_shift = lines.get(key, (1.0, 0.0))
-        lines[key] = scale * earlier_scale, scale * earlier_shift + shift
+        earlier_scale, earlier_shift = maps.get(key, (1.0, 0.0))
+        maps[key] = scale * earlier_scale, scale * earlier_shift + shift

@@ -2,13 +2,12 @@
 
 import posixpath
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Protocol
 
-from collector.analysis.labels import measure_name
 from collector.analysis.results.risk import solvency_ratio
 from collector.arrays import Floats
 from collector.engine.planning.plan import make_plan
@@ -26,17 +25,18 @@ from collector.runs.inputs import checked_inputs
 from collector.runs.stored import StoredRun
 from collector.runs.tail_pass.scan import by_owner
 from collector.runs.verification.differences import AGREEMENT, relative_difference
-from collector.views.view import Row
 
 
 @dataclass
-class Borrowed:
+class ForeignTables:
+    """Tables and submissions from another folder, under names that the group's own files do not have."""
+
     home: Files
     _paths: dict[str, Path] = field(default_factory=dict)
 
     @property
     def files(self) -> Files:
-        """The group's own files, and all that has been borrowed."""
+        """The group's own files, and the foreign ones so far."""
         return Files(self.home.root, {**(self.home.stored or {}), **self._paths})
 
     def table(self, table: TableSpec, source: Files, declared_in: str, new_home: str, label: str) -> TableSpec:
@@ -57,27 +57,31 @@ class Borrowed:
         return replace(submission, spec=spec, file=file)
 
 
-FIGURES = ("mean", "required", "excess", "solvency_ratio", "ruin_probability")
+@dataclass(frozen=True)
+class KeyFigures:
+    """Those of one balance sheet, or their changes. All are None for an entity that is not in the group."""
+
+    mean: float | None = None
+    required: float | None = None
+    excess: float | None = None
+    solvency_ratio: float | None = None
+    ruin_probability: float | None = None
+
+    @classmethod
+    def of(cls, capital: Floats, risk_measure: RiskMeasure) -> "KeyFigures":
+        mean, (required,) = sample_mean(capital), required_capitals(capital, [risk_measure])
+        return cls(mean, required, mean - required, solvency_ratio(mean, required), float((capital < 0).mean()))
 
 
-def standing(capital: Floats, risk_measure: RiskMeasure) -> Row:
-    mean, (required,) = sample_mean(capital), required_capitals(capital, [risk_measure])
-    values = (mean, required, mean - required, solvency_ratio(mean, required), float((capital < 0).mean()))
-    return dict(zip(FIGURES, values, strict=True))
+@dataclass(frozen=True)
+class Impact:
+    before: KeyFigures
+    after: KeyFigures
 
-
-def changes(before: Row, after: Row) -> Row:
-    """Return `mean_change` and the like; None where a figure is missing on either side."""
-    pairs = {key: (before.get(key), after.get(key)) for key in FIGURES}
-    return {f"{key}_change": None if old is None or new is None else new - old for key, (old, new) in pairs.items()}
-
-
-def definition(risk_measure: RiskMeasure) -> str:
-    return f"required capital is mean - {measure_name(risk_measure)}"
-
-
-def risk_measure_facts(risk_measure: RiskMeasure) -> Row:
-    return {"measure": risk_measure.measure, "tail": float(risk_measure.tail)}
+    @property
+    def change(self) -> KeyFigures:
+        pairs = zip(astuple(self.before), astuple(self.after), strict=True)
+        return KeyFigures(*(None if old is None or new is None else new - old for old, new in pairs))
 
 
 @dataclass(frozen=True)
@@ -104,7 +108,7 @@ class Inputs:
 
 
 @dataclass(frozen=True)
-class Prepared:
+class PreparedGroup:
     """A changed group, and the way to plan each of its periods."""
 
     group: Group
@@ -115,7 +119,7 @@ class Prepared:
 
 
 class Variant(Protocol):
-    def prepare(self, group: Group) -> Prepared: ...
+    def prepare(self, group: Group) -> PreparedGroup: ...
 
 
 @dataclass(frozen=True)
@@ -130,7 +134,7 @@ Mapper = Callable[[Callable[[Variant], Outcome], Sequence[Variant]], Iterable[Ou
 """Works like the built-in `map`, and keeps the order."""
 
 
-def simulations(inputs: Inputs, prepared: Prepared, problems: Problems) -> Iterator[Simulation]:
+def simulations(inputs: Inputs, prepared: PreparedGroup, problems: Problems) -> Iterator[Simulation]:
     """Yield each period's simulation, up to the one that is asked about."""
     with Workers(inputs.threads or available_threads()) as workers:
         yield from islice(simulate_periods(prepared.group, workers, problems, prepared.planner), inputs.period)
@@ -170,9 +174,9 @@ def agrees(run: StoredRun, entity: str, capital: Floats) -> bool:
     return relative_difference(run.on_paths(run.scope(entity).capital), capital) <= AGREEMENT
 
 
-def unchanged_simulations(run: StoredRun, inputs: Inputs, group: Group) -> Iterator[Simulation]:
+def base_periods(run: StoredRun, inputs: Inputs, group: Group) -> Iterator[Simulation]:
     """Yield the run's own periods. A run that cannot be reproduced is refused: the difference would pass for risk."""
-    for period, simulation in enumerate(simulations(inputs, Prepared(group), Problems()), start=1):
+    for period, simulation in enumerate(simulations(inputs, PreparedGroup(group), Problems()), start=1):
         if not agrees(run.in_period(period), "group", capital_of(simulation, "group")):
             cause = "the same inputs do not give the stored capital here, so no change can be measured against it"
             raise run.replay.refusal(cause, "Run the group again with this release.")
