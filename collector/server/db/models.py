@@ -111,9 +111,9 @@ class Round(Base):
     name: Mapped[str]
     deadline: Mapped[str]
     frozen: Mapped[bool] = mapped_column(default=False)
-    definitions: Mapped[list["GroupDefinition"]] = relationship(order_by="Definition.version")
-    submissions: Mapped[list["SubmissionRecord"]] = relationship(order_by="Submission.version", back_populates="round")
-    runs: Mapped[list["RunRecord"]] = relationship(order_by="Run.id", back_populates="round")
+    definitions: Mapped[list["GroupDefinition"]] = relationship(order_by="GroupDefinition.version")
+    submissions: Mapped[list["SubmissionRecord"]] = relationship(order_by="SubmissionRecord.version", back_populates="round")
+    runs: Mapped[list["RunRecord"]] = relationship(order_by="RunRecord.id", back_populates="round")
 
     @property
     def definition(self) -> "GroupDefinition | None":

@@ -1,4 +1,4 @@
 """Everything that jobs import. It is loaded once, and each job's process starts as a copy."""
 
-import collector.server.sandbox
-import collector.server.work.tasks  # noqa: F401
+import collector.server.jobs.sandbox
+import collector.server.jobs.tasks  # noqa: F401
