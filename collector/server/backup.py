@@ -4,6 +4,7 @@ import json
 import zipfile
 import zlib
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,7 @@ from collector.interface.problems import Place
 from collector.interface.specs.documents import parse_document
 from collector.interface.storage.atomic_write import check_free, staged
 from collector.server.db.database import migrate
-from collector.server.platform import Platform, connected, write_settings
-from collector.server.settings import SETTINGS_FILE, PlatformSettings
+from collector.server.platform import SETTINGS_FILE, Platform, PlatformSettings, connected, write_settings
 from collector.server.storage.store import Store, sync
 from collector.server.workflow import audit
 
@@ -110,5 +110,5 @@ def _restore(archive: zipfile.ZipFile, place: Place, folder: Path, url: str | No
 def _load(connection: Connection, archive: zipfile.ZipFile) -> None:
     for table in _tables(connection):
         with archive.open(f"tables/{table.name}.jsonl") as member:
-            while rows := [json.loads(line) for _, line in zip(range(_BATCH), member, strict=False)]:
+            while rows := [json.loads(line) for line in islice(member, _BATCH)]:
                 connection.execute(table.insert(), rows)

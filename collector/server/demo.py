@@ -31,12 +31,11 @@ def prepare_demo(platform: Platform) -> dict[str, str]:
     with platform.writing() as db:
         is_new = db.get(User, _TEAM) is None
         for name, (role, entity) in _USERS.items():
+            password = passwords.get(name, accounts.new_password())
             if is_new:
-                accounts.add_user(
-                    db, audit.COMMAND_LINE, name, role, entity, passwords.get(name, accounts.new_password())
-                )
+                accounts.add_user(db, audit.COMMAND_LINE, name, role, entity, password)
             elif name in passwords:
-                accounts.set_password(db, audit.COMMAND_LINE, find(db, User, name), passwords[name])
+                accounts.set_password(db, audit.COMMAND_LINE, find(db, User, name), password)
     if is_new:
         with platform.store.scratch() as scratch:
             _Story(platform, write_example(scratch / "example").parent).tell()

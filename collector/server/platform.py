@@ -1,9 +1,10 @@
-"""One platform: its data folder and its database, opened together."""
+"""One platform: its data folder, its settings and its database, opened together."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 import tomli_w
 from sqlalchemy import Engine, select
@@ -13,12 +14,42 @@ from sqlalchemy.orm import Session
 from collector.errors import InputError, Problem
 from collector.interface.reading import read_toml
 from collector.interface.specs.documents import parse_document
+from collector.interface.specs.fields import Count, Format, Model, Positive
 from collector.interface.storage.atomic_write import staged
 from collector.interface.storage.files import Files
 from collector.server.db.database import SQLITE_FILE, connect, migrate, transaction
 from collector.server.db.models import Identity, random_id
-from collector.server.settings import SETTINGS_FILE, Limits, PlatformSettings
 from collector.server.storage.store import Store, sync
+
+SETTINGS_FILE = "platform.toml"
+"""Marks a data folder, and holds its limits."""
+MB = 2**20
+
+
+class Limits(Model):
+    upload_mb: Positive = 2048
+    """One request with its files."""
+    unpacked_mb: Positive = 8192
+    """The files of one zip."""
+    files_in_zip: Count = 5000
+    check_seconds: Positive = 900
+    check_memory_mb: Positive = 8192
+    run_seconds: Positive = 6 * 3600
+    """A run, or an analysis of one."""
+    attempts: Count = 3
+    """How often a job is started before it counts as failed."""
+    lease_seconds: Positive = 30
+    """A job whose worker has been silent for this long is started again."""
+    session_hours: Positive = 12
+
+
+class PlatformSettings(Model):
+    format: Format
+    id: str
+    """The database holds the same id, so that it is never used with another platform's files."""
+    database: Literal["sqlite", "postgresql"]
+    demo: bool = False
+    limits: Limits = Limits()
 
 
 @dataclass(frozen=True)
@@ -32,17 +63,12 @@ class Platform:
     def limits(self) -> Limits:
         return self.settings.limits
 
-    @contextmanager
-    def reading(self) -> Iterator[Session]:
-        with transaction(self.engine, writing=False) as connection, Session(connection) as db:
-            yield db
+    def reading(self) -> AbstractContextManager[Session]:
+        return transaction(self.engine, writing=False)
 
-    @contextmanager
-    def writing(self) -> Iterator[Session]:
+    def writing(self) -> AbstractContextManager[Session]:
         """Commit if the block succeeds. Other writers wait meanwhile, so do nothing slow in it."""
-        with transaction(self.engine, writing=True) as connection, Session(connection) as db:
-            yield db
-            db.flush()
+        return transaction(self.engine, writing=True)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from server.harness import causes, ok
 from collector.errors import InputError
 from collector.server.analyses import ANALYSES
 from collector.server.jobs import sandbox
-from collector.server.jobs.context import JobContext
+from collector.server.jobs.queue import JobContext
 from collector.server.jobs.tasks import TASKS
 
 STEERING = 'format = 1\nsolvency.target = 9\nlimits = [{ entity = "pc", capital = 1 }]'

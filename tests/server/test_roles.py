@@ -1,6 +1,7 @@
 """Every route against every role, as a page and in the API."""
 
 import pytest
+from fastapi.routing import iter_route_contexts
 from server.harness import USERS, ok
 
 from collector.server.analyses import ANALYSES
@@ -72,7 +73,8 @@ PAGES_ONLY = {"GET /", "POST /account/password", "POST /account/tokens", "POST /
 
 
 def test_the_table_names_every_route(site):
-    served = {f"{method} {route.path}" for route in site.app.routes for method in route.methods - {"HEAD"}}
+    routes = iter_route_contexts(site.app.routes)
+    served = {f"{method} {route.path}" for route in routes for method in route.methods - {"HEAD"}}
     in_api = {line.replace(" ", " /api") for line in ALLOWED.keys() - PAGES_ONLY}
     assert served == {*ALLOWED, *PUBLIC, *in_api}
     documented = ok(site.visitor().get("/openapi.json"))["paths"]

@@ -14,6 +14,7 @@ from alembic.config import Config
 from alembic.util import CommandError
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError
+from sqlalchemy.orm import Session
 
 from collector.errors import InputError, Problem
 
@@ -48,7 +49,7 @@ def _postgresql(url: str) -> URL:
 
 
 @contextmanager
-def transaction(engine: Engine, writing: bool) -> Iterator[Connection]:
+def transaction(engine: Engine, writing: bool) -> Iterator[Session]:
     with engine.connect() as connection, connection.begin():
         if engine.dialect.name == "sqlite":
             connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
@@ -56,7 +57,10 @@ def transaction(engine: Engine, writing: bool) -> Iterator[Connection]:
             connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITERS_LOCK})")
         else:
             connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
-        yield connection
+        with Session(connection) as db:
+            yield db
+            if writing:
+                db.flush()
 
 
 def migrate(connection: Connection, revision: str = "head") -> None:

@@ -32,6 +32,15 @@ def random_id() -> str:
 class Base(DeclarativeBase):
     type_annotation_map = {str: Text, int: BigInteger, Facts: JSON}
 
+    def fields(self, *names: str) -> Facts:
+        return {name: getattr(self, name) for name in names}
+
+
+class Record(Base):
+    __abstract__ = True
+    id: Mapped[str] = mapped_column(primary_key=True, default=random_id)
+    created: Mapped[str] = mapped_column(default=now)
+
 
 R = TypeVar("R", bound=Base)
 
@@ -43,9 +52,9 @@ def find(db: Session, table: type[R], key: str | int) -> R:
     return row
 
 
-def next_number(db: Session, column: Any, *conditions: Any) -> int:
+def next_number(db: Session, column: Any) -> int:
     """Safe because writing transactions take turns."""
-    return (db.scalar(select(func.max(column)).where(*conditions)) or 0) + 1
+    return (db.scalar(select(func.max(column))) or 0) + 1
 
 
 class Identity(Base):
@@ -64,32 +73,27 @@ class User(Base):
     created: Mapped[str] = mapped_column(default=now)
 
 
-class Credential(Base):
+class Credential(Record):
     """A browser's session or an API token. Only its hash is kept."""
 
     __tablename__ = "credentials"
-    id: Mapped[str] = mapped_column(primary_key=True, default=random_id)
     kind: Mapped[str]
     secret_hash: Mapped[str] = mapped_column(unique=True)
     owner: Mapped[str] = mapped_column(ForeignKey("users.name"))
     label: Mapped[str]
-    created: Mapped[str] = mapped_column(default=now)
     expires: Mapped[str]
 
 
-class Attempt(Base):
+class Attempt(Record):
     """A try at a password that has not succeeded."""
 
     __tablename__ = "attempts"
-    id: Mapped[str] = mapped_column(primary_key=True, default=random_id)
     name_hash: Mapped[str]
     address: Mapped[str]
-    created: Mapped[str] = mapped_column(default=now)
 
 
-class Job(Base):
+class Job(Record):
     __tablename__ = "jobs"
-    id: Mapped[str] = mapped_column(primary_key=True, default=random_id)
     kind: Mapped[str]
     lane: Mapped[str]
     key: Mapped[str] = mapped_column(index=True)
@@ -102,7 +106,6 @@ class Job(Base):
     lease_ends: Mapped[str | None]
     progress: Mapped[Facts] = mapped_column(default=dict)
     result: Mapped[Facts] = mapped_column(default=dict, deferred=True)
-    created: Mapped[str] = mapped_column(default=now)
 
 
 class Round(Base):
@@ -112,7 +115,9 @@ class Round(Base):
     deadline: Mapped[str]
     frozen: Mapped[bool] = mapped_column(default=False)
     definitions: Mapped[list["GroupDefinition"]] = relationship(order_by="GroupDefinition.version")
-    submissions: Mapped[list["SubmissionRecord"]] = relationship(order_by="SubmissionRecord.version", back_populates="round")
+    submissions: Mapped[list["SubmissionRecord"]] = relationship(
+        order_by="SubmissionRecord.version", back_populates="round"
+    )
     runs: Mapped[list["RunRecord"]] = relationship(order_by="RunRecord.id", back_populates="round")
 
     @property
@@ -121,12 +126,11 @@ class Round(Base):
         return next((each for each in reversed(self.definitions) if each.state == "valid"), None)
 
 
-class GroupDefinition(Base):
+class GroupDefinition(Record):
     """One version of a round's group file, with its scenario set."""
 
     __tablename__ = "definitions"
     __table_args__ = (UniqueConstraint("round_id", "version"),)
-    id: Mapped[str] = mapped_column(primary_key=True, default=random_id)
     round_id: Mapped[int] = mapped_column(ForeignKey("rounds.id"))
     version: Mapped[int]
     uploads: Mapped[Facts]
@@ -134,13 +138,11 @@ class GroupDefinition(Base):
     """checking, invalid or valid."""
     findings: Mapped[Facts] = mapped_column(default=dict)
     author: Mapped[str] = mapped_column(ForeignKey("users.name"))
-    created: Mapped[str] = mapped_column(default=now)
 
 
-class SubmissionRecord(Base):
+class SubmissionRecord(Record):
     __tablename__ = "submissions"
     __table_args__ = (UniqueConstraint("round_id", "entity", "version"),)
-    id: Mapped[str] = mapped_column(primary_key=True, default=random_id)
     round_id: Mapped[int] = mapped_column(ForeignKey("rounds.id"))
     entity: Mapped[str]
     version: Mapped[int]
@@ -150,20 +152,17 @@ class SubmissionRecord(Base):
     """checking, invalid, delivered, approved, returned or superseded."""
     findings: Mapped[Facts] = mapped_column(default=dict, deferred=True)
     author: Mapped[str] = mapped_column(ForeignKey("users.name"))
-    created: Mapped[str] = mapped_column(default=now)
     decided_by: Mapped[str | None] = mapped_column(ForeignKey("users.name"))
     decided: Mapped[str | None]
     round: Mapped[Round] = relationship(back_populates="submissions")
     documents: Mapped[list["Document"]] = relationship(order_by="Document.created")
 
 
-class Document(Base):
+class Document(Record):
     __tablename__ = "documents"
-    id: Mapped[str] = mapped_column(primary_key=True, default=random_id)
     submission_id: Mapped[str] = mapped_column(ForeignKey("submissions.id"), index=True)
     upload: Mapped[Facts]
     author: Mapped[str] = mapped_column(ForeignKey("users.name"))
-    created: Mapped[str] = mapped_column(default=now)
 
 
 class RunRecord(Base):
@@ -184,11 +183,10 @@ class RunRecord(Base):
     round: Mapped[Round] = relationship(back_populates="runs")
 
 
-class Comment(Base):
+class Comment(Record):
     """A subsidiary reads those that have one of its submissions, and no others."""
 
     __tablename__ = "comments"
-    id: Mapped[str] = mapped_column(primary_key=True, default=random_id)
     thread: Mapped[str]
     """The id of the comment that it answers, or its own."""
     submission_id: Mapped[str | None] = mapped_column(ForeignKey("submissions.id"), index=True)
@@ -197,7 +195,6 @@ class Comment(Base):
     entry: Mapped[str | None]
     text: Mapped[str]
     author: Mapped[str] = mapped_column(ForeignKey("users.name"))
-    created: Mapped[str] = mapped_column(default=now)
 
 
 class Event(Base):

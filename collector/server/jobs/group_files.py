@@ -19,7 +19,7 @@ from collector.interface.specs.scenario import SET_FILE
 from collector.interface.storage.files import beside
 from collector.models.base.parameters import load_standard
 from collector.server.db.models import Facts
-from collector.server.jobs.context import JobContext
+from collector.server.jobs.queue import JobContext
 from collector.server.jobs.unpacking import is_zip, unpack
 from collector.server.storage.store import (
     GROUP_FOLDER,
@@ -36,13 +36,13 @@ _PUBLIC_KEYS = ("format", "name", "currency", "unit", "paths", "seed", "periods"
 _PUBLIC_HEADING = "# The part of the group file that a submission is checked against: `collector validate --group`.\n"
 
 
-def check_definition(bench: JobContext, group: Facts, scenarios: Facts | None) -> Facts:
-    store, problems = bench.store, Problems()
+def check_definition(context: JobContext, group: Facts, scenarios: Facts | None) -> Facts:
+    store, problems = context.store, Problems()
     tree: Tree = {}
     for upload, main, folder in ((group, GROUP_FILE, GROUP_FOLDER), (scenarios, SET_FILE, SCENARIO_FOLDER)):
         with problems.gathering():
             if upload and (is_zip(path := store.checked(upload["sha256"], upload["name"])) or upload is scenarios):
-                tree |= unpack(bench, path, upload["name"], main, folder, problems)
+                tree |= unpack(context, path, upload["name"], main, folder, problems)
             elif upload:
                 tree[GROUP_NAME] = upload["sha256"]
     problems.stop_on_errors()

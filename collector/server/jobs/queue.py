@@ -1,17 +1,29 @@
 """The queue. A worker holds a job on a lease; when the lease runs out, the job is started again or given up."""
 
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
 
 from sqlalchemy import and_, or_, select
 from sqlalchemy.orm import Session
 
 from collector.errors import Problem
 from collector.server.db.models import Facts, Job, User, now
+from collector.server.platform import Limits
+from collector.server.storage.store import Store
 
 CHECKS, RUNS, ANALYSES, LOOKUPS = "checks", "runs", "analyses", "lookups"
 LANES = (CHECKS, RUNS, ANALYSES, LOOKUPS)
 """A worker takes one job at a time from each, so that a long run holds up no upload and no drill-down."""
 PENDING = ("queued", "running")
+
+
+@dataclass(frozen=True)
+class JobContext:
+    store: Store
+    limits: Limits
+    scratch: Path
+    progress: Callable[[str, int, int], None]
 
 
 def enqueue(db: Session, user: User, kind: str, lane: str, key: str, arguments: Facts) -> Job:

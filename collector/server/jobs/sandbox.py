@@ -20,8 +20,8 @@ import psutil
 
 from collector.errors import InputError
 from collector.server.db.models import Facts
-from collector.server.jobs.queue import failure
-from collector.server.settings import MB, Limits
+from collector.server.jobs.queue import JobContext, failure
+from collector.server.platform import MB, Limits
 from collector.server.storage.store import Store
 
 _LOOK_EVERY = 0.1
@@ -47,7 +47,7 @@ def perform(
     seconds, memory = (limits.check_seconds, limits.check_memory_mb * MB) if is_check else (limits.run_seconds, None)
     answers, theirs = _CONTEXT.Pipe(duplex=False)
     with store.scratch() as scratch, answers:
-        order = (theirs, store, limits.model_dump(warnings=False), scratch, kind, arguments, memory)
+        order = (theirs, store, limits, scratch, kind, arguments, memory)
         process = _CONTEXT.Process(target=_work, args=order, daemon=True)
         with theirs:
             process.start()
@@ -87,9 +87,8 @@ def _out_of_memory() -> Facts:
 
 
 def _work(
-    answers: Connection, store: Store, limits: Facts, scratch: Path, kind: str, arguments: Facts, memory: float | None
+    answers: Connection, store: Store, limits: Limits, scratch: Path, kind: str, arguments: Facts, memory: float | None
 ) -> None:
-    from collector.server.jobs.context import JobContext
     from collector.server.jobs.tasks import TASKS
 
     _confine(scratch, memory)
@@ -103,7 +102,7 @@ def _work(
         send({"stage": stage, "done": done, "count": count})
 
     try:
-        result = TASKS[kind](JobContext(store, Limits(**limits), scratch, progress), **arguments)
+        result = TASKS[kind](JobContext(store, limits, scratch, progress), **arguments)
     except InputError as error:
         result = {"problems": list(map(asdict, error.problems)), "warnings": list(map(asdict, error.warnings))}
     except MemoryError:

@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from collector.interface.problems import Place, Problems, join_first
-from collector.server.jobs.context import JobContext
-from collector.server.settings import MB
+from collector.server.jobs.queue import JobContext
+from collector.server.platform import MB
 from collector.server.storage.store import Tree
 
 _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.DS_Store$|Thumbs\.db$|desktop\.ini$|~\$)")
@@ -33,12 +33,12 @@ def is_workbook(path: Path) -> bool:
         return stream.read(4) == b"\xd0\xcf\x11\xe0"
 
 
-def unpack(bench: JobContext, path: Path, label: str, main: str, folder: str, problems: Problems) -> Tree:
+def unpack(context: JobContext, path: Path, label: str, main: str, folder: str, problems: Problems) -> Tree:
     """Return the files beside and below `main`, wherever in the zip that lies, under names that start with `folder`."""
     place = Place(label)
     try:
         with zipfile.ZipFile(path) as archive:
-            members = _members(archive, bench, place)
+            members = _members(archive, context, place)
             root = _root(list(members), main, place)
             if outside := [name for name in members if not name.startswith(root)]:
                 cause = f"these lie outside the folder of {main}, and are not read: {join_first(outside, 3)}."
@@ -47,7 +47,7 @@ def unpack(bench: JobContext, path: Path, label: str, main: str, folder: str, pr
             for name in members.keys() - set(outside):
                 # The library stops at a member's stated size, so the sum that was checked holds.
                 with archive.open(members[name]) as content:
-                    tree[f"{folder}/{name.removeprefix(root)}"] = bench.store.add(content)
+                    tree[f"{folder}/{name.removeprefix(root)}"] = context.store.add(content)
     except _DAMAGED as error:
         raise place.refuse("the zip file is damaged or cut short.", "Zip the folder again.") from error
     except (RuntimeError, NotImplementedError) as error:
@@ -56,8 +56,8 @@ def unpack(bench: JobContext, path: Path, label: str, main: str, folder: str, pr
     return dict(sorted(tree.items()))
 
 
-def _members(archive: zipfile.ZipFile, bench: JobContext, place: Place) -> dict[str, zipfile.ZipInfo]:
-    limits, listed = bench.limits, archive.infolist()
+def _members(archive: zipfile.ZipFile, context: JobContext, place: Place) -> dict[str, zipfile.ZipInfo]:
+    limits, listed = context.limits, archive.infolist()
     if len(listed) > limits.files_in_zip:
         raise place.refuse(f"the zip holds more than {limits.files_in_zip:,} files.", "Leave out what is not read.")
     if sum(member.file_size for member in listed) > limits.unpacked_mb * MB:

@@ -2,23 +2,20 @@
 
 import posixpath
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
-from collector.analysis.audit.preview import find_links, preview_submission
+from collector.api.hosting import preview_upload
 from collector.api.models import build_submission
-from collector.engine.simulation.periods import simulate_periods
-from collector.engine.workers import Workers
 from collector.interface.loading.group import load_alone
 from collector.interface.loading.submission import ENTITY_FILE
 from collector.interface.problems import Place, Problems
 from collector.interface.storage.files import Files
 from collector.server.db.models import Facts
-from collector.server.jobs.context import JobContext
+from collector.server.jobs.queue import JobContext
 from collector.server.jobs.unpacking import is_workbook, is_zip, unpack
 from collector.server.storage.store import GROUP_NAME, PARAMETERS_NAME, SCENARIO_FOLDER, SCENARIO_NAME, Tree
 from collector.server.storage.stored_views import keep_views
-from collector.views.layout import lay_out
 from collector.views.view import View
 
 
@@ -39,11 +36,11 @@ class _Unwrapped(NamedTuple):
 
 
 def check_submission(
-    bench: JobContext, entity: str, upload: Facts, public: Tree, currencies: list[str], rules: list[str]
+    context: JobContext, entity: str, upload: Facts, public: Tree, currencies: list[str], rules: list[str]
 ) -> Facts:
     problems = Problems()
-    tree, main, workings = _unwrap(bench, entity, upload, public, problems)
-    group = load_alone(_fenced(bench, public | tree), main, problems, group=GROUP_NAME)
+    tree, main, workings = _unwrap(context, entity, upload, public, problems)
+    group = load_alone(_fenced(context, public | tree), main, problems, group=GROUP_NAME)
     (submission,) = group.submissions.values()
     spec = submission.spec
     if spec.id != entity:
@@ -52,34 +49,29 @@ def check_submission(
     if spec.currency not in currencies:
         cause = f"the group has no exchange rate for {spec.currency}."
         problems.error(Place(submission.file, "currency").problem(cause, "Check it, or ask the group risk team."))
-    with Workers(1, bench.progress) as workers:
-        simulations = simulate_periods(replace(group, dropped=frozenset(rules)), workers, problems)
-        first = next(simulations)
-        preview, links = lay_out(preview_submission(first)), lay_out(find_links(first))
-        for _ in simulations:
-            pass
+    preview, links = preview_upload(group, rules, problems, context.progress)
     return {
         "files": tree,
         "main": main,
         "name": spec.name,
-        "preview": keep_views(bench.store, [preview, links, *workings]),
+        "preview": keep_views(context.store, [preview, links, *workings]),
         "links": sorted({row["reads"] for row in links.rows}),
         "warnings": [asdict(warning) for warning in problems.warnings],
     }
 
 
-def _fenced(bench: JobContext, tree: Tree) -> Files:
-    files = bench.store.files(tree)
+def _fenced(context: JobContext, tree: Tree) -> Files:
+    files = context.store.files(tree)
     return _Fenced(files.root, files.stored)
 
 
-def _unwrap(bench: JobContext, entity: str, upload: Facts, public: Tree, problems: Problems) -> _Unwrapped:
+def _unwrap(context: JobContext, entity: str, upload: Facts, public: Tree, problems: Problems) -> _Unwrapped:
     name, sha256, main = upload["name"], upload["sha256"], f"{entity}/{ENTITY_FILE}"
-    path = bench.store.checked(sha256, name)
+    path = context.store.checked(sha256, name)
     if is_workbook(path):
-        return _from_base_model(bench, entity, {f"{entity}/{name}": sha256}, public, problems)
+        return _from_base_model(context, entity, {f"{entity}/{name}": sha256}, public, problems)
     if is_zip(path):
-        return _Unwrapped(unpack(bench, path, name, ENTITY_FILE, entity, problems), main)
+        return _Unwrapped(unpack(context, path, name, ENTITY_FILE, entity, problems), main)
     with path.open("rb") as stream:
         is_packed = stream.read(4) == b"PAR1"
     if not is_packed and posixpath.splitext(name)[1].lower() != ".toml":
@@ -89,15 +81,14 @@ def _unwrap(bench: JobContext, entity: str, upload: Facts, public: Tree, problem
     return _Unwrapped({main: sha256}, main)
 
 
-def _from_base_model(bench: JobContext, entity: str, workbook: Tree, public: Tree, problems: Problems) -> _Unwrapped:
+def _from_base_model(context: JobContext, entity: str, workbook: Tree, public: Tree, problems: Problems) -> _Unwrapped:
     (name,) = workbook
     scenarios = SCENARIO_FOLDER if SCENARIO_NAME in public else None
     parameters = PARAMETERS_NAME if PARAMETERS_NAME in public else None
     if parameters is None:
         cause = "the round has no base-model parameters, so the built-in ones were used. They are synthetic."
         problems.warn(Place(name).problem(cause, "Ask the group risk team to add the group's, and upload again."))
-    built = build_submission(_fenced(bench, public | workbook), name, scenarios, bench.scratch / entity, parameters)
+    built = build_submission(_fenced(context, public | workbook), name, scenarios, context.scratch / entity, parameters)
     problems.extend([], built.warnings)
-    return _Unwrapped(
-        bench.store.add_folder(bench.scratch / entity, f"{entity}/"), f"{entity}/{ENTITY_FILE}", built.views
-    )
+    tree = context.store.add_folder(context.scratch / entity, f"{entity}/")
+    return _Unwrapped(tree, f"{entity}/{ENTITY_FILE}", built.views)

@@ -73,11 +73,23 @@ class Worker:
         return True
 
     def _attempt(self, job: Job, arguments: Facts) -> None:
-        platform, lease = self.platform, _Lease(self, job)
+        platform, limits, renewed = self.platform, self.platform.limits, time.monotonic()
+
+        def renew_lease(progress: Facts) -> bool:
+            nonlocal renewed
+            if time.monotonic() - renewed > min(0.5, limits.lease_seconds / 4):
+                renewed = time.monotonic()
+                try:
+                    with platform.writing() as db:
+                        if (held := queue.held(db, job.id, job.attempts)) is None:
+                            return False
+                        held.lease_ends, held.progress = now(seconds=limits.lease_seconds), progress
+                except SQLAlchemyError as error:
+                    logging.getLogger(__name__).warning("The lease of job %s was not renewed: %s", job.id, error)
+            return not self.stop.is_set()
+
         try:
-            result = sandbox.perform(
-                platform.store, platform.limits, job.kind, arguments, job.lane == queue.CHECKS, lease.renew
-            )
+            result = sandbox.perform(platform.store, limits, job.kind, arguments, job.lane == queue.CHECKS, renew_lease)
         except sandbox.Interrupted:
             result = None
         with platform.writing() as db:
@@ -88,26 +100,6 @@ class Worker:
             else:
                 held.state, held.progress = "queued", {}
                 held.attempts -= self.stop.is_set()
-
-
-@dataclass
-class _Lease:
-    worker: Worker
-    job: Job
-    renewed: float = field(default_factory=time.monotonic)
-
-    def renew(self, progress: Facts) -> bool:
-        platform = self.worker.platform
-        if time.monotonic() - self.renewed > min(0.5, platform.limits.lease_seconds / 4):
-            self.renewed = time.monotonic()
-            try:
-                with platform.writing() as db:
-                    if (held := queue.held(db, self.job.id, self.job.attempts)) is None:
-                        return False
-                    held.lease_ends, held.progress = now(seconds=platform.limits.lease_seconds), progress
-            except SQLAlchemyError as error:
-                logging.getLogger(__name__).warning("The lease of job %s was not renewed: %s", self.job.id, error)
-        return not self.worker.stop.is_set()
 
 
 def _settle(db: Session, job: Job, result: Facts) -> None:

@@ -1,7 +1,4 @@
-"""Files, kept under the hash of their content. None is ever changed or deleted, and no user's name is a path.
-
-Both words are reserved, so no entity's folder can be mistaken for them. Checks and runs use the same names.
-"""
+"""Files, kept under the hash of their content. None is ever changed or deleted, and no user's name is a path."""
 
 import hashlib
 import io
@@ -24,16 +21,15 @@ from collector.interface.storage.files import Files, sha256_of
 Tree = dict[str, str]
 """File names, with the hash of each."""
 GROUP_FOLDER, SCENARIO_FOLDER = "group", "scenario"
+"""Both words are reserved, so no entity's folder can be mistaken for them. Checks and runs use the same names."""
 GROUP_NAME = f"{GROUP_FOLDER}/{GROUP_FILE}"
 PARAMETERS_NAME = f"{GROUP_FOLDER}/base-model-parameters.toml"
 SCENARIO_NAME = f"{SCENARIO_FOLDER}/{SET_FILE}"
+_CHUNK = 2**20
 
 
 def inside(tree: Mapping[str, str], folder: str) -> Tree:
     return {name: sha256 for name, sha256 in tree.items() if name.startswith(folder + "/")}
-
-
-_CHUNK = 2**20
 
 
 @dataclass(frozen=True)

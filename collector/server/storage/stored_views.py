@@ -2,23 +2,19 @@
 
 import json
 from collections.abc import Sequence
-from functools import cache
 
 from pydantic import TypeAdapter
 
 from collector.server.storage.store import Store
 from collector.views.view import View
 
-
-@cache
-def _adapter() -> TypeAdapter[list[View]]:
-    return TypeAdapter(list[View])
+_VIEWS = TypeAdapter(list[View])
 
 
 def keep_views(store: Store, views: Sequence[View]) -> str:
-    content = _adapter().dump_json(list(views), warnings=False, fallback=lambda array: array.tolist())
+    content = _VIEWS.dump_json(list(views), warnings=False, fallback=lambda array: array.tolist())
     return store.add(b'{"format":1,"views":' + content + b"}")
 
 
 def read_views(store: Store, sha256: str) -> list[View]:
-    return _adapter().validate_python(json.loads(store.checked(sha256, "a stored result").read_bytes())["views"])
+    return _VIEWS.validate_python(json.loads(store.checked(sha256, "a stored result").read_bytes())["views"])

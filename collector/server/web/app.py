@@ -19,7 +19,7 @@ from collector.server.platform import Platform
 from collector.server.web import guards, routing
 from collector.server.web.bodies import problem_of
 from collector.server.web.rendering import STATIC, as_json, as_page
-from collector.server.web.routes import accounts, audit, results, rounds, runs, submissions  # noqa: F401
+from collector.server.web.routes import accounts, results, rounds, runs, submissions  # noqa: F401
 
 _ABOUT = (
     "Every page has a twin here. A refusal has `problems`, each with `cause`, `remedy`, `file`, `place`, `row` and "
@@ -31,8 +31,8 @@ def create_app(platform: Platform) -> FastAPI:
     app = FastAPI(
         title="Risk Collector", version=version("risk-collector"), description=_ABOUT, docs_url=None, redoc_url=None
     )
-    app.state.demo = platform.settings.demo
-    app.add_middleware(guards.SecurityHeaders)
+    app.state.platform = platform
+    app.middleware("http")(guards.add_headers)
     for kind in (InputError, HTTPException, RequestValidationError, ClientDisconnect, Exception):
         app.add_exception_handler(kind, _refuse)
 
@@ -49,7 +49,8 @@ def create_app(platform: Platform) -> FastAPI:
             raise NotFound
         return FileResponse(STATIC[name], headers={"Cache-Control": "max-age=600"})
 
-    routing.mount(app, platform)
+    app.include_router(routing.PAGES)
+    app.include_router(routing.API)
     return app
 
 

@@ -14,7 +14,7 @@ from starlette.types import Message
 
 from collector.errors import InputError, Problem
 from collector.server.errors import TooLarge
-from collector.server.settings import MB
+from collector.server.platform import MB
 from collector.server.storage.store import Store, Upload
 
 B = TypeVar("B", bound=BaseModel)
@@ -57,6 +57,7 @@ def problem_of(error: Mapping[str, Any]) -> Problem:
 
 def within(request: Request, megabytes: float) -> Request:
     """Return the request with a body that is refused once it passes a size, whatever length it announced."""
+    # FastAPI's `max_body_size` is fixed before the platform's limits are known, and refuses in plain text.
     refusal = TooLarge(Problem(f"This is larger than the limit of {megabytes:,g} MB.", "Nothing of it was kept."))
     if int(request.headers.get("content-length", 0)) > megabytes * MB:
         raise refusal

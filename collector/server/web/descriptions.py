@@ -7,10 +7,6 @@ from collector.server.jobs import queue
 from collector.server.workflow import rounds, runs
 
 
-def _fields(row: object, *names: str) -> Facts:
-    return {name: getattr(row, name) for name in names}
-
-
 def findings(found: Facts) -> Facts:
     return {key: found.get(key, []) for key in ("problems", "warnings")}
 
@@ -18,7 +14,7 @@ def findings(found: Facts) -> Facts:
 def round_of(round: Round, user: User) -> Facts:
     definition, entities = round.definition, rounds.entities_of(round, user)
     state = "frozen" if round.frozen else "open" if definition else round.definitions[-1].state
-    return _fields(round, "id", "name", "deadline") | {
+    return round.fields("id", "name", "deadline") | {
         "state": state,
         "overdue": now() > round.deadline,
         "group": definition and definition.findings["group"],
@@ -30,16 +26,16 @@ def round_of(round: Round, user: User) -> Facts:
 
 
 def definition_of(definition: GroupDefinition) -> Facts:
-    return _fields(definition, "version", "state", "uploads", "author", "created") | findings(definition.findings)
+    return definition.fields("version", "state", "uploads", "author", "created") | findings(definition.findings)
 
 
 def submission_of(submission: SubmissionRecord) -> Facts:
     names = ("id", "round_id", "entity", "version", "state", "upload", "note", "author", "created")
-    return _fields(submission, *names, "decided_by", "decided")
+    return submission.fields(*names, "decided_by", "decided")
 
 
 def run_of(db: Session, run: RunRecord, user: User) -> Facts:
-    shared = _fields(run, "id", "round_id", "signed", "signed_by") | {
+    shared = run.fields("id", "round_id", "signed", "signed_by") | {
         "round": run.round.name,
         "state": "signed off" if run.signed else run.state,
     }
@@ -47,7 +43,7 @@ def run_of(db: Session, run: RunRecord, user: User) -> Facts:
         return shared
     return {
         **shared,
-        **_fields(run, "note", "author", "created"),
+        **run.fields("note", "author", "created"),
         **{key: run.findings.get(key) for key in ("sha256", "headline")},
         "outdated": runs.outdated(run),
         "job": queue.describe(queue.latest(db, "run", str(run.id))) if run.state == "running" else None,

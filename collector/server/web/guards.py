@@ -1,18 +1,16 @@
 """Who is asking, and the browser's defences: cookies, tokens against forged requests, and headers."""
 
 import secrets
-from dataclasses import dataclass
+from typing import Annotated
 
-from starlette.datastructures import MutableHeaders
-from starlette.requests import Request
-from starlette.responses import Response
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from fastapi import Depends, Request, Response
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from starlette.middleware.base import RequestResponseEndpoint
 
 from collector.errors import Problem
 from collector.server.client import LOOPBACK
 from collector.server.db.models import User
 from collector.server.errors import Forbidden
-from collector.server.platform import Platform
 from collector.server.workflow import accounts
 from collector.server.workflow.audit import text_hash
 
@@ -27,23 +25,24 @@ HEADERS = {
     "Cross-Origin-Opener-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+_BEARER = HTTPBearer(auto_error=False, description="An API token, from the account page or `collector token create`.")
 
 
 def is_api(request: Request) -> bool:
     return request.url.path.startswith("/api/")
 
 
-def identify(platform: Platform, request: Request) -> User | None:
+def identify(request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]) -> User | None:
     """The API takes tokens only, and so needs no defence against forged requests. Pages take sessions only."""
     if is_api(request):
-        scheme, _, token = request.headers.get("authorization", "").partition(" ")
-        kind, secret = accounts.TOKEN, token.strip() if scheme.lower() == "bearer" else ""
+        kind, secret = accounts.TOKEN, bearer.credentials.strip() if bearer else None
     else:
-        kind, secret = accounts.SESSION, request.cookies.get(COOKIE, "")
+        kind, secret = accounts.SESSION, request.cookies.get(COOKIE)
     if not secret:
         return None
-    with platform.reading() as db:
-        return accounts.holder(db, kind, secret)
+    with request.app.state.platform.reading() as db:
+        request.state.user = accounts.holder(db, kind, secret)
+    return request.state.user
 
 
 def address(request: Request) -> str:
@@ -67,18 +66,10 @@ def set_cookie(request: Request, response: Response, value: str) -> None:
     response.set_cookie(COOKIE, value, httponly=True, samesite="lax", secure=not on_this_machine)
 
 
-@dataclass
-class SecurityHeaders:
-    app: ASGIApp
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def with_headers(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                headers = MutableHeaders(scope=message)
-                for name, value in HEADERS.items():
-                    headers.setdefault(name, value)
-                if scope["scheme"] == "https":
-                    headers["Strict-Transport-Security"] = "max-age=31536000"
-            await send(message)
-
-        await self.app(scope, receive, with_headers)
+async def add_headers(request: Request, call_next: RequestResponseEndpoint) -> Response:
+    response = await call_next(request)
+    for name, value in HEADERS.items():
+        response.headers.setdefault(name, value)
+    if request.scope["scheme"] == "https":
+        response.headers["Strict-Transport-Security"] = "max-age=31536000"
+    return response

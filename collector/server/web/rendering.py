@@ -37,11 +37,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.filters |= {"when": lambda time: f"{time[:10]} {time[11:16]} UTC", "size": _size, "text": as_text}
-_TEMPLATES.globals |= {
-    "view_html": view_html,
-    "static": STATIC,
-    "money": unit_name,
-}
+_TEMPLATES.globals |= {"view_html": view_html, "static": STATIC, "money": unit_name}
 
 
 def as_page(request: Request, template: str, data: Facts, status: int = 200, cookie: str | None = None) -> Response:
@@ -49,7 +45,7 @@ def as_page(request: Request, template: str, data: Facts, status: int = 200, coo
         "user": getattr(request.state, "user", None),
         "csrf": guards.form_token(cookie or request.cookies.get(guards.COOKIE, "")),
         "here": request.url.path,
-        "demo": request.app.state.demo,
+        "demo": request.app.state.platform.settings.demo,
     }
     return HTMLResponse(_TEMPLATES.get_template(template).render(data | around), status)
 

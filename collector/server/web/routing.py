@@ -4,14 +4,13 @@ Both are made from the same data, so neither can show what the other withholds.
 """
 
 import inspect
-from collections.abc import Callable, Collection
+from collections.abc import Awaitable, Callable, Collection
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, TypeVar
+from functools import cached_property, wraps
+from typing import Annotated, Any
 
-from fastapi import Depends, FastAPI, Request
-from fastapi.security import HTTPBearer
+from fastapi import APIRouter, Depends, Request
 from pydantic import BaseModel
 from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
@@ -34,16 +33,18 @@ DELIVERERS = (GROUP_RISK, SUBSIDIARY)
 TEAM = (GROUP_RISK,)
 ADMINS = (ADMIN,)
 
-_BEARER = HTTPBearer(auto_error=False, description="An API token, from the account page or `collector token create`.")
-H = TypeVar("H", bound=Callable[..., Any])
+PAGES, API = APIRouter(include_in_schema=False), APIRouter(prefix="/api")
 
 
 @dataclass
-class RouteCall:
-    platform: Platform
+class _Call:
     request: Request
-    visitor: User | None
-    closing: ExitStack
+    visitor: Annotated[User | None, Depends(guards.identify)]
+    closing: ExitStack = field(default_factory=ExitStack, init=False)
+
+    @property
+    def platform(self) -> Platform:
+        return self.request.app.state.platform
 
     @property
     def user(self) -> User:
@@ -80,28 +81,8 @@ class Done:
     status: int = 200
 
 
-@dataclass(frozen=True)
-class Route:
-    method: str
-    path: str
-    roles: Collection[str] | None
-    handler: Callable[..., Page | Done | Response]
-    api: bool
-    query: type[BaseModel] | None
-    megabytes: float | None
-    """The limit on the body, in place of the platform's."""
-
-    @cached_property
-    def body(self) -> type[BaseModel] | None:
-        parameter = inspect.signature(self.handler).parameters.get("body")
-        return parameter.annotation if parameter else None
-
-    @cached_property
-    def takes_files(self) -> bool:
-        return self.body is not None and bodies.takes_files(self.body)
-
-
-ROUTES: list[Route] = []
+RouteCall = Annotated[_Call, Depends()]
+Handler = Callable[..., Page | Done | Response]
 
 
 def route(
@@ -110,90 +91,73 @@ def route(
     api: bool = True,
     query: type[BaseModel] | None = None,
     megabytes: float | None = None,
-) -> Callable[[H], H]:
+) -> Callable[[Handler], None]:
     """`line` is such as "GET /rounds/{round_id}". `query` documents a query that the handler reads by itself.
 
     The handler takes a `RouteCall`, then FastAPI's path and query parameters, and its form or JSON as the model `body`.
+    `megabytes` limits the body, in place of the platform's limit.
     """
+    method, path = line.split()
 
-    def register(handler: H) -> H:
-        method, path = line.split()
-        ROUTES.append(Route(method, path, roles, handler, api, query, megabytes))
-        return handler
+    def admit(call: RouteCall) -> None:
+        if roles is not None and call.visitor is None:
+            raise NotSignedIn("Sign in, or send a valid API token.")
+        if roles is not None and call.user.role not in roles:
+            raise Forbidden("Your role does not allow this.")
+
+    def register(handler: Handler) -> None:
+        endpoint = _endpoint(handler, megabytes)
+        shared: Facts = {"methods": [method], "dependencies": [Depends(admit)], "response_model": None}
+        PAGES.add_api_route(path, endpoint, **shared)
+        if api:
+            summary, _, more = (inspect.getdoc(handler) or "").partition("\n")
+            about = f"{more}\n\nRoles: {', '.join(roles or ())}.".strip()
+            extra = _documented(handler.__annotations__.get("body"), query)
+            API.add_api_route(path, endpoint, summary=summary, description=about, openapi_extra=extra, **shared)
 
     return register
 
 
-def mount(app: FastAPI, platform: Platform) -> None:
-    for each in ROUTES:
-        endpoint = _endpoint(each, platform)
-        app.add_api_route(each.path, endpoint, methods=[each.method], include_in_schema=False)
-        if each.api:
-            summary, _, more = (inspect.getdoc(each.handler) or "").partition("\n")
-            app.add_api_route(
-                f"/api{each.path}",
-                endpoint,
-                methods=[each.method],
-                name=each.handler.__name__,
-                summary=summary,
-                description=f"{more}\n\nRoles: {', '.join(each.roles or ())}.".strip(),
-                dependencies=[Depends(_BEARER)],
-                openapi_extra=_documented(each),
-            )
+def _endpoint(handler: Handler, megabytes: float | None) -> Callable[..., Awaitable[Response]]:
+    """Keep `body` from FastAPI, which would read it before checking the role, and as a form or as JSON but not both."""
+    signature, body = inspect.signature(handler), handler.__annotations__.get("body")
+    takes_files = body is not None and bodies.takes_files(body)
 
-
-def _endpoint(each: Route, platform: Platform) -> Callable[..., Any]:
-    def admit(request: Request) -> User | None:
-        """This runs before anything of the body is read."""
-        request.state.user = user = guards.identify(platform, request)
-        if each.roles is not None and user is None:
-            raise NotSignedIn("Sign in, or send a valid API token.")
-        if each.roles is not None and user and user.role not in each.roles:
-            raise Forbidden("Your role does not allow this.")
-        return user
-
-    async def endpoint(request: Request, visitor: User | None, **parameters: Any) -> Response:
+    @wraps(handler)
+    async def endpoint(call: RouteCall, **parameters: Any) -> Response:
         with ExitStack() as uploads:
-            if each.method == "POST":
-                usual = platform.limits.upload_mb if each.takes_files else 1
-                limited = bodies.within(request, each.megabytes or usual)
-                fields = await bodies.read_fields(
-                    limited, platform.store, uploads.enter_context(platform.store.scratch())
-                )
-                if not guards.is_api(request):
-                    guards.check_form(request, fields.pop("csrf", ""))
-                parameters |= {"body": bodies.parsed(each.body, fields)} if each.body else {}
-            return await run_in_threadpool(_carry_out, each, platform, request, visitor, parameters)
+            if call.request.method == "POST":
+                usual = call.platform.limits.upload_mb if takes_files else 1
+                limited = bodies.within(call.request, megabytes or usual)
+                fields = await bodies.read_fields(limited, call.store, uploads.enter_context(call.store.scratch()))
+                if not guards.is_api(call.request):
+                    guards.check_form(call.request, fields.pop("csrf", ""))
+                parameters |= {"body": bodies.parsed(body, fields)} if body else {}
+            return await run_in_threadpool(_respond, handler, call, parameters)
 
-    keyword = inspect.Parameter.KEYWORD_ONLY
-    own = [p for p in inspect.signature(each.handler).parameters.values() if p.name not in ("call", "body")]
-    endpoint.__dict__["__signature__"] = inspect.Signature(
-        [
-            inspect.Parameter("request", keyword, annotation=Request),
-            inspect.Parameter("visitor", keyword, default=Depends(admit)),
-            *(parameter.replace(kind=keyword) for parameter in own),
-        ]
-    )
+    others = [parameter for parameter in signature.parameters.values() if parameter.name != "body"]
+    endpoint.__dict__["__signature__"] = signature.replace(parameters=others)
     return endpoint
 
 
-def _carry_out(each: Route, platform: Platform, request: Request, visitor: User | None, parameters: Facts) -> Response:
-    with ExitStack() as closing:
-        reply = each.handler(RouteCall(platform, request, visitor, closing), **parameters)
+def _respond(handler: Handler, call: RouteCall, parameters: Facts) -> Response:
+    # Were the transaction a dependency, it would hold the writers' lock while the body arrives.
+    with call.closing:
+        reply = handler(call, **parameters)
     if isinstance(reply, Response):
         return reply
-    if guards.is_api(request):
+    if guards.is_api(call.request):
         return as_json(reply.data, reply.status)
     if isinstance(reply, Done):
         return RedirectResponse(reply.location, 303)
-    return as_page(request, reply.template, reply.data | reply.extra, reply.status)
+    return as_page(call.request, reply.template, reply.data | reply.extra, reply.status)
 
 
-def _documented(each: Route) -> Facts:
-    if each.body:
-        media = "multipart/form-data" if each.takes_files else "application/json"
-        return {"requestBody": {"content": {media: {"schema": each.body.model_json_schema()}}}}
-    schema = each.query.model_json_schema() if each.query else {}
-    fields = schema.get("properties", {}).items()
-    required = schema.get("required", ())
+def _documented(body: type[BaseModel] | None, query: type[BaseModel] | None) -> Facts:
+    """Describe for OpenAPI what FastAPI does not read itself."""
+    if body:
+        media = "multipart/form-data" if bodies.takes_files(body) else "application/json"
+        return {"requestBody": {"content": {media: {"schema": body.model_json_schema()}}}}
+    schema = query.model_json_schema() if query else {}
+    fields, required = schema.get("properties", {}).items(), schema.get("required", ())
     return {"parameters": [{"name": k, "in": "query", "required": k in required, "schema": v} for k, v in fields]}

@@ -43,7 +43,7 @@ def _hashed(password: str) -> str:
 
 
 def describe(user: User) -> Facts:
-    return {"name": user.name, "role": user.role, "entity": user.entity, "active": user.active}
+    return user.fields("name", "role", "entity", "active")
 
 
 def all_users(db: Session) -> list[User]:
@@ -188,7 +188,7 @@ def create_token(db: Session, actor: str, user: User, label: str, days: int) -> 
 def tokens(db: Session, owner: str | None = None) -> list[Facts]:
     query = select(Credential).where(Credential.kind == TOKEN, Credential.expires > now()).order_by(Credential.created)
     found = db.scalars(query.where(Credential.owner == owner) if owner else query)
-    return [{name: getattr(each, name) for name in ("id", "owner", "label", "created", "expires")} for each in found]
+    return [each.fields("id", "owner", "label", "created", "expires") for each in found]
 
 
 def revoke_token(db: Session, actor: str, token_id: str, owner: str | None = None) -> None:

@@ -26,7 +26,7 @@ def hash_of(event: Event) -> str:
 
 
 def describe(event: Event) -> Facts:
-    return {name: getattr(event, name) for name in (*_HASHED, "hash")}
+    return event.fields(*_HASHED, "hash")
 
 
 def record(db: Session, actor: str, action: str, subject: str, sha256: Any = "") -> None:

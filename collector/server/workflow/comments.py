@@ -5,9 +5,6 @@ from typing import Any
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from collector.errors import InputError, Problem
-from collector.interface.problems import did_you_mean
-from collector.runs.stored import StoredRun
 from collector.server.db.models import Comment, Facts, RunRecord, SubmissionRecord, User, find, random_id
 from collector.server.errors import Forbidden, NotFound
 from collector.server.workflow import audit, runs, submissions
@@ -27,28 +24,12 @@ def comment_on(db: Session, user: User, submission: SubmissionRecord, text: str)
 
 
 def ask(
-    db: Session,
-    user: User,
-    run: RunRecord,
-    results: StoredRun,
-    text: str,
-    path: int | None,
-    entry: str | None,
-    share: bool,
+    db: Session, user: User, run: RunRecord, text: str, path: int | None, entry: str | None, to: str | None
 ) -> None:
-    """With `share`, the question also stands on the submission that holds the entry, where its subsidiary reads it."""
-    origins = results.ledger.origins
-    if path is not None and not 1 <= path <= results.settings.paths:
-        raise InputError(Problem(f"There is no path {path}.", f"The run's paths are 1 to {results.settings.paths:,}."))
-    if entry is not None and entry not in origins:
-        raise InputError(Problem(f'The run has no entry "{entry}".', did_you_mean(entry, origins)))
-    submission_id = run.submissions.get(origins[entry].owner) if share and entry else None
-    if share and submission_id is None:
-        raise InputError(Problem("Only a question on an entity's entry can be put to its subsidiary."))
+    """A question put `to` an entity also stands on its submission, where the subsidiary reads it."""
     subject = ", ".join(part for part in (runs.subject(run), path and f"path {path}", entry) if part)
-    _add(
-        db, user, "asked a question", subject, text, run_id=run.id, path=path, entry=entry, submission_id=submission_id
-    )
+    shared_on = run.submissions[to] if to else None
+    _add(db, user, "asked a question", subject, text, run_id=run.id, path=path, entry=entry, submission_id=shared_on)
 
 
 def reply(db: Session, user: User, comment_id: str, text: str) -> Comment:
@@ -60,7 +41,7 @@ def reply(db: Session, user: User, comment_id: str, text: str) -> Comment:
     if user.role == AUDITOR and first.run_id is None:
         raise Forbidden("An auditor takes part in questions on a run only.")
     subject = submissions.subject(submission) if submission else runs.subject(find(db, RunRecord, first.run_id or 0))
-    about = {name: getattr(first, name) for name in ("submission_id", "run_id", "path", "entry")}
+    about = first.fields("submission_id", "run_id", "path", "entry")
     return _add(db, user, "answered", subject, text, first.thread, **about)
 
 

@@ -34,9 +34,8 @@ def start(db: Session, user: User, round: Round, note: str, paths: int | None, s
     rounds.refuse_if_frozen(round)
     found = {entity: rounds.approved(round, entity) for entity in definition.findings["entities"]}
     if missing := [entity for entity, submission in found.items() if submission is None]:
-        raise Conflict(
-            Problem(f"No version is approved for {join_first(missing, 20)}.", "A run needs one of each entity.")
-        )
+        cause = f"No version is approved for {join_first(missing, 20)}."
+        raise Conflict(Problem(cause, "A run needs one of each entity."))
     chosen = [submission for submission in found.values() if submission]
     run = RunRecord(
         id=next_number(db, RunRecord.id),
@@ -78,9 +77,8 @@ def sign_off(db: Session, user: User, run: RunRecord) -> None:
     rounds.refuse_if_frozen(run.round)
     require_results(run)
     if replaced := outdated(run):
-        raise Conflict(
-            Problem(f"Since this run, {join_first(replaced)} changed.", "Start a new run, and sign that off.")
-        )
+        cause = f"Since this run, {join_first(replaced)} changed."
+        raise Conflict(Problem(cause, "Start a new run, and sign that off."))
     run.signed_by, run.signed, run.round.frozen = user.name, now(), True
     audit.record(db, user.name, "signed off a run", subject(run), run.findings["sha256"])
 

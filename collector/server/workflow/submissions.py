@@ -41,9 +41,8 @@ def submit(
     rounds.refuse_if_frozen(round)
     entity = entity or user.entity or ""
     if entity not in allowed:
-        raise InputError(
-            Problem("Name the entity that this is for.", f"You can deliver for: {join_first(allowed, 20)}.")
-        )
+        remedy = f"You can deliver for: {join_first(allowed, 20)}."
+        raise InputError(Problem("Name the entity that this is for.", remedy))
     version = len(rounds.versions(round, entity)) + 1
     submission = SubmissionRecord(
         entity=entity, version=version, upload=store.keep(upload), note=note, author=user.name
@@ -65,9 +64,8 @@ def submit(
 def record_check(db: Session, job: Job) -> None:
     submission, problems = find(db, SubmissionRecord, job.key), job.result.get("problems")
     submission.state, submission.findings = "invalid" if problems else "delivered", job.result
-    _record(
-        db, audit.WORKER, f"found {pluralise(len(problems), 'problem')}" if problems else "found it valid", submission
-    )
+    action = f"found {pluralise(len(problems), 'problem')}" if problems else "found it valid"
+    _record(db, audit.WORKER, action, submission)
 
 
 def attach(db: Session, store: Store, user: User, submission: SubmissionRecord, upload: Upload) -> None:

@@ -1,23 +1,27 @@
-"""Signing in, one's own account, and the administrator's list of users."""
+"""Signing in, one's own account, the list of users and the audit log."""
 
 import re
 import secrets
 from dataclasses import asdict
+from typing import Annotated
 
+from fastapi import Query
 from pydantic import Field
+from sqlalchemy import or_, select
 from starlette.responses import RedirectResponse, Response
 
 from collector.errors import InputError
 from collector.interface.specs.fields import Model
-from collector.server.db.models import User, find
+from collector.server.db.models import Event, User, find
 from collector.server.errors import NotSignedIn, TooMany
 from collector.server.web import guards
 from collector.server.web.bodies import Name, Password
 from collector.server.web.rendering import as_page
-from collector.server.web.routing import ADMINS, EVERYONE, PUBLIC, Done, Page, RouteCall, route
-from collector.server.workflow import accounts
+from collector.server.web.routing import ADMINS, EVERYONE, INSIDERS, PUBLIC, Done, Page, RouteCall, route
+from collector.server.workflow import accounts, audit
 
 _OWN_ADDRESS = re.compile(r"/(?![/\\])[!-~]*")
+_EVENTS_PER_PAGE = 100
 
 
 class SignIn(Model):
@@ -134,9 +138,8 @@ def _hand_over(user: User, password: str, status: int = 200) -> Page:
 def add_user(call: RouteCall, body: NewUser) -> Page:
     """Add a user. The answer holds the password, which is not shown again."""
     password = accounts.new_password()
-    return _hand_over(
-        accounts.add_user(call.db, call.user.name, body.name, body.role, body.entity, password), password, 201
-    )
+    user = accounts.add_user(call.db, call.user.name, body.name, body.role, body.entity, password)
+    return _hand_over(user, password, 201)
 
 
 @route("POST /users/{name}/password", ADMINS)
@@ -161,3 +164,27 @@ def set_active(call: RouteCall, name: str, body: Activity) -> Done:
     user = find(call.db, User, name)
     accounts.set_active(call.db, call.user.name, user, body.active)
     return Done("/users", accounts.describe(user))
+
+
+@route("GET /audit", (*INSIDERS, *ADMINS))
+def show_log(
+    call: RouteCall,
+    before: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
+    search: Annotated[str, Query(pattern=r"^[^\x00]*$")] = "",
+    check: bool = False,
+) -> Page:
+    """The newest 100 events, or those `before` a number.
+
+    `search` looks in the user, the action, the subject and the hash. With `check`, the whole chain is checked.
+    """
+    query = select(Event).order_by(Event.number.desc()).limit(_EVENTS_PER_PAGE + 1)
+    if search:
+        fields = (Event.actor, Event.action, Event.subject, Event.sha256)
+        query = query.where(or_(*(field.icontains(search.strip(), autoescape=True) for field in fields)))
+    events = list(call.db.scalars(query.where(Event.number < before) if before else query))
+    data = {
+        "events": [audit.describe(event) for event in events[:_EVENTS_PER_PAGE]],
+        "older": events[_EVENTS_PER_PAGE - 1].number if len(events) > _EVENTS_PER_PAGE else None,
+        "check": asdict(audit.check_chain(call.db)) if check else None,
+    }
+    return Page("audit.html", data, {"search": search})

@@ -62,9 +62,7 @@ def show_round(call: RouteCall, round_id: int) -> Page:
         "round": descriptions.round_of(round, user),
         "deliveries": [_delivery(call, round, entity) for entity in entities if user.entity in (None, entity)],
         "runs": [descriptions.run_of(call.db, run, user) for run in reversed(round.runs) if runs.may_see(user, run)],
-        "definitions": []
-        if user.entity
-        else [descriptions.definition_of(each) for each in reversed(round.definitions)],
+        "definitions": [descriptions.definition_of(each) for each in reversed(round.definitions) if not user.entity],
     }
     return Page("round.html", data)
 

@@ -5,9 +5,11 @@ from typing import Literal
 from pydantic import Field
 from starlette.responses import Response
 
+from collector.api.hosting import find_owner
+from collector.api.run import Run
+from collector.errors import InputError, Problem
 from collector.interface import limits
 from collector.interface.specs.fields import Model
-from collector.runs.archives import write_archive
 from collector.server import answers
 from collector.server.analyses import ANALYSES
 from collector.server.db.models import Comment, Facts, RunRecord
@@ -99,8 +101,10 @@ def verify(call: RouteCall, run_id: int) -> Done:
 def ask(call: RouteCall, run_id: int, body: Query) -> Done:
     """Ask a question on the run, one of its paths or one of its entries."""
     run = runs.visible(call.db, call.user, run_id)
-    results = answers.stored(call.store, run)
-    comments.ask(call.db, call.user, run, results, body.text, body.path, body.entry, body.share)
+    owner = find_owner(answers.stored(call.store, run), body.path, body.entry)
+    if body.share and owner not in run.submissions:
+        raise InputError(Problem("Only a question on an entity's entry can be put to its subsidiary."))
+    comments.ask(call.db, call.user, run, body.text, body.path, body.entry, owner if body.share else None)
     return _changed(call, run, 201, "#questions")
 
 
@@ -117,8 +121,7 @@ def download_report(call: RouteCall, run_id: int, form: Literal["html", "xlsx"])
 def download_archive(call: RouteCall, run_id: int) -> Response:
     """The run with all its inputs, for `collector verify` and every other command."""
     run = runs.visible(call.db, call.user, run_id)
-    results = answers.stored(call.store, run)
-    response = made_download(call.store, f"run-{run.id}.zip", lambda out: write_archive(results, out))
+    response = made_download(call.store, f"run-{run.id}.zip", Run(answers.stored(call.store, run)).archive)
     with call.platform.writing() as db:
         audit.record(db, call.user.name, "downloaded an archive", runs.subject(run), run.findings["sha256"])
     return response

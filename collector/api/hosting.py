@@ -1,0 +1,72 @@
+"""What a host such as the web platform needs of the engine. It keeps files in a store, and shows no paths of its own.
+
+The engine is imported on first use, so that a process that only reads results does not load it.
+"""
+
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from collector.analysis.audit.preview import find_links, preview_submission
+from collector.analysis.labels import measure_name
+from collector.analysis.results.risk import compute_overview
+from collector.api.arguments import workers
+from collector.engine.workers import Progress
+from collector.errors import InputError, Problem
+from collector.interface.loading.group import Group
+from collector.interface.problems import Problems, did_you_mean
+from collector.interface.storage.files import Files, sha256_of
+from collector.runs.archives import open_stored
+from collector.runs.inputs import bundled_name
+from collector.runs.manifest import MANIFEST
+from collector.runs.stored import StoredRun
+from collector.views.layout import lay_out
+from collector.views.view import View
+
+
+def run_group(
+    files: Files, name: str, out: Path, paths: int | None, seed: int | None, progress: Progress
+) -> tuple[dict[str, str], dict[str, Any]]:
+    """Run the group file `name`, which can reach only `files`, and write the run folder `out`.
+
+    Return the hash of each input under its name in the run's archive; and the manifest's `sha256`, the `headline`
+    figures and the `warnings`, as plain JSON.
+    """
+    from collector.runs.write import write_run
+
+    with workers(None, progress) as pool:
+        write_run(files, name, out, pool, paths, seed)
+    run = open_stored(out)
+    overview = lay_out(compute_overview(run))
+    return {bundled_name(file): file.sha256 for file in run.manifest.inputs}, {
+        "sha256": sha256_of(out / MANIFEST),
+        "headline": {**overview.facts, **overview.rows[-1], "measure": measure_name(run.settings.risk_measure)},
+        "warnings": [asdict(warning) for warning in run.manifest.warnings],
+    }
+
+
+def preview_upload(alone: Group, rules: Iterable[str], problems: Problems, progress: Progress) -> tuple[View, View]:
+    """Simulate every period of one submission on one thread. Return the first's balance sheet, and its links.
+
+    `rules` are the ids of the group's rules that name the entity. Its formulas may use the entries that they post.
+    """
+    from collector.engine.simulation.periods import simulate_periods
+
+    with workers(1, progress) as pool:
+        simulations = simulate_periods(replace(alone, dropped=frozenset(rules)), pool, problems)
+        first = next(simulations)
+        views = lay_out(preview_submission(first)), lay_out(find_links(first))
+        for _ in simulations:
+            pass
+    return views
+
+
+def find_owner(run: StoredRun, path: int | None, entry: str | None) -> str | None:
+    """Return who owns the entry, if one is named. Raises an `InputError` if the run has no such path or entry."""
+    origins = run.ledger.origins
+    if path is not None and not 1 <= path <= run.settings.paths:
+        raise InputError(Problem(f"There is no path {path}.", f"The run's paths are 1 to {run.settings.paths:,}."))
+    if entry is not None and entry not in origins:
+        raise InputError(Problem(f'The run has no entry "{entry}".', did_you_mean(entry, origins)))
+    return origins[entry].owner if entry else None
