@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from collector.api.run import Run
 from collector.arrays import Floats
 from collector.engine.ledger import Ledger, Origin, Scope
 from collector.runs.manifest import PeriodFacts
@@ -66,6 +67,10 @@ class ConfinedRun(StoredRun):
         if not any(node in (scope.capital, scope.tax) for scope in self.ledger.scopes.values()):
             raise Withheld
         return self.whole.on_paths(node)
+
+
+def confined(run: Run, entity: str) -> Run:
+    return Run(confine(run._stored, entity))
 
 
 def confine(run: StoredRun, entity: str) -> ConfinedRun:

@@ -5,7 +5,6 @@ import gc
 import io
 import os
 import sys
-from collections.abc import Callable
 from typing import Annotated
 
 import typer

@@ -1,7 +1,5 @@
 """The commands that make, report, check and bundle a run."""
 
-from collector.interface.problems import pluralise
-from collector.errors import Problem
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +9,8 @@ from typer import Argument, Option
 import collector
 from collector.cli import options as o
 from collector.cli.output import print_json, print_warnings, progress_bar, show
-from collector.views.layout import lay_out
+from collector.errors import Problem
+from collector.interface.problems import pluralise
 
 
 def register(app: typer.Typer) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from collector.analysis.allocation.methods import EXACT_SHAPLEY_ROWS, METHODS
 from collector.analysis.registry import Analysis, SectionHeading, analyses
@@ -91,7 +91,7 @@ class _Parts:
     @cached_property
     def usual(self) -> StoredRun:
         """The run for the sections that every report has."""
-        refusal = InputError(Problem("The inputs are read only for a full report."))
+        refusal = partial(InputError, "The inputs are read only for a full report.")
         return self.run if self.extras.full else self.run.without_inputs(refusal)
 
     @property

@@ -21,7 +21,7 @@ from collector.runs.stored import StoredRun
 from collector.views import captions
 from collector.views.abridge import abridged, first_rows
 from collector.views.allocation import diversification
-from collector.views.charts import with_bars, with_marker_values, with_targets
+from collector.views.charts import with_bars, with_marker_values
 from collector.views.formats import amount_decimals
 from collector.views.layout import lay_out
 from collector.views.view import Figure, View
@@ -147,7 +147,7 @@ class _Report:
         )
         if self.complete and view.display != view.rows:
             view = replace(view, display=None, notes=[])
-        views = [with_targets(self._first_rows(view))] if view.rows else []
+        views = [self._first_rows(view)] if view.rows else []
         return Section("dependence", "Dependence", views, dependence_lead(view))
 
     def warnings_and_inputs(self) -> list[Section]:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime
-from os import PathLike
 from pathlib import Path
 
 from collector.engine.ledger import Scope

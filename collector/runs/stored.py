@@ -1,7 +1,7 @@
 """A run folder, opened. Each file is checked against its hash when it is first used."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -66,7 +66,7 @@ class StoredRun:
     """Holds an unpacked archive for as long as the run is open."""
     period: int = 1
     """The period that every figure is read for."""
-    refusal: Exception | None = field(default=None, kw_only=True)
+    refusal: Callable[[], Exception] | None = field(default=None, kw_only=True)
     _checked: set[str] = field(default_factory=set)
     _suspected: dict[str, list["Correction"]] = field(default_factory=dict, init=False)
 
@@ -146,13 +146,13 @@ class StoredRun:
     def replay(self) -> "Replay":
         """The way to what is not stored. It loads the engine, which the stored views do without."""
         if self.refusal:
-            raise self.refusal
+            raise self.refusal()
         from collector.runs.replay import Replay
 
         return Replay(self)
 
-    def without_inputs(self, refusal: Exception) -> "StoredRun":
-        """Return the run with its stored results alone. What would need its inputs raises `refusal`."""
+    def without_inputs(self, refusal: Callable[[], Exception]) -> "StoredRun":
+        """Return the run with its stored results alone. What would need its inputs raises a `refusal()`."""
         return replace(self, refusal=refusal)
 
     @property

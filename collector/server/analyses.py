@@ -1,7 +1,7 @@
 """The platform's page for each declared analysis: its question, who may ask it, and where its cells lead."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pkgutil import resolve_name
 from typing import Annotated, Any, get_args, get_origin

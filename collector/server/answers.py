@@ -1,24 +1,28 @@
 """Put a user's question to a run."""
 
+import json
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
+from importlib.metadata import version
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
+from collector.api.hosting import NeedsInputs, open_hosted
+from collector.api.run import Run
 from collector.errors import InputError, Problem
-from collector.runs.stored import StoredRun
+from collector.server.analyses import AnalysisPage, Question
 from collector.server.db.models import Facts, Job, RunRecord, User, now
 from collector.server.errors import NotFound, TooMany
 from collector.server.jobs import queue
 from collector.server.platform import Platform
-from collector.server.questions import Analysis, NeedsJob, Question, answer, job_key, open_run
 from collector.server.storage import given_files
 from collector.server.storage.store import Store
 from collector.server.storage.stored_views import read_views
 from collector.server.workflow import runs
+from collector.server.workflow.audit import text_hash
 from collector.views.view import View
 
 _MOST_PENDING = 10
@@ -33,26 +37,28 @@ class Answer:
 
 
 @lru_cache(maxsize=8)
-def _opened(store: Store, number: int, files: tuple[tuple[str, str], ...]) -> StoredRun:
-    return open_run(store, {"id": number, "files": dict(files)}, stored_only=True)
+def _opened(store: Store, number: int, files: tuple[tuple[str, str], ...]) -> Run:
+    return open_hosted(store.as_folder(dict(files)), number, stored_only=True)
 
 
-def stored(store: Store, run: RunRecord) -> StoredRun:
+def stored(store: Store, run: RunRecord) -> Run:
     """Return the run with its stored results. Its files are checked and read once for many pages."""
     runs.require_results(run)
     return _opened(store, run.id, tuple(run.findings["files"].items()))
 
 
-def ask(platform: Platform, db: Session, user: User, run: RunRecord, analysis: Analysis, question: Question) -> Answer:
+def ask(
+    platform: Platform, db: Session, user: User, run: RunRecord, analysis: AnalysisPage, question: Question
+) -> Answer:
     other = getattr(question, "other", None)
     if user.entity and (other is not None or getattr(question, "entity", None) not in (None, user.entity)):
         raise NotFound
     asked = [run] if other is None else [run, runs.visible(db, user, other)]
     opened = [stored(platform.store, each) for each in asked]
     files = given_files.named_in(db, question)
-    if not analysis.heavy and not files:
-        with suppress(NeedsJob):
-            return Answer(answer(analysis, question, opened, user.entity))
+    if analysis.page.at_once and not files:
+        with suppress(NeedsInputs):
+            return Answer(analysis.answer(question, opened, user.entity))
     arguments = {
         "slug": analysis.slug,
         "question": question.model_dump(mode="json"),
@@ -77,15 +83,21 @@ def ask(platform: Platform, db: Session, user: User, run: RunRecord, analysis: A
 
 def _usable_job(db: Session, arguments: Facts) -> Job | None:
     """A failure is shown for a while, and then the question is tried again."""
-    job = queue.latest(db, "analysis", job_key(arguments))
+    job = queue.latest(db, "analysis", _job_key(arguments))
     return None if job and job.state == "failed" and (job.lease_ends or "") < now(minutes=-_RETRY_MINUTES) else job
 
 
-def _start(db: Session, user: User, analysis: Analysis, arguments: Facts) -> Job:
+def _start(db: Session, user: User, analysis: AnalysisPage, arguments: Facts) -> Job:
     pending = select(func.count()).where(Job.owner == user.name, Job.kind == "analysis", Job.state.in_(queue.PENDING))
     if (db.scalar(pending) or 0) >= _MOST_PENDING:
         raise TooMany(Problem(f"{_MOST_PENDING} of your questions are being computed.", "Wait for them first."))
-    return queue.enqueue(db, user, "analysis", analysis.lane, job_key(arguments), arguments)
+    lane = queue.LOOKUPS if analysis.slug == "source" else queue.ANALYSES
+    return queue.enqueue(db, user, "analysis", lane, _job_key(arguments), arguments)
+
+
+def _job_key(arguments: Facts) -> str:
+    """The same question of the same runs is answered once for each audience and release."""
+    return text_hash(json.dumps([version("risk-collector"), arguments], sort_keys=True))
 
 
 def _problems(job: Job, user: User) -> list[Problem]:

@@ -103,12 +103,11 @@ def diversification(euler: "EulerAllocation") -> View | None:
     labels = [row["name"] + " " * (row["name"] in totals and not row.get("total")) for row in rows]
     scope, by, measure = euler.scope, euler.by, required_title(euler.risk_measure)
     steps, axis = Series(measure, labels, [row["amount"] for row in rows]), f"{measure}, {money_of(scope)}"
-    subtitle = captions.subtitle(euler.run, scope, f"Euler allocation by {grouping_name(by)}").rpartition("; ")[0]
     return View(
         captions.title("Diversification", scope),
         columns("text", name="step") + columns(amount="required capital"),
         rows,
-        f"{subtitle}; {measure[0].lower()}{measure[1:]}",
+        captions.subtitle(euler.run, scope, measure[0].lower() + measure[1:]),
         notes=[_ENTITIES] * (by == "entity"),
         facts={"standalone": euler.standalone, "total": euler.total, "by": by},
         charts=[Chart(f"Each {by} alone, and all together", "waterfall", [steps], y_title=axis, totals=totals)],
@@ -119,7 +118,8 @@ def diversification(euler: "EulerAllocation") -> View | None:
 def euler_method_view(euler: "EulerMethodAllocation") -> View:
     view, series = euler_view(euler), {"capital": "Allocated", "standalone": "Stand-alone"}
     chart = bars(f"Capital by {grouping_name(euler.by)}", view.rows, series, money_of(euler.scope))
-    return replace(view, rows=[row | {"unscaled": row["capital"]} for row in view.rows], charts=[chart])
+    charts = [chart, *(waterfall.charts if (waterfall := diversification(euler)) else ())]
+    return replace(view, rows=[row | {"unscaled": row["capital"]} for row in view.rows], charts=charts)
 
 
 @layout

@@ -9,6 +9,7 @@ from collector.analysis.labels import measure_name, unit_name
 from collector.interface.problems import join_first, pluralise
 from collector.views import captions
 from collector.views.captions import columns, figures, text_columns
+from collector.views.charts import with_targets
 from collector.views.layout import layout
 from collector.views.view import Column, Figure, Row, View
 
@@ -141,7 +142,8 @@ def dependence_view(dependence: "AchievedDependence") -> View:
         notes.append(
             "A fixed pair is tied to the scenarios on both sides: its correlation is theirs, whatever the target."
         )
-    return View("Target and achieved dependence", table, rows, notes=[*notes, *dependence.notes], display=display)
+    view = View("Target and achieved dependence", table, rows, notes=[*notes, *dependence.notes], display=display)
+    return with_targets(view) if rows else view
 
 
 @layout

@@ -1,6 +1,7 @@
 """A run's results: the distribution of capital, the balance sheet, crucial paths, periods and the group's structure."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from collector.analysis.labels import in_words, measure_name, sheet_labels, unit_name
@@ -10,6 +11,8 @@ from collector.interface.problems import join_first
 from collector.measures.levels import PUBLISHED_LEVELS, percent
 from collector.views import captions
 from collector.views.captions import columns, figures, money_of, scope_facts, scope_view
+from collector.views.charts import with_marker_values
+from collector.views.formats import amount_decimals
 from collector.views.layout import layout
 from collector.views.view import Box, Chart, Column, Figure, Marker, Row, Series, View
 
@@ -72,7 +75,10 @@ def risk_view(risk: "CapitalRisk") -> View:
     table += columns("percent", average_shortfall="average shortfall")
     title, facts = captions.title("Economic capital", scope), scope_facts(run, scope) | {"quantile": quantile}
     subtitle = captions.subtitle(run, scope, "low values are bad", f"{quantile} quantiles")
-    return View(title, table, rows, subtitle, _risk_figures(risk), list(risk.notes), facts, "levels")
+    view = View(title, table, rows, subtitle, _risk_figures(risk), list(risk.notes), facts, "levels")
+    if risk.histogram is None:
+        return view
+    return replace(view, charts=with_marker_values(histogram_view(risk.histogram), amount_decimals(view)).charts)
 
 
 def _risk_figures(risk: "CapitalRisk") -> list[Figure]:

@@ -10,7 +10,7 @@ from server.harness import causes, ok
 from collector.errors import InputError
 from collector.server.analyses import ANALYSES
 from collector.server.jobs import sandbox
-from collector.server.jobs.context import JobContext
+from collector.server.jobs.queue import JobContext
 from collector.server.jobs.tasks import TASKS
 
 STEERING = 'format = 1\nsolvency.target = 9\nlimits = [{ entity = "pc", capital = 1 }]'
@@ -47,7 +47,7 @@ def views(site, user, *questions):
 
 
 def test_only_the_results_are_for_subsidiaries(site):
-    assert {each.topic for each in ANALYSES.values() if each.for_subsidiaries} == {"Results"}
+    assert {each.topic for each in ANALYSES.values() if each.page.for_subsidiaries} == {"Results"}
     ok(site.api("team").post("/runs/1/sign-off"))
     assert 'class="topics"' not in site.browser("pc").get("/runs/1").text
 

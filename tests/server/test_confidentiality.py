@@ -58,7 +58,7 @@ def test_the_search_for_leaks_finds_them_where_they_are_allowed(signed):
         assert PRIVATE.search(signed.api("auditor").get(address).text), address
 
 
-@pytest.mark.parametrize("slug", [slug for slug, analysis in ANALYSES.items() if analysis.for_subsidiaries])
+@pytest.mark.parametrize("slug", [slug for slug, analysis in ANALYSES.items() if analysis.page.for_subsidiaries])
 def test_no_question_gets_at_another_entity(signed, slug):
     fields = ANALYSES[slug].question.model_fields
     usual = {key: value for key, value in {"path": 20, "entry": "pc.claims"}.items() if key in fields}

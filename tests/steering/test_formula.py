@@ -5,7 +5,7 @@ import pytest
 from builders import cli, entity, liability, run_group
 
 import collector
-from collector.api.steering import formula
+from collector import formula
 
 
 def test_qis4_by_hand():

@@ -9,7 +9,7 @@ from builders import cli, entity, entry, liability, run_group
 from scipy import stats
 
 import collector
-from collector.api.steering import allocate_table
+from collector import allocate_table
 from collector.measures.allocation.percentile_layer import layer_weights
 from collector.measures.rearrangement import least_maximum
 

@@ -92,6 +92,7 @@ class CapitalRisk:
     """The means of what stands beside the capital, such as the minority interest."""
     fungible: FungibleSolvency | None
     notes: tuple[str, ...]
+    histogram: CapitalHistogram | None = None
 
 
 @dataclass(frozen=True)

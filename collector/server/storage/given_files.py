@@ -1,18 +1,15 @@
 """The small files that analyses take. The store keeps them, and the audit log is their list."""
 
 from dataclasses import dataclass
-from typing import Literal, get_args
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from collector.errors import InputError, Problem
+from collector.server.analyses import FILE_KINDS, Question
 from collector.server.db.models import Event, Facts, RunRecord, User
-from collector.server.questions import Question
 from collector.server.workflow import audit, runs
 
-Kind = Literal["steering", "stress", "matrices", "charges", "factors"]
-KINDS: tuple[Kind, ...] = get_args(Kind)
 MOST_MB = 1
 _LISTED = 30
 
@@ -29,11 +26,11 @@ def _action(kind: str) -> str:
     return f"gave a {kind} file"
 
 
-def pasted_name(kind: Kind) -> str:
+def pasted_name(kind: str) -> str:
     return f"{kind}.{'csv' if kind == 'charges' else 'toml'}"
 
 
-def record(db: Session, user: User, run: RunRecord, kind: Kind, name: str, sha256: str) -> None:
+def record(db: Session, user: User, run: RunRecord, kind: str, name: str, sha256: str) -> None:
     audit.record(db, user.name, _action(kind), f"{runs.subject(run)}: {name}", sha256)
 
 
@@ -49,7 +46,7 @@ def listed(db: Session, kind: str, sha256: str | None = None) -> list[GivenFile]
 def named_in(db: Session, question: Question) -> Facts:
     """Return the name and hash of each file that a question names. No other file of the store can be named."""
     files: Facts = {}
-    for kind in KINDS:
+    for kind in FILE_KINDS:
         if sha256 := getattr(question, kind, None):
             if not (found := listed(db, kind, sha256)):
                 raise InputError(Problem(f"no {kind} file has this hash.", "Paste or upload the file.", place=kind))

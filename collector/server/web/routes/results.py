@@ -10,15 +10,16 @@ from pydantic import Field
 from sqlalchemy import select
 from starlette.responses import Response
 
+from collector.analysis.registry import TOPICS
+from collector.api.hosting import period_count
 from collector.errors import InputError, Problem
 from collector.interface.specs.fields import Model
 from collector.interface.storage.table_writer import write_table
 from collector.report.workbook import write_workbook
 from collector.server import answers
-from collector.server.analyses import ANALYSES, TOPICS
+from collector.server.analyses import ANALYSES, FILE_KINDS, AnalysisPage, Question
 from collector.server.db.models import Comment, Facts, RunRecord
 from collector.server.errors import Refusal
-from collector.server.questions import Analysis, Question
 from collector.server.storage import given_files
 from collector.server.web import descriptions, guards
 from collector.server.web.bodies import File, FileText, parsed
@@ -29,7 +30,7 @@ from collector.views.view import Row, View
 
 
 class NewFile(Model):
-    kind: given_files.Kind
+    kind: Literal[*FILE_KINDS]  # type: ignore[valid-type]
     text: FileText | None = None
     """The content, unless there is a `file`."""
     file: File | None = None
@@ -37,12 +38,14 @@ class NewFile(Model):
     """For a browser: the analysis to go on to, with its query."""
 
 
-def menu(call: RouteCall, run: RunRecord) -> dict[str, list[Analysis]]:
+def menu(call: RouteCall, run: RunRecord) -> dict[str, list[AnalysisPage]]:
     """Return the pages of each topic."""
-    one_period = run.state != "done" or answers.stored(call.store, run).settings.periods == 1
-    shown = [each for each in ANALYSES.values() if each.in_menu and (each.for_subsidiaries or not call.user.entity)]
+    one_period = run.state != "done" or period_count(answers.stored(call.store, run)) == 1
+    shown = [
+        each for each in ANALYSES.values() if each.page.in_menu and (each.page.for_subsidiaries or not call.user.entity)
+    ]
     shown = [each for each in shown if not (one_period and each.slug == "periods")]
-    return {topic: pages for topic in TOPICS.values() if (pages := [each for each in shown if each.topic == topic])}
+    return {topic: pages for topic in TOPICS if (pages := [each for each in shown if each.topic == topic])}
 
 
 def _address(run: RunRecord, slug: str, question: Facts) -> str:
@@ -50,17 +53,18 @@ def _address(run: RunRecord, slug: str, question: Facts) -> str:
     return f"/runs/{run.id}/{slug}?{urlencode(given)}"
 
 
-def links(run: RunRecord, analysis: Analysis, question: Question) -> Callable[[Row, str], str | None]:
-    period = {"period": getattr(question, "period", None)}
+def links(run: RunRecord, analysis: AnalysisPage, question: Question) -> Callable[[Row, str], str | None]:
+    asked = question.model_dump()
+    period = {"period": asked.get("period")}
 
     def link(row: Row, column: str) -> str | None:
-        target = analysis.link(row, column, question) if analysis.link else None
+        target = analysis.link(row, column, asked)
         return _address(run, target[0], period | target[1]) if target else None
 
     return link
 
 
-def _show(call: RouteCall, analysis: Analysis, run_id: int, download: str | None) -> Page | Response:
+def _show(call: RouteCall, analysis: AnalysisPage, run_id: int, download: str | None) -> Page | Response:
     run = runs.visible(call.db, call.user, run_id)
     runs.require_results(run)
     given = {key: value for key, value in call.request.query_params.items() if key != "download"}
@@ -75,7 +79,9 @@ def _show(call: RouteCall, analysis: Analysis, run_id: int, download: str | None
             raise
         # A form that needs an answer is first shown empty.
         unasked = (
-            analysis.in_menu and not given and any(f.is_required() for f in analysis.question.model_fields.values())
+            analysis.page.in_menu
+            and not given
+            and any(f.is_required() for f in analysis.question.model_fields.values())
         )
         problems = [] if unasked else [asdict(problem) for problem in error.problems]
         return Page("analysis.html", data | {"problems": problems}, extra, 400 if problems else 200)
@@ -104,10 +110,10 @@ def _context(call: RouteCall, run: RunRecord, asked: Facts) -> Facts:
     return context | {"threads": [thread for thread in found if entry in (None, thread["entry"])]}
 
 
-def _fields(call: RouteCall, run: RunRecord, analysis: Analysis, given: Facts) -> list[Facts]:
+def _fields(call: RouteCall, run: RunRecord, analysis: AnalysisPage, given: Facts) -> list[Facts]:
     """Describe the form that asks the analysis's question."""
     fields, needless = [], ["entity", "other"] if call.user.entity else []
-    needless += ["period"] * (answers.stored(call.store, run).settings.periods == 1)
+    needless += ["period"] * (period_count(answers.stored(call.store, run)) == 1)
     for name, schema in analysis.question.model_json_schema().get("properties", {}).items():
         kind, *_ = schema.get("anyOf", [schema])
         choices = [(each, each) for each in kind.get("enum", ())]
@@ -119,11 +125,15 @@ def _fields(call: RouteCall, run: RunRecord, analysis: Analysis, given: Facts) -
                 select(RunRecord).where(RunRecord.state == "done", RunRecord.id != run.id).order_by(RunRecord.id.desc())
             )
             choices = [(str(each.id), f"Run {each.id}, {each.round.name}") for each in done]
-        elif name in given_files.KINDS:
-            schema |= {"title": f"{name.capitalize()} file"}
+        elif name in FILE_KINDS:
             choices = [("", "none"), *_files_to_choose(call, name, given.get(name))]
         value = given.get(name, schema.get("default"))
-        field = {"name": name, "title": schema["title"], "hint": schema.get("description", ""), "choices": choices}
+        field = {
+            "name": name,
+            "title": schema["title"].capitalize(),
+            "hint": schema.get("description", ""),
+            "choices": choices,
+        }
         if name not in needless:
             fields.append(field | {"type": kind.get("type"), "value": "" if value is None else value})
     return fields
@@ -134,11 +144,11 @@ def _files_to_choose(call: RouteCall, kind: str, chosen: str | None) -> list[tup
     return list({f.sha256: f"{f.name}, {f.author}, {f.time[:10]} ({f.sha256[:6]})" for f in files}.items())
 
 
-def _editors(call: RouteCall, analysis: Analysis, given: Facts) -> list[Facts]:
+def _editors(call: RouteCall, analysis: AnalysisPage, given: Facts) -> list[Facts]:
     """Describe each file that the analysis takes, with the text of the one that is chosen."""
     editors = []
     for kind, field in analysis.question.model_fields.items():
-        if kind in given_files.KINDS:
+        if kind in FILE_KINDS:
             found, text = given_files.listed(call.db, kind, given.get(kind, "")), ""
             if found:
                 with suppress(UnicodeDecodeError):
@@ -164,12 +174,12 @@ def give_file(call: RouteCall, run_id: int, body: NewFile) -> Done:
     return Done(then, {"kind": body.kind, "name": name, "sha256": sha256}, 201)
 
 
-def _register(analysis: Analysis) -> None:
+def _register(analysis: AnalysisPage) -> None:
     def show(call: RouteCall, run_id: int, download: Literal["csv", "xlsx"] | None = None) -> Page | Response:
         return _show(call, analysis, run_id, download)
 
-    show.__name__, show.__doc__ = analysis.slug.replace("-", "_"), analysis.about
-    roles = MEMBERS if analysis.for_subsidiaries else INSIDERS
+    show.__name__, show.__doc__ = analysis.slug.replace("-", "_"), analysis.analysis.summary
+    roles = MEMBERS if analysis.page.for_subsidiaries else INSIDERS
     route(f"GET /runs/{{run_id}}/{analysis.slug}", roles, query=analysis.question)(show)
 
 
