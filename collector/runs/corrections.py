@@ -219,10 +219,10 @@ def _buffers(case: Evidence) -> set[str]:
     return _amounts(reliefs) if len(reliefs) > 1 else set()
 
 
-def _circles(case: Evidence) -> set[str]:
+def _cycles(case: Evidence) -> set[str]:
     """Participations alone have one solution."""
     paid = case.amounts("guarantee", "default")
-    return {node for circle in case.lineage.circles() for node in circle if node in paid} if paid else set()
+    return {node for cycle in case.lineage.cycles() for node in cycle if node in paid} if paid else set()
 
 
 def _rounding(case: Evidence) -> set[str]:
@@ -262,14 +262,14 @@ def _tax_groups(case: Evidence) -> set[str]:
 
 def _euler_ties(case: Evidence) -> set[str]:
     """Find the VaRs with a tie or a gap among the paths that they were smoothed over."""
-    yardsticks = [
+    risk_measures = [
         risk_measure for risk_measure in case.run.settings.stored_risk_measures if risk_measure.measure == "var"
     ]
     found = set()
     for scope in case.scopes:
         worst = np.sort(case.run.on_paths(scope.capital))
         size = float(np.abs(worst).mean())
-        for risk_measure in yardsticks:
+        for risk_measure in risk_measures:
             rank, reach = int(risk_measure.tail * len(worst)), var_half_window(len(worst), risk_measure.tail) + 3
             near = worst[max(0, rank - reach) : rank + reach]
             tied = (np.diff(near) <= 2 * TIE * max(float(np.abs(near).max()), size)).any()
@@ -334,7 +334,7 @@ CORRECTIONS = (
         2,
         "circles",
         "A circle of guarantees or defaults takes the solution with the least payments, whatever the ids.",
-        _circles,
+        _cycles,
         rewrites=False,
         refusal="converge",
     ),

@@ -44,7 +44,7 @@ class Lineage:
         """Return the nodes and all that is computed from them."""
         return set(post_order(nodes, self.users))
 
-    def circles(self) -> list[list[str]]:
+    def cycles(self) -> list[list[str]]:
         return [nodes for nodes in components(self._inputs, self.inputs) if len(nodes) > 1]
 
 
@@ -53,7 +53,7 @@ def rounding_floors(ledger: Ledger, typical: Mapping[str, float]) -> dict[str, f
     lineage, origins = Lineage(ledger), ledger.origins
     worth = {line.entity: line.scale for line in ledger.scopes["group"].lines if line.node == line.key}
     floors: dict[str, float] = {}
-    # Twice, to get round circles.
+    # Twice, to get round cycles.
     for node in 2 * lineage.upstream(origins):
         own = worth.get(origins[node].owner) or 1.0
         handed = (floors.get(n, 0.0) * (worth.get(origins[n].owner) or 1.0) / own for n in lineage.inputs(node))

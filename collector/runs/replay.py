@@ -28,7 +28,7 @@ from collector.runs.summary import Openings, Summary
 from collector.runs.tail_pass.allocation import summarise
 from collector.runs.tail_pass.column_statistics import Request
 from collector.runs.tail_pass.crucial_paths import Tracer
-from collector.runs.tail_pass.scan import Values, by_owner, survey
+from collector.runs.tail_pass.scan import Values, by_owner, scan_entities
 from collector.runs.trace import Trace
 from collector.runs.verification.differences import AGREEMENT, relative_difference
 from collector.runs.verification.verify import verify_run
@@ -178,10 +178,10 @@ class Replay:
             for node, column in values.columns(owned).items():
                 yield node, column.on_paths(values.paths)
 
-    def summary(self, scope: Scope, yardsticks: Sequence[RiskMeasure], groupings: Sequence[Grouping]) -> Summary:
+    def summary(self, scope: Scope, risk_measures: Sequence[RiskMeasure], groupings: Sequence[Grouping]) -> Summary:
         values = self.values(line.node for line in scope.lines)
         with Workers(available_threads()) as workers:
-            return summarise(values, scope, yardsticks, groupings, workers, lambda s: reused_sources(self.run, s)[0])
+            return summarise(values, scope, risk_measures, groupings, workers, lambda s: reused_sources(self.run, s)[0])
 
     def trace(self, paths: Integers) -> Trace:
         """Return paths that can be read with the stored ledger's entries and the stored keys."""
@@ -195,5 +195,5 @@ class Replay:
         tracer = Tracer(simulation, np.unique(paths))
         requests = {owner: tracer.ask(owner, Request(simulation.paths)) for owner in tracer.nodes}
         with Workers(available_threads()) as workers:
-            list(survey(simulation, requests, lambda _, found: tracer.note(found), workers))
+            list(scan_entities(simulation, requests, lambda _, found: tracer.note(found), workers))
         return tracer.finish()

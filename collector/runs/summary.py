@@ -25,7 +25,7 @@ class Openings:
 
 @dataclass
 class Summary:
-    """Each list of figures has one for each risk_measure."""
+    """Each list of figures has one for each risk measure."""
 
     yardsticks: list[str]
     statistics: dict[str, Statistics] = field(default_factory=dict)

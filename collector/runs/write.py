@@ -51,7 +51,7 @@ from collector.runs.summary import Summary
 from collector.runs.tail_pass.allocation import Part, Summariser
 from collector.runs.tail_pass.column_statistics import ColumnStatistics
 from collector.runs.tail_pass.crucial_paths import Tracer, crucial_paths
-from collector.runs.tail_pass.scan import survey
+from collector.runs.tail_pass.scan import scan_entities
 from collector.runs.trace import Trace
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ def simulate_group(group: Group, workers: Workers, problems: Problems) -> Simula
 
 
 def compute_results(
-    simulation: Simulation, yardsticks: list[RiskMeasure], workers: Workers, traced: Integers | None = None
+    simulation: Simulation, risk_measures: list[RiskMeasure], workers: Workers, traced: Integers | None = None
 ) -> RunResults:
     ledger, size = simulation.plan.ledger, simulation.paths
     scopes = list(ledger.scopes.values())
@@ -92,9 +92,9 @@ def compute_results(
     details = {node: on_paths[node] for node in sorted(on_paths.keys() - published)}
     keys = simulation.keys()
     if traced is None:
-        traced = crucial_paths(capitals, sorted({risk_measure.tail for risk_measure in yardsticks}), ledger)
+        traced = crucial_paths(capitals, sorted({risk_measure.tail for risk_measure in risk_measures}), ledger)
     sources = partial(simulated_sources, simulation)
-    summariser = Summariser(simulation, scopes, yardsticks, GROUPINGS, workers, sources, STANDALONE_BYTES)
+    summariser = Summariser(simulation, scopes, risk_measures, GROUPINGS, workers, sources, STANDALONE_BYTES)
     for scope in scopes:
         summariser.summary.natcat_samples[scope.id] = natcat_samples(
             simulation.plan.group, tables_behind(ledger, scope)
@@ -109,7 +109,7 @@ def compute_results(
         tracer.note(found)
         return summariser.conclude(owner, found)
 
-    for part in survey(simulation, summariser.requests, conclude, workers, "Allocating"):
+    for part in scan_entities(simulation, summariser.requests, conclude, workers, "Allocating"):
         summariser.add(part)
     summary = summariser.finish()
     if simulation.plan.group.period == 1:
@@ -233,7 +233,7 @@ def scenario_facts(group: Group) -> ScenarioFacts | None:
 
 def table_files(simulation: "Simulation") -> dict[str, str]:
     files, scenarios = (
-        {key: each.label for key, each in simulation.tables.digests.items()},
+        {key: each.label for key, each in simulation.tables.scans.items()},
         simulation.plan.group.scenarios,
     )
     return files | {SCENARIO: scenarios.economic_file if scenarios else ""}

@@ -44,7 +44,7 @@ def outputs(group, **settings):
 
 
 def tables_read_by_a_cached_run(group):
-    with mock.patch.object(table_pass, "_digest", wraps=table_pass._digest) as reading:
+    with mock.patch.object(table_pass, "_scan", wraps=table_pass._scan) as reading:
         cached = outputs(group)
     assert cached == outputs(group, cache=False)
     return sorted(call.args[1].table for call in reading.call_args_list)

@@ -54,8 +54,8 @@ def _t_spearman(dof: float) -> tuple[Floats, Floats]:
     v = (half[:, :, None] * half[:, None, :]).ravel()
     mass = np.multiply.outer(weights, np.multiply.outer(weights, weights)).ravel()
     bins = (np.arcsin(v) * 400).astype(np.int64)
-    mass, moment = np.bincount(bins, mass), np.bincount(bins, mass * v)
-    v, mass = moment[mass > 0] / mass[mass > 0], mass[mass > 0]
+    mass, stage = np.bincount(bins, mass), np.bincount(bins, mass * v)
+    v, mass = stage[mass > 0] / mass[mass > 0], mass[mass > 0]
     angles = np.linspace(0, np.pi / 2, 513)
     rhos = (np.arcsin(np.minimum(np.multiply.outer(np.sin(angles), v), 1)) * mass).sum(axis=1)
     return angles, np.round(rhos / rhos[-1], 12)

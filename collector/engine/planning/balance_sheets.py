@@ -27,14 +27,14 @@ from collector.interface.specs.entity import BUSINESSES, SIGNS
 from collector.interface.specs.group import GROUP
 
 
-def plan_scopes(books: CapitalPlanner, pairs: list[Pair]) -> dict[str, Scope]:
-    group = books.graph.group
-    entities = [_entity_scope(entity, books) for entity in group.submissions]
-    local = [_local_scope(e, books) for e in group.submissions if money_of(group, e) != money_of(group, GROUP)]
-    consolidated = _group_scope(entities, pairs, books)
+def plan_balance_sheets(planner: CapitalPlanner, pairs: list[Pair]) -> dict[str, Scope]:
+    group = planner.graph.group
+    entities = [_entity_scope(entity, planner) for entity in group.submissions]
+    local = [_local_scope(e, planner) for e in group.submissions if money_of(group, e) != money_of(group, GROUP)]
+    consolidated = _group_scope(entities, pairs, planner)
     scopes = [consolidated, *entities, *local]
-    if trapped := plan_fungibility(books):
-        scopes.append(_fungible_scope(consolidated, trapped, books))
+    if trapped := plan_fungibility(planner):
+        scopes.append(_fungible_scope(consolidated, trapped, planner))
     return {scope.id: scope for scope in scopes}
 
 
@@ -57,42 +57,42 @@ def _line(booking: Booking, node: str, scale: float, base_scale: float) -> Line:
     )
 
 
-def _lines(entity: str, books: CapitalPlanner, local: bool) -> list[Line]:
-    graph = books.graph
+def _lines(entity: str, planner: CapitalPlanner, local: bool) -> list[Line]:
+    graph = planner.graph
     factor = 1.0 if local else opening_factor(graph.group, entity)
     lines = [
         _line(b, b.amount, 1.0, factor) if b.amount and not local else _line(b, b.key, factor, factor)
         for b in graph.bookings_of(entity)
         if SIGNS[b.category] and b.kind != PARTICIPATION
     ]
-    for stake in books.stakes_of(entity):
+    for stake in planner.stakes_of(entity):
         booking = graph.bookings[entity][stake_key(stake)]
         for business in BUSINESSES:
             base_scale = factor if business == "not_assigned" else 0.0
             lines.append(_line(replace(booking, business=business), part_key(stake, business, local), 1.0, base_scale))
-    if isinstance(effect := books.non_linear_tax(entity), Name):
+    if isinstance(effect := planner.non_linear_tax(entity), Name):
         booking = Booking(effect.key, entity, "Non-linear tax effect", "netted", kind=NON_LINEAR_TAX)
         lines.append(_line(booking, effect.key, factor, factor))
     return lines
 
 
-def _tax(entity: str, books: CapitalPlanner, local: bool) -> str | None:
-    group = books.graph.group
+def _tax(entity: str, planner: CapitalPlanner, local: bool) -> str | None:
+    group = planner.graph.group
     if group.submissions[entity].spec.tax is None:
         return None
-    tax = books.latent_tax(entity) + books.non_linear_tax(entity)
+    tax = planner.latent_tax(entity) + planner.non_linear_tax(entity)
     key, value = (f"{entity}:tax[local]", tax) if local else (f"{entity}:tax", to_group(tax, entity, group))
-    return books.graph.derive(key, value, "latent tax and the non-linear effect", books.tax.place(entity)).key
+    return planner.graph.derive(key, value, "latent tax and the non-linear effect", planner.tax.place(entity)).key
 
 
-def _entity_scope(entity: str, books: CapitalPlanner) -> Scope:
-    graph, group = books.graph, books.graph.group
-    spec, lines = group.submissions[entity].spec, _lines(entity, books, local=False)
-    capital, place = books.group_capital(entity), Place(group.file, f"fx.{spec.currency}")
+def _entity_scope(entity: str, planner: CapitalPlanner) -> Scope:
+    graph, group = planner.graph, planner.graph.group
+    spec, lines = group.submissions[entity].spec, _lines(entity, planner, local=False)
+    capital, place = planner.group_capital(entity), Place(group.file, f"fx.{spec.currency}")
     if spec.currency != group.spec.currency:
         at_closing = [b for b in graph.bookings_of(entity) if b.amount and SIGNS[b.category]]
         exposed = total(
-            [books.capital(entity), *(-SIGNS[b.category] * (1 - b.tax_rate) * Name(b.key) for b in at_closing)]
+            [planner.capital(entity), *(-SIGNS[b.category] * (1 - b.tax_rate) * Name(b.key) for b in at_closing)]
         )
         move = to_group(Constant(1.0), entity, group) - opening_factor(group, entity)
         key = graph.derive(f"{entity}:{CURRENCY_IMPACT}", exposed * move, "capital x the change in the rate", place).key
@@ -114,27 +114,27 @@ def _entity_scope(entity: str, books: CapitalPlanner) -> Scope:
         group.spec.currency,
         group.spec.unit,
         capital.key,
-        _tax(entity, books, False),
+        _tax(entity, planner, False),
         tuple(lines),
     )
 
 
-def _local_scope(entity: str, books: CapitalPlanner) -> Scope:
-    spec, lines = books.graph.group.submissions[entity].spec, tuple(_lines(entity, books, local=True))
+def _local_scope(entity: str, planner: CapitalPlanner) -> Scope:
+    spec, lines = planner.graph.group.submissions[entity].spec, tuple(_lines(entity, planner, local=True))
     return Scope(
         f"{entity}:local",
         entity,
         spec.name,
         spec.currency,
         spec.unit,
-        books.capital(entity).key,
-        _tax(entity, books, True),
+        planner.capital(entity).key,
+        _tax(entity, planner, True),
         lines,
     )
 
 
-def _group_scope(entities: list[Scope], pairs: list[Pair], books: CapitalPlanner) -> Scope:
-    graph, spec = books.graph, books.graph.group.spec
+def _group_scope(entities: list[Scope], pairs: list[Pair], planner: CapitalPlanner) -> Scope:
+    graph, spec = planner.graph, planner.graph.group.spec
     # A participation is eliminated, but the parent still owes any latent tax on it.
     lines = [
         replace(line, scale=0.0) if line.kind == PARTICIPATION else line
@@ -157,18 +157,18 @@ def _group_scope(entities: list[Scope], pairs: list[Pair], books: CapitalPlanner
             lines.append(_line(contra, node, -SIGNS[booking.category], 0.0))
             eliminated.append(-Name(node))
     place = Place(graph.group.file)
-    value = without_rounding(consolidated_capital(books))
+    value = without_rounding(consolidated_capital(planner))
     value = without_rounding(total([value, *eliminated])) if eliminated else value
     capital = graph.derive(f"{GROUP}.{ECONOMIC_CAPITAL}", value, "all entities' capital less participations", place)
     taxes = [Name(scope.tax) for scope in entities if scope.tax]
     tax = graph.derive(f"{GROUP}:tax", total(taxes), "all entities' tax", place).key if taxes else None
     return Scope(
-        GROUP, GROUP, spec.name, spec.currency, spec.unit, capital.key, tax, tuple(lines), beside_the_capital(books)
+        GROUP, GROUP, spec.name, spec.currency, spec.unit, capital.key, tax, tuple(lines), beside_the_capital(planner)
     )
 
 
-def _fungible_scope(consolidated: Scope, trapped: list[Name], books: CapitalPlanner) -> Scope:
-    graph = books.graph
+def _fungible_scope(consolidated: Scope, trapped: list[Name], planner: CapitalPlanner) -> Scope:
+    graph = planner.graph
     memos = [b for entity in graph.group.submissions for b in graph.bookings_of(entity) if b.kind == "fungibility"]
     lines = [_line(replace(b, category="liability"), b.amount or b.key, 1.0, 0.0) for b in memos]
     place = Place(graph.group.file, "fungibility")

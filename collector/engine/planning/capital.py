@@ -32,7 +32,7 @@ LAST_STAGE = 1_000_000
 
 @dataclass(frozen=True)
 class RuleStage:
-    """Which postings a rule sees. Participations are valued at the same moment, so nothing is counted twice."""
+    """Which postings a rule sees. Participations are valued at the same stage, so nothing is counted twice."""
 
     label: str = ""
     before_stage: int = LAST_STAGE + 1
@@ -97,27 +97,27 @@ class CapitalPlanner:
     def place_of(self, stake: Participation) -> Place:
         return Place(self.graph.group.file, f'participation of "{stake.parent}" in "{stake.subsidiary}"')
 
-    def capital(self, entity: str, moment: RuleStage = FINAL) -> Name:
+    def capital(self, entity: str, stage: RuleStage = FINAL) -> Name:
         """Return the entity's economic capital, in its own money."""
-        suffix = self._suffix(entity, moment)
+        suffix = self._suffix(entity, stage)
         key = f"{entity}:capital{suffix}" if suffix else f"{entity}.{ECONOMIC_CAPITAL}"
         if key not in self._started:
             self._started.add(key)
-            self.graph.later(lambda: self._plan_capital(key, entity, moment if suffix else FINAL))
+            self.graph.later(lambda: self._plan_capital(key, entity, stage if suffix else FINAL))
         return Name(key)
 
-    def group_capital(self, entity: str, moment: RuleStage = FINAL) -> Expression:
+    def group_capital(self, entity: str, stage: RuleStage = FINAL) -> Expression:
         """Return the same in the group's money."""
-        return to_group(self.capital(entity, moment), entity, self.graph.group)
+        return to_group(self.capital(entity, stage), entity, self.graph.group)
 
     def stake_node(self, stake: Participation, suffix: str = "") -> Name:
         return Name(f"{stake.parent}:stake_in_{stake.subsidiary}{suffix}")
 
-    def stake(self, stake: Participation, moment: RuleStage = FINAL) -> Name:
+    def stake(self, stake: Participation, stage: RuleStage = FINAL) -> Name:
         """Return the value of a participation, in the group's money."""
-        key = self.stake_node(stake, self._suffix(stake.subsidiary, moment)).key
+        key = self.stake_node(stake, self._suffix(stake.subsidiary, stage)).key
         if key not in self.graph.nodes:
-            capital = self.group_capital(stake.subsidiary, moment)
+            capital = self.group_capital(stake.subsidiary, stage)
             value = stake.share * (positive_part(capital) if stake.limited_liability else capital)
             about = f"the share in {stake.subsidiary}'s capital"
             self.graph.derive(key, value, about, self.place_of(stake), role=UnknownRole.STAKE)
@@ -129,14 +129,14 @@ class CapitalPlanner:
         about = f"signed values after tax, {business.replace('_', ' ')} business"
         return self._sum(entity, f"surplus_{business}", about, bookings, 1.0) if bookings else Constant(0.0)
 
-    def latent_tax(self, entity: str, moment: RuleStage = FINAL) -> Expression:
+    def latent_tax(self, entity: str, stage: RuleStage = FINAL) -> Expression:
         """Return the signed sum of latent tax: positive is a net asset."""
-        if moment.payer and not self.is_part_of(entity, moment.payer):
+        if stage.payer and not self.is_part_of(entity, stage.payer):
             # A payer shares the write-off of its tax group as the other members really stand.
-            moment = moment.with_all_stakes
+            stage = stage.with_all_stakes
         taxed = [booking for booking in self._own(entity) if booking.tax_rate]
         own = self._sum(entity, "latent_tax", "signed latent tax", taxed, 0.0) if taxed else Constant(0.0)
-        return total([own, *(self._tax_on_stake(*held, moment) for held in self._stakes(entity, moment))])
+        return total([own, *(self._tax_on_stake(*held, stage) for held in self._stakes(entity, stage))])
 
     def is_part_of(self, entity: str, parent: str) -> bool:
         return entity == parent or self._holds(parent, entity)
@@ -149,54 +149,52 @@ class CapitalPlanner:
 
         return entity is not None and entity in post_order(subsidiaries(parent), subsidiaries)
 
-    def non_linear_tax(self, entity: str, moment: RuleStage = FINAL) -> Expression:
+    def non_linear_tax(self, entity: str, stage: RuleStage = FINAL) -> Expression:
         members = self.tax.pooled_with(entity)
         moves = any(stake.tax_base is not None for member in members for stake in self.stakes_of(member))
-        suffix = self._suffix(entity, moment) if moves else ""
+        suffix = self._suffix(entity, stage) if moves else ""
         key = f"{entity}:{NON_LINEAR_TAX}{suffix}" if suffix else f"{entity}.{NON_LINEAR_TAX}"
         if self.graph.group.submissions[entity].spec.tax is None:
             return Constant(0.0)
         if key not in self.graph.nodes:
-            effect = self.tax.effect(
-                entity, lambda member: self.latent_tax(member, moment if suffix else FINAL), suffix
-            )
+            effect = self.tax.effect(entity, lambda member: self.latent_tax(member, stage if suffix else FINAL), suffix)
             self.graph.derive(key, effect, "the deferred tax asset that does not count", self.tax.place(entity))
         return Name(key)
 
-    def _plan_capital(self, key: str, entity: str, moment: RuleStage) -> None:
+    def _plan_capital(self, key: str, entity: str, stage: RuleStage) -> None:
         stakes = [
-            value + self._tax_on_stake(booking, value, moment)
-            if self._leads_to_receiver(booking, moment)
+            value + self._tax_on_stake(booking, value, stage)
+            if self._leads_to_receiver(booking, stage)
             else after_tax(booking, value)
-            for booking, value in self._stakes(entity, moment)
+            for booking, value in self._stakes(entity, stage)
         ]
         bookings = self.graph.bookings_of(entity)
-        posted = [after_tax(b, Name(b.key)) for b in bookings if b.stage and moment.sees(b)]
+        posted = [after_tax(b, Name(b.key)) for b in bookings if b.stage and stage.sees(b)]
         own = [self.own_surplus(entity, business) for business in BUSINESSES]
-        capital = total([*own, *stakes, self.non_linear_tax(entity, moment), *posted])
+        capital = total([*own, *stakes, self.non_linear_tax(entity, stage), *posted])
         earlier = [Name(b.earlier_key) for b in bookings if b.stage and b.flow and self.graph.group.period > 1]
         capital = without_rounding(capital, *earlier, share=SNAP if posted or stakes or earlier else ROUNDING)
-        about = f"capital {moment.label}" if moment.label else "economic capital"
+        about = f"capital {stage.label}" if stage.label else "economic capital"
         self.graph.derive(key, capital, about, Place(self.graph.group.submissions[entity].file))
 
     def _own(self, entity: str) -> list[Booking]:
         bookings = self.graph.bookings_of(entity)
         return [b for b in bookings if b.stage == 0 and b.kind != PARTICIPATION and SIGNS[b.category]]
 
-    def _stakes(self, entity: str, moment: RuleStage) -> Iterable[tuple[Booking, Expression]]:
+    def _stakes(self, entity: str, stage: RuleStage) -> Iterable[tuple[Booking, Expression]]:
         for stake in self.stakes_of(entity):
-            if stake.subsidiary != moment.without_stake_in:
-                booking, value = self.graph.bookings[entity][stake_key(stake)], self.stake(stake, moment)
+            if stake.subsidiary != stage.without_stake_in:
+                booking, value = self.graph.bookings[entity][stake_key(stake)], self.stake(stake, stage)
                 is_final = value.key == booking.amount
                 yield booking, Name(booking.key) if is_final else to_local(value, entity, self.graph.group)
 
-    def _leads_to_receiver(self, stake: Booking, moment: RuleStage) -> bool:
-        return bool(stake.tax_rate and stake.rule and self._holds(stake.rule, moment.without_stake_in))
+    def _leads_to_receiver(self, stake: Booking, stage: RuleStage) -> bool:
+        return bool(stake.tax_rate and stake.rule and self._holds(stake.rule, stage.without_stake_in))
 
-    def _tax_on_stake(self, stake: Booking, value: Expression, moment: RuleStage) -> Expression:
+    def _tax_on_stake(self, stake: Booking, value: Expression, stage: RuleStage) -> Expression:
         """The tax base also covers the part that is left out, so the rest would show a loss that it has not made."""
         tax = signed_latent_tax(stake, value)
-        return smallest(tax, 0.0) if self._leads_to_receiver(stake, moment) else tax
+        return smallest(tax, 0.0) if self._leads_to_receiver(stake, stage) else tax
 
     def _sum(self, entity: str, name: str, about: str, bookings: list[Booking], share: float) -> Name:
         """Return the signed sum of `share` x fair value + latent tax."""
@@ -226,19 +224,19 @@ class CapitalPlanner:
         signs = [float(SIGNS[booking.category]) for booking in bookings]
         return self.graph.add(TableSum(key, origin, table, tuple(zip(columns, signs, strict=True))))
 
-    def _suffix(self, entity: str, moment: RuleStage) -> str:
-        """Return what tells this moment's nodes from others: nothing if the entity looks the same as in the end."""
+    def _suffix(self, entity: str, stage: RuleStage) -> str:
+        """Return what tells this stage's nodes from others: nothing if the entity looks the same as in the end."""
         if entity not in self._reach:
             reach = set(
                 post_order([entity], lambda e: [*(s.subsidiary for s in self.stakes_of(e)), *self.tax.pooled_with(e)])
             )
             self._reach[entity] = reach, [b for e in reach for b in self.graph.bookings_of(e) if b.stage]
         reach, postings = self._reach[entity]
-        hidden = frozenset(booking.key for booking in postings if not moment.sees(booking))
+        hidden = frozenset(booking.key for booking in postings if not stage.sees(booking))
         held = any(
-            s.subsidiary == moment.without_stake_in and s.parent in reach for s in self.graph.group.spec.participations
+            s.subsidiary == stage.without_stake_in and s.parent in reach for s in self.graph.group.spec.participations
         )
         if not hidden and not held:
             return ""
-        apart = (moment.without_stake_in, moment.payer) if held else None
-        return self._suffixes.setdefault((entity, hidden, apart), f"[{moment.label}]")
+        apart = (stage.without_stake_in, stage.payer) if held else None
+        return self._suffixes.setdefault((entity, hidden, apart), f"[{stage.label}]")

@@ -54,7 +54,7 @@ class ScenarioVariable(Node):
 
 
 class UnknownRole(enum.IntEnum):
-    """What an unknown of a circle is. A circle of a lower role is solved within each step of a higher one."""
+    """What an unknown of a cycle is. A cycle of a lower role is solved within each step of a higher one."""
 
     STAKE, DEFAULT, GUARANTEE = range(1, 4)
 
@@ -63,7 +63,7 @@ class UnknownRole(enum.IntEnum):
 class Derived(Node):
     expression: Expression
     role: UnknownRole | None = None
-    """A circle through this node is a real one, to be solved on each path. Its value is in the group's currency."""
+    """A cycle through this node is a real one, to be solved on each path. Its value is in the group's currency."""
     turn: int = 0
     """Its place among the unknowns of its role."""
 

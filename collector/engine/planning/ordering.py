@@ -1,4 +1,4 @@
-"""Put nodes in dependency order, and tell real circles from circular formulas."""
+"""Put nodes in dependency order, and tell real cycles from circular formulas."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
@@ -9,7 +9,7 @@ Edges = Callable[[str], Iterable[str]]
 
 
 def post_order(starts: Iterable[str], edges: Edges, seen: set[str] | None = None) -> Iterator[str]:
-    """Yield all that can be reached, each after what it points to unless that closes a circle."""
+    """Yield all that can be reached, each after what it points to unless that closes a cycle."""
     seen = set() if seen is None else seen
     for start in starts:
         if start in seen:
@@ -48,15 +48,15 @@ def order_steps(nodes: Mapping[str, Node], problems: Problems) -> list[Step]:
         if len(keys) == 1 and keys[0] not in inputs(keys[0]):
             steps.append(nodes[keys[0]])
         elif len(members) == len(keys) and any(node.role for node in members):
-            steps += _circle_steps({node.key: node for node in members}, problems)
+            steps += _cycle_steps({node.key: node for node in members}, problems)
         else:
             _report(keys, nodes, inputs, problems)
             steps += [Unknown.named(key) for key in keys]
     return steps
 
 
-def _circle_steps(members: dict[str, Derived], problems: Problems) -> list[Step]:
-    """Return the circle of the members with the highest role, and then the steps that give the others."""
+def _cycle_steps(members: dict[str, Derived], problems: Problems) -> list[Step]:
+    """Return the cycle of the members with the highest role, and then the steps that give the others."""
     role = max(node.role for node in members.values() if node.role)
     unknowns = {n.key: n for n in sorted(members.values(), key=lambda n: (n.turn, n.key)) if n.role is role}
     others = order_steps({key: node for key, node in members.items() if key not in unknowns}, problems)
@@ -75,8 +75,8 @@ def _circle_steps(members: dict[str, Derived], problems: Problems) -> list[Step]
     inputs = {name for node in members.values() for name in node.origin.inputs} - members.keys()
     defaults = sorted(key for key, node in members.items() if node.role is UnknownRole.DEFAULT and key not in unknowns)
     rest = {key: node for key, node in members.items() if key not in unknowns and key not in defaults}
-    circle = Cycle(role, tuple(unknowns), tuple(sweep), tuple(sorted(inputs)), tuple(defaults))
-    return [circle, *(order_steps(rest, problems) if defaults else others)]
+    cycle = Cycle(role, tuple(unknowns), tuple(sweep), tuple(sorted(inputs)), tuple(defaults))
+    return [cycle, *(order_steps(rest, problems) if defaults else others)]
 
 
 def _report(part: list[str], members: Mapping[str, Node], edges: Edges, problems: Problems) -> None:
@@ -88,9 +88,9 @@ def _report(part: list[str], members: Mapping[str, Node], edges: Edges, problems
             if target not in came_from:
                 came_from[target] = key
                 queue.append(target)
-    circle = [start, came_from[start]]
-    while circle[-1] != start:
-        circle.append(came_from[circle[-1]])
-    shown = [key for key in reversed(circle) if ":" not in key or key == start]
+    cycle = [start, came_from[start]]
+    while cycle[-1] != start:
+        cycle.append(came_from[cycle[-1]])
+    shown = [key for key in reversed(cycle) if ":" not in key or key == start]
     cause = f"the formula is circular: {' -> '.join(shown)}."
     problems.error(members[start].place.problem(cause, "Change one of these so that it does not depend on itself."))

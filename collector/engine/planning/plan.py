@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from collector.engine.copulas.planning import PlannedCopula, declare_members, plan_copulas
 from collector.engine.ledger import Ledger
-from collector.engine.planning.balance_sheets import plan_scopes
+from collector.engine.planning.balance_sheets import plan_balance_sheets
 from collector.engine.planning.capital import CapitalPlanner
 from collector.engine.planning.entries import plan_group_variables, plan_submission
 from collector.engine.planning.flows import follow_flows
@@ -46,15 +46,15 @@ def make_plan(group: Group, problems: Problems) -> Plan:
     plan_group_variables(names[GROUP])
     for entity, submission in group.submissions.items():
         plan_submission(submission, names[entity])
-    books = CapitalPlanner(graph, names, TaxRules(names))
-    pairs, supports = _plan_rules(books)
+    planner = CapitalPlanner(graph, names, TaxRules(names))
+    pairs, supports = _plan_rules(planner)
     if group.spec.periods > 1:
         follow_flows(graph, names[GROUP].plain_numbers)
-        plan_carrying(books)
-    split_by_business(books)
+        plan_carrying(planner)
+    split_by_business(planner)
     scopes = {}
     with problems.gathering():
-        scopes = plan_scopes(books, pairs)
+        scopes = plan_balance_sheets(planner, pairs)
     declared = declare_members(names)
     steps = graph.finish()
     if group.spec.periods > 1:
@@ -69,8 +69,8 @@ def make_plan(group: Group, problems: Problems) -> Plan:
     return Plan(group, graph.nodes, steps, plan_copulas(declared, graph), pairs, supports, ledger)
 
 
-def _plan_rules(books: CapitalPlanner) -> tuple[list[Pair], list[Support]]:
-    spec, problems, names = books.graph.group.spec, books.graph.problems, books.names[GROUP]
+def _plan_rules(planner: CapitalPlanner) -> tuple[list[Pair], list[Support]]:
+    spec, problems, names = planner.graph.group.spec, planner.graph.problems, planner.names[GROUP]
     claims: list[Claim] = []
     pairs: list[Pair] = []
     for position in spec.positions:
@@ -84,7 +84,7 @@ def _plan_rules(books: CapitalPlanner) -> tuple[list[Pair], list[Support]]:
     for loan in spec.loans:
         with problems.gathering():
             claims += plan_loan(loan, names)
-    book_participations(books)
-    supports = plan_payments(books, claims)
-    plan_defaults(claims, books)
+    book_participations(planner)
+    supports = plan_payments(planner, claims)
+    plan_defaults(claims, planner)
     return pairs, supports

@@ -12,18 +12,18 @@ from collector.interface.problems import Place
 from collector.interface.specs.entity import SIGNS
 
 
-def plan_carrying(books: CapitalPlanner) -> None:
+def plan_carrying(planner: CapitalPlanner) -> None:
     """Call it once it is known which bookings are flows."""
-    graph, due = books.graph, {}
+    graph, due = planner.graph, {}
     for entity, submission in graph.group.submissions.items():
         flows = [booking for booking in graph.bookings_of(entity) if booking.flow and SIGNS[booking.category]]
         for booking in flows:
             _carry(booking, graph)
         if submission.spec.tax:
             with graph.problems.gathering():
-                due[entity] = _tax_on_income(flows, books.names[entity])
+                due[entity] = _tax_on_income(flows, planner.names[entity])
     for entity in due:
-        _plan_tax_losses(entity, {m: due[m] for m in books.tax.pooled_with(entity) if m in due}, graph)
+        _plan_tax_losses(entity, {m: due[m] for m in planner.tax.pooled_with(entity) if m in due}, graph)
 
 
 def _carry(flow: Booking, graph: Graph) -> None:

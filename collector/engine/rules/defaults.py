@@ -12,14 +12,14 @@ from collector.interface.expression import Constant, Expression, call, positive_
 from collector.interface.specs.group import GROUP
 
 
-def plan_defaults(claims: list[Claim], books: CapitalPlanner) -> None:
+def plan_defaults(claims: list[Claim], planner: CapitalPlanner) -> None:
     ordered = sorted(claims, key=lambda claim: (claim.debtor, *_rank(claim), claim.id))
     for debtor, debts in itertools.groupby(ordered, key=lambda claim: claim.debtor):
         owed = list(debts)
         for claim in owed:
-            _posting(claim).book_between(books.graph, claim.creditor, debtor)
-            books.graph.bases[_posting(claim).amount.key] = TimingBasis(claim.node, claim.place)
-        books.graph.later(partial(_write_down, debtor, owed, books))
+            _posting(claim).book_between(planner.graph, claim.creditor, debtor)
+            planner.graph.bases[_posting(claim).amount.key] = TimingBasis(claim.node, claim.place)
+        planner.graph.later(partial(_write_down, debtor, owed, planner))
 
 
 def _rank(claim: Claim) -> tuple[bool, float, str]:
@@ -41,14 +41,14 @@ def _posting(claim: Claim) -> Posting:
     )
 
 
-def _write_down(debtor: str, claims: list[Claim], books: CapitalPlanner) -> None:
+def _write_down(debtor: str, claims: list[Claim], planner: CapitalPlanner) -> None:
     """The shortfall is that of a debtor who pays in full, and who has borne the defaults of others."""
-    graph = books.graph
-    moment = RuleStage(f"before {debtor} defaults", hidden_rules=frozenset(claim.id for claim in claims))
-    capital: list[Expression] = [books.group_capital(debtor, moment)]
+    graph = planner.graph
+    stage = RuleStage(f"before {debtor} defaults", hidden_rules=frozenset(claim.id for claim in claims))
+    capital: list[Expression] = [planner.group_capital(debtor, stage)]
     tiers = [list(equals) for _, equals in itertools.groupby(claims, key=_rank)]
-    owed = [_owed(tier, books) for tier in tiers]
-    triggers = [_trigger(tier[0], books) for tier in tiers if tier[0].trigger]
+    owed = [_owed(tier, planner) for tier in tiers]
+    triggers = [_trigger(tier[0], planner) for tier in tiers if tier[0].trigger]
     in_any_order = len({claim.currency for claim in claims if claim.trigger}) > 1
     triggered = _ranked_on_each_path(triggers, owed, capital[0]) if in_any_order else []
     for turn, tier in enumerate(tiers):
@@ -67,15 +67,15 @@ def _write_down(debtor: str, claims: list[Claim], books: CapitalPlanner) -> None
             _posting(claim).define(graph, _pro_rata(lost, claim.amount, owed[turn]))
 
 
-def _owed(tier: list[Claim], books: CapitalPlanner) -> Expression:
+def _owed(tier: list[Claim], planner: CapitalPlanner) -> Expression:
     if len(tier) == 1:
         return tier[0].amount
     amount = total(claim.amount for claim in tier)
-    return books.graph.derive(f"{tier[0].id}:owed_equally", amount, "claims of equal rank", tier[0].place)
+    return planner.graph.derive(f"{tier[0].id}:owed_equally", amount, "claims of equal rank", tier[0].place)
 
 
-def _trigger(claim: Claim, books: CapitalPlanner) -> Expression:
-    return in_group_money(Constant(claim.trigger), in_currency(books.names[GROUP], claim.currency))
+def _trigger(claim: Claim, planner: CapitalPlanner) -> Expression:
+    return in_group_money(Constant(claim.trigger), in_currency(planner.names[GROUP], claim.currency))
 
 
 def _pro_rata(amount: Expression, part: Expression, whole: Expression) -> Expression:

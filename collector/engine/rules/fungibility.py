@@ -29,21 +29,21 @@ class Restriction:
         return smallest(positive_part(capital - self.ring_fenced), self.transferable)
 
 
-def _place(entity: str, books: CapitalPlanner) -> Place:
-    return Place(books.graph.group.file, f'fungibility of "{entity}"')
+def _place(entity: str, planner: CapitalPlanner) -> Place:
+    return Place(planner.graph.group.file, f'fungibility of "{entity}"')
 
 
-def _restriction(entity: str, moment: RuleStage, books: CapitalPlanner, names: Namespace) -> Restriction | None:
-    rule = next((rule for rule in books.graph.group.spec.fungibility if rule.entity == entity), None)
+def _restriction(entity: str, stage: RuleStage, planner: CapitalPlanner, names: Namespace) -> Restriction | None:
+    rule = next((rule for rule in planner.graph.group.spec.fungibility if rule.entity == entity), None)
     if rule is None:
         return None
-    names, place, suffix = in_currency(names, None), _place(entity, books), f"[{moment.label}]" * bool(moment.label)
+    names, place, suffix = in_currency(names, None), _place(entity, planner), f"[{stage.label}]" * bool(stage.label)
     ring_fenced = names.size(rule.ring_fenced, f"{entity}:ring_fenced{suffix}", "ring-fenced capital", place)
     if rule.transferable is None:
         return Restriction(ring_fenced, None)
     paid: list[Expression] = []
-    for booking in books.graph.bookings_of(entity):
-        if booking.amount and booking.kind in _HANDED_UP and moment.sees(booking):
+    for booking in planner.graph.bookings_of(entity):
+        if booking.amount and booking.kind in _HANDED_UP and stage.sees(booking):
             amount, pays = Name(booking.amount), booking.category == "liability"
             if booking.kind == "management_rule":
                 paid.append(positive_part(amount if pays else -amount))
@@ -55,18 +55,18 @@ def _restriction(entity: str, moment: RuleStage, books: CapitalPlanner, names: N
 
 @dataclass(frozen=True)
 class Payer:
-    """An entity at the moment of a payment. All amounts are in the group's money."""
+    """An entity at the stage of a payment. All amounts are in the group's money."""
 
     entity: str
     receiver: str | None
-    moment: RuleStage
-    books: CapitalPlanner
+    stage: RuleStage
+    planner: CapitalPlanner
     names: Namespace
 
     def affordable(self, keep: Expression | float = 0.0) -> list[Expression]:
         """Return the bounds of a payment that depends on the payer's means."""
         means = self._means(self.entity)
-        fence = _restriction(self.entity, self.moment, self.books, self.names)
+        fence = _restriction(self.entity, self.stage, self.planner, self.names)
         return [positive_part(means - keep), *([fence.free(means)] if fence else [])]
 
     def allowed(self, amount: Expression, on_credit: bool = False) -> Expression:
@@ -83,7 +83,7 @@ class Payer:
                 amount = free + positive_part(amount - positive_part(means + withheld))
             else:
                 amount = call("where", call(">", withheld, 0.0), free, amount)
-        if fence := _restriction(self.entity, self.moment, self.books, self.names):
+        if fence := _restriction(self.entity, self.stage, self.planner, self.names):
             fenced = smallest(amount, positive_part(means - fence.ring_fenced))
             amount = smallest(call("where", call(">", fence.ring_fenced, 0.0), fenced, amount), fence.transferable)
         return amount
@@ -94,25 +94,27 @@ class Payer:
 
     @property
     def _apart(self) -> RuleStage:
-        return self.moment.apart_from(self.receiver, self.entity) if self.receiver else self.moment
+        return self.stage.apart_from(self.receiver, self.entity) if self.receiver else self.stage
 
     def _means(self, entity: str) -> Expression:
-        return self.books.group_capital(entity, self._apart) - (self._withheld(entity) or 0.0)
+        return self.planner.group_capital(entity, self._apart) - (self._withheld(entity) or 0.0)
 
     def _stakes(self, entity: str) -> list[Participation]:
-        return [stake for stake in self.books.stakes_of(entity) if stake.subsidiary != self.receiver]
+        return [stake for stake in self.planner.stakes_of(entity) if stake.subsidiary != self.receiver]
 
     def _is_fenced(self, entity: str) -> bool:
         """Return whether the entity, or one that its means rest on, has a restriction."""
-        fenced = {rule.entity for rule in self.books.graph.group.spec.fungibility}
+        fenced = {rule.entity for rule in self.planner.graph.group.spec.fungibility}
         return bool(fenced.intersection(post_order([entity], lambda e: [s.subsidiary for s in self._stakes(e)])))
 
     @cached_property
     def _reaches_a_tax_group(self) -> bool:
         """Whether the tax on something trapped is pooled, so that entities without a restriction are worth less too."""
-        books = self.books
-        pooled = (m for pool in books.graph.group.spec.tax_groups for m in pool.members)
-        stakes = (stake for member in pooled if books.is_part_of(member, self.entity) for stake in self._stakes(member))
+        planner = self.planner
+        pooled = (m for pool in planner.graph.group.spec.tax_groups for m in pool.members)
+        stakes = (
+            stake for member in pooled if planner.is_part_of(member, self.entity) for stake in self._stakes(member)
+        )
         return any(stake.tax_base is not None and self._is_fenced(stake.subsidiary) for stake in stakes)
 
     def _fenced_stakes(self, entity: str) -> list[Participation]:
@@ -122,7 +124,7 @@ class Payer:
         """Return what the entity's subsidiaries cannot hand up, after tax, if any of them is restricted."""
         if not (stakes := self._fenced_stakes(entity)) and not self._reaches_a_tax_group:
             return None
-        graph, key = self.books.graph, f"{entity}:withheld[{self._apart.label}]"
+        graph, key = self.planner.graph, f"{entity}:withheld[{self._apart.label}]"
 
         def define() -> None:
             if key not in graph.nodes:
@@ -134,53 +136,55 @@ class Payer:
         return Name(key)
 
     def _out_of_reach(self, stake: Participation) -> Expression:
-        books, subsidiary = self.books, stake.subsidiary
+        planner, subsidiary = self.planner, stake.subsidiary
         trapped: Expression = self._withheld(subsidiary) or Constant(0.0)
-        if fence := _restriction(subsidiary, self.moment, books, self.names):
+        if fence := _restriction(subsidiary, self.stage, planner, self.names):
             means = positive_part(self._means(subsidiary))
             trapped = trapped + (means - fence.free(means))
         if stake.limited_liability:
-            trapped = smallest(trapped, positive_part(books.group_capital(subsidiary, self._apart)))
+            trapped = smallest(trapped, positive_part(planner.group_capital(subsidiary, self._apart)))
         return stake.share * trapped
 
     def _tax_spared(self, entity: str) -> Expression:
         """Without its tax liability on what is out of reach, less of an entity's tax asset may count."""
-        books, group = self.books, self.books.graph.group
-        members = [member for member in books.tax.pooled_with(entity) if books.is_part_of(member, self.entity)]
+        planner, group = self.planner, self.planner.graph.group
+        members = [member for member in planner.tax.pooled_with(entity) if planner.is_part_of(member, self.entity)]
         released = {member: self._liability_on_trapped(member) for member in members}
         if not any(released.values()):
             return Constant(0.0)
 
         def effect(label: str, more: Mapping[str, list[Expression]]) -> Expression:
             def latent(member: str) -> Expression:
-                return books.latent_tax(member, self._apart) + to_local(total(more.get(member, [])), member, group)
+                return planner.latent_tax(member, self._apart) + to_local(total(more.get(member, [])), member, group)
 
-            return books.tax.effect(entity, latent, f"[{self._apart.label}, {label} what is trapped]")
+            return planner.tax.effect(entity, latent, f"[{self._apart.label}, {label} what is trapped]")
 
         return total(released[entity]) + to_group(effect("without", released) - effect("with", {}), entity, group)
 
     def _liability_on_trapped(self, entity: str) -> list[Expression]:
-        books, liabilities = self.books, []
+        planner, liabilities = self.planner, []
         for stake in self._fenced_stakes(entity):
-            if (booking := books.graph.bookings[entity][stake_key(stake)]).tax_rate:
-                gain = books.stake(stake, self._apart) - to_group(Constant(booking.tax_base), entity, books.graph.group)
+            if (booking := planner.graph.bookings[entity][stake_key(stake)]).tax_rate:
+                gain = planner.stake(stake, self._apart) - to_group(
+                    Constant(booking.tax_base), entity, planner.graph.group
+                )
                 liabilities.append(booking.tax_rate * smallest(self._out_of_reach(stake), positive_part(gain)))
         return liabilities
 
 
-def plan_fungibility(books: CapitalPlanner) -> list[Name]:
+def plan_fungibility(planner: CapitalPlanner) -> list[Name]:
     """Book what is trapped in each restricted entity as a memo, and return those amounts.
 
     What is trapped in a subsidiary is not trapped a second time in its parent.
     """
-    graph, group = books.graph, books.graph.group
+    graph, group = planner.graph, planner.graph.group
     trapped = []
     for entity in group.submissions if group.spec.fungibility else ():
-        place = _place(entity, books)
-        below = total(stake.share * Name(f"{stake.subsidiary}:trapped") for stake in books.stakes_of(entity))
+        place = _place(entity, planner)
+        below = total(stake.share * Name(f"{stake.subsidiary}:trapped") for stake in planner.stakes_of(entity))
         own: list[Name] = []
-        if fence := _restriction(entity, FINAL, books, books.names[GROUP]):
-            capital = positive_part(books.group_capital(entity) - below)
+        if fence := _restriction(entity, FINAL, planner, planner.names[GROUP]):
+            capital = positive_part(planner.group_capital(entity) - below)
             posting = Posting(
                 NON_FUNGIBLE, "Capital that cannot be handed up", "fungibility", entity, place, part=entity
             )

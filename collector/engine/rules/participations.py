@@ -11,14 +11,14 @@ from collector.interface.specs.entity import BUSINESSES
 from collector.interface.specs.rules import Participation
 
 
-def book_participations(books: CapitalPlanner) -> None:
-    graph, group = books.graph, books.graph.group
+def book_participations(planner: CapitalPlanner) -> None:
+    graph, group = planner.graph, planner.graph.group
     for stake in sorted(group.spec.participations, key=stake_key):
         tax = group.submissions[stake.parent].spec.tax
         rate = tax.rate if tax and stake.tax_base is not None else 0.0
         name = f"Participation in {group.submissions[stake.subsidiary].spec.name}"
-        value = books.stake_node(stake)
-        key = graph.derive(stake_key(stake), to_local(value, stake.parent, group), name, books.place_of(stake)).key
+        value = planner.stake_node(stake)
+        key = graph.derive(stake_key(stake), to_local(value, stake.parent, group), name, planner.place_of(stake)).key
         booking = Booking(
             key,
             stake.parent,
@@ -46,18 +46,18 @@ def part_key(stake: Participation, business: str, local: bool = False) -> str:
     return f"{stake.parent}:stake_in_{stake.subsidiary}[{business}{', local' if local else ''}]"
 
 
-def split_by_business(books: CapitalPlanner) -> None:
+def split_by_business(planner: CapitalPlanner) -> None:
     """Look through each participation. The tax effect and limited liability stay in the part that is not assigned."""
-    graph, group = books.graph, books.graph.group
+    graph, group = planner.graph, planner.graph.group
     for stake in sorted(group.spec.participations, key=stake_key):
-        place = books.place_of(stake)
-        rest: Expression = books.stake(stake)
+        place = planner.place_of(stake)
+        rest: Expression = planner.stake(stake)
         for business in BUSINESSES:
             about = f"the share in {stake.subsidiary}'s {business.replace('_', ' ')} business"
             if business == "not_assigned":
                 part = graph.derive(part_key(stake, business), rest, about, place)
             else:
-                surplus = to_group(_surplus(stake.subsidiary, business, books), stake.subsidiary, group)
+                surplus = to_group(_surplus(stake.subsidiary, business, planner), stake.subsidiary, group)
                 part = graph.derive(
                     part_key(stake, business), stake.share * surplus, about, place, role=UnknownRole.STAKE
                 )
@@ -65,33 +65,33 @@ def split_by_business(books: CapitalPlanner) -> None:
             graph.derive(part_key(stake, business, local=True), to_local(part, stake.parent, group), about, place)
 
 
-def _surplus(entity: str, business: str, books: CapitalPlanner) -> Expression:
-    bookings = books.graph.bookings_of(entity)
+def _surplus(entity: str, business: str, planner: CapitalPlanner) -> Expression:
+    bookings = planner.graph.bookings_of(entity)
     posted = [after_tax(b, Name(b.key)) for b in bookings if b.stage and b.business == business]
     held = [
-        (1 - books.graph.bookings[entity][stake_key(stake)].tax_rate) * Name(part_key(stake, business, local=True))
-        for stake in books.stakes_of(entity)
+        (1 - planner.graph.bookings[entity][stake_key(stake)].tax_rate) * Name(part_key(stake, business, local=True))
+        for stake in planner.stakes_of(entity)
     ]
-    return total([books.own_surplus(entity, business), *held, *posted])
+    return total([planner.own_surplus(entity, business), *held, *posted])
 
 
-def consolidated_capital(books: CapitalPlanner, moment: RuleStage = FINAL) -> Expression:
+def consolidated_capital(planner: CapitalPlanner, stage: RuleStage = FINAL) -> Expression:
     """Return the sum of all entities' capital less all participations, in the group's money."""
     terms = []
-    for entity in books.graph.group.submissions:
-        terms += [books.group_capital(entity, moment), *(-books.stake(s, moment) for s in books.stakes_of(entity))]
+    for entity in planner.graph.group.submissions:
+        terms += [planner.group_capital(entity, stage), *(-planner.stake(s, stage) for s in planner.stakes_of(entity))]
     return total(terms)
 
 
-def beside_the_capital(books: CapitalPlanner) -> dict[str, str]:
+def beside_the_capital(planner: CapitalPlanner) -> dict[str, str]:
     """Plan the figures for which: group = the parent's owners' share + minority interest - limited liability."""
-    graph, group = books.graph, books.graph.group
+    graph, group = planner.graph, planner.graph.group
     stakes = sorted(group.spec.participations, key=stake_key)
     outside = _minority_shares(stakes)
     figures = {
-        "minority_interest": [share * books.group_capital(e) for e, share in sorted(outside.items()) if share > 1e-9],
+        "minority_interest": [share * planner.group_capital(e) for e, share in sorted(outside.items()) if share > 1e-9],
         "limited_liability": [
-            s.share * positive_part(-books.group_capital(s.subsidiary)) for s in stakes if s.limited_liability
+            s.share * positive_part(-planner.group_capital(s.subsidiary)) for s in stakes if s.limited_liability
         ],
     }
     place = Place(group.file, "participations")
@@ -112,7 +112,7 @@ def _minority_shares(stakes: list[Participation]) -> dict[str, float]:
     for stake in stakes:
         holders[stake.subsidiary].append(stake.parent)
         outside[stake.subsidiary] -= stake.share
-    for circle in components(holders, holders.__getitem__):
-        if all(holder in circle for entity in circle for holder in holders[entity]):
-            del outside[max(sorted(circle), key=outside.__getitem__)]
+    for cycle in components(holders, holders.__getitem__):
+        if all(holder in cycle for entity in cycle for holder in holders[entity]):
+            del outside[max(sorted(cycle), key=outside.__getitem__)]
     return outside

@@ -31,27 +31,27 @@ class Support:
     amount: str
 
 
-def plan_payments(books: CapitalPlanner, claims: Sequence[Claim]) -> list[Support]:
-    graph, spec = books.graph, books.graph.group.spec
+def plan_payments(planner: CapitalPlanner, claims: Sequence[Claim]) -> list[Support]:
+    graph, spec = planner.graph, planner.graph.group.spec
     payments: list[ManagementRule | Transfer] = [*spec.management_rules, *spec.transfers]
     supports = []
     for stage, rule in enumerate(payments, start=1):
         kind = "transfer" if isinstance(rule, Transfer) else "management_rule"
-        posting = _posting(rule, kind, stage, books)
+        posting = _posting(rule, kind, stage, planner)
         posting.book_between(graph, rule.payer, rule.receiver)
-        moment = RuleStage(f"before {rule.id}", stage)
+        stage = RuleStage(f"before {rule.id}", stage)
         if isinstance(rule, Transfer):
             supports.append(_support(posting, rule.payer, rule.receiver))
-            graph.later(partial(_transfer, rule, posting, moment, books))
+            graph.later(partial(_transfer, rule, posting, stage, planner))
         else:
-            graph.later(partial(_management_rule, rule, posting, moment, books))
+            graph.later(partial(_management_rule, rule, posting, stage, planner))
     for stage, dividend in enumerate(spec.dividends, start=len(payments) + 1):
-        _plan_dividend(dividend, stage, books)
+        _plan_dividend(dividend, stage, planner)
     for turn, guarantee in enumerate(spec.guarantees):
-        posting = _posting(guarantee, "guarantee", len(payments) + len(spec.dividends) + 1, books)
+        posting = _posting(guarantee, "guarantee", len(payments) + len(spec.dividends) + 1, planner)
         posting.book_between(graph, guarantee.guarantor, guarantee.beneficiary)
         supports.append(_support(posting, guarantee.guarantor, guarantee.beneficiary))
-        graph.later(partial(_guarantee, turn, posting, claims, books))
+        graph.later(partial(_guarantee, turn, posting, claims, planner))
     for support in supports:
         if (share := _share_held(support.receiver, support.payer, graph.group)) > 0.5:
             cause = (
@@ -83,17 +83,17 @@ def _share_held(holder: str, entity: str, group: Group) -> float:
 
 
 def _posting(
-    rule: ManagementRule | Transfer | Dividend | Guarantee, kind: str, stage: int, books: CapitalPlanner
+    rule: ManagementRule | Transfer | Dividend | Guarantee, kind: str, stage: int, planner: CapitalPlanner
 ) -> Posting:
-    place = Place(books.graph.group.file, f'{kind.replace("_", " ")} "{rule.id}"')
+    place = Place(planner.graph.group.file, f'{kind.replace("_", " ")} "{rule.id}"')
     return Posting(rule.id, rule.name or rule.id, kind, rule.id, place, line=rule.line, stage=stage, flow=True)
 
 
-def _names_at(moment: RuleStage, currency: str | None, books: CapitalPlanner) -> Namespace:
+def _names_at(stage: RuleStage, currency: str | None, planner: CapitalPlanner) -> Namespace:
     def capital(owner: str) -> Expression:
-        return consolidated_capital(books, moment) if owner == GROUP else books.capital(owner, moment)
+        return consolidated_capital(planner, stage) if owner == GROUP else planner.capital(owner, stage)
 
-    return replace(in_currency(books.names[GROUP], currency), capital=capital)
+    return replace(in_currency(planner.names[GROUP], currency), capital=capital)
 
 
 def _limit(rule: Transfer | Guarantee, names: Namespace, place: Place) -> Expression | None:
@@ -102,20 +102,20 @@ def _limit(rule: Transfer | Guarantee, names: Namespace, place: Place) -> Expres
     return in_group_money(names.size(rule.limit, f"{rule.id}:limit", "the limit", place), names)
 
 
-def _management_rule(rule: ManagementRule, posting: Posting, moment: RuleStage, books: CapitalPlanner) -> None:
-    names = _names_at(moment, rule.currency, books)
+def _management_rule(rule: ManagementRule, posting: Posting, stage: RuleStage, planner: CapitalPlanner) -> None:
+    names = _names_at(stage, rule.currency, planner)
     condition = names.amount(rule.condition, f"{rule.id}:condition", "the condition", posting.place)
     amount = in_group_money(names.amount(rule.amount, f"{rule.id}:amount", "the amount", posting.place), names)
     payer, receiver = (
-        Payer(*two, moment, books, names) for two in ((rule.payer, rule.receiver), (rule.receiver, rule.payer))
+        Payer(*two, stage, planner, names) for two in ((rule.payer, rule.receiver), (rule.receiver, rule.payer))
     )
     if payer.is_restricted or receiver.is_restricted:
         amount = payer.allowed(positive_part(amount)) - receiver.allowed(positive_part(-amount))
-    posting.define(books.graph, call("where", condition, amount, 0.0))
+    posting.define(planner.graph, call("where", condition, amount, 0.0))
 
 
-def _plan_dividend(rule: Dividend, stage: int, books: CapitalPlanner) -> None:
-    graph, paid = books.graph, _posting(rule, "dividend", stage, books)
+def _plan_dividend(rule: Dividend, stage: int, planner: CapitalPlanner) -> None:
+    graph, paid = planner.graph, _posting(rule, "dividend", stage, planner)
     paid.book(graph, rule.entity, "liability")
     for stake in graph.group.spec.participations:
         if stake.subsidiary == rule.entity:
@@ -124,27 +124,27 @@ def _plan_dividend(rule: Dividend, stage: int, books: CapitalPlanner) -> None:
             received.book(graph, stake.parent, "asset")
 
     def define() -> None:
-        moment = RuleStage(f"before {rule.id}", stage)
-        names = _names_at(moment, rule.currency, books)
+        stage = RuleStage(f"before {rule.id}", stage)
+        names = _names_at(stage, rule.currency, planner)
         declared = in_group_money(names.size(rule.amount, f"{rule.id}:amount", "declared", paid.place), names)
-        paid.define(graph, Payer(rule.entity, None, moment, books, names).allowed(declared))
+        paid.define(graph, Payer(rule.entity, None, stage, planner, names).allowed(declared))
 
     graph.later(define)
 
 
-def _transfer(rule: Transfer, posting: Posting, moment: RuleStage, books: CapitalPlanner) -> None:
-    names, place = _names_at(moment, rule.currency, books), posting.place
+def _transfer(rule: Transfer, posting: Posting, stage: RuleStage, planner: CapitalPlanner) -> None:
+    names, place = _names_at(stage, rule.currency, planner), posting.place
     floor = in_group_money(names.amount(rule.floor, f"{rule.id}:floor", "the floor", place), names)
     keep = in_group_money(names.amount(rule.keep, f"{rule.id}:keep", "what the payer keeps", place), names)
-    lacking = positive_part(floor - books.group_capital(rule.receiver, moment))
-    need = books.graph.derive(_need_key(posting), lacking, f"what {rule.receiver} lacks of the floor", place)
-    bounds = Payer(rule.payer, rule.receiver, moment, books, names).affordable(keep)
-    posting.define(books.graph, smallest(need, _limit(rule, names, place), *bounds))
+    lacking = positive_part(floor - planner.group_capital(rule.receiver, stage))
+    need = planner.graph.derive(_need_key(posting), lacking, f"what {rule.receiver} lacks of the floor", place)
+    bounds = Payer(rule.payer, rule.receiver, stage, planner, names).affordable(keep)
+    posting.define(planner.graph, smallest(need, _limit(rule, names, place), *bounds))
 
 
-def _guarantee(turn: int, posting: Posting, claims: Sequence[Claim], books: CapitalPlanner) -> None:
+def _guarantee(turn: int, posting: Posting, claims: Sequence[Claim], planner: CapitalPlanner) -> None:
     """Guarantees that compete for one purse or one shortfall go in the order listed; all others see each other."""
-    graph = books.graph
+    graph = planner.graph
     rule, *later = graph.group.spec.guarantees[turn:]
     rivals = [rule.id, *(g.id for g in later if rule.guarantor == g.guarantor or rule.beneficiary == g.beneficiary)]
 
@@ -152,11 +152,11 @@ def _guarantee(turn: int, posting: Posting, claims: Sequence[Claim], books: Capi
         return RuleStage(label, hidden_rules=frozenset([*rivals, *(c.id for c in claims if c.debtor == debtor)]))
 
     called = paying_in_full(rule.beneficiary, f"before {rule.id}")
-    lacking = positive_part(-books.group_capital(rule.beneficiary, called))
+    lacking = positive_part(-planner.group_capital(rule.beneficiary, called))
     need = graph.derive(_need_key(posting), lacking, f"the shortfall of {rule.beneficiary}", posting.place)
-    due = smallest(need, _limit(rule, _names_at(called, rule.currency, books), posting.place))
+    due = smallest(need, _limit(rule, _names_at(called, rule.currency, planner), posting.place))
     paying = paying_in_full(rule.guarantor, f"before paying {rule.id}")
-    payer = Payer(rule.guarantor, rule.beneficiary, paying, books, _names_at(paying, None, books))
+    payer = Payer(rule.guarantor, rule.beneficiary, paying, planner, _names_at(paying, None, planner))
     posting.define(
         graph,
         payer.allowed(due, on_credit=True) if rule.in_full else smallest(due, *payer.affordable()),

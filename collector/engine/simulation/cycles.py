@@ -4,7 +4,7 @@ Where two entities hand a shortfall back and forth, each step is the last one ag
 then leaps ahead, and goes back if the step that it finds there is not the one foreseen: it may have passed the least
 solution. Where the steps swing or circle without dying down, they are damped.
 
-A payment that is made on a wrong guess can go round a circle and pay for itself. So every search starts from zero,
+A payment that is made on a wrong guess can go round a cycle and pay for itself. So every search starts from zero,
 and what a payment depends on is solved first: participations before defaults, and both before each guarantee.
 """
 
@@ -119,15 +119,15 @@ _SAVING = 1e-9
 class Solver:
     """Works on an array with one row for each of `slots`, and a column for each path."""
 
-    def __init__(self, circle: Cycle) -> None:
-        self.circle, self.slots = circle, dict[str, int]()
-        self._inputs, self.unknowns = self._rows(circle.inputs), self._rows(circle.unknowns)
+    def __init__(self, cycle: Cycle) -> None:
+        self.cycle, self.slots = cycle, dict[str, int]()
+        self._inputs, self.unknowns = self._rows(cycle.inputs), self._rows(cycle.unknowns)
         self._free = self._rows(
-            f"whether {key} may pay" for key in circle.unknowns if circle.role is UnknownRole.GUARANTEE
+            f"whether {key} may pay" for key in cycle.unknowns if cycle.role is UnknownRole.GUARANTEE
         )
-        self._nested, self._joint = self._compile(circle.sweep), self._compile(list(_flattened(circle.sweep)))
-        self._all_unknowns = list(dict.fromkeys(self._rows(_unknowns_within(circle))))
-        self._defaults = self._rows(circle.defaults)
+        self._nested, self._joint = self._compile(cycle.sweep), self._compile(list(_flattened(cycle.sweep)))
+        self._all_unknowns = list(dict.fromkeys(self._rows(_unknowns_within(cycle))))
+        self._defaults = self._rows(cycle.defaults)
 
     def _rows(self, keys: Iterable[str]) -> list[int]:
         return [self.slots.setdefault(key, len(self.slots)) for key in keys]
@@ -146,8 +146,8 @@ class Solver:
         return parts
 
     def solve(self, slots: Floats) -> Floats:
-        """Return the circle's outputs, NaN on the paths without a solution. `slots` has the inputs, and 0 elsewhere."""
-        if self.circle.role is not UnknownRole.GUARANTEE:
+        """Return the cycle's outputs, NaN on the paths without a solution. `slots` has the inputs, and 0 elsewhere."""
+        if self.cycle.role is not UnknownRole.GUARANTEE:
             # Cross-holdings have one solution. Once they stand at it, they can follow the defaults step by step.
             return self._iterate(slots, jointly=True)[self.unknowns]
         slots[self._free] = 1.0
@@ -180,7 +180,7 @@ class Solver:
     def _iterate(self, slots: Floats, jointly: bool = False) -> Floats:
         """Sweep until the unknowns settle, and return `slots` as they then are.
 
-        The circles within are solved in each sweep; `jointly`, in the first alone, and then take one step in each.
+        The cycles within are solved in each sweep; `jointly`, in the first alone, and then take one step in each.
         """
         rows, work = np.array(self._all_unknowns if jointly else self.unknowns), slots
         paths = np.arange(slots.shape[1])
@@ -209,15 +209,15 @@ def _flattened(sweep: Iterable[Derived | Cycle]) -> Iterator[Derived]:
         yield from _flattened(step.sweep) if isinstance(step, Cycle) else [step]
 
 
-def _unknowns_within(circle: Cycle) -> Iterator[str]:
-    yield from circle.unknowns
-    for step in circle.sweep:
+def _unknowns_within(cycle: Cycle) -> Iterator[str]:
+    yield from cycle.unknowns
+    for step in cycle.sweep:
         yield from _unknowns_within(step) if isinstance(step, Cycle) else ()
 
 
 @dataclass(frozen=True)
 class _Inner:
-    """A circle within a sweep, with the rows that it has in the outer one's array."""
+    """A cycle within a sweep, with the rows that it has in the outer one's array."""
 
     solver: Solver
     inputs: list[int]

@@ -1,4 +1,4 @@
-"""Compute a formula, a circle or an event layer from the columns that it reads."""
+"""Compute a formula, a cycle or an event layer from the columns that it reads."""
 
 from collections.abc import Mapping
 
@@ -43,26 +43,24 @@ def evaluate_formula(node: Derived, inputs: Mapping[str, PathColumn], paths: int
     return PathColumn(out)
 
 
-def solve_circle(
-    circle: Cycle, inputs: Mapping[str, PathColumn], paths: int, workers: Workers
-) -> dict[str, PathColumn]:
-    solver = Solver(circle)
-    out = np.empty((len(outputs_of(circle)), paths))
+def solve_cycle(cycle: Cycle, inputs: Mapping[str, PathColumn], paths: int, workers: Workers) -> dict[str, PathColumn]:
+    solver = Solver(cycle)
+    out = np.empty((len(outputs_of(cycle)), paths))
 
     def work(part: slice) -> Integers:
         slots = _load(solver.slots, inputs, part)
-        slots[len(circle.inputs) :] = 0.0
+        slots[len(cycle.inputs) :] = 0.0
         out[:, part] = solver.solve(slots)
         return np.flatnonzero(np.isnan(out[:, part]).any(axis=0)) + part.start
 
     for unsolved in workers.map(work, _parts(solver.slots, paths)):
         if unsolved.size:
-            names = list(dict.fromkeys(node.origin.place for node in circle.rules))
+            names = list(dict.fromkeys(node.origin.place for node in cycle.rules))
             cause = f"a circle does not converge on path {unsolved[0] + 1}: {' -> '.join([*names, names[0]])}."
-            raise circle.rules[0].place.refuse(
+            raise cycle.rules[0].place.refuse(
                 cause, "Let part of the shares be held outside it, or give its guarantees a limit."
             )
-    return {key: PathColumn(values) for key, values in zip(outputs_of(circle), out, strict=True)}
+    return {key: PathColumn(values) for key, values in zip(outputs_of(cycle), out, strict=True)}
 
 
 def _parts(rows: Mapping[str, int], paths: int) -> list[slice]:

@@ -28,7 +28,7 @@ from collector.engine.planning.nodes import (
 from collector.engine.planning.ordering import post_order
 from collector.engine.planning.plan import Plan
 from collector.engine.simulation.columns import PathColumn
-from collector.engine.simulation.evaluation import evaluate_formula, solve_circle
+from collector.engine.simulation.evaluation import evaluate_formula, solve_cycle
 from collector.engine.simulation.events import joint_losses
 from collector.engine.simulation.memory import HELD_BYTES, check_memory, is_users_formula
 from collector.engine.simulation.path_checks import check_rates, check_supports, reconcile
@@ -187,10 +187,10 @@ class Simulation:
         placements, scenarios = self.placements, self.plan.group.scenarios
         match step:
             case Cycle():
-                return solve_circle(step, inputs, self.paths, workers)
+                return solve_cycle(step, inputs, self.paths, workers)
             case Derived():
                 return {step.key: evaluate_formula(step, inputs, self.paths, workers)}
-            case Submitted() | TableSum() if step.table in placements and step.table in self.tables.digests:
+            case Submitted() | TableSum() if step.table in placements and step.table in self.tables.scans:
                 return {step.key: self._from_table(step, opened)}
             case Carried() if self.earlier is None:
                 return {step.key: PathColumn(np.zeros(1))}

@@ -1,6 +1,6 @@
 """The first pass, over each table: check it, draw its rows' places, and take from it what the plan needs.
 
-A digest depends on nothing but the table and its job, so it can be made on any machine and kept for the next run.
+A scan depends on nothing but the table and its job, so it can be made on any machine and kept for the next run.
 """
 
 from collections.abc import Sequence
@@ -70,34 +70,34 @@ class TableScan:
     cache_key: str | None = None
 
 
-def digest_table(site: ScanContext, job: TableJob) -> TableScan:
+def scan_table(context: ScanContext, job: TableJob) -> TableScan:
     found = Problems()
     with found.gathering():
-        hashes = site.hashes(job.table) if site.cache or site.remote else {}
-        key = _key(site, job, hashes)
-        digest = _load(site.cache, key) if site.cache and key else None
-        if digest is None:
-            digest = _digest(site, job, found)
-            if site.cache and key:
-                # Were the file changed meanwhile, the digest would be kept under the wrong hash.
-                site.group.files.check_unchanged(hashes)
-                _save(site.cache, key, digest)
-        return replace(digest, hashes=hashes, cache_key=key)
+        hashes = context.hashes(job.table) if context.cache or context.remote else {}
+        key = _key(context, job, hashes)
+        scan = _load(context.cache, key) if context.cache and key else None
+        if scan is None:
+            scan = _scan(context, job, found)
+            if context.cache and key:
+                # Were the file changed meanwhile, the scan would be kept under the wrong hash.
+                context.group.files.check_unchanged(hashes)
+                _save(context.cache, key, scan)
+        return replace(scan, hashes=hashes, cache_key=key)
     return TableScan(errors=found.errors, warnings=found.warnings)
 
 
-def _digest(site: ScanContext, job: TableJob, found: Problems) -> TableScan:
-    group, source = site.group, site.group.tables[job.table]
-    table = site.read(job.table, found)
+def _scan(context: ScanContext, job: TableJob, found: Problems) -> TableScan:
+    group, source = context.group, context.group.tables[job.table]
+    table = context.read(job.table, found)
     found.extend([], doubts_about_table(source, table, group.spec.reporting.level, group.paths))
-    placement = site.placements.draw(source.key, key_of(source.spec), table)
+    placement = context.placements.draw(source.key, key_of(source.spec), table)
     extracts = {node.key: np.zeros(len(table)) for node in job.wanted if isinstance(node, TableSum)}
     sizes = dict.fromkeys(extracts, 0.0)
     uses: dict[str, list[tuple[str, float | None]]] = {}
     for node in job.wanted:
         for column, weight in node.terms if isinstance(node, TableSum) else [(node.column, None)]:
             uses.setdefault(column, []).append((node.key, weight))
-    small = len(table) <= job.rows_to_hold and not site.remote
+    small = len(table) <= job.rows_to_hold and not context.remote
     copies = _room_for(table) if small and isinstance(table.columns, BatchedColumns) else {}
     for column in sorted(table.columns):
         with found.gathering():
@@ -137,21 +137,21 @@ def _weighting_error(table: Table, weights: Floats, placement: Placement) -> Pro
     return Problem(cause, "More paths make the difference smaller.", table.label, column=name)
 
 
-def _key(site: ScanContext, job: TableJob, hashes: dict[str, str]) -> str | None:
-    """Return a hash of all that the digest depends on, if it is worth keeping."""
-    group, source = site.group, site.group.tables[job.table]
-    if not site.cache or source.spec.has_events or sum(map(group.files.size, hashes)) < WORTHWHILE_BYTES:
+def _key(context: ScanContext, job: TableJob, hashes: dict[str, str]) -> str | None:
+    """Return a hash of all that the scan depends on, if it is worth keeping."""
+    group, source = context.group, context.group.tables[job.table]
+    if not context.cache or source.spec.has_events or sum(map(group.files.size, hashes)) < WORTHWHILE_BYTES:
         return None
     wanted = [(node.key, node.terms if isinstance(node, TableSum) else node.column) for node in job.wanted]
     scenarios = group.scenarios and (group.scenarios.id, group.scenarios.content_hash)
     run = (group.paths, group.spec.seed, group.period, group.spec.periods, group.spec.reporting.level, scenarios)
-    return cache_key(source, hashes, wanted, run, sorted(group.spaces), sorted(site.placements.spaces))
+    return cache_key(source, hashes, wanted, run, sorted(group.spaces), sorted(context.placements.spaces))
 
 
-def _save(cache: Cache, key: str, digest: TableScan) -> None:
-    index, each_once = digest.placement or (None, False)
-    content = [digest.label, [asdict(warning) for warning in digest.warnings], each_once]
-    cache.save(key, content, digest.extracts | ({} if index is None else {_INDEX: index}))
+def _save(cache: Cache, key: str, scan: TableScan) -> None:
+    index, each_once = scan.placement or (None, False)
+    content = [scan.label, [asdict(warning) for warning in scan.warnings], each_once]
+    cache.save(key, content, scan.extracts | ({} if index is None else {_INDEX: index}))
     cache.trim(cache.limit)
 
 
@@ -168,31 +168,31 @@ def _load(cache: Cache, key: str) -> TableScan | None:
 class TableStore:
     plan: Plan
     placements: Placements
-    digests: dict[str, TableScan] = field(default_factory=dict)
+    scans: dict[str, TableScan] = field(default_factory=dict)
     """Of the tables that were read without fault."""
 
-    def site(self, workers: Workers) -> ScanContext:
+    def context(self, workers: Workers) -> ScanContext:
         return ScanContext(self.plan.group, self.placements.bare(), workers.cache, workers.is_remote)
 
     def read_all(self, workers: Workers, problems: Problems) -> None:
         group, jobs = self.plan.group, self._jobs()
         for source in group.tables.values() if workers.is_remote else ():
             group.files.watch(source.file_names(group.files))
-        digests = workers.spread(digest_table, self.site(workers), jobs, lambda _, digest: digest, "Reading tables")
-        for job, digest in zip(jobs, digests, strict=True):
-            problems.extend(digest.errors, digest.warnings)
-            if not digest.errors:
-                self.digests[job.table] = digest
-                self.placements.place(job.table, key_of(group.tables[job.table].spec), digest.placement)
-                for name, sha256 in digest.hashes.items():
+        scans = workers.spread(scan_table, self.context(workers), jobs, lambda _, scan: scan, "Reading tables")
+        for job, scan in zip(jobs, scans, strict=True):
+            problems.extend(scan.errors, scan.warnings)
+            if not scan.errors:
+                self.scans[job.table] = scan
+                self.placements.place(job.table, key_of(group.tables[job.table].spec), scan.placement)
+                for name, sha256 in scan.hashes.items():
                     group.files.note_sha256(name, sha256)
 
     def extract(self, node: Submitted | TableSum) -> Floats | None:
         """Return a sum of a table's columns, or a column that a formula or a copula names."""
-        return self.digests[node.table].extracts.get(node.key)
+        return self.scans[node.table].extracts.get(node.key)
 
     def table(self, key: str) -> Table:
-        held = self.digests[key].held
+        held = self.scans[key].held
         return ScanContext(self.plan.group, self.placements).read(key, Problems()) if held is None else held
 
     def _jobs(self) -> list[TableJob]:

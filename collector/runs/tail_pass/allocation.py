@@ -17,7 +17,7 @@ from collector.measures.tail import RiskMeasure, required_capitals
 from collector.runs.groupings import Grouping, grouped
 from collector.runs.summary import Summary
 from collector.runs.tail_pass.column_statistics import ColumnStatistics, Request, Weights
-from collector.runs.tail_pass.scan import Values, survey
+from collector.runs.tail_pass.scan import Values, scan_entities
 
 RowId = tuple[str, Grouping, str]
 Term = tuple[str, str, float]
@@ -35,21 +35,21 @@ class Part:
 
 
 class Summariser:
-    """Survey `requests`, hand each entity's findings to `conclude` and the parts to `add`, then call `finish`."""
+    """Scan for `requests`, hand each entity's statistics to `conclude` and the parts to `add`, then call `finish`."""
 
     def __init__(
         self,
         values: Values,
         scopes: Sequence[Scope],
-        yardsticks: Sequence[RiskMeasure],
+        risk_measures: Sequence[RiskMeasure],
         groupings: Sequence[Grouping],
         workers: Workers,
         sources: Sources,
         most_bytes: float = np.inf,
     ) -> None:
         """A grouping whose rows across entities would take more than `most_bytes` gets no stand-alone capital."""
-        self.paths, self.yardsticks = values.paths, yardsticks
-        self.summary = Summary([risk_measure.key for risk_measure in yardsticks])
+        self.paths, self.risk_measures = values.paths, risk_measures
+        self.summary = Summary([risk_measure.key for risk_measure in risk_measures])
         self.requests: dict[str, Request] = {}
         self._rows: dict[str, dict[RowId, Terms]] = {}
         self._cells: dict[str, dict[Terms, list[int]]] = {}
@@ -70,7 +70,7 @@ class Summariser:
 
     def request_of(self, entity: str) -> Request:
         if entity not in self.requests:
-            self.requests[entity] = Request(self.paths, self.yardsticks)
+            self.requests[entity] = Request(self.paths, self.risk_measures)
         return self.requests[entity]
 
     def conclude(self, entity: str, found: ColumnStatistics) -> Part:
@@ -91,7 +91,7 @@ class Summariser:
                 ((_, node, slope),) = terms
                 capitals[terms] = [abs(slope) * each for each in found.profiles[node].capitals[_sign(slope)]]
             elif terms not in capitals:
-                capitals[terms] = required_capitals(on_paths(terms), self.yardsticks)
+                capitals[terms] = required_capitals(on_paths(terms), self.risk_measures)
             part.summary.standalone.setdefault(scope, {}).setdefault(by, {})[key] = capitals[terms]
         return part
 
@@ -105,12 +105,12 @@ class Summariser:
     def finish(self) -> Summary:
         for (scope, by, key), values in self._totals.items():
             rows = self.summary.standalone.setdefault(scope, {}).setdefault(by, {})
-            rows[key] = required_capitals(values, self.yardsticks)
+            rows[key] = required_capitals(values, self.risk_measures)
         return self.summary
 
     def _euler(self, values: Values, scope: Scope, sources: Sources) -> tuple[Weights, list[tuple[int, int]]]:
         capital = values.columns([scope.capital])[scope.capital].on_paths(self.paths)
-        each = euler_weights(capital, self.yardsticks, partial(sources, scope))
+        each = euler_weights(capital, self.risk_measures, partial(sources, scope))
         windows = [(len(weights.paths), weights.on_atoms) for weights in each]
         # In the order of the paths, a keyed table's rows are read from front to back.
         each = [PathWeights(w.paths[order := rank_order(w.paths.astype(np.float64))], w.weights[order]) for w in each]
@@ -153,13 +153,13 @@ class Summariser:
 def summarise(
     values: Values,
     scope: Scope,
-    yardsticks: Sequence[RiskMeasure],
+    risk_measures: Sequence[RiskMeasure],
     groupings: Sequence[Grouping],
     workers: Workers,
     sources: Sources,
 ) -> Summary:
-    summariser = Summariser(values, [scope], yardsticks, groupings, workers, sources)
-    for part in survey(values, summariser.requests, summariser.conclude, workers):
+    summariser = Summariser(values, [scope], risk_measures, groupings, workers, sources)
+    for part in scan_entities(values, summariser.requests, summariser.conclude, workers):
         summariser.add(part)
     return summariser.finish()
 

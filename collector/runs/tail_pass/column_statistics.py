@@ -18,7 +18,7 @@ _SAMPLED_EVERY = 61
 
 @dataclass(frozen=True)
 class Weights:
-    """The Euler weights of all yardsticks, end to end."""
+    """The Euler weights of all risk measures, end to end."""
 
     paths: Integers
     weights: Floats
@@ -30,7 +30,7 @@ class Request:
     """What is wanted of one entity's nodes."""
 
     paths: int
-    yardsticks: Sequence[RiskMeasure] = ()
+    risk_measures: Sequence[RiskMeasure] = ()
     signs: dict[str, set[int]] = field(default_factory=dict)
     """The nodes whose statistics are wanted, each with the signs under which its stand-alone capital is."""
     weights: dict[str, Weights] = field(default_factory=dict)
@@ -53,7 +53,7 @@ class Profile:
 
     statistics: Statistics
     capitals: dict[int, list[float]]
-    """By sign, for each risk_measure."""
+    """By sign, for each risk measure."""
 
 
 @dataclass
@@ -117,13 +117,13 @@ def _inspect(node: str, column: PathColumn, placed: _Placed, found: ColumnStatis
     request, values = placed.request, column.values
     if node in request.signs and node not in found.profiles:
         used = values if placed.used is None else values[placed.used]
-        found.profiles[node] = _profile(used, request.signs[node], request.yardsticks)
+        found.profiles[node] = _profile(used, request.signs[node], request.risk_measures)
     for cell, slope in request.cells.get(node, ()):
         if cell not in placed.cells:
             placed.cells[cell] = np.zeros(len(values))
         loops.add_scaled(values, slope, placed.cells[cell])
     for scope in request.scopes.get(node, ()):
-        weights, out = request.weights[scope], np.empty(len(request.yardsticks))
+        weights, out = request.weights[scope], np.empty(len(request.risk_measures))
         if scope not in placed.weighted:
             placed.weighted[scope] = column.rows_at(weights.paths)
         loops.weighted_sums(values, placed.weighted[scope], weights.weights, weights.offsets, out)
@@ -134,13 +134,13 @@ def _inspect(node: str, column: PathColumn, placed: _Placed, found: ColumnStatis
             found.rows[node] = column.row_numbers[placed.traced]
 
 
-def _profile(values: Floats, signs: set[int], yardsticks: Sequence[RiskMeasure]) -> Profile:
+def _profile(values: Floats, signs: set[int], risk_measures: Sequence[RiskMeasure]) -> Profile:
     least, most = float(values.min()), float(values.max())
     not_zero = np.count_nonzero(values != 0) / len(values) if least <= 0 <= most else 1.0
-    mean, deepest, capitals = sample_mean(values), max(risk_measure.tail for risk_measure in yardsticks), {}
+    mean, deepest, capitals = sample_mean(values), max(risk_measure.tail for risk_measure in risk_measures), {}
     for sign in sorted(signs):
         tail = _tail(values, sign, deepest)
-        capitals[sign] = [sign * mean - tail.measure(y.measure, y.tail, y.quantile) for y in yardsticks]
+        capitals[sign] = [sign * mean - tail.measure(y.measure, y.tail, y.quantile) for y in risk_measures]
     return Profile(Statistics(mean, least, most, float(not_zero)), capitals)
 
 

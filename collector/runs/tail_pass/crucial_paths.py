@@ -53,7 +53,7 @@ def _in_turn(orders: list[Integers]) -> Integers:
 
 
 class Tracer:
-    """Have `ask` complete each entity's request, hand the findings to `note`, and then call `finish`."""
+    """Have `ask` complete each entity's request, hand the statistics to `note`, and then call `finish`."""
 
     def __init__(self, simulation: Simulation, paths: Integers) -> None:
         ledger = simulation.plan.ledger
@@ -107,8 +107,8 @@ class Tracer:
                 shared.peril,
                 shared.region,
             )
-        for key, digest in sorted(simulation.tables.digests.items()):
-            if digest.held is not None and (events := digest.held.events) is not None:
+        for key, scan in sorted(simulation.tables.scans.items()):
+            if scan.held is not None and (events := scan.held.events) is not None:
                 for column, losses in sorted(events.losses.items()):
                     add(key, column, events.year + 1, events.event, events.row_numbers, losses, None, None)
         return found

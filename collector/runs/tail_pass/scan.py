@@ -55,14 +55,14 @@ def by_owner(ledger: Ledger, keys: Iterable[str]) -> dict[str, list[str]]:
     return owned
 
 
-def survey(
+def scan_entities(
     values: Values,
     requests: Mapping[str, Request],
     conclude: Callable[[str, ColumnStatistics], R],
     workers: Workers,
     stage: str = "",
 ) -> Iterator[R]:
-    """Yield `conclude(owner, its findings)` for each owner, in the order of their ids."""
+    """Yield `conclude(owner, its statistics)` for each owner, in the order of their ids."""
 
     def finish(job: _EntityJob, found: ColumnStatistics) -> R:
         read = {node for visit in job.tables for _, node in visit.columns}
@@ -76,7 +76,7 @@ def survey(
             lambda owner: finish(_EntityJob(owner, requests[owner], ()), ColumnStatistics()), sorted(requests)
         )
     jobs = [_EntityJob(owner, requests[owner], _visits(values, requests[owner])) for owner in sorted(requests)]
-    return workers.spread(_inspect_tables, values.tables.site(workers), jobs, finish, stage)
+    return workers.spread(_inspect_tables, values.tables.context(workers), jobs, finish, stage)
 
 
 def _visits(simulation: Simulation, request: Request) -> list[_TableVisit]:
@@ -84,32 +84,32 @@ def _visits(simulation: Simulation, request: Request) -> list[_TableVisit]:
     for node in map(simulation.plan.nodes.__getitem__, request.nodes):
         if isinstance(node, Submitted):
             columns.setdefault(node.table, []).append((node.column, node.key))
-    digests = {table: simulation.tables.digests[table] for table in sorted(columns)}
+    scans = {table: simulation.tables.scans[table] for table in sorted(columns)}
     return [
         _TableVisit(table, sorted(columns[table]), simulation.placements[table], d.held, d.hashes, d.cache_key)
-        for table, d in digests.items()
+        for table, d in scans.items()
     ]
 
 
-def _inspect_tables(site: ScanContext, job: _EntityJob) -> ColumnStatistics:
+def _inspect_tables(context: ScanContext, job: _EntityJob) -> ColumnStatistics:
     found, request = ColumnStatistics(), job.request
     for visit in job.tables:
-        if site.remote and site.hashes(visit.table) != visit.hashes:
+        if context.remote and context.hashes(visit.table) != visit.hashes:
             remedy = "Put the inputs on a file system that all workers share, and leave them alone during a run."
             raise InputError(Problem("the workers do not all see the same file.", remedy, file=min(visit.hashes)))
         signs = [(node, sorted(request.signs[node])) for _, node in visit.columns if node in request.signs]
-        key = visit.cache_key and cache_key(visit.cache_key, signs, request.yardsticks)
-        if known := site.cache.load(key) if site.cache and key else None:
+        key = visit.cache_key and cache_key(visit.cache_key, signs, request.risk_measures)
+        if known := context.cache.load(key) if context.cache and key else None:
             found.profiles |= {node: Profile(Statistics(*each), dict(capitals)) for node, each, capitals in known[0]}
-        inspect(request, _columns(site, visit), found)
-        if site.cache and key and not known:
-            site.group.files.check_unchanged(visit.hashes)
+        inspect(request, _columns(context, visit), found)
+        if context.cache and key and not known:
+            context.group.files.check_unchanged(visit.hashes)
             profiles = [(node, found.profiles[node]) for node, _ in signs]
-            site.cache.save(key, [(node, p.statistics, list(p.capitals.items())) for node, p in profiles], {})
+            context.cache.save(key, [(node, p.statistics, list(p.capitals.items())) for node, p in profiles], {})
     return found
 
 
-def _columns(site: ScanContext, visit: _TableVisit) -> Iterator[tuple[str, PathColumn]]:
-    table = site.read(visit.table, Problems()) if visit.held is None else visit.held
+def _columns(context: ScanContext, visit: _TableVisit) -> Iterator[tuple[str, PathColumn]]:
+    table = context.read(visit.table, Problems()) if visit.held is None else visit.held
     for column, node in visit.columns:
         yield node, PathColumn(table.columns[column], *visit.placement, table.rows_of(column))

@@ -222,7 +222,7 @@ class SummaryComparison:
         return [node for node in nodes if node.endswith(EARLIER)]
 
     def _tail_means(self, scope: str, stored: Any, computed: Any) -> Iterator[Difference]:
-        place, yardsticks = f"{SUMMARY}, tail means of {scope}", self.summary.yardsticks
+        place, risk_measures = f"{SUMMARY}, tail means of {scope}", self.summary.yardsticks
         if stored is ABSENT or computed is ABSENT:
             yield from found("allocation", mismatches(place, stored, computed))
             return
@@ -233,7 +233,7 @@ class SummaryComparison:
             if one is ABSENT or other is ABSENT or len(one) != len(other):
                 yield from found("allocation", mismatches(f"{place}, {node}", one, other), self._if_carried(node))
                 continue
-            for risk_measure, mean, expected in zip(yardsticks, one, other, strict=True):
+            for risk_measure, mean, expected in zip(risk_measures, one, other, strict=True):
                 mismatched = mismatches(f"{place}, {node}, {risk_measure}", mean, expected, self.floors.get(node, 0.0))
                 yield from found("allocation", mismatched, [node, capital, weights_of(scope, risk_measure)])
 

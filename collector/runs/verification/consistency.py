@@ -74,8 +74,10 @@ def _sums(run: StoredRun, scope: Scope, floors: dict[str, float]) -> Iterator[Di
     yield from found("", column_mismatch(place, capital[trace.paths], added, floor, trace.paths))
     mean = float(sum(line.contribution(summary.statistics[line.node].mean) for line in scope.lines))
     yield from found("", mismatches(f"mean {place}", sample_mean(capital), mean, floor))
-    yardsticks = run.settings.stored_risk_measures
-    for at, (risk_measure, required) in enumerate(zip(yardsticks, required_capitals(capital, yardsticks), strict=True)):
+    risk_measures = run.settings.stored_risk_measures
+    for at, (risk_measure, required) in enumerate(
+        zip(risk_measures, required_capitals(capital, risk_measures), strict=True)
+    ):
         in_tail = sum(line.contribution(summary.tail_means[scope.id][line.node][at]) for line in scope.lines)
         place = f"{SUMMARY}, allocation of {scope.id} at {risk_measure.key} against its total"
         yield from found("", mismatches(place, mean - in_tail, required, floor))
@@ -95,14 +97,14 @@ def _bounds(run: StoredRun, floors: dict[str, float]) -> Iterator[Difference]:
 
 def _summary(run: StoredRun, floors: dict[str, float]) -> list[Difference]:
     """Where every path is stored, so is all that the summary was made from."""
-    scopes, yardsticks, trace = list(run.ledger.scopes.values()), run.settings.stored_risk_measures, run.trace
+    scopes, risk_measures, trace = list(run.ledger.scopes.values()), run.settings.stored_risk_measures, run.trace
     again = replace(run.summary, tail_means={}, standalone={})
     for scope in (scope for scope in scopes if scope.lines):
-        weights = euler_weights(run.on_paths(scope.capital), yardsticks)
+        weights = euler_weights(run.on_paths(scope.capital), risk_measures)
         again.tail_means[scope.id] = {x.node: [w.mean_of(trace.of(x.node)) for w in weights] for x in scope.lines}
         for by in (by for by in GROUPINGS if by in run.summary.standalone[scope.id]):
             again.standalone.setdefault(scope.id, {})[by] = {
-                key: required_capitals(np.sum([x.slope * trace.of(x.node) for x in lines], axis=0), yardsticks)
+                key: required_capitals(np.sum([x.slope * trace.of(x.node) for x in lines], axis=0), risk_measures)
                 for key, lines in grouped(scope.lines, by).items()
             }
     reweighted = [each for each in since(run.manifest.method_revision) if each.reaches == "allocation"]
