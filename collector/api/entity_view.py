@@ -54,7 +54,7 @@ class ConfinedRun(StoredRun):
     def visible(self, ledger: Ledger) -> Ledger:
         return _own_ledger(ledger, self.entity)
 
-    def in_period(self, period: int) -> StoredRun:
+    def in_period(self, period: int) -> "ConfinedRun":
         return confine(self.whole.in_period(period), self.entity)
 
     def scope(self, entity: str | None = None, local: bool = False, fungible: bool = False) -> Scope:

@@ -6,17 +6,17 @@ A run folder stores these classes field by field, so a new field needs a default
 from dataclasses import dataclass, field
 from typing import Literal
 
+from collector.engine.keys import EARLIER
+
 OriginKind = Literal[
     "table", "value", "distribution", "formula", "cash_flows", "scenario", "rule", "sum", "previous", "unknown"
 ]
 NON_LINEAR_TAX = "non_linear_tax"
 CURRENCY_IMPACT = "currency_impact"
-ECONOMIC_CAPITAL = "economic_capital"
 SUBMITTED = "submitted"
 PARTICIPATION = "participation"
 FUNGIBLE = "group:fungible"
 TAX_LOSSES, TAX_PAID = "tax_losses", "tax_due"
-EARLIER = "_earlier"
 
 
 @dataclass(frozen=True)
@@ -121,6 +121,14 @@ class Scope:
     lines: tuple[Line, ...]
     beside: dict[str, str] = field(default_factory=dict)
     """Nodes shown beside the capital, such as the minority interest."""
+
+    @property
+    def is_local(self) -> bool:
+        return self.id == local_scope_id(self.entity)
+
+
+def local_scope_id(entity: str) -> str:
+    return f"{entity}:local"
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Container
 from dataclasses import dataclass
 
+from collector.engine.keys import rate_key as rate_key
 from collector.interface.expression import Constant, Expression, Name
 from collector.interface.loading.group import Group
 from collector.interface.specs.group import GROUP
@@ -14,17 +15,9 @@ class Money:
     unit: float
 
 
-def rate_key(currency: str) -> str:
-    return f"fx:{currency}"
-
-
 def money_of(group: Group, owner: str) -> Money:
     spec = group.submissions[owner].spec if owner in group.submissions else group.spec
     return Money(spec.currency, spec.unit)
-
-
-def rule_money(group: Group, currency: str | None) -> Money:
-    return Money(currency or group.spec.currency, group.spec.unit)
 
 
 def convert(

@@ -79,6 +79,11 @@ def smallest(*operands: Operand | None) -> Expression:
     return given[0] if len(given) == 1 else call("min", *given)
 
 
+def layer(loss: Expression, attachment: Operand, limit: Operand | None) -> Expression:
+    """Return min(max(loss - attachment, 0), limit); None stands for no limit."""
+    return smallest(positive_part(loss - attachment), limit)
+
+
 def bottom_up(expressions: Iterable[Expression]) -> Iterator[Expression]:
     """Yield every distinct part once, each after its arguments."""
     seen: set[Expression] = set()

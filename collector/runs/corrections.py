@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from collector.engine.keys import EARLIER, entry_key, is_earlier, is_rate, member_key, step_key
 from collector.engine.ledger import (
-    EARLIER,
     NON_LINEAR_TAX,
     PARTICIPATION,
     SUBMITTED,
@@ -26,11 +26,12 @@ from collector.engine.ledger import (
 )
 from collector.engine.planning.ordering import post_order
 from collector.measures.allocation.euler import TIE, euler_weights, var_half_window
+from collector.measures.solvency import is_ruined
+from collector.runs.folder import RunFolder
 from collector.runs.lineage import Lineage
 
 if TYPE_CHECKING:
     from collector.interface.loading.group import Group
-    from collector.runs.stored import StoredRun
 
 YEARS = "keys:natcat"
 """Stands among the nodes for the paths' nat-cat years. So do the names that the next functions give."""
@@ -54,7 +55,7 @@ def arrangement_by(copula: str) -> str:
 class Evidence:
     """One period of a stored run."""
 
-    run: "StoredRun"
+    run: RunFolder
     scopes: Sequence[Scope]
     """Those whose capital may be read."""
     group: "Group | None" = None
@@ -80,7 +81,7 @@ def _amounts(bookings: Sequence[Booking]) -> set[str]:
 
 def member_nodes(copula: Dependence, ledger: Ledger) -> set[str]:
     labels = {label for pair in copula.pairs for label in (pair.first, pair.second)}
-    return {label if label in ledger.origins else f"{copula.copula}:member[{label}]" for label in labels}
+    return {label if label in ledger.origins else member_key(copula.copula, label) for label in labels}
 
 
 def _movable(nodes: set[str], case: Evidence) -> set[str]:
@@ -105,7 +106,7 @@ def _rearranged(case: Evidence, is_corrected: Callable[[set[str]], bool]) -> set
 
 def _foreign_members(case: Evidence) -> set[str]:
     origins = case.ledger.origins
-    rates = {key for key, origin in origins.items() if key.startswith("fx:") and origin.inputs}
+    rates = {key for key, origin in origins.items() if is_rate(key) and origin.inputs}
     converted = case.lineage.downstream(rates)
     return _rearranged(case, lambda members: bool(members & converted))
 
@@ -115,8 +116,10 @@ def _redrawn(case: Evidence) -> set[str]:
     origins, group = case.ledger.origins, case.group
     if group is None:
         return {key for key, origin in origins.items() if origin.kind in ("distribution", "table", "sum")}
-    drawn = {f"group.{variable.id}" for variable in group.spec.variables if variable.redraw}
-    drawn |= {f"{entity}.{e.id}" for entity, each in group.submissions.items() for e in each.spec.entries if e.redraw}
+    drawn = {entry_key("group", variable.id) for variable in group.spec.variables if variable.redraw}
+    drawn |= {
+        entry_key(entity, e.id) for entity, each in group.submissions.items() for e in each.spec.entries if e.redraw
+    }
     tables = {key for key, source in group.tables.items() if source.spec.nested and source.spec.key == "natcat"}
     return drawn | {key for key, origin in origins.items() if origin.table in tables}
 
@@ -137,7 +140,7 @@ def _settled_members(case: Evidence) -> set[str]:
     return {node for node in found if node in redrawn or node not in origins}
 
 
-def _has_shifted_years(run: "StoredRun") -> bool:
+def _has_shifted_years(run: RunFolder) -> bool:
     """Tell whether a later period's nat-cat years are those of the first, moved on by the step of revision 1."""
     scenarios, first = run.manifest.scenarios, run.in_period(1).keys("natcat")
     size, years = (scenarios.paths, scenarios.natcat) if scenarios else (len(first), len(first))
@@ -145,7 +148,7 @@ def _has_shifted_years(run: "StoredRun") -> bool:
     return np.array_equal(run.keys("natcat"), np.resize(shifted, len(first)))
 
 
-def _reordered(run: "StoredRun") -> set[str]:
+def _reordered(run: RunFolder) -> set[str]:
     """Return the entries whose rows are in another order than in the first period. A ledger has no table's key."""
     first, later = run.in_period(1).trace, run.trace
     paths = np.intersect1d(first.paths, later.paths)
@@ -181,14 +184,14 @@ def _flows(case: Evidence) -> set[str]:
         return set()
     bookings, lineage = case.ledger.bookings, case.lineage
     own = {key: b for key, b in bookings.items() if not b.stage and b.kind not in (PARTICIPATION, "tax", "fungibility")}
-    own = {key: b for key, b in own.items() if not (key.endswith(EARLIER) and key.removesuffix(EARLIER) in bookings)}
+    own = {key: b for key, b in own.items() if not (is_earlier(key) and key.removesuffix(EARLIER) in bookings)}
     flows = {key for key, booking in bookings.items() if booking.flow}
     over_flows, over_values = lineage.downstream(flows), lineage.downstream(own.keys() - flows)
     suspects = [b for key, b in own.items() if not b.flow and key in over_flows]
     suspects += [b for key, b in own.items() if b.flow and b.kind != SUBMITTED and key in over_values]
     if case.group:
         entries = ((e, entry) for e, each in case.group.submissions.items() for entry in each.spec.entries)
-        stated = {f"{entity}.{entry.id}" for entity, entry in entries if entry.flow is not None}
+        stated = {entry_key(entity, entry.id) for entity, entry in entries if entry.flow is not None}
         suspects = [booking for booking in suspects if booking.key not in stated]
     else:
         # A subtotal changes no capital by itself, and the rule that reads it is a suspect too.
@@ -197,10 +200,14 @@ def _flows(case: Evidence) -> set[str]:
     positions = {each.position for each in case.run.facts.reconciliations if {each.asset, each.liability} & sides}
     rules = {booking.rule for booking in suspects if booking.rule} | positions
     suspects += [booking for booking in bookings.values() if booking.rule in rules]
-    nodes = {node for b in suspects for node in (b.earlier_key, f"{b.entity}:tax_on_income") if b.category != "memo"}
+    nodes = {
+        node for b in suspects for node in (b.earlier_key, step_key(b.entity, "tax_on_income")) if b.category != "memo"
+    }
     nodes |= {b.earlier_key for b in own.values() if suspects and b.earlier_key not in bookings}
     nodes |= {b.amount or b.key for b in suspects if b.kind != SUBMITTED}
-    return nodes | {f"group.{position}_{side}{EARLIER}" for position in positions for side in ("asset", "liability")}
+    return nodes | {
+        entry_key("group", f"{position}_{side}{EARLIER}") for position in positions for side in ("asset", "liability")
+    }
 
 
 def _taxed_stakes(case: Evidence) -> set[str]:
@@ -230,7 +237,7 @@ def _rounding(case: Evidence) -> set[str]:
     capitals = {scope.capital: case.run.on_paths(scope.capital) for scope in case.scopes}
     statistics, nodes = case.run.summary.statistics, {line.node for scope in case.scopes for line in scope.lines}
     size = max((abs(statistics[node].mean) for node in nodes & statistics.keys()), default=0.0)
-    ruined = {node for node, capital in capitals.items() if ((capital < 0) & (capital > -1e-9 * size)).any()}
+    ruined = {node for node, capital in capitals.items() if (is_ruined(capital) & (capital > -1e-9 * size)).any()}
     # Rounding in an amount does not show until the run is computed again.
     return {zeros_of(node) for node in (ruined | amounts if case.group else ruined)}
 
@@ -257,7 +264,7 @@ def _tax_groups(case: Evidence) -> set[str]:
         return set()
     pooled = [origin for key, origin in case.ledger.origins.items() if key.endswith(f".{NON_LINEAR_TAX}")]
     members = {origin.owner for origin in pooled if origin.place.startswith("tax group")}
-    return {f"{member}.{name}" for member in members for name in (TAX_LOSSES, TAX_PAID)}
+    return {entry_key(member, name) for member in members for name in (TAX_LOSSES, TAX_PAID)}
 
 
 def _euler_ties(case: Evidence) -> set[str]:
@@ -374,7 +381,7 @@ def since(revision: int) -> list[Correction]:
     return [correction for correction in CORRECTIONS if correction.revision > revision]
 
 
-def suspected(run: "StoredRun", scope: Scope) -> list[Correction]:
+def suspected(run: RunFolder, scope: Scope) -> list[Correction]:
     """Return the corrections that may change an older run's paths, as far as it shows without its inputs."""
     # The periods after the second are planned as that is.
     periods = [run.in_period(period) for period in sorted({min(2, run.settings.periods), run.period})]

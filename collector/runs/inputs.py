@@ -7,8 +7,8 @@ from collector.errors import InputError, Problem
 from collector.interface.problems import Problems
 from collector.interface.storage.files import Files
 from collector.interface.storage.remote_files import RemoteFiles, as_url
+from collector.runs.folder import RunFolder
 from collector.runs.manifest import INPUTS, InputFile
-from collector.runs.stored import StoredRun
 
 if TYPE_CHECKING:
     from collector.interface.loading.group import Group
@@ -19,7 +19,7 @@ def bundled_name(file: InputFile) -> str:
     return f"{INPUTS}/{file.sha256[:16]}/{Path(file.name).name}"
 
 
-def _find(run: StoredRun) -> Files:
+def _find(run: RunFolder) -> Files:
     manifest = run.manifest
     if run.inputs is None and (run.folder / INPUTS).is_dir():
         return Files(run.folder, {file.name: run.folder / bundled_name(file) for file in manifest.inputs})
@@ -33,7 +33,7 @@ def _find(run: StoredRun) -> Files:
     return Files(root, {file.name: root / file.name for file in manifest.inputs})
 
 
-def checked_inputs(run: StoredRun) -> Files:
+def checked_inputs(run: RunFolder) -> Files:
     """Return the run's inputs and nothing else, or raise with every one that is missing or changed."""
     files, problems = _find(run), []
     root = files.url if isinstance(files, RemoteFiles) else files.root
@@ -52,7 +52,7 @@ def checked_inputs(run: StoredRun) -> Files:
     return files
 
 
-def load_again(run: StoredRun, problems: Problems) -> "Group":
+def load_again(run: RunFolder, problems: Problems) -> "Group":
     """Return the run's group, in the period that the run is read for. Its files note anew which are used."""
     from collector.interface.loading.group import load_group
 

@@ -9,7 +9,8 @@ import numpy as np
 from collector.arrays import Floats, Integers
 from collector.engine.ledger import Ledger, Scope
 from collector.engine.planning.plan import make_plan
-from collector.engine.simulation.columns import PathColumn
+from collector.engine.simulation.periods import simulate_period
+from collector.engine.simulation.resampling import PathColumn
 from collector.engine.simulation.simulation import Simulation
 from collector.engine.workers import Workers, available_threads
 from collector.errors import InputError, Problem
@@ -18,26 +19,19 @@ from collector.interface.problems import Problems
 from collector.interface.specs.group import GROUP
 from collector.measures.tail import RiskMeasure
 from collector.runs.corrections import Correction, in_words
+from collector.runs.folder import RunFolder
 from collector.runs.groupings import Grouping
 from collector.runs.inputs import load_again
 from collector.runs.lineage import rounding_floors, typical_sizes
 from collector.runs.openings import opening_values
-from collector.runs.sources import reused_sources
-from collector.runs.stored import StoredRun
 from collector.runs.summary import Openings, Summary
-from collector.runs.tail_pass.allocation import summarise
+from collector.runs.tail_pass.allocation import Sources, summarise
 from collector.runs.tail_pass.column_statistics import Request
 from collector.runs.tail_pass.crucial_paths import Tracer
 from collector.runs.tail_pass.scan import Values, by_owner, scan_entities
 from collector.runs.trace import Trace
 from collector.runs.verification.differences import AGREEMENT, relative_difference
 from collector.runs.verification.verify import verify_run
-from collector.runs.write import simulate_group
-
-
-def simulate_again(run: StoredRun, workers: Workers) -> Simulation:
-    problems = Problems()
-    return simulate_group(load_again(run, problems), workers, problems)
 
 
 @dataclass(frozen=True)
@@ -63,7 +57,8 @@ class Recomputed:
 
 @dataclass
 class Replay:
-    run: StoredRun
+    run: RunFolder
+    sources: Sources
 
     @cached_property
     def group(self) -> Group:
@@ -84,9 +79,10 @@ class Replay:
 
     @cached_property
     def _unchecked(self) -> Simulation:
+        problems = Problems()
         try:
             with Workers(available_threads()) as workers:
-                return simulate_again(self.run, workers)
+                return simulate_period(load_again(self.run, problems), workers, problems)
         except InputError as error:
             if self.corrections:
                 raise self.refusal("this release does not take the run's inputs") from error
@@ -181,7 +177,7 @@ class Replay:
     def summary(self, scope: Scope, risk_measures: Sequence[RiskMeasure], groupings: Sequence[Grouping]) -> Summary:
         values = self.values(line.node for line in scope.lines)
         with Workers(available_threads()) as workers:
-            return summarise(values, scope, risk_measures, groupings, workers, lambda s: reused_sources(self.run, s)[0])
+            return summarise(values, scope, risk_measures, groupings, workers, self.sources)
 
     def trace(self, paths: Integers) -> Trace:
         """Return paths that can be read with the stored ledger's entries and the stored keys."""

@@ -8,10 +8,7 @@ import numpy as np
 
 from collector.arrays import Index, Integers
 from collector.engine.ledger import Ledger, Scope
-from collector.errors import InputError
-from collector.interface.problems import join_first
 from collector.measures.clustered_errors import Source, distinct
-from collector.runs.stored import StoredRun
 
 if TYPE_CHECKING:
     from collector.engine.simulation.simulation import Simulation
@@ -20,36 +17,14 @@ if TYPE_CHECKING:
 ECONOMIC, NATCAT, OASIS, BOTH = "economic scenarios", "nat-cat years", "Oasis periods", "scenario paths"
 
 
-def reused_sources(run: StoredRun, scope: Scope) -> tuple[list[Source], list[str]]:
-    """Return what is used on more than one path, and notes on reuse that could not be counted."""
-    sources, notes = scenario_sources(run, scope)
-    if tables := tables_behind(run.ledger, scope):
-        try:
-            sources += _table_sources(run.replay.simulation, tables)
-        except InputError as error:
-            notes.append(
-                "Reused rows of free tables are not counted, so the errors may be too small: without the inputs, it is "
-                f"not known which submitted tables ({join_first(tables, 3)}) use a row on several paths. {error.problems[0]}"
-            )
-    return [source for source in sources if source.is_reused], notes
-
-
 def simulated_sources(simulation: "Simulation", scope: Scope) -> list[Source]:
-    """Return the same for a run that is not yet stored."""
+    """Return what is used on more than one path, in a run that is not yet stored."""
     group, placements, earlier = simulation.plan.group, simulation.placements, simulation.earlier
     tables = tables_behind(simulation.plan.ledger, scope)
     years = [*(earlier.years if earlier else ()), placements.keys_on_paths("natcat")]
     economic = placements.keys_on_paths("economic") if group.scenarios else None
-    sources = _key_sources(economic, years, natcat_samples(group, tables)) + _table_sources(simulation, tables)
+    sources = key_sources(economic, years, natcat_samples(group, tables)) + table_sources(simulation, tables)
     return [source for source in sources if source.is_reused]
-
-
-def scenario_sources(run: StoredRun, scope: Scope) -> tuple[list[Source], list[str]]:
-    samples, notes = run.summary.natcat_samples.get(scope.id), list[str]()
-    if samples is None:
-        samples, notes = _samples_from_inputs(run, tables_behind(run.ledger, scope))
-    years = [run.in_period(period).keys("natcat") - 1 for period in range(1, run.period + 1)]
-    return _key_sources(run.keys("economic") if run.manifest.scenarios else None, years, samples), notes
 
 
 def natcat_samples(group: "Group", tables: Sequence[str]) -> int:
@@ -74,17 +49,7 @@ def tables_behind(ledger: Ledger, scope: Scope) -> list[str]:
     return sorted({origins[node].table for node in seen if origins[node].kind != "scenario"} - {""})
 
 
-def _samples_from_inputs(run: StoredRun, tables: Sequence[str]) -> tuple[int, list[str]]:
-    try:
-        return natcat_samples(run.replay.group, tables) if tables else 0, []
-    except InputError as error:
-        return 1, [
-            "Each nat-cat year is taken as independent, so the errors may be too small: without the inputs, it is not "
-            f"known whether the years are samples of Oasis periods. {error.problems[0]}"
-        ]
-
-
-def _key_sources(economic: Integers | Index | None, years: Sequence[Integers | Index], samples: int) -> list[Source]:
+def key_sources(economic: Integers | Index | None, years: Sequence[Integers | Index], samples: int) -> list[Source]:
     """`years` has each period's nat-cat years, counted from 0."""
     name = OASIS if samples > 1 else NATCAT
     natcat = np.array(years if samples else years[-1:], dtype=np.int64) // max(samples, 1)
@@ -101,7 +66,7 @@ def _source(name: str, keys: Integers | Index, within: tuple[str, ...] = ()) -> 
     return Source(name, latest, within, tuple(earlier))
 
 
-def _table_sources(simulation: "Simulation", tables: Sequence[str]) -> list[Source]:
+def table_sources(simulation: "Simulation", tables: Sequence[str]) -> list[Source]:
     """Paths that share a nested table's row share its key too, which counts for both unless there is only one key."""
     sources, placements = [], simulation.placements
     for table in tables:

@@ -1,41 +1,51 @@
-"""A run folder, opened. Each file is checked against its hash when it is first used."""
+"""A stored run: its folder, and the way to what must be computed from its inputs."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from pydantic import ValidationError
 
-from collector.arrays import Floats, Integers
-from collector.engine.ledger import FUNGIBLE, Ledger, Scope
+from collector.arrays import Integers
+from collector.engine.ledger import Scope
 from collector.errors import InputError, Problem
-from collector.interface.problems import did_you_mean, join_first, pluralise
-from collector.interface.storage.files import sha256_of
-from collector.runs.files import SUMMARY, column_names, read_json, read_paths, read_trace
-from collector.runs.manifest import (
-    CAPITAL,
-    DETAILS,
-    KEYS,
-    LEDGER,
-    MANIFEST,
-    METHOD_REVISION,
-    RUN_FORMAT,
-    Manifest,
-    PeriodFacts,
-    Settings,
-    period_folder,
-)
-from collector.runs.summary import Summary
+from collector.interface.problems import join_first
+from collector.measures.clustered_errors import Source
+from collector.runs.files import read_json
+from collector.runs.folder import RunFolder
+from collector.runs.manifest import MANIFEST, RUN_FORMAT, Manifest
+from collector.runs.sources import key_sources, natcat_samples, table_sources, tables_behind
 from collector.runs.trace import Trace
 
 if TYPE_CHECKING:
     from collector.runs.corrections import Correction
     from collector.runs.replay import Replay
+
+
+@dataclass
+class StoredRun(RunFolder):
+    _suspected: dict[str, list["Correction"]] = field(default_factory=dict, init=False)
+
+    def suspected(self, scope: Scope) -> list["Correction"]:
+        """Return the later corrections that may concern the run, as far as it shows without its inputs."""
+        if self.is_older and scope.id not in self._suspected:
+            from collector.runs.corrections import suspected
+
+            self._suspected[scope.id] = suspected(self, scope)
+        return self._suspected.get(scope.id, [])
+
+    @cached_property
+    def replay(self) -> "Replay":
+        """The way to what is not stored. It loads the engine, which the stored views do without."""
+        from collector.runs.replay import Replay
+
+        return Replay(self, lambda scope: reused_sources(self, scope)[0])
+
+    def trace_of(self, paths: Integers) -> Trace:
+        return self.trace if self.trace.covers(paths) else self.replay.trace(paths)
 
 
 def read_manifest(folder: Path, label: str) -> Manifest:
@@ -55,129 +65,34 @@ def read_manifest(folder: Path, label: str) -> Manifest:
         raise InputError(Problem(f"{MANIFEST} is damaged.", "Restore the run, or run it again.", file=label)) from error
 
 
-@dataclass
-class StoredRun:
-    folder: Path
-    label: str
-    manifest: Manifest
-    inputs: Path | None = None
-    """The folder of the group file, if the inputs have moved."""
-    scratch: TemporaryDirectory[str] | None = None
-    """Holds an unpacked archive for as long as the run is open."""
-    period: int = 1
-    """The period that every figure is read for."""
-    _checked: set[str] = field(default_factory=set)
-    _suspected: dict[str, list["Correction"]] = field(default_factory=dict, init=False)
-
-    @property
-    def settings(self) -> Settings:
-        return self.manifest.settings
-
-    def in_period(self, period: int) -> "StoredRun":
-        if not 1 <= period <= self.settings.periods:
-            raise InputError(
-                Problem(f"There is no period {period}.", f"The run has {pluralise(self.settings.periods, 'period')}.")
-            )
-        return self if period == self.period else replace(self, period=period)
-
-    @property
-    def facts(self) -> PeriodFacts:
-        first = PeriodFacts(self.manifest.dependence, self.manifest.reconciliations)
-        return (first, *self.manifest.later_periods)[self.period - 1]
-
-    def file(self, name: str) -> Path:
-        """Return one of this period's files."""
-        return self.output(period_folder(self.period) + name)
-
-    def output(self, name: str) -> Path:
-        path = self.folder / name
-        if name not in self._checked:
-            if not path.is_file() or sha256_of(path) != self.manifest.outputs.get(name):
-                cause = f"{name} has changed since the run was written." if path.is_file() else f"{name} is missing."
-                raise InputError(Problem(cause, "Restore the run, or run it again.", file=self.label))
-            self._checked.add(name)
-        return path
-
-    @cached_property
-    def ledger(self) -> Ledger:
-        with self.reading(LEDGER):
-            return read_json(Ledger, self.file(LEDGER))
-
-    @cached_property
-    def summary(self) -> Summary:
-        with self.reading(SUMMARY):
-            return read_json(Summary, self.file(SUMMARY))
-
-    @cached_property
-    def trace(self) -> Trace:
-        with self.reading("crucial/"):
-            return read_trace(self.file)
-
-    @contextmanager
-    def reading(self, name: str) -> Iterator[None]:
-        """A file that has its recorded hash may still not be what its name says."""
+def reused_sources(run: StoredRun, scope: Scope) -> tuple[list[Source], list[str]]:
+    """Return what is used on more than one path, and notes on reuse that could not be counted."""
+    sources, notes = scenario_sources(run, scope)
+    if tables := tables_behind(run.ledger, scope):
         try:
-            yield
-        except InputError:
-            raise
-        except (ValueError, EOFError, OSError) as error:
-            cause = f"{period_folder(self.period)}{name} is damaged."
-            raise InputError(Problem(cause, "Restore the run, or run it again.", file=self.label)) from error
+            sources += table_sources(run.replay.simulation, tables)
+        except InputError as error:
+            notes.append(
+                "Reused rows of free tables are not counted, so the errors may be too small: without the inputs, it is "
+                f"not known which submitted tables ({join_first(tables, 3)}) use a row on several paths. "
+                f"{error.problems[0]}"
+            )
+    return [source for source in sources if source.is_reused], notes
 
-    @property
-    def is_older(self) -> bool:
-        """Whether an earlier revision of the method made the run."""
-        return self.manifest.method_revision < METHOD_REVISION
 
-    def suspected(self, scope: Scope) -> list["Correction"]:
-        """Return the later corrections that may concern the run, as far as it shows without its inputs."""
-        if self.is_older and scope.id not in self._suspected:
-            from collector.runs.corrections import suspected
+def scenario_sources(run: StoredRun, scope: Scope) -> tuple[list[Source], list[str]]:
+    samples, notes = run.summary.natcat_samples.get(scope.id), list[str]()
+    if samples is None:
+        samples, notes = _samples_from_inputs(run, tables_behind(run.ledger, scope))
+    years = [run.in_period(period).keys("natcat") - 1 for period in range(1, run.period + 1)]
+    return key_sources(run.keys("economic") if run.manifest.scenarios else None, years, samples), notes
 
-            self._suspected[scope.id] = suspected(self, scope)
-        return self._suspected.get(scope.id, [])
 
-    def visible(self, ledger: Ledger) -> Ledger:
-        """Return as much of a recomputed ledger as this run's reader may see."""
-        return ledger
-
-    @cached_property
-    def replay(self) -> "Replay":
-        """The way to what is not stored. It loads the engine, which the stored views do without."""
-        from collector.runs.replay import Replay
-
-        return Replay(self)
-
-    @property
-    def entities(self) -> list[str]:
-        return [scope.id for scope in self.ledger.scopes.values() if scope.id == scope.entity != "group"]
-
-    def scope(self, entity: str | None = None, local: bool = False, fungible: bool = False) -> Scope:
-        """Return the group's balance sheet, or an entity's."""
-        scopes, entity = self.ledger.scopes, entity or "group"
-        if entity != "group" and entity not in self.entities:
-            remedy = did_you_mean(entity, self.entities, f"The entities are: {join_first(self.entities, 20)}.")
-            raise InputError(Problem(f'The run has no entity "{entity}".', remedy))
-        if fungible and (entity != "group" or FUNGIBLE not in scopes):
-            raise InputError(Problem("Fungible capital is a view of a group that has [[fungibility]] rules."))
-        return scopes[FUNGIBLE] if fungible else scopes.get(f"{entity}:local" if local else entity, scopes[entity])
-
-    def on_paths(self, node: str) -> Floats:
-        """Return a scope's capital, its tax, or a figure beside its capital."""
-        published = {self.ledger.scopes[entity].capital: entity for entity in (*self.entities, "group")}
-        return (
-            read_paths(self.file(CAPITAL), published[node])
-            if node in published
-            else read_paths(self.file(DETAILS), node)
-        )
-
-    def keys(self, name: str) -> Integers:
-        """Return each path's scenario `path`, `economic` scenario or `natcat` year.
-
-        For a nat-cat table, such as `pc/cat`, it is the year that this table was read at.
-        """
-        file = self.file(KEYS)
-        return read_paths(file, "natcat" if "/" in name and name not in column_names(file) else name)
-
-    def trace_of(self, paths: Integers) -> Trace:
-        return self.trace if self.trace.covers(paths) else self.replay.trace(paths)
+def _samples_from_inputs(run: StoredRun, tables: Sequence[str]) -> tuple[int, list[str]]:
+    try:
+        return natcat_samples(run.replay.group, tables) if tables else 0, []
+    except InputError as error:
+        return 1, [
+            "Each nat-cat year is taken as independent, so the errors may be too small: without the inputs, it is not "
+            f"known whether the years are samples of Oasis periods. {error.problems[0]}"
+        ]

@@ -10,13 +10,12 @@ from datetime import UTC, datetime
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from collector.arrays import Floats, Integers
-from collector.engine.planning.graph import SCENARIO
-from collector.engine.simulation.periods import simulate_period
+from collector.engine.keys import SCENARIO, is_intermediate
+from collector.engine.simulation.periods import simulate_periods
 from collector.engine.simulation.simulation import Simulation
 from collector.engine.workers import Workers
 from collector.errors import InputError, Problem
@@ -54,10 +53,6 @@ from collector.runs.tail_pass.crucial_paths import Tracer, crucial_paths
 from collector.runs.tail_pass.scan import scan_entities
 from collector.runs.trace import Trace
 
-if TYPE_CHECKING:
-    from collector.engine.simulation.simulation import Simulation
-
-
 STANDALONE_BYTES = 100_000_000
 """The memory that one grouping's sums across entities may take. Beyond it they are computed on request."""
 
@@ -72,11 +67,6 @@ class RunResults:
     """Each path's scenario path, economic scenario and nat-cat year."""
     summary: Summary
     trace: Trace
-
-
-def simulate_group(group: Group, workers: Workers, problems: Problems) -> Simulation:
-    """Plan and simulate, or raise an `InputError` with every problem."""
-    return simulate_period(group, workers, problems)
 
 
 def compute_results(
@@ -103,7 +93,9 @@ def compute_results(
     amounts = {booking.amount for booking in ledger.bookings.values()}
     for owner, owned in tracer.nodes.items():
         request = tracer.ask(owner, summariser.request_of(owner))
-        request.signs |= {n: set() for n in owned if (":" not in n or n in amounts) and n not in request.signs}
+        request.signs |= {
+            n: set() for n in owned if (not is_intermediate(n) or n in amounts) and n not in request.signs
+        }
 
     def conclude(owner: str, found: ColumnStatistics) -> Part:
         tracer.note(found)
@@ -150,9 +142,6 @@ def write_run(
     problems = Problems()
     group = load_group(files, group_file, problems, paths, seed)
     with _hashing_ahead(group, workers):
-        # Loading numba holds the interpreter, but leaves the other cores free.
-        from collector.engine.simulation.periods import simulate_periods
-
         simulations = simulate_periods(group, workers, problems)
         simulation, settings = next(simulations), settings_of(group, workers.threads)
     if inside := [name for name, path in files.used.items() if path.resolve().is_relative_to(out.resolve())]:
@@ -231,11 +220,9 @@ def scenario_facts(group: Group) -> ScenarioFacts | None:
     return ScenarioFacts(scenarios.id, scenarios.content_hash, scenarios.size, economic, natcat, curves)
 
 
-def table_files(simulation: "Simulation") -> dict[str, str]:
-    files, scenarios = (
-        {key: each.label for key, each in simulation.tables.scans.items()},
-        simulation.plan.group.scenarios,
-    )
+def table_files(simulation: Simulation) -> dict[str, str]:
+    files = {key: scan.label for key, scan in simulation.tables.scans.items()}
+    scenarios = simulation.plan.group.scenarios
     return files | {SCENARIO: scenarios.economic_file if scenarios else ""}
 
 

@@ -14,8 +14,7 @@ from collector.measures.clustered_errors import distinct
 from collector.measures.levels import percent
 from collector.measures.tail import RiskMeasure, required_capitals
 from collector.runs.groupings import UNTAGGED, Grouping, grouped
-from collector.runs.sources import reused_sources
-from collector.runs.stored import StoredRun
+from collector.runs.stored import StoredRun, reused_sources
 from collector.views import captions
 from collector.views.abridge import largest_and_rest, sum_of
 from collector.views.view import Chart, Column, Figure, Row, Series, View

@@ -23,7 +23,7 @@ from collector.measures.allocation.percentile_layer import layer_weights
 from collector.measures.allocation.shapley import exact_shapley, sampled_shapley
 from collector.measures.clustered_errors import spread_of
 from collector.measures.tail import RiskMeasure, Tail, required_capitals, sample_mean
-from collector.runs.sources import reused_sources
+from collector.runs.stored import reused_sources
 from collector.views.view import Column, Figure, Row
 
 Basis = Literal["assets", "liabilities"]

@@ -18,8 +18,7 @@ from collector.measures.intervals import Estimates, Interval
 from collector.measures.levels import percent
 from collector.measures.tail import MEASURES, RiskMeasure
 from collector.runs.groupings import Grouping
-from collector.runs.sources import reused_sources, scenario_sources
-from collector.runs.stored import StoredRun
+from collector.runs.stored import StoredRun, reused_sources, scenario_sources
 from collector.views import captions
 from collector.views.captions import measure_facts, money_of, required_title
 from collector.views.charts import bars

@@ -65,13 +65,13 @@ def compute_stability(
 
 
 def _rerun(units: Units, risk_measure: RiskMeasure, seed: int, workers: Workers) -> tuple[Row, list[float]]:
+    from collector.engine.simulation.periods import simulate_period
     from collector.runs.sources import simulated_sources
     from collector.runs.tail_pass.allocation import summarise
-    from collector.runs.write import simulate_group
 
     run, scope, problems = units.run, units.scope, Problems()
     group = load_group(checked_inputs(run), run.manifest.group_file, problems, run.settings.paths, seed)
-    simulation = simulate_group(group.in_period(run.period), workers, problems)
+    simulation = simulate_period(group.in_period(run.period), workers, problems)
     capital = simulation.columns([scope.capital])[scope.capital].on_paths(simulation.paths)
     summary = summarise(
         simulation, scope, [risk_measure], [], workers, lambda each: simulated_sources(simulation, each)

@@ -21,13 +21,13 @@ from collector.interface.loading.submission import load_submission
 from collector.interface.problems import Place, Problems, join_first
 from collector.interface.specs.documents import singular
 from collector.interface.specs.entity import Entry
-from collector.interface.specs.group import GROUP
+from collector.interface.specs.group import GROUP, sections_on_sale
 from collector.interface.specs.rules import Participation
 from collector.interface.specs.stress import Purchase, Sale
 from collector.interface.storage.files import Files, beside
 
-_SUPPORT = ("management_rules", "transfers", "guarantees")
-_CONTRACTS = ("reinsurance", "loans", "positions", "shared_losses")
+_SUPPORT = sections_on_sale("ends")
+_CONTRACTS = sections_on_sale("continues", "stays_shared")
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,16 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
-from collector.engine.ledger import ECONOMIC_CAPITAL
+from collector.engine.keys import ECONOMIC_CAPITAL
 from collector.engine.planning.nodes import Carried, EventLayer, Submitted
 from collector.engine.planning.ordering import post_order
 from collector.engine.planning.plan import Plan
 from collector.interface.loading.group import Group
 from collector.interface.problems import Place, did_you_mean, join_first
 from collector.interface.specs.fields import Model
+from collector.interface.specs.group import RULES
 
-_PARTIES = {"parent", "subsidiary", "cedant", "reinsurer", "lender", "borrower", "payer", "receiver"}
-_PARTIES |= {"entity", "guarantor", "beneficiary", "members", "keys"}
+_PARTIES = {field for kind in RULES.values() for field in kind.party_fields}
 _OWNER = re.compile(r"(?<![\w.])([a-z]\w*)\.[a-z]")
 
 

@@ -10,8 +10,8 @@ from collector.analysis.what_if.edits import edited
 from collector.analysis.what_if.lookup import covered_entries, curve_keys, matching, plain_numbers
 from collector.analysis.what_if.overlay import changed, derived, overlay
 from collector.analysis.what_if.variants import Prepared
+from collector.engine.keys import flow_part_key
 from collector.engine.money import money_of
-from collector.engine.planning.flows import flow_part_key
 from collector.engine.planning.nodes import EventLayer, Node
 from collector.engine.planning.plan import Plan, make_plan
 from collector.engine.simulation.simulation import Simulation

@@ -6,7 +6,7 @@ import numpy as np
 
 from collector.arrays import Floats
 from collector.engine.copulas.planning import Member, PlannedCopula
-from collector.engine.simulation.columns import PathColumn
+from collector.engine.simulation.resampling import PathColumn
 from collector.interface.problems import Problems
 
 Compute = Callable[[Sequence[str], Mapping[str, PathColumn], Problems], dict[str, PathColumn]]

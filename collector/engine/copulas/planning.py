@@ -13,8 +13,9 @@ import numpy as np
 from collector.arrays import Floats
 from collector.engine.copulas.parameters import archimedean_parameter, parameter_matrix
 from collector.engine.copulas.sources import Sources
-from collector.engine.money import money_of, rate_key
-from collector.engine.planning.graph import SCENARIO, Graph
+from collector.engine.keys import SCENARIO, entry_key, member_key, rate_key, split_entry
+from collector.engine.money import money_of
+from collector.engine.planning.graph import Graph
 from collector.engine.planning.namespace import Namespace
 from collector.engine.planning.nodes import Carried, Node, Sampled, Submitted, TableSum, Unknown
 from collector.interface.expression import Name, names_in
@@ -88,7 +89,7 @@ def declare_members(names: Mapping[str, Namespace]) -> list[DeclaredCopula]:
     for owner in (*graph.group.submissions, GROUP):
         holder = graph.group.submissions.get(owner, graph.group)
         for copula in holder.spec.copulas:
-            key = copula.id if owner == GROUP else f"{owner}.{copula.id}"
+            key = copula.id if owner == GROUP else entry_key(owner, copula.id)
             place = Place(holder.file, f'copula "{copula.id}"')
             with graph.problems.gathering():
                 members = [
@@ -105,7 +106,7 @@ def _member(text: str, copula: str, names: Namespace, place: Place) -> Member:
         return Member(key, key, key)
     label = " ".join(text.split())
     expression = names.resolve(text, place)
-    node = graph.derive(f"{copula}:member[{label}]", expression, "a copula's member", place, kind="formula", text=text)
+    node = graph.derive(member_key(copula, label), expression, "a copula's member", place, kind="formula", text=text)
     named = sorted(map(names.key_of, names_in(tree)))
     if not any(_is_converted_at_opening(key, names) for key in named):
         return Member(label, node.key, label)
@@ -115,7 +116,7 @@ def _member(text: str, copula: str, names: Namespace, place: Place) -> Member:
 
 
 def _is_converted_at_opening(key: str, names: Namespace) -> bool:
-    owner = key.partition(".")[0]
+    owner = split_entry(key)[0]
     currencies = {money_of(names.graph.group, owner).currency, names.money.currency}
     is_amount = owner != SCENARIO and key not in names.plain_numbers
     return is_amount and len(currencies) > 1 and bool(currencies & names.at_opening)
@@ -237,7 +238,8 @@ class _Planner:
 
     def _warn_of_surprises(self, member: Member, below: list[Node], rates: list[str], place: Place) -> None:
         if rates:
-            cause = f"{member.label} rests on a formula that converts {join_first(rates)}. It is ranked at the opening rate, "
+            cause = f"{member.label} rests on a formula that converts {join_first(rates)}. "
+            cause += "It is ranked at the opening rate, "
             cause += "so its values at the closing rate have another correlation than the one reported."
             self.graph.problems.warn(place.problem(cause, "To confirm this, name the foreign entries in the member."))
         free = [node.key for node in below if self._block_of(node).freedom == FREE]
@@ -263,7 +265,8 @@ class _Planner:
             )
         if len(tied) > 1 and copula.spec.family not in ELLIPTICAL:
             tie = "the scenarios" if self.graph.group.period == 1 else "the scenarios or an earlier period"
-            cause = f"{join_first(tied)} are all tied to {tie}, and a {copula.spec.family} copula has room for one such member."
+            cause = f"{join_first(tied)} are all tied to {tie}, "
+            cause += f"and a {copula.spec.family} copula has room for one such member."
             raise place.refuse(cause, "Use gaussian or t, or join them in one member with a formula.")
         holder: dict[str, Member] = {}
         for member in members:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from collector.engine.money import rate_key
+from collector.engine.keys import rate_key
 from collector.engine.planning.graph import Graph
 from collector.engine.planning.nodes import (
     Carried,

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
 from collector.arrays import Floats, Index, Integers
 from collector.engine.kernels.jit import F4, F8, I4, I8, U8, given, kernel, owned
@@ -105,13 +106,19 @@ def scatter_ranks(ordered: Floats, paths: Index, out: Any) -> None:
             first = stop
 
 
+@register_jitable  # type: ignore[untyped-decorator]
+def layer(loss: Any, attachment: float, limit: float) -> Any:
+    """Return min(max(loss - attachment, 0), limit), of an array or, within a kernel, of a number."""
+    return np.minimum(np.maximum(loss - attachment, 0.0), limit)
+
+
 @kernel(given(F8), given(I8), given(I4), given(F8), F8, F8, owned(F8))
 def event_layer(
     losses: Floats, offsets: Integers, years: Index, rates: Floats, attachment: float, limit: float, out: Floats
 ) -> None:
-    """out[p] = the sum over the events of path p's year of min(max(rate x loss - attachment, 0), limit)."""
+    """out[p] = the sum over the events of path p's year of the layer's part of rate x loss."""
     for p in range(len(out)):
         ceded = 0.0
         for i in range(offsets[years[p]], offsets[years[p] + 1]):
-            ceded += min(max(rates[p] * losses[i] - attachment, 0.0), limit)
+            ceded += layer(rates[p] * losses[i], attachment, limit)
         out[p] = ceded

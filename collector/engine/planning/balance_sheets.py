@@ -6,21 +6,23 @@ its own. What group rules post stands at the closing rate, so that both sides of
 
 from dataclasses import replace
 
+from collector.engine.keys import capital_key, entry_key, step_key
 from collector.engine.ledger import (
     CURRENCY_IMPACT,
-    ECONOMIC_CAPITAL,
     FUNGIBLE,
     NON_LINEAR_TAX,
     PARTICIPATION,
     Booking,
     Line,
     Scope,
+    local_scope_id,
 )
 from collector.engine.money import money_of, opening_factor, to_group
-from collector.engine.planning.capital import CapitalPlanner, stake_key, without_rounding
-from collector.engine.rules.claims import Pair
+from collector.engine.planning.capital import CapitalPlanner, without_rounding
 from collector.engine.rules.fungibility import NON_FUNGIBLE, plan_fungibility
-from collector.engine.rules.participations import beside_the_capital, consolidated_capital, part_key
+from collector.engine.rules.participations import beside_the_capital, part_key
+from collector.engine.rules.posting import Pair
+from collector.engine.tax import net_slope, tax_offset
 from collector.interface.expression import Constant, Name, total
 from collector.interface.problems import Place
 from collector.interface.specs.entity import BUSINESSES, SIGNS
@@ -51,8 +53,8 @@ def _line(booking: Booking, node: str, scale: float, base_scale: float) -> Line:
         node,
         SIGNS[booking.category],
         scale,
-        tax_slope=-booking.tax_rate * scale + 0.0,
-        tax_offset=booking.tax_rate * booking.tax_base * base_scale,
+        tax_slope=net_slope(booking, 0.0) * scale + 0.0,
+        tax_offset=tax_offset(booking) * base_scale,
         risk_type=booking.risk_type,
     )
 
@@ -66,7 +68,7 @@ def _lines(entity: str, planner: CapitalPlanner, local: bool) -> list[Line]:
         if SIGNS[b.category] and b.kind != PARTICIPATION
     ]
     for stake in planner.stakes_of(entity):
-        booking = graph.bookings[entity][stake_key(stake)]
+        booking = planner.booking_of(stake)
         for business in BUSINESSES:
             base_scale = factor if business == "not_assigned" else 0.0
             lines.append(_line(replace(booking, business=business), part_key(stake, business, local), 1.0, base_scale))
@@ -76,61 +78,45 @@ def _lines(entity: str, planner: CapitalPlanner, local: bool) -> list[Line]:
     return lines
 
 
-def _tax(entity: str, planner: CapitalPlanner, local: bool) -> str | None:
-    group = planner.graph.group
-    if group.submissions[entity].spec.tax is None:
-        return None
-    tax = planner.latent_tax(entity) + planner.non_linear_tax(entity)
-    key, value = (f"{entity}:tax[local]", tax) if local else (f"{entity}:tax", to_group(tax, entity, group))
-    return planner.graph.derive(key, value, "latent tax and the non-linear effect", planner.tax.place(entity)).key
+def _scope(entity: str, capital: Name, lines: list[Line], planner: CapitalPlanner, local: bool) -> Scope:
+    group, tax = planner.graph.group, None
+    if planner.tax.terms_of(entity):
+        value = planner.latent_tax(entity) + planner.non_linear_tax(entity)
+        key, value = (
+            (step_key(entity, "tax[local]"), value)
+            if local
+            else (step_key(entity, "tax"), to_group(value, entity, group))
+        )
+        tax = planner.graph.derive(key, value, "latent tax and the non-linear effect", planner.tax.place(entity)).key
+    id, money = local_scope_id(entity) if local else entity, money_of(group, entity if local else GROUP)
+    name = group.submissions[entity].spec.name
+    return Scope(id, entity, name, money.currency, money.unit, capital.key, tax, tuple(lines))
 
 
 def _entity_scope(entity: str, planner: CapitalPlanner) -> Scope:
     graph, group = planner.graph, planner.graph.group
-    spec, lines = group.submissions[entity].spec, _lines(entity, planner, local=False)
-    capital, place = planner.group_capital(entity), Place(group.file, f"fx.{spec.currency}")
-    if spec.currency != group.spec.currency:
-        at_closing = [b for b in graph.bookings_of(entity) if b.amount and SIGNS[b.category]]
-        exposed = total(
-            [planner.capital(entity), *(-SIGNS[b.category] * (1 - b.tax_rate) * Name(b.key) for b in at_closing)]
-        )
-        move = to_group(Constant(1.0), entity, group) - opening_factor(group, entity)
-        key = graph.derive(f"{entity}:{CURRENCY_IMPACT}", exposed * move, "capital x the change in the rate", place).key
-        booking = Booking(
-            f"{entity}.{CURRENCY_IMPACT}",
-            entity,
-            "Currency impact on surplus",
-            "netted",
-            kind=CURRENCY_IMPACT,
-            risk_type="currency",
-        )
-        lines.append(_line(booking, key, 1.0, 1.0))
+    lines, capital = _lines(entity, planner, local=False), planner.group_capital(entity)
+    if (currency := money_of(group, entity).currency) != group.spec.currency:
+        lines.append(_currency_impact(entity, planner, Place(group.file, f"fx.{currency}")))
     if not isinstance(capital, Name):
-        capital = graph.derive(f"{entity}:capital_in_group", capital, "capital in the group's money", Place(group.file))
-    return Scope(
-        entity,
-        entity,
-        spec.name,
-        group.spec.currency,
-        group.spec.unit,
-        capital.key,
-        _tax(entity, planner, False),
-        tuple(lines),
-    )
+        about = "capital in the group's money"
+        capital = graph.derive(step_key(entity, "capital_in_group"), capital, about, Place(group.file))
+    return _scope(entity, capital, lines, planner, local=False)
+
+
+def _currency_impact(entity: str, planner: CapitalPlanner, place: Place) -> Line:
+    graph, kind = planner.graph, CURRENCY_IMPACT
+    at_closing = [b for b in graph.bookings_of(entity) if b.amount and SIGNS[b.category]]
+    exposed = total([planner.capital(entity), *(-SIGNS[b.category] * net_slope(b) * Name(b.key) for b in at_closing)])
+    move = to_group(Constant(1.0), entity, graph.group) - opening_factor(graph.group, entity)
+    node = graph.derive(step_key(entity, kind), exposed * move, "capital x the change in the rate", place)
+    booking = Booking(entry_key(entity, kind), entity, "Currency impact on surplus", "netted", kind=kind)
+    return _line(replace(booking, risk_type="currency"), node.key, 1.0, 1.0)
 
 
 def _local_scope(entity: str, planner: CapitalPlanner) -> Scope:
-    spec, lines = planner.graph.group.submissions[entity].spec, tuple(_lines(entity, planner, local=True))
-    return Scope(
-        f"{entity}:local",
-        entity,
-        spec.name,
-        spec.currency,
-        spec.unit,
-        planner.capital(entity).key,
-        _tax(entity, planner, True),
-        lines,
-    )
+    lines = _lines(entity, planner, local=True)
+    return _scope(entity, planner.capital(entity), lines, planner, local=True)
 
 
 def _group_scope(entities: list[Scope], pairs: list[Pair], planner: CapitalPlanner) -> Scope:
@@ -145,23 +131,16 @@ def _group_scope(entities: list[Scope], pairs: list[Pair], planner: CapitalPlann
     eliminated = []
     for pair in sorted(pairs, key=lambda pair: pair.position.id):
         for side, (booking, node) in zip(("asset", "liability"), pair.sides, strict=True):
-            name = f"Elimination of {booking.key}"
-            contra = replace(
-                booking,
-                key=f"{GROUP}.{pair.position.id}_{side}",
-                entity=GROUP,
-                name=name,
-                kind="elimination",
-                tax_rate=0.0,
-            )
+            key, name = entry_key(GROUP, f"{pair.position.id}_{side}"), f"Elimination of {booking.key}"
+            contra = replace(booking, key=key, entity=GROUP, name=name, kind="elimination", tax_rate=0.0)
             lines.append(_line(contra, node, -SIGNS[booking.category], 0.0))
             eliminated.append(-Name(node))
     place = Place(graph.group.file)
-    value = without_rounding(consolidated_capital(planner))
+    value = without_rounding(planner.consolidated_capital())
     value = without_rounding(total([value, *eliminated])) if eliminated else value
-    capital = graph.derive(f"{GROUP}.{ECONOMIC_CAPITAL}", value, "all entities' capital less participations", place)
+    capital = graph.derive(capital_key(GROUP), value, "all entities' capital less participations", place)
     taxes = [Name(scope.tax) for scope in entities if scope.tax]
-    tax = graph.derive(f"{GROUP}:tax", total(taxes), "all entities' tax", place).key if taxes else None
+    tax = graph.derive(step_key(GROUP, "tax"), total(taxes), "all entities' tax", place).key if taxes else None
     return Scope(
         GROUP, GROUP, spec.name, spec.currency, spec.unit, capital.key, tax, tuple(lines), beside_the_capital(planner)
     )
@@ -172,8 +151,8 @@ def _fungible_scope(consolidated: Scope, trapped: list[Name], planner: CapitalPl
     memos = [b for entity in graph.group.submissions for b in graph.bookings_of(entity) if b.kind == "fungibility"]
     lines = [_line(replace(b, category="liability"), b.amount or b.key, 1.0, 0.0) for b in memos]
     place = Place(graph.group.file, "fungibility")
-    withheld = graph.derive(f"{GROUP}:{NON_FUNGIBLE}", total(trapped), "capital that cannot be handed up", place)
+    withheld = graph.derive(step_key(GROUP, NON_FUNGIBLE), total(trapped), "capital that cannot be handed up", place)
     capital = graph.derive(
-        f"{GROUP}:fungible_capital", Name(consolidated.capital) - withheld, "fungible capital", place
+        step_key(GROUP, "fungible_capital"), Name(consolidated.capital) - withheld, "fungible capital", place
     )
     return replace(consolidated, id=FUNGIBLE, capital=capital.key, lines=(*consolidated.lines, *lines))

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from collector.engine.ledger import ECONOMIC_CAPITAL, NON_LINEAR_TAX, PARTICIPATION, Booking, Origin
+from collector.engine.keys import capital_key, entry_key, step_key
+from collector.engine.ledger import NON_LINEAR_TAX, PARTICIPATION, Booking, Origin
 from collector.engine.money import to_group, to_local
 from collector.engine.planning.graph import Graph
 from collector.engine.planning.namespace import Namespace
 from collector.engine.planning.nodes import Submitted, TableSum, UnknownRole
 from collector.engine.planning.ordering import post_order
-from collector.engine.planning.tax import TaxRules
+from collector.engine.tax import TaxRules, after_tax, net_slope, signed_latent_tax, tax_offset
 from collector.interface.expression import (
     ROUNDING,
     SNAP,
@@ -49,28 +50,15 @@ class RuleStage:
 
     @property
     def with_all_stakes(self) -> "RuleStage":
-        return RuleStage(
-            self.label.removesuffix(f", without {self.without_stake_in}"), self.before_stage, self.hidden_rules
-        )
+        label = self.label.removesuffix(f", without {self.without_stake_in}")
+        return RuleStage(label, self.before_stage, self.hidden_rules)
 
 
 FINAL = RuleStage()
 
 
 def stake_key(stake: Participation) -> str:
-    return f"{stake.parent}.participation_{stake.subsidiary}"
-
-
-def after_tax(booking: Booking, value: Expression) -> Expression:
-    """Return sign x (fair value + latent tax), where latent tax = -rate x (fair value - tax base)."""
-    sign = SIGNS[booking.category]
-    return sign * (1 - booking.tax_rate) * value + sign * booking.tax_rate * booking.tax_base
-
-
-def signed_latent_tax(booking: Booking, value: Expression) -> Expression:
-    return (
-        -SIGNS[booking.category] * booking.tax_rate * (value - booking.tax_base) if booking.tax_rate else Constant(0.0)
-    )
+    return entry_key(stake.parent, f"participation_{stake.subsidiary}")
 
 
 def without_rounding(capital: Expression, *earlier: Expression, share: float = SNAP) -> Expression:
@@ -94,13 +82,16 @@ class CapitalPlanner:
     def stakes_of(self, parent: str) -> list[Participation]:
         return sorted((s for s in self.graph.group.spec.participations if s.parent == parent), key=stake_key)
 
+    def booking_of(self, stake: Participation) -> Booking:
+        return self.graph.bookings[stake.parent][stake_key(stake)]
+
     def place_of(self, stake: Participation) -> Place:
         return Place(self.graph.group.file, f'participation of "{stake.parent}" in "{stake.subsidiary}"')
 
     def capital(self, entity: str, stage: RuleStage = FINAL) -> Name:
         """Return the entity's economic capital, in its own money."""
         suffix = self._suffix(entity, stage)
-        key = f"{entity}:capital{suffix}" if suffix else f"{entity}.{ECONOMIC_CAPITAL}"
+        key = step_key(entity, f"capital{suffix}") if suffix else capital_key(entity)
         if key not in self._started:
             self._started.add(key)
             self.graph.later(lambda: self._plan_capital(key, entity, stage if suffix else FINAL))
@@ -110,8 +101,15 @@ class CapitalPlanner:
         """Return the same in the group's money."""
         return to_group(self.capital(entity, stage), entity, self.graph.group)
 
+    def consolidated_capital(self, stage: RuleStage = FINAL) -> Expression:
+        """Return the sum of all entities' capital less all participations, in the group's money."""
+        terms = []
+        for entity in self.graph.group.submissions:
+            terms += [self.group_capital(entity, stage), *(-self.stake(s, stage) for s in self.stakes_of(entity))]
+        return total(terms)
+
     def stake_node(self, stake: Participation, suffix: str = "") -> Name:
-        return Name(f"{stake.parent}:stake_in_{stake.subsidiary}{suffix}")
+        return Name(step_key(stake.parent, f"stake_in_{stake.subsidiary}{suffix}"))
 
     def stake(self, stake: Participation, stage: RuleStage = FINAL) -> Name:
         """Return the value of a participation, in the group's money."""
@@ -153,7 +151,7 @@ class CapitalPlanner:
         members = self.tax.pooled_with(entity)
         moves = any(stake.tax_base is not None for member in members for stake in self.stakes_of(member))
         suffix = self._suffix(entity, stage) if moves else ""
-        key = f"{entity}:{NON_LINEAR_TAX}{suffix}" if suffix else f"{entity}.{NON_LINEAR_TAX}"
+        key = step_key(entity, f"{NON_LINEAR_TAX}{suffix}") if suffix else entry_key(entity, NON_LINEAR_TAX)
         if self.graph.group.submissions[entity].spec.tax is None:
             return Constant(0.0)
         if key not in self.graph.nodes:
@@ -184,7 +182,7 @@ class CapitalPlanner:
     def _stakes(self, entity: str, stage: RuleStage) -> Iterable[tuple[Booking, Expression]]:
         for stake in self.stakes_of(entity):
             if stake.subsidiary != stage.without_stake_in:
-                booking, value = self.graph.bookings[entity][stake_key(stake)], self.stake(stake, stage)
+                booking, value = self.booking_of(stake), self.stake(stake, stage)
                 is_final = value.key == booking.amount
                 yield booking, Name(booking.key) if is_final else to_local(value, entity, self.graph.group)
 
@@ -198,7 +196,7 @@ class CapitalPlanner:
 
     def _sum(self, entity: str, name: str, about: str, bookings: list[Booking], share: float) -> Name:
         """Return the signed sum of `share` x fair value + latent tax."""
-        key, place = f"{entity}:{name}", Place(self.graph.group.submissions[entity].file)
+        key, place = step_key(entity, name), Place(self.graph.group.submissions[entity].file)
         if key in self.graph.nodes:
             return Name(key)
         alike: dict[tuple[str, str, float], list[Booking]] = {}
@@ -207,16 +205,16 @@ class CapitalPlanner:
             if isinstance(node := self.graph.nodes.get(booking.key), Submitted):
                 alike.setdefault((node.table, booking.business, booking.tax_rate), []).append(booking)
             else:
-                terms.append(SIGNS[booking.category] * (share - booking.tax_rate) * Name(booking.key))
-        for (table, _, rate), read in sorted(alike.items()):
-            terms.append((share - rate) * self._table_sum(table, read, place))
-        offset = sum(SIGNS[b.category] * b.tax_rate * b.tax_base for b in bookings)
+                terms.append(SIGNS[booking.category] * net_slope(booking, share) * Name(booking.key))
+        for (table, *_), read in sorted(alike.items()):
+            terms.append(net_slope(read[0], share) * self._table_sum(table, read, place))
+        offset = sum(SIGNS[b.category] * tax_offset(b) for b in bookings)
         return self.graph.derive(key, without_rounding(total([*terms, offset]), share=ROUNDING), about, place)
 
     def _table_sum(self, table: str, bookings: list[Booking], place: Place) -> Name:
         """A table's columns of one business and tax rate are summed by row, once for the surplus and the tax."""
         first, nodes = bookings[0], [self.graph.nodes[booking.key] for booking in bookings]
-        key = f"{first.entity}:sum[{table.partition('/')[2]}, {first.business}, taxed {first.tax_rate!r}]"
+        key = step_key(first.entity, f"sum[{table.partition('/')[2]}, {first.business}, taxed {first.tax_rate!r}]")
         text = to_formula(total(float(SIGNS[b.category]) * Name(b.key) for b in bookings))
         summed = tuple(booking.key for booking in bookings)
         origin = Origin("sum", first.entity, text, "signed fair values", place.file, table=table, summed=summed)

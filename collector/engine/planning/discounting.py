@@ -3,6 +3,7 @@
 import bisect
 from collections.abc import Callable
 
+from collector.engine.keys import SCENARIO, entry_key, step_key
 from collector.engine.planning.namespace import Namespace
 from collector.interface.expression import Constant, Expression, Name, call, total
 from collector.interface.problems import Place, did_you_mean, join_first
@@ -16,7 +17,7 @@ def present_value(flows: CashFlows, key: str, names: Namespace, place: Place) ->
     shares = flows.amounts or flows.pattern or []
     times = flows.times or [year - _YEARS_BEFORE_END[flows.timing] for year in range(1, len(shares) + 1)]
     force = _force_of_interest(flows, key, names, place)
-    inflation = names.amount(flows.inflation or 0.0, f"{key}:inflation", "claims inflation", place)
+    inflation = names.amount(flows.inflation or 0.0, step_key(key, "inflation"), "claims inflation", place)
     growth = Constant(0.0) if flows.inflation is None else call("log", inflation + 1.0)
     value = total(share * call("exp", (growth - force(t)) * t) for share, t in zip(shares, times, strict=True) if share)
     if flows.total is None:
@@ -25,7 +26,7 @@ def present_value(flows: CashFlows, key: str, names: Namespace, place: Place) ->
         cause = f"the pattern sums to {sum(shares):.6g}, and is scaled to 1."
         names.graph.problems.warn(place.problem(cause, "Give more decimals to avoid this."))
         value = value / sum(shares)
-    return names.amount(flows.total, f"{key}:total", "the undiscounted total", place) * value
+    return names.amount(flows.total, step_key(key, "total"), "the undiscounted total", place) * value
 
 
 def capital_cost(cost: CapitalCost, key: str, names: Namespace, place: Place) -> Expression:
@@ -33,7 +34,7 @@ def capital_cost(cost: CapitalCost, key: str, names: Namespace, place: Place) ->
     force = _force_of_interest(cost, key, names, place)
     years = total(share * call("exp", -force(t) * t) for t, share in enumerate(cost.run_off, start=1))
     if cost.capital is not None:
-        capital = names.size(cost.capital, f"{key}:capital", "the capital held in the first year", place)
+        capital = names.size(cost.capital, step_key(key, "capital"), "the capital held in the first year", place)
     else:
         capital = call("abs", Name(names.key_of(cost.entry))) * (cost.factor or 0.0)
     return capital * cost.rate * years
@@ -41,9 +42,11 @@ def capital_cost(cost: CapitalCost, key: str, names: Namespace, place: Place) ->
 
 def _force_of_interest(terms: Discounting, key: str, names: Namespace, place: Place) -> Callable[[float], Expression]:
     """Return log(1 + rate) by term. A rate of -100% or less thus gives an error, never a number."""
-    spread = names.amount(terms.spread, f"{key}:spread", "the spread", place)
+    spread = names.amount(terms.spread, step_key(key, "spread"), "the spread", place)
     if terms.discount_rate is not None:
-        flat = call("log", names.amount(terms.discount_rate, f"{key}:rate", "the discount rate", place) + spread + 1.0)
+        flat = call(
+            "log", names.amount(terms.discount_rate, step_key(key, "rate"), "the discount rate", place) + spread + 1.0
+        )
         return lambda _: flat
     maturities, rates = _curve(terms, names, place)
 
@@ -72,5 +75,5 @@ def _curve(terms: Discounting, names: Namespace, place: Place) -> tuple[list[flo
     if name not in curves:
         remedy = did_you_mean(name, curves, f"Its curves are: {join_first(list(curves)) or 'none'}.")
         raise place.refuse(f'the scenario set has no curve "{name}".', remedy)
-    keys = [f"scenario.{variable}" for variable in curves[name].variables]
+    keys = [entry_key(SCENARIO, variable) for variable in curves[name].variables]
     return list(curves[name].maturities), [names.graph.mention(key, key, place) for key in keys]

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from collector.engine.ledger import ECONOMIC_CAPITAL, Booking, Origin
-from collector.engine.money import rate_key
+from collector.engine.keys import ECONOMIC_CAPITAL, SCENARIO, entry_key, rate_key, step_key
+from collector.engine.ledger import Booking, Origin
 from collector.engine.planning.discounting import capital_cost, present_value
-from collector.engine.planning.graph import SCENARIO, Graph
+from collector.engine.planning.graph import Graph
 from collector.engine.planning.namespace import Namespace
 from collector.engine.planning.nodes import Sampled, Submitted, Unknown
-from collector.engine.planning.treaties import plan_treaty, retroceded_last
+from collector.engine.rules.reinsurance import plan_treaty, retroceded_last
+from collector.engine.tax import tax_rate
 from collector.interface import limits
 from collector.interface.expression import Constant
 from collector.interface.loading.plausibility import doubts_about_values
@@ -30,22 +31,17 @@ _DOUBTFUL_CV = 4
 def plan_group_variables(names: Namespace) -> None:
     graph, group = names.graph, names.graph.group
     for variable in group.spec.variables:
-        key = f"{GROUP}.{variable.id}"
+        key = entry_key(GROUP, variable.id)
         _plan_variable(variable, names, Place(group.file, f'variable "{variable.id}"'))
         graph.book(Booking(key, GROUP, variable.name or variable.id, "memo", flow=bool(variable.flow)))
     for name in group.scenarios.variables if group.scenarios else ():
-        graph.mention(f"{SCENARIO}.{name}", name, Place(group.file))
+        graph.mention(entry_key(SCENARIO, name), name, Place(group.file))
     for currency, rate in group.spec.fx.items():
         place = Place(group.file, f"fx.{currency}")
         with graph.problems.gathering():
             closing = names.resolve(rate.closing, place) if isinstance(rate.closing, str) else Constant(rate.closing)
-            graph.derive(
-                rate_key(currency),
-                closing,
-                f"closing rate, {group.spec.currency} for one {currency}",
-                place,
-                text=str(rate.closing),
-            )
+            about = f"closing rate, {group.spec.currency} for one {currency}"
+            graph.derive(rate_key(currency), closing, about, place, text=str(rate.closing))
 
 
 def plan_submission(submission: Submission, names: Namespace) -> None:
@@ -62,7 +58,7 @@ def plan_submission(submission: Submission, names: Namespace) -> None:
 
 def _plan_entry(entry: Entry, submission: Submission, names: Namespace) -> None:
     graph, spec = names.graph, submission.spec
-    key, place = f"{spec.id}.{entry.id}", submission.place_of(entry.id)
+    key, place = entry_key(spec.id, entry.id), submission.place_of(entry.id)
     _plan_variable(entry, names, place)
     _warn_of_mistakes(entry, key, graph, place)
     taxed = not entry.tax_exempt and entry.category != "memo"
@@ -86,8 +82,8 @@ def _plan_entry(entry: Entry, submission: Submission, names: Namespace) -> None:
 def _plan_external_treaty(treaty: Treaty, submission: Submission, names: Namespace) -> None:
     graph, spec = names.graph, submission.spec
     place = Place(submission.file, f'reinsurance "{treaty.id}"')
-    for leg in plan_treaty(treaty, f"{spec.id}:{treaty.id}", names, place):
-        key = graph.derive(f"{spec.id}.{leg.id}", leg.amount, leg.name, place).key
+    for leg in plan_treaty(treaty, step_key(spec.id, treaty.id), names, place):
+        key = graph.derive(entry_key(spec.id, leg.id), leg.amount, leg.name, place).key
         leg.declare_timing(key, graph)
         booking = Booking(
             key,
@@ -100,14 +96,14 @@ def _plan_external_treaty(treaty: Treaty, submission: Submission, names: Namespa
             kind="external_reinsurance",
             rule=treaty.id,
             flow=bool(leg.flow),
-            tax_rate=spec.tax.rate if spec.tax else 0.0,
+            tax_rate=tax_rate(graph.group, spec.id),
         )
         graph.book(booking)
 
 
 def _plan_variable(variable: Variable, names: Namespace, place: Place) -> None:
     graph, owner = names.graph, names.owner
-    key = f"{owner}.{variable.id}"
+    key = entry_key(owner, variable.id)
     graph.state_flow(key, variable.flow)
     with graph.problems.gathering():
         if variable.table is not None:
@@ -163,7 +159,7 @@ def _warn_of_mistakes(entry: Entry, key: str, graph: Graph, place: Place) -> Non
 
 def _plan_capital_cost(cost: CapitalCost, submission: Submission, names: Namespace) -> None:
     graph, spec = names.graph, submission.spec
-    key, place = f"{spec.id}.{cost.id}", Place(submission.file, f'capital cost "{cost.id}"')
+    key, place = entry_key(spec.id, cost.id), Place(submission.file, f'capital cost "{cost.id}"')
     basis = graph.bookings.get(spec.id, {}).get(names.key_of(cost.entry))
     if basis is None:
         if {cost.entry, "entries"} & submission.dropped:
@@ -180,7 +176,7 @@ def _plan_capital_cost(cost: CapitalCost, submission: Submission, names: Namespa
         line=cost.line,
         kind="capital_cost",
         rule=cost.id,
-        tax_rate=spec.tax.rate if spec.tax and not cost.tax_exempt else 0.0,
+        tax_rate=0.0 if cost.tax_exempt else tax_rate(graph.group, spec.id),
         tax_base=cost.tax_base,
         flow=bool(cost.flow),
     )

@@ -1,13 +1,22 @@
-"""Find out which entries are flows: those that say so, and whatever takes after them."""
+"""Find out which entries are flows (those that say so, and whatever takes after them), and roll them forward."""
 
 from dataclasses import dataclass, replace
 
-from collector.engine.ledger import EARLIER, ECONOMIC_CAPITAL, NON_LINEAR_TAX, TAX_LOSSES, TAX_PAID, Booking
-from collector.engine.money import rate_key
+from collector.engine.keys import (
+    EARLIER,
+    ECONOMIC_CAPITAL,
+    flow_part_key,
+    is_intermediate,
+    parent_of,
+    rate_key,
+    split_entry,
+)
+from collector.engine.ledger import NON_LINEAR_TAX, TAX_LOSSES, TAX_PAID, Booking
 from collector.engine.planning.graph import Graph, TimingBasis
 from collector.engine.planning.nodes import Carried, Derived, ScenarioVariable, Unknown
 from collector.engine.planning.ordering import components
 from collector.engine.planning.timing import NUMBER, Keys, Timing, timing_of
+from collector.engine.tax import TaxRules
 from collector.errors import Problem
 from collector.interface.expression import Name, call
 from collector.interface.problems import Place, join_first
@@ -15,10 +24,6 @@ from collector.interface.specs.entity import SIGNS
 
 _COMPUTED_VALUES = (ECONOMIC_CAPITAL, NON_LINEAR_TAX, TAX_LOSSES, TAX_PAID)
 _STATE_IT = "state flow = true if all of it adds up over the years, or flow = false if it is right as it stands."
-
-
-def flow_part_key(key: str) -> str:
-    return f"{key}:flow_part"
 
 
 def follow_flows(graph: Graph, plain_numbers: Keys) -> None:
@@ -33,6 +38,28 @@ def follow_flows(graph: Graph, plain_numbers: Keys) -> None:
             if timing.is_mix and booking.tax_rate and booking.tax_base:
                 cause = f"{describe_mix(timing)}, and it cannot be told which of them the tax base belongs to."
                 graph.problems.error(graph.nodes[key].place.problem(cause, "Give each an entry of its own."))
+
+
+def roll_forward(graph: Graph, tax: TaxRules) -> None:
+    """Plan what one period hands to the next: the sums of earlier flows, tax paid and tax losses."""
+    due = {}
+    for entity in graph.group.submissions:
+        flows = [booking for booking in graph.bookings_of(entity) if booking.flow and SIGNS[booking.category]]
+        for booking in flows:
+            _carry(booking, graph)
+        if tax.terms_of(entity):
+            with graph.problems.gathering():
+                due[entity] = tax.on_income(entity, flows)
+    for entity in due:
+        tax.carry_losses_forward(entity, due)
+
+
+def _carry(flow: Booking, graph: Graph) -> None:
+    """What was paid stays in the entity's own currency, and earns no interest."""
+    key, name = flow.earlier_key, f"{flow.name}, earlier periods"
+    graph.sum_of_earlier(key, graph.flow_of(flow.key), name, graph.nodes[flow.key].place)
+    tax_base = flow.tax_base * (graph.group.period - 1)
+    graph.book(replace(flow, key=key, name=name, tax_base=tax_base, amount=None, stage=0, flow=False))
 
 
 def describe_mix(timing: Timing) -> str:
@@ -83,7 +110,7 @@ class _Follower:
         if (flow := key.removesuffix(EARLIER)) in self.bookings:
             return Timing(earlier=frozenset([flow]))
         # What is still to be planned is a value. Of another entity's entry that is not at hand, nothing is known.
-        return self._value(key) if ":" in key or key.partition(".")[2] in _COMPUTED_VALUES else NUMBER
+        return self._value(key) if is_intermediate(key) or split_entry(key)[1] in _COMPUTED_VALUES else NUMBER
 
     def _of_node(self, key: str) -> Timing:
         graph, node = self.graph, self.graph.nodes.get(key)
@@ -149,18 +176,14 @@ class _Follower:
         return replace(leader, flow=call("where", call("!=", whole, 0.0), Name(key) * (leader.flow / whole), 0.0))
 
     def _flow(self, key: str) -> Timing:
-        return Timing(Name(key), frozenset([self._label(key)]))
+        return Timing(Name(key), frozenset([parent_of(key)]))
 
     def _value(self, key: str) -> Timing:
-        return NUMBER if key in self.plain_numbers else Timing(values=frozenset([self._label(key)]))
+        return NUMBER if key in self.plain_numbers else Timing(values=frozenset([parent_of(key)]))
 
     def _unstated(self, key: str, fixed: bool = False) -> Timing:
         is_memo = key not in self.plain_numbers and not self.graph.on_balance_sheet(key)
-        return Timing(unstated=frozenset([self._label(key)]), fixed=fixed) if is_memo else self._value(key)
-
-    @staticmethod
-    def _label(key: str) -> str:
-        return key.partition(":")[0]
+        return Timing(unstated=frozenset([parent_of(key)]), fixed=fixed) if is_memo else self._value(key)
 
 
 def _doubts_about_memos(timing: Timing, place: Place) -> list[Problem]:

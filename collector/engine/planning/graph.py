@@ -4,7 +4,18 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from collector.engine.ledger import EARLIER, Booking, Origin, OriginKind
+from collector.engine.keys import (
+    EARLIER,
+    SCENARIO,
+    entry_key,
+    is_earlier,
+    is_intermediate,
+    is_scenario_variable,
+    parent_of,
+    split_entry,
+    step_key,
+)
+from collector.engine.ledger import Booking, Origin, OriginKind
 from collector.engine.planning.nodes import Carried, Derived, Node, ScenarioVariable, Step, Unknown, UnknownRole
 from collector.engine.planning.ordering import order_steps
 from collector.engine.planning.timing import Timing
@@ -13,8 +24,6 @@ from collector.interface.loading.group import Group
 from collector.interface.problems import Place, Problems, did_you_mean
 from collector.interface.specs.entity import SIGNS
 from collector.interface.specs.group import GROUP
-
-SCENARIO = "scenario"
 
 
 @dataclass(frozen=True)
@@ -50,7 +59,7 @@ class Graph:
 
     def add(self, node: Node) -> Name:
         first = self.nodes.setdefault(node.key, node)
-        if first is not node and ":" not in node.key and "rule" in (first.origin.kind, node.origin.kind):
+        if first is not node and not is_intermediate(node.key) and "rule" in (first.origin.kind, node.origin.kind):
             cause = f'this generates the entry "{node.key}", but {first.origin.place} has that id too.'
             if first.place != node.place:
                 self.problems.error(node.place.problem(cause, "Rename one; if both are the same thing, remove one."))
@@ -87,7 +96,9 @@ class Graph:
     def bookings_in(self, amounts: Iterable[Expression]) -> list[Booking]:
         """Return the bookings that amounts name, themselves or by a formula that has become a step of its own."""
         keys = [key for amount in amounts for key in names_in(amount)]
-        keys += [name for key in keys if ":" in key and key in self.nodes for name in self.nodes[key].origin.inputs]
+        keys += [
+            name for key in keys if is_intermediate(key) and key in self.nodes for name in self.nodes[key].origin.inputs
+        ]
         found = (self.bookings.get(self._owner_of(key), {}).get(key) for key in keys)
         return [booking for booking in found if booking]
 
@@ -95,7 +106,7 @@ class Graph:
         """Name a node that may not be there yet. `finish` reports it if it never comes."""
         self._mentions.append((key, written, place))
         scenarios = self.group.scenarios
-        owner, _, variable = key.partition(".")
+        owner, variable = split_entry(key)
         if owner == SCENARIO and key not in self.nodes and scenarios and variable in scenarios.variables:
             column = scenarios.variable_columns[variable]
             self.add(ScenarioVariable(key, Origin("scenario", GROUP, table=SCENARIO, column=column), variable))
@@ -104,7 +115,7 @@ class Graph:
     def previous(self, key: str) -> Name:
         """Name a node's value in the previous period."""
         owner = self._owner_of(key)
-        return self.add(Carried(f"{owner}:previous[{key}]", Origin("previous", owner, key), key))
+        return self.add(Carried(step_key(owner, f"previous[{key}]"), Origin("previous", owner, key), key))
 
     def state_flow(self, key: str, flow: bool | None) -> None:
         if flow is not None:
@@ -120,7 +131,7 @@ class Graph:
         return self.derive(key, self.previous(key) + self.previous(flow.key), about, place)
 
     def _owner_of(self, key: str) -> str:
-        prefix = key.replace(":", ".").partition(".")[0]
+        prefix = split_entry(parent_of(key))[0]
         return prefix if prefix in self.group.submissions else GROUP
 
     def later(self, work: Callable[[], object]) -> None:
@@ -135,14 +146,14 @@ class Graph:
     def finish(self) -> list[Step]:
         self.catch_up()
         for key, written, place in self._mentions:
-            if key not in self.nodes and key.endswith(EARLIER):
+            if key not in self.nodes and is_earlier(key):
                 self._supply_earlier(key, place)
             if key not in self.nodes and not self._is_excused(key):
                 cause = f'the formula names "{written}", which does not exist.'
                 self.problems.error(place.problem(cause, self._advice(key, written)))
         needed = {name for node in self.nodes.values() for name in node.origin.inputs}
         for key in sorted((needed | {key for key, _, _ in self._mentions}) - self.nodes.keys()):
-            if ":" in key and not self.problems.errors and not self.group.partial:
+            if is_intermediate(key) and not self.problems.errors and not self.group.partial:
                 raise AssertionError(f"the plan lacks {key}")
             self.add(Unknown.named(key))
         return order_steps(self.nodes, self.problems)
@@ -159,7 +170,7 @@ class Graph:
     def _is_excused(self, key: str) -> bool:
         """Return whether a missing name is explained by a problem that is reported elsewhere, or cannot be checked."""
         group = self.group
-        owner, _, name = key.partition(".")
+        owner, name = split_entry(key)
         if owner == SCENARIO:
             return not group.spaces
         if owner == GROUP:
@@ -171,12 +182,12 @@ class Graph:
         return declared or "entries" in dropped or any(name == d or name.startswith(d + "_") for d in dropped)
 
     def _advice(self, key: str, written: str) -> str:
-        if key.startswith(SCENARIO + "."):
+        if is_scenario_variable(key):
             if self.group.scenarios is None:
                 return "The group has no scenario set."
-            known = [f"{SCENARIO}.{variable}" for variable in self.group.scenarios.variables]
+            known = [entry_key(SCENARIO, variable) for variable in self.group.scenarios.variables]
             return did_you_mean(key, known, "`collector scenarios check` lists the set's variables.", cutoff=0.8)
-        known = [name for name in self.nodes if ":" not in name]
+        known = [name for name in self.nodes if not is_intermediate(name)]
         if "." not in written:
             prefix = key.removesuffix(written)
             own = [name.removeprefix(prefix) for name in known if name.startswith(prefix)]

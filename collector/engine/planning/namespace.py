@@ -2,13 +2,22 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Self
 
-from collector.engine.ledger import ECONOMIC_CAPITAL
+from collector.engine.keys import ECONOMIC_CAPITAL, SCENARIO, entry_key, qualified, split_entry, step_key
 from collector.engine.money import Money, convert, money_of
-from collector.engine.planning.graph import SCENARIO, Graph
+from collector.engine.planning.graph import Graph
 from collector.interface import limits
-from collector.interface.expression import Call, Constant, Expression, Name, bottom_up, call, positive_part, to_formula
+from collector.interface.expression import (
+    Call,
+    Constant,
+    Expression,
+    Name,
+    bottom_up,
+    call,
+    layer,
+    positive_part,
+    to_formula,
+)
 from collector.interface.formula_parser import BUILT_IN, parse_formula
 from collector.interface.problems import Place, did_you_mean, pluralise
 from collector.interface.specs.functions import Curve, Function, Spline
@@ -33,12 +42,8 @@ class Namespace:
     at_opening: frozenset[str] = frozenset()
     """The currencies that are converted at their opening rate."""
 
-    def within(self, money: Money, owner: str | None = None) -> Self:
-        return replace(self, money=money, owner=owner or self.owner)
-
     def key_of(self, name: str) -> str:
-        name = name.strip().lower()
-        return name if "." in name else f"{self.owner}.{name}"
+        return qualified(name, self.owner)
 
     def resolve(self, formula: str, place: Place) -> Expression:
         return _Resolver(self, place).resolve(formula, {}, ())
@@ -70,9 +75,9 @@ class Namespace:
 def namespaces(graph: Graph) -> dict[str, Namespace]:
     """Return the namespace of each entity's file and of the group's."""
     group = graph.group
-    plain = {f"{GROUP}.{variable.id}" for variable in group.spec.variables if not variable.monetary}
+    plain = {entry_key(GROUP, variable.id) for variable in group.spec.variables if not variable.monetary}
     for entity, submission in group.submissions.items():
-        plain |= {f"{entity}.{entry.id}" for entry in submission.spec.entries if not entry.monetary}
+        plain |= {entry_key(entity, entry.id) for entry in submission.spec.entries if not entry.monetary}
     plain_numbers = frozenset(plain)
     found = {}
     for owner in (GROUP, *group.submissions):
@@ -123,7 +128,9 @@ class _Resolver:
         names, graph = self.names, self.names.graph
         then = replace(self, names=replace(names, capital=None))._name(named.key)
         if not isinstance(then, Name):
-            then = graph.derive(f"{names.owner}:converted[{to_formula(then)}]", then, "for the next period", self.place)
+            then = graph.derive(
+                step_key(names.owner, f"converted[{to_formula(then)}]"), then, "for the next period", self.place
+            )
         carried = graph.previous(then.key)
         if graph.group.period > 1:
             return carried
@@ -134,7 +141,7 @@ class _Resolver:
     def _name(self, written: str) -> Expression:
         names, group = self.names, self.names.graph.group
         key = names.key_of(written)
-        owner, _, entry = key.partition(".")
+        owner, entry = split_entry(key)
         if names.capital and entry == ECONOMIC_CAPITAL and owner in (*group.submissions, GROUP):
             value = names.capital(owner)
         else:
@@ -149,14 +156,14 @@ class _Resolver:
             if name == "period":
                 return Constant(float(self.names.graph.group.period))
             if name == "layer":
-                return call("min", positive_part(arguments[0] - arguments[1]), arguments[2])
+                return layer(*arguments)
             return call(name, *arguments)
         if not name[0].isalpha() or (name, len(arguments)) in (("negate", 1), ("and", 2), ("or", 2)):
             return call(name, *arguments)
         function = self.names.functions.get(name)
         if function is None:
             if name in self.names.dropped:
-                return Name(f"{name}:faulty")
+                return Name(step_key(name, "faulty"))
             remedy = did_you_mean(name, [*BUILT_IN, *self.names.functions], "Declare it under [[functions]].")
             remedy = f"Write {_FROM_EXCEL[name]}." if name in _FROM_EXCEL else remedy
             raise self.place.refuse(f'there is no function "{name}".', remedy)

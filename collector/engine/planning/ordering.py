@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
+from collector.engine.keys import is_intermediate
 from collector.engine.planning.nodes import Cycle, Derived, Node, Step, Unknown, UnknownRole, inputs_of, outputs_of
 from collector.interface.problems import Problems
 
@@ -91,6 +92,6 @@ def _report(part: list[str], members: Mapping[str, Node], edges: Edges, problems
     cycle = [start, came_from[start]]
     while cycle[-1] != start:
         cycle.append(came_from[cycle[-1]])
-    shown = [key for key in reversed(cycle) if ":" not in key or key == start]
+    shown = [key for key in reversed(cycle) if not is_intermediate(key) or key == start]
     cause = f"the formula is circular: {' -> '.join(shown)}."
     problems.error(members[start].place.problem(cause, "Change one of these so that it does not depend on itself."))

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
-from collector.engine.ledger import EARLIER, ECONOMIC_CAPITAL, SUBMITTED, Booking
-from collector.engine.money import rate_key
+from collector.engine.keys import EARLIER, ECONOMIC_CAPITAL, entry_key, is_intermediate, rate_key, split_entry
+from collector.engine.ledger import SUBMITTED, Booking
 from collector.engine.planning.graph import Graph
 from collector.engine.planning.nodes import Carried, Derived, EventLayer, Node, Sampled, ScenarioVariable, Submitted
 from collector.engine.planning.ordering import post_order
@@ -17,15 +17,15 @@ _FOLLOWING_RULES = {"shared_loss": "loss", "reinsurance": "treaty", "external_re
 
 def warn_of_risk_that_does_not_build_up(graph: Graph) -> None:
     group = graph.group
-    variables: dict[str, Variable] = {f"{GROUP}.{variable.id}": variable for variable in group.spec.variables}
-    variables |= {f"{entity}.{e.id}": e for entity, each in group.submissions.items() for e in each.spec.entries}
+    variables: dict[str, Variable] = {entry_key(GROUP, variable.id): variable for variable in group.spec.variables}
+    variables |= {entry_key(entity, e.id): e for entity, each in group.submissions.items() for e in each.spec.entries}
     confirmed = {key for key, each in variables.items() if "redraw" in each.model_fields_set and not each.redraw}
     repeated: set[str] = set()
     for entity, submission in group.submissions.items():
         booked = [b for b in graph.bookings_of(entity) if SIGNS[b.category] and b.key in graph.timings]
         repeated.update(key for b in booked if b.flow and not b.stage for key in _repeated(b, graph, confirmed))
         forgetful = [booking for booking in booked if not booking.stage and _forgets(booking, graph)]
-        if entries := [booking.key.partition(".")[2] for booking in forgetful if booking.kind == SUBMITTED]:
+        if entries := [split_entry(booking.key)[1] for booking in forgetful if booking.kind == SUBMITTED]:
             cause = f"the group runs several periods, but {join_first(entries)} take no account of earlier ones."
             remedy = (
                 "Set flow = true for a yearly result that adds up, or flow = false for a value that is right as it "
@@ -43,7 +43,7 @@ def warn_of_risk_that_does_not_build_up(graph: Graph) -> None:
 def _warn_of_repeats(keys: set[str], graph: Graph) -> None:
     by_file: dict[str, list[str]] = {}
     for key in sorted(keys):
-        by_file.setdefault(graph.nodes[key].origin.file, []).append(key.partition(".")[2])
+        by_file.setdefault(graph.nodes[key].origin.file, []).append(split_entry(key)[1])
     for file, names in by_file.items():
         cause = (
             f"a yearly flow rests on {join_first(names)}, of which each path keeps one amount for all periods: "
@@ -58,7 +58,9 @@ def _repeated(flow: Booking, graph: Graph, confirmed: set[str]) -> Iterator[str]
 
     def is_known(key: str) -> bool:
         timing = graph.timings.get(key)
-        return key in confirmed or (timing is not None and _is_entry(key) and bool(timing.values) and not timing.flows)
+        return key in confirmed or (
+            timing is not None and not is_intermediate(key) and bool(timing.values) and not timing.flows
+        )
 
     for sources in _sources_by_term(flow.key, graph, is_known):
         if not any(_is_new_each_period(node, graph) for node in sources):
@@ -70,7 +72,11 @@ def _forgets(booking: Booking, graph: Graph) -> bool:
 
     def is_known(key: str) -> bool:
         is_booked, timing = key != booking.key and graph.on_balance_sheet(key), graph.timings.get(key)
-        return is_booked or key in graph.stated_flows or (timing is not None and timing.is_flow and _is_entry(key))
+        return (
+            is_booked
+            or key in graph.stated_flows
+            or (timing is not None and timing.is_flow and not is_intermediate(key))
+        )
 
     terms = list(_sources_by_term(booking.key, graph, is_known))
     if graph.timings[booking.key].is_flow or any(isinstance(node, Carried) for sources in terms for node in sources):
@@ -111,10 +117,6 @@ def _sources_by_term(key: str, graph: Graph, is_known: Callable[[str], bool]) ->
             below = post_order([name for name in names_in(part) if not is_closed(name)], inputs)
             nodes = (graph.nodes[name] for name in below)
             yield [node for node in nodes if isinstance(node, Submitted | Sampled | ScenarioVariable | Carried)]
-
-
-def _is_entry(key: str) -> bool:
-    return ":" not in key
 
 
 def _has_periods(node: Node, graph: Graph) -> bool:

@@ -1,29 +1,46 @@
 """Turn a loaded group into the steps that give its capital. No table is read here."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from collector.engine.copulas.planning import PlannedCopula, declare_members, plan_copulas
 from collector.engine.ledger import Ledger
 from collector.engine.planning.balance_sheets import plan_balance_sheets
-from collector.engine.planning.capital import CapitalPlanner
 from collector.engine.planning.entries import plan_group_variables, plan_submission
-from collector.engine.planning.flows import follow_flows
+from collector.engine.planning.flows import follow_flows, roll_forward
 from collector.engine.planning.graph import Graph
 from collector.engine.planning.namespace import namespaces
 from collector.engine.planning.nodes import Node, Step
 from collector.engine.planning.period_warnings import warn_of_risk_that_does_not_build_up
-from collector.engine.planning.roll_forward import plan_carrying
-from collector.engine.planning.tax import TaxRules
-from collector.engine.planning.treaties import retroceded_last
-from collector.engine.rules.claims import Claim, Pair, plan_loan, plan_position, plan_reinsurance
 from collector.engine.rules.defaults import plan_defaults
-from collector.engine.rules.participations import book_participations, split_by_business
-from collector.engine.rules.payments import Support, plan_payments
+from collector.engine.rules.guarantees import plan_guarantees, warn_of_upstream_support
+from collector.engine.rules.loans import plan_loans, plan_positions
+from collector.engine.rules.participations import plan_participations, split_by_business
+from collector.engine.rules.posting import Pair, RulePlanner, Support
+from collector.engine.rules.reinsurance import plan_internal_reinsurance
 from collector.engine.rules.shared_losses import plan_shared_losses
+from collector.engine.rules.transfers import plan_dividends, plan_formula_payments, plan_transfers
+from collector.engine.tax import TaxRules
 from collector.interface.loading.checks import check_group
 from collector.interface.loading.group import Group
 from collector.interface.problems import Problems
+from collector.interface.specs import rules
 from collector.interface.specs.group import GROUP
+from collector.interface.specs.rules.base import FormulaPayment, Rule
+
+PLANNERS: dict[type[Rule], Callable[[list[Any], RulePlanner], None]] = {
+    rules.Position: plan_positions,
+    rules.SharedLoss: plan_shared_losses,
+    rules.Reinsurance: plan_internal_reinsurance,
+    rules.Loan: plan_loans,
+    rules.Participation: plan_participations,
+    FormulaPayment: plan_formula_payments,
+    rules.Transfer: plan_transfers,
+    rules.Dividend: plan_dividends,
+    rules.Guarantee: plan_guarantees,
+}
+"""The order of rules. Tax groups and fungibility are limits, which tax and the payments look up."""
 
 
 @dataclass(frozen=True)
@@ -46,15 +63,18 @@ def make_plan(group: Group, problems: Problems) -> Plan:
     plan_group_variables(names[GROUP])
     for entity, submission in group.submissions.items():
         plan_submission(submission, names[entity])
-    planner = CapitalPlanner(graph, names, TaxRules(names))
-    pairs, supports = _plan_rules(planner)
+    planner = RulePlanner(graph, names, TaxRules(graph, names))
+    for kind, plan_rules in PLANNERS.items():
+        plan_rules(group.spec.rules_of(kind), planner)
+    warn_of_upstream_support(planner)
+    plan_defaults(planner.claims, planner)
     if group.spec.periods > 1:
         follow_flows(graph, names[GROUP].plain_numbers)
-        plan_carrying(planner)
+        roll_forward(graph, planner.tax)
     split_by_business(planner)
     scopes = {}
     with problems.gathering():
-        scopes = plan_balance_sheets(planner, pairs)
+        scopes = plan_balance_sheets(planner, planner.pairs)
     declared = declare_members(names)
     steps = graph.finish()
     if group.spec.periods > 1:
@@ -66,25 +86,4 @@ def make_plan(group: Group, problems: Problems) -> Plan:
         line_names={account.line: account.name for account in group.spec.accounts},
         participations=tuple(sorted((s.parent, s.subsidiary, s.share) for s in group.spec.participations)),
     )
-    return Plan(group, graph.nodes, steps, plan_copulas(declared, graph), pairs, supports, ledger)
-
-
-def _plan_rules(planner: CapitalPlanner) -> tuple[list[Pair], list[Support]]:
-    spec, problems, names = planner.graph.group.spec, planner.graph.problems, planner.names[GROUP]
-    claims: list[Claim] = []
-    pairs: list[Pair] = []
-    for position in spec.positions:
-        with problems.gathering():
-            pair, claim = plan_position(position, names, pairs)
-            pairs, claims = pairs + pair, claims + claim
-    plan_shared_losses(names)
-    for treaty in retroceded_last(spec.reinsurance):
-        with problems.gathering():
-            claims += plan_reinsurance(treaty, names)
-    for loan in spec.loans:
-        with problems.gathering():
-            claims += plan_loan(loan, names)
-    book_participations(planner)
-    supports = plan_payments(planner, claims)
-    plan_defaults(claims, planner)
-    return pairs, supports
+    return Plan(group, graph.nodes, steps, plan_copulas(declared, graph), planner.pairs, planner.supports, ledger)

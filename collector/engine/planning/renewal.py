@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from collector.engine.keys import step_key
 from collector.engine.money import convert, money_of
 from collector.engine.planning.flows import describe_mix
 from collector.engine.planning.graph import TimingBasis
@@ -44,7 +45,7 @@ class Renewal:
 
     @property
     def _covered(self) -> str:
-        return f"{self.key}:covers"
+        return step_key(self.key, "covers")
 
     def basis(self, of_premium: bool = False) -> TimingBasis | None:
         """Return what decides on the treaty's amounts where it does not state `flow`."""
@@ -57,7 +58,7 @@ class Renewal:
 
     def to_date(self, losses: Expression) -> Expression:
         """Add the earlier years' flows to the losses of a treaty that is one cover for the whole time."""
-        graph, key = self.names.graph, f"{self.key}:earlier_losses"
+        graph, key = self.names.graph, step_key(self.key, "earlier_losses")
         if self.treaty.flow is not False or graph.group.spec.periods == 1:
             return losses
         cedants = money_of(graph.group, self.names.owner)
@@ -74,7 +75,7 @@ class Renewal:
                 losses if self.treaty.basis == "event" else timing.flow, self.names.money, cedants, graph.group
             )
             yearly = graph.derive(
-                f"{self.key}:yearly_losses", flow, "this period's flows, in the cedant's money", self.place
+                step_key(self.key, "yearly_losses"), flow, "this period's flows, in the cedant's money", self.place
             )
             graph.sum_of_earlier(key, yearly, about, self.place)
 

@@ -1,13 +1,14 @@
 """Default on internal claims. Hybrid capital absorbs a shortfall first; senior claims share the rest pro rata."""
 
 import itertools
+from dataclasses import replace
 from functools import partial
 
+from collector.engine.keys import step_key
 from collector.engine.planning.capital import LAST_STAGE, CapitalPlanner, RuleStage
 from collector.engine.planning.graph import TimingBasis
 from collector.engine.planning.nodes import UnknownRole
-from collector.engine.rules.claims import Claim
-from collector.engine.rules.posting import Posting, in_currency, in_group_money
+from collector.engine.rules.posting import Claim, Posting, in_currency, in_group_money
 from collector.interface.expression import Constant, Expression, call, positive_part, smallest, total
 from collector.interface.specs.group import GROUP
 
@@ -18,7 +19,7 @@ def plan_defaults(claims: list[Claim], planner: CapitalPlanner) -> None:
         owed = list(debts)
         for claim in owed:
             _posting(claim).book_between(planner.graph, claim.creditor, debtor)
-            planner.graph.bases[_posting(claim).amount.key] = TimingBasis(claim.node, claim.place)
+            planner.graph.bases[_posting(claim).amount.key] = TimingBasis(claim.node, claim.posting.place)
         planner.graph.later(partial(_write_down, debtor, owed, planner))
 
 
@@ -27,18 +28,10 @@ def _rank(claim: Claim) -> tuple[bool, float, str]:
 
 
 def _posting(claim: Claim) -> Posting:
-    name = f"{claim.name}: {'write-down' if claim.hybrid else 'default'}"
-    return Posting(
-        f"{claim.id}_default",
-        name,
-        "default",
-        claim.id,
-        claim.place,
-        business=claim.business,
-        line=claim.line,
-        risk_type="default",
-        stage=LAST_STAGE,
-    )
+    rule = claim.posting
+    name = f"{rule.name}: {'write-down' if claim.hybrid else 'default'}"
+    named = replace(rule, id=f"{rule.id}_default", name=name)
+    return replace(named, kind="default", risk_type="default", stage=LAST_STAGE, flow=None)
 
 
 def _write_down(debtor: str, claims: list[Claim], planner: CapitalPlanner) -> None:
@@ -59,10 +52,9 @@ def _write_down(debtor: str, claims: list[Claim], planner: CapitalPlanner) -> No
         if len(tier) == 1:
             capital.append(_posting(first).define(graph, lost, UnknownRole.DEFAULT, turn))
             continue
-        about = f"what {debtor} cannot pay of them"
-        capital.append(
-            lost := graph.derive(f"{first.id}:unpaid", lost, about, first.place, role=UnknownRole.DEFAULT, turn=turn)
-        )
+        about, place = f"what {debtor} cannot pay of them", first.posting.place
+        lost = graph.derive(step_key(first.id, "unpaid"), lost, about, place, role=UnknownRole.DEFAULT, turn=turn)
+        capital.append(lost)
         for claim in tier:
             _posting(claim).define(graph, _pro_rata(lost, claim.amount, owed[turn]))
 
@@ -71,7 +63,9 @@ def _owed(tier: list[Claim], planner: CapitalPlanner) -> Expression:
     if len(tier) == 1:
         return tier[0].amount
     amount = total(claim.amount for claim in tier)
-    return planner.graph.derive(f"{tier[0].id}:owed_equally", amount, "claims of equal rank", tier[0].place)
+    return planner.graph.derive(
+        step_key(tier[0].id, "owed_equally"), amount, "claims of equal rank", tier[0].posting.place
+    )
 
 
 def _trigger(claim: Claim, planner: CapitalPlanner) -> Expression:

@@ -4,19 +4,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from collector.engine.keys import step_key
 from collector.engine.money import to_group, to_local
-from collector.engine.planning.capital import FINAL, CapitalPlanner, RuleStage, stake_key
+from collector.engine.planning.capital import FINAL, CapitalPlanner, RuleStage
 from collector.engine.planning.namespace import Namespace
 from collector.engine.planning.nodes import UnknownRole
 from collector.engine.planning.ordering import post_order
 from collector.engine.rules.posting import Posting, in_currency
 from collector.interface.expression import Constant, Expression, Name, call, positive_part, smallest, total
 from collector.interface.problems import Place
-from collector.interface.specs.group import GROUP
+from collector.interface.specs.group import GROUP, RULES
 from collector.interface.specs.rules import Participation
+from collector.interface.specs.rules.base import FormulaPayment
 
 NON_FUNGIBLE = "non_fungible"
-_HANDED_UP = ("transfer", "management_rule", "dividend", "guarantee")
+_HANDING_UP = {rule.kind: rule for rule in RULES.values() if rule.hands_up_capital}
 
 
 @dataclass(frozen=True)
@@ -38,18 +40,20 @@ def _restriction(entity: str, stage: RuleStage, planner: CapitalPlanner, names: 
     if rule is None:
         return None
     names, place, suffix = in_currency(names, None), _place(entity, planner), f"[{stage.label}]" * bool(stage.label)
-    ring_fenced = names.size(rule.ring_fenced, f"{entity}:ring_fenced{suffix}", "ring-fenced capital", place)
+    ring_fenced = names.size(rule.ring_fenced, step_key(entity, f"ring_fenced{suffix}"), "ring-fenced capital", place)
     if rule.transferable is None:
         return Restriction(ring_fenced, None)
     paid: list[Expression] = []
     for booking in planner.graph.bookings_of(entity):
-        if booking.amount and booking.kind in _HANDED_UP and stage.sees(booking):
+        if booking.amount and booking.kind in _HANDING_UP and stage.sees(booking):
             amount, pays = Name(booking.amount), booking.category == "liability"
-            if booking.kind == "management_rule":
+            if issubclass(_HANDING_UP[booking.kind], FormulaPayment):
                 paid.append(positive_part(amount if pays else -amount))
             elif pays:
                 paid.append(amount)
-    transferable = names.size(rule.transferable, f"{entity}:transferable{suffix}", "transferable capital", place)
+    transferable = names.size(
+        rule.transferable, step_key(entity, f"transferable{suffix}"), "transferable capital", place
+    )
     return Restriction(ring_fenced, positive_part(transferable - total(paid)) if paid else transferable)
 
 
@@ -124,7 +128,7 @@ class Payer:
         """Return what the entity's subsidiaries cannot hand up, after tax, if any of them is restricted."""
         if not (stakes := self._fenced_stakes(entity)) and not self._reaches_a_tax_group:
             return None
-        graph, key = self.planner.graph, f"{entity}:withheld[{self._apart.label}]"
+        graph, key = self.planner.graph, step_key(entity, f"withheld[{self._apart.label}]")
 
         def define() -> None:
             if key not in graph.nodes:
@@ -164,7 +168,7 @@ class Payer:
     def _liability_on_trapped(self, entity: str) -> list[Expression]:
         planner, liabilities = self.planner, []
         for stake in self._fenced_stakes(entity):
-            if (booking := planner.graph.bookings[entity][stake_key(stake)]).tax_rate:
+            if (booking := planner.booking_of(stake)).tax_rate:
                 gain = planner.stake(stake, self._apart) - to_group(
                     Constant(booking.tax_base), entity, planner.graph.group
                 )
@@ -181,7 +185,7 @@ def plan_fungibility(planner: CapitalPlanner) -> list[Name]:
     trapped = []
     for entity in group.submissions if group.spec.fungibility else ():
         place = _place(entity, planner)
-        below = total(stake.share * Name(f"{stake.subsidiary}:trapped") for stake in planner.stakes_of(entity))
+        below = total(stake.share * Name(step_key(stake.subsidiary, "trapped")) for stake in planner.stakes_of(entity))
         own: list[Name] = []
         if fence := _restriction(entity, FINAL, planner, planner.names[GROUP]):
             capital = positive_part(planner.group_capital(entity) - below)
@@ -190,6 +194,8 @@ def plan_fungibility(planner: CapitalPlanner) -> list[Name]:
             )
             own.append(posting.define(graph, capital - fence.free(capital)))
             posting.book(graph, entity, "memo")
-        graph.derive(f"{entity}:trapped", total([below, *own]), "trapped here and below", place, role=UnknownRole.STAKE)
+        graph.derive(
+            step_key(entity, "trapped"), total([below, *own]), "trapped here and below", place, role=UnknownRole.STAKE
+        )
         trapped += own
     return trapped

@@ -1,21 +1,22 @@
-"""Participations, their split by business, and the consolidated capital that eliminates them."""
+"""Participations, their split by business, and what separates the group's capital from its owners' share."""
 
+from collector.engine.keys import step_key
 from collector.engine.ledger import PARTICIPATION, Booking
 from collector.engine.money import to_group, to_local
-from collector.engine.planning.capital import FINAL, CapitalPlanner, RuleStage, after_tax, stake_key
+from collector.engine.planning.capital import CapitalPlanner, stake_key
 from collector.engine.planning.nodes import UnknownRole
 from collector.engine.planning.ordering import components
+from collector.engine.tax import after_tax, net_slope, tax_rate
 from collector.interface.expression import Expression, Name, positive_part, total
 from collector.interface.problems import Place
 from collector.interface.specs.entity import BUSINESSES
+from collector.interface.specs.group import GROUP
 from collector.interface.specs.rules import Participation
 
 
-def book_participations(planner: CapitalPlanner) -> None:
+def plan_participations(stakes: list[Participation], planner: CapitalPlanner) -> None:
     graph, group = planner.graph, planner.graph.group
-    for stake in sorted(group.spec.participations, key=stake_key):
-        tax = group.submissions[stake.parent].spec.tax
-        rate = tax.rate if tax and stake.tax_base is not None else 0.0
+    for stake in sorted(stakes, key=stake_key):
         name = f"Participation in {group.submissions[stake.subsidiary].spec.name}"
         value = planner.stake_node(stake)
         key = graph.derive(stake_key(stake), to_local(value, stake.parent, group), name, planner.place_of(stake)).key
@@ -27,12 +28,12 @@ def book_participations(planner: CapitalPlanner) -> None:
             line=stake.line,
             kind=PARTICIPATION,
             rule=stake.subsidiary,
-            tax_rate=rate,
+            tax_rate=0.0 if stake.tax_base is None else tax_rate(group, stake.parent),
             tax_base=stake.tax_base or 0.0,
             amount=value.key,
         )
         graph.book(booking)
-    for entity, outside in sorted(_minority_shares(list(group.spec.participations)).items()):
+    for entity, outside in sorted(_minority_shares(stakes).items()):
         if outside > 0.5 + 1e-9 and not group.partial:
             cause = (
                 f"the group holds {100 * (1 - outside):.3g}% of {entity}, but all of its capital and its risk "
@@ -43,7 +44,7 @@ def book_participations(planner: CapitalPlanner) -> None:
 
 
 def part_key(stake: Participation, business: str, local: bool = False) -> str:
-    return f"{stake.parent}:stake_in_{stake.subsidiary}[{business}{', local' if local else ''}]"
+    return step_key(stake.parent, f"stake_in_{stake.subsidiary}[{business}{', local' if local else ''}]")
 
 
 def split_by_business(planner: CapitalPlanner) -> None:
@@ -69,18 +70,10 @@ def _surplus(entity: str, business: str, planner: CapitalPlanner) -> Expression:
     bookings = planner.graph.bookings_of(entity)
     posted = [after_tax(b, Name(b.key)) for b in bookings if b.stage and b.business == business]
     held = [
-        (1 - planner.graph.bookings[entity][stake_key(stake)].tax_rate) * Name(part_key(stake, business, local=True))
+        net_slope(planner.booking_of(stake)) * Name(part_key(stake, business, local=True))
         for stake in planner.stakes_of(entity)
     ]
     return total([planner.own_surplus(entity, business), *held, *posted])
-
-
-def consolidated_capital(planner: CapitalPlanner, stage: RuleStage = FINAL) -> Expression:
-    """Return the sum of all entities' capital less all participations, in the group's money."""
-    terms = []
-    for entity in planner.graph.group.submissions:
-        terms += [planner.group_capital(entity, stage), *(-planner.stake(s, stage) for s in planner.stakes_of(entity))]
-    return total(terms)
 
 
 def beside_the_capital(planner: CapitalPlanner) -> dict[str, str]:
@@ -96,7 +89,7 @@ def beside_the_capital(planner: CapitalPlanner) -> dict[str, str]:
     }
     place = Place(group.file, "participations")
     return {
-        name: graph.derive(f"group:{name}", total(terms), name.replace("_", " "), place).key
+        name: graph.derive(step_key(GROUP, name), total(terms), name.replace("_", " "), place).key
         for name, terms in figures.items()
         if terms
     }

@@ -4,17 +4,17 @@ import itertools
 from dataclasses import dataclass, replace
 from functools import partial
 
-from collector.engine.ledger import EARLIER
+from collector.engine.keys import EARLIER, entry_key, is_rate, is_scenario_variable
 from collector.engine.money import to_group
 from collector.engine.planning.flows import describe_mix
 from collector.engine.planning.graph import Graph, TimingBasis
 from collector.engine.planning.namespace import Namespace
 from collector.engine.planning.nodes import Derived
 from collector.engine.planning.timing import NUMBER, timing_of
-from collector.engine.rules.posting import Posting, in_currency, in_group_money
+from collector.engine.rules.posting import Posting, RulePlanner, in_group_money
 from collector.interface.expression import Call, Constant, Expression, Name, positive_part, smallest, total
 from collector.interface.formula_parser import parse_formula
-from collector.interface.problems import Place, join_first
+from collector.interface.problems import join_first
 from collector.interface.specs.rules import SharedLoss
 
 _MIXED_LOSS = ("and a buffer is used up differently by each.", "Make two shared losses of it, or state flow.")
@@ -32,53 +32,41 @@ class _Draw:
     """The entries that the buffer consists of; for a number, a name of its own."""
 
 
-def plan_shared_losses(names: Namespace) -> None:
-    graph, draws = names.graph, []
-    for loss in sorted(graph.group.spec.shared_losses, key=lambda loss: loss.id):
+def plan_shared_losses(losses: list[SharedLoss], planner: RulePlanner) -> None:
+    graph, draws = planner.graph, []
+    for loss in sorted(losses, key=lambda loss: loss.id):
         with graph.problems.gathering():
-            draws += _plan(loss, in_currency(names, loss.currency))
+            draws += _plan(loss, planner)
     for first, second in itertools.combinations(draws, 2):
         _check_buffers(first, second, graph)
     for turn in range(len(draws)):
         graph.later(partial(_draw_on_buffer, turn, draws, graph))
 
 
-def _plan(loss: SharedLoss, names: Namespace) -> list[_Draw]:
-    graph, name = names.graph, loss.name or loss.id
-    place = Place(graph.group.file, f'shared loss "{loss.id}"')
-    amount = in_group_money(names.amount(loss.amount, f"{loss.id}:amount", "the whole loss", place), names)
+def _plan(loss: SharedLoss, planner: RulePlanner) -> list[_Draw]:
+    posting = replace(planner.posting(loss), risk_type=loss.risk_type, taxed=True, flow=loss.flow)
+    terms = planner.terms(posting, loss.currency)
+    graph, names, place = planner.graph, terms.names, posting.place
+    amount = in_group_money(terms.amount(loss.amount, "amount", "the whole loss"), names)
     whole, draws = sum(sorted(loss.keys.values())), []
     for entity, key in sorted(loss.keys.items()):
-        borne = Posting(
-            loss.id,
-            name,
-            "shared_loss",
-            loss.id,
-            place,
-            line=loss.line,
-            risk_type=loss.risk_type,
-            taxed=True,
-            part=entity,
-            flow=loss.flow,
-        )
+        borne = replace(posting, part=entity)
         # Keys such as three times 0.3333 still share out the whole loss.
         borne.define(graph, key / whole * amount)
         borne.book(graph, entity, "liability")
-        if terms := loss.policyholders.get(entity):
-            relief = replace(borne, id=f"{loss.id}_policyholders", name=f"{name}: borne by policyholders")
+        if absorption := loss.policyholders.get(entity):
+            relief = replace(borne, id=f"{loss.id}_policyholders", name=f"{borne.name}: borne by policyholders")
             relief.book(graph, entity, "asset")
-            share = terms.share * positive_part(borne.amount)
-            graph.bases[relief.amount.key] = TimingBasis(
-                borne.amount.key, place, None if terms.buffer is None else _MIXED_LOSS
-            )
-            if terms.buffer is None:
+            share = absorption.share * positive_part(borne.amount)
+            refusal = None if absorption.buffer is None else _MIXED_LOSS
+            graph.bases[relief.amount.key] = TimingBasis(borne.amount.key, place, refusal)
+            if absorption.buffer is None:
                 relief.define(graph, share)
                 continue
-            buffer = names.size(terms.buffer, f"{loss.id}:buffer_{entity}", "the policyholders' buffer", place)
-            funds = _funds(names.resolve(terms.buffer, place), names) if isinstance(terms.buffer, str) else set()
-            draws.append(
-                _Draw(relief, entity, share, in_group_money(buffer, names), frozenset(funds or [relief.amount.key]))
-            )
+            buffer = terms.size(absorption.buffer, f"buffer_{entity}", "the policyholders' buffer")
+            funds = _funds(names.resolve(fund, place), names) if isinstance(fund := absorption.buffer, str) else set()
+            own = frozenset(funds or [relief.amount.key])
+            draws.append(_Draw(relief, entity, share, in_group_money(buffer, names), own))
     return draws
 
 
@@ -90,9 +78,11 @@ def _funds(amount: Expression, names: Namespace, within: frozenset[str] = frozen
         if amount.function != "sum" and any(map(is_booked, set().union(*parts))):
             parts = [part for part in parts if any(map(is_booked, part))]
         return set().union(*parts)
-    if not isinstance(amount, Name) or amount.key in names.plain_numbers or amount.key.startswith(("scenario.", "fx:")):
+    if not isinstance(amount, Name):
         return set()
-    node = graph.nodes.get(key := amount.key)
+    if (key := amount.key) in names.plain_numbers or is_scenario_variable(key) or is_rate(key):
+        return set()
+    node = graph.nodes.get(key)
     is_open = not is_booked(key) and key not in within and key not in graph.stated_flows
     is_formula = isinstance(node, Derived) and node.origin.kind == "formula"
     if is_open and isinstance(node, Derived) and is_formula and _is_subtotal(parse_formula(node.origin.text)):
@@ -142,5 +132,5 @@ def _is_renewed(draw: _Draw, graph: Graph) -> bool:
 
 
 def _borne_earlier(draw: _Draw, graph: Graph) -> Expression:
-    key = f"{draw.entity}.{draw.relief.id}{EARLIER}"
+    key = entry_key(draw.entity, draw.relief.id) + EARLIER
     return to_group(Name(key), draw.entity, graph.group) if key in graph.nodes else Constant(0.0)

@@ -7,8 +7,8 @@ import numpy as np
 from collector.arrays import Floats, Integers
 from collector.engine.kernels.formula_vm import compile_program
 from collector.engine.planning.nodes import Cycle, Derived, outputs_of
-from collector.engine.simulation.columns import PathColumn
 from collector.engine.simulation.cycles import Solver
+from collector.engine.simulation.resampling import PathColumn
 from collector.engine.workers import PART, Workers
 from collector.interface.expression import Name
 from collector.interface.problems import join_first, pluralise

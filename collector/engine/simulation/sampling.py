@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from collector.arrays import Floats
+from collector.engine.kernels.loops import layer
 from collector.engine.workers import Workers
 from collector.interface.specs import distributions as spec
 
@@ -20,12 +21,10 @@ def sample(distribution: spec.Simple | spec.Compound, size: int, random: np.rand
     if not isinstance(distribution, spec.Compound):
         return quantiles(distribution, stratified_levels(size, random))
     counts = random.permutation(sample(distribution.frequency, size, random)).astype(np.int64)
-    totals = np.zeros(size)
+    totals, attachment, limit = np.zeros(size), distribution.attachment, distribution.limit or math.inf
     for part in Workers.parts(size, max(1, int(_CLAIMS_AT_ONCE / max(counts.mean(), 1.0)))):
         claims = random.permutation(sample(distribution.severity, int(counts[part].sum()), random))
-        if distribution.attachment is not None:
-            claims = np.maximum(claims - distribution.attachment, 0.0)
-        claims = np.minimum(claims, distribution.limit or math.inf)
+        claims = np.minimum(claims, limit) if attachment is None else layer(claims, attachment, limit)
         years = len(totals[part])
         totals[part] = np.bincount(np.repeat(np.arange(years), counts[part]), claims, years)
     return totals

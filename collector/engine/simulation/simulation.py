@@ -27,14 +27,12 @@ from collector.engine.planning.nodes import (
 )
 from collector.engine.planning.ordering import post_order
 from collector.engine.planning.plan import Plan
-from collector.engine.simulation.columns import PathColumn
+from collector.engine.simulation.checks import check_memory, check_rates, check_supports, is_users_formula, reconcile
 from collector.engine.simulation.evaluation import evaluate_formula, solve_cycle
 from collector.engine.simulation.events import joint_losses
-from collector.engine.simulation.memory import HELD_BYTES, check_memory, is_users_formula
-from collector.engine.simulation.path_checks import check_rates, check_supports, reconcile
-from collector.engine.simulation.resampling import FIRST_YEARS, Placement, Placements, key_of
+from collector.engine.simulation.resampling import FIRST_YEARS, PathColumn, Placement, Placements, key_of
 from collector.engine.simulation.sampling import sample
-from collector.engine.simulation.table_pass import TableStore
+from collector.engine.simulation.table_pass import HELD_BYTES, TableStore
 from collector.engine.workers import SERIAL, Workers
 from collector.interface.problems import Problems
 from collector.interface.random_streams import stream

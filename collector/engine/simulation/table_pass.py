@@ -13,7 +13,6 @@ from collector.engine.kernels import loops
 from collector.engine.planning.nodes import Carried, Submitted, TableSum
 from collector.engine.planning.plan import Plan
 from collector.engine.simulation.events import with_annual_columns
-from collector.engine.simulation.memory import HELD_BYTES
 from collector.engine.simulation.resampling import Placement, Placements, key_of
 from collector.engine.workers import Workers
 from collector.errors import Problem
@@ -25,6 +24,8 @@ from collector.interface.storage.cache import WORTHWHILE_BYTES, Cache, cache_key
 from collector.interface.tables.read import BatchedColumns, read_table
 from collector.interface.tables.table import Table
 
+HELD_BYTES = 1_200_000_000
+"""Tables up to this much in all stay in memory; others are read again once the tail is known. Likewise formulas."""
 _SIZING_ROWS = 512
 _INDEX = ":index"
 

@@ -9,24 +9,11 @@ from collector.interface.formula_parser import BUILT_IN, KEYWORDS
 from collector.interface.loading.group import Group
 from collector.interface.loading.submission import Submission
 from collector.interface.problems import Place, Problems, did_you_mean, join_first
-from collector.interface.specs.documents import singular
 from collector.interface.specs.entity import COMPUTED_IDS, Variable
+from collector.interface.specs.group import RULES, GroupSpec
+from collector.interface.specs.rules.base import Rule
 from collector.interface.specs.table import TableSpec
 from collector.measures.levels import percent
-
-_PARTIES = {
-    "participations": ("parent", "subsidiary"),
-    "reinsurance": ("cedant", "reinsurer"),
-    "shared_losses": ("keys",),
-    "loans": ("lender", "borrower"),
-    "positions": (),
-    "tax_groups": ("members",),
-    "management_rules": ("payer", "receiver"),
-    "transfers": ("payer", "receiver"),
-    "dividends": ("entity",),
-    "guarantees": ("guarantor", "beneficiary"),
-    "fungibility": ("entity",),
-}
 
 
 def check_group(group: Group, problems: Problems) -> Group:
@@ -39,21 +26,21 @@ def check_group(group: Group, problems: Problems) -> Group:
         _check_accounts(submission, group, problems)
         _check_currency(submission.spec.currency, Place(submission.file, "currency"), group, problems)
     _check_owner(group.file, spec, spec.variables, "variable", group.dropped, problems)
-    _check_unique(
-        [rule.id for section in _PARTIES for rule in getattr(spec, section) if hasattr(rule, "id")],
-        "rule",
-        group.file,
-        problems,
-    )
+    ids = _rule_ids(spec)
+    _check_unique(ids, "rule", group.file, problems)
     _check_unique([account.line for account in spec.accounts], "account", group.file, problems)
     _check_unique([rule.entity for rule in spec.fungibility], "fungibility rule for entity", group.file, problems)
     _check_unique([m for pool in spec.tax_groups for m in pool.members], "tax group member", group.file, problems)
     _check_ownership(group, problems)
     if spec.currency in spec.fx:
         problems.error(Place(group.file, f"fx.{spec.currency}").problem("this is the group's currency.", "Remove it."))
-    sound = {section: _sound_rules(section, group, problems) for section in _PARTIES}
-    lost = {rule.id for s in _PARTIES for rule in getattr(spec, s) if hasattr(rule, "id") and rule not in sound[s]}
-    return replace(group, spec=spec.model_copy(update=sound), dropped=group.dropped | lost)
+    sound = spec.model_copy(update={section: _sound_rules(section, group, problems) for section in RULES})
+    lost = Counter(ids) - Counter(_rule_ids(sound))
+    return replace(group, spec=sound, dropped=group.dropped.union(lost))
+
+
+def _rule_ids(spec: GroupSpec) -> list[str]:
+    return [rule.id for rule in spec.rules_of(Rule) if hasattr(rule, "id")]
 
 
 def _check_unique(ids: Iterable[str], noun: str, file: str, problems: Problems) -> None:
@@ -175,14 +162,10 @@ def _check_ownership(group: Group, problems: Problems) -> None:
             problems.error(Place(group.file, "participations").problem(cause, "They may add up to 1 at most."))
 
 
-def _sound_rules(section: str, group: Group, problems: Problems) -> list[Any]:
+def _sound_rules(section: str, group: Group, problems: Problems) -> list[Rule]:
     sound = []
     for number, rule in enumerate(getattr(group.spec, section), start=1):
-        place = Place(
-            group.file, f'{singular(section)} "{rule.id}"' if hasattr(rule, "id") else f"{singular(section)} {number}"
-        )
-        named = [getattr(rule, field) for field in _PARTIES[section]]
-        parties = [party for value in named for party in ([value] if isinstance(value, str) else value)]
+        place, parties = rule.place_in(group.file, number), rule.parties
         unknown = [party for party in parties if party not in group.submissions]
         for party in [] if group.partial else unknown:
             remedy = did_you_mean(

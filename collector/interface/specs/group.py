@@ -1,31 +1,22 @@
 """The model of `group.toml`."""
 
 from fractions import Fraction
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
 
 from collector.interface import limits
+from collector.interface.specs import rules
 from collector.interface.specs.copula import Copula
 from collector.interface.specs.entity import Category, Variable
 from collector.interface.specs.fields import AnyCase, Code, Count, Currency, Format, Model, Positive
 from collector.interface.specs.functions import Amount, Function, Spline
-from collector.interface.specs.rules import (
-    Dividend,
-    Fungibility,
-    Guarantee,
-    Loan,
-    ManagementRule,
-    Participation,
-    Position,
-    Reinsurance,
-    SharedLoss,
-    TaxGroup,
-    Transfer,
-)
+from collector.interface.specs.rules.base import OnSale, Rule
 from collector.interface.specs.table import TableSpec
 from collector.measures.levels import tail_probability
 from collector.measures.tail import Measure
+
+R = TypeVar("R", bound=Rule)
 
 
 def _tail(value: Any) -> Fraction:
@@ -103,17 +94,33 @@ class GroupSpec(Model):
     functions: list[Function] = []
     splines: list[Spline] = []
     copulas: list[Copula] = []
-    participations: list[Participation] = []
-    reinsurance: list[Reinsurance] = []
-    shared_losses: list[SharedLoss] = []
-    loans: list[Loan] = []
-    positions: list[Position] = []
-    tax_groups: list[TaxGroup] = []
-    management_rules: list[ManagementRule] = []
-    transfers: list[Transfer] = []
-    dividends: list[Dividend] = []
-    guarantees: list[Guarantee] = []
-    fungibility: list[Fungibility] = []
+    participations: list[rules.Participation] = []
+    reinsurance: list[rules.Reinsurance] = []
+    shared_losses: list[rules.SharedLoss] = []
+    loans: list[rules.Loan] = []
+    positions: list[rules.Position] = []
+    tax_groups: list[rules.TaxGroup] = []
+    management_rules: list[rules.ManagementRule] = []
+    transfers: list[rules.Transfer] = []
+    dividends: list[rules.Dividend] = []
+    guarantees: list[rules.Guarantee] = []
+    fungibility: list[rules.Fungibility] = []
+
+    def rules_of(self, kind: type[R]) -> list[R]:
+        """Return the rules of a class and its subclasses, in the order of the sections."""
+        return [rule for section, each in RULES.items() if issubclass(each, kind) for rule in getattr(self, section)]
 
 
 GROUP: Literal["group"] = "group"
+RULES: dict[str, type[Rule]] = {
+    section: item
+    for section, annotation in GroupSpec.__annotations__.items()
+    for item in get_args(annotation)
+    if isinstance(item, type) and issubclass(item, Rule)
+}
+"""Every kind of rule, by its section in `group.toml`."""
+
+
+def sections_on_sale(*outcomes: OnSale) -> list[str]:
+    """Return the sections whose rules meet one of these outcomes when a party is sold."""
+    return [section for outcome in outcomes for section, kind in RULES.items() if kind.on_sale == outcome]

@@ -9,7 +9,7 @@ import numpy as np
 
 from collector.arrays import Floats, Index, Integers
 from collector.engine.kernels import loops
-from collector.engine.simulation.columns import PathColumn
+from collector.engine.simulation.resampling import PathColumn
 from collector.measures.tail import RiskMeasure, Tail, sample_mean
 from collector.runs.summary import Statistics
 

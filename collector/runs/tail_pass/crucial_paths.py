@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from collector.arrays import Floats, Integers
+from collector.engine.keys import SCENARIO
 from collector.engine.ledger import Ledger
-from collector.engine.planning.graph import SCENARIO
 from collector.engine.simulation.simulation import Simulation
 from collector.interface.specs.group import GROUP
+from collector.measures.solvency import is_ruined
 from collector.measures.tail import worst_paths
 from collector.runs.tail_pass.column_statistics import ColumnStatistics, Request
 from collector.runs.tail_pass.scan import by_owner
@@ -29,16 +30,15 @@ def crucial_paths(capitals: Mapping[str, Floats], tails: Sequence[Fraction], led
         return np.arange(size)
     reach = min(size, math.ceil(max(tails) * size) + _AROUND_QUANTILE + 1)
     group = worst_paths(capitals[GROUP], reach)
-    worst = [worst_paths(capital, min(room, reach)) for scope, capital in capitals.items() if scope != GROUP]
-    ruined = [
-        order[capitals[s][order] < 0] for s, order in zip([s for s in capitals if s != GROUP], worst, strict=True)
-    ]
+    others = [capital for scope, capital in capitals.items() if scope != GROUP]
+    worst = [worst_paths(capital, min(room, reach)) for capital in others]
+    ruined = [order[is_ruined(capital[order])] for capital, order in zip(others, worst, strict=True)]
     centres = [round(tail * (size - 1)) for tail in tails]
     wishes = [
         group[:100],
         *(group[max(0, centre - _AROUND_QUANTILE) : centre + _AROUND_QUANTILE + 1] for centre in centres),
         _in_turn([order[:20] for order in worst]),
-        group[capitals[GROUP][group] < 0],
+        group[is_ruined(capitals[GROUP][group])],
         group[: math.ceil(size / 200) + 1],
         _in_turn([*ruined, group, *(order[:100] for order in worst)]),
     ]
@@ -97,16 +97,8 @@ class Tracer:
         reads_years = any(source.spec.key == "natcat" for source in group.tables.values())
         outdated = group.period > 1 and reads_years and not group.draws_new_years
         if group.scenarios and (shared := group.scenarios.events) is not None and not outdated:
-            add(
-                SCENARIO,
-                "loss",
-                shared.year,
-                shared.event,
-                shared.row_numbers,
-                shared.loss,
-                shared.peril,
-                shared.region,
-            )
+            occurrences = shared.year, shared.event, shared.row_numbers
+            add(SCENARIO, "loss", *occurrences, shared.loss, shared.peril, shared.region)
         for key, scan in sorted(simulation.tables.scans.items()):
             if scan.held is not None and (events := scan.held.events) is not None:
                 for column, losses in sorted(events.losses.items()):

@@ -6,8 +6,7 @@ from typing import Protocol, TypeVar
 
 from collector.engine.ledger import Ledger
 from collector.engine.planning.nodes import Submitted
-from collector.engine.simulation.columns import PathColumn
-from collector.engine.simulation.resampling import Placement
+from collector.engine.simulation.resampling import PathColumn, Placement
 from collector.engine.simulation.simulation import Simulation
 from collector.engine.simulation.table_pass import ScanContext
 from collector.engine.workers import Workers

@@ -10,24 +10,16 @@ from typing import Any
 import numpy as np
 
 from collector.arrays import Floats
-from collector.engine.ledger import (
-    EARLIER,
-    Booking,
-    Dependence,
-    Ledger,
-    Line,
-    Origin,
-    PairDependence,
-    Reconciliation,
-    Scope,
-)
+from collector.engine.keys import is_earlier, is_intermediate
+from collector.engine.ledger import Booking, Dependence, Ledger, Line, Origin, PairDependence, Reconciliation, Scope
 from collector.engine.planning.ordering import post_order
+from collector.measures.solvency import is_ruined
 from collector.runs.corrections import YEARS, arrangement_by, member_nodes, weights_of, zeros_of
 from collector.runs.files import SUMMARY, read_layout, read_paths
+from collector.runs.folder import RunFolder
 from collector.runs.groupings import GROUPINGS, grouped
 from collector.runs.lineage import Lineage, rounding_floors, typical_sizes
 from collector.runs.manifest import CAPITAL, DETAILS, KEYS, LEDGER, MANIFEST, PeriodFacts, ScenarioFacts
-from collector.runs.stored import StoredRun
 from collector.runs.summary import Statistics, Summary
 from collector.runs.verification.differences import (
     ABSENT,
@@ -63,12 +55,12 @@ _FIELDS_OF_REVISION_1 = {
 """How many fields each record had. New ones are added at the end."""
 
 
-def later_fields(run: StoredRun, *kinds: type) -> set[str]:
+def later_fields(run: RunFolder, *kinds: type) -> set[str]:
     """Return the fields that an older run cannot have."""
     return {f.name for kind in kinds for f in fields(kind)[_FIELDS_OF_REVISION_1[kind] :] if run.is_older}
 
 
-def has_later_fields(run: StoredRun) -> bool:
+def has_later_fields(run: RunFolder) -> bool:
     """Tell whether a run that claims to be older holds what only a later revision writes."""
     records = [run.summary, *(record for copula in run.facts.dependence for record in (copula, *copula.pairs))]
     return any(getattr(record, name) for record in records for name in later_fields(run, type(record)))
@@ -78,15 +70,11 @@ def found(part: str, mismatched: Iterable[Mismatch], nodes: Iterable[str] = ()) 
     return [Difference(part, text, size, frozenset(nodes)) for text, size in mismatched]
 
 
-def is_intermediate(node: str) -> bool:
-    return ":" in node
-
-
 @dataclass
 class LedgerComparison:
     """Another revision may reach the same figures by other steps, so an older run's steps are not all comparable."""
 
-    run: StoredRun
+    run: RunFolder
     ledger: Ledger
     idle: frozenset[str] = frozenset()
     """Sums of earlier flows that only one side has, and that are 0."""
@@ -135,7 +123,7 @@ class LedgerComparison:
     def _entry(self, part: str, place: str, key: str, one: Any, other: Any, skipped: set[str]) -> list[Difference]:
         if key in self.idle:
             return []
-        carried = key.endswith(EARLIER) and (one is ABSENT or other is ABSENT)
+        carried = is_earlier(key) and (one is ABSENT or other is ABSENT)
         return found(part, mismatches(place, one, other, skipped=skipped), [key] * carried)
 
     def _origin(self, key: str, stored: Any, computed: Any) -> list[Difference]:
@@ -219,7 +207,7 @@ class SummaryComparison:
 
     def _if_carried(self, *nodes: str) -> list[str]:
         """Only the sum of earlier flows may be on one side alone."""
-        return [node for node in nodes if node.endswith(EARLIER)]
+        return [node for node in nodes if is_earlier(node)]
 
     def _tail_means(self, scope: str, stored: Any, computed: Any) -> Iterator[Difference]:
         place, risk_measures = f"{SUMMARY}, tail means of {scope}", self.summary.yardsticks
@@ -257,7 +245,7 @@ class SummaryComparison:
 
 @dataclass
 class PeriodComparison:
-    run: StoredRun
+    run: RunFolder
     ledger: Ledger
     facts: PeriodFacts
     results: RunResults
@@ -267,7 +255,7 @@ class PeriodComparison:
         stored, computed = self.run.summary.statistics, self.results.summary.statistics
         alone = self.run.ledger.bookings.keys() ^ self.ledger.bookings.keys() if self.run.is_older else set()
         figures = {key: each for key in alone if (each := computed.get(key) or stored.get(key))}
-        idle = (key for key, each in figures.items() if key.endswith(EARLIER) and each.least == each.most == 0)
+        idle = (key for key, each in figures.items() if is_earlier(key) and each.least == each.most == 0)
         return LedgerComparison(self.run, self.ledger, frozenset(idle))
 
     @cached_property
@@ -317,7 +305,7 @@ class PeriodComparison:
         differences = found(part, column_mismatch(place, stored, computed, self.floors[node]), [node])
         yield from differences
         is_capital = any(node == scope.capital for scope in self.ledger.scopes.values())
-        turned = int(np.count_nonzero((stored < 0) != (computed < 0))) if is_capital else 0
+        turned = int(np.count_nonzero(is_ruined(stored) != is_ruined(computed))) if is_capital else 0
         if turned and differences[0].size <= AGREEMENT:
             text = f"{place}: on the other side of 0, and so of ruin, on {turned:,} of the paths"
             yield Difference(part, text, nodes=frozenset([node, zeros_of(node)]))

@@ -10,17 +10,17 @@ from collector.measures.allocation.euler import euler_weights
 from collector.measures.tail import required_capitals, sample_mean
 from collector.runs.corrections import Evidence, since
 from collector.runs.files import SUMMARY, count_rows
+from collector.runs.folder import RunFolder
 from collector.runs.groupings import GROUPINGS, grouped
 from collector.runs.lineage import rounding_floors, typical_sizes
 from collector.runs.manifest import CAPITAL, DETAILS, KEYS, MANIFEST
-from collector.runs.stored import StoredRun
 from collector.runs.verification.comparison import LAYOUT, LedgerComparison, SummaryComparison, found
 from collector.runs.verification.differences import AGREEMENT, Difference, column_mismatch, mismatches
 
 CONSISTENCY = "agreement of the run's own files"
 
 
-def malformed(run: StoredRun) -> list[Difference]:
+def malformed(run: RunFolder) -> list[Difference]:
     """Return what keeps a period's files from being compared at all."""
     paths, trace = run.settings.paths, run.trace
     faults = []
@@ -45,7 +45,7 @@ def malformed(run: StoredRun) -> list[Difference]:
     return [Difference(LAYOUT, text) for text in faults]
 
 
-def inconsistencies(run: StoredRun) -> list[Difference]:
+def inconsistencies(run: RunFolder) -> list[Difference]:
     """Return where capital, crucial paths and summary contradict each other."""
     try:
         floors = rounding_floors(run.ledger, typical_sizes(run.trace.nodes, run.trace.values))
@@ -60,7 +60,7 @@ def inconsistencies(run: StoredRun) -> list[Difference]:
     return [Difference(CONSISTENCY, each.text, each.size) for each in faults if each.size > AGREEMENT]
 
 
-def _sums(run: StoredRun, scope: Scope, floors: dict[str, float]) -> Iterator[Difference]:
+def _sums(run: RunFolder, scope: Scope, floors: dict[str, float]) -> Iterator[Difference]:
     trace, summary, capital = run.trace, run.summary, run.on_paths(scope.capital)
     for node in filter(None, (scope.capital, scope.tax, *scope.beside.values())):
         place = f"{node} on all paths against crucial/values.npy"
@@ -83,7 +83,7 @@ def _sums(run: StoredRun, scope: Scope, floors: dict[str, float]) -> Iterator[Di
         yield from found("", mismatches(place, mean - in_tail, required, floor))
 
 
-def _bounds(run: StoredRun, floors: dict[str, float]) -> Iterator[Difference]:
+def _bounds(run: RunFolder, floors: dict[str, float]) -> Iterator[Difference]:
     trace, whole = run.trace, len(run.trace.paths) == run.settings.paths
     for node, stored in run.summary.statistics.items():
         values, place = trace.of(node), f"{SUMMARY} against crucial/values.npy, {node}"
@@ -95,7 +95,7 @@ def _bounds(run: StoredRun, floors: dict[str, float]) -> Iterator[Difference]:
         yield from found("", mismatches(place, tuple(stored), shown, floors[node]))
 
 
-def _summary(run: StoredRun, floors: dict[str, float]) -> list[Difference]:
+def _summary(run: RunFolder, floors: dict[str, float]) -> list[Difference]:
     """Where every path is stored, so is all that the summary was made from."""
     scopes, risk_measures, trace = list(run.ledger.scopes.values()), run.settings.stored_risk_measures, run.trace
     again = replace(run.summary, tail_means={}, standalone={})

@@ -16,9 +16,9 @@ from collector.interface.loading.group import Group
 from collector.interface.problems import Problems, join_first, pluralise
 from collector.runs.corrections import Correction, Evidence, since
 from collector.runs.files import PERIOD_FILES
+from collector.runs.folder import RunFolder
 from collector.runs.inputs import load_again
 from collector.runs.manifest import MANIFEST, METHOD_REVISION, PeriodFacts, ScenarioFacts, period_folder
-from collector.runs.stored import StoredRun
 from collector.runs.verification.comparison import (
     PARTS,
     LedgerComparison,
@@ -107,7 +107,7 @@ class Verification:
         return [*lines, *self.notes, 'Run the group again for the corrected figures. See "Upgrading" in the manual.']
 
 
-def verify_run(run: StoredRun, workers: Workers) -> Verification:
+def verify_run(run: RunFolder, workers: Workers) -> Verification:
     """Raises an `InputError` if an input or one of the run's own files is not the one recorded."""
     if (revision := run.manifest.method_revision) > METHOD_REVISION:
         cause = f"the run was made by revision {revision} of the method, and this release has {METHOD_REVISION}."
@@ -130,7 +130,7 @@ def verify_run(run: StoredRun, workers: Workers) -> Verification:
 
 @dataclass
 class _Audit:
-    run: StoredRun
+    run: RunFolder
     workers: Workers
     sizes: dict[str, float] = field(default_factory=dict)
     unexplained: dict[str, list[str]] = field(default_factory=dict)
@@ -148,8 +148,8 @@ class _Audit:
         ]
         steps = self.incomparable
         notes = [
-            f"The formulas of {pluralise(len(steps), 'generated step')} are not those of revision {METHOD_REVISION}, and "
-            f"could not be checked: {join_first(sorted(steps), 3)}."
+            f"The formulas of {pluralise(len(steps), 'generated step')} are not those of revision {METHOD_REVISION}, "
+            f"and could not be checked: {join_first(sorted(steps), 3)}."
         ] * bool(steps)
         manifest = self.run.manifest
         return Verification(
@@ -216,7 +216,7 @@ class _Audit:
             self.note(found("warnings", mismatches(f"{MANIFEST}, warnings", stored, computed)))
         group.files.check_unchanged()
 
-    def _compare(self, run: StoredRun, simulation: Simulation) -> None:
+    def _compare(self, run: RunFolder, simulation: Simulation) -> None:
         group, ledger = simulation.plan.group, simulation.plan.ledger
         parts = (*(f"capital of {entity}" for entity in (*group.submissions, "group")), *PARTS)
         self.sizes |= {_in_period(part, run.period): 0.0 for part in parts}
@@ -278,7 +278,7 @@ class _Audit:
             self.note(list(_common_labels(run, planned)), period)
 
 
-def _common_labels(run: StoredRun, planned: Ledger) -> Iterator[Difference]:
+def _common_labels(run: RunFolder, planned: Ledger) -> Iterator[Difference]:
     """A refused plan has gaps. Fill them from the stored ledger, and compare what it does have."""
     stored, known = run.ledger, {key: each for key, each in planned.origins.items() if each.kind != "unknown"}
     origins = {key: known.get(key, each) for key, each in stored.origins.items()}

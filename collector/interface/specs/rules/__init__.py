@@ -1,18 +1,32 @@
 """How the rules between entities are declared. Amounts are in the group's currency and unit."""
 
-from typing import Annotated, Literal, Self
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from collector.interface.expression import Expression
 from collector.interface.specs.fields import AnyCase, Code, Currency, Id, Model, NonNegative, Number, RiskType, Share
 from collector.interface.specs.functions import Amount, Formula, Size
+from collector.interface.specs.rules.base import FormulaPayment, Payment, PricedRule, Rule, Terms
 from collector.interface.specs.treaty import Treaty
 
 Rank = Annotated[Literal["senior", "hybrid"], AnyCase]
 
 
-class Participation(Model):
+def __getattr__(name: str) -> Any:
+    """Import a rule's own file when it is first named, so that `rules.levy.Levy` is all that `GroupSpec` needs."""
+    if find_spec(f"{__name__}.{name}") is None:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return import_module(f"{__name__}.{name}")
+
+
+class Participation(Rule):
     """The parent holds share x the subsidiary's final economic capital. Do not also submit it as an entry."""
+
+    kind = "participation"
+    party_fields = ("parent", "subsidiary")
 
     parent: str
     subsidiary: str
@@ -24,16 +38,12 @@ class Participation(Model):
     line: Code | None = None
 
 
-class _Priced(Model):
-    id: Id
-    name: str | None = None
-    currency: Currency | None = None
-    """The currency of this rule's amounts, in the group's unit. Default: the group's."""
-    line: Code | None = None
-
-
-class Reinsurance(Treaty):
+class Reinsurance(Treaty, Rule):
     """A treaty between two entities of the group."""
+
+    kind = "reinsurance"
+    party_fields = ("cedant", "reinsurer")
+    on_sale = "continues"
 
     cedant: str
     reinsurer: str
@@ -43,8 +53,12 @@ class Reinsurance(Treaty):
     """The currency of the treaty's amounts, in the group's unit. Default: the group's."""
 
 
-class Loan(_Priced):
+class Loan(PricedRule):
     """A loan that neither side has submitted. Only the claim is posted: the cash is in the submissions."""
+
+    kind = "loan"
+    party_fields = ("lender", "borrower")
+    on_sale = "continues"
 
     lender: str
     borrower: str
@@ -65,8 +79,11 @@ class Loan(_Priced):
         return self
 
 
-class Position(Model):
+class Position(Rule):
     """A claim that both sides have submitted. It is reconciled on every path and eliminated."""
+
+    kind = "position"
+    on_sale = "continues"
 
     id: Id
     name: str | None = None
@@ -84,13 +101,10 @@ class Position(Model):
     rank: Rank = "senior"
 
 
-class _Payment(_Priced):
-    payer: str = Field(alias="from")
-    receiver: str = Field(alias="to")
-
-
-class Transfer(_Payment):
+class Transfer(Payment):
     """Capital that lifts the receiver to a floor, as far as the payer can afford."""
+
+    kind = "transfer"
 
     floor: Amount = 0.0
     limit: Size | None = None
@@ -98,23 +112,40 @@ class Transfer(_Payment):
     """What the payer keeps, apart from its stake in the receiver."""
 
 
-class ManagementRule(_Payment):
+class ManagementRule(FormulaPayment):
     """A payment where a condition holds. In both formulas, `pc.economic_capital` is the capital before this rule."""
+
+    kind = "management_rule"
 
     condition: Formula
     amount: Amount
 
+    def applies(self, terms: Terms) -> Expression:
+        return terms.amount(self.condition, "condition", "the condition")
 
-class Dividend(_Priced):
+    def due(self, terms: Terms) -> Expression:
+        return terms.amount(self.amount, "amount", "the amount")
+
+
+class Dividend(PricedRule):
     """A distribution to an entity's owners. Its parents receive their shares, and the rest leaves the group."""
+
+    kind = "dividend"
+    party_fields = ("entity",)
+    hands_up_capital = True
 
     entity: str
     amount: Size
     """In a formula, `pc.economic_capital` is the capital before this dividend."""
 
 
-class Guarantee(_Priced):
+class Guarantee(PricedRule):
     """The guarantor makes good the beneficiary's shortfall."""
+
+    kind = "guarantee"
+    party_fields = ("guarantor", "beneficiary")
+    on_sale = "ends"
+    hands_up_capital = True
 
     guarantor: str
     beneficiary: str
@@ -131,8 +162,12 @@ class Absorption(Model):
     """A number, which is this loss's own, or a formula such as "life.free_bonus_reserve". Absent: no limit."""
 
 
-class SharedLoss(_Priced):
+class SharedLoss(PricedRule):
     """A loss that is modelled once and hits several entities on the same path."""
+
+    kind = "shared_loss"
+    party_fields = ("keys",)
+    on_sale = "stays_shared"
 
     amount: Amount
     keys: dict[str, Share] = Field(min_length=1)
@@ -152,8 +187,11 @@ class SharedLoss(_Priced):
         return self
 
 
-class TaxGroup(Model):
+class TaxGroup(Rule):
     """Entities that pool their latent tax before the limit applies."""
+
+    kind = "tax_group"
+    party_fields = ("members",)
 
     id: Id
     members: list[str] = Field(min_length=2)
@@ -163,8 +201,11 @@ class TaxGroup(Model):
     """Default: the members' own, which must then agree."""
 
 
-class Fungibility(Model):
+class Fungibility(Rule):
     """Capital that an entity cannot hand up."""
+
+    kind = "fungibility"
+    party_fields = ("entity",)
 
     entity: str
     ring_fenced: Size = 0.0
