@@ -16,7 +16,7 @@ from collector.errors import Problem
 from collector.measures.levels import Level
 from collector.measures.tail import QUANTILES
 from collector.runs.archives import open_stored, write_archive
-from collector.runs.manifest import CAPITAL
+from collector.runs.files import CAPITAL
 from collector.runs.stored import StoredRun
 from collector.views.layout import lay_out
 

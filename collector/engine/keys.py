@@ -18,7 +18,7 @@ An intermediate result's key has a colon, so that no formula can name it. Square
     fx:USD                           a closing rate
 """
 
-SCENARIO = "scenario"
+SCENARIO, FX = "scenario", "fx"
 ECONOMIC_CAPITAL = "economic_capital"
 EARLIER = "_earlier"
 
@@ -43,7 +43,7 @@ def capital_key(owner: str) -> str:
 
 
 def rate_key(currency: str) -> str:
-    return step_key("fx", currency)
+    return step_key(FX, currency)
 
 
 def flow_part_key(key: str) -> str:
@@ -60,6 +60,11 @@ def split_entry(key: str) -> tuple[str, str]:
     return owner, name
 
 
+def owner_of(key: str) -> str:
+    """Return what any key starts with: an entity, `group`, `scenario`, `fx`, or a rule's or a copula's id."""
+    return split_entry(parent_of(key))[0]
+
+
 def parent_of(key: str) -> str:
     """Return the entity, rule or entry that a step belongs to; for an entry, the entry itself."""
     return key.partition(":")[0]
@@ -69,12 +74,8 @@ def is_intermediate(key: str) -> bool:
     return ":" in key
 
 
-def is_rate(key: str) -> bool:
-    return key.startswith(rate_key(""))
-
-
-def is_scenario_variable(key: str) -> bool:
-    return key.startswith(entry_key(SCENARIO, ""))
+def is_market_variable(key: str) -> bool:
+    return split_entry(key)[0] == SCENARIO or parent_of(key) == FX
 
 
 def is_earlier(key: str) -> bool:

@@ -92,10 +92,8 @@ class TaxRules:
         if tax.taxable_income is None:
             due = -total(signed_latent_tax(booking, graph.flow_of(booking.key)) for booking in flows)
         else:
-            income = self.names[entity].amount(
-                tax.taxable_income, step_key(entity, "taxable_income"), "taxable income", place
-            )
-            due = tax.rate * income
+            key = step_key(entity, "taxable_income")
+            due = tax.rate * self.names[entity].amount(tax.taxable_income, key, "taxable income", place)
         about = "the tax on this period's income; negative for a loss"
         return graph.derive(step_key(entity, "tax_on_income"), due, about, place)
 
@@ -140,9 +138,8 @@ class TaxRules:
         graph, group, place = self.graph, self.graph.group, self.place(entity)
         taxes = {member: self.terms_of(member) for member in sorted(pool.members)}
         if pool.recoverable is not None:
-            limit = self.names[GROUP].size(
-                pool.recoverable, step_key(pool.id, "recoverable"), "the pool's limit", place
-            )
+            key = step_key(pool.id, "recoverable")
+            limit = self.names[GROUP].size(pool.recoverable, key, "the pool's limit", place)
         elif all(tax and tax.recoverable is not None for tax in taxes.values()):
             limit = total(to_group(self._limit(member), member, group) for member in taxes)
         else:

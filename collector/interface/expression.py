@@ -84,6 +84,13 @@ def layer(loss: Expression, attachment: Operand, limit: Operand | None) -> Expre
     return smallest(positive_part(loss - attachment), limit)
 
 
+def without_rounding(capital: Expression, *earlier: Expression, share: float = SNAP) -> Expression:
+    """Capital that adds up to exactly 0 must not be left at -1e-14, which would count as ruin."""
+    terms = [*capital.arguments] if isinstance(capital, Call) and capital.function == "sum" else []
+    sizes = [call("abs", term) for term in (*terms, *earlier)]
+    return call("snap", capital, share / SNAP * total(sizes)) if sizes else capital
+
+
 def bottom_up(expressions: Iterable[Expression]) -> Iterator[Expression]:
     """Yield every distinct part once, each after its arguments."""
     seen: set[Expression] = set()

@@ -32,9 +32,8 @@ def _open(path: Path, inputs: Path | None) -> StoredRun:
             archive.extractall(folder)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
         cause = f"this is not a run's archive, or it is damaged ({error})."
-        raise InputError(
-            Problem(cause, "Name a run's folder, or a file from `collector archive`.", file=str(path))
-        ) from error
+        remedy = "Name a run's folder, or a file from `collector archive`."
+        raise InputError(Problem(cause, remedy, file=str(path))) from error
     return StoredRun(folder, str(path), read_manifest(folder, str(path)), inputs, scratch)
 
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from collector.engine.keys import EARLIER, entry_key, is_earlier, is_rate, member_key, step_key
+from collector.engine.keys import EARLIER, FX, entry_key, is_earlier, member_key, parent_of, step_key
 from collector.engine.ledger import (
     NON_LINEAR_TAX,
     PARTICIPATION,
@@ -106,7 +106,7 @@ def _rearranged(case: Evidence, is_corrected: Callable[[set[str]], bool]) -> set
 
 def _foreign_members(case: Evidence) -> set[str]:
     origins = case.ledger.origins
-    rates = {key for key, origin in origins.items() if is_rate(key) and origin.inputs}
+    rates = {key for key, origin in origins.items() if parent_of(key) == FX and origin.inputs}
     converted = case.lineage.downstream(rates)
     return _rearranged(case, lambda members: bool(members & converted))
 

@@ -13,12 +13,12 @@ from pydantic import TypeAdapter
 
 from collector.arrays import Floats, Integers
 from collector.interface.reading.arrow import from_numpy, to_numpy
-from collector.runs.manifest import CAPITAL, DETAILS, KEYS, LEDGER
 from collector.runs.trace import Trace
 
 T = TypeVar("T")
 
-SUMMARY = "summary.json"
+LEDGER, SUMMARY = "ledger.json", "summary.json"
+CAPITAL, DETAILS, KEYS = "capital.parquet", "details.parquet", "keys.parquet"
 _TRACE_INDEX, _TRACE_EVENTS = "crucial/index.json", "crucial/events.json"
 _TRACE_ARRAYS = {"paths": "crucial/paths.npy", "values": "crucial/values.npy", "rows": "crucial/rows.npy"}
 PERIOD_FILES = (CAPITAL, DETAILS, KEYS, LEDGER, SUMMARY, _TRACE_INDEX, _TRACE_EVENTS, *_TRACE_ARRAYS.values())

@@ -13,18 +13,18 @@ from collector.engine.ledger import FUNGIBLE, Ledger, Scope, local_scope_id
 from collector.errors import InputError, Problem
 from collector.interface.problems import did_you_mean, join_first, pluralise
 from collector.interface.storage.files import sha256_of
-from collector.runs.files import SUMMARY, column_names, read_json, read_paths, read_trace
-from collector.runs.manifest import (
+from collector.runs.files import (
     CAPITAL,
     DETAILS,
     KEYS,
     LEDGER,
-    METHOD_REVISION,
-    Manifest,
-    PeriodFacts,
-    Settings,
-    period_folder,
+    SUMMARY,
+    column_names,
+    read_json,
+    read_paths,
+    read_trace,
 )
+from collector.runs.manifest import METHOD_REVISION, Manifest, PeriodFacts, Settings, period_folder
 from collector.runs.summary import Summary
 from collector.runs.trace import Trace
 
@@ -48,9 +48,8 @@ class RunFolder:
 
     def in_period(self, period: int) -> Self:
         if not 1 <= period <= self.settings.periods:
-            raise InputError(
-                Problem(f"There is no period {period}.", f"The run has {pluralise(self.settings.periods, 'period')}.")
-            )
+            remedy = f"The run has {pluralise(self.settings.periods, 'period')}."
+            raise InputError(Problem(f"There is no period {period}.", remedy))
         return self if period == self.period else replace(self, period=period)
 
     @property
@@ -123,11 +122,8 @@ class RunFolder:
     def on_paths(self, node: str) -> Floats:
         """Return a scope's capital, its tax, or a figure beside its capital."""
         published = {self.ledger.scopes[entity].capital: entity for entity in (*self.entities, "group")}
-        return (
-            read_paths(self.file(CAPITAL), published[node])
-            if node in published
-            else read_paths(self.file(DETAILS), node)
-        )
+        file, column = (CAPITAL, published[node]) if node in published else (DETAILS, node)
+        return read_paths(self.file(file), column)
 
     def keys(self, name: str) -> Integers:
         """Return each path's scenario `path`, `economic` scenario or `natcat` year.

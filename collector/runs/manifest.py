@@ -15,10 +15,6 @@ RUN_FORMAT = 1
 METHOD_REVISION = 2
 """Raise it when the same inputs give another run, be it only in a warning. `corrections` lists what changes figures."""
 MANIFEST = "run.json"
-LEDGER = "ledger.json"
-CAPITAL = "capital.parquet"
-DETAILS = "details.parquet"
-KEYS = "keys.parquet"
 INPUTS = "inputs"
 
 

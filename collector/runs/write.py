@@ -26,13 +26,9 @@ from collector.interface.storage.atomic_write import check_free, staged
 from collector.interface.storage.files import Files, sha256_of
 from collector.interface.storage.remote_files import RemoteFiles
 from collector.measures.tail import RiskMeasure
-from collector.runs.files import SUMMARY, write_json, write_paths, write_trace
+from collector.runs.files import CAPITAL, DETAILS, KEYS, LEDGER, SUMMARY, write_json, write_paths, write_trace
 from collector.runs.groupings import GROUPINGS
 from collector.runs.manifest import (
-    CAPITAL,
-    DETAILS,
-    KEYS,
-    LEDGER,
     MANIFEST,
     METHOD_REVISION,
     RUN_FORMAT,
@@ -85,10 +81,8 @@ def compute_results(
         traced = crucial_paths(capitals, sorted({risk_measure.tail for risk_measure in risk_measures}), ledger)
     sources = partial(simulated_sources, simulation)
     summariser = Summariser(simulation, scopes, risk_measures, GROUPINGS, workers, sources, STANDALONE_BYTES)
-    for scope in scopes:
-        summariser.summary.natcat_samples[scope.id] = natcat_samples(
-            simulation.plan.group, tables_behind(ledger, scope)
-        )
+    samples = {scope.id: natcat_samples(simulation.plan.group, tables_behind(ledger, scope)) for scope in scopes}
+    summariser.summary.natcat_samples = samples
     tracer = Tracer(simulation, traced)
     amounts = {booking.amount for booking in ledger.bookings.values()}
     for owner, owned in tracer.nodes.items():

@@ -10,7 +10,7 @@ from scipy import interpolate, stats
 
 from collector.engine.kernels import loops
 from collector.engine.kernels.formula_vm import compile_program
-from collector.engine.kernels.ranking import sort_with_order
+from collector.engine.kernels.loops import sort_with_order
 from collector.interface.expression import Name, call
 from collector.interface.formula_parser import parse_formula
 

@@ -9,7 +9,7 @@ from collector.arrays import Floats
 from collector.engine.copulas.achieved import Ranks, rank_correlation, rank_measure
 from collector.engine.copulas.planning import FREE, TIED, PlannedCopula
 from collector.engine.copulas.sampling_error import least_standard_error, standard_errors_allowed, tolerance
-from collector.engine.kernels.ranking import order_within
+from collector.engine.kernels.loops import order_within
 from collector.engine.ledger import Dependence
 from collector.engine.simulation.resampling import Placements
 from collector.engine.workers import SERIAL

@@ -92,9 +92,8 @@ def declare_members(names: Mapping[str, Namespace]) -> list[DeclaredCopula]:
             key = copula.id if owner == GROUP else entry_key(owner, copula.id)
             place = Place(holder.file, f'copula "{copula.id}"')
             with graph.problems.gathering():
-                members = [
-                    _member(text, key, replace(names[owner], at_opening=moving), place) for text in copula.members
-                ]
+                at_opening = replace(names[owner], at_opening=moving)
+                members = [_member(text, key, at_opening, place) for text in copula.members]
                 declared.append(DeclaredCopula(key, copula, place, members))
     return declared
 
@@ -170,10 +169,8 @@ class _Planner:
         else:
             members = [replace(member, settled=()) for member in members]
             if stuck := [member.label for member in members if member.block.sources]:
-                cause = (
-                    f"the copula does not reach what is redrawn in {join_first(stuck)}: every member is bound to the "
-                )
-                cause += "scenarios, to an earlier period or by an earlier copula."
+                cause = f"the copula does not reach what is redrawn in {join_first(stuck)}: every member is bound to "
+                cause += "the scenarios, to an earlier period or by an earlier copula."
                 remedy = "Make the redrawn entries themselves the members, in a copula that joins nothing else."
                 self.graph.problems.warn(copula.place.problem(cause, remedy))
         block = _merge([member.block for member in members], copula.key)
@@ -238,16 +235,13 @@ class _Planner:
 
     def _warn_of_surprises(self, member: Member, below: list[Node], rates: list[str], place: Place) -> None:
         if rates:
-            cause = f"{member.label} rests on a formula that converts {join_first(rates)}. "
-            cause += "It is ranked at the opening rate, "
-            cause += "so its values at the closing rate have another correlation than the one reported."
+            cause = f"{member.label} rests on a formula that converts {join_first(rates)}. It is ranked at the "
+            cause += "opening rate, so its values at the closing rate have another correlation than the one reported."
             self.graph.problems.warn(place.problem(cause, "To confirm this, name the foreign entries in the member."))
         free = [node.key for node in below if self._block_of(node).freedom == FREE]
         if free and any(self._own_block(node).freedom == TIED for node in below):
-            cause = (
-                f"{member.label} rests on the scenarios as well as on {join_first(free)}, so it stays in place. The "
-            )
-            cause += "other members are arranged around it, and come to depend on those scenarios too."
+            cause = f"{member.label} rests on the scenarios as well as on {join_first(free)}, so it stays in place. "
+            cause += "The other members are arranged around it, and come to depend on those scenarios too."
             self.graph.problems.warn(place.problem(cause, "If they should not, make the free part the member."))
 
     def _check(self, members: list[Member], copula: DeclaredCopula) -> None:
@@ -260,9 +254,8 @@ class _Planner:
                 f"every member ({join_first(tied)}) is tied to the scenarios, itself or by "
                 "an earlier copula, so none can move."
             )
-            raise place.refuse(
-                cause, "Their dependence comes from path identity. Remove the copula, or add a free member."
-            )
+            remedy = "Their dependence comes from path identity. Remove the copula, or add a free member."
+            raise place.refuse(cause, remedy)
         if len(tied) > 1 and copula.spec.family not in ELLIPTICAL:
             tie = "the scenarios" if self.graph.group.period == 1 else "the scenarios or an earlier period"
             cause = f"{join_first(tied)} are all tied to {tie}, "
@@ -273,18 +266,10 @@ class _Planner:
             for source in sorted(member.block.sources):
                 other = holder.setdefault(source, member)
                 if other is not member and not member.block.freedom == other.block.freedom == TIED:
-                    raise place.refuse(*self._already_joined(other, member, source))
+                    cause = f"{other.label} and {member.label} already move together: {self._how_joined(source)}."
+                    raise place.refuse(cause, "Keep one, or make their sum one member.")
 
-    def _already_joined(self, first: Member, second: Member, source: str) -> tuple[str, str]:
+    def _how_joined(self, source: str) -> str:
         if source in self.joined:
-            how = f'copula "{self.joined[source].joined_by}" has joined them'
-        else:
-            how = (
-                f'both come from table "{source}", whose rows stay whole'
-                if "/" in source
-                else f"both come from {source}"
-            )
-        return (
-            f"{first.label} and {second.label} already move together: {how}.",
-            "Keep one, or make their sum one member.",
-        )
+            return f'copula "{self.joined[source].joined_by}" has joined them'
+        return "both come from " + (f'table "{source}", whose rows stay whole' if "/" in source else source)

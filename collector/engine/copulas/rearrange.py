@@ -13,7 +13,7 @@ from collector.engine.copulas.planning import FREE, TIED, PlannedCopula
 from collector.engine.copulas.scores import draw_scores
 from collector.engine.copulas.solving import Solution, solve_copula
 from collector.engine.kernels import loops
-from collector.engine.kernels.ranking import order_within, rank_order, sort_with_order
+from collector.engine.kernels.loops import order_within, rank_order, sort_with_order
 from collector.engine.ledger import Dependence
 from collector.engine.simulation.resampling import Placements
 from collector.engine.workers import Workers

@@ -8,7 +8,7 @@ import numpy as np
 from collector.arrays import Floats
 from collector.engine.copulas.planning import PlannedCopula
 from collector.engine.kernels import loops
-from collector.engine.kernels.ranking import rank_order
+from collector.engine.kernels.loops import rank_order
 from collector.engine.workers import Workers
 from collector.interface.random_streams import stream
 from collector.interface.specs.copula import ELLIPTICAL

@@ -18,21 +18,25 @@ from collector.engine.ledger import (
     local_scope_id,
 )
 from collector.engine.money import money_of, opening_factor, to_group
-from collector.engine.planning.capital import CapitalPlanner, without_rounding
+from collector.engine.planning.capital import CapitalPlanner
 from collector.engine.rules.fungibility import NON_FUNGIBLE, plan_fungibility
 from collector.engine.rules.participations import beside_the_capital, part_key
 from collector.engine.rules.posting import Pair
 from collector.engine.tax import net_slope, tax_offset
-from collector.interface.expression import Constant, Name, total
+from collector.interface.expression import Constant, Name, total, without_rounding
 from collector.interface.problems import Place
 from collector.interface.specs.entity import BUSINESSES, SIGNS
 from collector.interface.specs.group import GROUP
+
+_LABELS = ("key", "entity", "name", "category", "business", "business_period", "line", "kind", "risk_type")
+"""What a line takes over from its booking."""
 
 
 def plan_balance_sheets(planner: CapitalPlanner, pairs: list[Pair]) -> dict[str, Scope]:
     group = planner.graph.group
     entities = [_entity_scope(entity, planner) for entity in group.submissions]
-    local = [_local_scope(e, planner) for e in group.submissions if money_of(group, e) != money_of(group, GROUP)]
+    foreign = [entity for entity in group.submissions if money_of(group, entity) != money_of(group, GROUP)]
+    local = [_entity_scope(entity, planner, local=True) for entity in foreign]
     consolidated = _group_scope(entities, pairs, planner)
     scopes = [consolidated, *entities, *local]
     if trapped := plan_fungibility(planner):
@@ -41,22 +45,9 @@ def plan_balance_sheets(planner: CapitalPlanner, pairs: list[Pair]) -> dict[str,
 
 
 def _line(booking: Booking, node: str, scale: float, base_scale: float) -> Line:
-    return Line(
-        booking.key,
-        booking.entity,
-        booking.name,
-        booking.category,
-        booking.business,
-        booking.business_period,
-        booking.line,
-        booking.kind,
-        node,
-        SIGNS[booking.category],
-        scale,
-        tax_slope=net_slope(booking, 0.0) * scale + 0.0,
-        tax_offset=tax_offset(booking) * base_scale,
-        risk_type=booking.risk_type,
-    )
+    labels = {name: getattr(booking, name) for name in _LABELS}
+    slope, offset = net_slope(booking, 0.0) * scale + 0.0, tax_offset(booking) * base_scale
+    return Line(**labels, node=node, sign=SIGNS[booking.category], scale=scale, tax_slope=slope, tax_offset=offset)
 
 
 def _lines(entity: str, planner: CapitalPlanner, local: bool) -> list[Line]:
@@ -78,30 +69,24 @@ def _lines(entity: str, planner: CapitalPlanner, local: bool) -> list[Line]:
     return lines
 
 
-def _scope(entity: str, capital: Name, lines: list[Line], planner: CapitalPlanner, local: bool) -> Scope:
-    group, tax = planner.graph.group, None
-    if planner.tax.terms_of(entity):
-        value = planner.latent_tax(entity) + planner.non_linear_tax(entity)
-        key, value = (
-            (step_key(entity, "tax[local]"), value)
-            if local
-            else (step_key(entity, "tax"), to_group(value, entity, group))
-        )
-        tax = planner.graph.derive(key, value, "latent tax and the non-linear effect", planner.tax.place(entity)).key
-    id, money = local_scope_id(entity) if local else entity, money_of(group, entity if local else GROUP)
-    name = group.submissions[entity].spec.name
-    return Scope(id, entity, name, money.currency, money.unit, capital.key, tax, tuple(lines))
-
-
-def _entity_scope(entity: str, planner: CapitalPlanner) -> Scope:
+def _entity_scope(entity: str, planner: CapitalPlanner, local: bool = False) -> Scope:
     graph, group = planner.graph, planner.graph.group
-    lines, capital = _lines(entity, planner, local=False), planner.group_capital(entity)
-    if (currency := money_of(group, entity).currency) != group.spec.currency:
-        lines.append(_currency_impact(entity, planner, Place(group.file, f"fx.{currency}")))
+    spec, money = group.submissions[entity].spec, money_of(group, entity if local else GROUP)
+    lines, capital = _lines(entity, planner, local), planner.capital(entity) if local else planner.group_capital(entity)
+    if spec.currency != money.currency:
+        lines.append(_currency_impact(entity, planner, Place(group.file, f"fx.{spec.currency}")))
     if not isinstance(capital, Name):
         about = "capital in the group's money"
         capital = graph.derive(step_key(entity, "capital_in_group"), capital, about, Place(group.file))
-    return _scope(entity, capital, lines, planner, local=False)
+    id, tax = local_scope_id(entity) if local else entity, _tax(entity, planner, local) if spec.tax else None
+    return Scope(id, entity, spec.name, money.currency, money.unit, capital.key, tax, tuple(lines))
+
+
+def _tax(entity: str, planner: CapitalPlanner, local: bool) -> str:
+    tax = planner.latent_tax(entity) + planner.non_linear_tax(entity)
+    name, value = ("tax[local]", tax) if local else ("tax", to_group(tax, entity, planner.graph.group))
+    about = "latent tax and the non-linear effect"
+    return planner.graph.derive(step_key(entity, name), value, about, planner.tax.place(entity)).key
 
 
 def _currency_impact(entity: str, planner: CapitalPlanner, place: Place) -> Line:
@@ -112,11 +97,6 @@ def _currency_impact(entity: str, planner: CapitalPlanner, place: Place) -> Line
     node = graph.derive(step_key(entity, kind), exposed * move, "capital x the change in the rate", place)
     booking = Booking(entry_key(entity, kind), entity, "Currency impact on surplus", "netted", kind=kind)
     return _line(replace(booking, risk_type="currency"), node.key, 1.0, 1.0)
-
-
-def _local_scope(entity: str, planner: CapitalPlanner) -> Scope:
-    lines = _lines(entity, planner, local=True)
-    return _scope(entity, planner.capital(entity), lines, planner, local=True)
 
 
 def _group_scope(entities: list[Scope], pairs: list[Pair], planner: CapitalPlanner) -> Scope:
@@ -141,9 +121,8 @@ def _group_scope(entities: list[Scope], pairs: list[Pair], planner: CapitalPlann
     capital = graph.derive(capital_key(GROUP), value, "all entities' capital less participations", place)
     taxes = [Name(scope.tax) for scope in entities if scope.tax]
     tax = graph.derive(step_key(GROUP, "tax"), total(taxes), "all entities' tax", place).key if taxes else None
-    return Scope(
-        GROUP, GROUP, spec.name, spec.currency, spec.unit, capital.key, tax, tuple(lines), beside_the_capital(planner)
-    )
+    beside = beside_the_capital(planner)
+    return Scope(GROUP, GROUP, spec.name, spec.currency, spec.unit, capital.key, tax, tuple(lines), beside)
 
 
 def _fungible_scope(consolidated: Scope, trapped: list[Name], planner: CapitalPlanner) -> Scope:
@@ -152,7 +131,6 @@ def _fungible_scope(consolidated: Scope, trapped: list[Name], planner: CapitalPl
     lines = [_line(replace(b, category="liability"), b.amount or b.key, 1.0, 0.0) for b in memos]
     place = Place(graph.group.file, "fungibility")
     withheld = graph.derive(step_key(GROUP, NON_FUNGIBLE), total(trapped), "capital that cannot be handed up", place)
-    capital = graph.derive(
-        step_key(GROUP, "fungible_capital"), Name(consolidated.capital) - withheld, "fungible capital", place
-    )
+    free = Name(consolidated.capital) - withheld
+    capital = graph.derive(step_key(GROUP, "fungible_capital"), free, "fungible capital", place)
     return replace(consolidated, id=FUNGIBLE, capital=capital.key, lines=(*consolidated.lines, *lines))

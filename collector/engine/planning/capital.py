@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from collector.engine.keys import capital_key, entry_key, step_key
 from collector.engine.ledger import NON_LINEAR_TAX, PARTICIPATION, Booking, Origin
@@ -14,15 +15,14 @@ from collector.engine.tax import TaxRules, after_tax, net_slope, signed_latent_t
 from collector.interface.expression import (
     ROUNDING,
     SNAP,
-    Call,
     Constant,
     Expression,
     Name,
-    call,
     positive_part,
     smallest,
     to_formula,
     total,
+    without_rounding,
 )
 from collector.interface.problems import Place
 from collector.interface.specs.entity import BUSINESSES, SIGNS
@@ -59,13 +59,6 @@ FINAL = RuleStage()
 
 def stake_key(stake: Participation) -> str:
     return entry_key(stake.parent, f"participation_{stake.subsidiary}")
-
-
-def without_rounding(capital: Expression, *earlier: Expression, share: float = SNAP) -> Expression:
-    """Capital that adds up to exactly 0 must not be left at -1e-14, which would count as ruin."""
-    terms = [*capital.arguments] if isinstance(capital, Call) and capital.function == "sum" else []
-    sizes = [call("abs", term) for term in (*terms, *earlier)]
-    return call("snap", capital, share / SNAP * total(sizes)) if sizes else capital
 
 
 @dataclass
@@ -136,26 +129,21 @@ class CapitalPlanner:
         own = self._sum(entity, "latent_tax", "signed latent tax", taxed, 0.0) if taxed else Constant(0.0)
         return total([own, *(self._tax_on_stake(*held, stage) for held in self._stakes(entity, stage))])
 
+    def subsidiaries(self, parent: str) -> list[str]:
+        return [stake.subsidiary for stake in self.stakes_of(parent)]
+
     def is_part_of(self, entity: str, parent: str) -> bool:
-        return entity == parent or self._holds(parent, entity)
-
-    def _holds(self, parent: str, entity: str | None) -> bool:
-        """Return whether the parent has a stake in the entity, directly or through others."""
-
-        def subsidiaries(holder: str) -> list[str]:
-            return [stake.subsidiary for stake in self.stakes_of(holder)]
-
-        return entity is not None and entity in post_order(subsidiaries(parent), subsidiaries)
+        return entity in post_order([parent], self.subsidiaries)
 
     def non_linear_tax(self, entity: str, stage: RuleStage = FINAL) -> Expression:
         members = self.tax.pooled_with(entity)
         moves = any(stake.tax_base is not None for member in members for stake in self.stakes_of(member))
         suffix = self._suffix(entity, stage) if moves else ""
         key = step_key(entity, f"{NON_LINEAR_TAX}{suffix}") if suffix else entry_key(entity, NON_LINEAR_TAX)
-        if self.graph.group.submissions[entity].spec.tax is None:
+        if self.tax.terms_of(entity) is None:
             return Constant(0.0)
         if key not in self.graph.nodes:
-            effect = self.tax.effect(entity, lambda member: self.latent_tax(member, stage if suffix else FINAL), suffix)
+            effect = self.tax.effect(entity, partial(self.latent_tax, stage=stage if suffix else FINAL), suffix)
             self.graph.derive(key, effect, "the deferred tax asset that does not count", self.tax.place(entity))
         return Name(key)
 
@@ -187,7 +175,8 @@ class CapitalPlanner:
                 yield booking, Name(booking.key) if is_final else to_local(value, entity, self.graph.group)
 
     def _leads_to_receiver(self, stake: Booking, stage: RuleStage) -> bool:
-        return bool(stake.tax_rate and stake.rule and self._holds(stake.rule, stage.without_stake_in))
+        below = post_order(self.subsidiaries(stake.rule), self.subsidiaries) if stake.tax_rate and stake.rule else ()
+        return stage.without_stake_in in below
 
     def _tax_on_stake(self, stake: Booking, value: Expression, stage: RuleStage) -> Expression:
         """The tax base also covers the part that is left out, so the rest would show a loss that it has not made."""
@@ -225,15 +214,11 @@ class CapitalPlanner:
     def _suffix(self, entity: str, stage: RuleStage) -> str:
         """Return what tells this stage's nodes from others: nothing if the entity looks the same as in the end."""
         if entity not in self._reach:
-            reach = set(
-                post_order([entity], lambda e: [*(s.subsidiary for s in self.stakes_of(e)), *self.tax.pooled_with(e)])
-            )
+            reach = set(post_order([entity], lambda e: [*self.subsidiaries(e), *self.tax.pooled_with(e)]))
             self._reach[entity] = reach, [b for e in reach for b in self.graph.bookings_of(e) if b.stage]
         reach, postings = self._reach[entity]
         hidden = frozenset(booking.key for booking in postings if not stage.sees(booking))
-        held = any(
-            s.subsidiary == stage.without_stake_in and s.parent in reach for s in self.graph.group.spec.participations
-        )
+        held = any(stage.without_stake_in in self.subsidiaries(parent) for parent in reach)
         if not hidden and not held:
             return ""
         apart = (stage.without_stake_in, stage.payer) if held else None

@@ -44,9 +44,8 @@ def _force_of_interest(terms: Discounting, key: str, names: Namespace, place: Pl
     """Return log(1 + rate) by term. A rate of -100% or less thus gives an error, never a number."""
     spread = names.amount(terms.spread, step_key(key, "spread"), "the spread", place)
     if terms.discount_rate is not None:
-        flat = call(
-            "log", names.amount(terms.discount_rate, step_key(key, "rate"), "the discount rate", place) + spread + 1.0
-        )
+        given = names.amount(terms.discount_rate, step_key(key, "rate"), "the discount rate", place)
+        flat = call("log", given + spread + 1.0)
         return lambda _: flat
     maturities, rates = _curve(terms, names, place)
 

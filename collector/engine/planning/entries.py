@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from collector.engine.keys import ECONOMIC_CAPITAL, SCENARIO, entry_key, rate_key, step_key
+from collector.engine.keys import ECONOMIC_CAPITAL, SCENARIO, entry_key, rate_key
 from collector.engine.ledger import Booking, Origin
 from collector.engine.planning.discounting import capital_cost, present_value
 from collector.engine.planning.graph import Graph
 from collector.engine.planning.namespace import Namespace
 from collector.engine.planning.nodes import Sampled, Submitted, Unknown
-from collector.engine.rules.reinsurance import plan_treaty, retroceded_last
+from collector.engine.rules.reinsurance import plan_external_treaty, retroceded_last
 from collector.engine.tax import tax_rate
 from collector.interface import limits
 from collector.interface.expression import Constant
@@ -21,7 +21,6 @@ from collector.interface.specs.distributions import Bernoulli, Compound, General
 from collector.interface.specs.entity import CapitalCost, Entry, Variable
 from collector.interface.specs.fields import describe
 from collector.interface.specs.group import GROUP
-from collector.interface.specs.treaty import Treaty
 from collector.interface.tables.source import column_key, column_of, table_key
 
 _DOUBTFUL_CV = 4
@@ -53,7 +52,7 @@ def plan_submission(submission: Submission, names: Namespace) -> None:
             _plan_capital_cost(cost, submission, names)
     for treaty in retroceded_last(spec.reinsurance):
         with graph.problems.gathering():
-            _plan_external_treaty(treaty, submission, names)
+            plan_external_treaty(treaty, names)
 
 
 def _plan_entry(entry: Entry, submission: Submission, names: Namespace) -> None:
@@ -79,28 +78,6 @@ def _plan_entry(entry: Entry, submission: Submission, names: Namespace) -> None:
     graph.book(booking)
 
 
-def _plan_external_treaty(treaty: Treaty, submission: Submission, names: Namespace) -> None:
-    graph, spec = names.graph, submission.spec
-    place = Place(submission.file, f'reinsurance "{treaty.id}"')
-    for leg in plan_treaty(treaty, step_key(spec.id, treaty.id), names, place):
-        key = graph.derive(entry_key(spec.id, leg.id), leg.amount, leg.name, place).key
-        leg.declare_timing(key, graph)
-        booking = Booking(
-            key,
-            spec.id,
-            leg.name,
-            "asset" if leg.to_cedant else "liability",
-            business=leg.business,
-            line=treaty.line,
-            risk_type=leg.risk_type,
-            kind="external_reinsurance",
-            rule=treaty.id,
-            flow=bool(leg.flow),
-            tax_rate=tax_rate(graph.group, spec.id),
-        )
-        graph.book(booking)
-
-
 def _plan_variable(variable: Variable, names: Namespace, place: Place) -> None:
     graph, owner = names.graph, names.owner
     key = entry_key(owner, variable.id)
@@ -110,9 +87,8 @@ def _plan_variable(variable: Variable, names: Namespace, place: Place) -> None:
             if source := graph.group.tables.get(table_key(owner, variable.table)):
                 column = column_of(variable, source.spec)
                 text = "the year's largest event" if variable.statistic == "largest" else ""
-                origin = Origin(
-                    "table", owner, text, "", place.file, place.place, (), source.key, column, source.spec.has_events
-                )
+                origin = Origin("table", owner, text, "", place.file, place.place, table=source.key, column=column)
+                origin = replace(origin, events=source.spec.has_events)
                 graph.add(Submitted(key, origin, source.key, column_key(column, variable.statistic)))
         elif variable.distribution is not None:
             _check_distribution(variable.distribution, graph, place)

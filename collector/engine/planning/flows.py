@@ -98,9 +98,8 @@ class _Follower:
     def _keep_their_own_account(self, keys: list[str]) -> None:
         """Formulas that read their own past are values, or mere factors if they rest on no amount."""
         outside = {name for key in keys for name in self._reads(key)}.difference(keys)
-        is_factor = all(self._named(name).is_factor for name in outside) and not any(
-            map(self.graph.on_balance_sheet, keys)
-        )
+        is_booked = any(map(self.graph.on_balance_sheet, keys))
+        is_factor = not is_booked and all(self._named(name).is_factor for name in outside)
         for key in keys:
             self.graph.timings[key] = self._unstated(key) if is_factor else self._value(key)
 

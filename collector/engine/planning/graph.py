@@ -10,8 +10,7 @@ from collector.engine.keys import (
     entry_key,
     is_earlier,
     is_intermediate,
-    is_scenario_variable,
-    parent_of,
+    owner_of,
     split_entry,
     step_key,
 )
@@ -131,20 +130,17 @@ class Graph:
         return self.derive(key, self.previous(key) + self.previous(flow.key), about, place)
 
     def _owner_of(self, key: str) -> str:
-        prefix = split_entry(parent_of(key))[0]
+        prefix = owner_of(key)
         return prefix if prefix in self.group.submissions else GROUP
 
     def later(self, work: Callable[[], object]) -> None:
         """Put off what needs to know every booking."""
         self._later.append(work)
 
-    def catch_up(self) -> None:
+    def finish(self) -> list[Step]:
         while self._later:
             with self.problems.gathering():
                 self._later.popleft()()
-
-    def finish(self) -> list[Step]:
-        self.catch_up()
         for key, written, place in self._mentions:
             if key not in self.nodes and is_earlier(key):
                 self._supply_earlier(key, place)
@@ -182,7 +178,7 @@ class Graph:
         return declared or "entries" in dropped or any(name == d or name.startswith(d + "_") for d in dropped)
 
     def _advice(self, key: str, written: str) -> str:
-        if is_scenario_variable(key):
+        if split_entry(key)[0] == SCENARIO:
             if self.group.scenarios is None:
                 return "The group has no scenario set."
             known = [entry_key(SCENARIO, variable) for variable in self.group.scenarios.variables]

@@ -67,9 +67,8 @@ class Namespace:
             if isinstance(function, Function):
                 with self.graph.problems.gathering():
                     zeros = dict.fromkeys(function.arguments, Constant(0.0))
-                    _Resolver(self, Place(file, f'function "{function.id}"')).resolve(
-                        function.formula, zeros, (function.id,)
-                    )
+                    resolver = _Resolver(self, Place(file, f'function "{function.id}"'))
+                    resolver.resolve(function.formula, zeros, (function.id,))
 
 
 def namespaces(graph: Graph) -> dict[str, Namespace]:
@@ -128,9 +127,8 @@ class _Resolver:
         names, graph = self.names, self.names.graph
         then = replace(self, names=replace(names, capital=None))._name(named.key)
         if not isinstance(then, Name):
-            then = graph.derive(
-                step_key(names.owner, f"converted[{to_formula(then)}]"), then, "for the next period", self.place
-            )
+            key = step_key(names.owner, f"converted[{to_formula(then)}]")
+            then = graph.derive(key, then, "for the next period", self.place)
         carried = graph.previous(then.key)
         if graph.group.period > 1:
             return carried

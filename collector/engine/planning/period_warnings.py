@@ -7,6 +7,7 @@ from collector.engine.ledger import SUBMITTED, Booking
 from collector.engine.planning.graph import Graph
 from collector.engine.planning.nodes import Carried, Derived, EventLayer, Node, Sampled, ScenarioVariable, Submitted
 from collector.engine.planning.ordering import post_order
+from collector.engine.planning.timing import NUMBER, Timing
 from collector.interface.expression import Call, Constant, Expression, Name, names_in
 from collector.interface.problems import Place, join_first
 from collector.interface.specs.entity import SIGNS, Variable
@@ -57,10 +58,8 @@ def _repeated(flow: Booking, graph: Graph, confirmed: set[str]) -> Iterator[str]
     """Yield the random sources of each term of a flow that has nothing new in it."""
 
     def is_known(key: str) -> bool:
-        timing = graph.timings.get(key)
-        return key in confirmed or (
-            timing is not None and not is_intermediate(key) and bool(timing.values) and not timing.flows
-        )
+        timing = _timing_of_entry(key, graph)
+        return key in confirmed or bool(timing.values and not timing.flows)
 
     for sources in _sources_by_term(flow.key, graph, is_known):
         if not any(_is_new_each_period(node, graph) for node in sources):
@@ -71,12 +70,8 @@ def _forgets(booking: Booking, graph: Graph) -> bool:
     """Return whether a value shows one year's risk in each period, where that risk should build up."""
 
     def is_known(key: str) -> bool:
-        is_booked, timing = key != booking.key and graph.on_balance_sheet(key), graph.timings.get(key)
-        return (
-            is_booked
-            or key in graph.stated_flows
-            or (timing is not None and timing.is_flow and not is_intermediate(key))
-        )
+        is_booked, timing = key != booking.key and graph.on_balance_sheet(key), _timing_of_entry(key, graph)
+        return is_booked or key in graph.stated_flows or timing.is_flow
 
     terms = list(_sources_by_term(booking.key, graph, is_known))
     if graph.timings[booking.key].is_flow or any(isinstance(node, Carried) for sources in terms for node in sources):
@@ -117,6 +112,10 @@ def _sources_by_term(key: str, graph: Graph, is_known: Callable[[str], bool]) ->
             below = post_order([name for name in names_in(part) if not is_closed(name)], inputs)
             nodes = (graph.nodes[name] for name in below)
             yield [node for node in nodes if isinstance(node, Submitted | Sampled | ScenarioVariable | Carried)]
+
+
+def _timing_of_entry(key: str, graph: Graph) -> Timing:
+    return NUMBER if is_intermediate(key) else graph.timings.get(key, NUMBER)
 
 
 def _has_periods(node: Node, graph: Graph) -> bool:

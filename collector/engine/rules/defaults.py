@@ -46,9 +46,8 @@ def _write_down(debtor: str, claims: list[Claim], planner: CapitalPlanner) -> No
     triggered = _ranked_on_each_path(triggers, owed, capital[0]) if in_any_order else []
     for turn, tier in enumerate(tiers):
         first, trigger = tier[0], triggers[turn] if turn < len(triggers) else Constant(0.0)
-        lost = (
-            triggered[turn] if turn < len(triggered) else smallest(positive_part(trigger - total(capital)), owed[turn])
-        )
+        lacking = positive_part(trigger - total(capital))
+        lost = triggered[turn] if turn < len(triggered) else smallest(lacking, owed[turn])
         if len(tier) == 1:
             capital.append(_posting(first).define(graph, lost, UnknownRole.DEFAULT, turn))
             continue
@@ -62,10 +61,8 @@ def _write_down(debtor: str, claims: list[Claim], planner: CapitalPlanner) -> No
 def _owed(tier: list[Claim], planner: CapitalPlanner) -> Expression:
     if len(tier) == 1:
         return tier[0].amount
-    amount = total(claim.amount for claim in tier)
-    return planner.graph.derive(
-        step_key(tier[0].id, "owed_equally"), amount, "claims of equal rank", tier[0].posting.place
-    )
+    key, amount = step_key(tier[0].id, "owed_equally"), total(claim.amount for claim in tier)
+    return planner.graph.derive(key, amount, "claims of equal rank", tier[0].posting.place)
 
 
 def _trigger(claim: Claim, planner: CapitalPlanner) -> Expression:

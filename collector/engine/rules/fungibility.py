@@ -51,9 +51,8 @@ def _restriction(entity: str, stage: RuleStage, planner: CapitalPlanner, names: 
                 paid.append(positive_part(amount if pays else -amount))
             elif pays:
                 paid.append(amount)
-    transferable = names.size(
-        rule.transferable, step_key(entity, f"transferable{suffix}"), "transferable capital", place
-    )
+    key = step_key(entity, f"transferable{suffix}")
+    transferable = names.size(rule.transferable, key, "transferable capital", place)
     return Restriction(ring_fenced, positive_part(transferable - total(paid)) if paid else transferable)
 
 
@@ -114,11 +113,8 @@ class Payer:
     @cached_property
     def _reaches_a_tax_group(self) -> bool:
         """Whether the tax on something trapped is pooled, so that entities without a restriction are worth less too."""
-        planner = self.planner
-        pooled = (m for pool in planner.graph.group.spec.tax_groups for m in pool.members)
-        stakes = (
-            stake for member in pooled if planner.is_part_of(member, self.entity) for stake in self._stakes(member)
-        )
+        pooled = (member for pool in self.planner.graph.group.spec.tax_groups for member in pool.members)
+        stakes = (s for member in pooled if self.planner.is_part_of(member, self.entity) for s in self._stakes(member))
         return any(stake.tax_base is not None and self._is_fenced(stake.subsidiary) for stake in stakes)
 
     def _fenced_stakes(self, entity: str) -> list[Participation]:
@@ -169,9 +165,8 @@ class Payer:
         planner, liabilities = self.planner, []
         for stake in self._fenced_stakes(entity):
             if (booking := planner.booking_of(stake)).tax_rate:
-                gain = planner.stake(stake, self._apart) - to_group(
-                    Constant(booking.tax_base), entity, planner.graph.group
-                )
+                tax_base = to_group(Constant(booking.tax_base), entity, planner.graph.group)
+                gain = planner.stake(stake, self._apart) - tax_base
                 liabilities.append(booking.tax_rate * smallest(self._out_of_reach(stake), positive_part(gain)))
         return liabilities
 
@@ -189,13 +184,11 @@ def plan_fungibility(planner: CapitalPlanner) -> list[Name]:
         own: list[Name] = []
         if fence := _restriction(entity, FINAL, planner, planner.names[GROUP]):
             capital = positive_part(planner.group_capital(entity) - below)
-            posting = Posting(
-                NON_FUNGIBLE, "Capital that cannot be handed up", "fungibility", entity, place, part=entity
-            )
+            name = "Capital that cannot be handed up"
+            posting = Posting(NON_FUNGIBLE, name, "fungibility", entity, place, part=entity)
             own.append(posting.define(graph, capital - fence.free(capital)))
             posting.book(graph, entity, "memo")
-        graph.derive(
-            step_key(entity, "trapped"), total([below, *own]), "trapped here and below", place, role=UnknownRole.STAKE
-        )
+        about = "trapped here and below"
+        graph.derive(step_key(entity, "trapped"), total([below, *own]), about, place, role=UnknownRole.STAKE)
         trapped += own
     return trapped

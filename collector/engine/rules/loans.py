@@ -55,12 +55,12 @@ def _plan_position(position: Position, planner: RulePlanner) -> None:
         return
     if asset.entity == liability.entity:
         raise place.refuse("both sides are in one entity.", "Name the creditor's entry and the debtor's.")
-    held, owed = (
-        graph.derive(
-            step_key(position.id, side), to_group(SIGNS[b.category] * Name(b.key), b.entity, graph.group), about, place
-        )
-        for side, b, about in (("asset", asset, "the creditor's side"), ("liability", liability, "the debtor's side"))
-    )
+
+    def signed(side: str, booking: Booking, about: str) -> Name:
+        value = to_group(SIGNS[booking.category] * Name(booking.key), booking.entity, graph.group)
+        return graph.derive(step_key(position.id, side), value, about, place)
+
+    held, owed = signed("asset", asset, "the creditor's side"), signed("liability", liability, "the debtor's side")
     graph.later(partial(_check_timing_of_sides, asset.key, liability.key, graph, place))
     planner.pairs.append(Pair(position, place, ((asset, held.key), (liability, owed.key))))
     if position.default_risk or position.rank == "hybrid":
@@ -88,9 +88,8 @@ def _side(written: str, category: str, graph: Graph, place: Place, earlier: list
         raise place.refuse(f'there is no entry "{written}".', did_you_mean(key, known, "Write entity.entry."))
     if booking.category not in (category, "netted") or booking.amount:
         remedy = f'Name a submitted entry of category "{category}" or "netted".'
-        raise place.refuse(
-            f'the {category} "{written}" is {"generated" if booking.amount else booking.category}.', remedy
-        )
+        cause = f'the {category} "{written}" is {"generated" if booking.amount else booking.category}.'
+        raise place.refuse(cause, remedy)
     for pair in earlier:
         if any(side.key == key for side, _ in pair.sides):
             raise place.refuse(f'"{written}" is also in position "{pair.position.id}".', "Eliminate it only once.")

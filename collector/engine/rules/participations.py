@@ -55,13 +55,12 @@ def split_by_business(planner: CapitalPlanner) -> None:
         rest: Expression = planner.stake(stake)
         for business in BUSINESSES:
             about = f"the share in {stake.subsidiary}'s {business.replace('_', ' ')} business"
+            key = part_key(stake, business)
             if business == "not_assigned":
-                part = graph.derive(part_key(stake, business), rest, about, place)
+                part = graph.derive(key, rest, about, place)
             else:
                 surplus = to_group(_surplus(stake.subsidiary, business, planner), stake.subsidiary, group)
-                part = graph.derive(
-                    part_key(stake, business), stake.share * surplus, about, place, role=UnknownRole.STAKE
-                )
+                part = graph.derive(key, stake.share * surplus, about, place, role=UnknownRole.STAKE)
                 rest = rest - part
             graph.derive(part_key(stake, business, local=True), to_local(part, stake.parent, group), about, place)
 

@@ -52,9 +52,12 @@ class Posting:
         return graph.derive(self.amount.key, amount, self.name, self.place, role=role, turn=turn)
 
     def book(self, graph: Graph, entity: str, category: str) -> None:
-        key = graph.derive(
-            entry_key(entity, self.id), to_local(self.amount, entity, graph.group), self.name, self.place
-        ).key
+        graph.state_flow(self.amount.key, self.flow)
+        self.book_local(graph, entity, category, to_local(self.amount, entity, graph.group), self.amount.key)
+
+    def book_local(self, graph: Graph, entity: str, category: str, value: Expression, amount: str | None = None) -> str:
+        """Book a value in the entity's money, and return its key. `amount` is its node in the group's money."""
+        key = graph.derive(entry_key(entity, self.id), value, self.name, self.place).key
         booking = Booking(
             key,
             entity,
@@ -66,12 +69,12 @@ class Posting:
             kind=self.kind,
             rule=self.rule,
             tax_rate=tax_rate(graph.group, entity) if self.taxed else 0.0,
-            amount=self.amount.key,
+            amount=amount,
             stage=self.stage,
             flow=bool(self.flow),
         )
-        graph.state_flow(self.amount.key, self.flow)
         graph.book(booking)
+        return key
 
     def book_between(self, graph: Graph, payer: str, receiver: str) -> None:
         self.book(graph, payer, "liability")
@@ -164,9 +167,8 @@ class RulePlanner(CapitalPlanner):
 
     def support(self, posting: Posting, payer: str, receiver: str) -> Support:
         posting.book_between(self.graph, payer, receiver)
-        self.supports.append(
-            Support(posting.place, payer, receiver, step_key(posting.rule, "need"), posting.amount.key)
-        )
+        need = step_key(posting.rule, "need")
+        self.supports.append(Support(posting.place, payer, receiver, need, posting.amount.key))
         return self.supports[-1]
 
     def terms(self, posting: Posting, currency: str | None, stage: RuleStage | None = None) -> RuleTerms:

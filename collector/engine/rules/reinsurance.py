@@ -3,43 +3,59 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TypeVar
 
 from collector.engine.keys import step_key
 from collector.engine.ledger import Origin
 from collector.engine.money import convert, money_of
+from collector.engine.planning.flows import describe_mix
 from collector.engine.planning.graph import Graph, TimingBasis
 from collector.engine.planning.namespace import Namespace
-from collector.engine.planning.nodes import EventLayer, Submitted, Unknown
+from collector.engine.planning.nodes import Carried, EventLayer, Submitted, Unknown
 from collector.engine.planning.ordering import post_order
-from collector.engine.planning.renewal import Renewal
-from collector.engine.rules.posting import Claim, RulePlanner, in_currency, in_group_money
+from collector.engine.planning.timing import NUMBER
+from collector.engine.rules.posting import Claim, Posting, RulePlanner, in_currency, in_group_money
 from collector.interface.expression import Constant, Expression, Name, layer, names_in, positive_part, smallest, total
 from collector.interface.formula_parser import parse_formula
-from collector.interface.problems import Place
+from collector.interface.problems import Place, join_first
 from collector.interface.specs.group import GROUP
 from collector.interface.specs.rules import Reinsurance
 from collector.interface.specs.treaty import Treaty
 
 T = TypeVar("T", bound=Treaty)
 
+_TWO_TREATIES = "Give the flows and the values a treaty each"
+_MIXED_LAYER = (
+    "and the treaty's deductibles and limits cannot be shared out between them.",
+    f"{_TWO_TREATIES}, or set flow = false for one cover on all years together.",
+)
+_MIXED_EVENTS = ("and the treaty is for each event.", "State the same flow for all its covers.")
+_MIXED_PREMIUM = (
+    "and it cannot be told whether the premium is paid once or each year.",
+    f"{_TWO_TREATIES}, or write the premium as a formula over flows and values.",
+)
+
 
 @dataclass(frozen=True)
 class Leg:
-    id: str
-    name: str
+    posting: Posting
     amount: Expression
     to_cedant: bool
-    business: str
-    risk_type: str | None
-    flow: bool | None
-    basis: TimingBasis | None = None
+    basis: TimingBasis | None
 
     def declare_timing(self, key: str, graph: Graph) -> None:
-        graph.state_flow(key, self.flow)
+        graph.state_flow(key, self.posting.flow)
         if self.basis:
             graph.bases[key] = self.basis
+
+
+def plan_external_treaty(treaty: Treaty, names: Namespace) -> None:
+    graph, cedant = names.graph, names.owner
+    place = Place(graph.group.submissions[cedant].file, f'reinsurance "{treaty.id}"')
+    whole = Posting(treaty.id, treaty.name or treaty.id, "external_reinsurance", treaty.id, place, line=treaty.line)
+    for leg in _legs(treaty, step_key(cedant, treaty.id), names, whole):
+        key = leg.posting.book_local(graph, cedant, "asset" if leg.to_cedant else "liability", leg.amount)
+        leg.declare_timing(key, graph)
 
 
 def plan_internal_reinsurance(treaties: list[Reinsurance], planner: RulePlanner) -> None:
@@ -51,14 +67,13 @@ def plan_internal_reinsurance(treaties: list[Reinsurance], planner: RulePlanner)
 def _plan_internal_treaty(treaty: Reinsurance, planner: RulePlanner) -> None:
     graph, names = planner.graph, in_currency(planner.names[GROUP], treaty.currency, treaty.cedant)
     whole = planner.posting(treaty)
-    for leg in plan_treaty(treaty, treaty.id, names, whole.place):
-        labelled = replace(whole, business=leg.business)
-        posting = replace(labelled, id=leg.id, name=leg.name, risk_type=leg.risk_type, taxed=True, flow=leg.flow)
-        amount = posting.define(graph, in_group_money(leg.amount, names))
+    for leg in _legs(treaty, treaty.id, names, whole):
+        amount = leg.posting.define(graph, in_group_money(leg.amount, names))
         leg.declare_timing(amount.key, graph)
         payer, receiver = (treaty.reinsurer, treaty.cedant) if leg.to_cedant else (treaty.cedant, treaty.reinsurer)
-        posting.book_between(graph, payer, receiver)
+        leg.posting.book_between(graph, payer, receiver)
         if leg.to_cedant and treaty.default_risk:
+            labelled = replace(whole, business=leg.posting.business)
             planner.claims.append(Claim(labelled, amount.key, creditor=receiver, debtor=payer))
 
 
@@ -73,14 +88,14 @@ def retroceded_last(treaties: Sequence[T]) -> list[T]:
     return [by_id[name] for name in post_order(sorted(by_id), covered)]
 
 
-def plan_treaty(treaty: Treaty, key: str, names: Namespace, place: Place) -> list[Leg]:
+def _legs(treaty: Treaty, key: str, names: Namespace, whole: Posting) -> list[Leg]:
     """Return the recoverable, then the premiums, in the money of `names`, whose owner is the cedant."""
-    graph, title = names.graph, treaty.name or treaty.id
+    graph, place = names.graph, whole.place
     covers = [
         names.amount(text, step_key(key, f"cover_{i}"), "a cover", place)
         for i, text in enumerate(sorted(treaty.covers), 1)
     ]
-    over_time = Renewal(treaty, key, covers, names, place)
+    over_time = _Renewal(treaty, key, covers, names, place)
     if treaty.basis == "event":
         losses = over_time.to_date(_event_layer(treaty, key, names, place))
     else:
@@ -93,18 +108,22 @@ def plan_treaty(treaty: Treaty, key: str, names: Namespace, place: Place) -> lis
     covered = [booking for booking in graph.bookings_in(covers) if booking.entity == names.owner]
     business = treaty.business or _common({entry.business for entry in covered}) or "not_assigned"
     risk_type = treaty.risk_type or _common({entry.risk_type for entry in covered})
-    leg = partial(Leg, business=business, risk_type=risk_type, flow=treaty.flow, basis=over_time.basis())
+    labelled = replace(whole, business=business, risk_type=risk_type, taxed=True)
+
+    def leg(id: str, name: str, amount: Expression) -> Leg:
+        flow = (treaty.flow or None) if id == "premium" else treaty.flow
+        posting = replace(labelled, id=f"{treaty.id}_{id}", name=f"{whole.name}: {name}", flow=flow)
+        return Leg(posting, amount, id == "recoverable", over_time.basis(of_premium=id == "premium"))
+
     premium = names.amount(treaty.premium, step_key(key, "premium"), "the premium", place)
     priced = bool(treaty.premium) and any(treaty.reinstatements or ())
     if priced:
         losses = graph.derive(step_key(key, "layer_loss"), losses, "the year's loss to the layer, at 100%", place)
-    legs = [leg(f"{treaty.id}_recoverable", f"{title}: recoverable", treaty.share * losses, to_cedant=True)]
+    legs = [leg("recoverable", "recoverable", treaty.share * losses)]
     if treaty.premium:
-        paid = leg(f"{treaty.id}_premium", f"{title}: premium", premium, to_cedant=False)
-        legs.append(replace(paid, flow=treaty.flow or None, basis=over_time.basis(of_premium=True)))
+        legs.append(leg("premium", "premium", premium))
     if priced:
-        due = premium * _reinstatement_share(treaty, losses)
-        legs.append(leg(f"{treaty.id}_reinstatement", f"{title}: reinstatement premium", due, to_cedant=False))
+        legs.append(leg("reinstatement", "reinstatement premium", premium * _reinstatement_share(treaty, losses)))
     return legs
 
 
@@ -151,3 +170,81 @@ def _event_layer(treaty: Treaty, key: str, names: Namespace, place: Place) -> Ex
     about, summed = "the events' losses to the layer", tuple(node.key for node in nodes if node)
     origin = Origin("rule", names.owner, text, about, place.file, place.place, (rate.key,), summed=summed)
     return graph.add(EventLayer(step_key(key, "events"), origin, tuple(covers), treaty.attachment, limit))
+
+
+@dataclass(frozen=True)
+class _Renewal:
+    """A treaty over several periods: it renews each year, or is one cover for all of them."""
+
+    treaty: Treaty
+    key: str
+    covers: list[Expression]
+    names: Namespace
+    """The cedant's, in the treaty's money."""
+    place: Place
+
+    def __post_init__(self) -> None:
+        graph = self.names.graph
+        if graph.group.spec.periods > 1:
+            graph.derive(self._covered, total(self.covers), "the covers together", self.place)
+            graph.covers.add(self._covered)
+            if self.treaty.flow:
+                graph.later(self._check_renewal)
+
+    @property
+    def _covered(self) -> str:
+        return step_key(self.key, "covers")
+
+    def basis(self, of_premium: bool = False) -> TimingBasis | None:
+        """Return what decides on the treaty's amounts where it does not state `flow`."""
+        treaty = self.treaty
+        if treaty.flow is not None:
+            return None
+        terms = (treaty.attachment, treaty.limit is not None, treaty.aggregate_deductible, treaty.aggregate_limit)
+        refusal = _MIXED_EVENTS if treaty.basis == "event" else _MIXED_LAYER if any(terms) else None
+        return TimingBasis(self._covered, self.place, refusal or (_MIXED_PREMIUM if of_premium else None), of_premium)
+
+    def to_date(self, losses: Expression) -> Expression:
+        """Add the earlier years' flows to the losses of a treaty that is one cover for the whole time."""
+        graph, key = self.names.graph, step_key(self.key, "earlier_losses")
+        if self.treaty.flow is not False or graph.group.spec.periods == 1:
+            return losses
+        cedants = money_of(graph.group, self.names.owner)
+
+        def define() -> None:
+            timing, about = graph.timings[self._covered], "the covers' flows of earlier periods"
+            graph.problems.extend(sorted(timing.errors, key=str), sorted(timing.warnings, key=str))
+            if timing.flow is None:
+                graph.derive(key, Constant(0.0), about, self.place)
+                return
+            if timing.is_mix and self.treaty.basis == "event":
+                raise self.place.refuse(f"{describe_mix(timing)}, {_MIXED_EVENTS[0]}", _MIXED_EVENTS[1])
+            own = losses if self.treaty.basis == "event" else timing.flow
+            flow = convert(own, self.names.money, cedants, graph.group)
+            about_year = "this period's flows, in the cedant's money"
+            yearly = graph.derive(step_key(self.key, "yearly_losses"), flow, about_year, self.place)
+            graph.sum_of_earlier(key, yearly, about, self.place)
+
+        graph.later(define)
+        return losses + convert(Name(key), cedants, self.names.money, graph.group)
+
+    def _check_renewal(self) -> None:
+        """A value that stands on the balance sheet once must not be recovered year after year."""
+        graph = self.names.graph
+
+        def inputs(key: str) -> tuple[str, ...]:
+            is_open = key in graph.nodes and key not in graph.stated_flows and not graph.on_balance_sheet(key)
+            return graph.nodes[key].origin.inputs if is_open else ()
+
+        timing, read = graph.timings[self._covered], list(post_order([self._covered], inputs))
+        standing = [key for key in read if graph.on_balance_sheet(key) and graph.timings.get(key, NUMBER).values]
+        is_a_change = any(isinstance(graph.nodes.get(key), Carried) for key in read)
+        if timing.is_flow or not standing or is_a_change:
+            return
+        if timing.is_mix:
+            cause = f"{describe_mix(timing)}, and with flow = true the value would be recovered again each year."
+            raise self.place.refuse(cause, f"{_TWO_TREATIES}, or set flow = false for one cover on all years together.")
+        cause = (
+            f"the treaty renews, but {join_first(standing, 3)} is a standing value: it is recovered again each year."
+        )
+        graph.problems.warn(self.place.problem(cause, "Set flow = true on the cover, or leave it off the treaty."))

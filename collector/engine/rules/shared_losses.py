@@ -4,7 +4,7 @@ import itertools
 from dataclasses import dataclass, replace
 from functools import partial
 
-from collector.engine.keys import EARLIER, entry_key, is_rate, is_scenario_variable
+from collector.engine.keys import EARLIER, entry_key, is_market_variable
 from collector.engine.money import to_group
 from collector.engine.planning.flows import describe_mix
 from collector.engine.planning.graph import Graph, TimingBasis
@@ -80,7 +80,7 @@ def _funds(amount: Expression, names: Namespace, within: frozenset[str] = frozen
         return set().union(*parts)
     if not isinstance(amount, Name):
         return set()
-    if (key := amount.key) in names.plain_numbers or is_scenario_variable(key) or is_rate(key):
+    if (key := amount.key) in names.plain_numbers or is_market_variable(key):
         return set()
     node = graph.nodes.get(key)
     is_open = not is_booked(key) and key not in within and key not in graph.stated_flows

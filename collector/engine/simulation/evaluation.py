@@ -32,14 +32,12 @@ def evaluate_formula(node: Derived, inputs: Mapping[str, PathColumn], paths: int
     if not np.isfinite(out).all():
         faulty = np.flatnonzero(~np.isfinite(out))
         values = [f"{key} = {column.values[column.rows_at(faulty[:1])[0]]:.6g}" for key, column in inputs.items()]
-        others = f" and {pluralise((len(faulty) if len(out) > 1 else paths) - 1, 'other')}".removesuffix(
-            " and 0 others"
-        )
+        count = (len(faulty) if len(out) > 1 else paths) - 1
+        others = f" and {pluralise(count, 'other')}" if count else ""
         cause = f"{node.key} is {out[faulty[0]]} on path {faulty[0] + 1}{others}."
         cause += f" On that path {join_first(values)}." if values else ""
-        raise node.place.refuse(
-            cause, "Look for a division by 0, or the log or root of a negative value; guard it with where."
-        )
+        remedy = "Look for a division by 0, or the log or root of a negative value; guard it with where."
+        raise node.place.refuse(cause, remedy)
     return PathColumn(out)
 
 
@@ -57,9 +55,8 @@ def solve_cycle(cycle: Cycle, inputs: Mapping[str, PathColumn], paths: int, work
         if unsolved.size:
             names = list(dict.fromkeys(node.origin.place for node in cycle.rules))
             cause = f"a circle does not converge on path {unsolved[0] + 1}: {' -> '.join([*names, names[0]])}."
-            raise cycle.rules[0].place.refuse(
-                cause, "Let part of the shares be held outside it, or give its guarantees a limit."
-            )
+            remedy = "Let part of the shares be held outside it, or give its guarantees a limit."
+            raise cycle.rules[0].place.refuse(cause, remedy)
     return {key: PathColumn(values) for key, values in zip(outputs_of(cycle), out, strict=True)}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from collector.arrays import Floats, Index, Integers
 from collector.engine.kernels import loops
-from collector.engine.kernels.ranking import rank_order
+from collector.engine.kernels.loops import rank_order
 from collector.interface.random_streams import stream
 from collector.interface.specs.table import TableSpec
 from collector.interface.tables.keys import KeySpace

@@ -136,9 +136,8 @@ class Simulation:
             self._samples[node.key] = values
             self.placements.place(node.key, "none", self.placements.scattered(node.key, self.paths))
         else:
-            found.error(
-                node.place.problem("the distribution gives values that are not finite.", "Check its parameters.")
-            )
+            cause = "the distribution gives values that are not finite."
+            found.error(node.place.problem(cause, "Check its parameters."))
         return found
 
     def _rearrange(self, copula: PlannedCopula, workers: Workers, problems: Problems) -> None:
@@ -197,9 +196,8 @@ class Simulation:
             case Sampled() if step.key in placements:
                 return {step.key: placements.column(step.key, self._samples[step.key])}
             case ScenarioVariable() if scenarios and "economic" in placements:
-                return {
-                    step.key: placements.column("economic", scenarios.variables[step.variable], scenarios.economic_rows)
-                }
+                values = scenarios.variables[step.variable]
+                return {step.key: placements.column("economic", values, scenarios.economic_rows)}
             case EventLayer() if all(table in placements for table, _ in step.covers):
                 (rate,) = inputs.values()
                 return {step.key: PathColumn(self._layer_losses(step, rate.on_paths(self.paths)))}

@@ -78,9 +78,8 @@ class Tracer:
 
     def finish(self) -> Trace:
         line_of = {source: line for line, source in enumerate(sorted(self._rows))}
-        rows = np.array([self._rows[source] for source in line_of], dtype=np.int64).reshape(
-            len(line_of), len(self.paths)
-        )
+        shape = len(line_of), len(self.paths)
+        rows = np.array([self._rows[source] for source in line_of], dtype=np.int64).reshape(shape)
         row_source = {node: line_of[source] for node, source in sorted(self._source.items())}
         return Trace(self.paths, list(self._line_of), self._values, row_source, rows, self._events())
 

@@ -71,9 +71,8 @@ def scan_entities(
         return conclude(job.owner, found)
 
     if not isinstance(values, Simulation):
-        return workers.map(
-            lambda owner: finish(_EntityJob(owner, requests[owner], ()), ColumnStatistics()), sorted(requests)
-        )
+        jobs = [_EntityJob(owner, requests[owner], ()) for owner in sorted(requests)]
+        return workers.map(lambda job: finish(job, ColumnStatistics()), jobs)
     jobs = [_EntityJob(owner, requests[owner], _visits(values, requests[owner])) for owner in sorted(requests)]
     return workers.spread(_inspect_tables, values.tables.context(workers), jobs, finish, stage)
 

@@ -15,11 +15,11 @@ from collector.engine.ledger import Booking, Dependence, Ledger, Line, Origin, P
 from collector.engine.planning.ordering import post_order
 from collector.measures.solvency import is_ruined
 from collector.runs.corrections import YEARS, arrangement_by, member_nodes, weights_of, zeros_of
-from collector.runs.files import SUMMARY, read_layout, read_paths
+from collector.runs.files import CAPITAL, DETAILS, KEYS, LEDGER, SUMMARY, read_layout, read_paths
 from collector.runs.folder import RunFolder
 from collector.runs.groupings import GROUPINGS, grouped
 from collector.runs.lineage import Lineage, rounding_floors, typical_sizes
-from collector.runs.manifest import CAPITAL, DETAILS, KEYS, LEDGER, MANIFEST, PeriodFacts, ScenarioFacts
+from collector.runs.manifest import MANIFEST, PeriodFacts, ScenarioFacts
 from collector.runs.summary import Statistics, Summary
 from collector.runs.verification.differences import (
     ABSENT,
@@ -109,14 +109,13 @@ class LedgerComparison:
         skipped = later_fields(self.run, Booking) | ({"flow"} if self.run.is_older else set())
         for key, one, other in side_by_side(stored.bookings, computed.bookings):
             yield from self._entry(ENTRIES, f"{LEDGER}, entry {key}", key, one, other, skipped)
+        later = later_fields(self.run, Line)
         for key, one, other in side_by_side(stored.scopes, computed.scopes):
             place, skipped = f"{LEDGER}, balance sheet {key}", {"lines", *later_fields(self.run, Scope)}
             yield from found(LINES, mismatches(place, one, other, skipped=skipped))
             if one is not ABSENT and other is not ABSENT:
                 for (name, *_), line, expected in side_by_side(numbered_lines(one.lines), numbered_lines(other.lines)):
-                    yield from self._entry(
-                        LINES, f"{place}, {name}", name, line, expected, later_fields(self.run, Line)
-                    )
+                    yield from self._entry(LINES, f"{place}, {name}", name, line, expected, later)
         for key in sorted(self.rewritten):
             yield from self._origin(key, stored.origins.get(key, ABSENT), computed.origins.get(key, ABSENT))
 
@@ -315,9 +314,8 @@ class PeriodComparison:
         held = set(stored.nodes)
         for node in (node for node in computed.nodes if node in held and node not in self.ledgers.incomparable):
             place, floor = f"crucial/values.npy, {node}", self.floors[node]
-            yield from found(
-                "crucial paths", column_mismatch(place, stored.of(node), computed.of(node), floor, stored.paths), [node]
-            )
+            mismatched = column_mismatch(place, stored.of(node), computed.of(node), floor, stored.paths)
+            yield from found("crucial paths", mismatched, [node])
         for node, one, other in side_by_side(stored.row_source, computed.row_source):
             place = f"crucial/rows.npy, {node}"
             if node in self.ledgers.incomparable:

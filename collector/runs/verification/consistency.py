@@ -9,11 +9,11 @@ from collector.engine.ledger import Scope
 from collector.measures.allocation.euler import euler_weights
 from collector.measures.tail import required_capitals, sample_mean
 from collector.runs.corrections import Evidence, since
-from collector.runs.files import SUMMARY, count_rows
+from collector.runs.files import CAPITAL, DETAILS, KEYS, SUMMARY, count_rows
 from collector.runs.folder import RunFolder
 from collector.runs.groupings import GROUPINGS, grouped
 from collector.runs.lineage import rounding_floors, typical_sizes
-from collector.runs.manifest import CAPITAL, DETAILS, KEYS, MANIFEST
+from collector.runs.manifest import MANIFEST
 from collector.runs.verification.comparison import LAYOUT, LedgerComparison, SummaryComparison, found
 from collector.runs.verification.differences import AGREEMENT, Difference, column_mismatch, mismatches
 
