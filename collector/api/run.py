@@ -13,7 +13,7 @@ from collector.engine.workers import Progress
 from collector.errors import Problem
 from collector.interface.storage.atomic_write import check_free
 from collector.runs.archives import open_stored, write_archive
-from collector.runs.manifest import CAPITAL
+from collector.runs.files import CAPITAL
 from collector.runs.stored import StoredRun
 
 if TYPE_CHECKING:

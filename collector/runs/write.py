@@ -10,13 +10,12 @@ from datetime import UTC, datetime
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from collector.arrays import Floats, Integers
-from collector.engine.planning.graph import SCENARIO
-from collector.engine.simulation.periods import simulate_period
+from collector.engine.keys import SCENARIO, is_intermediate
+from collector.engine.simulation.periods import simulate_periods
 from collector.engine.simulation.simulation import Simulation
 from collector.engine.workers import Workers
 from collector.errors import InputError, Problem
@@ -27,13 +26,9 @@ from collector.interface.storage.atomic_write import check_free, staged
 from collector.interface.storage.files import Files, sha256_of
 from collector.interface.storage.remote_files import RemoteFiles
 from collector.measures.tail import RiskMeasure
-from collector.runs.files import SUMMARY, write_json, write_paths, write_trace
+from collector.runs.files import CAPITAL, DETAILS, KEYS, LEDGER, SUMMARY, write_json, write_paths, write_trace
 from collector.runs.groupings import GROUPINGS
 from collector.runs.manifest import (
-    CAPITAL,
-    DETAILS,
-    KEYS,
-    LEDGER,
     MANIFEST,
     METHOD_REVISION,
     RUN_FORMAT,
@@ -51,12 +46,8 @@ from collector.runs.summary import Summary
 from collector.runs.tail_pass.allocation import Part, Summariser
 from collector.runs.tail_pass.column_statistics import ColumnStatistics
 from collector.runs.tail_pass.crucial_paths import Tracer, crucial_paths
-from collector.runs.tail_pass.scan import survey
+from collector.runs.tail_pass.scan import scan_entities
 from collector.runs.trace import Trace
-
-if TYPE_CHECKING:
-    from collector.engine.simulation.simulation import Simulation
-
 
 STANDALONE_BYTES = 100_000_000
 """The memory that one grouping's sums across entities may take. Beyond it they are computed on request."""
@@ -74,13 +65,8 @@ class RunResults:
     trace: Trace
 
 
-def simulate_group(group: Group, workers: Workers, problems: Problems) -> Simulation:
-    """Plan and simulate, or raise an `InputError` with every problem."""
-    return simulate_period(group, workers, problems)
-
-
 def compute_results(
-    simulation: Simulation, yardsticks: list[RiskMeasure], workers: Workers, traced: Integers | None = None
+    simulation: Simulation, risk_measures: list[RiskMeasure], workers: Workers, traced: Integers | None = None
 ) -> RunResults:
     ledger, size = simulation.plan.ledger, simulation.paths
     scopes = list(ledger.scopes.values())
@@ -92,24 +78,24 @@ def compute_results(
     details = {node: on_paths[node] for node in sorted(on_paths.keys() - published)}
     keys = simulation.keys()
     if traced is None:
-        traced = crucial_paths(capitals, sorted({risk_measure.tail for risk_measure in yardsticks}), ledger)
+        traced = crucial_paths(capitals, sorted({risk_measure.tail for risk_measure in risk_measures}), ledger)
     sources = partial(simulated_sources, simulation)
-    summariser = Summariser(simulation, scopes, yardsticks, GROUPINGS, workers, sources, STANDALONE_BYTES)
-    for scope in scopes:
-        summariser.summary.natcat_samples[scope.id] = natcat_samples(
-            simulation.plan.group, tables_behind(ledger, scope)
-        )
+    summariser = Summariser(simulation, scopes, risk_measures, GROUPINGS, workers, sources, STANDALONE_BYTES)
+    samples = {scope.id: natcat_samples(simulation.plan.group, tables_behind(ledger, scope)) for scope in scopes}
+    summariser.summary.natcat_samples = samples
     tracer = Tracer(simulation, traced)
     amounts = {booking.amount for booking in ledger.bookings.values()}
     for owner, owned in tracer.nodes.items():
         request = tracer.ask(owner, summariser.request_of(owner))
-        request.signs |= {n: set() for n in owned if (":" not in n or n in amounts) and n not in request.signs}
+        request.signs |= {
+            n: set() for n in owned if (not is_intermediate(n) or n in amounts) and n not in request.signs
+        }
 
     def conclude(owner: str, found: ColumnStatistics) -> Part:
         tracer.note(found)
         return summariser.conclude(owner, found)
 
-    for part in survey(simulation, summariser.requests, conclude, workers, "Allocating"):
+    for part in scan_entities(simulation, summariser.requests, conclude, workers, "Allocating"):
         summariser.add(part)
     summary = summariser.finish()
     if simulation.plan.group.period == 1:
@@ -150,9 +136,6 @@ def write_run(
     problems = Problems()
     group = load_group(files, group_file, problems, paths, seed)
     with _hashing_ahead(group, workers):
-        # Loading numba holds the interpreter, but leaves the other cores free.
-        from collector.engine.simulation.periods import simulate_periods
-
         simulations = simulate_periods(group, workers, problems)
         simulation, settings = next(simulations), settings_of(group, workers.threads)
     if inside := [name for name, path in files.used.items() if path.resolve().is_relative_to(out.resolve())]:
@@ -231,11 +214,9 @@ def scenario_facts(group: Group) -> ScenarioFacts | None:
     return ScenarioFacts(scenarios.id, scenarios.content_hash, scenarios.size, economic, natcat, curves)
 
 
-def table_files(simulation: "Simulation") -> dict[str, str]:
-    files, scenarios = (
-        {key: each.label for key, each in simulation.tables.digests.items()},
-        simulation.plan.group.scenarios,
-    )
+def table_files(simulation: Simulation) -> dict[str, str]:
+    files = {key: scan.label for key, scan in simulation.tables.scans.items()}
+    scenarios = simulation.plan.group.scenarios
     return files | {SCENARIO: scenarios.economic_file if scenarios else ""}
 
 

@@ -15,8 +15,7 @@ from collector.measures.clustered_errors import distinct
 from collector.measures.levels import percent
 from collector.measures.tail import RiskMeasure, required_capitals
 from collector.runs.groupings import UNTAGGED, Grouping, grouped
-from collector.runs.sources import reused_sources
-from collector.runs.stored import StoredRun
+from collector.runs.stored import StoredRun, reused_sources
 
 _FEWEST_OUTCOMES = 10
 

@@ -17,8 +17,7 @@ from collector.measures.intervals import Estimates, Interval
 from collector.measures.levels import percent
 from collector.measures.tail import MEASURES, Measure, RiskMeasure
 from collector.runs.groupings import Grouping
-from collector.runs.sources import reused_sources, scenario_sources
-from collector.runs.stored import StoredRun
+from collector.runs.stored import StoredRun, reused_sources, scenario_sources
 
 _FEWEST_IN_TAIL = 5
 """With fewer paths beyond the VaR there is nothing to estimate an error from."""

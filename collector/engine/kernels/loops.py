@@ -1,8 +1,12 @@
-"""The compiled inner loops. Each is serial, writes into an array that its caller owns, and sums in a fixed order."""
+"""The compiled inner loops. Each is serial, writes into an array that its caller owns, and sums in a fixed order.
+
+The ranking built on them is repeatable: equal values keep their order, on every processor.
+"""
 
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
 from collector.arrays import Floats, Index, Integers
 from collector.engine.kernels.jit import F4, F8, I4, I8, U8, given, kernel, owned
@@ -105,13 +109,52 @@ def scatter_ranks(ordered: Floats, paths: Index, out: Any) -> None:
             first = stop
 
 
+@register_jitable  # type: ignore[untyped-decorator]
+def layer(loss: Any, attachment: float, limit: float) -> Any:
+    """Return min(max(loss - attachment, 0), limit), of an array or, within a kernel, of a number."""
+    return np.minimum(np.maximum(loss - attachment, 0.0), limit)
+
+
 @kernel(given(F8), given(I8), given(I4), given(F8), F8, F8, owned(F8))
 def event_layer(
     losses: Floats, offsets: Integers, years: Index, rates: Floats, attachment: float, limit: float, out: Floats
 ) -> None:
-    """out[p] = the sum over the events of path p's year of min(max(rate x loss - attachment, 0), limit)."""
+    """out[p] = the sum over the events of path p's year of the layer's part of rate x loss."""
     for p in range(len(out)):
         ceded = 0.0
         for i in range(offsets[years[p]], offsets[years[p] + 1]):
-            ceded += min(max(rates[p] * losses[i] - attachment, 0.0), limit)
+            ceded += layer(rates[p] * losses[i], attachment, limit)
         out[p] = ceded
+
+
+def rank_order(values: Floats) -> Index:
+    """Return the positions from the smallest value to the largest, as a stable argsort does.
+
+    Sorting integers is several times quicker than an argsort, so each position rides in the low bits of its value.
+    Values that differ only in those bits then get an exact second look.
+    """
+    values = np.ascontiguousarray(values)
+    mask = np.uint64((1 << (len(values) - 1).bit_length()) - 1)
+    keys, order = np.empty(len(values), dtype=np.uint64), np.empty(len(values), dtype=np.int32)
+    pack_keys(values.view(np.uint64), mask, keys)
+    keys.sort()
+    unpack_keys(keys, mask, values, order)
+    if (doubtful := np.unique(keys[order < 0] & ~mask)).size:
+        starts, stops = np.searchsorted(keys, doubtful), np.searchsorted(keys, doubtful | mask, side="right")
+        lengths = stops - starts
+        near = np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+        positions = (keys[near] & mask).astype(np.int32)
+        order[near] = positions[np.argsort(values[positions], kind="stable")]
+    return order
+
+
+def order_within(keys: Index, values: Floats) -> Index:
+    """Return the positions by key, and within each key from the smallest value to the largest."""
+    order = rank_order(values)
+    return order[np.argsort(keys[order], kind="stable")]
+
+
+def sort_with_order(values: Floats) -> tuple[Floats, Index]:
+    order, ordered = rank_order(values), np.empty(len(values))
+    gather(np.ascontiguousarray(values), order, ordered)
+    return ordered, order

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from collector.engine.ledger import ECONOMIC_CAPITAL, Booking, Origin
-from collector.engine.money import rate_key
+from collector.engine.keys import ECONOMIC_CAPITAL, SCENARIO, entry_key, rate_key
+from collector.engine.ledger import Booking, Origin
 from collector.engine.planning.discounting import capital_cost, present_value
-from collector.engine.planning.graph import SCENARIO, Graph
+from collector.engine.planning.graph import Graph
 from collector.engine.planning.namespace import Namespace
 from collector.engine.planning.nodes import Sampled, Submitted, Unknown
-from collector.engine.planning.treaties import plan_treaty, retroceded_last
+from collector.engine.rules.reinsurance import plan_external_treaty, retroceded_last
+from collector.engine.tax import tax_rate
 from collector.interface import limits
 from collector.interface.expression import Constant
 from collector.interface.loading.plausibility import doubts_about_values
@@ -20,7 +21,6 @@ from collector.interface.specs.distributions import Bernoulli, Compound, General
 from collector.interface.specs.entity import CapitalCost, Entry, Variable
 from collector.interface.specs.fields import describe
 from collector.interface.specs.group import GROUP
-from collector.interface.specs.treaty import Treaty
 from collector.interface.tables.source import column_key, column_of, table_key
 
 _DOUBTFUL_CV = 4
@@ -30,22 +30,17 @@ _DOUBTFUL_CV = 4
 def plan_group_variables(names: Namespace) -> None:
     graph, group = names.graph, names.graph.group
     for variable in group.spec.variables:
-        key = f"{GROUP}.{variable.id}"
+        key = entry_key(GROUP, variable.id)
         _plan_variable(variable, names, Place(group.file, f'variable "{variable.id}"'))
         graph.book(Booking(key, GROUP, variable.name or variable.id, "memo", flow=bool(variable.flow)))
     for name in group.scenarios.variables if group.scenarios else ():
-        graph.mention(f"{SCENARIO}.{name}", name, Place(group.file))
+        graph.mention(entry_key(SCENARIO, name), name, Place(group.file))
     for currency, rate in group.spec.fx.items():
         place = Place(group.file, f"fx.{currency}")
         with graph.problems.gathering():
             closing = names.resolve(rate.closing, place) if isinstance(rate.closing, str) else Constant(rate.closing)
-            graph.derive(
-                rate_key(currency),
-                closing,
-                f"closing rate, {group.spec.currency} for one {currency}",
-                place,
-                text=str(rate.closing),
-            )
+            about = f"closing rate, {group.spec.currency} for one {currency}"
+            graph.derive(rate_key(currency), closing, about, place, text=str(rate.closing))
 
 
 def plan_submission(submission: Submission, names: Namespace) -> None:
@@ -57,12 +52,12 @@ def plan_submission(submission: Submission, names: Namespace) -> None:
             _plan_capital_cost(cost, submission, names)
     for treaty in retroceded_last(spec.reinsurance):
         with graph.problems.gathering():
-            _plan_external_treaty(treaty, submission, names)
+            plan_external_treaty(treaty, names)
 
 
 def _plan_entry(entry: Entry, submission: Submission, names: Namespace) -> None:
     graph, spec = names.graph, submission.spec
-    key, place = f"{spec.id}.{entry.id}", submission.place_of(entry.id)
+    key, place = entry_key(spec.id, entry.id), submission.place_of(entry.id)
     _plan_variable(entry, names, place)
     _warn_of_mistakes(entry, key, graph, place)
     taxed = not entry.tax_exempt and entry.category != "memo"
@@ -83,40 +78,17 @@ def _plan_entry(entry: Entry, submission: Submission, names: Namespace) -> None:
     graph.book(booking)
 
 
-def _plan_external_treaty(treaty: Treaty, submission: Submission, names: Namespace) -> None:
-    graph, spec = names.graph, submission.spec
-    place = Place(submission.file, f'reinsurance "{treaty.id}"')
-    for leg in plan_treaty(treaty, f"{spec.id}:{treaty.id}", names, place):
-        key = graph.derive(f"{spec.id}.{leg.id}", leg.amount, leg.name, place).key
-        leg.declare_timing(key, graph)
-        booking = Booking(
-            key,
-            spec.id,
-            leg.name,
-            "asset" if leg.to_cedant else "liability",
-            business=leg.business,
-            line=treaty.line,
-            risk_type=leg.risk_type,
-            kind="external_reinsurance",
-            rule=treaty.id,
-            flow=bool(leg.flow),
-            tax_rate=spec.tax.rate if spec.tax else 0.0,
-        )
-        graph.book(booking)
-
-
 def _plan_variable(variable: Variable, names: Namespace, place: Place) -> None:
     graph, owner = names.graph, names.owner
-    key = f"{owner}.{variable.id}"
+    key = entry_key(owner, variable.id)
     graph.state_flow(key, variable.flow)
     with graph.problems.gathering():
         if variable.table is not None:
             if source := graph.group.tables.get(table_key(owner, variable.table)):
                 column = column_of(variable, source.spec)
                 text = "the year's largest event" if variable.statistic == "largest" else ""
-                origin = Origin(
-                    "table", owner, text, "", place.file, place.place, (), source.key, column, source.spec.has_events
-                )
+                origin = Origin("table", owner, text, "", place.file, place.place, table=source.key, column=column)
+                origin = replace(origin, events=source.spec.has_events)
                 graph.add(Submitted(key, origin, source.key, column_key(column, variable.statistic)))
         elif variable.distribution is not None:
             _check_distribution(variable.distribution, graph, place)
@@ -163,7 +135,7 @@ def _warn_of_mistakes(entry: Entry, key: str, graph: Graph, place: Place) -> Non
 
 def _plan_capital_cost(cost: CapitalCost, submission: Submission, names: Namespace) -> None:
     graph, spec = names.graph, submission.spec
-    key, place = f"{spec.id}.{cost.id}", Place(submission.file, f'capital cost "{cost.id}"')
+    key, place = entry_key(spec.id, cost.id), Place(submission.file, f'capital cost "{cost.id}"')
     basis = graph.bookings.get(spec.id, {}).get(names.key_of(cost.entry))
     if basis is None:
         if {cost.entry, "entries"} & submission.dropped:
@@ -180,7 +152,7 @@ def _plan_capital_cost(cost: CapitalCost, submission: Submission, names: Namespa
         line=cost.line,
         kind="capital_cost",
         rule=cost.id,
-        tax_rate=spec.tax.rate if spec.tax and not cost.tax_exempt else 0.0,
+        tax_rate=0.0 if cost.tax_exempt else tax_rate(graph.group, spec.id),
         tax_base=cost.tax_base,
         flow=bool(cost.flow),
     )

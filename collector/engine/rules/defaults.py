@@ -1,25 +1,26 @@
 """Default on internal claims. Hybrid capital absorbs a shortfall first; senior claims share the rest pro rata."""
 
 import itertools
+from dataclasses import replace
 from functools import partial
 
+from collector.engine.keys import step_key
 from collector.engine.planning.capital import LAST_STAGE, CapitalPlanner, RuleStage
 from collector.engine.planning.graph import TimingBasis
 from collector.engine.planning.nodes import UnknownRole
-from collector.engine.rules.claims import Claim
-from collector.engine.rules.posting import Posting, in_currency, in_group_money
+from collector.engine.rules.posting import Claim, Posting, in_currency, in_group_money
 from collector.interface.expression import Constant, Expression, call, positive_part, smallest, total
 from collector.interface.specs.group import GROUP
 
 
-def plan_defaults(claims: list[Claim], books: CapitalPlanner) -> None:
+def plan_defaults(claims: list[Claim], planner: CapitalPlanner) -> None:
     ordered = sorted(claims, key=lambda claim: (claim.debtor, *_rank(claim), claim.id))
     for debtor, debts in itertools.groupby(ordered, key=lambda claim: claim.debtor):
         owed = list(debts)
         for claim in owed:
-            _posting(claim).book_between(books.graph, claim.creditor, debtor)
-            books.graph.bases[_posting(claim).amount.key] = TimingBasis(claim.node, claim.place)
-        books.graph.later(partial(_write_down, debtor, owed, books))
+            _posting(claim).book_between(planner.graph, claim.creditor, debtor)
+            planner.graph.bases[_posting(claim).amount.key] = TimingBasis(claim.node, claim.posting.place)
+        planner.graph.later(partial(_write_down, debtor, owed, planner))
 
 
 def _rank(claim: Claim) -> tuple[bool, float, str]:
@@ -27,55 +28,45 @@ def _rank(claim: Claim) -> tuple[bool, float, str]:
 
 
 def _posting(claim: Claim) -> Posting:
-    name = f"{claim.name}: {'write-down' if claim.hybrid else 'default'}"
-    return Posting(
-        f"{claim.id}_default",
-        name,
-        "default",
-        claim.id,
-        claim.place,
-        business=claim.business,
-        line=claim.line,
-        risk_type="default",
-        stage=LAST_STAGE,
-    )
+    rule = claim.posting
+    name = f"{rule.name}: {'write-down' if claim.hybrid else 'default'}"
+    named = replace(rule, id=f"{rule.id}_default", name=name)
+    return replace(named, kind="default", risk_type="default", stage=LAST_STAGE, flow=None)
 
 
-def _write_down(debtor: str, claims: list[Claim], books: CapitalPlanner) -> None:
+def _write_down(debtor: str, claims: list[Claim], planner: CapitalPlanner) -> None:
     """The shortfall is that of a debtor who pays in full, and who has borne the defaults of others."""
-    graph = books.graph
-    moment = RuleStage(f"before {debtor} defaults", hidden_rules=frozenset(claim.id for claim in claims))
-    capital: list[Expression] = [books.group_capital(debtor, moment)]
+    graph = planner.graph
+    stage = RuleStage(f"before {debtor} defaults", hidden_rules=frozenset(claim.id for claim in claims))
+    capital: list[Expression] = [planner.group_capital(debtor, stage)]
     tiers = [list(equals) for _, equals in itertools.groupby(claims, key=_rank)]
-    owed = [_owed(tier, books) for tier in tiers]
-    triggers = [_trigger(tier[0], books) for tier in tiers if tier[0].trigger]
+    owed = [_owed(tier, planner) for tier in tiers]
+    triggers = [_trigger(tier[0], planner) for tier in tiers if tier[0].trigger]
     in_any_order = len({claim.currency for claim in claims if claim.trigger}) > 1
     triggered = _ranked_on_each_path(triggers, owed, capital[0]) if in_any_order else []
     for turn, tier in enumerate(tiers):
         first, trigger = tier[0], triggers[turn] if turn < len(triggers) else Constant(0.0)
-        lost = (
-            triggered[turn] if turn < len(triggered) else smallest(positive_part(trigger - total(capital)), owed[turn])
-        )
+        lacking = positive_part(trigger - total(capital))
+        lost = triggered[turn] if turn < len(triggered) else smallest(lacking, owed[turn])
         if len(tier) == 1:
             capital.append(_posting(first).define(graph, lost, UnknownRole.DEFAULT, turn))
             continue
-        about = f"what {debtor} cannot pay of them"
-        capital.append(
-            lost := graph.derive(f"{first.id}:unpaid", lost, about, first.place, role=UnknownRole.DEFAULT, turn=turn)
-        )
+        about, place = f"what {debtor} cannot pay of them", first.posting.place
+        lost = graph.derive(step_key(first.id, "unpaid"), lost, about, place, role=UnknownRole.DEFAULT, turn=turn)
+        capital.append(lost)
         for claim in tier:
             _posting(claim).define(graph, _pro_rata(lost, claim.amount, owed[turn]))
 
 
-def _owed(tier: list[Claim], books: CapitalPlanner) -> Expression:
+def _owed(tier: list[Claim], planner: CapitalPlanner) -> Expression:
     if len(tier) == 1:
         return tier[0].amount
-    amount = total(claim.amount for claim in tier)
-    return books.graph.derive(f"{tier[0].id}:owed_equally", amount, "claims of equal rank", tier[0].place)
+    key, amount = step_key(tier[0].id, "owed_equally"), total(claim.amount for claim in tier)
+    return planner.graph.derive(key, amount, "claims of equal rank", tier[0].posting.place)
 
 
-def _trigger(claim: Claim, books: CapitalPlanner) -> Expression:
-    return in_group_money(Constant(claim.trigger), in_currency(books.names[GROUP], claim.currency))
+def _trigger(claim: Claim, planner: CapitalPlanner) -> Expression:
+    return in_group_money(Constant(claim.trigger), in_currency(planner.names[GROUP], claim.currency))
 
 
 def _pro_rata(amount: Expression, part: Expression, whole: Expression) -> Expression:

@@ -1,24 +1,25 @@
-"""Participations, their split by business, and the consolidated capital that eliminates them."""
+"""Participations, their split by business, and what separates the group's capital from its owners' share."""
 
+from collector.engine.keys import step_key
 from collector.engine.ledger import PARTICIPATION, Booking
 from collector.engine.money import to_group, to_local
-from collector.engine.planning.capital import FINAL, CapitalPlanner, RuleStage, after_tax, stake_key
+from collector.engine.planning.capital import CapitalPlanner, stake_key
 from collector.engine.planning.nodes import UnknownRole
 from collector.engine.planning.ordering import components
+from collector.engine.tax import after_tax, net_slope, tax_rate
 from collector.interface.expression import Expression, Name, positive_part, total
 from collector.interface.problems import Place
 from collector.interface.specs.entity import BUSINESSES
+from collector.interface.specs.group import GROUP
 from collector.interface.specs.rules import Participation
 
 
-def book_participations(books: CapitalPlanner) -> None:
-    graph, group = books.graph, books.graph.group
-    for stake in sorted(group.spec.participations, key=stake_key):
-        tax = group.submissions[stake.parent].spec.tax
-        rate = tax.rate if tax and stake.tax_base is not None else 0.0
+def plan_participations(stakes: list[Participation], planner: CapitalPlanner) -> None:
+    graph, group = planner.graph, planner.graph.group
+    for stake in sorted(stakes, key=stake_key):
         name = f"Participation in {group.submissions[stake.subsidiary].spec.name}"
-        value = books.stake_node(stake)
-        key = graph.derive(stake_key(stake), to_local(value, stake.parent, group), name, books.place_of(stake)).key
+        value = planner.stake_node(stake)
+        key = graph.derive(stake_key(stake), to_local(value, stake.parent, group), name, planner.place_of(stake)).key
         booking = Booking(
             key,
             stake.parent,
@@ -27,12 +28,12 @@ def book_participations(books: CapitalPlanner) -> None:
             line=stake.line,
             kind=PARTICIPATION,
             rule=stake.subsidiary,
-            tax_rate=rate,
+            tax_rate=0.0 if stake.tax_base is None else tax_rate(group, stake.parent),
             tax_base=stake.tax_base or 0.0,
             amount=value.key,
         )
         graph.book(booking)
-    for entity, outside in sorted(_minority_shares(list(group.spec.participations)).items()):
+    for entity, outside in sorted(_minority_shares(stakes).items()):
         if outside > 0.5 + 1e-9 and not group.partial:
             cause = (
                 f"the group holds {100 * (1 - outside):.3g}% of {entity}, but all of its capital and its risk "
@@ -43,60 +44,51 @@ def book_participations(books: CapitalPlanner) -> None:
 
 
 def part_key(stake: Participation, business: str, local: bool = False) -> str:
-    return f"{stake.parent}:stake_in_{stake.subsidiary}[{business}{', local' if local else ''}]"
+    return step_key(stake.parent, f"stake_in_{stake.subsidiary}[{business}{', local' if local else ''}]")
 
 
-def split_by_business(books: CapitalPlanner) -> None:
+def split_by_business(planner: CapitalPlanner) -> None:
     """Look through each participation. The tax effect and limited liability stay in the part that is not assigned."""
-    graph, group = books.graph, books.graph.group
+    graph, group = planner.graph, planner.graph.group
     for stake in sorted(group.spec.participations, key=stake_key):
-        place = books.place_of(stake)
-        rest: Expression = books.stake(stake)
+        place = planner.place_of(stake)
+        rest: Expression = planner.stake(stake)
         for business in BUSINESSES:
             about = f"the share in {stake.subsidiary}'s {business.replace('_', ' ')} business"
+            key = part_key(stake, business)
             if business == "not_assigned":
-                part = graph.derive(part_key(stake, business), rest, about, place)
+                part = graph.derive(key, rest, about, place)
             else:
-                surplus = to_group(_surplus(stake.subsidiary, business, books), stake.subsidiary, group)
-                part = graph.derive(
-                    part_key(stake, business), stake.share * surplus, about, place, role=UnknownRole.STAKE
-                )
+                surplus = to_group(_surplus(stake.subsidiary, business, planner), stake.subsidiary, group)
+                part = graph.derive(key, stake.share * surplus, about, place, role=UnknownRole.STAKE)
                 rest = rest - part
             graph.derive(part_key(stake, business, local=True), to_local(part, stake.parent, group), about, place)
 
 
-def _surplus(entity: str, business: str, books: CapitalPlanner) -> Expression:
-    bookings = books.graph.bookings_of(entity)
+def _surplus(entity: str, business: str, planner: CapitalPlanner) -> Expression:
+    bookings = planner.graph.bookings_of(entity)
     posted = [after_tax(b, Name(b.key)) for b in bookings if b.stage and b.business == business]
     held = [
-        (1 - books.graph.bookings[entity][stake_key(stake)].tax_rate) * Name(part_key(stake, business, local=True))
-        for stake in books.stakes_of(entity)
+        net_slope(planner.booking_of(stake)) * Name(part_key(stake, business, local=True))
+        for stake in planner.stakes_of(entity)
     ]
-    return total([books.own_surplus(entity, business), *held, *posted])
+    return total([planner.own_surplus(entity, business), *held, *posted])
 
 
-def consolidated_capital(books: CapitalPlanner, moment: RuleStage = FINAL) -> Expression:
-    """Return the sum of all entities' capital less all participations, in the group's money."""
-    terms = []
-    for entity in books.graph.group.submissions:
-        terms += [books.group_capital(entity, moment), *(-books.stake(s, moment) for s in books.stakes_of(entity))]
-    return total(terms)
-
-
-def beside_the_capital(books: CapitalPlanner) -> dict[str, str]:
+def beside_the_capital(planner: CapitalPlanner) -> dict[str, str]:
     """Plan the figures for which: group = the parent's owners' share + minority interest - limited liability."""
-    graph, group = books.graph, books.graph.group
+    graph, group = planner.graph, planner.graph.group
     stakes = sorted(group.spec.participations, key=stake_key)
     outside = _minority_shares(stakes)
     figures = {
-        "minority_interest": [share * books.group_capital(e) for e, share in sorted(outside.items()) if share > 1e-9],
+        "minority_interest": [share * planner.group_capital(e) for e, share in sorted(outside.items()) if share > 1e-9],
         "limited_liability": [
-            s.share * positive_part(-books.group_capital(s.subsidiary)) for s in stakes if s.limited_liability
+            s.share * positive_part(-planner.group_capital(s.subsidiary)) for s in stakes if s.limited_liability
         ],
     }
     place = Place(group.file, "participations")
     return {
-        name: graph.derive(f"group:{name}", total(terms), name.replace("_", " "), place).key
+        name: graph.derive(step_key(GROUP, name), total(terms), name.replace("_", " "), place).key
         for name, terms in figures.items()
         if terms
     }
@@ -112,7 +104,7 @@ def _minority_shares(stakes: list[Participation]) -> dict[str, float]:
     for stake in stakes:
         holders[stake.subsidiary].append(stake.parent)
         outside[stake.subsidiary] -= stake.share
-    for circle in components(holders, holders.__getitem__):
-        if all(holder in circle for entity in circle for holder in holders[entity]):
-            del outside[max(sorted(circle), key=outside.__getitem__)]
+    for cycle in components(holders, holders.__getitem__):
+        if all(holder in cycle for entity in cycle for holder in holders[entity]):
+            del outside[max(sorted(cycle), key=outside.__getitem__)]
     return outside

@@ -1,4 +1,4 @@
-"""Compute a formula, a circle or an event layer from the columns that it reads."""
+"""Compute a formula, a cycle or an event layer from the columns that it reads."""
 
 from collections.abc import Mapping
 
@@ -7,8 +7,8 @@ import numpy as np
 from collector.arrays import Floats, Integers
 from collector.engine.kernels.formula_vm import compile_program
 from collector.engine.planning.nodes import Cycle, Derived, outputs_of
-from collector.engine.simulation.columns import PathColumn
 from collector.engine.simulation.cycles import Solver
+from collector.engine.simulation.resampling import PathColumn
 from collector.engine.workers import PART, Workers
 from collector.interface.expression import Name
 from collector.interface.problems import join_first, pluralise
@@ -32,37 +32,32 @@ def evaluate_formula(node: Derived, inputs: Mapping[str, PathColumn], paths: int
     if not np.isfinite(out).all():
         faulty = np.flatnonzero(~np.isfinite(out))
         values = [f"{key} = {column.values[column.rows_at(faulty[:1])[0]]:.6g}" for key, column in inputs.items()]
-        others = f" and {pluralise((len(faulty) if len(out) > 1 else paths) - 1, 'other')}".removesuffix(
-            " and 0 others"
-        )
+        count = (len(faulty) if len(out) > 1 else paths) - 1
+        others = f" and {pluralise(count, 'other')}" if count else ""
         cause = f"{node.key} is {out[faulty[0]]} on path {faulty[0] + 1}{others}."
         cause += f" On that path {join_first(values)}." if values else ""
-        raise node.place.refuse(
-            cause, "Look for a division by 0, or the log or root of a negative value; guard it with where."
-        )
+        remedy = "Look for a division by 0, or the log or root of a negative value; guard it with where."
+        raise node.place.refuse(cause, remedy)
     return PathColumn(out)
 
 
-def solve_circle(
-    circle: Cycle, inputs: Mapping[str, PathColumn], paths: int, workers: Workers
-) -> dict[str, PathColumn]:
-    solver = Solver(circle)
-    out = np.empty((len(outputs_of(circle)), paths))
+def solve_cycle(cycle: Cycle, inputs: Mapping[str, PathColumn], paths: int, workers: Workers) -> dict[str, PathColumn]:
+    solver = Solver(cycle)
+    out = np.empty((len(outputs_of(cycle)), paths))
 
     def work(part: slice) -> Integers:
         slots = _load(solver.slots, inputs, part)
-        slots[len(circle.inputs) :] = 0.0
+        slots[len(cycle.inputs) :] = 0.0
         out[:, part] = solver.solve(slots)
         return np.flatnonzero(np.isnan(out[:, part]).any(axis=0)) + part.start
 
     for unsolved in workers.map(work, _parts(solver.slots, paths)):
         if unsolved.size:
-            names = list(dict.fromkeys(node.origin.place for node in circle.rules))
+            names = list(dict.fromkeys(node.origin.place for node in cycle.rules))
             cause = f"a circle does not converge on path {unsolved[0] + 1}: {' -> '.join([*names, names[0]])}."
-            raise circle.rules[0].place.refuse(
-                cause, "Let part of the shares be held outside it, or give its guarantees a limit."
-            )
-    return {key: PathColumn(values) for key, values in zip(outputs_of(circle), out, strict=True)}
+            remedy = "Let part of the shares be held outside it, or give its guarantees a limit."
+            raise cycle.rules[0].place.refuse(cause, remedy)
+    return {key: PathColumn(values) for key, values in zip(outputs_of(cycle), out, strict=True)}
 
 
 def _parts(rows: Mapping[str, int], paths: int) -> list[slice]:

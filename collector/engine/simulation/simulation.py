@@ -27,14 +27,12 @@ from collector.engine.planning.nodes import (
 )
 from collector.engine.planning.ordering import post_order
 from collector.engine.planning.plan import Plan
-from collector.engine.simulation.columns import PathColumn
-from collector.engine.simulation.evaluation import evaluate_formula, solve_circle
+from collector.engine.simulation.checks import check_memory, check_rates, check_supports, is_users_formula, reconcile
+from collector.engine.simulation.evaluation import evaluate_formula, solve_cycle
 from collector.engine.simulation.events import joint_losses
-from collector.engine.simulation.memory import HELD_BYTES, check_memory, is_users_formula
-from collector.engine.simulation.path_checks import check_rates, check_supports, reconcile
-from collector.engine.simulation.resampling import FIRST_YEARS, Placement, Placements, key_of
+from collector.engine.simulation.resampling import FIRST_YEARS, PathColumn, Placement, Placements, key_of
 from collector.engine.simulation.sampling import sample
-from collector.engine.simulation.table_pass import TableStore
+from collector.engine.simulation.table_pass import HELD_BYTES, TableStore
 from collector.engine.workers import SERIAL, Workers
 from collector.interface.problems import Problems
 from collector.interface.random_streams import stream
@@ -138,9 +136,8 @@ class Simulation:
             self._samples[node.key] = values
             self.placements.place(node.key, "none", self.placements.scattered(node.key, self.paths))
         else:
-            found.error(
-                node.place.problem("the distribution gives values that are not finite.", "Check its parameters.")
-            )
+            cause = "the distribution gives values that are not finite."
+            found.error(node.place.problem(cause, "Check its parameters."))
         return found
 
     def _rearrange(self, copula: PlannedCopula, workers: Workers, problems: Problems) -> None:
@@ -187,10 +184,10 @@ class Simulation:
         placements, scenarios = self.placements, self.plan.group.scenarios
         match step:
             case Cycle():
-                return solve_circle(step, inputs, self.paths, workers)
+                return solve_cycle(step, inputs, self.paths, workers)
             case Derived():
                 return {step.key: evaluate_formula(step, inputs, self.paths, workers)}
-            case Submitted() | TableSum() if step.table in placements and step.table in self.tables.digests:
+            case Submitted() | TableSum() if step.table in placements and step.table in self.tables.scans:
                 return {step.key: self._from_table(step, opened)}
             case Carried() if self.earlier is None:
                 return {step.key: PathColumn(np.zeros(1))}
@@ -199,9 +196,8 @@ class Simulation:
             case Sampled() if step.key in placements:
                 return {step.key: placements.column(step.key, self._samples[step.key])}
             case ScenarioVariable() if scenarios and "economic" in placements:
-                return {
-                    step.key: placements.column("economic", scenarios.variables[step.variable], scenarios.economic_rows)
-                }
+                values = scenarios.variables[step.variable]
+                return {step.key: placements.column("economic", values, scenarios.economic_rows)}
             case EventLayer() if all(table in placements for table, _ in step.covers):
                 (rate,) = inputs.values()
                 return {step.key: PathColumn(self._layer_losses(step, rate.on_paths(self.paths)))}
