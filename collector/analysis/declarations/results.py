@@ -27,7 +27,8 @@ def summary(run: "StoredRun") -> object:
     Returns
     -------
     A row for each entity and a last for the group, in the group's currency and unit: the `mean`, `var` and `tvar` of
-    capital, `required_capital` (mean - the reporting measure), `solvency_ratio` (mean / required) and `ruin_probability`.
+    capital, `required_capital` (mean - the reporting measure), `solvency_ratio` (mean / required) and
+    `ruin_probability`.
 
     >>> ratios = run.summary().set_index("entity")["solvency_ratio"]
     """

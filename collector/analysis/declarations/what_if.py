@@ -1,4 +1,4 @@
-"""What would be if something were different. Each runs the group again on the same random numbers, or reads its inputs."""
+"""What would be if something were different. Each runs the group again on its random numbers, or reads its inputs."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any

@@ -11,7 +11,8 @@ from collector.analysis.selection import Selection
 from collector.analysis.what_if.lookup import plain_numbers
 from collector.analysis.what_if.variants import Inputs
 from collector.arrays import Floats, Integers
-from collector.engine.ledger import ECONOMIC_CAPITAL, SUBMITTED, Booking, Scope
+from collector.engine.keys import ECONOMIC_CAPITAL
+from collector.engine.ledger import SUBMITTED, Booking, Scope
 from collector.engine.money import opening_factor
 from collector.engine.planning.nodes import Carried, Derived, Submitted
 from collector.engine.planning.ordering import post_order
