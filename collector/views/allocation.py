@@ -110,7 +110,11 @@ def diversification(euler: "EulerAllocation") -> View | None:
         captions.subtitle(euler.run, scope, measure[0].lower() + measure[1:]),
         notes=[_ENTITIES] * (by == "entity"),
         facts={"standalone": euler.standalone, "total": euler.total, "by": by},
-        charts=[Chart(f"Each {by} alone, and all together", "waterfall", [steps], y_title=axis, totals=totals)],
+        charts=[
+            Chart(
+                f"Each {grouping_name(by)} alone, and all together", "waterfall", [steps], y_title=axis, totals=totals
+            )
+        ],
     )
 
 
