@@ -103,11 +103,12 @@ class Analysis:
         return [(each, each.annotation.__metadata__[0]) for each in taken if hasattr(each.annotation, "__metadata__")]
 
     def documentation(self, *more: tuple[str, str]) -> str:
-        """Return the docstring with the help of each parameter, and of `more`, ahead of its `Returns`."""
+        """Return the docstring in numpy's style, with the help of each parameter and of `more`."""
         described = [*((each.name, said.help) for each, said in self.parameters), *more]
         listed = "".join(f"{name}\n{textwrap.indent(textwrap.fill(text, 100), '    ')}\n" for name, text in described)
-        opening, heading, rest = inspect.cleandoc(self.compute.__doc__ or "").partition("\n\nReturns\n")
-        return opening + f"\n\nParameters\n----------\n{listed.rstrip()}" * bool(listed) + heading + rest
+        opening, _, rest = inspect.cleandoc(self.compute.__doc__ or "").partition("\n\nReturns ")
+        parameters = f"Parameters\n----------\n{listed}\n" if listed else ""
+        return f"{opening}\n\n{parameters}Returns\n-------\n{rest[:1].upper()}{rest[1:]}"
 
 
 _DECLARED: dict[Callable[..., object], Analysis] = {}

@@ -90,7 +90,7 @@ def write_plain_report(run: Run, folder: Path, remark: str = "") -> None:
 def _beside(run: Path, scope: Scope, period: int) -> list[Path]:
     place = run.resolve() if run.name in ("", "..") else run
     parts = [place.stem if place.is_file() else place.name, "report", scope.entity if scope.entity != "group" else None]
-    parts += ["local" if scope.id.endswith(":local") else None, f"period-{period}" if period > 1 else None]
+    parts += ["local" if scope.is_local else None, f"period-{period}" if period > 1 else None]
     return [place.with_name("-".join(filter(None, parts)) + suffix) for suffix in (".html", ".xlsx")]
 
 

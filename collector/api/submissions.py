@@ -6,6 +6,7 @@ from pathlib import Path
 
 from collector.analysis.arguments import document, existing, group_file, opened, workers
 from collector.analysis.parameters import Location
+from collector.engine.keys import is_intermediate
 from collector.engine.simulation.periods import simulate_periods
 from collector.engine.workers import Progress
 from collector.errors import InputError, Problem
@@ -89,7 +90,9 @@ def _validate(
         with workers(None, progress) as pool:
             for simulation in simulate_periods(loaded, pool, problems):
                 origins = simulation.plan.ledger.origins
-                unknown = [key for key, origin in origins.items() if origin.kind == "unknown" and ":" not in key]
+                unknown = [
+                    key for key, origin in origins.items() if origin.kind == "unknown" and not is_intermediate(key)
+                ]
     notes = _not_checked(loaded, unknown) if loaded and loaded.alone and not problems.errors else []
     return Validation(subject, tuple(problems.errors), tuple(problems.warnings), tuple(notes)), loaded
 

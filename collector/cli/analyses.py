@@ -11,8 +11,9 @@ from typer import Argument, Option
 import collector
 from collector.analysis.registry import Analysis, Parameter, analyses
 from collector.cli import options as o
-from collector.cli.output import print_warnings, progress_bar, show
+from collector.cli.output import progress_bar, show
 from collector.errors import InputError, Problem
+from collector.report.terminal import print_line, print_problems
 from collector.views.view import View
 
 if TYPE_CHECKING:
@@ -93,7 +94,7 @@ def _of_projection(name: str, file: File, scenarios: Scenarios = None, **given: 
 
 def _opened(file: Path, scenarios: Path | None) -> "Projection":
     projection = collector.open_projection(file, scenarios=scenarios)
-    print_warnings(projection.warnings)
+    print_problems(projection.warnings, "warning")
     return projection
 
 
@@ -152,8 +153,6 @@ def _project(
     context: typer.Context,
     **given: Any,
 ) -> View:
-    from collector.report.terminal import print_line
-
     view = _alone(name, projection := _opened(file, scenarios), **given)
     if submit:
         projection.submit(submit, overwrite=context.params["overwrite"])

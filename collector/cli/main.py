@@ -11,6 +11,7 @@ import typer
 
 from collector.cli import analyses, models, platform, run, scenarios, submissions
 from collector.errors import InputError
+from collector.report.terminal import print_line, print_problems
 
 app = typer.Typer(
     help="Aggregate the risk of an insurance group from its subsidiaries' own models, path by path.",
@@ -60,16 +61,12 @@ def main() -> None:
     try:
         app(prog_name="collector")
     except InputError as error:
-        from collector.report.terminal import print_line, print_problems
-
         print_problems(error.warnings, "warning")
         print_problems(error.problems)
         if len(error.problems) > 1:
             print_line(f"{len(error.problems)} problems.", error=True)
         sys.exit(2)
     except (OSError, MemoryError) as error:
-        from collector.report.terminal import print_line
-
         cause = str(error) if isinstance(error, OSError) else "the memory ran out. Run fewer paths or threads."
         print_line(f"error: {cause}", error=True)
         sys.exit(1)

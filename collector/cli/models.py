@@ -10,6 +10,7 @@ from typer import Argument, Option
 from collector.cli import options as o
 from collector.cli.output import print_json, show
 from collector.cli.submissions import new
+from collector.report.terminal import print_line, print_problems
 
 if TYPE_CHECKING:
     from collector.api.models import Built
@@ -60,8 +61,6 @@ def life_proxy(
 
 
 def _announce(built: "Built", as_json: bool) -> None:
-    from collector.report.terminal import print_line, print_problems
-
     print_problems(built.warnings, "warning")
     if as_json:
         print_json(built.views[0].to_dict() | {"page": str(built.page), "warnings": list(map(asdict, built.warnings))})
@@ -77,7 +76,6 @@ def new_base_model(
 ) -> None:
     """Write the workbook for a company without a model, with instructions and drop-downs."""
     from collector.example.templates import write_base_model_template
-    from collector.report.terminal import print_line
 
     write_base_model_template(file, example, parameters)
     print_line(f"Wrote {file}. Fill it in, then: collector base-model {file} --scenarios SET --out FOLDER")
@@ -89,7 +87,6 @@ def new_base_parameters(
     """Write the base model's standard parameters, for the group to set its own."""
     from collector.api.models import write_parameters
     from collector.example.templates import check_new
-    from collector.report.terminal import print_line
 
     check_new(file)
     write_parameters(file)
@@ -99,7 +96,6 @@ def new_base_parameters(
 def new_life_proxy(file: Annotated[Path, Argument(help="The file to write.")] = Path("life-proxy.toml")) -> None:
     """Write a life company's definition to adapt."""
     from collector.example.templates import write_life_template
-    from collector.report.terminal import print_line
 
     write_life_template(file)
     print_line(f"Wrote {file}. Edit it, then: collector life-proxy {file} --scenarios SET --out FOLDER")
@@ -108,7 +104,6 @@ def new_life_proxy(file: Annotated[Path, Argument(help="The file to write.")] = 
 def new_projection(folder: Annotated[Path, Argument(help="The folder to write.")] = Path("projection")) -> None:
     """Write a synthetic company and its scenarios, to adapt."""
     from collector.example.templates import write_projection_template
-    from collector.report.terminal import print_line
 
     write_projection_template(folder)
     print_line(f"Wrote {folder}. Edit its projection.toml, then: collector project {folder}")

@@ -2,11 +2,12 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from collector.errors import InputError, Problem
+from collector.report.terminal import print_table
 from collector.views.view import View
 
 
@@ -24,15 +25,7 @@ def show(view: View, as_json: bool = False, as_csv: bool = False) -> None:
 
         sys.stdout.buffer.write(csv_text(view.to_columns(totals=True)).encode())
     else:
-        from collector.report.terminal import print_table
-
         print_table(view)
-
-
-def print_warnings(warnings: Iterable[Problem]) -> None:
-    from collector.report.terminal import print_problems
-
-    print_problems(warnings, "warning")
 
 
 @contextmanager

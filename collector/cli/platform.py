@@ -14,6 +14,7 @@ from typer import Argument, Option
 from collector.cli import options as o
 from collector.cli.output import print_json, show
 from collector.errors import InputError, Problem
+from collector.report.terminal import print_line, print_problems
 from collector.views.view import Column, View
 
 if TYPE_CHECKING:
@@ -43,12 +44,6 @@ def register(app: typer.Typer) -> None:
         app.command(rich_help_panel="Platform")(command)
     for name, group in (("user", users), ("token", tokens), ("audit", log)):
         app.add_typer(group, name=name, rich_help_panel="Platform")
-
-
-def _say(text: str, error: bool = False) -> None:
-    from collector.report.terminal import print_line
-
-    print_line(text, error=error)
 
 
 def _require_extra() -> None:
@@ -100,17 +95,19 @@ def serve(
             _start_demo(platform)
         with platform.reading() as db:
             if not accounts.all_users(db):
-                _say(f"There are no users yet. Add one: collector user add NAME --role admin --data {data}", True)
+                print_line(
+                    f"There are no users yet. Add one: collector user add NAME --role admin --data {data}", error=True
+                )
         if host not in LOOPBACK:
-            _say("From other machines, signing in works only through an HTTPS proxy.", True)
-        _say(f"Risk Collector is at http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
+            print_line("From other machines, signing in works only through an HTTPS proxy.", error=True)
+        print_line(f"Risk Collector is at http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
         serving.serve(platform, listener, with_worker, proxy)
 
 
 def _start_demo(platform: "Platform") -> None:
     from collector.server.demo import prepare_demo
 
-    _say("Preparing the example group. All of it is synthetic.", True)
+    print_line("Preparing the example group. All of it is synthetic.", error=True)
     _list("Sign-ins", [{"name": name, "password": secret} for name, secret in prepare_demo(platform).items()])
 
 
@@ -142,14 +139,13 @@ def submit(
 ) -> None:
     """Deliver a submission to the platform, and print every problem that it has."""
     from collector.analysis.arguments import existing
-    from collector.report.terminal import print_problems
     from collector.server.client import connect
 
     with connect(server, token) as client:
         source = existing(path)
         stored = client.submit(client.open_round(round_id), source, entity, note)
         page = f"{server.rstrip('/')}/submissions/{stored['id']}"
-        _say(f"Stored as version {stored['version']} of {stored['entity']}: {page}", True)
+        print_line(f"Stored as version {stored['version']} of {stored['entity']}: {page}", error=True)
         for document in attach or ():
             client.attach(stored["id"], document)
         found: dict[str, Any] = client.outcome(stored["id"]) if wait else {"submission": stored}
@@ -160,7 +156,7 @@ def submit(
     if problems:
         raise InputError(problems, warnings)
     print_problems(warnings, "warning")
-    _say("It is valid, and waits for approval." if wait else "It is being checked.")
+    print_line("It is valid, and waits for approval." if wait else "It is being checked.")
 
 
 def _password(from_input: bool) -> str:
@@ -185,7 +181,7 @@ def add_user(
         from collector.server.workflow import accounts
 
         user = accounts.add_user(db, actor, name, role, entity, password)
-    _say(f"Added {user.name}." + f" Password: {password}" * (not given))
+    print_line(f"Added {user.name}." + f" Password: {password}" * (not given))
 
 
 @users.command("list")
@@ -205,7 +201,7 @@ def reset_password(name: UserName, data: Data, given: FromInput = False, databas
         from collector.server.workflow import accounts
 
         accounts.set_password(db, actor, accounts.named(db, name), password)
-    _say(f"Changed the password of {name}." + f" Password: {password}" * (not given))
+    print_line(f"Changed the password of {name}." + f" Password: {password}" * (not given))
 
 
 @users.command("role")
@@ -215,7 +211,7 @@ def change_role(name: UserName, role: Role, data: Data, entity: OwnEntity = None
         from collector.server.workflow import accounts
 
         accounts.change_role(db, actor, accounts.named(db, name), role, entity)
-    _say(f"Changed the role of {name}.")
+    print_line(f"Changed the role of {name}.")
 
 
 def _set_active(name: str, data: Path, database: str | None, active: bool) -> None:
@@ -223,7 +219,7 @@ def _set_active(name: str, data: Path, database: str | None, active: bool) -> No
         from collector.server.workflow import accounts
 
         accounts.set_active(db, actor, accounts.named(db, name), active)
-    _say(f"{'Enabled' if active else 'Disabled'} {name}.")
+    print_line(f"{'Enabled' if active else 'Disabled'} {name}.")
 
 
 @users.command()
@@ -274,7 +270,7 @@ def revoke_token(
         from collector.server.workflow import accounts
 
         accounts.revoke_token(db, actor, token_id)
-    _say("Revoked.")
+    print_line("Revoked.")
 
 
 @log.command("check")
@@ -290,10 +286,10 @@ def check_log(
         chain = audit.check_chain(db, head)
         faults = chain.faults + audit.check_files(db, platform.store)
     for fault in faults:
-        _say(fault)
+        print_line(fault)
     if faults:
         raise typer.Exit(1)
-    _say(f"The chain of {chain.events:,} events holds, and every file has its hash. Head: {chain.head}")
+    print_line(f"The chain of {chain.events:,} events holds, and every file has its hash. Head: {chain.head}")
 
 
 def backup(
@@ -307,7 +303,7 @@ def backup(
         from collector.server.backup import write_backup
 
         held = write_backup(platform, out, overwrite)
-    _say(f"Wrote {out}, with {held}")
+    print_line(f"Wrote {out}, with {held}")
 
 
 def restore(
@@ -319,4 +315,4 @@ def restore(
     _require_extra()
     from collector.server.backup import restore_backup
 
-    _say(f"Restored {data}, with {restore_backup(file, data, database)}")
+    print_line(f"Restored {data}, with {restore_backup(file, data, database)}")

@@ -8,9 +8,10 @@ from typer import Argument, Option
 
 import collector
 from collector.cli import options as o
-from collector.cli.output import print_json, print_warnings, progress_bar, show
+from collector.cli.output import print_json, progress_bar, show
 from collector.errors import Problem
 from collector.interface.problems import pluralise
+from collector.report.terminal import print_line, print_problems
 
 
 def register(app: typer.Typer) -> None:
@@ -31,7 +32,6 @@ def run(
 ) -> None:
     """Aggregate a group and write a run folder."""
     from collector.api.analyses import ask
-    from collector.report.terminal import print_line
 
     with progress_bar() as progress:
         done = collector.run(
@@ -45,7 +45,7 @@ def run(
             scheduler=scheduler,
             cache=cache,
         )
-    print_warnings(done.warnings)
+    print_problems(done.warnings, "warning")
     show(ask("summary", done), as_json)
     if not as_json and (dependence := ask("dependence", done)).rows:
         show(dependence)
@@ -61,12 +61,11 @@ def demo(
     from collector.api.analyses import ask
     from collector.api.reports import write_plain_report
     from collector.example.writing import write_example
-    from collector.report.terminal import print_line
 
     with progress_bar() as progress:
         group = write_example(out, overwrite)
         done = collector.run(group, out / "run", paths=paths, progress=progress)
-    print_warnings(done.warnings)
+    print_problems(done.warnings, "warning")
     for view in (ask("risk", done), ask("allocate", done, by="entity"), ask("summary", done)):
         show(view)
     worst = ask("crucial-paths", done, worst=1).rows[0]["path"]
@@ -97,8 +96,6 @@ def report(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Write a report for the board: one HTML file that works offline, and a workbook of its tables."""
-    from collector.report.terminal import print_line
-
     warnings: list[Problem] = []
     with progress_bar() as progress:
         written = collector.write_report(
@@ -119,7 +116,7 @@ def report(
             progress=progress,
             warn=warnings.append,
         )
-    print_warnings(warnings)
+    print_problems(warnings, "warning")
     for path in written:
         print_line(f"Wrote {path}")
 
@@ -134,7 +131,6 @@ def export(
 ) -> None:
     """Write entries' fair values on every path, as submitted."""
     from collector.api.run import write_entries
-    from collector.report.terminal import print_line
 
     keys = [key for key in (entries or "").split(",") if key.strip()]
     count, paths = write_entries(collector.open_run(run, inputs=inputs).in_period(period), keys, out, overwrite)
@@ -144,7 +140,6 @@ def export(
 def cache(clear: Annotated[bool, Option("--clear", help="Empty it.")] = False) -> None:
     """Show the cache of work on large tables."""
     from collector.interface.storage.cache import Cache
-    from collector.report.terminal import print_line
 
     kept = Cache.of_user()
     if clear:
@@ -154,8 +149,6 @@ def cache(clear: Annotated[bool, Option("--clear", help="Empty it.")] = False) -
 
 def verify(run: o.RunFolder, inputs: o.Inputs = None, threads: o.Threads = None, as_json: o.Json = False) -> None:
     """Check a run's hashes, compute it again from its inputs, and compare."""
-    from collector.report.terminal import print_line
-
     with progress_bar() as progress:
         result = collector.open_run(run, inputs=inputs).verify(threads=threads, progress=progress)
     if as_json:
@@ -174,8 +167,6 @@ def archive(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Bundle a run with its inputs, so that it verifies on another machine."""
-    from collector.report.terminal import print_line
-
     out = out or Path(f"{run if run.name else run.resolve()}.zip")
     collector.open_run(run, inputs=inputs).archive(out, overwrite=overwrite)
     print_line(f"Wrote {out}")

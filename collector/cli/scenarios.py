@@ -1,12 +1,13 @@
 """`collector scenarios`: generate, import and check scenario sets."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from collector.cli.output import print_json
 from collector.errors import InputError, Problem
+from collector.report.terminal import print_problems, print_table
 
 if TYPE_CHECKING:
     from collector.interface.loading.scenario_set import ScenarioSet
@@ -99,21 +100,19 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="Print every statistic as JSON.")] = False,
 ) -> None:
     """Show moments, percentiles and correlations against their targets, with standard errors."""
-    from collector.report.terminal import print_problems, print_table
     from collector.scenarios.check import check_scenarios
     from collector.views.scenarios import check_as_dict, check_views
 
     result = check_scenarios(folder, targets, period)
     print_problems(result.warnings, "warning")
     if as_json:
-        typer.echo(json.dumps(check_as_dict(result), indent=2, allow_nan=False))
+        print_json(check_as_dict(result))
         return
     for view in check_views(result, everything):
         print_table(view)
 
 
 def _announce(scenarios: "ScenarioSet", out: Path) -> None:
-    from collector.report.terminal import print_problems, print_table
     from collector.views.scenarios import set_view
 
     print_problems(scenarios.warnings, "warning")

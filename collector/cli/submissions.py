@@ -11,6 +11,7 @@ import collector
 from collector.cli import options as o
 from collector.cli.output import print_json, progress_bar
 from collector.errors import InputError
+from collector.report.terminal import print_line, print_problems
 
 if TYPE_CHECKING:
     from collector import Validation
@@ -51,8 +52,6 @@ def pack(
 
 
 def _announce(result: "Validation", message: str) -> None:
-    from collector.report.terminal import print_line, print_problems
-
     print_problems(result.warnings, "warning")
     print_line(message)
     for note in result.not_checked:
@@ -67,7 +66,6 @@ def new_entity(
 ) -> None:
     """Write a small submission to adapt."""
     from collector.example.templates import write_entity_template
-    from collector.report.terminal import print_line
 
     write_entity_template(folder)
     print_line(f"Wrote {folder}. Edit {folder / 'entity.toml'}, then: collector validate {folder}")
@@ -77,7 +75,6 @@ def new_entity(
 def new_group(folder: Annotated[Path, Argument(help="The folder to create.")] = Path("my_group")) -> None:
     """Write a small group of two entities to adapt."""
     from collector.example.templates import write_group_template
-    from collector.report.terminal import print_line
 
     write_group_template(folder)
     print_line(f"Wrote {folder}. Edit {folder / 'group.toml'}, then: collector run {folder} --out {folder / 'run'}")

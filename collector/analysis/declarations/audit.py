@@ -27,10 +27,9 @@ def explain(
 ) -> object:
     """Every entry on one path against its mean, and where each number comes from.
 
-    Returns
-    -------
-    A row for each entry: its fair `value` and `mean`, its `effect` on capital after tax (negative is a loss), and its
-    `origin`, with the `file`, `column` and `row`. With `entry`, a row for each step by which that one is computed.
+    Returns a row for each entry: its fair `value` and `mean`, its `effect` on capital after tax (negative is a loss),
+    and its `origin`, with the `file`, `column` and `row`. With `entry`, a row for each step by which that one is
+    computed.
 
     >>> largest_effect = run.explain(17, "pc").iloc[0]
     """
@@ -56,10 +55,8 @@ def source(
 def dependence(run: "StoredRun") -> object:
     """Each copula's target beside the correlation achieved.
 
-    Returns
-    -------
-    A row for each pair, `first` and `second`: `target` and `achieved`, both in the stated `measure` and between the
-    values as submitted. `fixed` says that the scenarios tie both members, so that the copula could move neither.
+    Returns a row for each pair, `first` and `second`: `target` and `achieved`, both in the stated `measure` and between
+    the values as submitted. `fixed` says that the scenarios tie both members, so that the copula could move neither.
 
     >>> misses = run.dependence().eval("achieved - target")
     """
@@ -80,9 +77,7 @@ def structure(run: "StoredRun") -> object:
 def rules(run: "StoredRun") -> object:
     """What the group's rules move, and how well reported positions reconcile.
 
-    Returns
-    -------
-    A row for each amount that goes `from` one entity `to` another, in the group's currency and unit: the
+    Returns a row for each amount that goes `from` one entity `to` another, in the group's currency and unit: the
     `probability` that it is not 0, its `mean`, its mean `in_tail` and its `largest`. `attrs` has the `positions`.
 
     >>> moved = run.rules()[["rule", "from", "to", "mean"]]
@@ -96,9 +91,8 @@ def rules(run: "StoredRun") -> object:
 def inputs(run: "StoredRun") -> object:
     """A run's settings, its input files with their hashes, and its warnings.
 
-    Returns
-    -------
-    A row for each file: `name`, `size` in bytes and `sha256`. `attrs` has the `seed`, `versions` and `warnings`.
+    Returns a row for each file: `name`, `size` in bytes and `sha256`. `attrs` has the `seed`, `versions` and
+    `warnings`.
 
     >>> hashes = run.inputs().set_index("name")["sha256"]
     """

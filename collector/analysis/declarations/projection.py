@@ -21,9 +21,7 @@ Year = Annotated[int | None, Parameter("The year whose closing surplus counts. D
 def project(projection: "Projector", basis: Basis = "economic") -> object:
     """A company's balance sheets and income statements year by year, beside its plan.
 
-    Returns
-    -------
-    A row for each `period`, in the company's currency and unit: the `plan`, `mean`, `sd` and percentiles of the
+    Returns a row for each `period`, in the company's currency and unit: the `plan`, `mean`, `sd` and percentiles of the
     surplus, and the probabilities of ruin. `attrs` has the `balance_sheet`, the `income_statement` and the `bases`.
 
     >>> surplus = projection.summary("gaap").set_index("period")["mean"]
@@ -39,9 +37,7 @@ def decompose_projection(
 ) -> object:
     """The variance of a company's closing surplus, split among sets of risk factors.
 
-    Returns
-    -------
-    A row for each set and a last for their interaction: `sd` alone, in the company's currency and unit, the
+    Returns a row for each set and a last for their interaction: `sd` alone, in the company's currency and unit, the
     `contribution` to the variance, in that unit squared, and its `share`. A set that hedges the others has less than 0.
 
     >>> shares = projection.decompose(year=1).set_index("key")["share"]
@@ -73,10 +69,9 @@ def frontier(
 ) -> object:
     """The mixes that give the highest mean closing surplus for their risk.
 
-    Returns
-    -------
-    A row for each point: the `mean` surplus and its `risk`, in the company's currency and unit, and a column for each
-    decision. More risk is worse. `attrs["reruns"]` has the marked points, each confirmed by a whole projection.
+    Returns a row for each point: the `mean` surplus and its `risk`, in the company's currency and unit, and a column
+    for each decision. More risk is worse. `attrs["reruns"]` has the marked points, each confirmed by a whole
+    projection.
 
     >>> points = projection.frontier("reinsurance", points=3, year=1)[["mean", "risk"]]
     """

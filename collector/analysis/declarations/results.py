@@ -24,10 +24,8 @@ _OF_METHODS = ("method", "capital", "parameter", "orders", "basis", "default_bel
 def summary(run: "StoredRun") -> object:
     """The solvency of the group and of each entity.
 
-    Returns
-    -------
-    A row for each entity and a last for the group, in the group's currency and unit: the `mean`, `var` and `tvar` of
-    capital, `required_capital` (mean - the reporting measure), `solvency_ratio` (mean / required) and
+    Returns a row for each entity and a last for the group, in the group's currency and unit: the `mean`, `var` and
+    `tvar` of capital, `required_capital` (mean - the reporting measure), `solvency_ratio` (mean / required) and
     `ruin_probability`.
 
     >>> ratios = run.summary().set_index("entity")["solvency_ratio"]
@@ -60,10 +58,9 @@ def risk(
 ) -> object:
     """The distribution of economic capital, with VaR and TVaR.
 
-    Returns
-    -------
-    A row for each level. `var` and `tvar` are amounts of capital, so low is bad; `var_capital` and `tvar_capital` are
-    the mean less these, so high is bad. `attrs` has `mean`, `sd`, `ruin_probability` and `solvency_ratio`.
+    Returns a row for each level. `var` and `tvar` are amounts of capital, so low is bad; `var_capital` and
+    `tvar_capital` are the mean less these, so high is bad. `attrs` has `mean`, `sd`, `ruin_probability` and
+    `solvency_ratio`.
 
     >>> required = run.risk("pc", levels="1-in-200")["var_capital"][0]
     """
@@ -81,9 +78,7 @@ def periods(
 ) -> object:
     """Capital year by year, with the cumulative probability of ruin.
 
-    Returns
-    -------
-    A row for each `period`: the `mean` and the percentiles `p0.5` to `p99.5` of capital at its end, the
+    Returns a row for each `period`: the `mean` and the percentiles `p0.5` to `p99.5` of capital at its end, the
     `ruin_probability` then, and the `cumulative_ruin_probability` of ruin then or earlier.
 
     >>> ruin = run.periods()["cumulative_ruin_probability"].iloc[-1]
@@ -109,10 +104,8 @@ def balance_sheet(
 ) -> object:
     """The economic balance sheet, as the mean over all paths or chosen ones.
 
-    Returns
-    -------
-    A row for each line: `fair_value`, `latent_tax` and their sum `after_tax`. Liabilities are positive, and have the
-    `sign` -1. `attrs` has the `surplus`, the `non_linear_tax` effect and their sum, `economic_capital`.
+    Returns a row for each line: `fair_value`, `latent_tax` and their sum `after_tax`. Liabilities are positive, and
+    have the `sign` -1. `attrs` has the `surplus`, the `non_linear_tax` effect and their sum, `economic_capital`.
 
     >>> in_the_tail = run.balance_sheet("pc", worst=100)
     """
@@ -170,10 +163,8 @@ def allocate(
 ) -> object:
     """Required capital allocated to its parts, with stand-alone capital and the diversification benefit.
 
-    Returns
-    -------
-    A row for each part. Its `mean` is signed and after tax. Its `capital` is positive if it adds to the risk and
-    negative if it hedges, and the column adds up to `attrs["total"]`. With several methods, each has a column.
+    Returns a row for each part. Its `mean` is signed and after tax. Its `capital` is positive if it adds to the risk
+    and negative if it hedges, and the column adds up to `attrs["total"]`. With several methods, each has a column.
 
     >>> by_entity = run.allocate(by="entity", measure="var", level="0.5%").set_index("key")["capital"]
     """
@@ -211,9 +202,8 @@ def crucial_paths(
 
     Without a choice of paths, they are those of ruin.
 
-    Returns
-    -------
-    A row for each path, worst first: its number `path`, its `economic` scenario and `natcat` year, and the `capital`.
+    Returns a row for each path, worst first: its number `path`, its `economic` scenario and `natcat` year, and the
+    `capital`.
 
     >>> worst_path = run.crucial_paths(worst=5)["path"][0]
     """
@@ -234,10 +224,8 @@ def exceedance(
 ) -> object:
     """One entry's losses by return period, as a catastrophe model shows them.
 
-    Returns
-    -------
-    A row for each `return_period`: the `loss` that is reached that often, and `tvar`, the mean loss from there on.
-    They are as submitted: before tax, and in the entity's currency and unit.
+    Returns a row for each `return_period`: the `loss` that is reached that often, and `tvar`, the mean loss from there
+    on. They are as submitted: before tax, and in the entity's currency and unit.
 
     >>> one_in_200 = run.exceedance("pc.storm", return_periods=[200])["loss"][0]
     """

@@ -34,10 +34,8 @@ def solvency(
 ) -> object:
     """Each solvency ratio against its target and the action levels.
 
-    Returns
-    -------
-    A row for each entity and the group: `solvency_ratio`, `target`, `status`, and `headroom`, the capital beyond the
-    target in the group's currency and unit. It is negative where capital is lacking.
+    Returns a row for each entity and the group: `solvency_ratio`, `target`, `status`, and `headroom`, the capital
+    beyond the target in the group's currency and unit. It is negative where capital is lacking.
 
     >>> short = run.solvency("examples/steering.toml").query("headroom < 0")
     """
@@ -58,10 +56,8 @@ def limits(
 ) -> object:
     """The use of limits by entity and risk type, with breaches flagged.
 
-    Returns
-    -------
-    A row for each limit: the `capital` that is needed and the `limit`, in the group's currency and unit, their ratio
-    `use`, the `headroom` that is left, and whether it is `breached`.
+    Returns a row for each limit: the `capital` that is needed and the `limit`, in the group's currency and unit, their
+    ratio `use`, the `headroom` that is left, and whether it is `breached`.
 
     >>> breaches = run.limits("examples/steering.toml").query("breached")
     """
@@ -88,10 +84,9 @@ def performance(
 ) -> object:
     """RAROC and shareholder value added.
 
-    Returns
-    -------
-    A row for each part: the expected `result` after tax (positive is a profit), the allocated `capital`, their ratio
-    `raroc`, and `sva`, the result less the cost of that capital. `incomplete` says that an opening value is missing.
+    Returns a row for each part: the expected `result` after tax (positive is a profit), the allocated `capital`, their
+    ratio `raroc`, and `sva`, the result less the cost of that capital. `incomplete` says that an opening value is
+    missing.
 
     >>> raroc = run.performance(required_return=0.08).set_index("key")["raroc"]
     """
@@ -117,9 +112,7 @@ def formula(
 ) -> object:
     """Stand-alone charges joined by correlation matrices, beside the simulated figure.
 
-    Returns
-    -------
-    A row for each module and risk: its `charge` by the formula, its `simulated` required capital, and their
+    Returns a row for each module and risk: its `charge` by the formula, its `simulated` required capital, and their
     `difference`, which is positive where the formula asks for more. `attrs` has the `total` and the `simulated` whole.
 
     >>> by_formula = run.formula(matrices="korean-rbc").attrs["total"]
@@ -139,10 +132,8 @@ def formula_of_charges(
 ) -> object:
     """Given charges joined by correlation matrices, without a run.
 
-    Returns
-    -------
-    A row for each module and risk, with its `charge` and `diversification`, in the unit of the charges. These are
-    positive. `attrs["total"]` is the capital by the formula.
+    Returns a row for each module and risk, with its `charge` and `diversification`, in the unit of the charges. These
+    are positive. `attrs["total"]` is the capital by the formula.
 
     >>> total = collector.formula({"equity": 100, "interest": 50}).attrs["total"]
     """
@@ -178,10 +169,8 @@ def allocate_table(
 ) -> object:
     """Allocation in closed form, without a run: normal VaR and the lognormal default put.
 
-    Returns
-    -------
-    A row for each name, and a column of allocated capital for each method, in the unit of the amounts. Each adds up
-    to `attrs["total"]`; a negative share is a hedge. `attrs` also has the `sd` and the `default_put`.
+    Returns a row for each name, and a column of allocated capital for each method, in the unit of the amounts. Each
+    adds up to `attrs["total"]`; a negative share is a hedge. `attrs` also has the `sd` and the `default_put`.
 
     >>> shares = collector.allocate_table("examples/huh/amounts.csv", covariance="examples/huh/covariance.csv")
     """

@@ -25,9 +25,7 @@ def trust(
 ) -> object:
     """Confidence intervals for VaR, TVaR and the allocation, and the distinct scenarios in the tail.
 
-    Returns
-    -------
-    A row for each figure: its `value`, `standard_error`, and the interval from `low` to `high`. They allow for
+    Returns a row for each figure: its `value`, `standard_error`, and the interval from `low` to `high`. They allow for
     scenarios that stand on many paths. `attrs["allocation"]` has the same for the rows of the Euler allocation.
 
     >>> errors = run.trust(confidence=0.9).set_index("key")["standard_error"]
@@ -51,9 +49,7 @@ def convergence(
 ) -> object:
     """How required capital settles as paths are added.
 
-    Returns
-    -------
-    A row for each number of `paths`: required capital as `value`, its `standard_error`, and `low` and `high`.
+    Returns a row for each number of `paths`: required capital as `value`, its `standard_error`, and `low` and `high`.
 
     >>> errors = run.convergence().set_index("paths")["standard_error"]
     """
@@ -78,10 +74,8 @@ def stability(
 ) -> object:
     """The same inputs run again under other seeds, and how far the results move.
 
-    Returns
-    -------
-    A row for each `seed`: the `mean`, `var` and `tvar` of capital, and `required_capital`. `attrs` has its `sd` and
-    `range` over the seeds, and the same for the `allocation`. Nothing is written.
+    Returns a row for each `seed`: the `mean`, `var` and `tvar` of capital, and `required_capital`. `attrs` has its `sd`
+    and `range` over the seeds, and the same for the `allocation`. Nothing is written.
 
     >>> spread = run.stability(seeds=2).attrs["range"]
     """
@@ -105,10 +99,8 @@ def bounds(
 ) -> object:
     """Required capital under independence, comonotonicity, and the best and worst dependence.
 
-    Returns
-    -------
-    A row for each dependence between the parts, the simulated one among them: the `var` and `tvar` of capital, and
-    `var_capital` and `tvar_capital`, the mean less these.
+    Returns a row for each dependence between the parts, the simulated one among them: the `var` and `tvar` of capital,
+    and `var_capital` and `tvar_capital`, the mean less these.
 
     >>> at_worst = run.bounds().set_index("key")["var_capital"]["worst"]
     """

@@ -28,9 +28,7 @@ def stress(
 ) -> object:
     """A file of changes, each applied to a run on the same random numbers.
 
-    Returns
-    -------
-    A row for each case, in the group's currency and unit: `mean` capital, `required` capital, their difference
+    Returns a row for each case, in the group's currency and unit: `mean` capital, `required` capital, their difference
     `excess`, `solvency_ratio` and `ruin_probability`. Each has a `_change`: the stressed figure less the run's.
 
     >>> fall = run.stress("examples/stress.toml", only="rates_down")["solvency_ratio_change"]
@@ -54,10 +52,8 @@ def reverse_stress(
 ) -> object:
     """The entries, scenario variables and events that mark the paths of ruin.
 
-    Returns
-    -------
-    A row for each entry: its `loss` on these paths against its mean, after tax and in the group's currency and unit.
-    Positive is a loss. `attrs` has the `variables`, `perils` and `events`.
+    Returns a row for each entry: its `loss` on these paths against its mean, after tax and in the group's currency and
+    unit. Positive is a loss. `attrs` has the `variables`, `perils` and `events`.
 
     >>> largest_loss = run.reverse_stress(worst=100).iloc[0]
     """
@@ -83,9 +79,7 @@ def decompose(
 ) -> object:
     """The variance of capital, split among sets of risk factors.
 
-    Returns
-    -------
-    A row for each set and a last for their interaction: `sd` alone, in the group's currency and unit, the
+    Returns a row for each set and a last for their interaction: `sd` alone, in the group's currency and unit, the
     `contribution` to the variance, in that unit squared, and its `share`. A set that hedges the others has less than 0.
 
     >>> shares = run.decompose().set_index("key")["share"]
@@ -115,9 +109,7 @@ def compare(
 ) -> object:
     """The walk from one run to another by cause, in steps that add up.
 
-    Returns
-    -------
-    A row for each cause: `mean` and `required` capital and the `solvency_ratio` after that step, each with its
+    Returns a row for each cause: `mean` and `required` capital and the `solvency_ratio` after that step, each with its
     `_change` by the step. Amounts are in the currency and unit of `other`. `attrs` has the `start` and the `end`.
 
     >>> steps = run.compare(collector.open_run("demo/run"))
