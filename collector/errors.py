@@ -10,6 +10,9 @@ class Problem:
 
     `cause` and `remedy` are whole sentences. `place` is a spot that is not a cell, such as `entry "bonds"`.
     `row` is the number that the user sees: the spreadsheet row for CSV and Excel, counted from 1 for Parquet.
+
+    >>> print(collector.Problem("it is empty.", "Fill it in.", file="pc.csv", row=4))
+    pc.csv, row 4: it is empty. Fill it in.
     """
 
     cause: str
@@ -28,7 +31,11 @@ class Problem:
 
 
 class InputError(ValueError):
-    """The input cannot be used. `problems` holds everything that was found, `warnings` what is merely doubtful."""
+    """The input cannot be used. `problems` holds everything that was found, `warnings` what is merely doubtful.
+
+    >>> collector.InputError("There is no path 0.").problems[0].cause
+    'There is no path 0.'
+    """
 
     def __init__(self, problems: str | Problem | Iterable[Problem], warnings: Iterable[Problem] = ()) -> None:
         if isinstance(problems, str):

@@ -71,7 +71,7 @@ def imported_by(*arguments):
 
 
 def test_help_loads_no_heavy_library():
-    assert not imported_by("--help") & {"numba", "pandas", "scipy", "pyarrow", "fastapi"}
+    assert not imported_by("--help") & {"numba", "numpy", "pandas", "scipy", "pyarrow", "fastapi"}
 
 
 def test_a_stored_view_does_not_load_the_engine(example):

@@ -51,7 +51,26 @@ def base_model(
     volatility: bool = True,
     overwrite: bool = False,
 ) -> Built:
-    """Write the folder `out` from a base-model workbook or TOML file."""
+    """Make a submission from a balance sheet and a plan, for a non-life company without a model.
+
+    Parameters
+    ----------
+    file
+        The filled-in workbook, or a TOML file. Its amounts are positive, in the currency and unit that it states.
+    out, overwrite
+        The submission's folder, and whether to replace one that is there.
+    scenarios, parameters
+        The group's scenario set, and its standard parameters. Default for these: the synthetic ones built in.
+    volatility
+        Without it every distribution stands at its mean, for checking.
+
+    Returns
+    -------
+    An object with the printable `page` in that folder, and the `warnings`.
+
+    >>> file = "demo/entities/pc_south/base-model.toml"
+    >>> page = collector.base_model(file, "south", scenarios="demo/scenarios/ye2025").page
+    """
     market, standard = (None if each is None else Path(each) for each in (scenarios, parameters))
     return build_submission(*opened(file), market, Path(out), standard, overwrite, volatility)
 
@@ -81,7 +100,21 @@ def build_submission(
 
 
 def life_proxy(file: Location, out: Location, *, scenarios: Location, overwrite: bool = False) -> Built:
-    """Write the folder `out` from a life company's definition, with a formula for each entry that it wants fitted."""
+    """Make a life company's submission from its results on some of the scenarios, or from sensitivities.
+
+    Parameters
+    ----------
+    file, scenarios
+        The company's definition, and the group's scenario set. Amounts are in the currency and unit of the former.
+    out, overwrite
+        The submission's folder, and whether to replace one that is there.
+
+    Returns
+    -------
+    An object with the printable `page` of the proxies' errors, and the `warnings`.
+
+    >>> built = collector.life_proxy("demo/entities/life/life-proxy.toml", "life", scenarios="demo/scenarios/ye2025")
+    """
     out, (files, name) = Path(out), opened(file)
     check_free(out, overwrite, LIFE_MODEL_PAGE)
     market = _Scenarios.load(*opened(scenarios, or_folder=True))

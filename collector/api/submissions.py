@@ -22,6 +22,12 @@ from collector.interface.storage.files import Files
 
 @dataclass(frozen=True)
 class Validation:
+    """What `collector.validate` found. `problems` make the input unusable, and `warnings` are merely doubtful.
+
+    >>> collector.validate("examples/worked_path").problems
+    ()
+    """
+
     subject: str
     """What was checked, in words."""
     problems: tuple[Problem, ...]
@@ -31,6 +37,7 @@ class Validation:
 
     @property
     def ok(self) -> bool:
+        """Whether there is no problem."""
         return not self.problems
 
 
@@ -41,9 +48,23 @@ def validate(
     group: Location | None = None,
     progress: Progress | None = None,
 ) -> Validation:
-    """Return every problem of a submission, a group or a scenario set.
+    """Check a submission, a group or a scenario set, and compute all that can be computed of it.
 
-    A submission's keys are checked against `scenarios`. `group` brings its scenario set and its chart of accounts.
+    Parameters
+    ----------
+    path
+        Its folder, its TOML file, or a packed submission.
+    scenarios, group
+        For a submission: the scenario set to check its keys against, or the group whose set and accounts apply.
+    progress
+        As in `collector.run`.
+
+    Returns
+    -------
+    A `Validation` with every problem at once. Bad input raises nothing.
+
+    >>> collector.validate("demo/entities/pc", group="demo/entities").ok
+    True
     """
     return _validate(path, scenarios, group, progress)[0]
 
@@ -56,7 +77,21 @@ def pack(
     group: Location | None = None,
     overwrite: bool = False,
 ) -> Validation:
-    """Validate a submission and write it as one Parquet file. Raises an `InputError` if it has problems."""
+    """Validate a submission and write it as one Parquet file that describes itself.
+
+    Parameters
+    ----------
+    folder, scenarios, group
+        The entity's folder, and what to check it against, as in `collector.validate`.
+    out, overwrite
+        The file to write, and whether to replace one that is there.
+
+    Returns
+    -------
+    The `Validation`, with its warnings. A problem raises an `InputError`.
+
+    >>> checked = collector.pack("demo/entities/pc", "pc.parquet", group="demo/entities")
+    """
     check_free(Path(out), overwrite)
     validation, loaded = _validate(folder, scenarios, group, None)
     if not validation.ok:

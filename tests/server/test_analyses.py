@@ -118,13 +118,12 @@ def test_no_file_of_the_server_can_be_named(site, sources, tmp_path):
     module = f'format = 1\nname = "Own"\nmodules = [{{ id = "all", members = ["a", "b"], correlation = "{matrix}" }}]'
     (formula := tmp_path / "formula.toml").write_text(module)
     buying = f'format = 1\ncases = [{{ id = "a", buy = [{{ file = "{sources / "pc"}", buyer = "pc", price = 1 }}] }}]'
-    bought, joined, named = answers(
+    bought, joined = answers(
         site,
         "team",
         f"stress?stress={give(site, 'stress', buying)}",
         f"formula?matrices={give(site, 'matrices', module)}",
-        f"formula?formula={formula}",
     )
     assert "does not exist" in causes(bought)
     assert "does not exist" in causes(joined)
-    assert "is not a formula" in causes(named)
+    assert "is not a choice here" in causes(site.api("team").get(f"/runs/1/formula?formula={formula}"))

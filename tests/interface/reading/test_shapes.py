@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from reading.workbooks import write_workbook
+from interface.reading.workbooks import write_workbook
 
 from collector.errors import InputError
 from collector.interface.reading import read_matrix, widen

@@ -207,7 +207,7 @@ def test_a_circle_that_swings_settles(tmp_path):
 
 
 def test_the_worked_path_of_the_docs(tmp_path):
-    run = collector.run(Path(__file__).parents[2] / "examples" / "worked_path", tmp_path / "run")
+    run = collector.run(Path(__file__).parents[3] / "examples" / "worked_path", tmp_path / "run")
     check(run, holding=[70], pc=[50], re=[0], group=[70])
     assert [values(run, key) for key in ("pc.non_linear_tax", "re.support", "pc.stop_loss_default")] == [
         [-18],

@@ -16,7 +16,7 @@ from collector.interface.specs.factors import FactorFile
 from collector.interface.storage.files import Files
 from collector.measures.variance_decomposition import Variances, decompose, needed_runs
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 A, B = frozenset("a"), frozenset("b")
 PATHS = 20_000
 

@@ -9,7 +9,7 @@ import random
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reading.workbooks import write_workbook
+from interface.reading.workbooks import write_workbook
 
 from collector.errors import InputError
 from collector.interface.storage.table_writer import write_table

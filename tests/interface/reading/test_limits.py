@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from reading.workbooks import place, write_workbook
+from interface.reading.workbooks import place, write_workbook
 
 from collector.errors import InputError
 from collector.interface import limits

@@ -25,7 +25,7 @@ GUARANTEE = "A guarantee answers for the shortfall that is left after the defaul
 @pytest.fixture(scope="module")
 def older(tmp_path_factory):
     folder = tmp_path_factory.mktemp("older")
-    shutil.unpack_archive(Path(__file__).parent / "stored" / "revision-1.zip", folder)
+    shutil.unpack_archive(Path(__file__).parents[1] / "stored" / "revision-1.zip", folder)
     return folder
 
 
@@ -235,5 +235,5 @@ def test_lowering_the_revision_does_not_bring_a_new_run_within_a_corrections_rea
 
 
 def test_the_manual_has_every_correction():
-    page = (Path(__file__).parents[2] / "docs" / "upgrading.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "upgrading.md").read_text(encoding="utf-8")
     assert [each.id for each in CORRECTIONS if f"`{each.id}`" not in page] == []

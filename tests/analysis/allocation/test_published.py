@@ -13,7 +13,7 @@ from collector import allocate_table
 from collector.measures.allocation.percentile_layer import layer_weights
 from collector.measures.rearrangement import least_maximum
 
-HUH = Path(__file__).parents[2] / "examples" / "huh"
+HUH = Path(__file__).parents[3] / "examples" / "huh"
 TABLE = ("allocate-table", HUH / "amounts.csv", "--covariance", HUH / "covariance.csv")
 MONOGRAPH = {
     "a": [15, 15, 5, 7, 13, 5, 15, 26, 17, 16],
@@ -128,7 +128,7 @@ def test_bodoff_from_the_command_line_and_python(tmp_path):
         assert run.allocate(**asked, **more).set_index("key").capital.round(2).to_dict() == published
     with pytest.raises(collector.InputError, match="percentile-layer alone"):
         run.allocate(**asked | {"method": "all"})
-    collector.run(Path(__file__).parents[2] / "examples" / "bodoff", tmp_path / "example")
+    collector.run(Path(__file__).parents[3] / "examples" / "bodoff", tmp_path / "example")
     flags = [text for key, value in asked.items() for text in (f"--{key.replace('_', '-')}", value)]
     found = cli("allocate", tmp_path / "example", *flags, "--quantile", "upper", "--json").json
     assert (found["total"], [round(row["capital"], 2) for row in found["rows"]]) == (pytest.approx(100), [80.53, 19.47])

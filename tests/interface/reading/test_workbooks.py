@@ -3,7 +3,7 @@ import datetime
 import openpyxl
 import pytest
 import xlsxwriter
-from reading.workbooks import Error, place, write_workbook
+from interface.reading.workbooks import Error, place, write_workbook
 
 from collector.errors import InputError
 from collector.interface.reading import sheet_names

@@ -13,7 +13,7 @@ from collector.analysis.what_if.stress import run_stresses
 from collector.interface.storage.files import Files
 from collector.views.layout import lay_out
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 NORMAL = {"family": "normal", "mean": 100, "sd": 10}
 SKEWED = {"family": "lognormal", "mean": 50, "sd": 20}
 LINK = {"id": "link", "family": "gaussian", "measure": "spearman", "correlation": 0.5}
