@@ -43,7 +43,7 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class Page:
+class WebPage:
     """An analysis on the platform: a form, a JSON route and downloads."""
 
     title: str
@@ -80,7 +80,7 @@ class Analysis:
     name: str
     compute: Callable[..., object]
     topic: Topic
-    pages: Sequence[Page]
+    pages: Sequence[WebPage]
     section: SectionHeading | None
     has_command: bool
     by_period: bool
@@ -115,12 +115,12 @@ _DECLARED: dict[Callable[..., object], Analysis] = {}
 
 
 def analysis(
-    topic: Topic, *shown: Page | SectionHeading, has_command: bool = True, by_period: bool = True
+    topic: Topic, *shown: WebPage | SectionHeading, has_command: bool = True, by_period: bool = True
 ) -> Callable[[Declared], Declared]:
     """Declare an analysis, with its pages and its section. It has the function's name, with hyphens."""
 
     def declare(compute: Declared) -> Declared:
-        pages = [each for each in shown if isinstance(each, Page)]
+        pages = [each for each in shown if isinstance(each, WebPage)]
         section = next((each for each in shown if isinstance(each, SectionHeading)), None)
         name = compute.__name__.replace("_", "-")
         _DECLARED[compute] = Analysis(name, compute, topic, pages, section, has_command, by_period)

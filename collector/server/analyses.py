@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, create_model
 from collector.analysis.arguments import choice
 from collector.analysis.audit.source_row import SUBMITTED_KINDS
 from collector.analysis.labels import unit_name
-from collector.analysis.registry import TOPICS, Analysis, Page, Parameter, Topic, analyses
+from collector.analysis.registry import TOPICS, Analysis, Parameter, Topic, WebPage, analyses
 from collector.api.analyses import ask
 from collector.api.entity_view import Withheld, confined
 from collector.api.run import Run
@@ -46,7 +46,7 @@ class AnalysisContext:
 @dataclass(frozen=True)
 class AnalysisPage:
     analysis: Analysis
-    page: Page
+    page: WebPage
     slug: str
     topic: Topic
 

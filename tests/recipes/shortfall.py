@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 from collector.analysis import parameters as p
-from collector.analysis.registry import Page, Parameter, SectionHeading, analysis
+from collector.analysis.registry import Parameter, SectionHeading, WebPage, analysis
 
 if TYPE_CHECKING:
     from collector.engine.ledger import Scope
@@ -27,7 +27,7 @@ class ShortfallProbabilities:
     rows: list[Threshold]
 
 
-@analysis("Results", Page("Shortfall", at_once=True), SectionHeading("How often capital falls short"))
+@analysis("Results", WebPage("Shortfall", at_once=True), SectionHeading("How often capital falls short"))
 def shortfall(
     run: "StoredRun",
     entity: p.Entity = None,

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Annotated
 
 from collector.analysis import parameters as p
-from collector.analysis.registry import Page, Parameter, analysis
+from collector.analysis.registry import Parameter, WebPage, analysis
 
 if TYPE_CHECKING:
     from collector.runs.stored import StoredRun
@@ -13,8 +13,8 @@ PathNumber = Annotated[int, Parameter("The path's number, from 1.")]
 
 @analysis(
     "Audit",
-    Page("Path", "path", "Results", ["entry"], for_subsidiaries=True, in_menu=False, at_once=True),
-    Page("Entry", "entry", "Results", ["entity", "local"], {"entry": ...}, True, in_menu=False, at_once=True),
+    WebPage("Path", "path", "Results", ["entry"], for_subsidiaries=True, in_menu=False, at_once=True),
+    WebPage("Entry", "entry", "Results", ["entity", "local"], {"entry": ...}, True, in_menu=False, at_once=True),
 )
 def explain(
     run: "StoredRun",
@@ -38,7 +38,7 @@ def explain(
     return derive_entry(run, path, entry) if entry else explain_path(run, run.scope(entity, local, fungible), path)
 
 
-@analysis("Audit", Page("Submitted row", topic="Results", for_subsidiaries=True, in_menu=False), has_command=False)
+@analysis("Audit", WebPage("Submitted row", topic="Results", for_subsidiaries=True, in_menu=False), has_command=False)
 def source(
     run: "StoredRun",
     path: PathNumber,
@@ -51,7 +51,7 @@ def source(
     return find_source_rows(run, path, entry, whole)
 
 
-@analysis("Audit", Page("Dependence", at_once=True))
+@analysis("Audit", WebPage("Dependence", at_once=True))
 def dependence(run: "StoredRun") -> object:
     """Each copula's target beside the correlation achieved.
 
@@ -73,7 +73,7 @@ def structure(run: "StoredRun") -> object:
     return compute_structure(run)
 
 
-@analysis("Audit", Page("Structure and rules", at_once=True))
+@analysis("Audit", WebPage("Structure and rules", at_once=True))
 def rules(run: "StoredRun") -> object:
     """What the group's rules move, and how well reported positions reconcile.
 
@@ -87,7 +87,7 @@ def rules(run: "StoredRun") -> object:
     return list_rules(run)
 
 
-@analysis("Audit", Page("Inputs", at_once=True), by_period=False)
+@analysis("Audit", WebPage("Inputs", at_once=True), by_period=False)
 def inputs(run: "StoredRun") -> object:
     """A run's settings, its input files with their hashes, and its warnings.
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 from collector.analysis import parameters as p
-from collector.analysis.registry import Page, Parameter, SectionHeading, analysis
+from collector.analysis.registry import Parameter, SectionHeading, WebPage, analysis
 from collector.errors import InputError, Problem
 from collector.measures.levels import Level
 
@@ -37,8 +37,8 @@ def summary(run: "StoredRun") -> object:
 
 @analysis(
     "Results",
-    Page("Key figures", "headline", without=_OF_LEVELS, for_subsidiaries=True, in_menu=False, at_once=True),
-    Page("Capital", for_subsidiaries=True, at_once=True),
+    WebPage("Key figures", "headline", without=_OF_LEVELS, for_subsidiaries=True, in_menu=False, at_once=True),
+    WebPage("Capital", for_subsidiaries=True, at_once=True),
 )
 def risk(
     run: "StoredRun",
@@ -72,7 +72,7 @@ def risk(
     return replace(found, histogram=compute_histogram(run, scope))
 
 
-@analysis("Results", Page("By period", for_subsidiaries=True, at_once=True), by_period=False)
+@analysis("Results", WebPage("By period", for_subsidiaries=True, at_once=True), by_period=False)
 def periods(
     run: "StoredRun", entity: p.Entity = None, *, local: p.Local = False, fungible: p.Fungible = False
 ) -> object:
@@ -88,7 +88,7 @@ def periods(
     return compute_periods(run, run.scope(entity, local, fungible))
 
 
-@analysis("Results", Page("Balance sheet", for_subsidiaries=True, at_once=True))
+@analysis("Results", WebPage("Balance sheet", for_subsidiaries=True, at_once=True))
 def balance_sheet(
     run: "StoredRun",
     entity: p.Entity = None,
@@ -118,7 +118,7 @@ def balance_sheet(
 
 @analysis(
     "Results",
-    Page(
+    WebPage(
         "Allocation",
         "allocation",
         without=(*_OF_METHODS, "spread_tax"),
@@ -126,7 +126,7 @@ def balance_sheet(
         for_subsidiaries=True,
         at_once=True,
     ),
-    Page(
+    WebPage(
         "Allocation methods", "methods", "Steering", ["spread_tax"], {"measure": None, "by": "entity", "method": "all"}
     ),
     SectionHeading("Other ways to allocate", "methods", ["full", "entities"]),
@@ -186,7 +186,7 @@ def allocate(
     return compare_methods(run, scope, measured, grouping(by), methods, options)
 
 
-@analysis("Results", Page("Crucial paths", for_subsidiaries=True, at_once=True))
+@analysis("Results", WebPage("Crucial paths", for_subsidiaries=True, at_once=True))
 def crucial_paths(
     run: "StoredRun",
     entity: p.Entity = None,

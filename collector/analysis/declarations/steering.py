@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from collector.analysis import parameters as p
-from collector.analysis.registry import Page, Parameter, SectionHeading, analysis
+from collector.analysis.registry import Parameter, SectionHeading, WebPage, analysis
 from collector.errors import InputError, Problem
 from collector.interface.problems import Problems
 from collector.measures.levels import Level, tail_probability
@@ -28,7 +28,7 @@ Matrices = Annotated[
 _CHARGES = p.file("A table of risks and their charges, or in Python a dict. They replace the run's.", "charges")
 
 
-@analysis("Steering", Page("Solvency", at_once=True), SectionHeading("Solvency against target", when=["always"]))
+@analysis("Steering", WebPage("Solvency", at_once=True), SectionHeading("Solvency against target", when=["always"]))
 def solvency(
     run: "StoredRun", steering: p.Steering = None, *, measure: p.Measure = None, level: p.Level = None
 ) -> object:
@@ -45,7 +45,7 @@ def solvency(
     return compute_solvency(run, risk_measure(run, measure, level), steering_file(steering))
 
 
-@analysis("Steering", Page("Limits"), SectionHeading("Limits", when=["limits"]))
+@analysis("Steering", WebPage("Limits"), SectionHeading("Limits", when=["limits"]))
 def limits(
     run: "StoredRun",
     steering: Annotated[p.Document, p.file("A TOML file with the limits.", "steering")],
@@ -68,7 +68,7 @@ def limits(
     return check_limits(run, steering_file(steering), measured, method_name(method))
 
 
-@analysis("Steering", Page("Performance"), SectionHeading("Return on capital", when=["always"]))
+@analysis("Steering", WebPage("Performance"), SectionHeading("Return on capital", when=["always"]))
 def performance(
     run: "StoredRun",
     entity: p.Entity = None,
@@ -99,7 +99,9 @@ def performance(
     return compute_performance(run, scope, measured, rows, name, plan, required_return, Options(capital))
 
 
-@analysis("Steering", Page("Standard formula"), SectionHeading("Against a standard formula", when=["full", "matrices"]))
+@analysis(
+    "Steering", WebPage("Standard formula"), SectionHeading("Against a standard formula", when=["full", "matrices"])
+)
 def formula(
     run: "StoredRun",
     entity: p.Entity = None,

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Annotated
 
 from collector.analysis import parameters as p
-from collector.analysis.registry import Page, Parameter, SectionHeading, analysis
+from collector.analysis.registry import Parameter, SectionHeading, WebPage, analysis
 
 if TYPE_CHECKING:
     from collector.runs.stored import StoredRun
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 Confidence = Annotated[float, Parameter("The intervals' confidence, such as 0.95.")]
 
 
-@analysis("Trust", Page("Intervals"), SectionHeading("How precise the figures are", when=["always"]))
+@analysis("Trust", WebPage("Intervals"), SectionHeading("How precise the figures are", when=["always"]))
 def trust(
     run: "StoredRun",
     entity: p.Entity = None,
@@ -37,7 +37,7 @@ def trust(
     return compute_intervals(run, scope, measured, grouping(by) if with_allocation else None, confidence)
 
 
-@analysis("Trust", Page("Convergence"), SectionHeading("Convergence"))
+@analysis("Trust", WebPage("Convergence"), SectionHeading("Convergence"))
 def convergence(
     run: "StoredRun",
     entity: p.Entity = None,
@@ -59,7 +59,7 @@ def convergence(
     return compute_convergence(run, run.scope(entity, local), risk_measure(run, measure, level), confidence)
 
 
-@analysis("Trust", Page("Stability"), SectionHeading("Stability over seeds"))
+@analysis("Trust", WebPage("Stability"), SectionHeading("Stability over seeds"))
 def stability(
     run: "StoredRun",
     entity: p.Entity = None,
@@ -87,7 +87,7 @@ def stability(
         return compute_stability(run, scope, measured, grouping(by), seeds, pool)
 
 
-@analysis("Trust", Page("Bounds"), SectionHeading("What rests on dependence"))
+@analysis("Trust", WebPage("Bounds"), SectionHeading("What rests on dependence"))
 def bounds(
     run: "StoredRun",
     entity: p.Entity = None,

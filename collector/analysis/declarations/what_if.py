@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 from collector.analysis import parameters as p
-from collector.analysis.registry import Page, Parameter, SectionHeading, analysis
+from collector.analysis.registry import Parameter, SectionHeading, WebPage, analysis
 
 if TYPE_CHECKING:
     from collector.runs.stored import StoredRun
 
 
-@analysis("What if", Page("Stress"), SectionHeading("Stress tests", when=["stresses"]))
+@analysis("What if", WebPage("Stress"), SectionHeading("Stress tests", when=["stresses"]))
 def stress(
     run: "StoredRun",
     stresses: Annotated[p.Document, p.file("A TOML file of stresses.", "stress", positional=True)],
@@ -42,7 +42,7 @@ def stress(
         return run_stresses(run, files, name, entity, measured, chosen, *how)
 
 
-@analysis("What if", Page("Reverse stress"), SectionHeading("What marks the worst paths"))
+@analysis("What if", WebPage("Reverse stress"), SectionHeading("What marks the worst paths"))
 def reverse_stress(
     run: "StoredRun",
     entity: p.Entity = None,
@@ -65,7 +65,7 @@ def reverse_stress(
 
 @analysis(
     "What if",
-    Page("Decomposition", "decomposition"),
+    WebPage("Decomposition", "decomposition"),
     SectionHeading("Risk by factor", "decomposition", ["full", "factors"]),
 )
 def decompose(
@@ -92,7 +92,7 @@ def decompose(
         return decompose_group(run, entity, file, *how)
 
 
-@analysis("What if", Page("Compare"), SectionHeading("What has changed", "change", ["against"]))
+@analysis("What if", WebPage("Compare"), SectionHeading("What has changed", "change", ["against"]))
 def compare(
     run: "StoredRun",
     other: Annotated[Any, Parameter("The `Run` to arrive at.", offered="in Python")],
