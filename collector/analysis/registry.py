@@ -15,7 +15,7 @@ from typing import Any, Literal, TypeVar, get_args
 
 from collector.analysis import declarations
 
-Topic = Literal["Results", "Steering", "What if", "Trust", "Audit", "Years ahead"]
+Topic = Literal["Results", "Steering", "What if", "Trust", "Audit trail", "Years ahead"]
 TOPICS: tuple[Topic, ...] = get_args(Topic)
 Declared = TypeVar("Declared", bound=Callable[..., object])
 

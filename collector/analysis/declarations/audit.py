@@ -12,7 +12,7 @@ PathNumber = Annotated[int, Parameter("The path's number, from 1.")]
 
 
 @analysis(
-    "Audit",
+    "Audit trail",
     WebPage("Path", "path", "Results", ["entry"], for_subsidiaries=True, in_menu=False, at_once=True),
     WebPage("Entry", "entry", "Results", ["entity", "local"], {"entry": ...}, True, in_menu=False, at_once=True),
 )
@@ -38,7 +38,9 @@ def explain(
     return derive_entry(run, path, entry) if entry else explain_path(run, run.scope(entity, local, fungible), path)
 
 
-@analysis("Audit", WebPage("Submitted row", topic="Results", for_subsidiaries=True, in_menu=False), has_command=False)
+@analysis(
+    "Audit trail", WebPage("Submitted row", topic="Results", for_subsidiaries=True, in_menu=False), has_command=False
+)
 def source(
     run: "StoredRun",
     path: PathNumber,
@@ -51,7 +53,7 @@ def source(
     return find_source_rows(run, path, entry, whole)
 
 
-@analysis("Audit", WebPage("Dependence", at_once=True))
+@analysis("Audit trail", WebPage("Dependence", at_once=True))
 def dependence(run: "StoredRun") -> object:
     """Each copula's target beside the correlation achieved.
 
@@ -65,7 +67,7 @@ def dependence(run: "StoredRun") -> object:
     return list_dependence(run)
 
 
-@analysis("Audit", has_command=False)
+@analysis("Audit trail", has_command=False)
 def structure(run: "StoredRun") -> object:
     """Who holds whom."""
     from collector.analysis.results.structure import compute_structure
@@ -73,7 +75,7 @@ def structure(run: "StoredRun") -> object:
     return compute_structure(run)
 
 
-@analysis("Audit", WebPage("Structure and rules", at_once=True))
+@analysis("Audit trail", WebPage("Structure and rules", at_once=True))
 def rules(run: "StoredRun") -> object:
     """What the group's rules move, and how well reported positions reconcile.
 
@@ -87,7 +89,7 @@ def rules(run: "StoredRun") -> object:
     return list_rules(run)
 
 
-@analysis("Audit", WebPage("Inputs", at_once=True), by_period=False)
+@analysis("Audit trail", WebPage("Inputs", at_once=True), by_period=False)
 def inputs(run: "StoredRun") -> object:
     """A run's settings, its input files with their hashes, and its warnings.
 
