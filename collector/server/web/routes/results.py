@@ -117,7 +117,8 @@ def _fields(call: RouteCall, run: RunRecord, analysis: AnalysisPage, given: Fact
     for name, schema in analysis.question.model_json_schema().get("properties", {}).items():
         kind, *_ = schema.get("anyOf", [schema])
         choices = [(each, each) for each in kind.get("enum", ())]
-        choices = [("", "as reported"), *choices] if choices and "anyOf" in schema else choices
+        unset = "as reported" if name == "measure" else "default"
+        choices = [("", unset), *choices] if choices and "anyOf" in schema else choices
         if name == "entity":
             choices = [("", "group"), *((entity, entity) for entity in run.submissions)]
         elif name == "other":
