@@ -7,6 +7,8 @@ SNAP = 1e-11
 """`snap(x, size)` is 0 where x is this small beside the size of the terms that it was added up from."""
 ROUNDING = 2.0**-51
 """The same share for a plain sum, which no circle or rule has added to."""
+SUM_OF_SUMS = 2.0**-43
+"""And for a sum of such sums, each of which has the rounding of terms that may be far larger than itself."""
 
 
 class Expression:

@@ -31,6 +31,14 @@ def test_groups_with_every_rule_agree(shape):
     agree(random_group(shape))
 
 
+@pytest.mark.parametrize("shared_losses", [0, 2], ids=["round and round", "there and back"])
+def test_two_defaults_that_chase_each_other_through_cross_holdings_settle(shared_losses):
+    counts = {"further_stakes": 2, "outside_treaties": 1, "loans": 1, "positions": 1, "transfers": 2, "dividends": 1}
+    counts |= dict.fromkeys(["reinsurance", "tax_groups", "management_rules", "fungibility"], 0)
+    shape = Shape(9363405, subsidiaries=3, periods=3, currencies=3, shared_losses=shared_losses, guarantees=4, **counts)
+    agree(random_group(shape))
+
+
 def test_the_rules_bite():
     """Agreement would say little if the rules seldom moved anything."""
     seen = Counter()

@@ -100,3 +100,11 @@ def test_a_guarantee_settles_a_circle_of_hybrid_loans():
         ],
         guarantees=[{"id": "backing", "guarantor": "pc", "beneficiary": "holding", "in_full": True}],
     ) == 40 + 50 - (25 + 42 - 6)
+
+
+@pytest.mark.parametrize("amount", [1000.3, 777.7, 4321.1, 187.3])
+def test_a_surplus_that_is_all_written_off_tax_asset_is_no_ruin(amount):
+    # Cash and claims are equal, so the surplus is the tax asset on a loss of 10, and none of that counts.
+    entries = entry("cash", amount, tax_exempt=True), entry("claims", amount, "liability", tax_base=amount - 10)
+    company = entity("a", *entries, tax={"rate": 0.35, "recoverable": 0.0})
+    assert run_product({"entities": [company], "settings": {"paths": 1}})[0].capital["a"].tolist() == [0.0]

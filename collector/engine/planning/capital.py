@@ -15,6 +15,7 @@ from collector.engine.tax import TaxRules, after_tax, net_slope, signed_latent_t
 from collector.interface.expression import (
     ROUNDING,
     SNAP,
+    SUM_OF_SUMS,
     Constant,
     Expression,
     Name,
@@ -159,7 +160,7 @@ class CapitalPlanner:
         own = [self.own_surplus(entity, business) for business in BUSINESSES]
         capital = total([*own, *stakes, self.non_linear_tax(entity, stage), *posted])
         earlier = [Name(b.earlier_key) for b in bookings if b.stage and b.flow and self.graph.group.period > 1]
-        capital = without_rounding(capital, *earlier, share=SNAP if posted or stakes or earlier else ROUNDING)
+        capital = without_rounding(capital, *earlier, share=SNAP if posted or stakes or earlier else SUM_OF_SUMS)
         about = f"capital {stage.label}" if stage.label else "economic capital"
         self.graph.derive(key, capital, about, Place(self.graph.group.submissions[entity].file))
 

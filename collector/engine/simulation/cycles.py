@@ -51,8 +51,8 @@ class Search:
 @kernel(I8, F8, F8, F8, F8, owned(F8))
 def _choose_leap(turn: int, moved: float, last: float, ratio: float, misfit: float, own: Floats) -> None:
     """The step is `ratio` x the last, give or take `misfit`. `moved` and `last` are their lengths."""
-    stuck = turn == _PATIENCE or own[_IDLE] % _PATIENCE == _PATIENCE - 1
-    if (ratio < 0 and moved > 0.9 * last) or (ratio < 0.5 and stuck):
+    stuck, turning = own[_IDLE] % _PATIENCE == _PATIENCE - 1, misfit > 0.5 * moved
+    if (ratio < 0 and moved > 0.9 * last) or (ratio < 0.5 and (stuck or turn == _PATIENCE)) or (turning and stuck):
         own[_DAMPING] /= 2
     elif abs(ratio) > 0.1:
         # A leap stops short of the limit, where a step can still be told from what is unsteady or rounding.
@@ -125,7 +125,7 @@ class Solver:
         self._free = self._rows(
             f"whether {key} may pay" for key in cycle.unknowns if cycle.role is UnknownRole.GUARANTEE
         )
-        self._nested, self._joint = self._compile(cycle.sweep), self._compile(list(_flattened(cycle.sweep)))
+        self._nested, self._joint = self._compile(cycle.sweep), self._compile(list(_flattened(cycle.sweep, set())))
         self._all_unknowns = list(dict.fromkeys(self._rows(_unknowns_within(cycle))))
         self._defaults = self._rows(cycle.defaults)
 
@@ -204,9 +204,14 @@ class Solver:
         return slots
 
 
-def _flattened(sweep: Iterable[Derived | Cycle]) -> Iterator[Derived]:
+def _flattened(sweep: Iterable[Derived | Cycle], moved: set[str]) -> Iterator[Derived]:
+    """An unknown takes one step in a round. With two, it could swing there and back, and seem to stand still."""
     for step in sweep:
-        yield from _flattened(step.sweep) if isinstance(step, Cycle) else [step]
+        if isinstance(step, Cycle):
+            yield from _flattened(step.sweep, moved)
+        elif step.key not in moved:
+            moved.update([step.key] if step.role else [])
+            yield step
 
 
 def _unknowns_within(cycle: Cycle) -> Iterator[str]:
