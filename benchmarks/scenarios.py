@@ -10,9 +10,8 @@ from collector.interface.reading import read_toml
 from collector.interface.specs.documents import parse_document
 from collector.interface.storage.files import Files
 from collector.scenarios.check import check_scenarios
-from collector.scenarios.definition import DEFINITION_FILE, Definition
 from collector.scenarios.economic.generator import simulate_economy
-from collector.scenarios.generate import build_scenarios
+from collector.scenarios.generate import DEFINITION_FILE, Definition, build_scenarios
 
 EXAMPLE = Path(__file__).parents[1] / "scenarios" / "ye2025"
 CASES = ((2_000, 1, 20_000), (100_000, 1, 100_000), (10_000, 10, 10_000))

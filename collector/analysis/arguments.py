@@ -12,8 +12,7 @@ from collector.engine.workers import Progress, Workers, available_threads
 from collector.errors import InputError, Problem
 from collector.interface.problems import Problems, did_you_mean
 from collector.interface.storage.cache import Cache
-from collector.interface.storage.files import Files
-from collector.interface.storage.remote_files import RemoteFiles, as_url
+from collector.interface.storage.files import Files, RemoteFiles, as_url
 from collector.measures.levels import Level, tail_probability
 from collector.measures.tail import MEASURES, QUANTILES, Quantile, RiskMeasure
 from collector.runs.groupings import GROUPINGS, Grouping
@@ -150,7 +149,7 @@ def given_charges(
     formula: "StandardFormula", charges: Document | Mapping[str, float] | None, problems: Problems
 ) -> Mapping[str, float]:
     from collector.analysis.steering.standard_formula import checked_charges
-    from collector.interface.loading.portfolio import read_amounts
+    from collector.interface.loading.matrices import read_amounts
 
     if charges is None or isinstance(charges, Mapping):
         return checked_charges(formula, charges or {})

@@ -74,10 +74,10 @@ def build_submission(
     assert market is not None
     _check_apart(out, [files, market.files, *(chosen[:1] if chosen else ())])
     with staged(out, overwrite, BASE_MODEL_PAGE) as folder:
-        simulation = _write_and_try(model.draft, folder, market, model.books.problems)
+        simulation = _write_and_try(model.draft, folder, market, model.builder.problems)
         views = base_model_views(model, simulation)
         _write_page(folder / BASE_MODEL_PAGE, views)
-    return Built(out / BASE_MODEL_PAGE, tuple(views), tuple(model.books.problems.warnings))
+    return Built(out / BASE_MODEL_PAGE, tuple(views), tuple(model.builder.problems.warnings))
 
 
 def life_proxy(file: Location, out: Location, *, scenarios: Location, overwrite: bool = False) -> Built:

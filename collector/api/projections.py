@@ -17,7 +17,7 @@ from collector.interface.problems import Place
 from collector.interface.storage.files import Files
 from collector.models.projection.accounts import BASES
 from collector.models.projection.company import PROJECTION_FILE
-from collector.models.projection.run import Projector, load_projector
+from collector.models.projection.run import Projector, draft_submission, load_projector
 from collector.report.view_files import with_files
 
 if TYPE_CHECKING:
@@ -129,7 +129,6 @@ class Projection(Subject):
         >>> collector.open_projection("examples/projection", scenarios="ten_years").submit("projected")
         """
         from collector.api.models import write_submission
-        from collector.models.projection.submission import draft_submission
 
         if (scenarios := self._projector.published) is None:
             cause = "a submission stands on the group's scenario set, but only a definition is named."

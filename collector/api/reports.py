@@ -101,8 +101,7 @@ def _check_files(matrices: Location | None, stress: Location | None, factors: Lo
         standard_formula(matrices, problems)
     if stress is not None or factors is not None:
         from collector.interface.specs.documents import load_document
-        from collector.interface.specs.factors import FactorFile
-        from collector.interface.specs.stress import StressFile
+        from collector.interface.specs.what_if import FactorFile, StressFile
 
         for model, file in ((StressFile, stress), (FactorFile, factors)):
             if file is not None:

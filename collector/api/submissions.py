@@ -11,10 +11,11 @@ from collector.engine.workers import Progress
 from collector.errors import InputError, Problem
 from collector.interface.loading.group import GROUP_FILE, Group, load_alone, load_group
 from collector.interface.loading.pack import write_pack
-from collector.interface.loading.scenario_set import SET_FILE, load_scenario_set
+from collector.interface.loading.scenario_set import load_scenario_set
 from collector.interface.loading.submission import ENTITY_FILE
 from collector.interface.problems import Problems, join_first, pluralise
 from collector.interface.reading import read_toml
+from collector.interface.specs.scenario import SET_FILE
 from collector.interface.storage.atomic_write import check_free
 from collector.interface.storage.files import Files
 

@@ -65,8 +65,7 @@ def import_set(
     """
     from collector.interface.specs.documents import parse_document
     from collector.interface.storage.files import Files
-    from collector.scenarios.definition import Definition
-    from collector.scenarios.generate import build_scenarios
+    from collector.scenarios.generate import Definition, build_scenarios
 
     _need("--vendor", vendor, steps_per_year=steps_per_year)
     _need("--vendor or --history", vendor or history, variable=variable)

@@ -11,12 +11,12 @@ from collector.errors import InputError, Problem
 from collector.example import BASE_MODEL, LIFE_PROXY, shipped
 from collector.interface.loading.group import GROUP_FILE
 from collector.interface.loading.submission import ENTITY_FILE
-from collector.interface.random_streams import stream
 from collector.interface.specs.fields import RESERVED_IDS
 from collector.interface.storage.atomic_write import staged
 from collector.interface.storage.table_writer import write_table
+from collector.measures.sampling import stream
 from collector.models.projection.company import PROJECTION_FILE
-from collector.scenarios.definition import DEFINITION_FILE
+from collector.scenarios.generate import DEFINITION_FILE
 
 
 def write_base_model_template(out: Path, example: bool, parameters: Path | None) -> None:

@@ -4,7 +4,6 @@ The models are stand-ins for the companies' own: shared scenarios in, tables of 
 """
 
 import shutil
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,12 +12,12 @@ from numpy.random import Generator
 
 from collector.arrays import Floats, Integers
 from collector.example import BASE_MODEL, LIFE_PROXY, shipped
-from collector.interface.loading.scenario_set import Events, ScenarioSet
-from collector.interface.random_streams import stream
+from collector.interface.loading.scenario_set import ScenarioSet
+from collector.interface.loading.scenario_tables import Events
 from collector.interface.storage.atomic_write import staged
 from collector.interface.storage.files import Files
 from collector.interface.storage.table_writer import write_table
-from collector.measures.sampling import lognormal_factor
+from collector.measures.sampling import lognormal_factor, stream
 from collector.models.base.build import build_base_model
 from collector.models.base.parameters import load_standard
 from collector.models.life.build import build_life_model
@@ -152,12 +151,7 @@ def _life(market: ExampleMarket, random: Generator) -> Tables:
     }
 
 
-_MODELS: dict[str, Callable[[ExampleMarket, Generator], Tables]] = {
-    "holding": _holding,
-    "pc": _pc,
-    "re": _re,
-    "life": _life,
-}
+_MODELS = {"holding": _holding, "pc": _pc, "re": _re, "life": _life}
 
 
 def write_example(out: Path, overwrite: bool = False) -> Path:
@@ -170,12 +164,8 @@ def write_example(out: Path, overwrite: bool = False) -> Path:
             for table, columns in model(market, stream(1, "example", entity)).items():
                 write_table(columns, folder / "entities" / entity / f"{table}.parquet")
         published = Market.of(market.scenarios, Files(folder / _SCENARIOS))
-        _make_submissions(folder / BASE_MODEL, folder / LIFE_PROXY, published)
+        base, life = folder / BASE_MODEL, folder / LIFE_PROXY
+        build_base_model(Files(base.parent), base.name, published, load_standard()).draft.write(base.parent)
+        draft, _ = build_life_model(Files(life.parent), life.name, published)
+        replace(draft, copies={}).write(life.parent)
     return out / "entities" / "group.toml"
-
-
-def _make_submissions(base: Path, life: Path, market: Market) -> None:
-    """Write each one beside the file that it is made from."""
-    build_base_model(Files(base.parent), base.name, market, load_standard()).draft.write(base.parent)
-    draft, _ = build_life_model(Files(life.parent), life.name, market)
-    replace(draft, copies={}).write(life.parent)

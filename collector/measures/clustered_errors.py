@@ -110,9 +110,8 @@ def spread_of(influence: Floats, sources: Sequence[Source]) -> SamplingSpread:
     variance, third, noise = alone + sum(added.values(), np.zeros(3))
     variance, noise = max(variance, alone[0]), max(noise, alone[2])
     freedom = max(1.0, min(2 * variance**2 / noise, len(terms) - 1.0)) if noise else max(1.0, len(terms) - 1.0)
-    return SamplingSpread(
-        float(alone[0]), {name: float(each[0]) for name, each in added.items()}, float(freedom), float(third)
-    )
+    by_source = {name: float(each[0]) for name, each in added.items()}
+    return SamplingSpread(float(alone[0]), by_source, float(freedom), float(third))
 
 
 def _moments(sums: Floats) -> Floats:

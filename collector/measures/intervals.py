@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from collector.arrays import Floats
-from collector.measures.allocation.euler import TIE, PathWeights, euler_weights
 from collector.measures.clustered_errors import SamplingSpread, Source, spread_of
+from collector.measures.euler import TIE, PathWeights, euler_weights
 from collector.measures.pareto_tail import ParetoTail, fit_tail
 from collector.measures.tail import Measure, RiskMeasure, Tail, sample_mean
 
@@ -55,9 +55,8 @@ class Estimates:
         if not var.spread.error:
             return self._interval(value, self.capital - sample_mean(self.capital))
         stretch = spread.error / var.spread.error
-        return Interval(
-            value, value - stretch * (var.high - var.value), value + stretch * (var.value - var.low), spread
-        )
+        below, above = stretch * (var.high - var.value), stretch * (var.value - var.low)
+        return Interval(value, value - below, value + above, spread)
 
     def allocated(self, part: Floats, measure: Measure) -> Interval:
         """Return a part's Euler allocation. Where that of VaR is smoothed, the bias is not counted."""
@@ -120,8 +119,8 @@ class Estimates:
 
     @cached_property
     def _weights(self) -> dict[Measure, PathWeights]:
-        yardsticks = [replace(self.risk_measure, measure=measure) for measure in ("var", "tvar")]
-        var, tvar = euler_weights(self.capital, yardsticks, lambda: self.sources)
+        risk_measures = [replace(self.risk_measure, measure=measure) for measure in ("var", "tvar")]
+        var, tvar = euler_weights(self.capital, risk_measures, lambda: self.sources)
         return {"var": var, "tvar": tvar}
 
     @cached_property
@@ -129,8 +128,8 @@ class Estimates:
         """The weights at levels throughout the VaR's interval, if it meets an atom or gap, where allocations jump."""
         size = len(self.capital)
         ranks = np.unique(np.clip(np.rint(np.linspace(*self._chances, _LEVELS_ACROSS) * size), 1, size))
-        yardsticks = [RiskMeasure("var", Fraction(int(rank), size), "lower") for rank in ranks]
-        found = euler_weights(self.capital, yardsticks, lambda: self.sources)
+        risk_measures = [RiskMeasure("var", Fraction(int(rank), size), "lower") for rank in ranks]
+        found = euler_weights(self.capital, risk_measures, lambda: self.sources)
         return found if any(weights.on_atoms or weights.near_gap for weights in (*found, self._weights["var"])) else []
 
     @cached_property

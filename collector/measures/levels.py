@@ -38,7 +38,7 @@ def _probability(level: str | float) -> Fraction | None:
     return None
 
 
-def percent(tail: Fraction) -> str:
+def percent(tail: Fraction | float) -> str:
     """Return `0.5%` for 1/200."""
     return f"{float(tail * 100):.6g}%"
 

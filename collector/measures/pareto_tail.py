@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from collector.arrays import Floats
-from collector.measures.allocation.euler import FEWEST_BESIDE_GAP, GAP, TIE
+from collector.measures.euler import FEWEST_BESIDE_GAP, GAP, TIE
 
 _FEWEST, _MOST = 25, 3_200
 """The numbers of independent outcomes that a fit may rest on."""

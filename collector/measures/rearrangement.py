@@ -17,10 +17,10 @@ def least_maximum(parts: Floats, random: np.random.Generator) -> float:
     if not parts.size:
         return 0.0
     falling = np.sort(parts, axis=1)[:, ::-1]
-    return min(_settle(random.permuted(falling, axis=1), falling) for _ in range(_STARTS))
+    return min(_rearrange(random.permuted(falling, axis=1), falling) for _ in range(_STARTS))
 
 
-def _settle(arranged: Floats, falling: Floats) -> float:
+def _rearrange(arranged: Floats, falling: Floats) -> float:
     """Set each part against the sum of the others, until the sums get no flatter."""
     total, spread = arranged.sum(axis=0), np.inf
     for _ in range(_MOST_SWEEPS):

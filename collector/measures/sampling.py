@@ -1,10 +1,24 @@
-"""Turn random numbers into samples: equally likely paths from weighted rows, and lognormals with a given mean."""
+"""Random streams keyed by seed, purpose and stable names, and the samples that are made from random numbers."""
 
+import hashlib
 import math
 
 import numpy as np
 
 from collector.arrays import Floats, Integers
+
+
+def stream(seed: int, purpose: str, *names: str) -> np.random.Generator:
+    """Return the stream that belongs to this key, and to no other.
+
+    What one stream yields does not depend on which others exist, or on the order in which they are used.
+    """
+    digest = hashlib.sha256()
+    for part in (str(int(seed)), purpose, *names):
+        encoded = part.encode()
+        # The length keeps ("ab", "c") apart from ("a", "bc").
+        digest.update(len(encoded).to_bytes(8, "big") + encoded)
+    return np.random.Generator(np.random.PCG64DXSM(int.from_bytes(digest.digest(), "big")))
 
 
 def systematic_counts(weights: Floats, paths: int, offset: float) -> Integers:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from collector.arrays import Floats
 from collector.errors import InputError
 from collector.interface.expression import Expression, Name
-from collector.interface.loading.scenario_set import ScenarioSet, YieldCurve
+from collector.interface.loading.scenario_set import ScenarioSet
 from collector.interface.problems import Place, did_you_mean, join_first
 from collector.interface.specs.documents import load_document
+from collector.interface.specs.scenario import YieldCurve
 from collector.interface.storage.files import Files, beside
 from collector.measures.curves import SpotCurve, linear_weights
 from collector.models.draft import weighted
@@ -34,14 +35,9 @@ class OpeningCurve(SpotCurve):
         return weighted(zip(weights, (Name(f"scenario.{each}") for each in self.variables), strict=True))
 
 
-@dataclass(frozen=True)
-class Payout:
-    """How claims are paid: each year's share in the middle of that year."""
-
-    pattern: Sequence[float]
-
-    def payments(self, amount: float) -> Payments:
-        return [(year + 0.5, amount * share / sum(self.pattern)) for year, share in enumerate(self.pattern)]
+def claim_payments(amount: float, pattern: Sequence[float]) -> Payments:
+    """Each year's share is paid in the middle of that year."""
+    return [(year + 0.5, amount * share / sum(pattern)) for year, share in enumerate(pattern)]
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from collector.engine.ledger import (
     Scope,
 )
 from collector.engine.planning.ordering import post_order
-from collector.measures.allocation.euler import TIE, euler_weights, var_half_window
+from collector.measures.euler import TIE, euler_weights, var_half_window
 from collector.measures.solvency import is_ruined
 from collector.runs.folder import RunFolder
 from collector.runs.lineage import Lineage

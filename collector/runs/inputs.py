@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 
 from collector.errors import InputError, Problem
 from collector.interface.problems import Problems
-from collector.interface.storage.files import Files
-from collector.interface.storage.remote_files import RemoteFiles, as_url
+from collector.interface.storage.files import Files, RemoteFiles, as_url
 from collector.runs.folder import RunFolder
 from collector.runs.manifest import INPUTS, InputFile
 

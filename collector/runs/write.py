@@ -23,8 +23,7 @@ from collector.interface.loading.group import Group, load_group
 from collector.interface.problems import Problems
 from collector.interface.specs.group import GROUP
 from collector.interface.storage.atomic_write import check_free, staged
-from collector.interface.storage.files import Files, sha256_of
-from collector.interface.storage.remote_files import RemoteFiles
+from collector.interface.storage.files import Files, RemoteFiles, sha256_of
 from collector.measures.tail import RiskMeasure
 from collector.runs.files import CAPITAL, DETAILS, KEYS, LEDGER, SUMMARY, write_json, write_paths, write_trace
 from collector.runs.groupings import GROUPINGS

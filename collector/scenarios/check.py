@@ -15,10 +15,19 @@ from collector.interface.loading.scenario_set import ScenarioSet, load_scenario_
 from collector.interface.problems import Place, Problems, did_you_mean, join_first, pluralise
 from collector.interface.specs.documents import load_document
 from collector.interface.storage.files import Files, beside
+from collector.measures.levels import percent
 from collector.measures.tail import sample_mean
 from collector.scenarios.economic.generator import simulate_economy
 from collector.scenarios.pairing import ResamplingError, resampling_error
 from collector.scenarios.targets import Targets, VariableTarget, natcat_name
+
+PERCENTILES = (0.005, 0.05, 0.5, 0.95, 0.995)
+MOST_STANDARD_ERRORS = 4
+"""A set has hundreds of statistics: at 3, chance alone would mark one in most sets."""
+REFERENCE_SCENARIOS = 100_000
+_REFERENCE_SEED = -1
+"""No definition can have it."""
+_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
@@ -84,15 +93,6 @@ def _error(influence: Floats, size: float) -> float | None:
     return float(influence.std()) / math.sqrt(size - 1) if size > 1 else None
 
 
-PERCENTILES = (0.005, 0.05, 0.5, 0.95, 0.995)
-MOST_STANDARD_ERRORS = 4
-"""A set has hundreds of statistics: at 3, chance alone would mark one in most sets."""
-REFERENCE_SCENARIOS = 100_000
-_REFERENCE_SEED = -1
-"""No definition can have it."""
-_ROUNDING = 1e-8
-
-
 @dataclass(frozen=True)
 class Comparison:
     variable: str
@@ -120,10 +120,6 @@ class SetCheck:
     @property
     def off_target(self) -> list[Comparison]:
         return [each for each in (*self.statistics, *self.correlations) if each.off]
-
-
-def percentile_name(probability: float) -> str:
-    return f"{probability * 100:g}%"
 
 
 def check_scenarios(folder: Path, targets: Path | None = None, period: int = 1) -> SetCheck:
@@ -190,7 +186,7 @@ def _reference(targets: Targets, period: int, file: str) -> dict[str, Sample]:
 
 def _estimates(sample: Sample, probabilities: Sequence[float]) -> dict[str, Estimate]:
     found = {"mean": sample.mean(), "sd": sample.sd(), "skewness": sample.skewness()}
-    found |= {percentile_name(probability): sample.percentile(probability) for probability in probabilities}
+    found |= {percent(probability): sample.percentile(probability) for probability in probabilities}
     return {name: estimate for name, estimate in found.items() if estimate}
 
 
@@ -203,7 +199,7 @@ class _TargetCheck:
     def statistics(self, name: str) -> Iterator[Comparison]:
         sample, target = self.samples[name], self.targets.variables.get(name, VariableTarget())
         probabilities = sorted({*PERCENTILES, *(probability for probability, _ in target.percentiles)})
-        stated = {"mean": target.mean, "sd": target.sd} | {percentile_name(p): v for p, v in target.percentiles}
+        stated = {"mean": target.mean, "sd": target.sd} | {percent(p): v for p, v in target.percentiles}
         reference = self.reference.get(name)
         modelled = _estimates(reference, probabilities) if reference else {}
         for statistic, estimate in _estimates(sample, probabilities).items():

@@ -1,44 +1,68 @@
-"""Make a scenario set from its definition: generate or import each half, pair them, and write the folder."""
+"""Make a scenario set from its `generator.toml`: generate or import each half, pair them, and write the folder."""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 import tomli_w
+from pydantic import Field, model_validator
 
 from collector.arrays import Integers
-from collector.errors import Problem
-from collector.interface.loading.scenario_set import SET_FILE, ScenarioSet, load_scenario_set
+from collector.interface import limits
+from collector.interface.loading.scenario_set import ScenarioSet, load_scenario_set
 from collector.interface.problems import Place, Problems
 from collector.interface.specs.documents import load_document
+from collector.interface.specs.fields import Count, Format, Id, Model, Number
+from collector.interface.specs.scenario import SET_FILE
 from collector.interface.storage.atomic_write import check_free, staged
 from collector.interface.storage.files import Files
 from collector.interface.storage.table_writer import write_table
-from collector.scenarios.definition import DEFINITION_FILE, Definition
 from collector.scenarios.economic.generator import simulate_economy
 from collector.scenarios.economic.parameters import EconomicModel
-from collector.scenarios.importers.curves import with_curve, written_out
-from collector.scenarios.importers.history import import_history
-from collector.scenarios.importers.oasis import import_oasis
-from collector.scenarios.importers.vendor import import_vendor
-from collector.scenarios.natcat.generator import simulate_natcat
-from collector.scenarios.pairing import (
-    EconomicPart,
-    Margin,
-    NatcatPart,
-    Occurrences,
-    default_paths,
-    pair,
-    probability_moved,
-)
-from collector.scenarios.targets import Targets
+from collector.scenarios.importers.curves import CurveSource, with_curve, written_out
+from collector.scenarios.importers.history import HistorySource, import_history
+from collector.scenarios.importers.oasis import OasisSource, import_oasis
+from collector.scenarios.importers.vendor import VendorSource, import_vendor
+from collector.scenarios.natcat import NatcatModel, simulate_natcat
+from collector.scenarios.pairing import EconomicPart, Margin, NatcatPart, Occurrences, default_paths, pair
+from collector.scenarios.targets import StatedTargets, Targets
 
+DEFINITION_FILE = "generator.toml"
 TARGETS_FILE = "targets.toml"
 ORIGIN_FILE = "origin.toml"
 _DECIMALS = 8
 """Generated values are rounded, because the last bits of exp and log differ between processors."""
 Columns = dict[str, Any]
+
+
+class Definition(Model):
+    """At most one of `economic`, `vendor` and `history`, with at most one of `natcat` and `oasis`."""
+
+    format: Format
+    id: Id
+    name: str = ""
+    seed: Annotated[int, Field(ge=0, lt=2**63, strict=True)] = 1
+    paths: Annotated[Count, Field(le=limits.PATHS)] | None = None
+    """The number of scenario paths. Absent: the fewest that give every scenario and year its weight."""
+    economic: EconomicModel | None = None
+    vendor: VendorSource | None = None
+    history: HistorySource | None = None
+    curves: dict[Id, CurveSource] = Field(default_factory=dict)
+    opening: dict[Id, Number] = Field(default_factory=dict)
+    """Variables' levels at the valuation date, where their source does not give them."""
+    natcat: NatcatModel | None = None
+    oasis: OasisSource | None = None
+    targets: StatedTargets = StatedTargets()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for rivals in (("economic", "vendor", "history"), ("natcat", "oasis")):
+            if len(given := [name for name in rivals if getattr(self, name)]) > 1:
+                raise ValueError(f"{' and '.join(given)} are given together. Keep one of them.")
+        if not (self.economic or self.vendor or self.history or self.curves or self.natcat or self.oasis):
+            raise ValueError("the set has no source. Give economic, vendor, history, curves, natcat or oasis.")
+        return self
 
 
 def generate_scenarios(definition: Path, out: Path, overwrite: bool = False) -> ScenarioSet:
@@ -57,7 +81,10 @@ def build_scenarios(definition: Definition, files: Files, file: str, out: Path, 
     with problems.gathering():
         economic = _economic_part(definition, files, file, problems)
     with problems.gathering():
-        natcat = _natcat_part(definition, files, file, problems)
+        if definition.natcat:
+            natcat = simulate_natcat(definition.natcat, definition.seed, files, file, problems)
+        elif definition.oasis:
+            natcat = import_oasis(definition.oasis, files, file, problems)
     problems.stop_on_errors()
     _check_apart(files, out)
     scenarios = Margin("economic scenario", economic.keys, economic.weights) if economic else None
@@ -66,7 +93,7 @@ def build_scenarios(definition: Definition, files: Files, file: str, out: Path, 
     paths = definition.paths or default_paths(margins)
     for margin in margins:
         if not margin.fits(paths):
-            problems.warn(_misfit(margin, paths, definition.seed, Place(file)))
+            problems.warn(margin.misfit(paths, definition.seed, Place(file)))
     with staged(out, overwrite, SET_FILE) as draft:
         written = _write_set(draft, definition, pair(scenarios, years, paths, definition.seed), economic, natcat, files)
     return replace(written, warnings=problems.warnings)
@@ -108,21 +135,6 @@ def _decimals(largest: float) -> int:
     return _DECIMALS + 4 if 0 < largest < 1e-3 else _DECIMALS
 
 
-def _natcat_part(definition: Definition, files: Files, file: str, problems: Problems) -> NatcatPart | None:
-    if definition.natcat:
-        return simulate_natcat(definition.natcat, definition.seed, files, file, problems)
-    return import_oasis(definition.oasis, files, file, problems) if definition.oasis else None
-
-
-def _misfit(margin: Margin, paths: int, seed: int, place: Place) -> Problem:
-    shares, counts = margin.shares(paths), margin.counts(paths, seed)
-    cause = f"{paths:,} paths cannot give every {margin.name} its exact weight: "
-    cause += f"{probability_moved(counts.astype(np.float64), shares):.2%} of the probability moves to others"
-    if dropped := int(((counts == 0) & (shares > 0)).sum()):
-        cause += f", and {dropped:,} get no path"
-    return place.problem(cause + ".", "More paths lessen this; `collector scenarios check` shows its effect.")
-
-
 def _check_apart(files: Files, out: Path) -> None:
     for name, path in files.used.items():
         if path.resolve().is_relative_to(out.resolve()):
@@ -142,7 +154,7 @@ def _write_set(
     tables = {"paths": pairing, **(_economic_tables(economic) if economic else {})}
     tables |= _natcat_tables(natcat) if natcat else {}
     for name, columns in tables.items():
-        write_table(columns, folder / f"{name}.parquet", False)
+        write_table(columns, folder / f"{name}.parquet")
     head = {"format": 1, "id": definition.id, "name": definition.name}
     spec: dict[str, Any] = {name: f"{name}.parquet" for name in tables} | {"targets": TARGETS_FILE}
     if natcat:

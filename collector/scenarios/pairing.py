@@ -6,15 +6,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from collector.arrays import Floats, Integers
+from collector.errors import Problem
 from collector.interface.loading.scenario_tables import Texts
-from collector.interface.random_streams import stream
+from collector.interface.problems import Place
 from collector.interface.specs.scenario import YieldCurve
 from collector.interface.tables.keys import KeySpace
-from collector.measures.sampling import systematic_counts
+from collector.measures.sampling import stream, systematic_counts
 from collector.scenarios.economic.parameters import EconomicModel
 from collector.scenarios.targets import VariableTarget
 
 MOST_OCCURRENCES = 100_000_000
+_MOST_PATHS_UNASKED = 200_000
+_REPEATS_WHEN_INEXACT = 10
 
 
 @dataclass(frozen=True)
@@ -92,10 +95,6 @@ def resampling_error(space: KeySpace, weights: Floats | None, variables: dict[st
     return ResamplingError(space.name, probability_moved(counts, weights * paths), largest, dropped, means)
 
 
-_MOST_PATHS_UNASKED = 200_000
-_REPEATS_WHEN_INEXACT = 10
-
-
 @dataclass(frozen=True)
 class Margin:
     """One side of the pairing: its keys, equally likely unless there are weights that sum to 1."""
@@ -119,6 +118,14 @@ class Margin:
             return np.rint(self.shares(paths)).astype(np.int64)
         offset = stream(seed, "scenario resampling", self.name).random()
         return systematic_counts(self.shares(1), paths, offset)
+
+    def misfit(self, paths: int, seed: int, place: Place) -> Problem:
+        shares, counts = self.shares(paths), self.counts(paths, seed)
+        cause = f"{paths:,} paths cannot give every {self.name} its exact weight: "
+        cause += f"{probability_moved(counts.astype(np.float64), shares):.2%} of the probability moves to others"
+        if dropped := int(((counts == 0) & (shares > 0)).sum()):
+            cause += f", and {dropped:,} get no path"
+        return place.problem(cause + ".", "More paths lessen this; `collector scenarios check` shows its effect.")
 
     def on_paths(self, paths: int, seed: int) -> Integers:
         """Return a key for each path: every key once in order, then those that are due again, and so on."""

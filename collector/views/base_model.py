@@ -13,7 +13,7 @@ from collector.interface.problems import pluralise
 from collector.interface.specs.entity import BUSINESSES
 from collector.measures.levels import percent, tail_probability
 from collector.measures.tail import RiskMeasure, required_capitals, sample_mean
-from collector.models.base.build import BaseModel
+from collector.models.base.build import BaseModelResult
 from collector.models.base.input.company import CLASSES, PERCENTAGES, SECTIONS, SHEETS, TEXTS, label, shown
 from collector.models.base.parameters import load_standard
 from collector.views.view import Column, Figure, Kind, Row, View
@@ -29,8 +29,8 @@ _METHOD = (
 )
 
 
-def base_model_views(model: BaseModel, simulation: Simulation) -> list[View]:
-    company = model.books.company
+def base_model_views(model: BaseModelResult, simulation: Simulation) -> list[View]:
+    company = model.builder.company
     (scope, *_) = (each for each in simulation.plan.ledger.scopes.values() if each.entity == company.id)
     unit = unit_name(company.currency, company.unit)
     return [
@@ -46,8 +46,8 @@ def _text(*keys: str) -> list[Column]:
     return [Column(key, key.replace("_", " "), "text") for key in keys]
 
 
-def _summary(model: BaseModel, simulation: Simulation, scope: Scope, unit: str) -> View:
-    books, company = model.books, model.books.company
+def _summary(model: BaseModelResult, simulation: Simulation, scope: Scope, unit: str) -> View:
+    builder, company = model.builder, model.builder.company
     capital = simulation.columns([scope.capital])[scope.capital].on_paths(simulation.paths)
     mean, (required,) = sample_mean(capital), required_capitals(capital, [_SOLVENCY])
     figures = [
@@ -63,11 +63,11 @@ def _summary(model: BaseModel, simulation: Simulation, scope: Scope, unit: str) 
     rows = [asdict(each) for each in model.deviations]
     display = [row | {key: _parameter(row[key]) for key in ("standard", "value")} for row in rows]
     overrides = View("Overrides, for review", _text("parameter", "standard", "value", "reason"), rows, display=display)
-    left_out = {label(item.kind).lower() for item in books.items() if CLASSES[item.kind].entry is None}
+    left_out = {label(item.kind).lower() for item in builder.items() if CLASSES[item.kind].entry is None}
     notes = [f"Left out, because the group's run works them out: {', '.join(sorted(left_out))}."] if left_out else []
     if model.standard.sha256 == load_standard().sha256:
         notes.append("These are the built-in parameters, which are synthetic. A real submission needs the group's.")
-    notes += [] if books.volatility else ["Volatility is off: every distribution stands at its mean."]
+    notes += [] if builder.volatility else ["Volatility is off: every distribution stands at its mean."]
     subtitle = f"{unit}; {pluralise(simulation.paths, 'path')}; the company by itself, before the group's rules"
     return View(f"Base model: {company.name}", [], [], subtitle, figures, notes, appendices={"overrides": overrides})
 
@@ -99,9 +99,9 @@ def _balance_sheet(simulation: Simulation, scope: Scope, unit: str) -> View:
     )
 
 
-def _data(model: BaseModel, unit: str) -> Iterator[View]:
-    statement, company = model.books.statement, model.books.company
-    scenarios, standard = model.books.market.scenarios, model.standard
+def _data(model: BaseModelResult, unit: str) -> Iterator[View]:
+    statement, company = model.builder.statement, model.builder.company
+    scenarios, standard = model.builder.market.scenarios, model.standard
     sources = [
         {"input": "Data", "name": statement.file, "sha256": model.sha256},
         {"input": "Parameters", "name": f"{standard.file}, {standard.parameters.version}", "sha256": standard.sha256},
@@ -119,7 +119,7 @@ def _data(model: BaseModel, unit: str) -> Iterator[View]:
         sources,
         unit,
         figures,
-        [f"Warning: {w}" for w in model.books.problems.warnings],
+        [f"Warning: {w}" for w in model.builder.problems.warnings],
     )
     for section in [section for section in SECTIONS if section != "overrides"]:
         given = [row.data.model_dump(exclude_unset=True) for row in getattr(statement, section)]
@@ -135,7 +135,7 @@ def _kind(key: str) -> Kind:
     return "text" if key in TEXTS else "percent" if key in PERCENTAGES else "amount"
 
 
-def _entries(model: BaseModel, simulation: Simulation, scope: Scope) -> View:
+def _entries(model: BaseModelResult, simulation: Simulation, scope: Scope) -> View:
     origins, rows = simulation.plan.ledger.origins, []
     for entry in model.draft.content["entries"]:
         origin = origins[f"{scope.entity}.{entry['id']}"]
@@ -147,10 +147,10 @@ def _entries(model: BaseModel, simulation: Simulation, scope: Scope) -> View:
     return View("Model", _text("entry", "value_on_each_path", "note"), rows, "As in entity.toml", notes=_METHOD)
 
 
-def _parameters(model: BaseModel) -> View:
-    books = model.books
+def _parameters(model: BaseModelResult) -> View:
+    builder = model.builder
     stated = [
-        row.data for section in ("balance_sheet", "plan", "reinsurance") for row in getattr(books.statement, section)
+        row.data for section in ("balance_sheet", "plan", "reinsurance") for row in getattr(builder.statement, section)
     ]
     used = {f"{key}s.{getattr(each, key, None)}." for each in stated for key in ("line", "rating")}
     changed = {each.parameter: each.standard for each in model.deviations}
@@ -161,10 +161,10 @@ def _parameters(model: BaseModel) -> View:
             "overrides": _parameter(changed.get(name)),
             "total": name in changed,
         }
-        for name, value in books.parameters.by_name().items()
+        for name, value in builder.parameters.by_name().items()
         if name.startswith(tuple(used)) or not name.startswith(("lines.", "ratings.", "accounts."))
     ]
-    subtitle = f"Version {books.parameters.version}; only the lines and ratings that the company has"
+    subtitle = f"Version {builder.parameters.version}; only the lines and ratings that the company has"
     return View("Parameters", _text("parameter", "value", "overrides"), rows, subtitle)
 
 

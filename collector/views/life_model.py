@@ -45,7 +45,7 @@ def life_model_view(model: LifeModel) -> View:
         *(f"{id}: {describe_proxy(proxy)} in {', '.join(proxy.variables)}." for id, proxy in proxies),
         *doubts,
     ]
-    outside = model.coverage and model.coverage.tail_outside
+    outside = model.tail_outside
     figures = [
         Figure("scenarios", "Scenarios delivered", len(surplus.delivered), "count"),
         Figure("tail_outside", f"Share of the worst {percent(model.level)} of paths outside them", outside, "percent"),

@@ -16,7 +16,7 @@ from collector.views.view import Chart, Column, Figure, Row, Series, View
 if TYPE_CHECKING:
     from collector.analysis.projection.frontier import EfficientFrontier, FrontierPoint
     from collector.analysis.projection.statements import ByYearAndItem, ProjectedStatements
-    from collector.measures.portfolios import Risk
+    from collector.measures.frontier import Risk
 
 _AMOUNT_COLUMNS = columns(plan="plan", mean="mean", sd="sd", p5="5%", p50="50%", p95="95%")
 _SIMPLIFIED = {

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from collector import InputError
-from collector.measures.allocation.euler import euler_weights
 from collector.measures.correlation import factorise, is_positive_semidefinite, nearest_correlation
+from collector.measures.euler import euler_weights
 from collector.measures.levels import tail_probability
 from collector.measures.tail import RiskMeasure, Tail, required_capitals
 

@@ -7,8 +7,7 @@ import pytest
 from pytest import approx
 
 from collector import InputError
-from collector.measures.frontier import efficient_frontier
-from collector.measures.portfolios import Constraints, Risk
+from collector.measures.frontier import Constraints, Risk, efficient_frontier
 
 MEANS = np.array([0.03, 0.05, 0.08])
 COVARIANCE = np.array([[16, 4, 2], [4, 36, 12], [2, 12, 144]]) * 1e-4

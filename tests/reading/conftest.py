@@ -1,6 +1,7 @@
 import pytest
 
-from collector.interface.reading import ReadOptions, open_table
+from collector.interface.reading import open_table
+from collector.interface.specs.fields import ReadOptions
 from collector.interface.storage.files import Files
 
 

@@ -123,7 +123,8 @@ def test_sections(tmp_path, files):
 IMPORTS = """
 import sys
 from pathlib import Path
-from collector.interface.reading import ReadOptions, read_toml
+from collector.interface.reading import read_toml
+from collector.interface.specs.fields import ReadOptions
 assert not {"pyarrow", "python_calamine"} & set(sys.modules)
 from collector.interface.storage.files import Files
 from collector.interface.reading import open_table, widen

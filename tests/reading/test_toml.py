@@ -2,7 +2,8 @@ import pytest
 from pydantic import ValidationError
 
 from collector.errors import InputError
-from collector.interface.reading import ReadOptions, read_toml
+from collector.interface.reading import read_toml
+from collector.interface.specs.fields import ReadOptions
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from collector.scenarios.natcat.parameters import MarketLoss
+from collector.scenarios.natcat import MarketLoss
 
 LOSS = {"threshold": 100, "alpha": 1.5, "maximum": 5000}
 STORM = {"peril": "storm", "region": "europe", "frequency": 0.8, "dispersion": 2.0, "loss": LOSS}

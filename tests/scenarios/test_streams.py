@@ -2,7 +2,7 @@ import hashlib
 
 import numpy as np
 
-from collector.interface.random_streams import stream
+from collector.measures.sampling import stream
 
 
 def test_a_stream_is_pcg64dxsm_seeded_with_the_hash_of_its_length_prefixed_key():

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import collector
-from collector.measures.allocation.euler import euler_weights
 from collector.measures.clustered_errors import Source
+from collector.measures.euler import euler_weights
 from collector.measures.intervals import Estimates
 from collector.measures.tail import QUANTILES, RiskMeasure, required_capitals
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 import collector
 from collector import allocate_table
-from collector.measures.allocation.percentile_layer import layer_weights
+from collector.measures.allocation import layer_weights
 from collector.measures.rearrangement import least_maximum
 
 HUH = Path(__file__).parents[2] / "examples" / "huh"

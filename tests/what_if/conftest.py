@@ -3,7 +3,7 @@ import tomli_w
 
 from collector.analysis.what_if.stress_case import StressCase
 from collector.analysis.what_if.variants import Inputs, run_variant
-from collector.interface.specs.stress import Stress
+from collector.interface.specs.what_if import Stress
 from collector.interface.storage.files import Files
 
 

@@ -12,7 +12,7 @@ from collector.analysis.what_if.variants import Inputs
 from collector.engine.planning.plan import make_plan
 from collector.interface.problems import Problems
 from collector.interface.specs.documents import load_document
-from collector.interface.specs.factors import FactorFile
+from collector.interface.specs.what_if import FactorFile
 from collector.interface.storage.files import Files
 from collector.measures.variance_decomposition import Variances, decompose, needed_runs
 

@@ -9,7 +9,7 @@ import numpy as np
 from collector.analysis.allocation.methods import Inapplicable, Options, Unscaled, scaled
 from collector.arrays import Floats
 from collector.errors import InputError, Problem
-from collector.measures.allocation.closed_forms import contributions, lognormal_put, normal_multiple, square_root_rule
+from collector.measures.closed_forms import contributions, lognormal_put, normal_multiple, square_root_rule
 from collector.measures.tail import RiskMeasure
 
 

@@ -10,8 +10,8 @@ from collector.arrays import Floats
 from collector.engine.ledger import NON_LINEAR_TAX, Line, Scope
 from collector.errors import InputError, Problem
 from collector.interface.problems import pluralise
-from collector.measures.allocation.euler import LONGEST_DISTRIBUTION, euler_weights, outcomes_near_var, plain_window
 from collector.measures.clustered_errors import distinct
+from collector.measures.euler import LONGEST_DISTRIBUTION, euler_weights, outcomes_near_var, plain_window
 from collector.measures.levels import percent
 from collector.measures.tail import RiskMeasure, required_capitals
 from collector.runs.groupings import UNTAGGED, Grouping, grouped

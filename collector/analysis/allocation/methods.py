@@ -15,13 +15,17 @@ from collector.arrays import Floats
 from collector.engine.ledger import CURRENCY_IMPACT
 from collector.errors import InputError, Problem
 from collector.interface.problems import pluralise
-from collector.interface.random_streams import stream
-from collector.measures.allocation.closed_forms import normal_multiple
-from collector.measures.allocation.default_put import DefaultPut
-from collector.measures.allocation.distortion import Distortion, Outcomes
-from collector.measures.allocation.percentile_layer import layer_weights
-from collector.measures.allocation.shapley import exact_shapley, sampled_shapley
+from collector.measures.allocation import (
+    DefaultPut,
+    Distortion,
+    Outcomes,
+    exact_shapley,
+    layer_weights,
+    sampled_shapley,
+)
+from collector.measures.closed_forms import normal_multiple
 from collector.measures.clustered_errors import spread_of
+from collector.measures.sampling import stream
 from collector.measures.tail import RiskMeasure, Tail, required_capitals, sample_mean
 from collector.runs.stored import reused_sources
 

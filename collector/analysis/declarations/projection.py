@@ -49,7 +49,7 @@ def decompose_projection(
     from collector.analysis.arguments import document, existing, opened
     from collector.analysis.projection import variance_decomposition as decomposition
     from collector.interface.specs.documents import load_document
-    from collector.interface.specs.factors import FactorFile
+    from collector.interface.specs.what_if import FactorFile
 
     surplus = _on_basis(projection, basis, year)
     if factors is None:
@@ -83,7 +83,7 @@ def frontier(
     from collector.analysis.arguments import choice
     from collector.analysis.projection.decisions import OVER
     from collector.analysis.projection.frontier import find_frontier
-    from collector.measures.portfolios import RISK_MEASURES, Risk
+    from collector.measures.frontier import RISK_MEASURES, Risk
 
     risk = Risk(choice(measure, RISK_MEASURES, "measure"), below=below)
     for option, value, needed in (("level", level, "tvar"), ("below", below, "downside")):

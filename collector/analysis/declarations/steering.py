@@ -187,7 +187,7 @@ def allocate_table(
     """
     from collector.analysis.allocation.closed_form import allocate_in_closed_form
     from collector.analysis.arguments import choice, opened
-    from collector.interface.loading.portfolio import covariance_of_returns, read_amounts, read_covariance
+    from collector.interface.loading.matrices import covariance_of_returns, read_amounts, read_covariance
     from collector.measures.tail import MEASURES, RiskMeasure
 
     if (covariance is None) == (returns is None):

@@ -9,7 +9,7 @@ import numpy as np
 from collector.analysis.projection.surplus import ProjectionOnBasis
 from collector.arrays import Floats
 from collector.interface.problems import Place
-from collector.measures.portfolios import Constraints
+from collector.measures.frontier import Constraints
 from collector.models.projection.accounts import keep_accounts
 from collector.models.projection.cash_flows import Underwriter
 from collector.models.projection.company import AssetClass, BusinessLine, Holding, ProjectedCompany

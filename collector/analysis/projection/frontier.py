@@ -8,8 +8,7 @@ from collector.analysis.projection.variance_decomposition import default_factors
 from collector.analysis.what_if.factors import DISCOUNTING, LIABILITIES, MARKET
 from collector.errors import InputError, Problem
 from collector.interface.problems import Place
-from collector.measures.frontier import Frontier, Point, efficient_frontier
-from collector.measures.portfolios import Risk
+from collector.measures.frontier import Frontier, Point, Risk, efficient_frontier
 from collector.measures.tail import sample_mean
 from collector.measures.variance_decomposition import Dispersion
 

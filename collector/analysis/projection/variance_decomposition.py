@@ -14,7 +14,7 @@ from collector.analysis.what_if.factors import (
 from collector.analysis.what_if.lookup import matching
 from collector.arrays import Floats
 from collector.interface.problems import Place, Problems
-from collector.interface.specs.factors import Factor, FactorFile
+from collector.interface.specs.what_if import Factor, FactorFile
 from collector.measures.variance_decomposition import Stochastic, decompose
 
 

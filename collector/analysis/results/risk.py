@@ -10,7 +10,7 @@ from collector.analysis.results.periods import capital_by_period, compute_fan
 from collector.arrays import Floats, Integers
 from collector.engine.ledger import FUNGIBLE, Scope
 from collector.errors import InputError, Problem
-from collector.measures.allocation.euler import TIE
+from collector.measures.euler import TIE
 from collector.measures.levels import PUBLISHED_LEVELS, Level, percent, tail_probability
 from collector.measures.tail import (
     MEASURES,

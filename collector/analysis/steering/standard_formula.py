@@ -17,7 +17,7 @@ from collector.interface.problems import Place, Problems, did_you_mean, join_fir
 from collector.interface.specs.fields import fold_choice
 from collector.interface.specs.standard_formula import PUBLISHED, StandardFormula, load_cascade
 from collector.interface.storage.files import Files
-from collector.measures.allocation.closed_forms import square_root_rule
+from collector.measures.closed_forms import square_root_rule
 from collector.measures.tail import RiskMeasure, required_capitals
 from collector.runs.groupings import grouped
 from collector.runs.stored import StoredRun

@@ -9,8 +9,8 @@ import numpy as np
 from collector.analysis.allocation.units import Units
 from collector.arrays import Floats
 from collector.engine.ledger import Scope
-from collector.interface.random_streams import stream
 from collector.measures.rearrangement import least_maximum
+from collector.measures.sampling import stream
 from collector.measures.tail import MEASURES, RiskMeasure, Tail, quantile_position, sample_mean
 from collector.runs.groupings import Grouping
 from collector.runs.stored import StoredRun

@@ -10,11 +10,11 @@ from collector.analysis.allocation.units import Units
 from collector.engine.ledger import CURRENCY_IMPACT, NON_LINEAR_TAX, Origin, Scope
 from collector.errors import InputError, Problem
 from collector.interface.problems import join_first
-from collector.interface.random_streams import stream
-from collector.measures.allocation.euler import euler_weights
 from collector.measures.clustered_errors import SamplingSpread, Source, distinct
+from collector.measures.euler import euler_weights
 from collector.measures.intervals import Estimates, Interval
 from collector.measures.levels import percent
+from collector.measures.sampling import stream
 from collector.measures.tail import MEASURES, Measure, RiskMeasure
 from collector.runs.groupings import Grouping
 from collector.runs.stored import StoredRun, reused_sources, scenario_sources

@@ -23,7 +23,7 @@ from collector.interface.specs.documents import singular
 from collector.interface.specs.entity import Entry
 from collector.interface.specs.group import GROUP, sections_on_sale
 from collector.interface.specs.rules import Participation
-from collector.interface.specs.stress import Purchase, Sale
+from collector.interface.specs.what_if import Purchase, Sale
 from collector.interface.storage.files import Files, beside
 
 _SUPPORT = sections_on_sale("ends")

@@ -8,17 +8,16 @@ import numpy as np
 
 from collector.analysis.what_if.lookup import one_of
 from collector.errors import InputError
-from collector.interface.loading.copula_matrix import with_matrices
 from collector.interface.loading.group import Group
+from collector.interface.loading.matrices import with_matrices
 from collector.interface.problems import Place, Problems
 from collector.interface.specs.copula import ELLIPTICAL, Copula
 from collector.interface.specs.documents import parse_document
-from collector.interface.specs.entity import Entry, Variable
+from collector.interface.specs.entity import Entry, Treaty, Variable
 from collector.interface.specs.fields import Model, fold_choice
 from collector.interface.specs.group import GROUP
 from collector.interface.specs.rules import Reinsurance
-from collector.interface.specs.stress import CopulaChange, Edit
-from collector.interface.specs.treaty import Treaty
+from collector.interface.specs.what_if import CopulaChange, Edit
 from collector.interface.storage.files import Files
 
 _SECTIONS: dict[str, tuple[tuple[str, type[Model]], tuple[str, type[Model]]]] = {

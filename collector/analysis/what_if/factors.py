@@ -13,7 +13,7 @@ from collector.engine.planning.nodes import EventLayer, Sampled, ScenarioVariabl
 from collector.engine.planning.ordering import post_order
 from collector.engine.planning.plan import Plan
 from collector.interface.problems import Place, Problems, join_first
-from collector.interface.specs.factors import OTHER, Factor, FactorFile
+from collector.interface.specs.what_if import OTHER, Factor, FactorFile
 from collector.measures.variance_decomposition import Decomposition, Stochastic
 from collector.runs.openings import INTEREST_RISKS, MARKET_RISKS
 

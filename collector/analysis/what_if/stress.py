@@ -14,7 +14,7 @@ from collector.engine.planning.plan import Plan, make_plan
 from collector.errors import InputError
 from collector.interface.problems import Place, Problems, join_first
 from collector.interface.specs.documents import load_document
-from collector.interface.specs.stress import Stress, StressFile
+from collector.interface.specs.what_if import Stress, StressFile
 from collector.interface.storage.files import Files
 from collector.measures.tail import RiskMeasure
 from collector.runs.stored import StoredRun

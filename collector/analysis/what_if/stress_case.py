@@ -19,7 +19,7 @@ from collector.errors import Problem
 from collector.interface.expression import Constant, Expression, Name, total
 from collector.interface.loading.group import Group
 from collector.interface.problems import Place, Problems, join_first
-from collector.interface.specs.stress import Move, Stress
+from collector.interface.specs.what_if import Move, Stress
 from collector.interface.storage.files import Files
 
 _OVERLAP = ":overlap"

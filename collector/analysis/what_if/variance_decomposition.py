@@ -14,7 +14,7 @@ from collector.interface.expression import Constant
 from collector.interface.loading.group import Group
 from collector.interface.problems import Problems, join_first
 from collector.interface.specs.documents import load_document
-from collector.interface.specs.factors import FactorFile
+from collector.interface.specs.what_if import FactorFile
 from collector.interface.storage.files import Files
 from collector.measures.tail import sample_mean
 from collector.measures.variance_decomposition import Stochastic, decompose, needed_runs

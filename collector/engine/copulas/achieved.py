@@ -13,8 +13,8 @@ from collector.engine.copulas.sampling_error import KENDALL_PAIRS, counts_every_
 from collector.engine.ledger import Dependence, PairDependence
 from collector.engine.workers import Workers
 from collector.interface.problems import join_first
-from collector.interface.random_streams import stream
 from collector.interface.specs.copula import ELLIPTICAL
+from collector.measures.sampling import stream
 
 Ranks = NDArray[np.float32]
 """Members x paths: each value's rank less the mean rank. Equal values share their average rank."""

@@ -10,9 +10,9 @@ from collector.engine.copulas.planning import PlannedCopula
 from collector.engine.kernels import loops
 from collector.engine.kernels.loops import rank_order
 from collector.engine.workers import Workers
-from collector.interface.random_streams import stream
 from collector.interface.specs.copula import ELLIPTICAL
 from collector.measures.correlation import is_positive_semidefinite, pivoted_factor
+from collector.measures.sampling import stream
 
 
 def draw_scores(copula: PlannedCopula, anchors: dict[int, Floats], paths: int, seed: int, workers: Workers) -> Floats:

@@ -14,7 +14,7 @@ from collector.engine.rules.reinsurance import plan_external_treaty, retroceded_
 from collector.engine.tax import tax_rate
 from collector.interface import limits
 from collector.interface.expression import Constant
-from collector.interface.loading.plausibility import doubts_about_values
+from collector.interface.loading.checks import doubts_about_values
 from collector.interface.loading.submission import Submission
 from collector.interface.problems import Place, did_you_mean
 from collector.interface.specs.distributions import Bernoulli, Compound, GeneralisedPareto, Pareto, Simple

@@ -18,9 +18,9 @@ from collector.engine.rules.posting import Claim, Posting, RulePlanner, in_curre
 from collector.interface.expression import Constant, Expression, Name, layer, names_in, positive_part, smallest, total
 from collector.interface.formula_parser import parse_formula
 from collector.interface.problems import Place, join_first
+from collector.interface.specs.entity import Treaty
 from collector.interface.specs.group import GROUP
 from collector.interface.specs.rules import Reinsurance
-from collector.interface.specs.treaty import Treaty
 
 T = TypeVar("T", bound=Treaty)
 

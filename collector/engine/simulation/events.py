@@ -7,10 +7,10 @@ import numpy as np
 
 from collector.arrays import Floats, Integers
 from collector.engine.simulation.sampling import beta_quantiles, gamma_quantiles
-from collector.interface.random_streams import stream
 from collector.interface.tables.layouts.events import LOSS
 from collector.interface.tables.source import column_key
 from collector.interface.tables.table import EventList, Table, labels
+from collector.measures.sampling import stream
 
 
 def with_annual_columns(table: Table, key: str, seed: int) -> Table:

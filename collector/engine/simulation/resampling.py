@@ -9,11 +9,10 @@ import numpy as np
 from collector.arrays import Floats, Index, Integers
 from collector.engine.kernels import loops
 from collector.engine.kernels.loops import rank_order
-from collector.interface.random_streams import stream
 from collector.interface.specs.table import TableSpec
 from collector.interface.tables.keys import KeySpace
 from collector.interface.tables.table import Table
-from collector.measures.sampling import systematic_counts
+from collector.measures.sampling import stream, systematic_counts
 
 Placement = tuple[Index | None, bool]
 """A source's index, and whether that uses every row exactly once."""

@@ -35,8 +35,8 @@ from collector.engine.simulation.sampling import sample
 from collector.engine.simulation.table_pass import HELD_BYTES, TableStore
 from collector.engine.workers import SERIAL, Workers
 from collector.interface.problems import Problems
-from collector.interface.random_streams import stream
 from collector.interface.tables.table import Table
+from collector.measures.sampling import stream
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from collector.engine.simulation.resampling import Placement, Placements, key_of
 from collector.engine.workers import Workers
 from collector.errors import Problem
 from collector.interface.expression import ROUNDING
+from collector.interface.loading.checks import doubts_about_column, doubts_about_table
 from collector.interface.loading.group import Group
-from collector.interface.loading.plausibility import doubts_about_column, doubts_about_table
 from collector.interface.problems import Problems
 from collector.interface.storage.cache import WORTHWHILE_BYTES, Cache, cache_key
 from collector.interface.tables.read import BatchedColumns, read_table

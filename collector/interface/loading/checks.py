@@ -1,19 +1,34 @@
-"""Check that the parts of a group's files fit each other. Formulas and tables are checked where they are read."""
+"""Check that the parts of a group's files fit each other, and warn of valid values that look like mistakes.
+
+Formulas and tables are checked where they are read.
+"""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
+from collector.arrays import Floats
+from collector.errors import Problem
 from collector.interface.formula_parser import BUILT_IN, KEYWORDS
 from collector.interface.loading.group import Group
 from collector.interface.loading.submission import Submission
-from collector.interface.problems import Place, Problems, did_you_mean, join_first
-from collector.interface.specs.entity import COMPUTED_IDS, Variable
+from collector.interface.problems import Place, Problems, did_you_mean, join_first, pluralise
+from collector.interface.specs.entity import COMPUTED_IDS, Entry, Variable
 from collector.interface.specs.group import RULES, GroupSpec
 from collector.interface.specs.rules.base import Rule
 from collector.interface.specs.table import TableSpec
+from collector.interface.tables.source import TableSource
+from collector.interface.tables.table import Table
 from collector.measures.levels import percent
+
+ROWS_IN_TAIL = 10
+"""Fewer rows than this beyond the level say little about it."""
+UNIT_SLIP = 300
+"""A value this many times its tax base, or this fraction of it, is probably in another unit."""
 
 
 def check_group(group: Group, problems: Problems) -> Group:
@@ -163,14 +178,12 @@ def _check_ownership(group: Group, problems: Problems) -> None:
 
 
 def _sound_rules(section: str, group: Group, problems: Problems) -> list[Rule]:
-    sound = []
+    sound, entities = [], list(group.submissions)
     for number, rule in enumerate(getattr(group.spec, section), start=1):
         place, parties = rule.place_in(group.file, number), rule.parties
         unknown = [party for party in parties if party not in group.submissions]
         for party in [] if group.partial else unknown:
-            remedy = did_you_mean(
-                party, group.submissions, f"The entities are: {join_first(list(group.submissions), 20)}."
-            )
+            remedy = did_you_mean(party, entities, f"The entities are: {join_first(entities, 20)}.")
             problems.error(place.problem(f'there is no entity "{party}".', remedy))
         twice = len(set(parties)) < len(parties)
         if twice:
@@ -179,3 +192,43 @@ def _sound_rules(section: str, group: Group, problems: Problems) -> list[Rule]:
         if not unknown and not twice:
             sound.append(rule)
     return sound
+
+
+def doubts_about_values(entry: Entry, values: Floats, place: Place) -> Iterator[Problem]:
+    negative = np.count_nonzero(values < 0) if entry.category == "liability" else 0
+    if negative and negative > np.count_nonzero(values > 0):
+        cause = "this liability is mostly negative, so it adds to the capital."
+        yield place.problem(cause, 'Liabilities are positive; for a result of either sign use category = "netted".')
+    if entry.tax_base and entry.category in ("asset", "liability"):
+        mean = float(values.mean())
+        if mean and not 1 / UNIT_SLIP < abs(mean / entry.tax_base) < UNIT_SLIP:
+            cause = f"the mean is {mean:,.6g}, but the tax base is {entry.tax_base:,.6g}."
+            yield place.problem(cause, "Check that both are in the entity's unit.")
+
+
+def doubts_about_table(source: TableSource, table: Table, tail: Fraction, paths: int) -> Iterator[Problem]:
+    spec, place = source.spec, Place(table.label)
+    if (in_tail := len(table) * tail) < ROWS_IN_TAIL:
+        cause = f"with {pluralise(len(table), 'row')}, the worst {percent(tail)} are only {float(in_tail):.3g}."
+        yield place.problem(cause, f"That level needs {int(ROWS_IN_TAIL / tail):,} rows or more to be reliable.")
+    if (spec.key == "none" or spec.nested) and len(table) > paths:
+        cause = f"the table has {len(table):,} rows and the group {paths:,} paths, so a random part of it is used."
+        yield place.problem(cause, "Run more paths to use every row.")
+
+
+def doubts_about_column(source: TableSource, label: str, column: str, values: Floats) -> Iterator[Problem]:
+    readers = source.readers_by_column.get(column, ())
+    if readers and source.spec.key != "none" and not source.spec.nested and _is_sorted(values):
+        cause = "the values rise or fall with the key, as if sorted; they would then be on the wrong scenarios."
+        yield Problem(cause, "Deliver each result with the key of the scenario that produced it.", label, column=column)
+    for entry in readers:
+        if isinstance(entry, Entry) and entry.statistic == "sum":
+            yield from doubts_about_values(entry, values, Place(label, f'column "{column}"'))
+
+
+def _is_sorted(values: Floats) -> bool:
+    for sample in (values[:: max(1, len(values) // 64)], values):
+        steps = np.diff(sample)
+        if (steps < 0).any() and (steps > 0).any():
+            return False
+    return bool(np.count_nonzero(steps) >= 10)

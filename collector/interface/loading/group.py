@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from collector.interface import limits
-from collector.interface.loading.copula_matrix import with_matrices
+from collector.interface.loading.matrices import with_matrices
 from collector.interface.loading.scenario_set import ScenarioSet, load_scenario_set
 from collector.interface.loading.submission import Submission, load_submission
 from collector.interface.problems import Place, Problems, join_first, pluralise
@@ -14,8 +14,7 @@ from collector.interface.specs.documents import salvage_document
 from collector.interface.specs.group import GROUP, GroupSpec
 from collector.interface.storage.files import Files, beside
 from collector.interface.tables.keys import KeySpace
-from collector.interface.tables.period_rows import periods_of
-from collector.interface.tables.source import TableSource, table_sources
+from collector.interface.tables.source import TableSource, periods_of, table_sources
 
 GROUP_FILE = "group.toml"
 TRIAL_PATHS = 10_000
@@ -186,8 +185,6 @@ def _refuse_stretched_years(group: Group, declared: object, problems: Problems) 
     for source in group.tables.values():
         table = source.spec
         if table.is_sparse and table.years is None:
-            cause = (
-                f"absent keys count as years without loss, so {group.paths:,} paths "
-                f"for {declared} would change the risk."
-            )
+            cause = f"absent keys count as years without loss, so {group.paths:,} paths "
+            cause += f"for {declared} would change the risk."
             problems.error(source.place.problem(cause, "Leave out --paths, or give the group a scenario set."))

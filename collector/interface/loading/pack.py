@@ -46,9 +46,8 @@ def write_pack(alone: Group, out: Path, overwrite: bool = False) -> None:
     schema = pa.schema(fields or [pa.field(_ROW, pa.int64())], metadata={PACK_KEY: header.model_dump_json()})
     with staged(out, overwrite) as draft:
         # Simulated values hardly compress, and plain pages are the quickest to read.
-        with pq.ParquetWriter(
-            draft, schema, compression="none", use_dictionary=False, write_statistics=False
-        ) as writer:
+        plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
+        with pq.ParquetWriter(draft, schema, **plain) as writer:
             for source, sheet in zip(sources, sheets, strict=True):
                 writer.write_table(_rows(source, sheet, schema), row_group_size=max(1, len(sheet)))
         alone.files.check_unchanged()

@@ -27,8 +27,6 @@ from collector.interface.specs.scenario import SET_FILE, ScenarioSetSpec, SetTab
 from collector.interface.storage.files import Files, beside
 from collector.interface.tables.keys import KeyColumn, KeySpace
 
-__all__ = ["SET_FILE", "Events", "ScenarioSet", "ScenarioSetSpec", "YieldCurve", "load_scenario_set"]
-
 
 @dataclass(frozen=True, eq=False)
 class ScenarioSet:
@@ -154,10 +152,8 @@ class _Loader:
         if "natcat" in spaces:
             self._check_years(spaces["natcat"], events)
         self.problems.stop_on_errors()
-        warnings = self.problems.warnings
-        return ScenarioSet(
-            self.spec, self.file, spaces, economic, events, weights["economic"], weights["natcat"], warnings
-        )
+        by_scenario, by_year, warnings = weights["economic"], weights["natcat"], self.problems.warnings
+        return ScenarioSet(self.spec, self.file, spaces, economic, events, by_scenario, by_year, warnings)
 
     def _open(self, table: SetTable, *expect: str) -> Sheet:
         return open_table(self.files, beside(self.file, getattr(self.spec, table)), self.spec.read.get(table), expect)
@@ -171,13 +167,10 @@ class _Loader:
         origin = f'scenario set "{self.spec.id}"'
         spaces = {"path": KeySpace.counting("path", len(pairing.economic.keys), origin)}
         years = self.spec.natcat_years or min(max(int(pairing.natcat.keys.max()), 1), limits.PATHS)
+        scenarios = economic.keys if economic else _implied_keys(pairing.economic.keys)
+        add_scenarios = f"Add the scenarios to {self.spec.economic}, or correct the pairing."
         for name, column, keys, remedy in (
-            (
-                "economic",
-                pairing.economic,
-                economic.keys if economic else _implied_keys(pairing.economic.keys),
-                f"Add the scenarios to {self.spec.economic}, or correct the pairing.",
-            ),
+            ("economic", pairing.economic, scenarios, add_scenarios),
             ("natcat", pairing.natcat, np.arange(1, years + 1), "Number the years from 1 to natcat_years."),
         ):
             positions = KeySpace(name, keys, spaces["path"].of_path, origin).positions(column.keys)

@@ -2,7 +2,6 @@ from .long_form import widen as widen
 from .matrix import read_matrix as read_matrix
 from .opening import open_table as open_table
 from .opening import sheet_names as sheet_names
-from .options import ReadOptions as ReadOptions
 from .parquet import open_parquet_section as open_parquet_section
 from .parquet import parquet_metadata as parquet_metadata
 from .sheet import Sheet as Sheet

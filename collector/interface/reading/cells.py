@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 import pyarrow.compute as pc
@@ -22,11 +23,6 @@ def tidy(text: str) -> str:
     text = text.strip().strip("\ufeff\u200b").strip()
     guarded = _GUARDED.fullmatch(text) if text.startswith(("=", "'")) else None
     return text if guarded is None else guarded[1] or guarded[2] or ""
-
-
-def _tidied(texts: list[str]) -> list[str]:
-    distinct = {text: tidy(text) for text in set(texts)}
-    return list(map(distinct.__getitem__, texts))
 
 
 def address(row: int, column: int) -> str:
@@ -97,7 +93,8 @@ class Cells:
     def texts(self) -> list[str]:
         if self.whole is not None:
             return [str(value) for value in self.whole.tolist()]
-        texts = [""] * len(self) if self.text is None else _tidied(self.text.to_pylist())
+        written = [""] * len(self) if self.text is None else self.text.to_pylist()
+        texts = list(map(cache(tidy), written))
         if self.stored is None:
             return texts
         pairs = zip(self.stored.tolist(), texts, strict=True)

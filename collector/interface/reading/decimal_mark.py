@@ -14,15 +14,11 @@ from collector.interface.reading.numbers import MARKS, is_number, read_number
 _EITHER_WAY = r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$"
 _SAMPLE = 50
 # 1.10 in such a column says nothing about how amounts are written.
-_CODE_WORDS = re.compile(
+CODE_WORDS = re.compile(
     r"(?<![a-z])(line|code|id|no|nr|version|release|account|konto|compte|position|pos|item|section|name|label"
     r"|date|datum|month|monat|period|time|note|comment|kommentar|formula)s?(?![a-z])",
     re.IGNORECASE,
 )
-
-
-def holds_codes(column_name: str) -> bool:
-    return bool(_CODE_WORDS.search(column_name))
 
 
 def mostly_numbers(column: Cells) -> bool:

@@ -21,12 +21,17 @@ from collector.interface.reading.cells import Cells, tidy
 from collector.interface.reading.encoding import as_utf8
 from collector.interface.reading.grid import HEAD_ROWS, Grid, Rows, best_hits, locate_header
 from collector.interface.reading.numbers import is_number
-from collector.interface.reading.options import ReadOptions
+from collector.interface.specs.fields import ReadOptions
 
 NO_DELIMITER = "\x1f"
 """Stands for the delimiter of a file with one column."""
 _CANDIDATES = "\t;,|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
+"""A first line `sep=;` names the delimiter."""
+_HEAD_BYTES = 2**18
+_LINE_BYTES = 2**24
+_BATCH_CELLS = 500_000
+_ENCODING_REMEDY = 'Save the file as CSV UTF-8, or set encoding, such as encoding = "cp1250".'
 
 
 def records(lines: Iterator[str], delimiter: str, file: str, first_row: int = 1) -> Iterator[list[str]]:
@@ -52,12 +57,6 @@ def records(lines: Iterator[str], delimiter: str, file: str, first_row: int = 1)
         cause = "a quotation mark is never closed, or a field is longer than 131,072 characters."
         remedy = "Close or remove the quotation mark. If the file is truncated, export it again."
         raise InputError(Problem(cause, remedy, file, row=row)) from None
-
-
-def stated_delimiter(head: str) -> str | None:
-    """Return the delimiter that a first line `sep=;` names."""
-    found = _SEP_LINE.match(head)
-    return found[1] if found and found[1].isascii() and found[1] != '"' else None
 
 
 def detect_delimiter(head: str, expect: Sequence[str]) -> str:
@@ -102,12 +101,6 @@ def _is_one_column(lines: Rows, split: Rows) -> bool:
     return 2 * sum(is_number(line[0]) for line in lines[first:]) > len(lines) - first
 
 
-_HEAD_BYTES = 2**18
-_LINE_BYTES = 2**24
-_BATCH_CELLS = 500_000
-_ENCODING_REMEDY = 'Save the file as CSV UTF-8, or set encoding, such as encoding = "cp1250".'
-
-
 @dataclass(frozen=True)
 class _Body:
     """The part of a file below its header."""
@@ -118,14 +111,12 @@ class _Body:
     delimiter: str
     file: str
 
-    def records(self) -> Iterator[list[str]]:
-        return records(_lines(self.data, self.start), self.delimiter, self.file, self.first_row)
-
 
 def read_delimited(data: bytes, file: str, options: ReadOptions, expect: Sequence[str]) -> Grid:
     data, warnings = _plain_text(data, file, options)
     head = b"".join(itertools.islice(_head_lines(data, file), HEAD_ROWS)).decode()
-    stated = stated_delimiter(head)
+    found = _SEP_LINE.match(head)
+    stated = found[1] if found and found[1].isascii() and found[1] != '"' else None
     delimiter = options.delimiter or stated or detect_delimiter(head, expect)
     rows, ends = _first_rows(data, delimiter, options.header_row or 0, file)
     if stated:
@@ -239,7 +230,7 @@ def _read_row_by_row(body: _Body, width: int) -> tuple[list[Cells], Integers]:
     """Return the columns, padded where a row is short, and each row's number of fields."""
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     widths: list[int] = []
-    rows = body.records()
+    rows = records(_lines(body.data, body.start), body.delimiter, body.file, body.first_row)
     while batch := list(itertools.islice(rows, max(1, _BATCH_CELLS // width))):
         for fields in batch:
             if any(field.strip() for field in fields[width:]):
@@ -263,11 +254,8 @@ def _check_widths(body: _Body, header: list[str], columns: list[Cells], widths: 
             raise InputError(_too_many_fields(body, int(pushed[0]), int(widths[pushed[0]]), width))
     needed = next((p + 1 for p in reversed(range(width)) if header[p] and _is_full(columns[p], widths > p)), 0)
     short = np.flatnonzero((widths < needed) & (widths > 0)).tolist()
-    if (
-        len(widths) > 1
-        and not body.data.endswith(b"\n")
-        and widths[-1] < min(width, widths[complete].min(initial=width))
-    ):
+    stops_in_line = len(widths) > 1 and not body.data.endswith(b"\n")
+    if stops_in_line and widths[-1] < widths[complete].min(initial=width):
         short += [len(widths) - 1] if np.all((widths[:-1] >= width) | (widths[:-1] == 0)) else []
     remedy = "Give every row all its fields, even empty ones. If the file is truncated, export it again."
     causes = {row: f"the row has {pluralise(int(widths[row]), 'field')}, but the header has {width}." for row in short}

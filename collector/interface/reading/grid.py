@@ -12,9 +12,9 @@ from collector.errors import InputError, Problem
 from collector.interface.problems import join_first, pluralise
 from collector.interface.reading.cells import Cells, address, empty_rows
 from collector.interface.reading.numbers import is_number
-from collector.interface.reading.options import ReadOptions
 from collector.interface.reading.sheet import Sheet, fold
-from collector.interface.reading.total_rows import NonDataRows, find_extras
+from collector.interface.reading.total_rows import NonDataRows, find_non_data_rows
+from collector.interface.specs.fields import ReadOptions
 
 HEAD_ROWS = 120
 """How many rows are searched."""
@@ -129,7 +129,7 @@ class GridSheet(Sheet):
         rows = np.delete(np.arange(height), empty_rows(grid.columns, height))
         used = [p for p, name in enumerate(grid.header) if name or not grid.columns[p].empty().all()]
         columns, names = [grid.columns[p].take(rows) for p in used], [grid.header[p] for p in used]
-        extras = NonDataRows() if matrix or not rows.size else find_extras(columns, names, decimal)
+        extras = NonDataRows() if matrix or not rows.size else find_non_data_rows(columns, names, decimal)
         kept = np.delete(np.arange(len(rows)), list(extras.left_out))
         shown = [i for i, name in enumerate(names) if name or matrix]
         super().__init__(grid.label, [names[i] or f"{UNNAMED}{used[i] + 1})" for i in shown], decimal)

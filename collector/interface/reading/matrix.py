@@ -10,9 +10,9 @@ from collector.interface import limits
 from collector.interface.problems import did_you_mean, join_first, pluralise
 from collector.interface.reading.grid import UNNAMED
 from collector.interface.reading.numbers import is_number, number_text
-from collector.interface.reading.opening import open_any
-from collector.interface.reading.options import ReadOptions
+from collector.interface.reading.opening import open_table
 from collector.interface.reading.sheet import Sheet, fold
+from collector.interface.specs.fields import ReadOptions
 from collector.interface.storage.files import Files
 
 _SHOWN = 5
@@ -22,7 +22,7 @@ _LAYOUT = "A matrix has its labels in the first row and again in the first colum
 
 def read_matrix(files: Files, name: str, options: ReadOptions | None = None) -> tuple[list[str], Floats]:
     """Return the labels, in the order of the columns, and the full matrix in that order."""
-    sheet = open_any(files, name, options or ReadOptions(), (), matrix=True)
+    sheet = open_table(files, name, options, matrix=True)
     size = max(len(sheet), len(sheet.columns) - 1)
     if size > limits.MATRIX_SIZE:
         cause = f"the matrix has {size:,} rows or columns; the limit is {limits.MATRIX_SIZE:,}."

@@ -14,8 +14,8 @@ from collector.interface.limits import check_bytes
 from collector.interface.reading import parquet
 from collector.interface.reading.delimited import read_delimited
 from collector.interface.reading.grid import GridSheet
-from collector.interface.reading.options import ReadOptions
 from collector.interface.reading.sheet import Sheet
+from collector.interface.specs.fields import ReadOptions
 from collector.interface.storage.files import Files
 
 if TYPE_CHECKING:
@@ -37,13 +37,11 @@ _FOREIGN = {
 }
 
 
-def open_table(files: Files, name: str, options: ReadOptions | None = None, expect: Sequence[str] = ()) -> Sheet:
+def open_table(
+    files: Files, name: str, options: ReadOptions | None = None, expect: Sequence[str] = (), *, matrix: bool = False
+) -> Sheet:
     """Open a table in any format. `expect` holds names that help to find the header and the sheet."""
-    return open_any(files, name, options or ReadOptions(), expect, matrix=False)
-
-
-def open_any(files: Files, name: str, options: ReadOptions, expect: Sequence[str], *, matrix: bool) -> Sheet:
-    kind = _format_of(files, name)
+    options, kind = options or ReadOptions(), _format_of(files, name)
     if kind == "parquet":
         return parquet.open_parquet(files, name, options.decimal)
     try:

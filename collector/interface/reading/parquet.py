@@ -253,7 +253,6 @@ def open_parquet_section(
 
 
 def parquet_metadata(files: Files, name: str) -> dict[bytes, bytes]:
-    """Return the key-value metadata of a Parquet file."""
     return dict(_open_part(files, name).metadata.metadata or {})
 
 

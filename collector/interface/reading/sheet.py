@@ -172,7 +172,7 @@ class Sheet(ABC):
     @cached_property
     def _file_mark(self) -> str | None:
         """The decimal mark on which all columns that show one agree."""
-        amounts = [p for p in self._text_positions() if not decimal_mark.holds_codes(self.columns[p])]
+        amounts = [p for p in self._text_positions() if not decimal_mark.CODE_WORDS.search(self.columns[p])]
         votes = decimal_mark.votes(filter(decimal_mark.mostly_numbers, self._cells(amounts)))
         return next(iter(votes)) if len(votes) == 1 else None
 
@@ -220,13 +220,10 @@ class Sheet(ABC):
         """Raise the first few faults of a column, if there are any, with a count of the others."""
         if not rows.size:
             return
-        column = self.columns[position]
-        problems = [
-            Problem(
-                *fault(cells.at(row), row), self.label, self.place_of(row, position), int(self.row_numbers[row]), column
-            )
-            for row in rows[:_SHOWN_PER_COLUMN].tolist()
-        ]
+        column, problems = self.columns[position], []
+        for row in rows[:_SHOWN_PER_COLUMN].tolist():
+            place, number = self.place_of(row, position), int(self.row_numbers[row])
+            problems.append(Problem(*fault(cells.at(row), row), self.label, place, number, column))
         if len(rows) > _SHOWN_PER_COLUMN:
             more = pluralise(len(rows) - _SHOWN_PER_COLUMN, "more cell")
             cause = f"{more} cannot be read either, down to row {self.row_numbers[rows[-1]]}."

@@ -33,7 +33,6 @@ _FILE_NAME = re.compile(r"\.(csv|tsv|txt|gz|parquet|xls[xmb]?|ods|toml)$", re.IG
 
 
 def read_toml(files: Files, name: str) -> dict[str, Any]:
-    """Return the content of a TOML file."""
     path = files.path(name)
     check_bytes(path.stat().st_size, limits.TOML_BYTES, name, "Move long lists of entries into a table.")
     data = path.read_bytes()

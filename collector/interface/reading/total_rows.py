@@ -50,13 +50,6 @@ def match_sum(value: float, others: Floats) -> Match | None:
     return Match(min(1.0, (unit if exact else allowance) / abs(total)), bool(stands_out))
 
 
-def matches_mean(value: float, others: Floats) -> bool:
-    with np.errstate(over="ignore", invalid="ignore"):
-        mean = float(others.mean())
-    rounding = min(1.0, _last_digit(np.array([value]))) + min(1.0, _last_digit(others[:100]))
-    return abs(value - mean) <= rounding / 2 + abs(mean) * 2e-7
-
-
 def ends_in_certain_sum(columns: Sequence[Floats]) -> bool:
     """Tell whether the last row is the sum of the others in every column, beyond coincidence."""
     chance = 1.0
@@ -106,7 +99,7 @@ class NonDataRows:
     doubtful: list[int] = field(default_factory=list)
 
 
-def find_extras(columns: list[Cells], names: list[str], decimal: str | None) -> NonDataRows:
+def find_non_data_rows(columns: list[Cells], names: list[str], decimal: str | None) -> NonDataRows:
     """Look through a table without empty rows. `names` has "" for a column without a header."""
     table = _Table(columns, names, decimal)
     table.drop_notes()
@@ -131,20 +124,17 @@ class _Table:
 
     def is_numeric(self, position: int) -> bool:
         if position not in self._numeric:
-            self._numeric[position] = self._looks_numeric(position)
+            height = len(self.columns[position])
+            start = max(0, min(height // 2, height - 2 * _TAIL))
+            sample = self.columns[position].take(np.arange(start, min(height, start + 8))).texts()
+            kinds = [is_number(text) for text in sample if text and not _is_label(text)]
+            self._numeric[position] = 2 * sum(kinds) >= len(kinds) > 0
         return self._numeric[position]
 
     def numbers(self, position: int) -> Floats:
         if position not in self._marks:
             self._marks[position] = self.decimal or self._likely_mark(position)
         return self.columns[position].numbers(self._marks[position])
-
-    def _looks_numeric(self, position: int) -> bool:
-        height = len(self.columns[position])
-        start = max(0, min(height // 2, height - 2 * _TAIL))
-        sample = self.columns[position].take(np.arange(start, min(height, start + 8))).texts()
-        kinds = [is_number(text) for text in sample if text and not _is_label(text)]
-        return 2 * sum(kinds) >= len(kinds) > 0
 
     def _likely_mark(self, position: int) -> str:
         column = self.columns[position]
@@ -213,9 +203,7 @@ class _Table:
         figures = self.figures(texts)
         if not figures:
             return _Verdict.DATA
-        agree = [
-            _match(self.numbers(p), row, body) is not None or _is_mean(self.numbers(p), row, body) for p in figures
-        ]
+        agree = [_match(column, row, body) or _is_mean(column, row, body) for column in map(self.numbers, figures)]
         described = any(text and not is_number(text) for p, text in enumerate(texts) if p != label_at)
         if all(agree) and not described:
             return _Verdict.TOTAL
@@ -274,8 +262,13 @@ def _match(values: Floats, row: int, body: Integers) -> Match | None:
 
 
 def _is_mean(values: Floats, row: int, body: Integers) -> bool:
-    others = _present(values, body)
-    return len(others) > 0 and matches_mean(float(values[row]), others)
+    value, others = float(values[row]), _present(values, body)
+    if not len(others):
+        return False
+    with np.errstate(over="ignore", invalid="ignore"):
+        mean = float(others.mean())
+    rounding = min(1.0, _last_digit(np.array([value]))) + min(1.0, _last_digit(others[:100]))
+    return abs(value - mean) <= rounding / 2 + abs(mean) * 2e-7
 
 
 def _present(values: Floats, rows: Integers) -> Floats:

@@ -14,14 +14,14 @@ import python_calamine as calamine
 from collector.errors import InputError, Problem
 from collector.interface import limits
 from collector.interface.limits import check_bytes
-from collector.interface.problems import did_you_mean, join_first
+from collector.interface.problems import Place, did_you_mean, join_first
 from collector.interface.reading.arrow import from_texts
 from collector.interface.reading.cells import Cells, address, tidy
 from collector.interface.reading.grid import HEAD_ROWS, Grid, best_hits, locate_header
 from collector.interface.reading.numbers import is_number, number_text
-from collector.interface.reading.options import ReadOptions
 from collector.interface.reading.prescan import SheetScan, prescan_ods, prescan_xls, prescan_xlsb, prescan_xlsx
 from collector.interface.reading.sheet import fold
+from collector.interface.specs.fields import ReadOptions
 
 _AS_PARQUET = "Save large tables as Parquet or CSV."
 _ALWAYS_ROOM_FOR = 4_000_000
@@ -118,9 +118,8 @@ class Workbook:
             return {}
 
     def _prescan_compound_file(self) -> dict[str, SheetScan]:
-        locked = Problem("the workbook is protected by a password.", "Save a copy without one.", self._file)
         if "EncryptedPackage".encode("utf-16-le") in self._path.read_bytes():
-            raise InputError(locked)
+            raise Place(self._file).refuse("the workbook is protected by a password.", "Save a copy without one.")
         return prescan_xls(self._path)
 
     def _load(self, name: str) -> _Worksheet:

@@ -5,8 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
 from collector.interface import limits
-from collector.interface.reading import ReadOptions
-from collector.interface.specs.fields import AnyCase, Id, Number
+from collector.interface.specs.fields import AnyCase, Id, Number, ReadOptions
 from collector.interface.specs.functions import Formula
 
 Family = Literal["gaussian", "t", "clayton", "gumbel", "frank", "comonotone"]

@@ -1,6 +1,8 @@
-"""The base class and the field types that all file models share."""
+"""The base classes and the field types that all file models share."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -29,10 +31,6 @@ def fold_choice(value: Any) -> Any:
     return re.sub(r"[\s-]+", "_", value.strip().lower()) if isinstance(value, str) else value
 
 
-def _whole_number_as_text(value: Any) -> Any:
-    return str(value) if type(value) is int else value
-
-
 def _refuse_non_number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("true or false is not a number. Write a number.")
@@ -51,7 +49,7 @@ AnyCase = BeforeValidator(fold_choice)
 """Marks a choice that may be written in any letter case, with spaces or hyphens for underscores."""
 
 Id = Annotated[str, AfterValidator(_check_id), Field(json_schema_extra={"pattern": ID_PATTERN})]
-Code = Annotated[str, BeforeValidator(_whole_number_as_text)]
+Code = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 RiskType = Annotated[Id, AnyCase]
 """A label such as "equity" or "non_life", by which capital is allocated and limited."""
 Currency = Annotated[str, AfterValidator(_currency_code)]
@@ -73,6 +71,11 @@ def exactly_one(model: BaseModel, *names: str) -> str:
     return given[0]
 
 
+def refuse_repeats(ids: Iterable[str], noun: str) -> None:
+    if twice := [name for name, count in Counter(ids).items() if count > 1]:
+        raise ValueError(f'{noun} "{twice[0]}" is given twice. Give each once.')
+
+
 def describe(model: Model, label: str = "") -> str:
     """Return what the user stated, as `lognormal(mean 100, sd 20)`."""
     parts = []
@@ -81,3 +84,33 @@ def describe(model: Model, label: str = "") -> str:
             shown = describe(value) if isinstance(value, Model) else f"{value:.12g}" if type(value) is float else value
             parts.append(f"{name} {shown}")
     return f"{getattr(model, 'family', label)}({', '.join(parts)})"
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f'"{name}" is not an encoding. Use a name such as "utf-8", "cp1252" or "cp949".') from None
+    return name
+
+
+def _one_character(text: str) -> str:
+    delimiter = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}.get(text.lower(), text)
+    if len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n\0':
+        raise ValueError(f'"{text}" is not a delimiter. Use one character, such as "," or ";", or "tab".')
+    return delimiter
+
+
+class ReadOptions(Model):
+    """How to read a table. Whatever is left out is worked out from the file."""
+
+    sheet: Code | None = None
+    """The sheet of a workbook. Needed when several sheets could be meant."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark of numbers written as text. Needed when the file does not show what 1.234 means."""
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """The encoding of a CSV file without a byte-order mark, such as "cp1250"."""
+    delimiter: Annotated[str, AfterValidator(_one_character)] | None = None
+    """The character between the fields of a CSV file, or "tab"."""
+    header_row: Count | None = None
+    """The row of a CSV file or a sheet that holds the column names, counted from 1."""

@@ -6,8 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from collector.interface import limits
-from collector.interface.reading import ReadOptions
-from collector.interface.specs.fields import Count, Currency, Format, Id, Model, Number, Positive
+from collector.interface.specs.fields import Count, Currency, Format, Id, Model, Number, Positive, ReadOptions
 
 SET_FILE = "scenarios.toml"
 

@@ -8,10 +8,9 @@ from typing import Any
 from pydantic import BaseModel
 
 from collector.interface.specs.entity import EntitySpec, EntriesFile
-from collector.interface.specs.factors import FactorFile
 from collector.interface.specs.group import GroupSpec
 from collector.interface.specs.scenario import ScenarioSetSpec
-from collector.interface.specs.stress import StressFile
+from collector.interface.specs.what_if import FactorFile, StressFile
 
 MODELS: dict[str, type[BaseModel]] = {
     "entity": EntitySpec,

@@ -9,8 +9,7 @@ from pydantic import Field
 
 from collector.arrays import Floats
 from collector.errors import Problem
-from collector.interface.loading.copula_matrix import check_cells, matrix_from_rows
-from collector.interface.loading.portfolio import matrix_over
+from collector.interface.loading.matrices import check_cells, matrix_from_rows, matrix_over
 from collector.interface.problems import Place, Problems, join_first
 from collector.interface.specs.documents import parse_document
 from collector.interface.specs.fields import Format, Model, Number, RiskType, fold_choice

@@ -27,13 +27,9 @@ class KeySpace:
         """Return the space in which path i stands on key i."""
         return cls(name, np.arange(1, size + 1), np.arange(size, dtype=np.int32), origin)
 
-    @property
-    def is_counting(self) -> bool:
-        return bool(self.keys[0] == 1 and self.keys[-1] == len(self.keys))
-
     def positions(self, keys: Integers) -> Integers:
         """Return where each key stands in the space, or -1 for a key outside it."""
-        if self.is_counting:
+        if self.keys[0] == 1 and self.keys[-1] == len(self.keys):
             return np.where((keys >= 1) & (keys <= len(self.keys)), keys - 1, -1)
         found = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
         return np.where(self.keys[found] == keys, found, -1)

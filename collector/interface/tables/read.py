@@ -12,8 +12,7 @@ from collector.interface.problems import Place, Problems, join_first
 from collector.interface.reading import Sheet
 from collector.interface.tables.keys import KeyColumn, KeySpace, implied_space
 from collector.interface.tables.layouts.events import EventFile, EventLayout
-from collector.interface.tables.period_rows import rows_of_period
-from collector.interface.tables.source import TableSource
+from collector.interface.tables.source import TableSource, rows_of_period
 from collector.interface.tables.table import Table
 
 BATCH_BYTES = 8_000_000
@@ -46,11 +45,6 @@ class BatchedColumns(Mapping[str, Floats]):
         return len(self.names)
 
 
-def columns_of(sheet: Sheet, names: Sequence[str]) -> Mapping[str, Floats]:
-    large = 8 * len(sheet) * len(names) > BATCH_BYTES / 2
-    return BatchedColumns(sheet, names) if large and sheet.decodes_on_demand(names) else sheet.numbers(names)
-
-
 def read_table(source: TableSource, group: Group, problems: Problems) -> Table:
     """Return the table, or raise an `InputError` with all that is wrong with it. Warnings go to `problems`."""
     spec, layout = source.spec, source.spec.as_layout()
@@ -80,7 +74,9 @@ def _read_rows(source: TableSource, sheet: Sheet, space: KeySpace | None, found:
         raise Place(sheet.label).refuse("the table has no rows.", "Deliver its values below the header.")
     columns: Mapping[str, Floats] = {}
     with found.gathering():
-        columns = sheet.numbers(source.columns) if spec.nested else columns_of(sheet, source.columns)
+        names = source.columns
+        batched = not spec.nested and 8 * len(sheet) * len(names) > BATCH_BYTES / 2 and sheet.decodes_on_demand(names)
+        columns = BatchedColumns(sheet, names) if batched else sheet.numbers(names)
     by_column = {name: sheet.rows_of(name) for name in columns} if spec.layout_class.splits_keys else {}
     table = Table(sheet.label, columns, sheet.row_numbers, by_column)
     if spec.key == "none":

@@ -1,16 +1,23 @@
-"""Where a declared table lies, and which of its columns are read."""
+"""Where a declared table lies, which of its columns are read, and which of its rows belong to a period."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from collector.arrays import Flags, Floats, Integers
+from collector.errors import InputError, Problem
 from collector.interface.loading.submission import PackedTable
-from collector.interface.problems import Place
+from collector.interface.problems import Place, join_first, pluralise
 from collector.interface.reading import Sheet, open_parquet_section, open_table
+from collector.interface.reading.cells import Cells
 from collector.interface.specs.entity import Variable
 from collector.interface.specs.table import TableSpec
 from collector.interface.storage.files import Files, beside
+from collector.interface.tables.keys import in_rows
 from collector.interface.tables.layouts.base import Headers
+from collector.interface.tables.table import labels
 
 
 def table_key(owner: str, table: str) -> str:
@@ -61,7 +68,8 @@ class TableSource:
         return self.spec.as_layout().headers(self.columns)
 
     def headers_in(self, sheet: Sheet) -> Headers:
-        return self.spec.as_layout().headers_in(sheet, self.columns)
+        """Return the headers that are read of this file. A packed submission keeps these and no others."""
+        return {header: kind for header, kind in self.headers.items() if sheet.find(header)}
 
     def file_names(self, files: Files) -> list[str]:
         name = self.declared_in if self.sections is not None else beside(self.declared_in, self.spec.file)
@@ -89,3 +97,81 @@ def table_sources(
     for variable in sorted(variables, key=lambda variable: variable.id):
         readers.setdefault(variable.table, []).append(variable)
     return [TableSource(owner, table, file, readers[table.id], sections) for table in tables if table.id in readers]
+
+
+class _SomeRows(Sheet):
+    """Cells are judged in the whole table, so that its number format is settled once and every fault is heard."""
+
+    def __init__(self, whole: Sheet, rows: Integers, unread: Flags) -> None:
+        """The rows that no period reads, such as opening values, may have empty cells."""
+        super().__init__(whole.label, whole.columns)
+        self.warnings, self._whole, self._rows, self._unread = whole.warnings, whole, rows, unread
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @property
+    def row_numbers(self) -> Integers:
+        return self._whole.row_numbers[self._rows]
+
+    def numbers(self, columns: Sequence[str], *, blank: float | None = None) -> dict[str, Floats]:
+        lenient = blank is None and self._unread.any()
+        numbers = self._whole.numbers(columns, blank=np.nan if lenient else blank)
+        empty = {name: self._whole.row_numbers[np.isnan(v) & ~self._unread] for name, v in numbers.items() if lenient}
+        cause, remedy = "the cell is empty.", "Every row needs a number."
+        if faults := [in_rows(rows, cause, remedy, self.label, name) for name, rows in empty.items() if rows.size]:
+            raise InputError(faults)
+        return {name: values[self._rows] for name, values in numbers.items()}
+
+    def keys(self, column: str) -> Integers:
+        return self._whole.keys(column)[self._rows]
+
+    def text(self, column: str) -> list[str]:
+        texts = self._whole.text(column)
+        return [texts[row] for row in self._rows]
+
+    def _cells(self, positions: Sequence[int]) -> list[Cells]:
+        raise AssertionError("cells are read through the whole table")
+
+
+def periods_of(sheet: Sheet, spec: TableSpec) -> Integers:
+    """Return each row's period, counted from 1. Period 0 holds opening values, which are not read."""
+    assert spec.period_column is not None
+    return sheet.keys(spec.period_column) - spec.first_period + 1
+
+
+def rows_of_period(sheet: Sheet, spec: TableSpec, period: int, last: int) -> Sheet:
+    """Return the rows of a period. Those of a sample come in the same order in every period."""
+    periods = periods_of(sheet, spec)
+    present = np.unique(periods)
+    # A table that leaves out what is zero may have no row in some period, but must reach the last.
+    wanted = np.arange(last if spec.is_sparse else 1, last + 1)
+    absent = np.setdiff1d(wanted, present) + spec.first_period - 1
+    if len(sheet) and (absent.size or present[0] < 0):
+        cause = f"the table has the periods {join_first((present + spec.first_period - 1).tolist(), 5)}, "
+        cause += f"and the group runs {pluralise(last, 'period')} from {spec.first_period}."
+        remedy = "Deliver every period. If they are numbered otherwise, such as by calendar year, set first_period."
+        raise InputError(Problem(cause, remedy, sheet.label, column=spec.period_column))
+    rows = np.flatnonzero(periods == period)
+    if spec.key == "none" or spec.nested:
+        rows = _in_sample_order(sheet, spec, rows, np.flatnonzero(periods == 1), period)
+    return _SomeRows(sheet, rows, (periods < 1) | (periods > last))
+
+
+def _in_sample_order(sheet: Sheet, spec: TableSpec, rows: Integers, first: Integers, period: int) -> Integers:
+    splits_keys = spec.layout_class.splits_keys
+    headers = [spec.key_header] if spec.nested or splits_keys else []
+    headers += [spec.sample_column] if spec.sample_column else []
+    sample = labels([sheet.keys(header) for header in headers])
+    rows, first = (part[np.argsort(sample[part], kind="stable")] for part in (rows, first))
+    again = rows[:0] if splits_keys else rows[1:][np.diff(sample[rows]) == 0]
+    strays = np.concatenate([a[~np.isin(sample[a], sample[b])] for a, b in ((rows, first), (first, rows))])
+    for faulty, cause in ((again, "twice in one period"), (strays, f"in only one of the periods 1 and {period}")):
+        if faulty.size:
+            row, remedy = int(sheet.row_numbers[faulty[0]]), "Give each sample one row in every period."
+            raise InputError(Problem(f"this sample stands {cause}.", remedy, sheet.label, row=row, column=headers[-1]))
+    if spec.weight_column:
+        (weights,) = sheet.numbers([spec.weight_column]).values()
+        if (weights[rows] != weights[first]).any():
+            raise Place(sheet.label).refuse("a sample's weight differs between periods.", "Give it one weight.")
+    return rows

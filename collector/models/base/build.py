@@ -46,9 +46,9 @@ _SIDES = {"asset": 0, "netted": 0, "liability": 1, "memo": 2}
 
 
 @dataclass(frozen=True)
-class BaseModel:
+class BaseModelResult:
     draft: Draft
-    books: SubmissionBuilder
+    builder: SubmissionBuilder
     standard: Standard
     deviations: list[Deviation]
     sha256: str
@@ -57,8 +57,8 @@ class BaseModel:
 
 def build_base_model(
     files: Files, name: str, market: Market | None, standard: Standard, volatility: bool = True
-) -> BaseModel:
-    """Raises one `InputError` with every problem. Warnings are in the result's `books.problems`."""
+) -> BaseModelResult:
+    """Raises one `InputError` with every problem. Warnings are in the result's `builder.problems`."""
     problems = Problems()
     statement = read_statement(files, name, problems)
     parameters, deviations = overridden(standard.parameters, statement.overrides, problems)
@@ -76,12 +76,16 @@ def build_base_model(
     investments.check_currencies(builder)
     problems.stop_on_errors()
     treaties = _post_entries(builder)
-    problems.extend([], _reminders(builder))
+    if any(item.best_estimate for item in builder.items("internal_reinsurance")):
+        cause = "the internal reinsurance asset moves with the reserves, "
+        cause += "and the reinsurer's liability must do the same."
+        problems.warn(Problem(cause, f'It should submit formula = "{company.id}.internal_reinsurance".', name))
     if not volatility:
         builder.doubt(Problem("volatility is off, so the risk is understated.", "Do not submit this.", statement.file))
     sha256 = files.sha256(name)
     remarks = list(_remarks(builder, sha256, standard, deviations))
-    return BaseModel(Draft(_content(builder, treaties, tables), remarks, tables), builder, standard, deviations, sha256)
+    draft = Draft(_content(builder, treaties, tables), remarks, tables)
+    return BaseModelResult(draft, builder, standard, deviations, sha256)
 
 
 def _post_entries(builder: SubmissionBuilder) -> list[dict[str, Any]]:
@@ -121,16 +125,6 @@ def _with_opening(entry: dict[str, Any]) -> dict[str, Any]:
     if ceded or "value" in entry or entry["business"] == "new" or entry["category"] == "memo":
         return entry
     return entry | {"opening": entry["distribution"]["mean"] if old and "distribution" in entry else 0.0}
-
-
-def _reminders(builder: SubmissionBuilder) -> Iterator[Problem]:
-    """Say what the rest of the group has to do for its total to be right."""
-    if any(item.best_estimate for item in builder.items("internal_reinsurance")):
-        cause = (
-            "the internal reinsurance asset moves with the reserves, and the reinsurer's liability must do the same."
-        )
-        remedy = f'It should submit formula = "{builder.company.id}.internal_reinsurance".'
-        yield Problem(cause, remedy, builder.statement.file)
 
 
 def _remarks(builder: SubmissionBuilder, sha256: str, standard: Standard, deviations: list[Deviation]) -> Iterator[str]:

@@ -8,8 +8,7 @@ from collector.errors import Problem
 from collector.interface import limits
 from collector.interface.expression import Constant, Expression, Name, Operand, as_expression, to_formula, total
 from collector.interface.problems import Place, Problems
-from collector.models.base.input.company import CLASSES, Company, Item
-from collector.models.base.input.rows import Statement
+from collector.models.base.input.company import CLASSES, Company, Item, Statement
 from collector.models.base.parameters import Parameters
 from collector.models.draft import Content, rounded
 from collector.models.market import Market, OpeningCurve

@@ -3,17 +3,8 @@
 import math
 from collections import defaultdict
 
-from collector.interface.expression import Expression
+from collector.models.base import closing
 from collector.models.base.builder import Heading, SubmissionBuilder, tax_base
-from collector.models.base.closing import (
-    RETURNS,
-    closing_values,
-    grouped,
-    rated_bonds,
-    rolled_forward,
-    total_return,
-    with_spread,
-)
 from collector.models.base.input.company import CLASSES, Item, label
 from collector.models.base.reserves import opening_value, payments_of
 from collector.models.draft import Content
@@ -56,25 +47,24 @@ def post_interest(builder: SubmissionBuilder) -> None:
     bearing = [item for item in _own_risks(builder) if item.line or item.duration is not None or item.kind == "cash"]
     net = math.fsum(item.sign * opening_value(item, builder) for item in bearing)
     rate = 1 / builder.curve.price(1) - 1 if bearing else 0.0
-    note = (
-        f"The one-year rate of {rate:.3%} on {net:,.8g}: bonds, cash and external reinsurance, less reserves and debt."
-    )
+    bearers = "bonds, cash and external reinsurance, less reserves and debt"
+    note = f"The one-year rate of {rate:.3%} on {net:,.8g}: {bearers}."
     builder.post("interest", "Changes in value: interest", _CHANGES, rate * net, "interest", note=note)
 
 
 def post_spreads(builder: SubmissionBuilder) -> None:
-    if rated := rated_bonds(builder.items()):
-        terms = [with_spread(bonds, builder) - rolled_forward(bonds, builder) for bonds in rated]
+    if rated := closing.rated_bonds(builder.items()):
+        terms = [closing.with_spread(bonds, builder) - closing.rolled_forward(bonds, builder) for bonds in rated]
         note = "The rated bonds' value on the path's curve and spread, less their value without a spread."
         builder.post_sum("spread_result", "Changes in value: spreads", _CHANGES, terms, "spread", note)
 
 
 def post_returns(builder: SubmissionBuilder) -> None:
     """Post the year's return on the items that follow one variable of the scenario set."""
-    for role, kinds in RETURNS.items():
+    for role, kinds in closing.RETURNS.items():
         if invested := builder.value_of(*kinds):
             with builder.problems.gathering():
-                amount = invested * total_return(role, builder)
+                amount = invested * closing.total_return(role, builder)
                 builder.post(f"{role}_result", f"Changes in value: {role}", _CHANGES, amount, role)
 
 
@@ -90,17 +80,12 @@ def check_currencies(builder: SubmissionBuilder) -> None:
 def post_currency(builder: SubmissionBuilder) -> None:
     own = builder.company.currency
     foreign = [item for item in _own_risks(builder) if item.currency not in (None, own) and CLASSES[item.kind].entry]
-    terms: list[Expression] = [
+    groups = closing.grouped(foreign, lambda item: (item.currency or own, item.kind))
+    terms = [
         items[0].sign * (value * (builder.relative_rate(currency) - 1.0))
-        for (currency, _), items in grouped(foreign, lambda item: (item.currency or own, item.kind)).items()
-        for value in closing_values(items, builder)
+        for (currency, _), items in groups.items()
+        for value in closing.closing_values(items, builder)
     ]
     heading = Heading("not_assigned", "netted", "changes_in_value")
     note = "Each foreign item's value after the year x the relative move of its rate."
     builder.post_sum("currency_result", "Currency impact on surplus", heading, terms, "currency", note)
-
-
-def mean_rate(currency: str, builder: SubmissionBuilder) -> float:
-    """Return the mean price of one unit of a currency, in the currency that the scenario set quotes in."""
-    variable = builder.rate_variable(currency)
-    return 1.0 if variable is None else builder.market.mean(variable, builder.parameter("market.exchange_rates"))

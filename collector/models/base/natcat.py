@@ -5,13 +5,11 @@ import numpy as np
 from collector.arrays import Flags, Floats
 from collector.errors import InputError
 from collector.interface.expression import Name
-from collector.interface.loading.scenario_tables import Events, Texts, variable_name
+from collector.interface.loading.scenario_tables import Events, variable_name
 from collector.interface.storage.table_writer import Columns
 from collector.models.base.builder import Heading, SubmissionBuilder
 from collector.models.base.input.checks import check_choice
-from collector.models.base.input.company import ALL, NatcatShare, choice_of, label
-from collector.models.base.input.rows import Row
-from collector.models.base.investments import mean_rate
+from collector.models.base.input.company import ALL, NatcatShare, Row, choice_of, label
 from collector.models.base.underwriting import gross_premiums
 
 TABLE = "events"
@@ -40,7 +38,7 @@ def event_table(builder: SubmissionBuilder) -> Columns:
         cause = f'the scenario set "{scenarios.id}" has no market losses of events in a stated currency.'
         raise InputError(rows[0].problem("market_share", cause, "Ask the group for a set that has them."))
     own = builder.company.currency
-    market = events.loss * (1.0 if currency == own else mean_rate(currency, builder) / mean_rate(own, builder))
+    market = events.loss * (1.0 if currency == own else _mean_rate(currency, builder) / _mean_rate(own, builder))
     market = market / builder.company.unit
     losses = {entry.key: np.zeros(len(market)) for entry in perils(builder).values()}
     taken = np.zeros(len(market), bool)
@@ -59,7 +57,7 @@ def _hits(row: Row[NatcatShare], events: Events, builder: SubmissionBuilder) -> 
     hit = np.ones(len(events.year), bool)
     for key, texts in (("peril", events.peril), ("region", events.region)):
         wanted = getattr(row.data, key)
-        spelt = _spellings(texts, hit)
+        spelt = {} if texts is None else {text: choice_of(text) for text in sorted(set(texts[hit].tolist()))}
         what = f"a {key} of the scenario set" + (f" for {row.data.peril}" if key == "region" else "")
         if faults := list(check_choice(row, key, [*dict.fromkeys(spelt.values()), ALL], what)):
             builder.problems.extend(faults)
@@ -69,10 +67,6 @@ def _hits(row: Row[NatcatShare], events: Events, builder: SubmissionBuilder) -> 
     return hit
 
 
-def _spellings(texts: Texts | None, among: Flags) -> dict[str, str]:
-    return {} if texts is None else {text: choice_of(text) for text in sorted(set(texts[among].tolist()))}
-
-
 def _doubt_size(row: Row[NatcatShare], market: Floats, events: Events, builder: SubmissionBuilder) -> None:
     years = builder.market.scenarios.spaces["natcat"]
     annual = np.bincount(events.year - 1, market, len(years.keys))[years.of_path]
@@ -80,3 +74,9 @@ def _doubt_size(row: Row[NatcatShare], market: Floats, events: Events, builder: 
     if mean > _DOUBTFUL_LOSS_RATIO * premiums:
         cause = f"this share gives a mean yearly loss of {mean:,.6g}, against premiums of {premiums:,.10g}."
         builder.problems.warn(row.problem("market_share", cause, "Check the share and the unit: 0.8 is 80%."))
+
+
+def _mean_rate(currency: str, builder: SubmissionBuilder) -> float:
+    """Return the mean price of one unit of a currency, in the currency that the scenario set quotes in."""
+    variable = builder.rate_variable(currency)
+    return 1.0 if variable is None else builder.market.mean(variable, builder.parameter("market.exchange_rates"))

@@ -6,16 +6,8 @@ from statistics import NormalDist
 from collector.interface.expression import Name, Operand, call, positive_part, total
 from collector.interface.specs.entity import SIGNS
 from collector.measures.sampling import log_variance
+from collector.models.base import closing
 from collector.models.base.builder import Heading, SubmissionBuilder
-from collector.models.base.closing import (
-    DEBTOR_DEFAULT,
-    NEARLY_ALL,
-    bond_loss,
-    grouped,
-    in_own_currency,
-    rated_bonds,
-    with_spread,
-)
 from collector.models.base.natcat import perils
 from collector.models.base.reinsurance import Programme
 from collector.models.base.underwriting import expenses, gross_premiums, losses_of, net_premiums, planned
@@ -27,12 +19,13 @@ _NEGLIGIBLE = 1e-6
 
 def post_asset_default(builder: SubmissionBuilder) -> None:
     bonds = builder.items_of("fixed_income")
-    old = [with_spread(each, builder) * bond_loss(each[0].rating or "", builder) for each in rated_bonds(bonds)]
+    rated = closing.rated_bonds(bonds)
+    old = [closing.with_spread(each, builder) * closing.bond_loss(each[0].rating or "", builder) for each in rated]
     held = sum(item.value for item in bonds)
     new_money = builder.parameters.default.new_money * max(net_premiums(builder) - expenses(builder), 0.0)
     new = [
-        weighted([(new_money * math.fsum(item.value for item in items) / held, bond_loss(rating, builder))])
-        for rating, items in grouped(bonds, lambda item: item.rating).items()
+        weighted([(new_money * math.fsum(item.value for item in items) / held, closing.bond_loss(rating, builder))])
+        for rating, items in closing.grouped(bonds, lambda item: item.rating).items()
         if rating and held and new_money
     ]
     for business, terms, what in (("old", old, "the bonds' value"), ("new", new, f"new bonds of {new_money:,.8g}")):
@@ -45,12 +38,12 @@ def post_debtor_default(builder: SubmissionBuilder) -> None:
     terms, owed = builder.parameters.default, builder.value_of("receivables")
     source = builder.lognormal(terms.receivables_loss * owed, terms.receivables_cv)
     heading = Heading("not_assigned", "liability", "default")
-    loss = builder.post(DEBTOR_DEFAULT, "Default risk", heading, source, "default")
+    loss = builder.post(closing.DEBTOR_DEFAULT, "Default risk", heading, source, "default")
     if "distribution" in source:
         sigma = math.sqrt(log_variance(terms.receivables_cv))
         if NormalDist().cdf(math.log(terms.receivables_loss) / sigma - sigma / 2) > _NEGLIGIBLE:
             name, heading = "Default risk beyond the receivables", Heading("not_assigned", "asset", "default")
-            excess, note = positive_part(loss - NEARLY_ALL * owed), "Debtors cannot fail on more than they owe."
+            excess, note = positive_part(loss - closing.NEARLY_ALL * owed), "Debtors cannot fail on more than they owe."
             builder.post("debtor_default_excess", name, heading, excess, "default", note=note)
 
 
@@ -62,10 +55,8 @@ def post_operational(builder: SubmissionBuilder) -> None:
 
 
 def post_liquidity(builder: SubmissionBuilder) -> None:
-    sudden = [
-        *(major for line in planned(builder) for major in losses_of(line, builder)[1:]),
-        *perils(builder).values(),
-    ]
+    sudden = [major for line in planned(builder) for major in losses_of(line, builder)[1:]]
+    sudden += perils(builder).values()
     cost = builder.parameters.liquidity.forced_sale_loss if sudden else 0.0
     amount = weighted([(cost, positive_part(total(sudden) - builder.value_of("cash")))])
     note = "The cost of selling assets in haste, for major and nat-cat losses beyond the cash."
@@ -79,7 +70,7 @@ def post_hybrid_default(builder: SubmissionBuilder, programme: Programme) -> Non
     if hybrid := builder.value_of("hybrid_capital"):
         signed = [(SIGNS[entry["category"]], Name(entry["id"])) for entry in builder.entries if entry.get("value") != 0]
         deficit = weighted((-sign, name) for sign, name in [*signed, *programme.legs])
-        worth = in_own_currency(builder.items("hybrid_capital"), builder)
+        worth = closing.in_own_currency(builder.items("hybrid_capital"), builder)
         amount = call("min", hybrid, worth, positive_part(deficit - builder.value_of("group_participations")))
     note = "Hybrid capital is written down by any deficit before tax and group rules, as far as it is worth anything."
     heading = Heading("not_assigned", "asset", "default")

@@ -13,8 +13,7 @@ from collector.interface.specs.documents import load_document, parse_document
 from collector.interface.specs.entity import check_pattern
 from collector.interface.specs.fields import Code, Currency, Format, Id, Model, Number, RiskType, Share, fold_choice
 from collector.interface.storage.files import Files
-from collector.models.base.input.company import Override
-from collector.models.base.input.rows import Row
+from collector.models.base.input.company import Override, Row
 
 STANDARD_FILE = Path(__file__).with_name("parameters.toml")
 _FIXED = ("format", "version")

@@ -6,7 +6,7 @@ from collector.interface.expression import Expression, Name
 from collector.models.base.builder import Heading, SubmissionBuilder, tax_base
 from collector.models.base.input.company import Item, label
 from collector.models.draft import weighted
-from collector.models.market import Payments, Payout
+from collector.models.market import Payments, claim_payments
 
 _RESERVES = Heading("old", "liability", "reserves")
 
@@ -14,7 +14,7 @@ _RESERVES = Heading("old", "liability", "reserves")
 def payments_of(item: Item, builder: SubmissionBuilder) -> Payments:
     """Return what an item pays. One with a duration is a single payment at that time."""
     if item.line:
-        return Payout(builder.parameters.lines[item.line].pattern).payments(item.best_estimate or 0.0)
+        return claim_payments(item.best_estimate or 0.0, builder.parameters.lines[item.line].pattern)
     return [] if item.duration is None else [(item.duration, item.value / builder.curve.price(item.duration))]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from collector.arrays import Floats, Integers
 from collector.errors import Problem
-from collector.interface.loading.copula_matrix import with_matrices
+from collector.interface.loading.matrices import with_matrices
 from collector.interface.loading.scenario_tables import key_column, require_rows
 from collector.interface.problems import Place, Problems
 from collector.interface.reading import Sheet, open_table, read_toml
@@ -19,9 +19,8 @@ from collector.interface.specs.entity import SIGNS, EntitySpec
 from collector.interface.storage.files import Files, beside
 from collector.measures.levels import percent
 from collector.models.draft import Content, Draft, provenance
-from collector.models.life.coverage import Approximation, Coverage, judge_coverage
-from collector.models.life.fitting import FOLDS, Fit, Written, describe_proxy, fit_proxy, write_fit
-from collector.models.life.quality import TAIL, CapitalCheck, Errors, capital_checks, errors_of
+from collector.models.life.fitting import FOLDS, EntryFormula, Fit, describe_proxy, fit_proxy, write_fit
+from collector.models.life.quality import TAIL, CapitalCheck, Coverage, Errors, capital_checks, errors_of
 from collector.models.life.sensitivities import SensitivityTable, read_sensitivities, write_sensitivities
 from collector.models.life.spec import DerivedEntry, LifeParts, ScenarioResults, Sensitivities
 from collector.models.market import Market
@@ -65,12 +64,13 @@ class LifeModel:
     market: Market
     problems: Problems
     level: Fraction
-    written: dict[str, Written] = field(default_factory=dict)
+    formulas: dict[str, EntryFormula] = field(default_factory=dict)
     fitted: list[FittedEntry] = field(default_factory=list)
     surplus: Surplus | None = None
     sensitivities: SensitivityTable | None = None
     inputs: list[str] = field(default_factory=list)
-    coverage: Coverage | None = None
+    tail_outside: float | None = None
+    """The share of the tail's paths on which the proxies extrapolate."""
     doubts: list[Problem] = field(default_factory=list)
     """The warnings that every run of the submission repeats."""
 
@@ -155,7 +155,7 @@ def _fit(model: LifeModel, results: ScenarioResults, entries: list[DerivedEntry]
             f"Proxy: {describe_proxy(fit.basis.proxy)}, on {len(y):,} scenarios. Root mean square error out of "
             f"sample: {errors.rmse:.3g}, and {errors.tail_rmse:.3g} in the worst {percent(TAIL)}."
         )
-        model.written[id] = write_fit(id, fit, note)
+        model.formulas[id] = write_fit(id, fit, note)
     _doubt_fit(model, model.surplus)
 
 
@@ -190,23 +190,23 @@ def _doubt_fit(model: LifeModel, surplus: Surplus) -> None:
         cause = f"out of sample, the proxies miss mean - TVaR {percent(capital.tail)} by {capital.error:+.1%}."
         model.doubts.append(Problem(cause, remedy, model.file))
     if (worst := max(model.fitted, key=lambda each: each.beyond)).beyond > MOST_BEYOND:
-        cause = (
-            f"{worst.beyond:.1%} of the set's paths lie outside the delivered scenarios, where the error is unknown."
-        )
+        share = f"{worst.beyond:.1%} of the set's paths"
+        cause = f"{share} lie outside the delivered scenarios, where the error is unknown."
         model.doubts.append(Problem(cause, "Deliver the extreme scenarios too.", model.file, f'entry "{worst.id}"'))
 
 
-def _doubt_coverage(model: LifeModel, shocked: list[DerivedEntry]) -> None:
+def _doubt_coverage(model: LifeModel, entries: list[DerivedEntry]) -> None:
     signs = {entry.id: SIGNS[entry.category] for entry in model.spec.entries}
-    approximation = Approximation(
-        [(signs[each.id], each.fit) for each in model.fitted],
-        [(signs[each.id], each) for each in shocked],
-        model.sensitivities,
-    )
-    surplus = model.surplus
-    errors = (surplus.positions, surplus.predicted - surplus.delivered) if surplus else None
-    model.coverage = judge_coverage(approximation, errors, model.market, model.level, model.file)
-    model.doubts += model.coverage.doubts
+    proxies = [(signs[each.id], each.fit) for each in model.fitted]
+    shocked = [(signs[each.id], each) for each in entries]
+    curves = model.sensitivities.variables if model.sensitivities else []
+    coverage = Coverage(proxies, shocked, curves, model.market, model.level, Place(model.file))
+    if model.surplus:
+        positions, errors = model.surplus.positions, model.surplus.predicted - model.surplus.delivered
+        model.tail_outside = coverage.tail_outside(positions)
+        model.doubts += coverage.uncovered(model.tail_outside, positions)
+        model.doubts += [*coverage.missed_quantile(positions, errors), *coverage.overstated(positions, errors)]
+    model.doubts += coverage.extrapolated_shocks()
 
 
 def _shock(model: LifeModel, spec: Sensitivities, entries: list[DerivedEntry]) -> None:
@@ -223,7 +223,7 @@ def _shock(model: LifeModel, spec: Sensitivities, entries: list[DerivedEntry]) -
             model.doubts.append(place.problem(cause, remedy))
     for entry in entries:
         if entry.sensitivities:
-            model.written[entry.id] = write_sensitivities(entry.id, entry.column, entry.sensitivities, table)
+            model.formulas[entry.id] = write_sensitivities(entry.id, entry.column, entry.sensitivities, table)
 
 
 def _draft(model: LifeModel, parts: LifeParts) -> Draft:
@@ -241,11 +241,11 @@ def _draft(model: LifeModel, parts: LifeParts) -> Draft:
         "scenario_hash": scenarios.content_hash,
         "provenance": provenance([*_inputs(model, parts), copulas], model.doubts, float(model.level)),
         "tables": [table | {"file": _take_along(model, table, copies)} for table in content.get("tables", [])],
-        "entries": [_with_formula(entry, model.written.get(entry["id"])) for entry in content["entries"]],
+        "entries": [_with_formula(entry, model.formulas.get(entry["id"])) for entry in content["entries"]],
         "copulas": copulas,
     }
     for section in ("functions", "splines"):
-        made = [each for written in model.written.values() for each in getattr(written, section)]
+        made = [each for written in model.formulas.values() for each in getattr(written, section)]
         content[section] = [*content.get(section, []), *made]
     remarks = [
         f"Made by `collector life-proxy` from {model.file}. Change that file, not this one.",
@@ -269,7 +269,7 @@ def _inputs(model: LifeModel, parts: LifeParts) -> list[object]:
     ]
 
 
-def _with_formula(entry: Content, written: Written | None) -> Content:
+def _with_formula(entry: Content, written: EntryFormula | None) -> Content:
     if written is None:
         return entry
     return entry | {"formula": written.formula, "note": f"{entry.get('note', '')} {written.note}".strip()}

@@ -12,18 +12,9 @@ import numpy as np
 from collector.arrays import Floats
 from collector.interface.expression import Expression, Name, call, to_formula, total
 from collector.interface.problems import Place, join_first, pluralise
-from collector.interface.random_streams import stream
+from collector.measures.sampling import stream
 from collector.models.draft import Content, rounded, weighted
 from collector.models.life.spec import Proxy
-
-
-@dataclass(frozen=True)
-class Written:
-    formula: str
-    note: str
-    functions: Sequence[Content] = ()
-    splines: Sequence[Content] = ()
-
 
 FOLDS = 10
 ROWS_PER_TERM = 3
@@ -31,6 +22,14 @@ _MOST_TERMS = 500
 _BLOCK = 20_000
 _NEGLIGIBLE = 1e-11
 """A coefficient below this share of the largest is rounding noise."""
+
+
+@dataclass(frozen=True)
+class EntryFormula:
+    formula: str
+    note: str
+    functions: Sequence[Content] = ()
+    splines: Sequence[Content] = ()
 
 
 @dataclass(frozen=True)
@@ -102,10 +101,8 @@ def fit_proxy(proxy: Proxy, x: Floats, y: Floats, place: Place) -> Fit:
     basis = BasisFunctions(proxy, x)
     if basis.size > min(_MOST_TERMS, len(y) / ROWS_PER_TERM):
         cause = f"the proxy has {basis.size:,} terms for {pluralise(len(y), 'scenario')}."
-        remedy = (
-            f"Use fewer variables, degrees or knots: at most {_MOST_TERMS} terms, with {ROWS_PER_TERM} scenarios each."
-        )
-        raise place.refuse(cause, remedy)
+        limit = f"at most {_MOST_TERMS} terms, with {ROWS_PER_TERM} scenarios each"
+        raise place.refuse(cause, f"Use fewer variables, degrees or knots: {limit}.")
     design = basis.design(x)
     coefficients, _, rank, _ = np.linalg.lstsq(design, y, rcond=1e-7)
     if rank < basis.size:
@@ -119,26 +116,22 @@ def fit_proxy(proxy: Proxy, x: Floats, y: Floats, place: Place) -> Fit:
 
 
 def describe_proxy(proxy: Proxy) -> str:
-    return (
-        f"polynomial of degree {proxy.degree}"
-        if proxy.method == "polynomial"
-        else f"splines with {pluralise(proxy.knots, 'knot')}"
-    )
+    if proxy.method == "polynomial":
+        return f"polynomial of degree {proxy.degree}"
+    return f"splines with {pluralise(proxy.knots, 'knot')}"
 
 
-def write_fit(entry: str, fit: Fit, note: str) -> Written:
+def write_fit(entry: str, fit: Fit, note: str) -> EntryFormula:
     """Return a function of the standardised variables, and the formula that calls it."""
     basis, names = fit.basis, fit.basis.proxy.variables
     arguments = [f"z_{name}" for name in names]
     slopes = dict(zip(basis.products, fit.coefficients.tolist(), strict=False))
     bends = iter(fit.coefficients[len(basis.products) :].tolist())
-    splines = [
-        _spline(f"{entry}_by_{names[i]}", slopes.pop((i,)), {knot: next(bends) for knot in knots})
-        | {"argument": arguments[i]}
-        for i, knots in enumerate(basis.knots)
-        if knots
-    ]
-    curves = [call(spline["id"], Name(spline.pop("argument"))) for spline in splines]
+    splines, curves = [], []
+    for i, knots in enumerate(basis.knots):
+        if knots:
+            splines.append(_spline(f"{entry}_by_{names[i]}", slopes.pop((i,)), {knot: next(bends) for knot in knots}))
+            curves.append(call(splines[-1]["id"], Name(arguments[i])))
     constant = slopes.pop(())
     body = total([constant, *curves, weighted((slope, _product(term, arguments)) for term, slope in slopes.items())])
     standardised = (
@@ -146,7 +139,7 @@ def write_fit(entry: str, fit: Fit, note: str) -> Written:
         for name, centre, scale in zip(names, basis.centres, basis.scales, strict=True)
     )
     function = {"id": f"{entry}_proxy", "arguments": arguments, "formula": to_formula(body)}
-    return Written(to_formula(call(f"{entry}_proxy", *standardised)), note, [function], splines)
+    return EntryFormula(to_formula(call(f"{entry}_proxy", *standardised)), note, [function], splines)
 
 
 def _product(term: tuple[int, ...], arguments: list[str]) -> Expression:

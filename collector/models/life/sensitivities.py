@@ -13,7 +13,7 @@ from collector.interface.loading.scenario_tables import variable_name
 from collector.interface.problems import Place, Problems
 from collector.interface.reading import Sheet
 from collector.models.draft import Content, rounded, weighted
-from collector.models.life.fitting import Written
+from collector.models.life.fitting import EntryFormula
 from collector.models.life.spec import Sensitivities, SensitivityCurves
 from collector.models.market import Market
 
@@ -25,7 +25,7 @@ _UNIT_SLIP = 10
 
 
 @dataclass(frozen=True)
-class Shocked:
+class ShockCurve:
     """One variable's shocks, rising, with the base among them as 0."""
 
     variable: str
@@ -58,7 +58,7 @@ class Shocked:
 @dataclass(frozen=True)
 class SensitivityTable:
     base: dict[str, float]
-    variables: list[Shocked]
+    variables: list[ShockCurve]
 
 
 def read_sensitivities(
@@ -88,7 +88,7 @@ def read_sensitivities(
             steps, centre = np.insert(shocks[rows], at, 0), rounded(paths.mean(), 6) if known is None else known
             beyond = float(np.mean((paths - centre < steps[0]) | (paths - centre > steps[-1])))
             moved = {column: np.insert(changes[column][rows], at, 0).tolist() for column in columns}
-            variables.append(Shocked(name, centre, steps.tolist(), moved, beyond, known is None))
+            variables.append(ShockCurve(name, centre, steps.tolist(), moved, beyond, known is None))
             if abs(centre - paths.mean()) > _MOST_SDS * paths.std() > 0 and _is_other_unit(centre, paths.mean()):
                 found.error(place.problem(f"the base of {name} is far from all its scenarios.", "Write 3% as 0.03."))
     for stray in sorted(spec.base.keys() - set(names)):
@@ -126,7 +126,7 @@ def _doubt_kind(
             yield Problem(cause, f'If they are, set holds = "{other}".', sheet.label, column=column)
 
 
-def write_sensitivities(entry: str, column: str, terms: SensitivityCurves, table: SensitivityTable) -> Written:
+def write_sensitivities(entry: str, column: str, terms: SensitivityCurves, table: SensitivityTable) -> EntryFormula:
     parts: list[Expression] = []
     splines: list[Content] = []
     for shocked in table.variables:
@@ -143,4 +143,4 @@ def write_sensitivities(entry: str, column: str, terms: SensitivityCurves, table
             splines.append({"id": f"{entry}_by_{shocked.variable}", "x": x, "y": y})
             parts.append(call(splines[-1]["id"], move))
     note = f"From sensitivities ({terms.method}), added up. Their error is not known."
-    return Written(to_formula(total([table.base[column], *parts])), note, splines=splines)
+    return EntryFormula(to_formula(total([table.base[column], *parts])), note, splines=splines)

@@ -5,8 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from collector.interface.reading import ReadOptions
-from collector.interface.specs.fields import AnyCase, Id, Model, Number
+from collector.interface.specs.fields import AnyCase, Id, Model, Number, ReadOptions
 from collector.interface.specs.group import Level
 
 

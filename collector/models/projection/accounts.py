@@ -54,19 +54,14 @@ class ProjectedAccounts:
         receivables = book[CashFlowItem.RECEIVABLES].copy()
         receivables[0] += self.company.receivables
         statutory = basis == "statutory"
-        reserves = book[CashFlowItem.DISCOUNTED if basis == "economic" else CashFlowItem.RESERVES]
-        untaxed = (
-            self.unrealised
-            + book[CashFlowItem.DEFERRED_COSTS]
-            + book[CashFlowItem.RESERVES]
-            - reserves
-            - self.tax_losses
-        )
+        undiscounted, deferred_costs = book[CashFlowItem.RESERVES], book[CashFlowItem.DEFERRED_COSTS]
+        reserves = book[CashFlowItem.DISCOUNTED] if basis == "economic" else undiscounted
+        untaxed = self.unrealised + deferred_costs + undiscounted - reserves - self.tax_losses
         least = -np.inf if tax.recoverable is None else -tax.recoverable
         sheet = {
             "investments": self.investments - self.unrealised if statutory else self.investments,
             "receivables": receivables,
-            "deferred_costs": level if statutory else book[CashFlowItem.DEFERRED_COSTS],
+            "deferred_costs": level if statutory else deferred_costs,
             "other_assets": level + self.company.other_assets,
             "reserves": reserves,
             "unearned_premiums": book[CashFlowItem.UNEARNED],
@@ -98,14 +93,10 @@ class ProjectedAccounts:
 
 def keep_accounts(company: ProjectedCompany, book: Floats, draws: Draws) -> ProjectedAccounts:
     """Roll the investments forward. They are rebalanced to the mix every year, and tax is paid at its end."""
-    cash_flow = book[CashFlowItem.COLLECTED] - book[CashFlowItem.PAID] - book[CashFlowItem.EXPENSES]
+    paid, expenses = book[CashFlowItem.PAID], book[CashFlowItem.EXPENSES]
+    cash_flow = book[CashFlowItem.COLLECTED] - paid - expenses
     cash_flow[1] += company.receivables
-    underwriting = (
-        book[CashFlowItem.EARNED]
-        - book[CashFlowItem.PAID]
-        - book[CashFlowItem.EXPENSES]
-        - _change(book[CashFlowItem.RESERVES])
-    )
+    underwriting = book[CashFlowItem.EARNED] - paid - expenses - _change(book[CashFlowItem.RESERVES])
     investments, returns, unrealised, tax_paid, tax_losses = np.zeros((5, *cash_flow.shape))
     classes = list(zip(company.assets, company.mix, strict=True))
     gains = {asset.id: np.full(draws.paths, asset.unrealised_gains) for asset in company.assets if asset.duration}

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from collector.arrays import Floats
-from collector.models.market import Payout
+from collector.models.market import claim_payments
 from collector.models.projection.company import BusinessLine, ProjectedCompany
 from collector.models.projection.draws import Draws
 
@@ -39,7 +39,7 @@ def reserve_duration(company: ProjectedCompany, draws: Draws) -> float | None:
         (time, amount * draws.opening.price(time))
         for line in company.lines
         if line.reserves
-        for time, amount in Payout(reserve_pattern(line)).payments(line.reserves.best_estimate)
+        for time, amount in claim_payments(line.reserves.best_estimate, reserve_pattern(line))
     ]
     return sum(time * value for time, value in values) / sum(value for _, value in values) if values else None
 
@@ -93,10 +93,8 @@ class Underwriter:
         gross = planned[:, None] * index[:-1]
         written = (1 - ceded) * gross
         book[CashFlowItem.EXPENSES, 1:] = ((line.expense_ratio or 0.0) - ceded * commission) * gross
-        book[CashFlowItem.UNEARNED, 0], book[CashFlowItem.UNEARNED, 1:] = (
-            line.unearned_premiums,
-            line.unearned_share * written,
-        )
+        book[CashFlowItem.UNEARNED, 0] = line.unearned_premiums
+        book[CashFlowItem.UNEARNED, 1:] = line.unearned_share * written
         book[CashFlowItem.DEFERRED_COSTS] = line.deferred_ratio * book[CashFlowItem.UNEARNED]
         book[CashFlowItem.EARNED, 1:] = (1 - line.unearned_share) * written + book[CashFlowItem.UNEARNED, :-1]
         schedule = _schedule([line.collection] * self.years, range(self.years), self.years)

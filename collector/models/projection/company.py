@@ -4,7 +4,6 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from collector.interface.specs.entity import PATTERN_ROUNDING
 from collector.interface.specs.fields import (
     AnyCase,
     Code,
@@ -18,8 +17,8 @@ from collector.interface.specs.fields import (
     Positive,
     RiskType,
     Share,
+    refuse_repeats,
 )
-from collector.interface.specs.stress import refuse_repeats
 from collector.models.base.parameters import Correlations, Pattern
 
 PROJECTION_FILE = "projection.toml"
@@ -204,10 +203,6 @@ class ProjectedCompany(Model):
         """The shares of the asset classes, scaled to a sum of exactly 1."""
         total = sum(each.share for each in self.assets)
         return [each.share / total for each in self.assets]
-
-    @property
-    def mix_is_whole(self) -> bool:
-        return abs(sum(each.share for each in self.assets) - 1) <= PATTERN_ROUNDING
 
     @property
     def duration(self) -> float:

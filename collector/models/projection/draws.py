@@ -8,9 +8,8 @@ import numpy as np
 
 from collector.arrays import Floats
 from collector.interface.problems import Place, Problems, pluralise
-from collector.interface.random_streams import stream
 from collector.measures.curves import linear_weights
-from collector.measures.sampling import log_variance, lognormal_factor
+from collector.measures.sampling import log_variance, lognormal_factor, stream
 from collector.models.market import Market, OpeningCurve
 from collector.models.projection.company import AssetClass, BusinessLine, ProjectedCompany, Reserves
 
@@ -90,9 +89,8 @@ def _expected_inflation(line: BusinessLine, means: Floats, market: Market, place
         return np.array([[stated[min(year, len(stated) - 1)]] for year in range(len(means))])
     opening = market.opening.get(line.inflation or "")
     if opening is None:
-        taken = (
-            f'the mean of "{line.inflation}" ({means[0, 0]:.2%} in year 1), and a shock to the whole set costs nothing'
-        )
+        taken = f'the mean of "{line.inflation}" ({means[0, 0]:.2%} in year 1)'
+        taken += ", and a shock to the whole set costs nothing"
     else:
         taken = f'the opening level of "{line.inflation}", {opening:.2%}, in every year'
     if line.inflation_sensitivity:

@@ -1,22 +1,29 @@
-"""Read a company and its scenarios, and project it."""
+"""Read a company and its scenarios, project it, and write the projection as an ordinary submission."""
 
 import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from collector.arrays import Floats
 from collector.errors import Problem
-from collector.interface.loading.scenario_set import SET_FILE, ScenarioSet, load_scenario_set
-from collector.interface.problems import Place, Problems
+from collector.interface.loading.scenario_set import ScenarioSet, load_scenario_set
+from collector.interface.problems import Place, Problems, did_you_mean
 from collector.interface.specs.documents import load_document
+from collector.interface.specs.entity import PATTERN_ROUNDING
+from collector.interface.specs.scenario import SET_FILE
 from collector.interface.storage.files import Files, beside
+from collector.models.draft import Content, Draft, provenance
 from collector.models.market import Market
-from collector.models.projection.accounts import ProjectedAccounts, keep_accounts
-from collector.models.projection.cash_flows import Underwriter
+from collector.models.projection.accounts import ASSETS, LIABILITIES, NAMES, ProjectedAccounts, keep_accounts
+from collector.models.projection.cash_flows import CashFlowItem, Underwriter
 from collector.models.projection.company import ProjectedCompany
-from collector.models.projection.draws import Draws, draw
-from collector.scenarios.definition import DEFINITION_FILE
-from collector.scenarios.generate import generate_scenarios
+from collector.models.projection.draws import EXPECTED_INFLATION, Draws, draw
+from collector.scenarios.generate import DEFINITION_FILE, generate_scenarios
+
+_ITEMS = (*ASSETS, *LIABILITIES)
+_TABLE = "projection.parquet"
 
 
 @dataclass(frozen=True)
@@ -51,8 +58,8 @@ class Projector:
 def load_projector(files: Files, name: str, scenarios: Path | None = None) -> Projector:
     """`scenarios` takes the place of the set that the file names."""
     company, problems = load_document(ProjectedCompany, files, name), Problems()
-    if not company.mix_is_whole:
-        cause = f"the shares of the asset classes sum to {sum(each.share for each in company.assets):g}."
+    if abs((total := sum(each.share for each in company.assets)) - 1) > PATTERN_ROUNDING:
+        cause = f"the shares of the asset classes sum to {total:g}."
         problems.error(Place(name, "assets").problem(cause, "Make them sum to 1."))
     if scenarios is None:
         scenarios = files.root / beside(name, company.scenarios or "")
@@ -77,3 +84,35 @@ def _is_definition(path: Path) -> bool:
     if path.is_dir():
         return (path / DEFINITION_FILE).is_file() and not (path / SET_FILE).is_file()
     return path.name != SET_FILE
+
+
+def draft_submission(projector: Projector) -> Draft:
+    """Return the economic balance sheet, in a table by path and period."""
+    company, scenarios = projector.company, projector.scenarios
+    if unknown := [key for key in company.accounts if key not in _ITEMS]:
+        remedy = did_you_mean(unknown[0], _ITEMS, f"The items are: {', '.join(_ITEMS)}.")
+        raise Place(projector.file, "accounts").refuse(f'the balance sheet has no item "{unknown[0]}".', remedy)
+    sheet, underwriter = projector.run().balance_sheet("economic"), Underwriter(company, projector.draws)
+    columns = {key: sheet[key][1:].ravel() for key in _ITEMS if key != "reserves" and sheet[key][1:].any()}
+    entries = [_entry(key, key, NAMES[key], "market" if key == "investments" else None, projector) for key in columns]
+    for line in company.lines:
+        key = f"reserves_{line.id}"
+        columns[key] = underwriter.book(line)[CashFlowItem.DISCOUNTED, 1:].flatten()
+        entries.append(_entry(key, "reserves", f"Claims reserves: {line.name or line.id}", line.risk_type, projector))
+    keys = {
+        "path": np.tile(np.arange(1, scenarios.size + 1), company.years),
+        "period": np.repeat(np.arange(1, company.years + 1), scenarios.size),
+    }
+    content: Content = company.model_dump(include={"format", "id", "name", "currency", "unit"})
+    content |= {"scenario_set": scenarios.id, "scenario_hash": scenarios.content_hash}
+    doubts = [each for each in projector.warnings if each.place.endswith(EXPECTED_INFLATION)]
+    content["provenance"] = provenance(company.model_dump(exclude={"scenarios"}), doubts)
+    content["tables"] = [{"id": "projection", "file": _TABLE, "key": "path", "period_column": "period"}]
+    remarks = [f"Made from {projector.file} by `collector project`. The entries are after the company's own tax."]
+    return Draft(content | {"entries": entries}, remarks, {_TABLE: keys | columns})
+
+
+def _entry(key: str, item: str, name: str, risk_type: str | None, projector: Projector) -> Content:
+    category = "asset" if item in ASSETS else "liability"
+    entry = {"id": key, "name": name, "category": category, "line": projector.company.accounts.get(item)}
+    return entry | {"risk_type": risk_type, "table": "projection"}

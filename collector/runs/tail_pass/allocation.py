@@ -11,8 +11,8 @@ from collector.engine.kernels import loops
 from collector.engine.kernels.loops import rank_order
 from collector.engine.ledger import Line, Scope
 from collector.engine.workers import Workers
-from collector.measures.allocation.euler import PathWeights, euler_weights
 from collector.measures.clustered_errors import Source
+from collector.measures.euler import PathWeights, euler_weights
 from collector.measures.tail import RiskMeasure, required_capitals
 from collector.runs.groupings import Grouping, grouped
 from collector.runs.summary import Summary

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from collector.engine.ledger import Scope
-from collector.measures.allocation.euler import euler_weights
+from collector.measures.euler import euler_weights
 from collector.measures.tail import required_capitals, sample_mean
 from collector.runs.corrections import Evidence, since
 from collector.runs.files import CAPITAL, DETAILS, KEYS, SUMMARY, count_rows

@@ -9,8 +9,15 @@ from collector.interface.problems import Place
 from collector.interface.specs.scenario import YieldCurve
 from collector.scenarios.economic import parameters
 from collector.scenarios.economic.parameters import EconomicModel, Economy, Equity, Growth, Inflation, spot_name
-from collector.scenarios.economic.rates import RatePaths, bond_return, default_share, next_spread
-from collector.scenarios.economic.shocks import Shocks, correlation_matrix, draw_shocks
+from collector.scenarios.economic.processes import (
+    RatePaths,
+    Shocks,
+    bond_return,
+    correlation_matrix,
+    default_share,
+    draw_shocks,
+    next_spread,
+)
 
 
 @dataclass(frozen=True)

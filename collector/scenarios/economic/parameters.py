@@ -6,8 +6,17 @@ from pydantic import Field, model_validator
 
 from collector.interface import limits
 from collector.interface.problems import did_you_mean
-from collector.interface.reading import ReadOptions
-from collector.interface.specs.fields import Count, Currency, Id, Model, NonNegative, Number, Positive, Share
+from collector.interface.specs.fields import (
+    Count,
+    Currency,
+    Id,
+    Model,
+    NonNegative,
+    Number,
+    Positive,
+    ReadOptions,
+    Share,
+)
 from collector.interface.specs.scenario import check_rising
 from collector.measures.curves import SpotCurve
 

@@ -16,9 +16,7 @@ from collector.interface.storage.files import Files, beside
 from collector.scenarios.economic.parameters import Maturities, OpeningCurveSpec, spot_name
 from collector.scenarios.pairing import EconomicPart
 
-_EIOPA_PARAMETERS = [
-    variable_name(name) for name in ("", "Coupon_freq", "LLP", "Convergence", "UFR", "alpha", "CRA", "VA")
-]
+_EIOPA_PARAMETERS = set(map(variable_name, ("", "Coupon_freq", "LLP", "Convergence", "UFR", "alpha", "CRA", "VA")))
 
 
 class CurveSource(Model):

@@ -7,8 +7,8 @@ import numpy as np
 from collector.arrays import Integers
 from collector.interface.loading.scenario_tables import name_variables, other_columns, refuse_rows, require_rows
 from collector.interface.problems import Place, Problems, pluralise
-from collector.interface.reading import ReadOptions, Sheet, open_table
-from collector.interface.specs.fields import Id
+from collector.interface.reading import Sheet, open_table
+from collector.interface.specs.fields import Id, ReadOptions
 from collector.interface.storage.files import Files, beside
 from collector.scenarios.importers.columns import TimeSeries, required_column, stated_column
 from collector.scenarios.pairing import EconomicPart
@@ -69,9 +69,8 @@ def import_history(source: HistorySource, files: Files, file: str, problems: Pro
     years = len(ends) if not source.overlapping else (len(ends) + per_year - 1) // per_year
     problems.extend((), sheet.warnings)
     if years < _ENOUGH_YEARS:
-        cause = (
-            f"{pluralise(years, 'year')} of history hold nothing rarer than 1 in {years}, however many paths are run."
-        )
+        history = pluralise(years, "year")
+        cause = f"{history} of history hold nothing rarer than 1 in {years}, however many paths are run."
         problems.warn(Place(sheet.label).problem(cause, "Do not read a 1-in-200 figure from this set."))
     year, month = np.divmod(months[order][ends], 12)
     return EconomicPart(year if per_year == 1 else 100 * year + month + 1, variables, independent_scenarios=years)

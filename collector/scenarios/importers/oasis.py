@@ -9,8 +9,8 @@ from collector.arrays import Floats
 from collector.interface import limits
 from collector.interface.loading.scenario_tables import read_weights, refuse_rows, require_rows
 from collector.interface.problems import Place, Problems
-from collector.interface.reading import ReadOptions, Sheet, open_table
-from collector.interface.specs.fields import Count, Id
+from collector.interface.reading import Sheet, open_table
+from collector.interface.specs.fields import Count, Id, ReadOptions
 from collector.interface.storage.files import Files, beside
 from collector.interface.tables.keys import KeySpace
 from collector.scenarios.importers.columns import optional_column, required_column

@@ -28,8 +28,8 @@ from collector.interface.loading.scenario_tables import (
     variable_name,
 )
 from collector.interface.problems import Place, Problems, did_you_mean, join_first
-from collector.interface.reading import ReadOptions, Sheet, open_table
-from collector.interface.specs.fields import Count, Id, Number
+from collector.interface.reading import Sheet, open_table
+from collector.interface.specs.fields import Count, Id, Number, ReadOptions
 from collector.interface.storage.files import Files, beside
 from collector.interface.tables.keys import KeyColumn
 from collector.scenarios.importers.columns import TimeSeries, optional_column, required_column

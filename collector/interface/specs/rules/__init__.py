@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from collector.interface.expression import Expression
+from collector.interface.specs.entity import Treaty
 from collector.interface.specs.fields import AnyCase, Code, Currency, Id, Model, NonNegative, Number, RiskType, Share
 from collector.interface.specs.functions import Amount, Formula, Size
 from collector.interface.specs.rules.base import FormulaPayment, Payment, PricedRule, Rule, Terms
-from collector.interface.specs.treaty import Treaty
 
 Rank = Annotated[Literal["senior", "hybrid"], AnyCase]
 

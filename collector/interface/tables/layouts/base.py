@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 from collector.interface import reading
-from collector.interface.reading import ReadOptions
-from collector.interface.specs.fields import AnyCase, Count, Id
+from collector.interface.specs.fields import AnyCase, Count, Id, ReadOptions
 
 if TYPE_CHECKING:
     from collector.interface.reading import Sheet
@@ -81,10 +80,6 @@ class Layout(TableSettings):
     def _key_headers(self) -> list[str]:
         key = self.key_header if self.key != "none" or self.splits_keys else None
         return [header for header in (self.period_column, self.sample_column, key) if header]
-
-    def headers_in(self, sheet: "Sheet", columns: Sequence[str]) -> Headers:
-        """Return the headers that are read of this file. A packed submission keeps these and no others."""
-        return {header: kind for header, kind in self.headers(columns).items() if sheet.find(header)}
 
     def value_header(self, column: str) -> str:
         """Return the header under which a column's values stand."""

@@ -5,8 +5,7 @@ from typing import Any
 
 from collector.errors import Problem
 from collector.interface.problems import Problems, did_you_mean, join_first
-from collector.models.base.input.company import ALL, CLASSES, TREATY_TERMS, Contract, Item, label
-from collector.models.base.input.rows import Row, Statement
+from collector.models.base.input.company import ALL, CLASSES, TREATY_TERMS, Contract, Item, Row, Statement, label
 from collector.models.base.parameters import Parameters
 
 BALANCE_ROUNDING = 0.001

@@ -1,10 +1,12 @@
-"""What a company states. The workbook's columns and their explanations are made from these models."""
+"""What a company states, row by row. The workbook's columns and their explanations are made from these models."""
 
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BeforeValidator, Field
 
+from collector.errors import Problem
 from collector.interface.specs.fields import (
     AnyCase,
     Code,
@@ -82,16 +84,8 @@ Choice = Annotated[str, BeforeValidator(choice_of)]
 RatingName = Annotated[str, BeforeValidator(_without_notch)]
 Ratio = Annotated[Number, Field(ge=0, le=3)]
 TEXTS = ("id", "name", "currency", "kind", "line", "rating", "covers", "peril", "region", "parameter", "reason")
-PERCENTAGES = (
-    "tax_rate",
-    "base_loss_ratio",
-    "major_loss_ratio",
-    "expense_ratio",
-    "share",
-    "commission",
-    "reinstatement_price",
-    "market_share",
-)
+_RATIOS = ("base_loss_ratio", "major_loss_ratio", "expense_ratio")
+PERCENTAGES = (*_RATIOS, "tax_rate", "share", "commission", "reinstatement_price", "market_share")
 
 
 class Company(Model):
@@ -248,3 +242,34 @@ def shown(key: str, value: Any) -> Any:
     if key == "rating" and len(value) <= 3:
         return value.upper()
     return label(value) if key in ("kind", "line", "rating", "covers", "peril", "region") else value
+
+
+T = TypeVar("T")
+Locate = Callable[[str, str, str], Problem]
+"""Takes a key, a cause and a remedy, and returns the problem at that key's cell or line."""
+
+
+@dataclass(frozen=True)
+class Row(Generic[T]):
+    data: T
+    problem: Locate
+    unreadable: frozenset[str] = frozenset()
+    """Keys whose fault has been reported already."""
+
+
+RawRow = Row[dict[str, Any]]
+
+
+@dataclass
+class Statement:
+    """All that a company has stated. While there are problems, it holds the rows that were sound."""
+
+    file: str
+    company: Row[Company] | None = None
+    balance_sheet: list[Row[Item]] = field(default_factory=list)
+    plan: list[Row[PlanLine]] = field(default_factory=list)
+    reinsurance: list[Row[Contract]] = field(default_factory=list)
+    natcat: list[Row[NatcatShare]] = field(default_factory=list)
+    overrides: list[Row[Override]] = field(default_factory=list)
+    incomplete: set[str] = field(default_factory=set)
+    """The sections that lack faulty rows, and so cannot be judged as a whole."""

@@ -9,11 +9,21 @@ from typing import Any
 from collector.errors import InputError, Problem
 from collector.interface.loading.scenario_tables import variable_name
 from collector.interface.problems import Problems, did_you_mean
-from collector.interface.reading import ReadOptions, Sheet, open_table, read_toml, sheet_names
-from collector.interface.specs.documents import singular
+from collector.interface.reading import Sheet, open_table, read_toml, sheet_names
+from collector.interface.specs.documents import parse_document, singular
+from collector.interface.specs.fields import Model, ReadOptions
 from collector.interface.storage.files import Files
-from collector.models.base.input.company import SECTIONS, SHEETS, TEXTS, Company, label
-from collector.models.base.input.rows import RawRow, Row, Statement, parsed
+from collector.models.base.input.company import (
+    PERCENTAGES,
+    SECTIONS,
+    SHEETS,
+    TEXTS,
+    Company,
+    RawRow,
+    Row,
+    Statement,
+    label,
+)
 
 _REMARKS = ("explanation", "note", "notes", "comment", "comments", "remark", "remarks", "source")
 _TOTAL = re.compile(r"(?i)\b((sub-?)?totals?|sum|summe|gesamt|somme)\b|합계|^(ifrs |shareholders\W* )?equity$")
@@ -167,7 +177,7 @@ def read_statement(files: Files, name: str, problems: Problems) -> Statement:
                 sections[section] = read_sheet(files, name, section, problems)
     statement = Statement(name, incomplete=SHEETS.keys() - sections.keys())
     for section, raw in sections.items():
-        rows = [row for each in raw if (row := parsed(SECTIONS.get(section, Company), each, problems))]
+        rows = [row for each in raw if (row := _parsed(SECTIONS.get(section, Company), each, problems))]
         setattr(statement, section, rows if section in SECTIONS else next(iter(rows), None))
         if len(rows) < len(raw):
             statement.incomplete.add(section)
@@ -195,3 +205,27 @@ def _row(content: dict[str, Any], file: str, place: str) -> RawRow:
         return Problem(cause, remedy, file, ", ".join(filter(None, (place, key))))
 
     return Row(content, problem)
+
+
+def _parsed(kind: type[Model], row: RawRow, problems: Problems) -> Row[Model] | None:
+    """Return the row as its model, or note what is wrong with it."""
+    try:
+        model = parse_document(kind, row.data, "")
+    except InputError as error:
+        for problem in error.problems:
+            missing = re.fullmatch(r'"(\w+)" is missing\.', problem.cause)
+            key = missing[1] if missing else problem.place
+            if missing and key != "format" and key not in row.unreadable:
+                problems.error(row.problem(key, "this is missing.", str(kind.model_fields[key].description)))
+            elif key not in row.unreadable:
+                problems.error(row.problem(key, problem.cause, _remedy(key, row.data.get(key), problem.remedy)))
+        return None
+    return None if row.unreadable else Row(model, row.problem)
+
+
+def _remedy(key: str, given: Any, general: str) -> str:
+    if not isinstance(given, int | float):
+        return general
+    if key in PERCENTAGES and given > 1:
+        return f"If {given:g}% is meant, write {given / 100:g}."
+    return "Write it without a sign: liabilities and costs are positive too." if given < 0 else general

@@ -15,10 +15,10 @@ from collector.models.base.input.company import (
     TEXTS,
     TREATY_TERMS,
     Company,
+    Statement,
     label,
     shown,
 )
-from collector.models.base.input.rows import Statement
 from collector.models.base.parameters import Parameters
 
 _HEADER = 3
@@ -62,16 +62,8 @@ class _Writer:
         self.title = book.add_format({"bold": True, "font_size": 14})
         self.wrapped = book.add_format({"text_wrap": True, "valign": "top"})
         self.quiet = book.add_format({"font_color": "#555555"})
-        self.header = book.add_format(
-            {
-                "bold": True,
-                "font_color": "white",
-                "bg_color": "#1F3A5F",
-                "text_wrap": True,
-                "valign": "vcenter",
-                "align": "center",
-            }
-        )
+        colours = {"bold": True, "font_color": "white", "bg_color": "#1F3A5F"}
+        self.header = book.add_format(colours | {"text_wrap": True, "valign": "vcenter", "align": "center"})
         entry = {"bg_color": "#FFFBE6", "border": 1, "border_color": "#D9D4B8"}
         shapes = {"word": "General", "amount": "#,##0.00", "percent": "0.00%"}
         self.inputs = {shape: book.add_format(entry | {"num_format": code}) for shape, code in shapes.items()}
@@ -132,9 +124,8 @@ class _Writer:
             self.guide(sheet, (_HEADER + 1, column, _HEADER + count, column), section, key, str(field.description))
 
     def standard(self) -> None:
-        about = (
-            f"Version {self.parameters.version}, for reference. Changes here have no effect: use the sheet Overrides."
-        )
+        version = self.parameters.version
+        about = f"Version {version}, for reference. Changes here have no effect: use the sheet Overrides."
         sheet = self.sheet("Standard parameters", about, ("Parameter", "Standard value"), (44, 64))
         left = self.book.add_format({"align": "left"})
         for row, (name, value) in enumerate(self.parameters.by_name().items(), start=_HEADER + 1):

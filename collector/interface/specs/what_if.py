@@ -1,17 +1,24 @@
-"""The model of a file of stresses."""
+"""The models of a file of stresses, and of a file of the factors by which a group's risk is decomposed."""
 
 from collections import Counter
-from collections.abc import Iterable
 from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from collector.interface.specs.fields import Format, Id, Model, NonNegative, Number, Share, exactly_one
+from collector.interface.specs.fields import (
+    Format,
+    Id,
+    Model,
+    NonNegative,
+    Number,
+    RiskType,
+    Share,
+    exactly_one,
+    refuse_repeats,
+)
 
-
-def refuse_repeats(ids: Iterable[str], noun: str) -> None:
-    if twice := [name for name, count in Counter(ids).items() if count > 1]:
-        raise ValueError(f'{noun} "{twice[0]}" is given twice. Give each once.')
+OTHER = "other"
+"""The factor that takes what no other names."""
 
 
 class Move(Model):
@@ -163,4 +170,36 @@ class StressFile(Model):
         refuse_repeats((stress.id for stress in self.cases), "case")
         if crowded := [pair for pair, count in Counter(s.pair for s in self.cases).items() if pair and count > 2]:
             raise ValueError(f'more than two cases have pair = "{crowded[0]}". Give the others another text.')
+        return self
+
+
+class Factor(Model):
+    """Sources of randomness that are held or left stochastic together."""
+
+    id: Id
+    name: str | None = None
+    members: list[str] = []
+    """Entries, group variables and scenario variables, or patterns such as "*.equities" and "scenario.*"."""
+    curves: list[str] = []
+    """Yield curves of the scenario set."""
+    tables: list[str] = []
+    """Every entry that reads a table such as "pc.market"."""
+    risk_types: list[RiskType] = []
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.members or self.curves or self.tables or self.risk_types or self.id == OTHER):
+            raise ValueError("this factor is empty. Give members, curves, tables or risk_types.")
+        return self
+
+
+class FactorFile(Model):
+    """A source belongs to the first factor that names it."""
+
+    format: Format
+    factors: list[Factor] = Field(min_length=1, max_length=10)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        refuse_repeats((factor.id for factor in self.factors), "factor")
         return self

@@ -54,6 +54,5 @@ def lognormal_put(assets: Floats, covariance: Floats, capital: float) -> Lognorm
     # Far out, vega and delta both underflow, while their ratio tends to -(1 - c) |x|.
     vega_per_delta = -vega / default if x > -35 else (1 - ratio) * (x + 1 / x)
     added_volatility = ((covariance * weights).sum(axis=1) - s * s) / s
-    return LognormalPut(
-        value, -default, vega, value + vega * added_volatility, ratio - vega_per_delta * added_volatility
-    )
+    marginal_values, capital_ratios = value + vega * added_volatility, ratio - vega_per_delta * added_volatility
+    return LognormalPut(value, -default, vega, marginal_values, capital_ratios)

@@ -42,14 +42,14 @@ class PathWeights:
 
 
 def euler_weights(
-    capital: Floats, yardsticks: Sequence[RiskMeasure], sources: Callable[[], Sequence[Source]] = tuple
+    capital: Floats, risk_measures: Sequence[RiskMeasure], sources: Callable[[], Sequence[Source]] = tuple
 ) -> list[PathWeights]:
-    """Return the weights for each risk_measure. They depend on no order among tied paths.
+    """Return the weights for each risk measure. They depend on no order among tied paths.
 
     `sources` gives what the paths share. It is called only if many paths tie or cluster near a VaR.
     """
-    ranking = _Ranking(capital, max(risk_measure.tail for risk_measure in yardsticks), sources)
-    return [_tvar_weights(ranking, y.tail) if y.measure == "tvar" else _var_weights(ranking, y) for y in yardsticks]
+    ranking = _Ranking(capital, max(each.tail for each in risk_measures), sources)
+    return [_tvar_weights(ranking, m.tail) if m.measure == "tvar" else _var_weights(ranking, m) for m in risk_measures]
 
 
 def plain_window(capital: Floats, risk_measure: RiskMeasure) -> int:

@@ -1,1 +1,0 @@
-"""Principles by which required capital is allocated to its parts."""

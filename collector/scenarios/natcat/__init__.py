@@ -1,1 +1,0 @@
-"""The nat-cat generator."""
