@@ -84,6 +84,8 @@ def run(extended, tmp_path_factory):
     share = {"id": "bonus", "from": "a", "to": "b", "share": 0.5, "hurdle": 30}
     entities = entity("a", column("cash", "turned"), tables=[turned]), entity("b", entry("cash", 5))
     group = write_group(folder, *entities, paths=4, profit_shares=[share])
+    extended("-m", "collector", "pack", folder / "a", "--out", folder / "a.parquet")
+    group.write_text(group.read_text().replace('"a",', '"a.parquet",', 1))
     extended("-m", "collector", "run", group, "--out", folder / "run")
     return folder / "run"
 

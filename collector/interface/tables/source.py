@@ -69,7 +69,7 @@ class TableSource:
 
     def headers_in(self, sheet: Sheet) -> Headers:
         """Return the headers that are read of this file. A packed submission keeps these and no others."""
-        return {header: kind for header, kind in self.headers.items() if sheet.find(header)}
+        return self.spec.as_layout().headers_in(sheet, self.columns)
 
     def file_names(self, files: Files) -> list[str]:
         name = self.declared_in if self.sections is not None else beside(self.declared_in, self.spec.file)

@@ -81,6 +81,10 @@ class Layout(TableSettings):
         key = self.key_header if self.key != "none" or self.splits_keys else None
         return [header for header in (self.period_column, self.sample_column, key) if header]
 
+    def headers_in(self, sheet: "Sheet", columns: Sequence[str]) -> Headers:
+        """Return the headers that are read of this file. A packed submission keeps these and no others."""
+        return {header: kind for header, kind in self.headers(columns).items() if sheet.find(header)}
+
     def value_header(self, column: str) -> str:
         """Return the header under which a column's values stand."""
         return column
