@@ -20,7 +20,7 @@ from collector.runs.groupings import GROUPINGS, Grouping
 from collector.runs.stored import StoredRun
 
 if TYPE_CHECKING:
-    from collector.analysis.steering.steering_file import Steering
+    from collector.analysis.steering.targets import Steering
     from collector.analysis.what_if.variants import Mapper
     from collector.interface.specs.standard_formula import StandardFormula
 
@@ -121,7 +121,7 @@ def group_inputs(location: Location) -> tuple[Files, str]:
 
 
 def steering_file(location: Document | None) -> "Steering":
-    from collector.analysis.steering.steering_file import Steering
+    from collector.analysis.steering.targets import Steering
     from collector.interface.specs.documents import load_document
     from collector.interface.specs.steering import SteeringSpec
 
@@ -135,7 +135,7 @@ def standard_formula(matrices: Document, problems: Problems) -> "StandardFormula
     """Return a published formula by its name, or the one in a file."""
     from collector.analysis.steering.standard_formula import published
     from collector.interface.reading import read_toml
-    from collector.interface.specs.standard_formula import PUBLISHED, load_cascade
+    from collector.interface.specs.standard_formula import PUBLISHED, load_standard_formula
 
     if (name := str(matrices).lower().replace("_", "-")) in PUBLISHED:
         return published(name)
@@ -143,7 +143,7 @@ def standard_formula(matrices: Document, problems: Problems) -> "StandardFormula
         remedy = f"{did_you_mean(name, PUBLISHED)} Choose {', '.join(PUBLISHED)}, or name a TOML file.".strip()
         raise InputError(Problem(f'"{matrices}" is not a known formula.', remedy))
     files, name = opened(matrices)
-    return load_cascade(read_toml(files, name), files, name, problems)
+    return load_standard_formula(read_toml(files, name), files, name, problems)
 
 
 def given_charges(

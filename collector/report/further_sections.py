@@ -6,12 +6,12 @@ from functools import cached_property, partial
 
 from collector.analysis.allocation.methods import EXACT_SHAPLEY_ROWS, METHODS
 from collector.analysis.registry import Analysis, SectionHeading, analyses
-from collector.analysis.steering.steering_file import Steering
+from collector.analysis.steering.targets import Steering
 from collector.engine.ledger import Scope
 from collector.errors import InputError, Problem
 from collector.interface.problems import pluralise
 from collector.report import leads
-from collector.report.section import Section
+from collector.report.html import Section
 from collector.runs.stored import StoredRun
 from collector.views import captions
 from collector.views.layout import lay_out

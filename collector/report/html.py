@@ -7,8 +7,8 @@ import base64
 import hashlib
 import json
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,26 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from collector.report.section import Section
 from collector.report.terminal import literal
-from collector.views.formats import amount_decimals, as_text
-from collector.views.view import Chart, Column, Row, View
+from collector.views.view import Chart, Column, Row, View, amount_decimals, as_text
+
+
+@dataclass(frozen=True)
+class Section:
+    key: str
+    """Names the section in an address."""
+    title: str
+    views: Sequence[View]
+    lead: Sequence[str] = ()
+    """Paragraphs of plain text that say what the views mean."""
+    explanations: Mapping[int, View] = field(default_factory=dict)
+    """By path number: what a path in the views opens into."""
+    computed: bool = True
+    """If not, the lead says why."""
+
+    def link(self, row: Row, key: str) -> str | None:
+        return f"#path-{row[key]}" if key == "path" and row[key] in self.explanations else None
+
 
 Link = Callable[[Row, str], str | None]
 """Takes a row and a column's key, and returns the address that the cell leads to, if any."""

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 
 from collector.analysis.labels import unit_name
-from collector.analysis.steering.steering_file import Steering
+from collector.analysis.steering.targets import Steering
 from collector.interface.problems import join_first, pluralise
-from collector.views.formats import amount_decimals, as_text
-from collector.views.view import Row, View
+from collector.views.view import Row, View, amount_decimals, as_text
 
 
 def _amounts(view: View) -> Callable[[float], str]:

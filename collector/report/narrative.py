@@ -7,8 +7,7 @@ from fractions import Fraction
 from collector.interface.problems import join_first, pluralise
 from collector.measures.levels import percent
 from collector.measures.tail import RiskMeasure
-from collector.views.formats import as_text
-from collector.views.view import Row, View
+from collector.views.view import Row, View, as_text
 
 
 @dataclass(frozen=True)

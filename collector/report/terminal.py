@@ -11,8 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from collector.errors import Problem
-from collector.views.formats import amount_decimals, as_text
-from collector.views.view import View
+from collector.views.view import View, amount_decimals, as_text
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _UNBOUNDED = 1_000_000

@@ -12,8 +12,7 @@ from typing import Any
 from collector.errors import InputError, Problem
 from collector.interface.storage.atomic_write import staged
 from collector.interface.storage.table_writer import text_safe_workbook
-from collector.views.formats import amount_decimals, as_text
-from collector.views.view import Kind, View
+from collector.views.view import Kind, View, amount_decimals, as_text
 
 _CONTENTS = "Contents"
 _LONGEST_NAME, _WIDEST_COLUMN, _NOTE_WIDTH, _LONGEST_TEXT = 31, 70, 120, 32_767

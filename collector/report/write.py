@@ -10,8 +10,7 @@ from collector.engine.ledger import Scope
 from collector.errors import InputError, Problem
 from collector.interface.storage.atomic_write import check_free, staged
 from collector.report.further_sections import Extras, further_sections
-from collector.report.html import document_html
-from collector.report.section import Section
+from collector.report.html import Section, document_html
 from collector.report.sections import report_sections
 from collector.report.workbook import write_workbook
 from collector.runs.stored import StoredRun

@@ -13,11 +13,10 @@ from collector.analysis.labels import in_words, measure_name
 from collector.arrays import Floats
 from collector.runs.groupings import Grouping
 from collector.views import captions
-from collector.views.abridge import largest_and_rest, sum_of, with_total
 from collector.views.captions import columns, figures, measure_facts, money_of, required_title, scope_view
 from collector.views.charts import bars
 from collector.views.layout import layout
-from collector.views.view import Chart, Column, Figure, Kind, Row, Series, View
+from collector.views.view import Chart, Column, Figure, Kind, Row, Series, View, largest_and_rest, sum_of, with_total
 
 if TYPE_CHECKING:
     from collector.analysis.allocation.closed_form import ClosedFormAllocation

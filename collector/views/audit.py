@@ -14,9 +14,14 @@ from collector.views.layout import layout
 from collector.views.view import Column, Figure, Row, View
 
 if TYPE_CHECKING:
-    from collector.analysis.audit.explain import EntryDerivation, EntryEffect, PathExplanation, PathValue
+    from collector.analysis.audit.explain import (
+        DerivationStep,
+        EntryDerivation,
+        EntryEffect,
+        PathExplanation,
+        PathValue,
+    )
     from collector.analysis.audit.preview import OutsideLinks, SubmissionPreview
-    from collector.analysis.audit.provenance import DerivationStep
     from collector.analysis.audit.run_details import AchievedDependence, RuleEffects, RunInputs
     from collector.analysis.audit.source_row import SubmittedSource
 

@@ -3,9 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from collector.views.abridge import largest_and_rest
-from collector.views.formats import amount_decimals, as_text
-from collector.views.view import Chart, Marker, Row, Series, View
+from collector.views.view import Chart, Marker, Row, Series, View, amount_decimals, as_text, largest_and_rest
 
 _BARS = 10
 _COLOURS = 8

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from collector.analysis.projection.statements import TOTALS
 from collector.analysis.projection.surplus import BASIS_NAMES
-from collector.analysis.results.periods import PERCENTILES
+from collector.analysis.results.risk import PERCENTILES
 from collector.measures.levels import percent
 from collector.models.projection.accounts import NAMES
 from collector.views.captions import columns, figures

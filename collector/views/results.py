@@ -5,24 +5,28 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from collector.analysis.labels import in_words, measure_name, sheet_labels, unit_name
-from collector.analysis.results.periods import PERCENTILES
+from collector.analysis.results.risk import PERCENTILES
 from collector.engine.ledger import FUNGIBLE
 from collector.interface.problems import join_first
 from collector.measures.levels import PUBLISHED_LEVELS, percent
 from collector.views import captions
 from collector.views.captions import columns, figures, money_of, scope_facts, scope_view
 from collector.views.charts import with_marker_values
-from collector.views.formats import amount_decimals
 from collector.views.layout import layout
-from collector.views.view import Box, Chart, Column, Figure, Marker, Row, Series, View
+from collector.views.view import Box, Chart, Column, Figure, Marker, Row, Series, View, amount_decimals
 
 if TYPE_CHECKING:
+    from collector.analysis.audit.run_details import GroupStructure, HeldEntity
     from collector.analysis.results.balance_sheet import MeanBalanceSheet, SheetRow
     from collector.analysis.results.crucial_paths import CrucialPaths
     from collector.analysis.results.entry_values import ExceedanceCurve
-    from collector.analysis.results.periods import CapitalFan, PeriodDistribution
-    from collector.analysis.results.risk import CapitalHistogram, CapitalRisk, GroupOverview
-    from collector.analysis.results.structure import GroupStructure, HeldEntity
+    from collector.analysis.results.risk import (
+        CapitalFan,
+        CapitalHistogram,
+        CapitalRisk,
+        GroupOverview,
+        PeriodDistribution,
+    )
 
 _BESIDE = {"minority_interest": "Mean minority interest", "limited_liability": "Mean value of limited liability"}
 _SHEET_AMOUNTS = {"fair_value": "fair value", "latent_tax": "latent tax", "after_tax": "after tax"}

@@ -14,9 +14,9 @@ from collector.views.layout import layout
 from collector.views.view import Chart, Figure, Row, Series, View
 
 if TYPE_CHECKING:
-    from collector.analysis.steering.limits import LimitCheck, SolvencyAssessment
     from collector.analysis.steering.performance import Performance
     from collector.analysis.steering.standard_formula import CapitalCharge, FormulaCapital, FormulaComparison
+    from collector.analysis.steering.targets import LimitCheck, SolvencyAssessment
 
 _CHARGE_COLUMNS = columns("text", label="") + columns(charge="charge", diversification="diversification")
 

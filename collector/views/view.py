@@ -1,7 +1,9 @@
-"""A table of results with its charts, and what is needed to show it in a terminal, a page or a workbook."""
+"""A table of results with its charts, its values as text, and its abridgement: the same in every medium."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -131,3 +133,74 @@ class View:
         frame = pd.DataFrame(self.to_columns())
         frame.attrs.update(self.summary, notes=list(self.notes))
         return frame
+
+
+def amount_decimals(view: View) -> int:
+    """Return the decimals that give the view's largest amount about five digits."""
+    amounts = [row.get(c.key) for c in view.columns if c.kind == "amount" for row in view.shown_rows]
+    amounts += [figure.value for figure in view.figures if figure.kind == "amount"]
+    largest = max((abs(amount) for amount in amounts if amount), default=10_000)
+    return min(6, max(0, 4 - math.floor(math.log10(largest))))
+
+
+def as_text(value: Any, kind: Kind, decimals: int = 0) -> str:
+    if value is None:
+        return ""
+    match kind:
+        case "amount":
+            return f"{value:z,.{decimals}f}"
+        case "number":
+            return f"{value:z,.0f}" if abs(value) >= 1e5 else f"{value:z,.6g}"
+        case "ratio":
+            return f"{value:z.3f}"
+        case "percent":
+            return f"{value:z,.3%}" if 5e-6 <= abs(value) < 0.001 else f"{value:z,.2%}"
+        case "count":
+            return f"{value:,}"
+        case "flag":
+            return "yes" if value else "no"
+    return str(value)
+
+
+def largest_and_rest(rows: Sequence[Row], count: int, size: Callable[[Row], float], sums: Sequence[str]) -> list[Row]:
+    """Keep the `count` largest rows in their order. One more row, with a `name`, has the `sums` of the others."""
+    if len(rows) <= count + 1:
+        return list(rows)
+    kept = set(sorted(range(len(rows)), key=lambda place: -size(rows[place]))[:count])
+    others = [row for place, row in enumerate(rows) if place not in kept]
+    rest: Row = {"name": f"{len(others):,} others"}
+    for key in sums:
+        values = [row[key] for row in others if row.get(key) is not None]
+        rest[key] = sum(values) if values else None
+    return [*(rows[place] for place in sorted(kept)), rest]
+
+
+def abridged(view: View, count: int, sizes: Sequence[str], unsummed: Sequence[str] = ()) -> View:
+    """Show `count` rows above each total, chosen by the columns `sizes`, and the others as their sum."""
+    sums = [c.key for c in view.columns if c.kind in ("amount", "percent") and c.key not in unsummed]
+    shown: list[Row] = []
+    for is_total, block in itertools.groupby(view.shown_rows, lambda row: bool(row.get("total"))):
+        rows = list(block)
+        shown += rows if is_total else largest_and_rest(rows, count, lambda row: _size(row, sizes), sums)
+    return view if len(shown) == len(view.shown_rows) else replace(view, display=shown)
+
+
+def _size(row: Row, keys: Sequence[str]) -> float:
+    return sum(abs(row.get(key) or 0) for key in keys)
+
+
+def first_rows(view: View, count: int) -> View:
+    """Show the start of a table that has no totals, and say so."""
+    if len(view.shown_rows) <= count:
+        return view
+    note = f"The first {count:,} of {len(view.shown_rows):,} rows are shown."
+    return replace(view, display=view.shown_rows[:count], notes=[*view.notes, note])
+
+
+def with_total(rows: Sequence[Row], sums: Sequence[str], **more: object) -> list[Row]:
+    return [*rows, {"name": "Total", **sum_of(rows, sums), "total": True, **more}]
+
+
+def sum_of(rows: Iterable[Row], keys: Sequence[str]) -> Row:
+    rows = list(rows)
+    return {key: None if any(row[key] is None for row in rows) else sum(row[key] for row in rows) for key in keys}

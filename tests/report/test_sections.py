@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from builders import entity, entry, liability, run_group
 
+from collector.analysis.audit.run_details import compute_structure
 from collector.analysis.results.risk import compute_histogram
-from collector.analysis.results.structure import compute_structure
 from collector.report.sections import report_sections
 from collector.report.write import report_html
 from collector.runs.archives import open_stored

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from collector.analysis.audit.explain import find_entry
-from collector.analysis.audit.provenance import PathRecord
+from collector.analysis.audit.explain import PathRecord, find_entry
 from collector.errors import InputError, Problem
 from collector.interface.loading.group import Group
 from collector.interface.problems import Problems

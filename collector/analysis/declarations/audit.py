@@ -71,7 +71,7 @@ def dependence(run: "StoredRun") -> object:
 @analysis("Audit", has_command=False)
 def structure(run: "StoredRun") -> object:
     """Who holds whom."""
-    from collector.analysis.results.structure import compute_structure
+    from collector.analysis.audit.run_details import compute_structure
 
     return compute_structure(run)
 

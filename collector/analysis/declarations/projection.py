@@ -47,7 +47,7 @@ def decompose_projection(
     >>> shares = projection.decompose(year=1).set_index("key")["share"]
     """
     from collector.analysis.arguments import document, existing, opened
-    from collector.analysis.projection import variance_decomposition as decomposition
+    from collector.analysis.projection import surplus as decomposition
     from collector.interface.specs.documents import load_document
     from collector.interface.specs.factors import FactorFile
 
@@ -81,8 +81,7 @@ def frontier(
     >>> points = projection.frontier("reinsurance", points=3, year=1)[["mean", "risk"]]
     """
     from collector.analysis.arguments import choice
-    from collector.analysis.projection.decisions import OVER
-    from collector.analysis.projection.frontier import find_frontier
+    from collector.analysis.projection.frontier import OVER, find_frontier
     from collector.measures.portfolios import RISK_MEASURES, Risk
 
     risk = Risk(choice(measure, RISK_MEASURES, "measure"), below=below)

@@ -88,7 +88,7 @@ def periods(
 
     >>> ruin = run.periods()["cumulative_ruin_probability"].iloc[-1]
     """
-    from collector.analysis.results.periods import compute_periods
+    from collector.analysis.results.risk import compute_periods
 
     return compute_periods(run, run.scope(entity, local, fungible))
 
@@ -117,7 +117,7 @@ def balance_sheet(
     >>> in_the_tail = run.balance_sheet("pc", worst=100)
     """
     from collector.analysis.results.balance_sheet import compute_balance_sheet
-    from collector.analysis.selection import Selection
+    from collector.analysis.results.crucial_paths import Selection
 
     scope = run.scope(entity, local, fungible)
     return compute_balance_sheet(run, scope, Selection(below, worst, around, count, paths), entries)
@@ -217,8 +217,7 @@ def crucial_paths(
 
     >>> worst_path = run.crucial_paths(worst=5)["path"][0]
     """
-    from collector.analysis.results.crucial_paths import find_crucial_paths
-    from collector.analysis.selection import Selection
+    from collector.analysis.results.crucial_paths import Selection, find_crucial_paths
 
     return find_crucial_paths(run, run.scope(entity, local, fungible), Selection(below, worst, around, count))
 

@@ -42,7 +42,7 @@ def solvency(
     >>> short = run.solvency("examples/steering.toml").query("headroom < 0")
     """
     from collector.analysis.arguments import risk_measure, steering_file
-    from collector.analysis.steering.limits import compute_solvency
+    from collector.analysis.steering.targets import compute_solvency
 
     return compute_solvency(run, risk_measure(run, measure, level), steering_file(steering))
 
@@ -66,7 +66,7 @@ def limits(
     >>> breaches = run.limits("examples/steering.toml").query("breached")
     """
     from collector.analysis.arguments import method_name, risk_measure, steering_file
-    from collector.analysis.steering.limits import check_limits
+    from collector.analysis.steering.targets import check_limits
 
     measured = risk_measure(run, measure, level)
     return check_limits(run, steering_file(steering), measured, method_name(method))

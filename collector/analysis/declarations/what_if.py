@@ -61,7 +61,7 @@ def reverse_stress(
 
     >>> largest_loss = run.reverse_stress(worst=100).iloc[0]
     """
-    from collector.analysis.selection import Selection
+    from collector.analysis.results.crucial_paths import Selection
     from collector.analysis.what_if.reverse import find_tail_drivers
 
     return find_tail_drivers(run, entity, Selection(below, worst))

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from collector.analysis.projection.surplus import ProjectionOnBasis
-from collector.analysis.results.periods import PERCENTILES, PeriodDistribution, compute_fan
+from collector.analysis.results.risk import PERCENTILES, PeriodDistribution, compute_fan
 from collector.arrays import Floats
 from collector.measures.tail import Tail, sample_mean
 from collector.measures.variance_decomposition import Dispersion

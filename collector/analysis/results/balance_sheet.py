@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from collector.analysis.labels import in_words
-from collector.analysis.selection import Selection
+from collector.analysis.results.crucial_paths import Selection
 from collector.engine.ledger import NON_LINEAR_TAX, Ledger, Line, Scope
 from collector.errors import InputError, Problem
 from collector.runs.groupings import grouped, line_of, row_key

@@ -6,7 +6,7 @@ from collector.analysis.allocation.comparison import allocate_by_method
 from collector.analysis.allocation.methods import Options
 from collector.analysis.allocation.units import Units
 from collector.analysis.steering.expected_results import ExpectedResults, Result
-from collector.analysis.steering.steering_file import Steering, check_row
+from collector.analysis.steering.targets import Steering, check_row
 from collector.engine.ledger import Scope
 from collector.errors import InputError, Problem
 from collector.interface.problems import Place, Problems

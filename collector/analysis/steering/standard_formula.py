@@ -15,7 +15,7 @@ from collector.engine.ledger import Line, Scope
 from collector.errors import InputError, Problem
 from collector.interface.problems import Place, Problems, did_you_mean, join_first
 from collector.interface.specs.fields import fold_choice
-from collector.interface.specs.standard_formula import PUBLISHED, StandardFormula, load_cascade
+from collector.interface.specs.standard_formula import PUBLISHED, StandardFormula, load_standard_formula
 from collector.interface.storage.files import Files
 from collector.measures.allocation.closed_forms import square_root_rule
 from collector.measures.tail import RiskMeasure, required_capitals
@@ -67,7 +67,7 @@ class FormulaComparison:
 
 
 def published(name: str = "qis4") -> StandardFormula:
-    return load_cascade(PUBLISHED[name], Files(Path()), name, Problems())
+    return load_standard_formula(PUBLISHED[name], Files(Path()), name, Problems())
 
 
 def checked_charges(formula: StandardFormula, given: Mapping[str, float], file: str = "") -> dict[str, float]:

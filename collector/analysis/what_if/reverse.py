@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from collector.analysis.selection import Selection
+from collector.analysis.results.crucial_paths import Selection
 from collector.analysis.what_if.lookup import plain_numbers
 from collector.analysis.what_if.variants import Inputs
 from collector.arrays import Floats, Integers

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from collector.analysis.labels import unit_name
-from collector.analysis.what_if.acquisitions import Restructuring, bought, capital_after_sale, sold
-from collector.analysis.what_if.edits import edited
 from collector.analysis.what_if.lookup import covered_entries, curve_keys, matching, plain_numbers
 from collector.analysis.what_if.overlay import changed, derived, overlay
+from collector.analysis.what_if.restructuring import Restructuring, bought, capital_after_sale, edited, sold
 from collector.analysis.what_if.variants import PreparedGroup
 from collector.engine.keys import flow_part_key
 from collector.engine.money import money_of

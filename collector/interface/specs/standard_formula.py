@@ -57,7 +57,7 @@ class StandardFormula:
         return [key, *(each for part in parts for each in self.below(part))]
 
 
-def load_cascade(content: dict[str, Any], files: Files, file: str, problems: Problems) -> StandardFormula:
+def load_standard_formula(content: dict[str, Any], files: Files, file: str, problems: Problems) -> StandardFormula:
     spec = parse_document(StandardFormulaSpec, content, file)
     matrices = {}
     for module in spec.modules:

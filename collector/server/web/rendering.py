@@ -18,8 +18,7 @@ from collector.report.html import assets, view_html
 from collector.server.db.models import Facts
 from collector.server.storage.store import Store
 from collector.server.web import guards
-from collector.views.formats import as_text
-from collector.views.view import View
+from collector.views.view import View, as_text
 
 STATIC = assets() | {path.name: path for path in sorted(Path(__file__).with_name("static").iterdir())}
 _BINARY = "application/octet-stream"

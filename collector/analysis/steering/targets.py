@@ -1,17 +1,37 @@
-"""Solvency ratios against their target and action levels, and the use of limits."""
+"""A run against its steering file: solvency ratios against their targets and action levels, and the use of limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 from collector.analysis.allocation.comparison import allocate_by_method
 from collector.analysis.allocation.euler import AllocatedRow, Allocation
 from collector.analysis.results.risk import solvency_ratio
-from collector.analysis.steering.steering_file import Steering, check_entity, check_row
-from collector.interface.problems import Place, Problems
-from collector.interface.specs.steering import ActionLevel, Limit, Solvency
+from collector.interface.problems import Place, Problems, did_you_mean, join_first
+from collector.interface.specs.steering import ActionLevel, Limit, Solvency, SteeringSpec
 from collector.measures.tail import RiskMeasure, required_capitals, sample_mean
-from collector.runs.groupings import UNTAGGED, Grouping
+from collector.runs.groupings import UNTAGGED, Grouping, grouped
 from collector.runs.stored import StoredRun
+
+
+@dataclass(frozen=True)
+class Steering:
+    spec: SteeringSpec = field(default_factory=lambda: SteeringSpec(format=1))
+    file: str = ""
+
+
+def check_entity(run: StoredRun, entity: str, place: Place) -> None:
+    if entity != "group" and entity not in run.entities:
+        remedy = did_you_mean(entity, run.entities, f"The entities are: {join_first(run.entities, 20)}.")
+        raise place.refuse(f'the run has no entity "{entity}".', remedy)
+
+
+def check_row(run: StoredRun, entity: str, by: Grouping, key: str, place: Place) -> None:
+    check_entity(run, entity, place)
+    if key not in (keys := list(grouped(run.scope(entity).lines, by))):
+        remedy = did_you_mean(key, keys, f"There are: {join_first(keys, 20)}.")
+        raise place.refuse(
+            f'{"the group" if entity == "group" else entity} has no {by.replace("_", " ")} "{key}".', remedy
+        )
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Buy and sell entities.
+"""Edit the items of a group's files, and buy and sell entities. What results is validated as a file is.
 
 A sold entity is still simulated, as an outsider. So its treaties, loans, copulas and links go on as before, on the
 same random numbers and with its default risk, while ownership and support end and its capital no longer counts.
@@ -6,8 +6,10 @@ same random numbers and with its default risk, while ownership and support end a
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
-from collector.analysis.what_if.edits import items_of, with_items
+import numpy as np
+
 from collector.analysis.what_if.lookup import entities_named, one_of, parties
 from collector.analysis.what_if.overlay import derived
 from collector.analysis.what_if.variants import ForeignTables
@@ -15,16 +17,116 @@ from collector.engine.ledger import PARTICIPATION
 from collector.engine.money import opening_factor
 from collector.engine.planning.nodes import Node
 from collector.engine.planning.plan import Plan
+from collector.errors import InputError
 from collector.interface.expression import Expression, Name, total
+from collector.interface.loading.copula_matrix import with_matrices
 from collector.interface.loading.group import Group
 from collector.interface.loading.submission import load_submission
 from collector.interface.problems import Place, Problems, join_first
-from collector.interface.specs.documents import singular
-from collector.interface.specs.entity import Entry
+from collector.interface.specs.copula import ELLIPTICAL, Copula
+from collector.interface.specs.documents import parse_document, singular
+from collector.interface.specs.entity import Entry, Variable
+from collector.interface.specs.fields import Model, fold_choice
 from collector.interface.specs.group import GROUP, sections_on_sale
-from collector.interface.specs.rules import Participation
-from collector.interface.specs.stress import Purchase, Sale
+from collector.interface.specs.rules import Participation, Reinsurance
+from collector.interface.specs.stress import CopulaChange, Edit, Purchase, Sale
+from collector.interface.specs.treaty import Treaty
 from collector.interface.storage.files import Files, beside
+
+_SECTIONS: dict[str, tuple[tuple[str, type[Model]], tuple[str, type[Model]]]] = {
+    "entry": (("variables", Variable), ("entries", Entry)),
+    "copula": (("copulas", Copula), ("copulas", Copula)),
+    "treaty": (("reinsurance", Reinsurance), ("reinsurance", Treaty)),
+}
+"""Where each kind of item stands in the group's file, and in an entity's."""
+_SOURCES = {"table", "value", "distribution", "formula", "cash_flows"}
+
+
+def items_of(group: Group, owner: str, section: str) -> list[Any]:
+    return list(getattr(group.spec if owner == GROUP else group.submissions[owner].spec, section))
+
+
+def with_items(group: Group, owner: str, section: str, items: Sequence[Model]) -> Group:
+    if owner == GROUP:
+        return replace(group, spec=group.spec.model_copy(update={section: list(items)}))
+    old = group.submissions[owner]
+    new = replace(old, spec=old.spec.model_copy(update={section: list(items)}))
+    return replace(group, submissions=group.submissions | {owner: new})
+
+
+def edited(group: Group, noun: str, edit: Edit, files: Files, place: Place) -> Group:
+    """Apply an edit to an "entry", a "copula" or a "treaty". `files` holds a correlation matrix that it names."""
+    prefix = "group." if noun == "entry" else ""
+    known = [prefix + item.id for item in items_of(group, GROUP, _SECTIONS[noun][0][0])]
+    known += [f"{e}.{item.id}" for e in group.submissions for item in items_of(group, e, _SECTIONS[noun][1][0])]
+    key = edit.id.strip().lower() if edit.add is not None else one_of(edit.id, known, noun, place)
+    if edit.add is not None and key in known:
+        raise place.refuse(f'there is a {noun} "{key}" already.', "Change it with set, or choose another id.")
+    if prefix and "." not in key:
+        raise place.refuse(f'it is not said whose entry "{key}" is.', "Write entity.entry.")
+    owner, _, name = key.rpartition(".")
+    owner = one_of(owner or GROUP, [*group.submissions, GROUP], "entity", place)
+    section, kind = _SECTIONS[noun][owner != GROUP]
+    items = {item.id: item for item in items_of(group, owner, section)}
+    place = Place(place.file, f'{place.place}, {noun} "{key}"')
+    if edit.remove:
+        del items[name]
+    else:
+        content = {"id": name, **edit.add} if edit.add is not None else _content(items[name], edit, owner, place)
+        items[name] = _validated(kind, content, owner, files, place)
+    return with_items(group, owner, section, list(items.values()))
+
+
+def _content(item: Model, edit: Edit, owner: str, place: Place) -> dict[str, Any]:
+    content = item.model_dump(exclude_unset=True, by_alias=True)
+    dropped = {one_of(key, type(item).model_fields, "key", place) for key in edit.unset}
+    if isinstance(item, Variable) and _SOURCES & edit.set.keys():
+        dropped |= _SOURCES | {"column", "statistic"} | (set() if "distribution" in edit.set else {"redraw"})
+    if isinstance(item, Copula):
+        family = fold_choice(edit.set.get("family", item.family))
+        dropped |= {"dof"} if family != "t" else set()
+        dropped |= {"correlation", "solve"} if family == "comonotone" else set()
+        dropped |= {"solve"} if fold_choice(edit.set.get("measure", "")) == "parameter" else set()
+    content = {key: value for key, value in content.items() if key not in dropped} | edit.set
+    if isinstance(item, Copula) and isinstance(edit, CopulaChange) and edit.between:
+        content["correlation"] = _one_correlation(item, edit.between, edit.set["correlation"], owner, place)
+    return content
+
+
+def _one_correlation(copula: Copula, between: list[str], value: float, owner: str, place: Place) -> Any:
+    def plain(label: str) -> str:
+        return "".join(label.lower().split()).removeprefix(owner + ".")
+
+    members = [plain(member) for member in copula.members]
+    if unknown := [label for label in between if plain(label) not in members]:
+        raise place.refuse(f'"{unknown[0]}" is not a member.', f"The members are: {', '.join(copula.members)}.")
+    first, second = (members.index(plain(label)) for label in between)
+    if first == second:
+        raise place.refuse("between names one member twice.", "Name two different ones.")
+    if len(members) == 2:
+        return value
+    if copula.family not in ELLIPTICAL:
+        raise place.refuse(f"a {copula.family} copula has one parameter for all pairs.", "Leave out between.")
+    matrix = np.ones((len(members), len(members))) * np.array(copula.correlation)
+    np.fill_diagonal(matrix, 1.0)
+    matrix[first, second] = matrix[second, first] = value
+    return matrix.tolist()
+
+
+def _validated(kind: type[Model], content: dict[str, Any], owner: str, files: Files, place: Place) -> Model:
+    try:
+        item = parse_document(kind, content, place.file)
+    except InputError as error:
+        raise InputError(
+            replace(problem, place=", ".join(filter(None, (place.place, problem.place)))) for problem in error.problems
+        ) from None
+    if not isinstance(item, Copula):
+        return item
+    problems = Problems()
+    copulas = with_matrices([item], owner, files, place.file, problems)
+    problems.stop_on_errors()
+    return copulas[0]
+
 
 _SUPPORT = sections_on_sale("ends")
 _CONTRACTS = sections_on_sale("continues", "stays_shared")
