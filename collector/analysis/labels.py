@@ -1,10 +1,11 @@
-"""The words for units, kinds of entry and risk measures."""
+"""The words for units, kinds of entry, risk types, groupings and risk measures."""
 
 from typing import Any
 
 from collector.engine.ledger import NON_LINEAR_TAX, Line
 from collector.measures.levels import percent
 from collector.measures.tail import RiskMeasure
+from collector.runs.groupings import UNTAGGED, Grouping
 
 _UNITS = {1.0: "", 1e3: " thousands", 1e6: " millions", 1e9: " billions"}
 _WORDS = {
@@ -29,6 +30,15 @@ def unit_name(currency: str, unit: float) -> str:
 
 def in_words(key: str) -> str:
     return _WORDS.get(key, key.replace("_", " ").capitalize())
+
+
+def risk_type_name(key: str) -> str:
+    named = {UNTAGGED: "Without a risk type", "non_life": "Non-life", NON_LINEAR_TAX: in_words(NON_LINEAR_TAX)}
+    return named.get(key) or key.replace("_", " ").capitalize()
+
+
+def grouping_name(by: Grouping) -> str:
+    return "balance-sheet row" if by == "sheet" else by.replace("_", " ")
 
 
 def measure_name(risk_measure: RiskMeasure) -> str:

@@ -10,8 +10,8 @@ from collector.analysis.steering.targets import Steering
 from collector.engine.ledger import Scope
 from collector.errors import InputError, Problem
 from collector.interface.problems import pluralise
-from collector.report import leads
 from collector.report.html import Section
+from collector.report.narrative import Lead
 from collector.runs.stored import StoredRun
 from collector.views import captions
 from collector.views.layout import lay_out
@@ -63,8 +63,8 @@ class _Parts:
         try:
             if special := getattr(self, f"_{name}", None):
                 return Section(key, heading.title, *special())
-            view, lead = self.ask(analysis.name, self.run), getattr(leads, name, None)
-            return Section(key, heading.title, [view], lead(view) if lead else [analysis.summary])
+            view, lead = self.ask(analysis.name, self.run), getattr(Lead, name, None)
+            return Section(key, heading.title, [view], lead(Lead(view)) if lead else [analysis.summary])
         except InputError as error:
             reasons = [str(problem) for problem in error.problems[:_REASONS]]
             if more := len(error.problems) - len(reasons):
@@ -76,7 +76,7 @@ class _Parts:
 
     def ask(self, name: str, run: StoredRun, **arguments: object) -> View:
         analysis = analyses()[name]
-        known = {"entity": self.scope.entity, "local": self.scope.id.endswith(":local"), **self.extras.given}
+        known = {"entity": self.scope.entity, "local": self.scope.is_local, **self.extras.given}
         taken = {each.name: known[each.name] for each, _ in analysis.parameters if known.get(each.name) is not None}
         return lay_out(analysis.compute(run, **taken, **arguments))
 
@@ -101,11 +101,11 @@ class _Parts:
 
     def _solvency(self) -> Content:
         view = self.ask("solvency", self.usual)
-        return [replace(view, figures=())], leads.solvency(view, self.scope.entity, self.extras.steering)
+        return [replace(view, figures=())], Lead(view).solvency(self.scope.entity, self.extras.steering)
 
     def _limits(self) -> Content:
         view = self.ask("limits", self.run)
-        return [replace(view, figures=())], leads.limits(view)
+        return [replace(view, figures=())], Lead(view).limits()
 
     def _performance(self) -> Content:
         views = [self.ask("performance", self.informed)]
@@ -113,7 +113,7 @@ class _Parts:
             by_line = self.ask("performance", self.informed, by="line")
             title, notes = captions.title("Performance by line", self.scope), [_LINES, *by_line.notes]
             views.append(replace(by_line, title=title, figures=(), notes=notes))
-        return views, leads.performance(views[0], self.extras.steering)
+        return views, Lead(views[0]).performance(self.extras.steering)
 
     def _allocate(self) -> Content:
         methods, rows = list(METHODS if self.extras.full else _QUICK_METHODS), len(self.run.entities)
@@ -123,17 +123,17 @@ class _Parts:
         view = self.ask("allocate", self.usual, measure=None, by=self.rows, method=methods)
         if others := [name for method, (name, _) in METHODS.items() if method not in methods]:
             view = replace(view, notes=[*view.notes, f"A full report adds: {', '.join(others)}."], appendices={})
-        return [replace(view, figures=())], leads.allocate(view)
+        return [replace(view, figures=())], Lead(view).allocate()
 
     def _compare(self) -> Content:
         assert self.extras.against is not None
         view = self.ask("compare", self.extras.against.in_period(self.run.period), other=self.run)
-        return [view], leads.compare(view)
+        return [view], Lead(view).compare()
 
     def _trust(self) -> Content:
         view = self.ask("trust", self.informed, with_allocation=self.extras.full and self.of_several)
-        return [replace(view, figures=(), notes=view.notes[:1])], leads.trust(view)
+        return [replace(view, figures=(), notes=view.notes[:1])], Lead(view).trust()
 
     def _bounds(self) -> Content:
         view = self.ask("bounds", self.run, by=self.rows)
-        return [view], leads.bounds(view)
+        return [view], Lead(view).bounds()

@@ -4,42 +4,63 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from collector.analysis.allocation.euler import euler_allocation
+from collector.analysis.allocation.units import Units
 from collector.analysis.audit.explain import explain_path
 from collector.analysis.audit.run_details import compute_structure, list_dependence, list_inputs, list_rules
-from collector.analysis.labels import measure_name, unit_name
 from collector.analysis.results.balance_sheet import compute_balance_sheet
 from collector.analysis.results.crucial_paths import CrucialPaths, Selection, find_crucial_paths
 from collector.analysis.results.risk import compute_histogram, compute_overview, compute_periods, compute_risk
+from collector.engine.keys import split_entry
 from collector.engine.ledger import Scope
 from collector.report.further_sections import Extras, further_sections
 from collector.report.html import Section
-from collector.report.narrative import Wording, dependence_lead
+from collector.report.narrative import Lead, Narrative
 from collector.runs.groupings import Grouping
 from collector.runs.stored import StoredRun
 from collector.views import captions
 from collector.views.allocation import diversification
-from collector.views.charts import with_bars, with_marker_values
 from collector.views.layout import lay_out
-from collector.views.view import Column, Figure, View, abridged, amount_decimals, first_rows
+from collector.views.tables import abridged, first_rows, with_bars, with_marker_values
+from collector.views.view import Column, Figure, View, amount_decimals
 
 _ROWS = 40
+_PATHS, _ENTITIES, _ENTRIES, _APPENDED_ROWS, _ORIGIN_LENGTH = 10, 6, 10, 60, 150
 _ORDER = (
     *("summary", "solvency", "limits", "change", "distribution", "periods", "diversification", "structure"),
     *("balance-sheet", "allocation", "methods", "performance", "formula", "decomposition"),
     *("stress", "reverse-stress", "crucial-paths", "dependence", "bounds", "trust", "convergence", "stability"),
     *("any other", "warnings", "inputs"),
 )
+_RISK_TERMS = (
+    "The downside value is the mean less half its size. "
+    "Discounted is the column before it times the discount factor. Average shortfall is (t - m) / (mean - m), where "
+    "t is the VaR, or 0 for ruin, and m is the mean capital below it."
+)
+_STRUCTURE = (
+    "The group's capital counts every entity in full and takes out the participations, so that no capital counts "
+    "twice. The part that belongs to outside shareholders is included."
+)
+_BALANCE_SHEET = (
+    "Each amount is the mean over all paths. Assets and netted items add to the surplus, and liabilities reduce it. "
+    "Latent tax is the tax that would fall due on the gap between fair value and tax base; it is added to the fair "
+    "value. The non-linear tax effect takes out tax relief that could not be recovered."
+)
+_WARNINGS = {
+    True: "These findings did not stop the run, but may bear on its results.",
+    False: "The run gave no warnings.",
+}
+_INPUTS = "The results come from exactly these files. A file's SHA-256 hash changes if a single byte of it does."
 
 
 def report_sections(
-    run: StoredRun, scope: Scope | None = None, complete: bool = False, further: Sequence[Section] | None = None
+    run: StoredRun, scope: Scope, complete: bool = False, further: Sequence[Section] | None = None
 ) -> list[Section]:
     """Return the sections for the group or for one entity. With `complete`, long tables keep all their rows.
 
     An entity's sections are written for readers who may see the whole group.
     """
-    report = _Report(run, scope or run.scope(), complete)
-    further = further_sections(run, report.scope, Extras()) if further is None else further
+    report = _Report(run, scope, complete)
+    further = further_sections(run, scope, Extras()) if further is None else further
     sections = [
         report.summary([section.title for section in further if not section.computed]),
         report.distribution(),
@@ -53,9 +74,8 @@ def report_sections(
         *report.warnings_and_inputs(),
         *(replace(section, views=list(map(report.shortened, section.views))) for section in further),
     ]
-    return sorted(
-        filter(None, sections), key=lambda section: _ORDER.index(section.key if section.key in _ORDER else "any other")
-    )
+    places = {key: place for place, key in enumerate(_ORDER)}
+    return sorted(filter(None, sections), key=lambda section: places.get(section.key, places["any other"]))
 
 
 class _Report:
@@ -64,35 +84,34 @@ class _Report:
     def __init__(self, run: StoredRun, scope: Scope, complete: bool) -> None:
         self.run, self.scope, self.complete = run, scope, complete
         self.risk_measure, self.risk = run.settings.risk_measure, lay_out(compute_risk(run, scope))
-        self.money = unit_name(scope.currency, scope.unit)
-        self.words = Wording(scope.name, self.money, amount_decimals(self.risk), run.settings.paths, self.risk_measure)
+        self.narrative = Narrative(self.risk, scope.name, self.risk_measure)
         self.of_several = scope.entity == "group" and len(run.entities) > 1
         groupings: list[Grouping] = ["entity", "line"] if self.of_several else ["line"]
-        self.euler = [euler_allocation(run, scope, self.risk_measure, by) for by in groupings]
+        self.euler = [euler_allocation(Units(run, scope, by), self.risk_measure) for by in groupings]
         self.allocations = [lay_out(allocation) for allocation in self.euler]
 
     def summary(self, missing: Sequence[str]) -> Section:
-        risk, measure = self.risk.summary, measure_name(self.risk_measure)
+        risk = self.risk.summary
         figures = [
             Figure("mean", "Mean economic capital", risk["mean"]),
-            Figure("required_capital", f"Required capital (mean - {measure})", risk["required_capital"]),
+            Figure("required_capital", captions.required_title(self.risk_measure), risk["required_capital"]),
             Figure("solvency_ratio", "Solvency ratio (mean / required)", risk["solvency_ratio"], "percent"),
             Figure("ruin_probability", "Probability of ruin (capital below 0)", risk["ruin_probability"], "percent"),
         ]
         title = captions.title("Key figures", self.scope)
         views = [View(title, [], [], captions.subtitle(self.run, self.scope), figures)]
-        lead = self.words.summary(risk, len(self.run.manifest.warnings))
+        lead = self.narrative.summary(len(self.run.manifest.warnings))
         if self.of_several:
             views.append(lay_out(compute_overview(self.run)))
-            lead += self.words.entities([row for row in views[-1].rows if row["entity"] != "group"])
+            lead += self.narrative.entities([row for row in views[-1].rows if row["entity"] != "group"])
         if missing:
             lead.append(f"These sections could not be computed, and say why: {'; '.join(missing)}.")
         return Section("summary", "Summary", views, lead)
 
     def distribution(self) -> Section:
-        histogram = with_marker_values(lay_out(compute_histogram(self.run, self.scope)), self.words.decimals)
+        histogram = with_marker_values(lay_out(compute_histogram(self.run, self.scope)), amount_decimals(self.risk))
         views = [self._chart_only(histogram), replace(self.risk, notes=[*self.risk.notes, _RISK_TERMS])]
-        return Section("distribution", "How capital is distributed", views, self.words.distribution(self.risk))
+        return Section("distribution", "How capital is distributed", views, self.narrative.distribution())
 
     def periods(self) -> Section | None:
         if self.run.settings.periods == 1:
@@ -103,7 +122,8 @@ class _Report:
     def diversification(self) -> Section | None:
         if (view := diversification(self.euler[0])) is None:
             return None
-        return Section("diversification", "Diversification", [self._chart_only(view)], self.words.diversification(view))
+        lead = self.narrative.diversification(view)
+        return Section("diversification", "Diversification", [self._chart_only(view)], lead)
 
     def structure(self) -> Section | None:
         if len(self.run.entities) == 1:
@@ -116,35 +136,39 @@ class _Report:
         return Section("structure", "Structure of the group", views, lead if self.run.ledger.participations else [])
 
     def balance_sheet(self) -> Section:
-        view = lay_out(compute_balance_sheet(self.run, self.scope, Selection()))
+        view = lay_out(compute_balance_sheet(self.run, self.scope, Selection(), entries=False))
         view = self._abridged(view, "asset_fair_value", "liability_fair_value")
         return Section("balance-sheet", "Balance sheet", [view], [_BALANCE_SHEET])
 
     def allocation(self) -> Section:
-        views, axis = [], f"Required capital (mean - {measure_name(self.risk_measure)}), {self.money}"
+        views, axis = [], f"{captions.required_title(self.risk_measure)}, {captions.money_of(self.scope)}"
         for view in self.allocations:
             by = view.facts["by"]
             series = {"capital": "Allocated"} | ({"standalone": "Stand-alone"} if by == "entity" else {})
             view = replace(view, title=captions.title(f"Allocation by {by}", self.scope), figures=())
             view = with_bars(view, f"Required capital by {by}", axis, series)
             views.append(self._abridged(view, "capital"))
-        return Section("allocation", "Where the risk comes from", views, self.words.allocation(self.allocations))
+        return Section("allocation", "Where the risk comes from", views, self.narrative.allocation(self.allocations))
 
     def crucial_paths(self) -> Section | None:
         if not self.risk.summary["sd"]:
             return None
-        worst = worst_paths(self.run, self.scope)
-        view, explained = worst_paths_view(worst, self.complete), explanations(worst, self.complete)
-        return Section("crucial-paths", "Crucial paths", [view], self.words.crucial_paths(view.rows), explained)
+        worst = find_crucial_paths(self.run, self.scope, Selection(worst=_PATHS))
+        held = set(self.run.trace.paths.tolist())
+        stored = [path for path in worst.paths.tolist() if path - 1 in held]
+        view = _worst_paths_view(worst, len(stored), self.complete)
+        # Each stored path is explained in brief, or else the worst of them in full.
+        chosen = stored[:1] if self.complete else stored
+        explained = {path: _explanation(self.run, self.scope, path, self.complete) for path in chosen}
+        return Section("crucial-paths", "Crucial paths", [view], self.narrative.crucial_paths(view.rows), explained)
 
     def dependence(self) -> Section:
-        view = replace(
-            lay_out(list_dependence(self.run)), subtitle="Correlations in the measure stated, for the whole group"
-        )
+        subtitle = "Correlations in the measure stated, for the whole group"
+        view = replace(lay_out(list_dependence(self.run)), subtitle=subtitle)
         if self.complete and view.display != view.rows:
             view = replace(view, display=None, notes=[])
         views = [self._first_rows(view)] if view.rows else []
-        return Section("dependence", "Dependence", views, dependence_lead(view))
+        return Section("dependence", "Dependence", views, Lead(view).dependence())
 
     def warnings_and_inputs(self) -> list[Section]:
         inputs = lay_out(list_inputs(self.run))
@@ -173,38 +197,10 @@ class _Report:
         return view if self.complete else abridged(view, _ROWS, sizes, unsummed)
 
 
-_RISK_TERMS = (
-    "The downside value is the mean less half its size. "
-    "Discounted is the column before it times the discount factor. Average shortfall is (t - m) / (mean - m), where "
-    "t is the VaR, or 0 for ruin, and m is the mean capital below it."
-)
-_STRUCTURE = (
-    "The group's capital counts every entity in full and takes out the participations, so that no capital counts "
-    "twice. The part that belongs to outside shareholders is included."
-)
-_BALANCE_SHEET = (
-    "Each amount is the mean over all paths. Assets and netted items add to the surplus, and liabilities reduce it. "
-    "Latent tax is the tax that would fall due on the gap between fair value and tax base; it is added to the fair "
-    "value. The non-linear tax effect takes out tax relief that could not be recovered."
-)
-_WARNINGS = {
-    True: "These findings did not stop the run, but may bear on its results.",
-    False: "The run gave no warnings.",
-}
-_INPUTS = "The results come from exactly these files. A file's SHA-256 hash changes if a single byte of it does."
-
-
-_PATHS, _ENTITIES, _ENTRIES, _APPENDED_ROWS, _ORIGIN_LENGTH = 10, 6, 10, 60, 150
-
-
-def worst_paths(run: StoredRun, scope: Scope) -> CrucialPaths:
-    return find_crucial_paths(run, scope, Selection(worst=_PATHS))
-
-
-def worst_paths_view(worst: CrucialPaths, complete: bool) -> View:
+def _worst_paths_view(worst: CrucialPaths, stored: int, complete: bool) -> View:
     """Unless `complete`, only the entities that lose most on these paths get a column."""
     notes, count = [], len(worst.linked)
-    if (stored := len(_stored(worst))) < len(worst.paths):
+    if stored < len(worst.paths):
         notes.append(
             f"The run stores the entries of {stored} of these paths. The others need the inputs to be explained."
         )
@@ -214,17 +210,6 @@ def worst_paths_view(worst: CrucialPaths, complete: bool) -> View:
         view = replace(view, columns=[column for column in view.columns if column.title not in hidden])
         notes.append(f"Of {count:,} columns of capital, the {_ENTITIES} that fall furthest below their mean are shown.")
     return replace(view, figures=(), notes=[*view.notes, *notes])
-
-
-def explanations(worst: CrucialPaths, complete: bool) -> dict[int, View]:
-    """Explain in brief each path whose values the run has stored; or, with `complete`, the worst of them in full."""
-    paths = _stored(worst)[: 1 if complete else None]
-    return {path: _explanation(worst.run, worst.scope, path, complete) for path in paths}
-
-
-def _stored(worst: CrucialPaths) -> list[int]:
-    held = set(worst.run.trace.paths.tolist())
-    return [path for path in worst.paths.tolist() if path - 1 in held]
 
 
 def _explanation(run: StoredRun, scope: Scope, path: int, complete: bool) -> View:
@@ -242,10 +227,8 @@ def _explanation(run: StoredRun, scope: Scope, path: int, complete: bool) -> Vie
         return replace(view, appendices=titled)
     view = abridged(view, _ENTRIES, ["effect"], unsummed=["value", "mean"])
     shown = [row | {"origin": _clipped(row.get("origin", ""))} for row in view.shown_rows]
-    named = [
-        row | {"name": f"{row['name']} ({row['key'].partition('.')[0]})"} if "key" in row else row for row in shown[:-1]
-    ]
-    axis = f"Effect on capital, {unit_name(scope.currency, scope.unit)}"
+    named = [r | {"name": f"{r['name']} ({split_entry(r['key'])[0]})"} if "key" in r else r for r in shown[:-1]]
+    axis = f"Effect on capital, {captions.money_of(scope)}"
     charts = with_bars(replace(view, rows=named, display=shown), "What moved most", axis, {"effect": "Effect"}).charts
     appendices = {key: first_rows(view.appendices[key], _APPENDED_ROWS) for key in ("scenario", "events")}
     return replace(view, display=shown, charts=charts, appendices=appendices)

@@ -7,22 +7,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from collector.analysis.allocation.euler import grouping_name
-from collector.analysis.allocation.methods import METHODS
-from collector.analysis.labels import in_words, measure_name
+from collector.analysis.allocation.methods import METHODS, Unscaled
+from collector.analysis.labels import grouping_name, in_words, measure_name
 from collector.arrays import Floats
 from collector.runs.groupings import Grouping
 from collector.views import captions
-from collector.views.captions import columns, figures, measure_facts, money_of, required_title, scope_view
-from collector.views.charts import bars
+from collector.views.captions import measure_facts, money_of, required_title, scope_view
 from collector.views.layout import layout
-from collector.views.view import Chart, Column, Figure, Kind, Row, Series, View, largest_and_rest, sum_of, with_total
+from collector.views.tables import bars, columns, figures, largest_and_rest, sum_of, with_total
+from collector.views.view import Chart, Column, Figure, Kind, Row, Series, View
 
 if TYPE_CHECKING:
-    from collector.analysis.allocation.closed_form import ClosedFormAllocation
-    from collector.analysis.allocation.comparison import EulerMethodAllocation, MethodComparison, ScaledAllocation
+    from collector.analysis.allocation.comparison import (
+        ClosedFormAllocation,
+        EulerMethodAllocation,
+        MethodComparison,
+        ScaledAllocation,
+    )
     from collector.analysis.allocation.euler import Allocation, EulerAllocation
-    from collector.analysis.allocation.methods import Unscaled
 
 _STEPS = 10
 _ENTITIES = (
@@ -77,7 +79,7 @@ def _with_subtotals(rows: list[Row]) -> list[Row]:
     for business, part in itertools.groupby(rows, lambda row: row["business"]):
         members = list(part)
         if business is None:
-            before = sum_of((row for row in rows if row["business"]), sums)
+            before = sum_of([row for row in rows if row["business"]], sums)
             shown += [{"name": "Before the non-linear tax effect", **before, "total": True}, *members]
         else:
             shown += [row | {"business": business.replace("_", " ")} for row in members]
@@ -102,19 +104,11 @@ def diversification(euler: "EulerAllocation") -> View | None:
     labels = [row["name"] + " " * (row["name"] in totals and not row.get("total")) for row in rows]
     scope, by, measure = euler.scope, euler.by, required_title(euler.risk_measure)
     steps, axis = Series(measure, labels, [row["amount"] for row in rows]), f"{measure}, {money_of(scope)}"
-    return View(
-        captions.title("Diversification", scope),
-        columns("text", name="step") + columns(amount="required capital"),
-        rows,
-        captions.subtitle(euler.run, scope, measure[0].lower() + measure[1:]),
-        notes=[_ENTITIES] * (by == "entity"),
-        facts={"standalone": euler.standalone, "total": euler.total, "by": by},
-        charts=[
-            Chart(
-                f"Each {grouping_name(by)} alone, and all together", "waterfall", [steps], y_title=axis, totals=totals
-            )
-        ],
-    )
+    title = f"Each {grouping_name(by)} alone, and all together"
+    chart = Chart(title, "waterfall", [steps], y_title=axis, totals=totals)
+    table, remark = columns("text", name="step") + columns(amount="required capital"), measure[0].lower() + measure[1:]
+    view = scope_view("Diversification", euler.run, scope, table, rows, remark, notes=[_ENTITIES] * (by == "entity"))
+    return replace(view, facts={"standalone": euler.standalone, "total": euler.total, "by": by}, charts=[chart])
 
 
 @layout

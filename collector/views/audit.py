@@ -4,37 +4,31 @@ from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
 from typing import TYPE_CHECKING, Any
 
+from collector.analysis.audit.explain import DerivationStep, EntryDerivation, EntryEffect, PathExplanation, PathValue
 from collector.analysis.audit.preview import PreviewRow, SubmissionVersion, compare_versions
+from collector.analysis.audit.run_details import AchievedDependence, GroupStructure, HeldEntity, RuleEffects, RunInputs
 from collector.analysis.labels import measure_name, unit_name
+from collector.engine.keys import SCENARIO, entry_key
 from collector.interface.problems import join_first, pluralise
 from collector.views import captions
-from collector.views.captions import columns, figures, text_columns
-from collector.views.charts import with_targets
 from collector.views.layout import layout
-from collector.views.view import Column, Figure, Row, View
+from collector.views.tables import columns, figures, text_columns
+from collector.views.view import Box, Chart, Column, Figure, Row, Series, View
 
 if TYPE_CHECKING:
-    from collector.analysis.audit.explain import (
-        DerivationStep,
-        EntryDerivation,
-        EntryEffect,
-        PathExplanation,
-        PathValue,
-    )
     from collector.analysis.audit.preview import OutsideLinks, SubmissionPreview
-    from collector.analysis.audit.run_details import AchievedDependence, RuleEffects, RunInputs
     from collector.analysis.audit.source_row import SubmittedSource
 
-_SHOWN_PAIRS = 15
+_SHOWN_PAIRS, _MOST_BOXES, _MOST_LEVELS = 15, 16, 4
 
 
-def _with_origin(item: "EntryEffect | PathValue | DerivationStep", otherwise: str = "") -> Row:
+def _with_origin(item: EntryEffect | PathValue | DerivationStep, otherwise: str = "") -> Row:
     row = {key: value for key, value in vars(item).items() if key != "provenance"}
     return row | (vars(item.provenance) if item.provenance else {"origin": otherwise})
 
 
 @layout
-def path_view(path: "PathExplanation") -> View:
+def path_view(path: PathExplanation) -> View:
     run, scope = path.run, path.scope
     headline = figures(path, capital="Economic capital on this path", mean="Mean")
     headline += figures(path, "count", rank="Rank from the worst")
@@ -60,16 +54,16 @@ def path_view(path: "PathExplanation") -> View:
     )
 
 
-def _scenario_view(path: "PathExplanation") -> View:
+def _scenario_view(path: PathExplanation) -> View:
     keys, scenarios = ("key", "value", "mean", "file", "column", "row"), path.run.manifest.scenarios
     rows = [{key: row[key] for key in keys} for row in map(_with_origin, path.scenario)]
-    curves = {f"scenario.{name}" for name in scenarios.curve_variables} if scenarios else set()
+    curves = {entry_key(SCENARIO, name) for name in scenarios.curve_variables} if scenarios else set()
     table = columns("text", key="variable") + columns("number", value="value", mean="mean")
     source = f"{rows[0]['file']}, row {rows[0]['row']}" if rows else ""
     return View("The economic scenario", table, rows, source, display=[row for row in rows if row["key"] not in curves])
 
 
-def _events_view(path: "PathExplanation") -> View:
+def _events_view(path: PathExplanation) -> View:
     rows, year = [asdict(event) for event in path.events], path.natcat
     table = columns("id", event="event") + text_columns("peril", "region", "table", "column")
     table += columns("id", natcat="its own year") if any(event.natcat != year for event in path.events) else []
@@ -80,7 +74,7 @@ def _events_view(path: "PathExplanation") -> View:
 
 
 @layout
-def derivation_view(derivation: "EntryDerivation") -> View:
+def derivation_view(derivation: EntryDerivation) -> View:
     run, path, entry = derivation.run, derivation.path, derivation.entry
     rows = [_with_origin(step, "as above") for step in derivation.steps]
     table = columns("text", key="entry or step") + columns("number", value="value") + text_columns("origin")
@@ -121,7 +115,7 @@ def _in_words(value: Any) -> str:
 
 
 @layout
-def dependence_view(dependence: "AchievedDependence") -> View:
+def dependence_view(dependence: AchievedDependence) -> View:
     rows, display = list[Row](), list[Row]()
     notes = [] if dependence.copulas else ["The group has no copulas."]
     for copula in dependence.copulas:
@@ -147,12 +141,67 @@ def dependence_view(dependence: "AchievedDependence") -> View:
         notes.append(
             "A fixed pair is tied to the scenarios on both sides: its correlation is theirs, whatever the target."
         )
-    view = View("Target and achieved dependence", table, rows, notes=[*notes, *dependence.notes], display=display)
-    return with_targets(view) if rows else view
+    notes += dependence.notes
+    charts = [_target_chart(rows)] if len({r["target"] for r in rows}) > 1 else []
+    return View("Target and achieved dependence", table, rows, notes=notes, display=display, charts=charts)
+
+
+def _target_chart(rows: list[Row]) -> Chart:
+    """Plot each pair's achieved correlation over its target. On the diagonal they agree."""
+    targets = [row["target"] for row in rows]
+    ends = [min(0, *targets), max(0, *targets)]
+    series = [Series("Achieved equals target", ends, ends, "line")]
+    for fixed, name in ((False, "Pair set by a copula"), (True, "Pair fixed by the scenarios")):
+        points = sorted({(round(r["target"], 3), round(r["achieved"], 3)) for r in rows if r["fixed"] == fixed})
+        series += [Series(name, [x for x, _ in points], [y for _, y in points], "points")] * bool(points)
+    return Chart("Achieved against target", "xy", series, "Target correlation", "Achieved correlation", decimals=3)
 
 
 @layout
-def rules_view(effects: "RuleEffects") -> View:
+def structure_view(structure: GroupStructure) -> View:
+    """A group that fits on a page also gets a diagram."""
+    rows, stakes = [_entity_row(entity) for entity in structure.entities], bool(structure.run.ledger.participations)
+    table = columns("text", name="entity", entity="id")
+    table += columns("text", held_by="held by") + columns("percent", outside="held outside the group") if stakes else []
+    drawn = stakes and len(rows) <= _MOST_BOXES and max(row["depth"] for row in rows) < _MOST_LEVELS
+    return View(
+        captions.title("Structure", structure.run.scope()),
+        table + columns("text", money="reports in") + columns("count", entries="entries"),
+        rows,
+        "Each entity below its largest holder" if stakes else "No entity holds a participation in another",
+        display=[row | {"name": "  " * row["depth"] + row["name"]} for row in rows],
+        charts=[_diagram(rows)] if drawn else [],
+    )
+
+
+def _entity_row(entity: HeldEntity) -> Row:
+    return {
+        "entity": entity.scope.entity,
+        "name": entity.scope.name,
+        "parent": entity.parent,
+        "depth": entity.depth,
+        "share": entity.holders[0][1] if entity.parent else None,
+        "held_by": ", ".join(f"{holder} {_share(share)}" for holder, share in entity.holders),
+        "outside": entity.outside,
+        "money": captions.money_of(entity.scope),
+        "entries": entity.entries,
+    }
+
+
+def _share(share: float) -> str:
+    return f"{100 * share:.4g}%"
+
+
+def _diagram(rows: list[Row]) -> Chart:
+    place, boxes = {row["entity"]: number for number, row in enumerate(rows)}, []
+    for row in rows:
+        edge = _share(row["share"]) if row["parent"] else ""
+        boxes.append(Box(row["name"], f"{row['entity']}; {row['money']}", place.get(row["parent"]), edge))
+    return Chart("Participations, with the share of the largest holder", "tree", [], boxes=boxes)
+
+
+@layout
+def rules_view(effects: RuleEffects) -> View:
     run, group = effects.run, effects.run.scope()
     rows: list[Row] = [
         {"rule": each.booking.rule, "kind": each.booking.kind, "name": each.booking.name}
@@ -169,7 +218,7 @@ def rules_view(effects: "RuleEffects") -> View:
     return View(title, table, rows, subtitle, notes=notes, appendices={"positions": _positions_view(effects)})
 
 
-def _positions_view(effects: "RuleEffects") -> View:
+def _positions_view(effects: RuleEffects) -> View:
     table, settings = text_columns("position", "asset", "liability"), effects.run.settings
     table += columns(mean_difference="mean difference", largest_difference="largest")
     table += columns("id", worst_path="on path") + columns("count", paths_beyond_tolerance="paths beyond tolerance")
@@ -178,16 +227,15 @@ def _positions_view(effects: "RuleEffects") -> View:
 
 
 @layout
-def inputs_view(inputs: "RunInputs") -> View:
+def inputs_view(inputs: RunInputs) -> View:
     manifest, settings = inputs.manifest, inputs.manifest.settings
     headline = figures(manifest, "text", created="Run at") + figures(settings, "count", paths="Paths")
     headline += figures(settings, "id", seed="Seed") + figures(manifest, "id", method_revision="Revision of the method")
     if used := manifest.scenarios:
         headline.append(Figure("scenario_set", "Scenario set", f"{used.id} ({used.content_hash[:12]})", "text"))
     table = columns("text", name="input") + columns("count", size="bytes") + columns("text", sha256="SHA-256")
-    warnings = View(
-        "Warnings", columns("text", message=""), [asdict(w) | {"message": str(w)} for w in manifest.warnings]
-    )
+    messages = [asdict(warning) | {"message": str(warning)} for warning in manifest.warnings]
+    warnings = View("Warnings", columns("text", message=""), messages)
     notes = [", ".join(f"{name} {number}" for name, number in manifest.versions.items()), *inputs.notes]
     rows, facts = [asdict(file) for file in manifest.inputs], {"format": manifest.format, "versions": manifest.versions}
     return View(f"Inputs: {settings.name}", table, rows, "", headline, notes, facts, appendices={"warnings": warnings})

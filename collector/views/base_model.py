@@ -7,15 +7,19 @@ from typing import Any
 import numpy as np
 
 from collector.analysis.labels import in_words, unit_name
-from collector.engine.ledger import Line, Scope
+from collector.engine.keys import entry_key
+from collector.engine.ledger import Scope
 from collector.engine.simulation.simulation import Simulation
 from collector.interface.problems import pluralise
 from collector.interface.specs.entity import BUSINESSES
-from collector.measures.levels import percent, tail_probability
+from collector.measures.levels import tail_probability
+from collector.measures.solvency import solvency_ratio
 from collector.measures.tail import RiskMeasure, required_capitals, sample_mean
 from collector.models.base.build import BaseModel
 from collector.models.base.input.company import CLASSES, PERCENTAGES, SECTIONS, SHEETS, TEXTS, label, shown
 from collector.models.base.parameters import load_standard
+from collector.views.captions import required_title
+from collector.views.tables import columns, sum_of, text_columns
 from collector.views.view import Column, Figure, Kind, Row, View
 
 _SOLVENCY = RiskMeasure("var", tail_probability("0.5%"), "linear")
@@ -42,10 +46,6 @@ def base_model_views(model: BaseModel, simulation: Simulation) -> list[View]:
     ]
 
 
-def _text(*keys: str) -> list[Column]:
-    return [Column(key, key.replace("_", " "), "text") for key in keys]
-
-
 def _summary(model: BaseModel, simulation: Simulation, scope: Scope, unit: str) -> View:
     books, company = model.books, model.books.company
     capital = simulation.columns([scope.capital])[scope.capital].on_paths(simulation.paths)
@@ -53,16 +53,15 @@ def _summary(model: BaseModel, simulation: Simulation, scope: Scope, unit: str) 
     figures = [
         Figure("ifrs_equity", "IFRS equity", company.ifrs_equity),
         Figure("mean", "Mean economic capital after a year", mean),
-        Figure("required", f"Required capital (mean - VaR {percent(_SOLVENCY.tail)})", required),
-        Figure(
-            "solvency_ratio", "Solvency ratio (mean / required)", mean / required if required > 0 else None, "percent"
-        ),
+        Figure("required", required_title(_SOLVENCY), required),
+        Figure("solvency_ratio", "Solvency ratio (mean / required)", solvency_ratio(mean, required), "percent"),
         Figure("parameter_version", "Version of the parameters", model.standard.parameters.version, "text"),
         Figure("overridden", "Parameters overridden", len(model.deviations), "count"),
     ]
     rows = [asdict(each) for each in model.deviations]
     display = [row | {key: _parameter(row[key]) for key in ("standard", "value")} for row in rows]
-    overrides = View("Overrides, for review", _text("parameter", "standard", "value", "reason"), rows, display=display)
+    table = text_columns("parameter", "standard", "value", "reason")
+    overrides = View("Overrides, for review", table, rows, display=display)
     left_out = {label(item.kind).lower() for item in books.items() if CLASSES[item.kind].entry is None}
     notes = [f"Left out, because the group's run works them out: {', '.join(sorted(left_out))}."] if left_out else []
     if model.standard.sha256 == load_standard().sha256:
@@ -72,31 +71,23 @@ def _summary(model: BaseModel, simulation: Simulation, scope: Scope, unit: str) 
     return View(f"Base model: {company.name}", [], [], subtitle, figures, notes, appendices={"overrides": overrides})
 
 
-def _in_order(scope: Scope) -> list[Line]:
-    return sorted(scope.lines, key=lambda line: (BUSINESSES.index(line.business), line.sign < 0, line.line or "~"))
-
-
 def _balance_sheet(simulation: Simulation, scope: Scope, unit: str) -> View:
-    columns = simulation.columns([line.node for line in scope.lines])
+    by_node = simulation.columns([line.node for line in scope.lines])
     rows: list[Row] = []
-    for line in _in_order(scope):
-        values = columns[line.node].on_paths(simulation.paths)
+    for line in sorted(
+        scope.lines, key=lambda line: (BUSINESSES.index(line.business), line.sign < 0, line.line or "~")
+    ):
+        values = by_node[line.node].on_paths(simulation.paths)
         mean = sample_mean(values)
         fair, tax = line.sign * line.fair_value(mean), line.sign * line.latent_tax(mean)
         names = {"business": in_words(line.business), "line": line.line, "name": line.name, "risk": line.risk_type}
-        rows.append(
-            names
-            | {"fair": fair, "tax": tax, "after": fair + tax, "sd": float(values.std()) if np.ptp(values) else None}
-        )
-    sums = {key: sum(row[key] for row in rows) for key in ("fair", "tax", "after")}
-    amounts = {"fair": "fair value", "tax": "latent tax", "after": "after tax", "sd": "sd"}
-    return View(
-        "Economic balance sheet",
-        [*_text("business", "line", "name", "risk"), *(Column(*pair) for pair in amounts.items())],
-        rows,
-        f"{unit}; means after a year; liabilities are negative",
-        display=[*rows, {"name": "Economic capital", **sums, "total": True}],
-    )
+        sd = float(values.std()) if np.ptp(values) else None
+        rows.append(names | {"fair": fair, "tax": tax, "after": fair + tax, "sd": sd})
+    table = text_columns("business", "line", "name", "risk")
+    table += columns(fair="fair value", tax="latent tax", after="after tax", sd="sd")
+    total = {"name": "Economic capital", **sum_of(rows, ("fair", "tax", "after")), "total": True}
+    subtitle = f"{unit}; means after a year; liabilities are negative"
+    return View("Economic balance sheet", table, rows, subtitle, display=[*rows, total])
 
 
 def _data(model: BaseModel, unit: str) -> Iterator[View]:
@@ -112,21 +103,15 @@ def _data(model: BaseModel, unit: str) -> Iterator[View]:
         Figure("tax_rate", "Tax rate", company.tax_rate, "percent"),
         Figure("tax_recoverable", "Most net deferred tax asset that counts", company.tax_recoverable),
     ]
-    columns = [*_text("input", "name"), Column("sha256", "SHA-256", "text")]
-    yield View(
-        "Data: company and sources",
-        columns,
-        sources,
-        unit,
-        figures,
-        [f"Warning: {w}" for w in model.books.problems.warnings],
-    )
+    table = text_columns("input", "name") + columns("text", sha256="SHA-256")
+    warnings = [f"Warning: {warning}" for warning in model.books.problems.warnings]
+    yield View("Data: company and sources", table, sources, unit, figures, warnings)
     for section in [section for section in SECTIONS if section != "overrides"]:
         given = [row.data.model_dump(exclude_unset=True) for row in getattr(statement, section)]
         keys = [key for key in SECTIONS[section].model_fields if any(key in row for row in given)]
         rows: list[Row] = [{key: shown(key, value) for key, value in row.items()} for row in given]
-        columns = [Column(key, label(key), _kind(key)) for key in keys]
-        yield View(f"Data: {SHEETS[section].lower()}", columns, rows, f"{unit}; as stated" if rows else "None stated")
+        table = [Column(key, label(key), _kind(key)) for key in keys]
+        yield View(f"Data: {SHEETS[section].lower()}", table, rows, f"{unit}; as stated" if rows else "None stated")
 
 
 def _kind(key: str) -> Kind:
@@ -138,34 +123,29 @@ def _kind(key: str) -> Kind:
 def _entries(model: BaseModel, simulation: Simulation, scope: Scope) -> View:
     origins, rows = simulation.plan.ledger.origins, []
     for entry in model.draft.content["entries"]:
-        origin = origins[f"{scope.entity}.{entry['id']}"]
+        origin = origins[entry_key(scope.entity, entry["id"])]
         source = "the stated share of each event's market loss" if "table" in entry else origin.text
         source = f"{entry['value']:,.10g}" if "value" in entry else source
         if len(source) > _LONGEST_SOURCE:
             source = f"{source[:_LONGEST_SOURCE].rpartition(' ')[0]} ... (in full in entity.toml)"
         rows.append({"entry": entry["id"], "value_on_each_path": source, "note": entry.get("note")})
-    return View("Model", _text("entry", "value_on_each_path", "note"), rows, "As in entity.toml", notes=_METHOD)
+    return View("Model", text_columns("entry", "value_on_each_path", "note"), rows, "As in entity.toml", notes=_METHOD)
 
 
 def _parameters(model: BaseModel) -> View:
     books = model.books
-    stated = [
-        row.data for section in ("balance_sheet", "plan", "reinsurance") for row in getattr(books.statement, section)
-    ]
+    sections = (getattr(books.statement, section) for section in ("balance_sheet", "plan", "reinsurance"))
+    stated = [row.data for section in sections for row in section]
     used = {f"{key}s.{getattr(each, key, None)}." for each in stated for key in ("line", "rating")}
     changed = {each.parameter: each.standard for each in model.deviations}
     rows = [
-        {
-            "parameter": name,
-            "value": _parameter(value),
-            "overrides": _parameter(changed.get(name)),
-            "total": name in changed,
-        }
+        {"parameter": name, "value": _parameter(value), "overrides": _parameter(changed.get(name))}
+        | {"total": name in changed}
         for name, value in books.parameters.by_name().items()
         if name.startswith(tuple(used)) or not name.startswith(("lines.", "ratings.", "accounts."))
     ]
     subtitle = f"Version {books.parameters.version}; only the lines and ratings that the company has"
-    return View("Parameters", _text("parameter", "value", "overrides"), rows, subtitle)
+    return View("Parameters", text_columns("parameter", "value", "overrides"), rows, subtitle)
 
 
 def _parameter(value: Any) -> str:

@@ -7,7 +7,8 @@ from collector.engine.ledger import FUNGIBLE, Scope
 from collector.interface.problems import pluralise
 from collector.measures.tail import RiskMeasure
 from collector.runs.stored import StoredRun
-from collector.views.view import Column, Figure, Kind, Row, View
+from collector.views.tables import columns
+from collector.views.view import Column, Row, View
 
 
 def title(what: str, scope: Scope) -> str:
@@ -17,9 +18,7 @@ def title(what: str, scope: Scope) -> str:
 def subtitle(run: StoredRun, scope: Scope, *more: str) -> str:
     period = [f"end of period {run.period} of {run.settings.periods}"] if run.settings.periods > 1 else []
     older = later_corrections(run, scope)
-    return "; ".join(
-        (unit_name(scope.currency, scope.unit), *period, pluralise(run.settings.paths, "path"), *more, *older)
-    )
+    return "; ".join((money_of(scope), *period, pluralise(run.settings.paths, "path"), *more, *older))
 
 
 def later_corrections(run: StoredRun, scope: Scope) -> list[str]:
@@ -44,24 +43,10 @@ def money_of(scope: Scope) -> str:
     return unit_name(scope.currency, scope.unit)
 
 
-def columns(kind: Kind = "amount", /, **titles: str) -> list[Column]:
-    return [Column(key, title, kind) for key, title in titles.items()]
-
-
-def text_columns(*keys: str) -> list[Column]:
-    """Return columns that are headed by their keys."""
-    return [Column(key, key, "text") for key in keys]
-
-
 def sheet_columns(rows: list[Row]) -> list[Column]:
     """Return the columns for a place on the balance sheet that any of the rows fills."""
     labels = columns("text", business="business", business_period="period", category="category", line="line")
     return [column for column in labels if any(row[column.key] for row in rows)]
-
-
-def figures(result: object, kind: Kind = "amount", /, **titles: str) -> list[Figure]:
-    """Return a figure for each field of a result that is given a title."""
-    return [Figure(key, title, getattr(result, key), kind) for key, title in titles.items()]
 
 
 def scope_view(

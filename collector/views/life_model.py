@@ -8,20 +8,10 @@ from collector.models.life.build import LifeModel, Surplus
 from collector.models.life.fitting import FOLDS, describe_proxy
 from collector.models.life.quality import TAIL
 from collector.models.life.sensitivities import SensitivityTable
-from collector.views.view import Chart, Column, Figure, Row, Series, View
+from collector.views.tables import columns, text_columns
+from collector.views.view import Chart, Figure, Row, Series, View
 
 _MOST_POINTS = 2_000
-_ERRORS = [
-    Column("entry", "entry", "text"),
-    Column("terms", "terms", "count"),
-    Column("sd", "sd", "amount"),
-    Column("rmse", "RMSE", "amount"),
-    Column("r_squared", "R squared", "percent"),
-    Column("largest", "largest error", "amount"),
-    Column("tail_rmse", "tail RMSE", "amount"),
-    Column("tail_bias", "tail bias", "amount"),
-    Column("beyond", "paths outside", "percent"),
-]
 
 
 def life_model_view(model: LifeModel) -> View:
@@ -50,9 +40,12 @@ def life_model_view(model: LifeModel) -> View:
         Figure("scenarios", "Scenarios delivered", len(surplus.delivered), "count"),
         Figure("tail_outside", f"Share of the worst {percent(model.level)} of paths outside them", outside, "percent"),
     ]
+    table = text_columns("entry") + columns("count", terms="terms") + columns(sd="sd", rmse="RMSE")
+    table += columns("percent", r_squared="R squared")
+    table += columns(largest="largest error", tail_rmse="tail RMSE", tail_bias="tail bias")
     return View(
         title,
-        _ERRORS,
+        table + columns("percent", beyond="paths outside"),
         rows,
         f"{unit}, before tax; errors out of sample",
         figures,
@@ -71,14 +64,9 @@ def _capital(surplus: Surplus, unit: str) -> View:
         | {"tail": float(each.tail), "scenarios": float(each.tail * len(surplus.delivered)), "error": each.error}
         for each in surplus.capital
     ]
-    columns = [
-        Column("tail", "tail", "percent"),
-        Column("scenarios", "scenarios in it", "number"),
-        Column("delivered", "delivered"),
-        Column("predicted", "predicted"),
-        Column("error", "error", "percent"),
-    ]
-    return View("Capital of the signed sum", columns, rows, f"{unit}; mean - TVaR on the delivered scenarios")
+    table = columns("percent", tail="tail") + columns("number", scenarios="scenarios in it")
+    table += columns(delivered="delivered", predicted="predicted") + columns("percent", error="error")
+    return View("Capital of the signed sum", table, rows, f"{unit}; mean - TVaR on the delivered scenarios")
 
 
 def _error_chart(surplus: Surplus, unit: str) -> Chart:
@@ -88,19 +76,14 @@ def _error_chart(surplus: Surplus, unit: str) -> Chart:
     return Chart("Error of the signed sum, by scenario", "xy", series, f"Delivered ({unit})", f"Error ({unit})")
 
 
-def _sensitivities(table: SensitivityTable, unit: str) -> View:
+def _sensitivities(sensitivities: SensitivityTable, unit: str) -> View:
     rows = [
         {"variable": each.variable, "base": each.base, "lowest": each.shocks[0], "highest": each.shocks[-1]}
         | {"beyond": each.beyond}
-        for each in table.variables
+        for each in sensitivities.variables
     ]
-    columns = [
-        Column("variable", "variable", "text"),
-        Column("base", "base", "number"),
-        Column("lowest", "lowest shock", "number"),
-        Column("highest", "highest shock", "number"),
-        Column("beyond", "paths outside", "percent"),
-    ]
-    figures = [Figure(f"base_{column}", f"Base value of {column}", value) for column, value in table.base.items()]
+    table = text_columns("variable") + columns("number", base="base", lowest="lowest shock", highest="highest shock")
+    table += columns("percent", beyond="paths outside")
+    figures = [Figure(f"base_{name}", f"Base value of {name}", value) for name, value in sensitivities.base.items()]
     note = "The effects are added up, without interactions, and extended beyond the shocks. Their error is not known."
-    return View("Sensitivities", columns, rows, unit, figures, [note])
+    return View("Sensitivities", table, rows, unit, figures, [note])

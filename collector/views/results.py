@@ -1,37 +1,30 @@
-"""A run's results: the distribution of capital, the balance sheet, crucial paths, periods and the group's structure."""
+"""A run's results: the distribution of capital, the balance sheet, crucial paths and periods."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
 from collector.analysis.labels import in_words, measure_name, sheet_labels, unit_name
-from collector.analysis.results.risk import PERCENTILES
+from collector.analysis.results.risk import PERCENTILES, PeriodDistribution
 from collector.engine.ledger import FUNGIBLE
 from collector.interface.problems import join_first
 from collector.measures.levels import PUBLISHED_LEVELS, percent
 from collector.views import captions
-from collector.views.captions import columns, figures, money_of, scope_facts, scope_view
-from collector.views.charts import with_marker_values
+from collector.views.captions import money_of, scope_facts, scope_view
 from collector.views.layout import layout
-from collector.views.view import Box, Chart, Column, Figure, Marker, Row, Series, View, amount_decimals
+from collector.views.tables import columns, figures, text_columns, with_marker_values
+from collector.views.view import Chart, Column, Figure, Marker, Row, Series, View, amount_decimals
 
 if TYPE_CHECKING:
-    from collector.analysis.audit.run_details import GroupStructure, HeldEntity
     from collector.analysis.results.balance_sheet import MeanBalanceSheet, SheetRow
     from collector.analysis.results.crucial_paths import CrucialPaths
     from collector.analysis.results.entry_values import ExceedanceCurve
-    from collector.analysis.results.risk import (
-        CapitalFan,
-        CapitalHistogram,
-        CapitalRisk,
-        GroupOverview,
-        PeriodDistribution,
-    )
+    from collector.analysis.results.risk import CapitalFan, CapitalHistogram, CapitalRisk, GroupOverview
 
 _BESIDE = {"minority_interest": "Mean minority interest", "limited_liability": "Mean value of limited liability"}
 _SHEET_AMOUNTS = {"fair_value": "fair value", "latent_tax": "latent tax", "after_tax": "after tax"}
 _BANDS = (("p0.5", "p99.5"), ("p5", "p95"), ("p25", "p75"))
-_SHOWN_PATHS, _MOST_BOXES, _MOST_LEVELS = 50, 16, 4
+_SHOWN_PATHS = 50
 
 
 @layout
@@ -112,7 +105,7 @@ def _risk_figures(risk: "CapitalRisk") -> list[Figure]:
 def overview_view(overview: "GroupOverview") -> View:
     run, risk_measure = overview.run, overview.run.settings.risk_measure
     rows, level = [dict(vars(row)) for row in (*overview.entities, overview.group)], percent(risk_measure.tail)
-    table = captions.text_columns("entity", "name")
+    table = text_columns("entity", "name")
     table += columns(mean="mean capital", var=f"VaR {level}", tvar=f"TVaR {level}", required_capital="required capital")
     table += columns("percent", solvency_ratio="solvency ratio", ruin_probability="ruin")
     notes = [f"Required capital is mean - {measure_name(risk_measure)}; the solvency ratio is mean / required."]
@@ -120,16 +113,14 @@ def overview_view(overview: "GroupOverview") -> View:
         notes.append(
             "An entity's capital includes its participations. The group's eliminates them, so the rows do not add up."
         )
-    shown = [*rows[:-1], rows[-1] | {"total": True}]
-    return scope_view(
-        "Solvency", run, run.scope(), table, rows, f"seed {run.settings.seed}", notes=notes, display=shown
-    )
+    shown, seed = [*rows[:-1], rows[-1] | {"total": True}], f"seed {run.settings.seed}"
+    return scope_view("Solvency", run, run.scope(), table, rows, seed, notes=notes, display=shown)
 
 
 @layout
 def balance_sheet_view(sheet: "MeanBalanceSheet") -> View:
     run, scope, rows = sheet.run, sheet.scope, [_sheet_row(row) for row in sheet.rows]
-    table = captions.sheet_columns(rows) + (captions.text_columns("entry") if sheet.by_entry and rows else [])
+    table = captions.sheet_columns(rows) + (text_columns("entry") if sheet.by_entry and rows else [])
     table += columns("text", name="")
     for side, heading in (("asset", "asset/netted"), ("liability", "liability/surplus")):
         titles = _SHEET_AMOUNTS | {"fair_value": f"{heading} fair value"}
@@ -186,7 +177,7 @@ def crucial_paths_view(crucial: "CrucialPaths") -> View:
     shown = rows[:_SHOWN_PATHS] if crucial.selection.below is not None else rows
     notes = [f"The worst {_SHOWN_PATHS} are shown; --json and --csv give all {len(rows):,}."] * (len(shown) < len(rows))
     notes += [] if rows else ["There is no such path. --worst 10 shows the ten worst."]
-    if scope.id.endswith(":local"):
+    if scope.is_local:
         notes.append(f"The other entities are in {unit_name(run.settings.currency, run.settings.unit)}.")
     headline = [Figure("count", str(crucial.selection).capitalize(), len(rows), "count")]
     headline += figures(crucial, "percent", probability="Their share")
@@ -197,14 +188,11 @@ def crucial_paths_view(crucial: "CrucialPaths") -> View:
 @layout
 def exceedance_view(curve: "ExceedanceCurve") -> View:
     run, scope = curve.run, curve.run.scope(curve.run.ledger.origins[curve.entry].owner, local=True)
-    return View(
-        f"Exceedance curve: {curve.entry}",
-        columns("number", return_period="return period") + columns(loss="loss", tvar="TVaR"),
-        [dict(vars(point)) for point in curve.points],
-        captions.subtitle(run, scope, "before tax; high values are bad"),
-        figures(curve, mean="Mean", sd="Standard deviation"),
-        facts={"entry": curve.entry, **scope_facts(run, scope)},
-    )
+    table = columns("number", return_period="return period") + columns(loss="loss", tvar="TVaR")
+    rows, headline = [asdict(point) for point in curve.points], figures(curve, mean="Mean", sd="Standard deviation")
+    subtitle = captions.subtitle(run, scope, "before tax; high values are bad")
+    facts = {"entry": curve.entry, **scope_facts(run, scope)}
+    return View(f"Exceedance curve: {curve.entry}", table, rows, subtitle, headline, facts=facts)
 
 
 @layout
@@ -222,7 +210,7 @@ def periods_view(fan: "CapitalFan") -> View:
     )
 
 
-def fan_rows(periods: Sequence["PeriodDistribution"]) -> list[Row]:
+def fan_rows(periods: Sequence[PeriodDistribution]) -> list[Row]:
     keys = [column.key for column in fan_columns()]
     return [{key: cells[key] for key in keys} for cells in (vars(each) | each.percentiles for each in periods)]
 
@@ -240,46 +228,3 @@ def fan_chart(rows: list[Row], title: str, y_title: str) -> Chart:
     periods = across("period")
     bands = [Series(f"{low[1:]}% to {high[1:]}%", periods, across(high), "band", across(low)) for low, high in _BANDS]
     return Chart(title, "xy", [*bands, Series("Mean", periods, across("mean"), "line")], "End of period", y_title)
-
-
-@layout
-def structure_view(structure: "GroupStructure") -> View:
-    """A group that fits on a page also gets a diagram."""
-    rows, stakes = [_entity_row(entity) for entity in structure.entities], bool(structure.run.ledger.participations)
-    table = columns("text", name="entity", entity="id")
-    table += columns("text", held_by="held by") + columns("percent", outside="held outside the group") if stakes else []
-    drawn = stakes and len(rows) <= _MOST_BOXES and max(row["depth"] for row in rows) < _MOST_LEVELS
-    return View(
-        captions.title("Structure", structure.run.scope()),
-        table + columns("text", money="reports in") + columns("count", entries="entries"),
-        rows,
-        "Each entity below its largest holder" if stakes else "No entity holds a participation in another",
-        display=[row | {"name": "  " * row["depth"] + row["name"]} for row in rows],
-        charts=[_diagram(rows)] if drawn else [],
-    )
-
-
-def _entity_row(entity: "HeldEntity") -> Row:
-    return {
-        "entity": entity.scope.entity,
-        "name": entity.scope.name,
-        "parent": entity.parent,
-        "depth": entity.depth,
-        "share": entity.holders[0][1] if entity.parent else None,
-        "held_by": ", ".join(f"{holder} {_share(share)}" for holder, share in entity.holders),
-        "outside": entity.outside,
-        "money": money_of(entity.scope),
-        "entries": entity.entries,
-    }
-
-
-def _share(share: float) -> str:
-    return f"{100 * share:.4g}%"
-
-
-def _diagram(rows: list[Row]) -> Chart:
-    place, boxes = {row["entity"]: number for number, row in enumerate(rows)}, []
-    for row in rows:
-        edge = _share(row["share"]) if row["parent"] else ""
-        boxes.append(Box(row["name"], f"{row['entity']}; {row['money']}", place.get(row["parent"]), edge))
-    return Chart("Participations, with the share of the largest holder", "tree", [], boxes=boxes)

@@ -7,13 +7,12 @@ from collector.interface.loading.scenario_set import ScenarioSet
 from collector.scenarios.check import MOST_STANDARD_ERRORS, Comparison, SetCheck
 from collector.scenarios.pairing import ResamplingError
 from collector.scenarios.targets import natcat_name
+from collector.views.tables import columns, text_columns
 from collector.views.view import Column, Figure, Row, View
 
 _SHOWN_CORRELATION = 0.4
 _KEY_NAMES = {"economic": "economic scenarios", "natcat": "nat-cat years"}
-_COMPARED = [
-    Column(key, title, "number") for key, title in (("value", "value"), ("error", "s.e."), ("target", "target"))
-]
+_COMPARED = columns("number", value="value", error="s.e.", target="target")
 _VARIABLE = Column("variable", "variable", "text")
 
 
@@ -82,12 +81,12 @@ def _side_by_side(title: str, subtitle: str, comparisons: list[Comparison], stat
     for each in comparisons:
         row = rows.setdefault(each.variable, {"variable": each.variable})
         row |= {f"{each.statistic} {key}": value for key, value in _compared(each).items()}
-    columns = [
+    table = [
         Column(f"{statistic} {column.key}", statistic if column.key == "value" else column.title, "number")
         for statistic in statistics
         for column in _COMPARED
     ]
-    filled = [column for column in columns if any(row.get(column.key) is not None for row in rows.values())]
+    filled = [column for column in table if any(row.get(column.key) is not None for row in rows.values())]
     return View(title, [_VARIABLE, *filled], list(rows.values()), subtitle)
 
 
@@ -107,9 +106,9 @@ def _resampling(error: ResamplingError) -> View:
         Figure("largest", "Largest error in one weight", round(error.largest, 12), "number"),
         Figure("dropped", "Keys with weight but no path", error.dropped, "count"),
     ]
-    columns = [_VARIABLE, Column("weighted", "weighted mean", "number"), Column("on_paths", "mean on paths", "number")]
+    table = [_VARIABLE, *columns("number", weighted="weighted mean", on_paths="mean on paths")]
     title = f"The error of turning the {_KEY_NAMES[error.key]} into equally likely paths"
-    return View(title, columns, list(map(asdict, error.means)), figures=figures)
+    return View(title, table, list(map(asdict, error.means)), figures=figures)
 
 
 def _verdict(result: SetCheck) -> View:
@@ -121,5 +120,5 @@ def _verdict(result: SetCheck) -> View:
         for each in result.off_target
     ]
     subtitle = f"Further than {MOST_STANDARD_ERRORS} standard errors, plus any stated tolerance"
-    columns = [_VARIABLE, Column("statistic", "statistic", "text"), *_COMPARED]
-    return View(f"Off target: {len(rows):,} of {judged:,} statistics", columns, rows, subtitle)
+    table = text_columns("variable", "statistic") + _COMPARED
+    return View(f"Off target: {len(rows):,} of {judged:,} statistics", table, rows, subtitle)

@@ -3,14 +3,13 @@
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
-from collector.analysis.allocation.euler import grouping_name
 from collector.analysis.allocation.methods import METHODS
-from collector.analysis.labels import measure_name
+from collector.analysis.labels import grouping_name, measure_name
 from collector.interface.problems import join_first, pluralise
 from collector.views.allocation import label_columns
-from collector.views.captions import columns, figures, measure_facts, money_of, required_title, scope_view, text_columns
-from collector.views.charts import bars
+from collector.views.captions import measure_facts, money_of, required_title, scope_view
 from collector.views.layout import layout
+from collector.views.tables import bars, columns, figures, text_columns
 from collector.views.view import Chart, Figure, Row, Series, View
 
 if TYPE_CHECKING:
@@ -133,17 +132,10 @@ def limits_view(check: "LimitCheck") -> View:
 def formula_capital_view(formula: "FormulaCapital") -> View:
     rows = [_charge_row(each) for each in formula.charges]
     risks = [row for row in rows if row["diversification"] is None]
-    return View(
-        f"{formula.name} formula",
-        _CHARGE_COLUMNS,
-        rows,
-        "in the unit of the charges",
-        [Figure("total", "Capital by the formula", formula.charges[0].charge)],
-        list(formula.notes),
-        {"formula": formula.name},
-        display=[_emphasised(row) for row in rows],
-        charts=[bars("Charges", risks, {"charge": "Charge"}, "In the unit of the charges")],
-    )
+    above = [Figure("total", "Capital by the formula", formula.charges[0].charge)]
+    chart = bars("Charges", risks, {"charge": "Charge"}, "In the unit of the charges")
+    view = View(f"{formula.name} formula", _CHARGE_COLUMNS, rows, "in the unit of the charges", above, formula.notes)
+    return replace(view, facts={"formula": formula.name}, display=list(map(_emphasised, rows)), charts=[chart])
 
 
 @layout

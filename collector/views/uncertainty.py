@@ -3,15 +3,14 @@
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
-from collector.analysis.allocation.euler import grouping_name
-from collector.analysis.labels import measure_name
+from collector.analysis.labels import grouping_name, measure_name
 from collector.interface.problems import pluralise
 from collector.measures.levels import percent
 from collector.measures.tail import MEASURES, RiskMeasure
 from collector.views.allocation import label_columns
-from collector.views.captions import columns, figures, measure_facts, money_of, required_title, scope_view
-from collector.views.charts import bars
+from collector.views.captions import measure_facts, money_of, required_title, scope_view
 from collector.views.layout import layout
+from collector.views.tables import bars, columns, figures
 from collector.views.view import Chart, Column, Figure, Row, Series, View
 
 if TYPE_CHECKING:

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 from collector.analysis.labels import measure_name, unit_name
+from collector.engine.keys import split_entry
 from collector.interface.problems import join_first, pluralise
 from collector.measures.variance_decomposition import PERCENTILES, Stochastic
 from collector.views import captions
 from collector.views.layout import layout
+from collector.views.tables import columns, figures, text_columns
 from collector.views.view import Chart, Column, Figure, Row, Series, View
 
 if TYPE_CHECKING:
@@ -18,36 +20,25 @@ if TYPE_CHECKING:
     from collector.analysis.what_if.factors import RiskDecomposition
     from collector.analysis.what_if.reverse import ReverseStress
     from collector.analysis.what_if.stress import StressTests
+    from collector.analysis.what_if.variance_decomposition import CapitalDecomposition
     from collector.analysis.what_if.variants import Impact
 
 _SHOWN = 12
+_DECOMPOSITION_TERMS = (
+    "Alone, a factor is the only stochastic one. Its contribution is that variance plus its covariances.",
+    "The interaction is what remains of a path's outcome once each factor's effect alone is taken off.",
+)
 _STRESS_COLUMNS = [
-    Column("mean", "mean capital"),
-    Column("mean_change", "change"),
-    Column("required", "required capital"),
-    Column("required_change", "change"),
-    Column("excess_change", "change in excess"),
-    Column("solvency_ratio", "solvency ratio", "percent"),
-    Column("solvency_ratio_change", "change, points", "percent"),
-    Column("ruin_probability", "ruin", "percent"),
+    *columns(mean="mean capital", mean_change="change", required="required capital", required_change="change"),
+    *columns(excess_change="change in excess"),
+    *columns("percent", solvency_ratio="solvency ratio", solvency_ratio_change="change, points"),
+    *columns("percent", ruin_probability="ruin"),
 ]
 _CHANGE_COLUMNS = [
-    Column("name", "step", "text"),
-    Column("mean_change", "change in mean"),
-    Column("required_change", "change in required"),
-    Column("solvency_ratio_change", "change in ratio, points", "percent"),
+    *columns("text", name="step"),
+    *columns(mean_change="change in mean", required_change="change in required"),
+    *columns("percent", solvency_ratio_change="change in ratio, points"),
     *(column for column in _STRESS_COLUMNS if not column.key.endswith("_change")),
-]
-_FACTOR_COLUMNS = [
-    Column("name", "factor", "text"),
-    Column("sd", "sd alone", "number"),
-    Column("variance", "variance alone"),
-    Column("covariances", "covariances"),
-    Column("contribution", "contribution"),
-    Column("share", "share", "percent"),
-    Column("variance_without", "variance if held"),
-    Column("covariance_with_rest", "covariance with the rest"),
-    Column("correlation_with_rest", "correlation with the rest", "ratio"),
 ]
 
 
@@ -71,18 +62,18 @@ def stress_view(result: "StressTests") -> View:
         stress, name = outcome.stress, outcome.stress.name or outcome.stress.id
         impacts = {entity: asdict(impact.after) | _changes(impact) for entity, impact in outcome.impacts.items()}
         row = {"key": stress.id, "name": name, "pair": stress.pair, **impacts[scope.id]}
-        rows.append(row | {"not_responding": sum(table.is_missing for table in outcome.tables)})
+        rows.append(row | {"not_responding": sum(each.is_missing for each in outcome.tables)})
         by_entity += [{"stress": stress.id, "entity": entity, **each} for entity, each in impacts.items()]
         notes += [f"{name}: {note}" for note in outcome.notes]
-    figures = [
+    headline = [
         Figure("base_mean", "Mean capital before", base.mean),
         Figure("base_required", "Required capital before", base.required),
         Figure("base_solvency_ratio", "Solvency ratio before", base.solvency_ratio, "percent"),
         Figure("base_ruin_probability", "Probability of ruin before", base.ruin_probability, "percent"),
     ]
-    columns = [Column("entity", "entity", "text"), *_STRESS_COLUMNS]
+    table = text_columns("entity") + _STRESS_COLUMNS
     subtitle = "After the stress, in the group's currency and unit; an entity's capital includes its participations"
-    entities = View("By entity", columns, by_entity, subtitle, display=by_entity if len(rows) == 1 else [])
+    entities = View("By entity", table, by_entity, subtitle, display=by_entity if len(rows) == 1 else [])
     charts = [
         _tornado(rows, "excess_change", "Change in excess capital", money),
         _tornado(rows, "solvency_ratio_change", "Change in the solvency ratio", "Percentage points"),
@@ -92,7 +83,7 @@ def stress_view(result: "StressTests") -> View:
         [Column("name", "stress", "text"), *_STRESS_COLUMNS, Column("not_responding", "tables unmoved", "count")],
         rows,
         captions.subtitle(run, scope, "low capital is bad", _definition(result), "the run's own random numbers"),
-        figures,
+        headline,
         notes,
         captions.scope_facts(run, scope) | captions.measure_facts(run, scope, result.risk_measure),
         appendices={"entities": entities, "tables": _tables_view(result)},
@@ -101,11 +92,10 @@ def stress_view(result: "StressTests") -> View:
 
 
 def _tables_view(result: "StressTests") -> View:
-    tables = [(table, {"stress": each.stress.id, **vars(table)}) for each in result.outcomes for table in each.tables]
-    rows = [row for _, row in tables]
-    related = [row for table, row in tables if table.response != "none" or table.is_missing]
-    columns = [Column(key, key, "text") for key in ("stress", "entry", "response")]
-    columns += [Column("explained", "variance explained", "percent")]
+    found = [(each, {"stress": case.stress.id, **vars(each)}) for case in result.outcomes for each in case.tables]
+    rows = [row for _, row in found]
+    related = [row for each, row in found if each.response != "none" or each.is_missing]
+    table = text_columns("stress", "entry", "response") + columns("percent", explained="variance explained")
     notes = [
         "A shock moves formulas, cash flows and exchange rates. A table that an entity computed on the scenarios "
         "moves only if `approximate` names it: then by its linear regression on the shocked variables."
@@ -116,7 +106,7 @@ def _tables_view(result: "StressTests") -> View:
             "are in the JSON output."
         )
     subtitle = "The share of each entry's variance that the shocked variables explain in the unchanged run"
-    return View("Tables under a scenario shock", columns, rows, subtitle, notes=notes, display=related)
+    return View("Tables under a scenario shock", table, rows, subtitle, notes=notes, display=related)
 
 
 def _tornado(rows: Sequence[Row], key: str, title: str, unit: str) -> Chart:
@@ -172,31 +162,21 @@ def change_view(result: "AnalysisOfChange") -> View:
 def reverse_stress_view(result: "ReverseStress") -> View:
     run, scope, rows = result.run, result.scope, _rows(result.entries)
     names = {"economic": "economic scenarios", "natcat": "nat-cat years"}
-    figures = [
-        Figure("count", str(result.selection).capitalize(), result.count, "count"),
-        Figure("probability", "Their share", result.probability, "percent"),
-        Figure("selected_mean", "Their mean capital", result.selected_mean),
-        Figure("shortfall", "Below the mean of all paths by", result.shortfall),
-        *(Figure(f"distinct_{key}", f"Distinct {names[key]}", n, "count") for key, n in result.distinct.items()),
-    ]
-    columns = [Column("key", "entry", "text"), Column("name", "", "text"), Column("mean", "all paths")]
-    columns += [Column("selected", "these paths"), Column("loss", "loss"), Column("share", "share", "percent")]
+    headline = figures(result, "count", count=str(result.selection).capitalize())
+    headline += figures(result, "percent", probability="Their share")
+    headline += figures(result, selected_mean="Their mean capital", shortfall="Below the mean of all paths by")
+    headline += [Figure(f"distinct_{key}", f"Distinct {names[key]}", n, "count") for key, n in result.distinct.items()]
+    table = columns("text", key="entry", name="") + columns(mean="all paths", selected="these paths", loss="loss")
+    table += columns("percent", share="share")
     shown = _largest_entries(rows)
     bars = Series("Loss", [row["key"] or row["name"] for row in shown], [row["loss"] for row in shown])
     tables = {"variables": _variables_view(result), "perils": _perils_view(result), "events": _events_view(result)}
-    return View(
-        captions.title("Reverse stress", scope),
-        columns,
-        rows,
-        captions.subtitle(run, scope, "mean values, signed and after tax; the losses add up to the shortfall"),
-        figures,
-        # A table without rows is not shown, and neither would be the reason why.
-        [*result.notes, *(() if result.events.losses else result.events.notes)],
-        captions.scope_facts(run, scope),
-        display=shown,
-        appendices=tables,
-        charts=[Chart("Where the capital is lost", "bars", [bars], y_title=captions.money_of(scope))],
-    )
+    chart = Chart("Where the capital is lost", "bars", [bars], y_title=captions.money_of(scope))
+    # A table without rows is not shown, and neither would be the reason why.
+    notes = [*result.notes, *(() if result.events.losses else result.events.notes)]
+    remark = "mean values, signed and after tax; the losses add up to the shortfall"
+    view = captions.scope_view("Reverse stress", run, scope, table, rows, remark, figures=headline, notes=notes)
+    return replace(view, display=shown, appendices=tables, charts=[chart])
 
 
 def _largest_entries(rows: Sequence[Row]) -> list[Row]:
@@ -211,9 +191,8 @@ def _variables_view(result: "ReverseStress") -> View:
     for each, row in zip(result.variables, rows, strict=True):
         leading.setdefault(each.variable if each.curve is None else f"curve {each.curve}", row)
     shown = list(leading.values())[:_SHOWN]
-    columns = [Column("variable", "variable", "text"), Column("mean", "all paths", "number")]
-    columns += [Column("selected", "these paths", "number"), Column("shift", "shift in sd", "ratio")]
-    columns += [Column("percentile", "its percentile", "percent")]
+    table = text_columns("variable") + columns("number", mean="all paths", selected="these paths")
+    table += columns("ratio", shift="shift in sd") + columns("percent", percentile="its percentile")
     notes = [
         "A variable may stand out because it moves with a cause, without being one.",
         f"On these scenarios, chance alone gives shifts of up to about {result.chance_shift:.2f}.",
@@ -221,71 +200,68 @@ def _variables_view(result: "ReverseStress") -> View:
     bars = Series("Shift", [row["variable"] for row in shown], [row["shift"] for row in shown])
     chart = Chart("Distance from the mean", "tornado", [bars], y_title="Standard deviations", decimals=2)
     subtitle = "Means, the largest shift first; a yield curve is shown by the term that moves most"
-    return View("Scenario variables", columns, rows, subtitle, notes=notes * bool(rows), display=shown, charts=[chart])
+    return View("Scenario variables", table, rows, subtitle, notes=notes * bool(rows), display=shown, charts=[chart])
 
 
 def _perils_view(result: "ReverseStress") -> View:
-    columns = [Column("peril", "peril", "text"), Column("region", "region", "text")]
-    columns += [Column("multiple", "loss here / usual loss", "ratio"), Column("large", "large years here", "percent")]
-    columns += [Column("large_all", "on all paths", "percent")]
+    table = text_columns("peril", "region") + columns("ratio", multiple="loss here / usual loss")
+    table += columns("percent", large="large years here", large_all="on all paths")
     subtitle = "The market's annual loss; a large year is beyond the peril's 1-in-100"
-    return View("Perils", columns, _rows(result.perils), subtitle)
+    return View("Perils", table, _rows(result.perils), subtitle)
 
 
 def _events_view(result: "ReverseStress") -> View:
     events, name = result.events, result.scope.name
     rows = _rows(events.losses[:100], without="" if events.foreign else "owner")
-    columns = [Column("natcat", "nat-cat year", "id"), Column("event", "event", "id"), Column("peril", "peril", "text")]
-    columns += [Column("region", "region", "text"), Column("loss", "gross loss"), Column("paths", "paths", "count")]
-    columns += [Column("owner", "whose loss", "text")] * events.foreign
+    table = columns("id", natcat="nat-cat year", event="event") + text_columns("peril", "region")
+    table += columns(loss="gross loss") + columns("count", paths="paths")
+    table += columns("text", owner="whose loss") if events.foreign else []
     money = unit_name(result.run.settings.currency, result.run.settings.unit)
     whose = f"that {name} reads" if events.foreign else f"of {name}"
     subtitle = f"{money} at opening rates; the losses {whose} in tables that list events, before reinsurance and tax"
-    return View("Largest events on these paths", columns, rows, subtitle, notes=events.notes, display=rows[:_SHOWN])
+    return View("Largest events on these paths", table, rows, subtitle, notes=events.notes, display=rows[:_SHOWN])
 
 
 @layout
-def decomposition_view(result: "RiskDecomposition") -> View:
-    notes = [
-        "Alone, a factor is the only stochastic one. Its contribution is that variance plus its covariances.",
-        "The interaction is what remains of a path's outcome once each factor's effect alone is taken off.",
-    ]
-    if isinstance(subject := result.subject, tuple):
-        run, scope = subject
-        name, subtitle = scope.name, captions.subtitle(run, scope, "economic capital")
-        money, facts, sources = captions.money_of(scope), captions.scope_facts(run, scope), _group_sources(result)
-        notes.append(
-            "A factor is held by setting each of its sources to its mean. The others keep their values on every path."
-        )
-    else:
-        name, subtitle = subject.name, subject.subtitle
-        money, facts, sources = subject.money, dict(subject.facts), _projection_sources(result)
-        notes.append("With every factor held, the surplus is that of the plan.")
+def capital_decomposition_view(result: "CapitalDecomposition") -> View:
+    run, scope = result.run, result.scope
+    subtitle = captions.subtitle(run, scope, "economic capital")
+    view = decomposition_view(result, scope.name, subtitle, captions.money_of(scope), _sources_view(result))
+    notes = ["A factor is held by setting each of its sources to its mean. The others keep their values on every path."]
     if result.whole:
         notes.append(
             f"Tables that were computed on the scenarios cannot be split by factor. "
             f"Each of their entries ({len(result.whole)}) is treated whole, in the factor shown under Sources."
         )
-    split, variances = result.decomposition, result.decomposition.variances
+    return replace(view, notes=[*view.notes, *notes, *result.notes], facts=captions.scope_facts(run, scope))
+
+
+def decomposition_view(result: "RiskDecomposition", name: str, subtitle: str, money: str, sources: View) -> View:
+    """Lay out what a group's decomposition and a projection's have in common."""
+    runs, variances = result.decomposition.runs, result.decomposition.variances
     rows = [_factor_row(result, factor) for factor in variances.factors]
     rows.append({"key": "(left over)", "name": "Left over by non-linearity", **_part(result, variances.left_over)})
-    total = {"key": "(total)", "name": "Total", "sd": math.sqrt(variances.total), **_part(result, variances.total)}
-    figures = [
-        Figure("mean", "Mean", split.runs[frozenset(variances.factors)].mean, "number"),
-        Figure("deterministic", "With every factor held", split.runs[frozenset()].mean, "number"),
+    total = {"key": "(total)", "name": "Total", "sd": result.sd(variances.factors), **_part(result, variances.total)}
+    table = columns("text", name="factor") + columns("number", sd="sd alone")
+    table += columns(variance="variance alone", covariances="covariances", contribution="contribution")
+    table += columns("percent", share="share")
+    table += columns(variance_without="variance if held", covariance_with_rest="covariance with the rest")
+    table += columns("ratio", correlation_with_rest="correlation with the rest")
+    headline = [
+        Figure("mean", "Mean", runs[frozenset(variances.factors)].mean, "number"),
+        Figure("deterministic", "With every factor held", runs[frozenset()].mean, "number"),
         Figure("sd", "Standard deviation", total["sd"], "number"),
         Figure("variance", "Variance", variances.total),
-        Figure("interaction_sd", "Standard deviation of the interaction", split.interaction.variance**0.5, "number"),
+        *figures(result, "number", interaction_sd="Standard deviation of the interaction"),
     ]
     shares = Series("Share", [row["name"] for row in rows], [row["share"] for row in rows])
     return View(
         f"Decomposition of risk: {name}",
-        _FACTOR_COLUMNS,
+        table,
         rows,
         f"{subtitle}; variances are in the square of the unit",
-        figures,
-        [*notes, *result.notes],
-        facts,
+        headline,
+        _DECOMPOSITION_TERMS,
         display=[*rows, total | {"total": True}],
         totals=[total],
         appendices={"pairs": _pairs_view(result), "runs": _runs_view(result, money), "sources": sources},
@@ -303,7 +279,7 @@ def _factor_row(result: "RiskDecomposition", factor: str) -> Row:
     return {
         "key": factor,
         "name": result.factors.names[factor],
-        "sd": math.sqrt(variances.of[own]),
+        "sd": result.sd(own),
         "variance": variances.of[own],
         "covariances": result.covariances(factor),
         **_part(result, variances.contribution(factor)),
@@ -321,12 +297,12 @@ def _pairs_view(result: "RiskDecomposition") -> View:
         row: Row = {"first": first, "second": second, "name": f"{names[first]} with {names[second]}"}
         row |= {"covariance": variances.covariance(a, b), "correlation": variances.correlation(a, b)}
         rows.append(row | {"non_linear": result.non_linear(a, b)})
-    columns = [Column("name", "pair", "text"), Column("covariance", "covariance")]
-    columns += [Column("correlation", "correlation", "ratio"), Column("non_linear", "of which non-linear")]
+    table = columns("text", name="pair") + columns(covariance="covariance")
+    table += columns("ratio", correlation="correlation") + columns(non_linear="of which non-linear")
     notes = ["The non-linear part is the covariance less that of the two single runs, path by path."]
     if any(abs(row["correlation"] or 0) > 1 + 1e-9 for row in rows):
         notes.append("A correlation beyond 1 means that the two factors' effects do not add.")
-    return View("Covariances", columns, rows, "cov(a, b) = (var(a + b) - var(a) - var(b)) / 2", notes=notes)
+    return View("Covariances", table, rows, "cov(a, b) = (var(a + b) - var(a) - var(b)) / 2", notes=notes)
 
 
 def _runs_view(result: "RiskDecomposition", money: str) -> View:
@@ -341,38 +317,31 @@ def _runs_view(result: "RiskDecomposition", money: str) -> View:
 
     rows: list[Row] = [
         {"stochastic": [factor for factor in names if factor in stochastic], "name": label(stochastic)}
-        | {"mean": spread.mean, "sd": math.sqrt(spread.variance), "variance": spread.variance}
+        | {"mean": spread.mean, "sd": result.sd(stochastic), "variance": spread.variance}
         | {f"p{level}": value for level, value in zip(PERCENTILES, spread.percentiles, strict=True)}
         for stochastic, spread in runs.items()
     ]
-    columns = [Column("name", "stochastic", "text"), Column("mean", "mean"), Column("sd", "sd")]
-    columns += [Column(f"p{level}", f"{level}%") for level in PERCENTILES]
+    table = columns("text", name="stochastic") + columns(mean="mean", sd="sd")
+    table += [Column(f"p{level}", f"{level}%") for level in PERCENTILES]
     drawn = [stochastic for stochastic in runs if len(stochastic) in (1, len(names))]
     labels, deviations = [label(each) for each in drawn], [result.deviations(each) for each in drawn]
     series = [Series(f"{PERCENTILES[i]}th percentile", labels, [each[i] for each in deviations]) for i in (0, -1)]
     chart = Chart("Range around the outcome with every factor held", "tornado", series, y_title=money)
-    return View("Runs", columns, rows, f"{money}; percentiles of the outcome", charts=[chart])
+    return View("Runs", table, rows, f"{money}; percentiles of the outcome", charts=[chart])
 
 
-def _group_sources(result: "RiskDecomposition") -> View:
+def _sources_view(result: "CapitalDecomposition") -> View:
     factors, whole = result.factors, result.whole
     rows = [{"source": key, "factor": factor, "whole": key in whole} for key, factor in factors.of_source.items()]
     shown: list[Row] = []
     for factor, name in factors.names.items():
         parts: dict[tuple[str, bool], list[str]] = {}
         for key in factors.sources_of(factor):
-            owner, _, entry = key.partition(".")
+            owner, entry = split_entry(key)
             parts.setdefault((owner, key in whole), []).append(entry)
         shown += [
             {"factor": name, "owner": owner, "whole": is_whole, "sources": join_first(entries, 12)}
             for (owner, is_whole), entries in sorted(parts.items())
         ]
-    columns = [Column("factor", "factor", "text"), Column("owner", "of", "text")]
-    columns += [Column("whole", "treated whole", "flag"), Column("sources", "sources", "text")]
-    return View("Sources", columns, rows, "What each factor consists of", display=shown)
-
-
-def _projection_sources(result: "RiskDecomposition") -> View:
-    names, sources_of = result.factors.names, result.factors.sources_of
-    rows = [{"factor": key, "name": name, "sources": ", ".join(sources_of(key))} for key, name in names.items()]
-    return View("Sources", [Column("name", "factor", "text"), Column("sources", "sources", "text")], rows)
+    table = columns("text", factor="factor", owner="of") + columns("flag", whole="treated whole")
+    return View("Sources", table + text_columns("sources"), rows, "What each factor consists of", display=shown)

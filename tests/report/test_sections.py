@@ -18,8 +18,8 @@ def stored(folder, *entities, **more):
     return open_stored(folder / "run")
 
 
-def sections(run, *arguments, **more):
-    return {section.key: section for section in report_sections(run, *arguments, **more)}
+def sections(run, **more):
+    return {section.key: section for section in report_sections(run, run.scope(), **more)}
 
 
 def lead(section):

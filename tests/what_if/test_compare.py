@@ -56,6 +56,16 @@ def test_entities_leave_with_their_rules_and_copulas_and_join(tmp_path):
         first.compare(second, "b")
 
 
+def test_a_copula_member_is_not_taken_for_an_entity_of_its_name(tmp_path):
+    variables = [{"id": "b", "distribution": NORMAL}]
+    links = {"variables": variables, "copulas": [LINK | {"members": ["a.claims", "b"], "correlation": 0.9}]}
+    exposed = entity("a", liability("claims", NORMAL), liability("more", "group.b"))
+    first = run_group(tmp_path / "1", exposed, entity("b", entry("cash", 5)), paths=500, **links)
+    result = first.compare(run_group(tmp_path / "2", exposed, paths=500, **links))
+    assert result["key"].tolist() == ["entity.b"]
+    assert result["required_change"][0] == pytest.approx(0, abs=1e-9)
+
+
 def test_causes_that_need_each_other_share_a_step(tmp_path):
     def state(name, cash):
         treaty = {"id": "qs", "cedant": "a", "reinsurer": "b", "covers": [name]}

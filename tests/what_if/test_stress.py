@@ -250,6 +250,11 @@ def test_every_bad_stress_is_reported_at_once(base, stress_file):
     assert '"a.x"' in outcome.err and '"y"' in outcome.err
 
 
+def mapped(run, file, mapper):
+    stored, measure = run._stored, run._stored.settings.risk_measure
+    return lay_out(run_stresses(stored, Files(file.parent), file.name, None, measure, (), 1, mapper))
+
+
 def test_a_batch_is_one_map_of_picklable_values_and_draws_a_tornado(base, stress_file):
     calls = []
 
@@ -262,9 +267,7 @@ def test_a_batch_is_one_map_of_picklable_values_and_draws_a_tornado(base, stress
 
     shifts = [{"entries": [{"id": "c.cash", "shift": shift}]} for shift in (-5, 4, -3, 20)]
     file = stress_file(shifts[0], shifts[1] | {"pair": "Cash"}, shifts[2] | {"pair": "Cash"}, shifts[3])
-    first, second = (
-        lay_out(run_stresses(base._stored, Files(file.parent), file.name, mapper=elsewhere)).charts[0].series
-    )
+    first, second = mapped(base, file, elsewhere).charts[0].series
     assert calls == [4]
     assert first.x == ["s4", "Cash", "s1"]
     assert first.y == pytest.approx([20, 4, -5]) and second.y == [None, pytest.approx(-3), None]
@@ -280,7 +283,7 @@ def test_the_example_stresses_are_valid(example):
         raise Checked(len(variants))
 
     with pytest.raises(Checked, match="9"):
-        lay_out(run_stresses(collector.open_run(example / "run")._stored, Files(EXAMPLES), "stress.toml", mapper=stop))
+        mapped(collector.open_run(example / "run"), EXAMPLES / "stress.toml", stop)
 
 
 def test_one_stress_of_the_example_with_its_page(example, tmp_path):

@@ -1,5 +1,6 @@
-"""Required capital allocated by any method, or by several side by side."""
+"""Required capital allocated by any method or by several side by side: a run's, or in closed form that of amounts."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,11 +10,9 @@ from collector.analysis.allocation.euler import AllocatedRow, Allocation, EulerA
 from collector.analysis.allocation.methods import METHODS, Allocator, Inapplicable, Options, Unscaled, scaled
 from collector.analysis.allocation.units import Units
 from collector.arrays import Floats
-from collector.engine.ledger import Scope
 from collector.errors import InputError, Problem
+from collector.measures.allocation.closed_forms import contributions, lognormal_put, normal_multiple, square_root_rule
 from collector.measures.tail import RiskMeasure
-from collector.runs.groupings import Grouping
-from collector.runs.stored import StoredRun
 
 _OFFSETTING = 5.0
 """A scaled row this many times the total shows that the unscaled figures nearly cancel."""
@@ -46,23 +45,16 @@ class MethodComparison:
 
 
 def allocate_by_method(
-    run: StoredRun,
-    scope: Scope | None = None,
-    risk_measure: RiskMeasure | None = None,
-    by: Grouping = "entity",
-    method: str = "euler",
-    options: Options | None = None,
-    spread_tax: bool = False,
+    units: Units, risk_measure: RiskMeasure, method: str, options: Options, spread_tax: bool = False
 ) -> Allocation:
-    scope, risk_measure, options = scope or run.scope(), risk_measure or run.settings.risk_measure, options or Options()
     options.check([method])
     if method == "euler" and options.capital is None:
-        return EulerMethodAllocation(**vars(euler_allocation(run, scope, risk_measure, by, spread_tax)))
+        return EulerMethodAllocation(**vars(euler_allocation(units, risk_measure, spread_tax)))
     if spread_tax:
         raise InputError(Problem("the tax effect is spread only in the plain Euler allocation.", "Leave that out."))
-    allocator = Allocator(Units(run, scope, by), risk_measure, options)
+    allocator = Allocator(units, risk_measure, options)
     found, capital = _allocate(allocator, method)
-    units, total, rows = allocator.units, allocator.amount, []
+    run, scope, by, total, rows = units.run, units.scope, units.by, allocator.amount, []
     for place, labels in enumerate(units.rows()):
         mean, allocated, unscaled = (values[place].item() for values in (units.means, capital, found.values))
         share, details = allocated / total if total else None, {k: cells[place] for k, cells in found.details.items()}
@@ -75,17 +67,11 @@ def allocate_by_method(
 
 
 def compare_methods(
-    run: StoredRun,
-    scope: Scope | None = None,
-    risk_measure: RiskMeasure | None = None,
-    by: Grouping = "entity",
-    methods: Sequence[str] = tuple(METHODS),
-    options: Options | None = None,
+    units: Units, risk_measure: RiskMeasure, methods: Sequence[str], options: Options
 ) -> MethodComparison:
     """A method that has no answer for this balance sheet gets None and a note."""
-    scope, options = scope or run.scope(), options or Options()
     options.check(methods)
-    allocator = Allocator(Units(run, scope, by), risk_measure or run.settings.risk_measure, options, detailed=False)
+    allocator = Allocator(units, risk_measure, options, detailed=False)
     notes: list[str] = []
     results: dict[str, tuple[Unscaled, Floats] | None] = dict.fromkeys(methods)
     for method in methods:
@@ -94,8 +80,7 @@ def compare_methods(
             notes += result[0].notes
         except Inapplicable as error:
             notes.append(f"No allocation by {method}: {error.problems[0].cause}")
-    totals = allocator.amount, allocator.total
-    return MethodComparison(allocator.units, allocator.risk_measure, options, *totals, results, tuple(notes))
+    return MethodComparison(units, risk_measure, options, allocator.amount, allocator.total, results, tuple(notes))
 
 
 def _allocate(allocator: Allocator, method: str) -> tuple[Unscaled, Floats]:
@@ -105,3 +90,70 @@ def _allocate(allocator: Allocator, method: str) -> tuple[Unscaled, Floats]:
         note = f"Under {method} the rows nearly cancel, so that some get several times the total. Read them with care."
         found = replace(found, notes=[*found.notes, note])
     return found, capital
+
+
+@dataclass(frozen=True)
+class LognormalDefault:
+    volatility: float
+    default_put: float
+    default_put_ratio: float
+    delta: float
+    vega: float
+    marginal_values: Floats
+    """Per unit of assets, if all units held the same capital ratio."""
+
+
+@dataclass(frozen=True)
+class ClosedFormAllocation:
+    amounts: Mapping[str, float]
+    risk_measure: RiskMeasure | None
+    """None where `z`, the number of standard deviations, was given."""
+    z: float
+    sd: float
+    total: float
+    required: float
+    standalone: float
+    methods: Mapping[str, tuple[Unscaled, Floats] | None]
+    default: LognormalDefault | str
+    """Or why there is no allocation by default value."""
+    notes: tuple[str, ...] = ()
+
+
+def allocate_in_closed_form(
+    amounts: Mapping[str, float],
+    covariance: Floats,
+    risk_measure: RiskMeasure,
+    capital: float | None,
+    multiple: float | None,
+) -> ClosedFormAllocation:
+    """`multiple` is the number of standard deviations, in place of the measure's. Liabilities are negative."""
+    values, z = np.array(list(amounts.values())), multiple or normal_multiple(risk_measure)
+    sd = square_root_rule(values, covariance)
+    Options(capital).check([])
+    if multiple is not None and not 0 < multiple < math.inf:
+        raise InputError(Problem(f"{multiple:g} is not a number of standard deviations.", "Give one such as 2.33."))
+    if not sd:
+        raise InputError(Problem("the amounts together have no risk to allocate.", "Check them and the covariances."))
+    amount, alone = capital or z * sd, z * np.abs(values) * np.sqrt(np.diag(covariance))
+    found = {
+        "assets": Unscaled(np.maximum(values, 0.0), "assets"),
+        "standalone": Unscaled(alone, "stand-alone capital"),
+        "covariance": Unscaled(z * contributions(values, covariance), "normal contribution"),
+    }
+    default: LognormalDefault | str
+    try:
+        found["default-value"], default = _default_value(values, covariance, amount)
+    except Inapplicable as error:
+        default = str(error)
+    methods = {m: (u, scaled(u.values, amount, u.title)) if u.values.any() else None for m, u in found.items()}
+    measure = None if multiple else risk_measure
+    return ClosedFormAllocation(amounts, measure, z, sd, amount, z * sd, float(alone.sum()), methods, default)
+
+
+def _default_value(assets: Floats, covariance: Floats, capital: float) -> tuple[Unscaled, LognormalDefault]:
+    whole = float(assets.sum())
+    if assets.min() < 0 or capital >= whole:
+        raise Inapplicable("its closed form is for assets alone, financed by the capital and some fixed liabilities.")
+    put, volatility = lognormal_put(assets, covariance, capital), square_root_rule(assets, covariance) / whole
+    default = LognormalDefault(volatility, put.value * whole, put.value, put.delta, put.vega, put.marginal_values)
+    return Unscaled(assets * put.capital_ratios, "capital for equal default value"), default

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from collector.analysis.labels import in_words, sheet_labels
-from collector.analysis.results.balance_sheet import line_name, sheet_order
+from collector.analysis.allocation.units import Units
+from collector.analysis.results.balance_sheet import sheet_order
 from collector.arrays import Floats
 from collector.engine.ledger import NON_LINEAR_TAX, Line, Scope
 from collector.errors import InputError, Problem
@@ -14,7 +14,7 @@ from collector.measures.allocation.euler import LONGEST_DISTRIBUTION, euler_weig
 from collector.measures.clustered_errors import distinct
 from collector.measures.levels import percent
 from collector.measures.tail import RiskMeasure, required_capitals
-from collector.runs.groupings import UNTAGGED, Grouping, grouped
+from collector.runs.groupings import Grouping, grouped
 from collector.runs.stored import StoredRun, reused_sources
 
 _FEWEST_OUTCOMES = 10
@@ -70,11 +70,9 @@ class _Figures:
     window: tuple[int, int] | None
 
 
-def euler_allocation(
-    run: StoredRun, scope: Scope, risk_measure: RiskMeasure, by: Grouping, spread_tax: bool = False
-) -> EulerAllocation:
+def euler_allocation(units: Units, risk_measure: RiskMeasure, spread_tax: bool = False) -> EulerAllocation:
     """With `spread_tax`, the non-linear tax effect goes to the lines whose latent tax causes it."""
-    capital = run.on_paths(scope.capital)
+    run, scope, by, capital = units.run, units.scope, units.by, units.capital
     total, figures = required_capitals(capital, [risk_measure])[0], _figures(run, scope, risk_measure, by)
     means = {line.node: run.summary.statistics[line.node].mean for line in scope.lines}
     parts = {
@@ -87,12 +85,12 @@ def euler_allocation(
     for key, lines in grouped(sorted(parts, key=sheet_order), by).items():
         mean, allocated = (sum(parts[line][i] for line in lines) for i in (0, 1))
         alone = None if spread_tax and by != "entity" else figures.standalone.get(key)
-        labels, share = row_labels(key, lines, by, run), allocated / total if total else None
+        labels, share = units.labels(key, lines), allocated / total if total else None
         benefit = None if alone is None else alone - allocated
         rows.append(AllocatedRow(key, labels, mean, allocated, share, allocated, alone, benefit))
     if by in ("entry", "entity", "line", "risk_type"):
         rows.sort(key=lambda row: (row.key.endswith(NON_LINEAR_TAX), -row.capital, row.key))
-    sums = _sum_if_known([row.standalone for row in rows]), _sum_if_known([row.diversification for row in rows])
+    sums = sum_if_known([row.standalone for row in rows]), sum_if_known([row.diversification for row in rows])
     notes, window, tied = figures.notes, None, None
     if risk_measure.measure == "var":
         window, tied = figures.window or (plain_window(capital, risk_measure), 0)
@@ -102,7 +100,7 @@ def euler_allocation(
     return EulerAllocation(run, scope, risk_measure, by, tuple(rows), total, tuple(notes), *sums, window, tied)
 
 
-def _sum_if_known(values: list[float | None]) -> float | None:
+def sum_if_known(values: list[float | None]) -> float | None:
     known = [value for value in values if value is not None]
     return sum(known) if len(known) == len(values) else None
 
@@ -172,29 +170,6 @@ def _spread_tax(
         for effect in [line for line in lines if line.kind == NON_LINEAR_TAX and (whole or parts[line] == (0, 0))]:
             mean, capital = parts.pop(effect)
             for line in (line for line in lines if growth[line]):
-                parts[line] = (
-                    parts[line][0] + mean * growth[line] / whole,
-                    parts[line][1] + capital * growth[line] / whole,
-                )
+                own_mean, own_capital = parts[line]
+                parts[line] = own_mean + mean * growth[line] / whole, own_capital + capital * growth[line] / whole
     return parts
-
-
-def row_labels(key: str, lines: list[Line], by: Grouping, run: StoredRun) -> dict[str, Any]:
-    first = lines[0]
-    if by == "entry":
-        labels = sheet_labels(first) | ({"business": None} if len(lines) > 1 else {})
-        return {"name": first.name, "entity": first.entity, **labels}
-    if by == "entity":
-        return {"name": "Eliminations" if key == "group" else run.ledger.scopes[key].name}
-    if by in ("line", "sheet"):
-        return {"name": line_name(lines, run.ledger), **(sheet_labels(first) if by == "sheet" else {})}
-    return {"name": risk_type_name(key) if by == "risk_type" else in_words(key)}
-
-
-def risk_type_name(key: str) -> str:
-    named = {UNTAGGED: "Without a risk type", "non_life": "Non-life", NON_LINEAR_TAX: in_words(NON_LINEAR_TAX)}
-    return named.get(key) or key.replace("_", " ").capitalize()
-
-
-def grouping_name(by: Grouping) -> str:
-    return "balance-sheet row" if by == "sheet" else by.replace("_", " ")

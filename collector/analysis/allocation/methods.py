@@ -22,6 +22,7 @@ from collector.measures.allocation.distortion import Distortion, Outcomes
 from collector.measures.allocation.percentile_layer import layer_weights
 from collector.measures.allocation.shapley import exact_shapley, sampled_shapley
 from collector.measures.clustered_errors import spread_of
+from collector.measures.solvency import is_ruined
 from collector.measures.tail import RiskMeasure, Tail, required_capitals, sample_mean
 from collector.runs.stored import reused_sources
 
@@ -149,9 +150,8 @@ class Allocator:
 
     @cached_property
     def _stored(self) -> list[AllocatedRow]:
-        units = self.units
-        rows = {row.key: row for row in euler_allocation(units.run, units.scope, self.risk_measure, units.by).rows}
-        return [rows[key] for key in units.lines]
+        rows = {row.key: row for row in euler_allocation(self.units, self.risk_measure).rows}
+        return [rows[key] for key in self.units.lines]
 
     def _each(self, figure: Callable[[Floats], float]) -> Floats:
         return np.array([figure(part) for part in self.units])
@@ -182,14 +182,15 @@ class Allocator:
         return Unscaled(values, "incremental capital", [note])
 
     def shapley(self) -> Unscaled:
-        parts = self.units.all_at_once("the Shapley value needs")
+        parts = self.units.all_at_once()
         risky = [i for i, part in enumerate(parts) if np.ptp(part)]
         players, values, errors = [parts[i] for i in risky], np.zeros(len(parts)), np.zeros(len(parts))
         if (len(risky) <= EXACT_SHAPLEY_ROWS and self.options.orders is None) or not risky:
             values[risky] = exact_shapley(players, self.required)
             note = f"The Shapley value is exact, over all orders of the {pluralise(len(risky), 'row')} with risk."
             return Unscaled(values, "Shapley value", [note])
-        pairs, random = math.ceil((self.options.orders or SHAPLEY_ORDERS) / 2), stream(self._seed, "shapley")
+        pairs = math.ceil((self.options.orders or SHAPLEY_ORDERS) / 2)
+        random = stream(self.units.run.settings.seed, "shapley")
         values[risky], errors[risky] = sampled_shapley(players, self.required, pairs, random)
         note = (
             f"The Shapley value is sampled from {2 * pairs:,} orders, with a standard error of up to "
@@ -225,9 +226,7 @@ class Allocator:
             worst = sample_mean(self.units.capital) - outcomes.values[0]
             margin = self.amount if self.amount < worst else self.total
             parameter = outcomes.calibrate(kind, margin)
-            notes.append(
-                f"The {name} distortion is calibrated to a margin of {margin:,.6g}: parameter {parameter:.6g}."
-            )
+            notes = [f"The {name} distortion is calibrated to a margin of {margin:,.6g}: parameter {parameter:.6g}."]
         weights = outcomes.weights(kind, parameter)
         if (heaviest := weights.max()) > 0.05 and heaviest * len(weights) > 50:
             notes.append(f"Under {name}, {heaviest:.0%} of the weight lies on a single path, so the shares are noisy.")
@@ -268,7 +267,7 @@ class Allocator:
         if self.options.default_below is not None:
             return self.options.default_below, []
         capital, tail = self.units.capital, self.risk_measure.tail
-        ruined, var = int((capital < 0).sum()), Tail.of(capital, tail).var(tail, self.risk_measure.quantile)
+        ruined, var = int(is_ruined(capital).sum()), Tail.of(capital, tail).var(tail, self.risk_measure.quantile)
         if ruined >= ENOUGH_DEFAULTS or var <= 0:
             return 0.0, []
         name = measure_name(RiskMeasure("var", tail))
@@ -280,10 +279,6 @@ class Allocator:
     @cached_property
     def _outcomes(self) -> Outcomes:
         return Outcomes.of(self.units.capital)
-
-    @property
-    def _seed(self) -> int:
-        return self.units.run.settings.seed
 
 
 METHODS: dict[str, tuple[str, Callable[[Allocator], Unscaled]]] = {

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from collector.analysis.allocation.euler import row_labels
-from collector.analysis.results.balance_sheet import sheet_order
+from collector.analysis.labels import in_words, risk_type_name, sheet_labels
+from collector.analysis.results.balance_sheet import line_name, sheet_order
 from collector.arrays import Floats
 from collector.engine.ledger import PARTICIPATION, Line, Scope
 from collector.errors import InputError, Problem
@@ -50,16 +50,26 @@ class Units:
 
     def rows(self) -> list[dict[str, Any]]:
         """Return each row's key and labels."""
-        return [{"key": key, **row_labels(key, lines, self.by, self.run)} for key, lines in self.lines.items()]
+        return [{"key": key, **self.labels(key, lines)} for key, lines in self.lines.items()]
+
+    def labels(self, key: str, lines: list[Line]) -> dict[str, Any]:
+        first, by, ledger = lines[0], self.by, self.run.ledger
+        if by == "entry":
+            labels = sheet_labels(first) | ({"business": None} if len(lines) > 1 else {})
+            return {"name": first.name, "entity": first.entity, **labels}
+        if by == "entity":
+            return {"name": "Eliminations" if key == "group" else ledger.scopes[key].name}
+        if by in ("line", "sheet"):
+            return {"name": line_name(lines, ledger), **(sheet_labels(first) if by == "sheet" else {})}
+        return {"name": risk_type_name(key) if by == "risk_type" else in_words(key)}
 
     def __iter__(self) -> Iterator[Floats]:
         return iter(self._held) if self._held is not None else sums_on_paths(self.run, list(self.lines.values()))
 
-    def all_at_once(self, purpose: str) -> Sequence[Floats]:
+    def all_at_once(self) -> Sequence[Floats]:
         if self._held is None:
-            cause = (
-                f"{purpose} all {len(self.lines):,} rows in memory on {len(self.capital):,} paths, which is too much."
-            )
+            size = f"{len(self.lines):,} rows in memory on {len(self.capital):,} paths"
+            cause = f"the Shapley value needs all {size}, which is too much."
             raise InputError(Problem(cause, "Choose a coarser grouping, such as by entity, or run fewer paths."))
         return self._held
 

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from collector.analysis.results.crucial_paths import Selection
+from collector.analysis.results.entry_values import no_such_entry
 from collector.arrays import Integers
 from collector.engine.ledger import Ledger, Line, Scope
 from collector.errors import InputError, Problem
-from collector.interface.problems import did_you_mean
 from collector.runs.groupings import grouped
 from collector.runs.stored import StoredRun
 from collector.runs.trace import Trace
@@ -275,8 +275,7 @@ def find_entry(run: StoredRun, path: int, entry: str) -> tuple[PathRecord, str]:
         if stored:
             cause = f'Path {path} is computed again by a later revision of the method, which has no step "{stored}".'
             raise InputError(Problem(cause, "Follow the entry that it belongs to."))
-    remedy = did_you_mean(entry, [key for key in run.ledger.origins if ":" not in key], "Write entity.entry.")
-    raise InputError(Problem(f'The run has no entry "{entry}".', remedy))
+    raise InputError(no_such_entry(run, entry))
 
 
 def derive_entry(run: StoredRun, path: int, entry: str) -> EntryDerivation:

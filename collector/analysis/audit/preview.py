@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from collector.analysis.labels import sheet_labels, unit_name
 from collector.analysis.results.balance_sheet import sheet_order
+from collector.engine.keys import split_entry
 from collector.engine.ledger import Line, Scope
 from collector.measures.tail import sample_mean
 
@@ -93,7 +94,7 @@ def preview_submission(simulation: "Simulation") -> SubmissionPreview:
 
 
 def _row(line: Line, simulation: "Simulation") -> PreviewRow:
-    row = partial(PreviewRow, **sheet_labels(line), entry=line.key.partition(".")[2], name=line.name)
+    row = partial(PreviewRow, **sheet_labels(line), entry=split_entry(line.key)[1], name=line.name)
     if (column := simulation.columns([line.node]).get(line.node)) is None:
         return row()
     values = column.in_any_order(simulation.paths)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from collector.analysis.audit.explain import PathRecord, find_entry
+from collector.engine.keys import is_intermediate, split_entry
 from collector.errors import InputError, Problem
 from collector.interface.loading.group import Group
 from collector.interface.problems import Problems
@@ -42,10 +43,9 @@ def find_source_rows(run: StoredRun, path: int, entry: str, whole: StoredRun | N
     """`whole` holds the inputs, where `run` is only a part of it."""
     record, node = find_entry(run, path, entry)
     step, origin = next(record.tree(node)), record.ledger.origins[node]
-    if origin.kind not in SUBMITTED_KINDS or ":" in node or not (found := step.provenance):
-        raise InputError(
-            Problem(f'"{entry}" is not a submitted entry.', "Follow it to the entries that it comes from.")
-        )
+    if origin.kind not in SUBMITTED_KINDS or is_intermediate(node) or not (found := step.provenance):
+        remedy = "Follow it to the entries that it comes from."
+        raise InputError(Problem(f'"{entry}" is not a submitted entry.', remedy))
     group, table = load_again(whole or run, Problems()), None
     if origin.kind == "table":
         source = group.tables[origin.table]
@@ -77,6 +77,6 @@ def _cells(source: TableSource, sheet: Sheet, numbers: list[int]) -> dict[int, d
 
 
 def _declaration(group: Group, key: str) -> dict[str, Any]:
-    owner, _, name = key.partition(".")
+    owner, name = split_entry(key)
     variables = group.submissions[owner].spec.entries if owner in group.submissions else group.spec.variables
     return next((each.model_dump(mode="json", exclude_defaults=True) for each in variables if each.id == name), {})

@@ -47,16 +47,15 @@ def decompose_projection(
     >>> shares = projection.decompose(year=1).set_index("key")["share"]
     """
     from collector.analysis.arguments import document, existing, opened
-    from collector.analysis.projection import surplus as decomposition
+    from collector.analysis.projection.surplus import decompose_surplus, default_factors, users_factors
     from collector.interface.specs.documents import load_document
     from collector.interface.specs.factors import FactorFile
 
     surplus = _on_basis(projection, basis, year)
     if factors is None:
-        return decomposition.decompose_projection(surplus, decomposition.default_factors(surplus))
+        return decompose_surplus(surplus, default_factors(surplus))
     files, name = opened(factors if isinstance(factors, tuple) else document(existing(factors), ("factors.toml",)))
-    sets = decomposition.users_factors(surplus, load_document(FactorFile, files, name), name)
-    return decomposition.decompose_projection(surplus, sets)
+    return decompose_surplus(surplus, users_factors(surplus, load_document(FactorFile, files, name), name))
 
 
 @analysis("Years ahead")

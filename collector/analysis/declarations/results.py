@@ -179,6 +179,7 @@ def allocate(
     """
     from collector.analysis.allocation.comparison import allocate_by_method, compare_methods
     from collector.analysis.allocation.methods import BASES, LAYERS_FROM, METHODS, Options
+    from collector.analysis.allocation.units import Units
     from collector.analysis.arguments import choice, grouping, risk_measure
 
     scope, measured = run.scope(entity, local, fungible), risk_measure(run, measure, level, quantile)
@@ -189,10 +190,10 @@ def allocate(
     names = list(METHODS) if [name.strip().lower() for name in names] == ["all"] else names or [""]
     methods = list(dict.fromkeys(choice(name, list(METHODS), "method") for name in names))
     if len(methods) == 1:
-        return allocate_by_method(run, scope, measured, grouping(by), methods[0], options, spread_tax)
+        return allocate_by_method(Units(run, scope, grouping(by)), measured, methods[0], options, spread_tax)
     if spread_tax:
         raise InputError(Problem("the tax effect is not spread when methods are compared.", "Leave that out."))
-    return compare_methods(run, scope, measured, grouping(by), methods, options)
+    return compare_methods(Units(run, scope, grouping(by)), measured, methods, options)
 
 
 @analysis("Results", Page("Crucial paths", for_subsidiaries=True, at_once=True))

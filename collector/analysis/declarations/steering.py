@@ -96,12 +96,13 @@ def performance(
     >>> raroc = run.performance(required_return=0.08).set_index("key")["raroc"]
     """
     from collector.analysis.allocation.methods import Options
+    from collector.analysis.allocation.units import Units
     from collector.analysis.arguments import grouping, method_name, risk_measure, steering_file
     from collector.analysis.steering.performance import compute_performance
 
     scope, measured, plan = run.scope(entity, local), risk_measure(run, measure, level), steering_file(steering)
-    rows, name = grouping(by), method_name(method)
-    return compute_performance(run, scope, measured, rows, name, plan, required_return, Options(capital))
+    units, name = Units(run, scope, grouping(by)), method_name(method)
+    return compute_performance(units, measured, name, plan, required_return, Options(capital))
 
 
 @analysis("Steering", Page("Standard formula"), SectionHeading("Against a standard formula", when=["full", "matrices"]))
@@ -185,7 +186,7 @@ def allocate_table(
 
     >>> shares = collector.allocate_table("examples/huh/amounts.csv", covariance="examples/huh/covariance.csv")
     """
-    from collector.analysis.allocation.closed_form import allocate_in_closed_form
+    from collector.analysis.allocation.comparison import allocate_in_closed_form
     from collector.analysis.arguments import choice, opened
     from collector.interface.loading.portfolio import covariance_of_returns, read_amounts, read_covariance
     from collector.measures.tail import MEASURES, RiskMeasure

@@ -85,12 +85,13 @@ def stability(
 
     >>> spread = run.stability(seeds=2).attrs["range"]
     """
+    from collector.analysis.allocation.units import Units
     from collector.analysis.arguments import grouping, risk_measure, workers
     from collector.analysis.uncertainty.stability import compute_stability
 
     with workers(threads, progress) as pool:
         scope, measured = run.scope(entity, local), risk_measure(run, measure, level)
-        return compute_stability(run, scope, measured, grouping(by), seeds, pool)
+        return compute_stability(Units(run, scope, grouping(by)), measured, seeds, pool)
 
 
 @analysis("Trust", Page("Bounds"), SectionHeading("What rests on dependence"))
@@ -112,7 +113,9 @@ def bounds(
 
     >>> at_worst = run.bounds().set_index("key")["var_capital"]["worst"]
     """
+    from collector.analysis.allocation.units import Units
     from collector.analysis.arguments import grouping, risk_measure
     from collector.analysis.uncertainty.bounds import compute_bounds
 
-    return compute_bounds(run, run.scope(entity, local), risk_measure(run, measure, level), grouping(by))
+    scope, measured = run.scope(entity, local), risk_measure(run, measure, level)
+    return compute_bounds(Units(run, scope, grouping(by)), measured)

@@ -13,6 +13,7 @@ from collector.errors import InputError, Problem
 from collector.interface.problems import Place
 from collector.measures.frontier import Frontier, Point, efficient_frontier
 from collector.measures.portfolios import Constraints, Risk
+from collector.measures.solvency import ruin_probability
 from collector.measures.tail import sample_mean
 from collector.measures.variance_decomposition import Dispersion
 from collector.models.projection.accounts import keep_accounts
@@ -21,6 +22,14 @@ from collector.models.projection.company import AssetClass, BusinessLine, Holdin
 
 Over = Literal["assets", "business", "reinsurance"]
 OVER: tuple[Over, ...] = ("assets", "business", "reinsurance")
+_SOURCES = {
+    "liabilities": {LIABILITIES},
+    "capital_market": {MARKET},
+    "discount_rates": {DISCOUNTING},
+    "market_and_rates": {MARKET, DISCOUNTING},
+    "all": {LIABILITIES, MARKET, DISCOUNTING},
+}
+_FEW_IN_TAIL = 50
 
 
 @dataclass(frozen=True)
@@ -32,10 +41,6 @@ class Decisions:
     """The company that has taken these decisions."""
     surplus: Callable[[Floats], Floats]
     """Its ending surplus, without working out again what the decisions leave unchanged."""
-
-
-def decisions_over(over: Over, projection: ProjectionOnBasis) -> Decisions:
-    return {"assets": _assets, "business": _business, "reinsurance": _reinsurance}[over](projection)
 
 
 def _assets(projection: ProjectionOnBasis) -> Decisions:
@@ -99,9 +104,7 @@ def _reinsurance(projection: ProjectionOnBasis) -> Decisions:
 
 
 def _bounds(parts: Sequence[Holding]) -> Constraints:
-    return Constraints.between(
-        np.array([each.min_share for each in parts]), np.array([each.max_share for each in parts])
-    )
+    return Constraints.between(np.array([x.min_share for x in parts]), np.array([x.max_share for x in parts]))
 
 
 def _by_line(
@@ -132,16 +135,6 @@ def _by_line(
         return np.asarray(keep_accounts(company, last_book, draws).surplus(projection.basis)[-1])
 
     return decided, surplus
-
-
-_SOURCES = {
-    "liabilities": {LIABILITIES},
-    "capital_market": {MARKET},
-    "discount_rates": {DISCOUNTING},
-    "market_and_rates": {MARKET, DISCOUNTING},
-    "all": {LIABILITIES, MARKET, DISCOUNTING},
-}
-_FEW_IN_TAIL = 50
 
 
 @dataclass(frozen=True)
@@ -180,7 +173,7 @@ class EfficientFrontier:
 
 
 def find_frontier(projection: ProjectionOnBasis, over: Over, risk: Risk, count: int) -> EfficientFrontier:
-    decisions = decisions_over(over, projection)
+    decisions = {"assets": _assets, "business": _business, "reinsurance": _reinsurance}[over](projection)
     frontier = _solve(projection, decisions, risk, count)
     found = {"current": frontier.current, "minimum_risk": frontier.points[0], "same_risk": frontier.same_risk}
     marked = {key: point for key, point in found.items() if point}
@@ -219,7 +212,7 @@ def _rerun(projection: ProjectionOnBasis, risk: Risk) -> FrontierRerun:
         source: float(Dispersion.of(surplus_with(projection, factors, frozenset(stochastic))).variance ** 0.5)
         for source, stochastic in _SOURCES.items()
     }
-    return FrontierRerun(sample_mean(surplus), risk.of(surplus), float((surplus < 0).mean()), sds)
+    return FrontierRerun(sample_mean(surplus), risk.of(surplus), ruin_probability(surplus), sds)
 
 
 def _notes(projection: ProjectionOnBasis, decisions: Decisions, frontier: Frontier, risk: Risk) -> list[str]:

@@ -1,28 +1,26 @@
 """A projection's surplus under one accounting basis (economic, GAAP or statutory), and the sources of its variance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from collector.analysis.labels import unit_name
 from collector.analysis.what_if.factors import (
     DEFAULT_NAMES,
     DISCOUNTING,
     LIABILITIES,
     MARKET,
     FactorSets,
-    ProjectionCaptions,
     RiskDecomposition,
     assign_sources,
 )
 from collector.analysis.what_if.lookup import matching
 from collector.arrays import Floats
-from collector.interface.problems import Place, Problems, pluralise
+from collector.engine.keys import SCENARIO, entry_key
+from collector.interface.problems import Place, Problems
 from collector.interface.specs.factors import Factor, FactorFile
 from collector.measures.variance_decomposition import Stochastic, decompose
 from collector.models.projection.accounts import Basis
 from collector.models.projection.company import ProjectedCompany
 from collector.models.projection.run import Projector
-
-BASIS_NAMES: dict[Basis, str] = {"economic": "Economic", "gaap": "GAAP", "statutory": "Statutory"}
 
 
 @dataclass(frozen=True)
@@ -36,48 +34,32 @@ class ProjectionOnBasis:
     def company(self) -> ProjectedCompany:
         return self.projector.company
 
-    @property
-    def money(self) -> str:
-        return unit_name(self.company.currency, self.company.unit)
-
-    @property
-    def ending(self) -> str:
-        return f"{BASIS_NAMES[self.basis]} surplus at the end of year {self.company.years}"
-
-    @property
-    def facts(self) -> dict[str, object]:
-        facts = self.company.model_dump(include={"currency", "unit", "years", "seed"})
-        paths, scenarios = self.projector.draws.paths, self.projector.scenarios.id
-        return {"entity": self.company.id, **facts, "basis": self.basis, "paths": paths, "scenario_set": scenarios}
-
-    def subtitle(self, *more: str) -> str:
-        paths = f"{pluralise(self.projector.draws.paths, 'path')} of scenario set {self.projector.scenarios.id}"
-        return "; ".join((*more, self.money, paths))
-
     def of(self, company: ProjectedCompany) -> "ProjectionOnBasis":
         """Return another company on the same random numbers. It may differ in its mix, premiums and cessions."""
         return replace(self, projector=replace(self.projector, company=company))
 
-    def ending_surplus(self, held: list[str] | None = None) -> Floats:
+    def ending_surplus(self, held: Sequence[str] = ()) -> Floats:
         """Return the last year's surplus on each path. The `held` sources of randomness stay at their means."""
-        projector = replace(self.projector, draws=self.projector.draws.holding(held or ()))
+        projector = replace(self.projector, draws=self.projector.draws.holding(held))
         return projector.run().surplus(self.basis)[-1].copy()
 
 
-def default_factors(outlook: ProjectionOnBasis) -> FactorSets:
+@dataclass(frozen=True)
+class SurplusDecomposition(RiskDecomposition):
+    projection: ProjectionOnBasis
+
+
+def default_factors(projection: ProjectionOnBasis) -> FactorSets:
     """Inflation counts among the liabilities, because here it acts on nothing else."""
-    draws = outlook.projector.draws
+    draws = projection.projector.draws
     of_source = dict.fromkeys(draws.sources, LIABILITIES) | dict.fromkeys(draws.terms, DISCOUNTING)
-    return FactorSets(
-        DEFAULT_NAMES, of_source | {f"scenario.{each.returns}": MARKET for each in outlook.company.assets}
-    )
+    of_source |= {entry_key(SCENARIO, each.returns): MARKET for each in projection.company.assets}
+    return FactorSets(DEFAULT_NAMES, of_source)
 
 
-def users_factors(outlook: ProjectionOnBasis, spec: FactorFile, file: str) -> FactorSets:
-    draws = outlook.projector.draws
-    risk_of = {
-        key: line.risk_type for line in outlook.company.lines for key in draws.sources if key.startswith(f"{line.id}.")
-    }
+def users_factors(projection: ProjectionOnBasis, spec: FactorFile, file: str) -> FactorSets:
+    draws, lines = projection.projector.draws, projection.company.lines
+    risk_of = {key: line.risk_type for line in lines for key in draws.sources if key.startswith(f"{line.id}.")}
 
     def named(factor: Factor, place: Place, problems: Problems) -> list[str]:
         found: list[str] = []
@@ -99,11 +81,10 @@ def users_factors(outlook: ProjectionOnBasis, spec: FactorFile, file: str) -> Fa
     return assign_sources(draws.sources, spec, file, named)
 
 
-def surplus_with(outlook: ProjectionOnBasis, factors: FactorSets, stochastic: Stochastic) -> Floats:
-    return outlook.ending_surplus([key for key, factor in factors.of_source.items() if factor not in stochastic])
+def surplus_with(projection: ProjectionOnBasis, factors: FactorSets, stochastic: Stochastic) -> Floats:
+    return projection.ending_surplus([key for key, factor in factors.of_source.items() if factor not in stochastic])
 
 
-def decompose_projection(outlook: ProjectionOnBasis, factors: FactorSets) -> RiskDecomposition:
-    result = decompose(list(factors.names), lambda stochastic: surplus_with(outlook, factors, stochastic))
-    captions = ProjectionCaptions(outlook.company.name, outlook.subtitle(outlook.ending), outlook.money, outlook.facts)
-    return RiskDecomposition(captions, factors, result)
+def decompose_surplus(projection: ProjectionOnBasis, factors: FactorSets) -> SurplusDecomposition:
+    result = decompose(list(factors.names), lambda stochastic: surplus_with(projection, factors, stochastic))
+    return SurplusDecomposition(factors, result, projection)

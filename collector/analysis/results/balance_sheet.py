@@ -72,9 +72,7 @@ def node_means(run: StoredRun, scope: Scope, selection: Selection) -> tuple[dict
     return {node: float(values[paths].mean()) for node, values in run.replay.each(nodes)}, len(paths)
 
 
-def compute_balance_sheet(
-    run: StoredRun, scope: Scope, selection: Selection, entries: bool = False
-) -> MeanBalanceSheet:
+def compute_balance_sheet(run: StoredRun, scope: Scope, selection: Selection, entries: bool) -> MeanBalanceSheet:
     """With `entries`, each entry has a row of its own in place of each line."""
     means, count = node_means(run, scope, selection)
     lines = sorted((line for line in scope.lines if line.kind != NON_LINEAR_TAX), key=sheet_order)

@@ -83,14 +83,10 @@ class CrucialPaths:
 
 def linked_entities(ledger: Ledger, entity: str) -> set[str]:
     """Return the entities that a participation, a rule or a formula links to this one."""
-    linked = {
-        other for parent, child, _ in ledger.participations if entity in (parent, child) for other in (parent, child)
-    }
-    rules = {
-        (b.kind, b.rule)
-        for b in ledger.bookings.values()
-        if b.entity == entity and b.amount and b.kind != "participation"
-    }
+    pairs = [(parent, child) for parent, child, _ in ledger.participations]
+    linked = {other for pair in pairs if entity in pair for other in pair}
+    own = [b for b in ledger.bookings.values() if b.entity == entity]
+    rules = {(b.kind, b.rule) for b in own if b.amount and b.kind != "participation"}
     linked |= {b.entity for b in ledger.bookings.values() if (b.kind, b.rule) in rules}
     for origin in ledger.origins.values():
         owners = {ledger.origins[name].owner for name in origin.inputs} if origin.kind == "formula" else set()

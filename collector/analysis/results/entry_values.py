@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from collector.arrays import Floats, Integers
+from collector.engine.keys import is_intermediate
 from collector.errors import InputError, Problem
 from collector.interface.problems import did_you_mean
 from collector.measures.levels import return_period
@@ -34,17 +35,22 @@ class ExceedanceCurve:
     sd: float | None
 
 
+def no_such_entry(run: StoredRun, name: str) -> Problem:
+    return Problem(f'The run has no entry "{name}".', did_you_mean(name, _entries(run), "Write entity.entry."))
+
+
+def _entries(run: StoredRun) -> list[str]:
+    return [key for key in run.ledger.origins if not is_intermediate(key)]
+
+
 def entry_keys(run: StoredRun, wanted: Sequence[str] | None) -> list[str]:
     """Return the entries that keys or patterns such as `pc.*` name; without any, all of them."""
     if not wanted:
         return list(run.ledger.bookings)
-    known = [key for key in run.ledger.origins if ":" not in key]
+    known = _entries(run)
     matches = {pattern: fnmatch.filter(known, pattern.strip().lower()) for pattern in wanted}
     if unknown := [pattern for pattern, keys in matches.items() if not keys]:
-        raise InputError(
-            Problem(f'The run has no entry "{key}".', did_you_mean(key, known, "Write entity.entry."))
-            for key in unknown
-        )
+        raise InputError(no_such_entry(run, pattern) for pattern in unknown)
     return list(dict.fromkeys(key for keys in matches.values() for key in keys))
 
 
@@ -55,7 +61,7 @@ def entry_columns(run: StoredRun, wanted: Sequence[str] | None) -> dict[str, Flo
     return {"path": np.arange(1, run.settings.paths + 1), **{key: values[key] for key in keys}}
 
 
-def compute_exceedance(run: StoredRun, entry: str, periods: Sequence[float] | None = None) -> ExceedanceCurve:
+def compute_exceedance(run: StoredRun, entry: str, periods: Sequence[float] | None) -> ExceedanceCurve:
     """Return the loss that is reached once in R years: the (n / R)-th largest, as catastrophe models report it."""
     keys = entry_keys(run, [entry])
     if len(keys) > 1:

@@ -11,6 +11,7 @@ from collector.engine.ledger import FUNGIBLE, Scope
 from collector.errors import InputError, Problem
 from collector.measures.allocation.euler import TIE
 from collector.measures.levels import PUBLISHED_LEVELS, Level, percent, tail_probability
+from collector.measures.solvency import is_ruined, ruin_probability, solvency_ratio
 from collector.measures.tail import (
     MEASURES,
     Measure,
@@ -23,6 +24,7 @@ from collector.measures.tail import (
 )
 from collector.runs.stored import StoredRun
 
+PERCENTILES = {key: Fraction(key[1:]) / 100 for key in ("p0.5", "p5", "p25", "p50", "p75", "p95", "p99.5")}
 _MOST_BARS = 80
 _LOWEST, _HIGHEST = Fraction(1, 5_000), Fraction(999, 1_000)
 
@@ -136,11 +138,6 @@ def _edges(ordered: Tail, marked: list[float], var: float) -> Floats:
     return edges
 
 
-def solvency_ratio(available: float, required: float) -> float | None:
-    """Return None where no capital is required, or no more than rounding leaves of two risks that cancel."""
-    return available / required if required > 1e-9 * abs(available) else None
-
-
 def compute_risk(
     run: StoredRun,
     scope: Scope,
@@ -159,7 +156,7 @@ def compute_risk(
     # Restricting capital lowers what is available, not what is required.
     unrestricted = run.on_paths(run.scope().capital) if scope.id == FUNGIBLE else capital
     mean, required = sample_mean(capital), required_capitals(unrestricted, [risk_measure])[0]
-    ruined = capital[capital < 0]
+    ruined = capital[is_ruined(capital)]
     ruin = float(ruined.mean()) if ruined.size else None
     downside = mean - abs(mean) / 2 if downside is None else downside
     so_far = compute_fan(capital_by_period(run, scope, run.period))[-1] if run.period > 1 else None
@@ -178,7 +175,7 @@ def compute_risk(
         levels=_at_levels(capital, capital if before_tax is None else before_tax, tails, quantile, factor),
         mean=mean,
         sd=float((capital - mean).std(ddof=1)) if len(capital) > 1 else None,
-        ruin_probability=len(ruined) / len(capital),
+        ruin_probability=ruin_probability(capital),
         cumulative_ruin_probability=so_far.cumulative_ruin_probability if so_far else None,
         average_ruin=None if ruin is None else -ruin,
         average_shortfall=None if ruin is None else average_shortfall(0, ruin, mean),
@@ -218,7 +215,7 @@ def _fungible_solvency(run: StoredRun, capital: Floats, required: float) -> Fung
         return None
     fungible = run.on_paths(run.ledger.scopes[FUNGIBLE].capital)
     ratio = solvency_ratio(sample_mean(fungible), required)
-    return FungibleSolvency(sample_mean(capital - fungible), ratio, float((fungible < 0).mean()))
+    return FungibleSolvency(sample_mean(capital - fungible), ratio, ruin_probability(fungible))
 
 
 def compute_overview(run: StoredRun) -> GroupOverview:
@@ -231,11 +228,8 @@ def _entity_risk(run: StoredRun, scope: Scope) -> EntityRisk:
     capital, tail = run.on_paths(scope.capital), run.settings.risk_measure.tail
     mean, worst = sample_mean(capital), Tail.of(capital, tail)
     required = mean - worst.measure(run.settings.measure, tail)
-    ratio, ruin = solvency_ratio(mean, required), float((capital < 0).mean())
+    ratio, ruin = solvency_ratio(mean, required), ruin_probability(capital)
     return EntityRisk(scope.entity, scope.name, mean, worst.var(tail), worst.tvar(tail), required, ratio, ruin)
-
-
-PERCENTILES = {key: Fraction(key[1:]) / 100 for key in ("p0.5", "p5", "p25", "p50", "p75", "p95", "p99.5")}
 
 
 @dataclass(frozen=True)
@@ -262,12 +256,12 @@ def capital_by_period(run: StoredRun, scope: Scope, last: int) -> Floats:
 
 def compute_fan(capital: Floats) -> tuple[PeriodDistribution, ...]:
     """Describe each period of a periods x paths array. Ruin counts from the first period end below 0."""
-    ever_ruined = np.logical_or.accumulate(capital < 0).mean(axis=1).tolist()
+    ever_ruined = np.logical_or.accumulate(is_ruined(capital)).mean(axis=1).tolist()
     fan = []
     for period, (values, ever) in enumerate(zip(capital, ever_ruined, strict=True), start=1):
         ordered = Tail.of(values, Fraction(1))
         percentiles = {key: ordered.var(level) for key, level in PERCENTILES.items()}
-        fan.append(PeriodDistribution(period, sample_mean(values), percentiles, float((values < 0).mean()), ever))
+        fan.append(PeriodDistribution(period, sample_mean(values), percentiles, ruin_probability(values), ever))
     return tuple(fan)
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from collector.analysis.allocation.euler import risk_type_name
 from collector.analysis.allocation.units import sums_on_paths
+from collector.analysis.labels import risk_type_name
 from collector.engine.ledger import Line, Scope
 from collector.errors import InputError, Problem
 from collector.interface.problems import Place, Problems, did_you_mean, join_first
@@ -66,7 +66,7 @@ class FormulaComparison:
     notes: tuple[str, ...]
 
 
-def published(name: str = "qis4") -> StandardFormula:
+def published(name: str) -> StandardFormula:
     return load_standard_formula(PUBLISHED[name], Files(Path()), name, Problems())
 
 
@@ -96,15 +96,9 @@ def aggregate_charges(formula: StandardFormula, charges: Mapping[str, float]) ->
 
 
 def compare_with_formula(
-    run: StoredRun,
-    scope: Scope | None = None,
-    risk_measure: RiskMeasure | None = None,
-    cascade: StandardFormula | None = None,
-    given: Mapping[str, float] | None = None,
+    run: StoredRun, scope: Scope, risk_measure: RiskMeasure, formula: StandardFormula, given: Mapping[str, float]
 ) -> FormulaComparison:
     """The charges are the run's stand-alone capitals by risk type, unless they are `given`."""
-    scope, risk_measure = scope or run.scope(), risk_measure or run.settings.risk_measure
-    formula = cascade or published()
     mapping = _RiskMapping(formula, grouped(scope.lines, "risk_type"))
     if not given and not mapping.inside:
         present = join_first(list(mapping.outside)) or "none"
@@ -146,9 +140,8 @@ class _RiskMapping:
 
     def __post_init__(self) -> None:
         formula = self.formula
-        adjustments = {
-            each for module in formula.modules.values() for key in module.less for each in formula.below(key)
-        }
+        subtracted = [key for module in formula.modules.values() for key in module.less]
+        adjustments = {each for key in subtracted for each in formula.below(key)}
         homes = {key: key for key in formula.below(formula.top) if key not in adjustments}
         homes |= {each: risk for risk, types in formula.risk_types.items() for each in types if risk in homes}
         taken = {homes[each] for each in self.by_type if each in homes}
@@ -161,10 +154,8 @@ class _RiskMapping:
 
     def capitals(self, run: StoredRun, risk_measure: RiskMeasure) -> tuple[dict[str, float], dict[str, float]]:
         """Return the simulated capital of each risk and module that has lines, and of each risk outside."""
-        below = self.formula.below
-        within = {
-            key: [line for each in below(key) for line in self.inside.get(each, ())] for key in below(self.formula.top)
-        }
+        below, top = self.formula.below, self.formula.top
+        within = {key: [line for each in below(key) for line in self.inside.get(each, ())] for key in below(top)}
         within = {key: lines for key, lines in within.items() if lines}
         sums = sums_on_paths(run, [*within.values(), *self.outside.values()])
         inside, outside = (

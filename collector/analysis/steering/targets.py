@@ -5,9 +5,11 @@ from functools import cache
 
 from collector.analysis.allocation.comparison import allocate_by_method
 from collector.analysis.allocation.euler import AllocatedRow, Allocation
-from collector.analysis.results.risk import solvency_ratio
+from collector.analysis.allocation.methods import Options
+from collector.analysis.allocation.units import Units
 from collector.interface.problems import Place, Problems, did_you_mean, join_first
 from collector.interface.specs.steering import ActionLevel, Limit, Solvency, SteeringSpec
+from collector.measures.solvency import solvency_ratio
 from collector.measures.tail import RiskMeasure, required_capitals, sample_mean
 from collector.runs.groupings import UNTAGGED, Grouping, grouped
 from collector.runs.stored import StoredRun
@@ -29,9 +31,8 @@ def check_row(run: StoredRun, entity: str, by: Grouping, key: str, place: Place)
     check_entity(run, entity, place)
     if key not in (keys := list(grouped(run.scope(entity).lines, by))):
         remedy = did_you_mean(key, keys, f"There are: {join_first(keys, 20)}.")
-        raise place.refuse(
-            f'{"the group" if entity == "group" else entity} has no {by.replace("_", " ")} "{key}".', remedy
-        )
+        whose = "the group" if entity == "group" else entity
+        raise place.refuse(f'{whose} has no {by.replace("_", " ")} "{key}".', remedy)
 
 
 @dataclass(frozen=True)
@@ -81,11 +82,8 @@ class LimitCheck:
     notes: tuple[str, ...]
 
 
-def compute_solvency(
-    run: StoredRun, risk_measure: RiskMeasure | None = None, steering: Steering | None = None
-) -> SolvencyAssessment:
-    risk_measure, steering, problems = risk_measure or run.settings.risk_measure, steering or Steering(), Problems()
-    rules = steering.spec.solvency
+def compute_solvency(run: StoredRun, risk_measure: RiskMeasure, steering: Steering) -> SolvencyAssessment:
+    rules, problems = steering.spec.solvency, Problems()
     for entity in rules.targets:
         with problems.gathering():
             check_entity(run, entity, Place(steering.file, "solvency.targets"))
@@ -107,11 +105,9 @@ def _position(run: StoredRun, entity: str, risk_measure: RiskMeasure, rules: Sol
     return SolvencyPosition(entity, scope.name, mean, required, ratio, target, headroom, chance, status)
 
 
-def check_limits(
-    run: StoredRun, steering: Steering, risk_measure: RiskMeasure | None = None, method: str = "euler"
-) -> LimitCheck:
+def check_limits(run: StoredRun, steering: Steering, risk_measure: RiskMeasure, method: str) -> LimitCheck:
     """`method` allocates for the limits whose basis is allocated capital."""
-    measured, limits, problems = risk_measure or run.settings.risk_measure, steering.spec.limits, Problems()
+    limits, problems = steering.spec.limits, Problems()
     if not limits:
         raise Place(steering.file).refuse("there are no limits.", "Add a [[limits]] section for each.")
     for number, limit in enumerate(limits, 1):
@@ -121,7 +117,7 @@ def check_limits(
 
     @cache
     def allocation(entity: str, by: Grouping, how: str) -> Allocation:
-        return allocate_by_method(run, run.scope(entity), measured, by, how)
+        return allocate_by_method(Units(run, run.scope(entity), by), risk_measure, how, Options())
 
     rows, notes = [], dict[str, None]()
     for limit in limits:
@@ -134,7 +130,7 @@ def check_limits(
             notes[f"{run.scope(entity).name} has risk without a risk type, which no limit on a risk type sees."] = None
         if by == "entity":
             notes["An entity counts without its participations, as in the allocation."] = None
-    return LimitCheck(run, measured, method, tuple(rows), tuple(notes))
+    return LimitCheck(run, risk_measure, method, tuple(rows), tuple(notes))
 
 
 def _row_of(limit: Limit) -> tuple[str, Grouping, str]:

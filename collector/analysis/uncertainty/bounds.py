@@ -8,12 +8,9 @@ import numpy as np
 
 from collector.analysis.allocation.units import Units
 from collector.arrays import Floats
-from collector.engine.ledger import Scope
 from collector.interface.random_streams import stream
 from collector.measures.rearrangement import least_maximum
 from collector.measures.tail import MEASURES, RiskMeasure, Tail, quantile_position, sample_mean
-from collector.runs.groupings import Grouping
-from collector.runs.stored import StoredRun
 
 _SHUFFLES = 5
 _MOST_POINTS = 5_000
@@ -41,12 +38,8 @@ class DependenceBounds:
     rows_with_risk: int
 
 
-def compute_bounds(
-    run: StoredRun, scope: Scope | None = None, risk_measure: RiskMeasure | None = None, by: Grouping = "entity"
-) -> DependenceBounds:
+def compute_bounds(units: Units, risk_measure: RiskMeasure) -> DependenceBounds:
     """Each row keeps its own distribution, and so the dependence within it."""
-    scope, risk_measure = scope or run.scope(), risk_measure or run.settings.risk_measure
-    units = Units(run, scope, by)
     cases, risky = _cases(units, risk_measure)
     mean, compared = sample_mean(units.capital), ("independent", "simulated", "comonotonic")
     independent, simulated, comonotonic = (cases[key][risk_measure.measure] for key in compared)
@@ -88,11 +81,9 @@ def _cases(units: Units, risk_measure: RiskMeasure) -> tuple[dict[str, dict[str,
 
 
 def _measures(samples: Sequence[Floats], risk_measure: RiskMeasure) -> dict[str, float]:
-    tails = [Tail.of(sample, risk_measure.tail) for sample in samples]
-    return {
-        m: sample_mean(np.array([t.measure(m, risk_measure.tail, risk_measure.quantile) for t in tails]))
-        for m in MEASURES
-    }
+    level, quantile = risk_measure.tail, risk_measure.quantile
+    tails = [Tail.of(sample, level) for sample in samples]
+    return {m: sample_mean(np.array([tail.measure(m, level, quantile) for tail in tails])) for m in MEASURES}
 
 
 def _thinned(ordered: Floats) -> Floats:

@@ -86,14 +86,9 @@ class Convergence:
 
 
 def compute_intervals(
-    run: StoredRun,
-    scope: Scope | None = None,
-    risk_measure: RiskMeasure | None = None,
-    by: Grouping | None = "entity",
-    confidence: float = 0.95,
+    run: StoredRun, scope: Scope, risk_measure: RiskMeasure, by: Grouping | None, confidence: float
 ) -> SamplingError:
     """Return intervals for the main figures, the tail's sources and, with `by`, intervals for the allocation."""
-    scope, risk_measure = scope or run.scope(), risk_measure or run.settings.risk_measure
     estimates, notes = _estimates(run, scope, risk_measure, confidence)
     required = {measure: estimates.required(measure) for measure in MEASURES}
     spread = required[risk_measure.measure].spread
@@ -115,11 +110,8 @@ def compute_intervals(
     )
 
 
-def compute_convergence(
-    run: StoredRun, scope: Scope | None = None, risk_measure: RiskMeasure | None = None, confidence: float = 0.95
-) -> Convergence:
+def compute_convergence(run: StoredRun, scope: Scope, risk_measure: RiskMeasure, confidence: float) -> Convergence:
     """Return required capital on a random half of the paths, a half of that, and so on."""
-    scope, risk_measure = scope or run.scope(), risk_measure or run.settings.risk_measure
     whole, notes = _estimates(run, scope, risk_measure, confidence)
     # Not the first paths: a submitted table may be sorted by severity.
     order = np.argsort(stream(run.settings.seed, "convergence").random(run.settings.paths), kind="stable")
@@ -138,9 +130,8 @@ def _estimates(
     if not 0.5 <= confidence <= 0.999:
         raise InputError(Problem(f"{confidence:g} is not a confidence.", "Give 0.5 to 0.999; write 95% as 0.95."))
     if (count := risk_measure.tail * run.settings.paths) < _FEWEST_IN_TAIL:
-        cause = (
-            f"the worst {percent(risk_measure.tail)} are only {float(count):.3g} paths: too few to tell their error."
-        )
+        level = percent(risk_measure.tail)
+        cause = f"the worst {level} are only {float(count):.3g} paths: too few to tell their error."
         needed = int(-(-_FEWEST_IN_TAIL // risk_measure.tail))
         raise InputError(Problem(cause, f"Run at least {needed:,} paths, or choose a less extreme level."))
     sources, notes = reused_sources(run, scope)

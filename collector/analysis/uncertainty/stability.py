@@ -1,20 +1,19 @@
 """Stability over seeds: the same inputs, run again on other random numbers."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from collector.analysis.allocation.units import Units
 from collector.arrays import Floats
-from collector.engine.ledger import Scope
-from collector.engine.workers import SERIAL, Workers
+from collector.engine.ledger import Line
+from collector.engine.workers import Workers
 from collector.errors import InputError, Problem
 from collector.interface.loading.group import load_group
 from collector.interface.problems import Problems
 from collector.measures.tail import RiskMeasure, Tail, sample_mean
-from collector.runs.groupings import Grouping
 from collector.runs.inputs import checked_inputs
-from collector.runs.stored import StoredRun
 
 _MOST_SEEDS = 200
 
@@ -49,21 +48,12 @@ class SeedStability:
     """Of each unit's Euler allocation."""
 
 
-def compute_stability(
-    run: StoredRun,
-    scope: Scope | None = None,
-    risk_measure: RiskMeasure | None = None,
-    by: Grouping = "entity",
-    seeds: int = 5,
-    workers: Workers = SERIAL,
-) -> SeedStability:
+def compute_stability(units: Units, risk_measure: RiskMeasure, seeds: int, workers: Workers) -> SeedStability:
     """Simulate the run's own seed and the next ones, `seeds` in all. Nothing is written."""
     if not 2 <= seeds <= _MOST_SEEDS:
         raise InputError(Problem(f"{seeds} is not a number of seeds to compare.", f"Give 2 to {_MOST_SEEDS}."))
-    scope, risk_measure = scope or run.scope(), risk_measure or run.settings.risk_measure
-    run.replay.check_method(line.node for line in scope.lines)
-    units = Units(run, scope, by)
-    reruns = [_rerun(units, risk_measure, run.settings.seed + step, workers) for step in range(seeds)]
+    units.run.replay.check_method(line.node for line in units.scope.lines)
+    reruns = [_rerun(units, risk_measure, units.run.settings.seed + step, workers) for step in range(seeds)]
     runs, allocations = zip(*reruns, strict=True)
     required, by_unit = np.array([each.required_capital for each in runs]), tuple(map(_spread, np.array(allocations).T))
     deviations = tuple((required - required.mean()).tolist())
@@ -83,17 +73,12 @@ def _rerun(units: Units, risk_measure: RiskMeasure, seed: int, workers: Workers)
     group = load_group(checked_inputs(run), run.manifest.group_file, problems, run.settings.paths, seed)
     simulation = simulate_period(group.in_period(run.period), workers, problems)
     capital = simulation.columns([scope.capital])[scope.capital].on_paths(simulation.paths)
-    summary = summarise(
-        simulation, scope, [risk_measure], [], workers, lambda each: simulated_sources(simulation, each)
-    )
-    tail = Tail.of(capital, risk_measure.tail)
-    allocation = [
-        sum(
-            line.slope * (summary.statistics[line.node].mean - summary.tail_means[scope.id][line.node][0])
-            for line in lines
-        )
-        for lines in units.lines.values()
-    ]
-    mean, var = sample_mean(capital), tail.var(risk_measure.tail, risk_measure.quantile)
-    tvar = tail.tvar(risk_measure.tail)
+    summary = summarise(simulation, scope, [risk_measure], [], workers, partial(simulated_sources, simulation))
+
+    def allocated(line: Line) -> float:
+        return line.slope * (summary.statistics[line.node].mean - summary.tail_means[scope.id][line.node][0])
+
+    mean, tail = sample_mean(capital), Tail.of(capital, risk_measure.tail)
+    var, tvar = tail.var(risk_measure.tail, risk_measure.quantile), tail.tvar(risk_measure.tail)
+    allocation = [sum(map(allocated, lines)) for lines in units.lines.values()]
     return SeedRun(seed, mean, var, tvar, mean - (var if risk_measure.measure == "var" else tvar)), allocation

@@ -40,16 +40,16 @@ class AnalysisOfChange:
 def compare_runs(
     first: StoredRun,
     second: StoredRun,
-    entity: str | None = None,
-    risk_measure: RiskMeasure | None = None,
-    rate: float | None = None,
-    threads: int | None = None,
-    mapper: Mapper = map,
+    entity: str | None,
+    risk_measure: RiskMeasure,
+    rate: float | None,
+    threads: int,
+    mapper: Mapper,
 ) -> AnalysisOfChange:
     """Amounts and the measure are the second run's. `rate` is its currency for one unit of the first run's."""
     if first.period != second.period:
         raise InputError(Problem("The runs are read for different periods.", "Compare the same period of both."))
-    scope, risk_measure = second.scope(entity), risk_measure or second.settings.risk_measure
+    scope = second.scope(entity)
     start, end = (run.on_paths(run.scope(entity).capital) for run in (first, second))
     corrected = _corrected(first, second)
     inputs, target = Inputs.of(first, threads), Inputs.of(second, threads)

@@ -1,14 +1,14 @@
 """Find a group's sources of randomness, sort them into factors, and say what each adds to the variance."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 from collector.analysis.what_if.interest_rates import interest_rates
 from collector.analysis.what_if.lookup import covered_entries, curve_keys, matching, plain_numbers, read_by
-from collector.engine.ledger import SUBMITTED, Booking, Scope
-from collector.engine.money import rate_key
+from collector.engine.keys import entry_key, rate_key
+from collector.engine.ledger import SUBMITTED, Booking
 from collector.engine.planning.nodes import EventLayer, Sampled, ScenarioVariable, Submitted
 from collector.engine.planning.ordering import post_order
 from collector.engine.planning.plan import Plan
@@ -16,9 +16,6 @@ from collector.interface.problems import Place, Problems, join_first
 from collector.interface.specs.factors import OTHER, Factor, FactorFile
 from collector.measures.variance_decomposition import Decomposition, Stochastic
 from collector.runs.openings import INTEREST_RISKS, MARKET_RISKS
-
-if TYPE_CHECKING:
-    from collector.runs.stored import StoredRun
 
 LIABILITIES, MARKET, DISCOUNTING = "liabilities", "capital_market", "discount_rates"
 DEFAULT_NAMES = {LIABILITIES: "Liabilities", MARKET: "Capital market", DISCOUNTING: "Discount rates"}
@@ -41,23 +38,17 @@ class FactorSets:
 
 
 @dataclass(frozen=True)
-class ProjectionCaptions:
-    name: str
-    subtitle: str
-    money: str
-    facts: Mapping[str, object]
-
-
-@dataclass(frozen=True)
 class RiskDecomposition:
-    """That of a balance sheet's economic capital, or of a projection's ending surplus."""
-
-    subject: "tuple[StoredRun, Scope] | ProjectionCaptions"
     factors: FactorSets
     decomposition: Decomposition
-    whole: Collection[str] = ()
-    """The sources that were computed on the scenarios elsewhere, and cannot be split by factor."""
-    notes: Sequence[str] = ()
+
+    def sd(self, stochastic: Iterable[str]) -> float:
+        """Return the standard deviation of the run in which only these factors vary."""
+        return math.sqrt(self.decomposition.variances.of[frozenset(stochastic)])
+
+    @property
+    def interaction_sd(self) -> float:
+        return self.decomposition.interaction.variance**0.5
 
     def share(self, variance: float) -> float | None:
         return variance / total if (total := self.decomposition.variances.total) else None
@@ -159,7 +150,7 @@ def _named(plan: Plan, factor: Factor, place: Place, problems: Problems) -> list
     for pattern in factor.tables:
         with problems.gathering():
             tables = [by_table[name] for name in matching(pattern, by_table, "table", place)]
-            named += [f"{table.owner}.{reader.id}" for table in tables for reader in table.readers]
+            named += [entry_key(table.owner, reader.id) for table in tables for reader in table.readers]
     for risk_type in factor.risk_types:
         with problems.gathering():
             matching(risk_type, sorted(set(risk_of.values())), "table or distribution of risk type", place)

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from collector.analysis.what_if.lookup import plain_numbers, read_by
+from collector.analysis.what_if.lookup import declared_entries, plain_numbers, read_by
 from collector.arrays import Floats
-from collector.engine.money import rate_key
+from collector.engine.keys import SCENARIO, entry_key, owner_of, qualified, rate_key, split_entry
 from collector.engine.planning.nodes import Derived
 from collector.engine.planning.plan import Plan
 from collector.interface.expression import Call, Constant, Expression, Name, bottom_up, names_in
@@ -44,9 +44,9 @@ _ALIKE = 0.9
 def interest_rates(plan: Plan) -> set[str]:
     """Return the nodes that are interest rates, or that one is computed from."""
     scenarios, bookings, plain = plan.group.scenarios, plan.ledger.bookings, plain_numbers(plan)
-    variables = {f"scenario.{name}": values for name, values in (scenarios.variables if scenarios else {}).items()}
+    variables = {entry_key(SCENARIO, name): each for name, each in (scenarios.variables if scenarios else {}).items()}
     curves = scenarios.curves.values() if scenarios else ()
-    stated = {f"scenario.{term}" for curve in curves for term in curve.variables}
+    stated = {entry_key(SCENARIO, term) for curve in curves for term in curve.variables}
     stated |= {key for key in plain if bookings[key].risk_type in INTEREST_RISKS}
     formulas = list(_discount_rates(plan))
     stated |= {names[0] for names in formulas if len(names) == 1}
@@ -57,7 +57,7 @@ def interest_rates(plan: Plan) -> set[str]:
     named = {key for key in (*variables, *untagged) if _named_as_rate(key)}
     unlike = {key for key, values in variables.items() if key not in small or values.std() > _WIDEST_RATE}
     unlike |= set(_returns(plan))
-    named |= {key for key in (*variables, *untagged) if _TICKER.fullmatch(key.partition(".")[2])} - unlike
+    named |= {key for key in (*variables, *untagged) if _TICKER.fullmatch(split_entry(key)[1])} - unlike
     named -= exchange | {key for key in variables.keys() - small if _may_be_price(key)}
     memos = {key for key, booking in bookings.items() if booking.category == "memo"}
     discounting = set(_in_discount_factors(plan)) & (memos | variables.keys())
@@ -68,7 +68,7 @@ def interest_rates(plan: Plan) -> set[str]:
 
 
 def _words(key: str) -> list[str]:
-    return re.findall("[a-z]+", key.partition(".")[2])
+    return re.findall("[a-z]+", split_entry(key)[1])
 
 
 def _names_another(key: str) -> bool:
@@ -84,7 +84,7 @@ def _named_as_rate(key: str) -> bool:
     if rest == words or not all(_QUALIFIERS.fullmatch(word) or _CURRENCIES.fullmatch(word) for word in rest):
         return False
     only_currency = rest and all(_CURRENCIES.fullmatch(word) or _PRICE_WORDS.fullmatch(word) for word in words)
-    return not only_currency or (len(rest) == 1 and any(map(str.isdigit, key.partition(".")[2])))
+    return not only_currency or (len(rest) == 1 and any(map(str.isdigit, split_entry(key)[1])))
 
 
 def _may_be_price(key: str) -> bool:
@@ -100,13 +100,12 @@ def _moves_like(values: Floats, rates: list[Floats]) -> bool:
 
 def _discount_rates(plan: Plan) -> Iterator[list[str]]:
     """Yield what each `discount_rate` of cash flows and capital costs names."""
-    terms: list[tuple[str, Discounting | None]] = [("group", each.cash_flows) for each in plan.group.spec.variables]
-    for entity, submission in plan.group.submissions.items():
-        terms += [(entity, entry.cash_flows) for entry in submission.spec.entries]
-        terms += [(entity, cost) for cost in submission.spec.capital_costs]
+    terms: list[tuple[str, Discounting | None]]
+    terms = [(owner_of(key), entry.cash_flows) for key, entry in declared_entries(plan.group).items()]
+    terms += [(entity, cost) for entity, each in plan.group.submissions.items() for cost in each.spec.capital_costs]
     for owner, each in terms:
         if each and isinstance(each.discount_rate, str):
-            yield [key if "." in key else f"{owner}.{key}" for key in names_in(parse_formula(each.discount_rate))]
+            yield [qualified(name, owner) for name in names_in(parse_formula(each.discount_rate))]
 
 
 def _parts(plan: Plan) -> Iterator[Expression]:

@@ -5,16 +5,17 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
-from collector.engine.keys import ECONOMIC_CAPITAL
+from collector.engine.keys import ECONOMIC_CAPITAL, SCENARIO, entry_key, qualified, step_key
 from collector.engine.planning.nodes import Carried, EventLayer, Submitted
 from collector.engine.planning.ordering import post_order
 from collector.engine.planning.plan import Plan
 from collector.interface.loading.group import Group
 from collector.interface.problems import Place, did_you_mean, join_first
+from collector.interface.specs.entity import Variable
 from collector.interface.specs.fields import Model
-from collector.interface.specs.group import RULES
+from collector.interface.specs.group import GROUP
+from collector.interface.specs.rules.base import Rule
 
-_PARTIES = {field for kind in RULES.values() for field in kind.party_fields}
 _OWNER = re.compile(r"(?<![\w.])([a-z]\w*)\.[a-z]")
 
 
@@ -29,24 +30,24 @@ def matching(pattern: str, known: Collection[str], noun: str, place: Place) -> l
 
 def one_of(name: str, known: Collection[str], noun: str, place: Place) -> str:
     if (found := matching(name, known, noun, place)) != [name.strip().lower()]:
-        raise place.refuse(
-            f'"{name}" is a pattern, but one {noun} is needed here.', f"Name one of: {join_first(found)}."
-        )
+        remedy = f"Name one of: {join_first(found)}."
+        raise place.refuse(f'"{name}" is a pattern, but one {noun} is needed here.', remedy)
     return found[0]
 
 
 def curve_keys(pattern: str, group: Group, place: Place) -> list[str]:
     curves = group.scenarios.curves if group.scenarios else {}
-    return [f"scenario.{term}" for name in matching(pattern, curves, "curve", place) for term in curves[name].variables]
+    names = matching(pattern, curves, "curve", place)
+    return [entry_key(SCENARIO, term) for name in names for term in curves[name].variables]
 
 
 def covered_entries(plan: Plan, layer: EventLayer) -> list[str]:
     """Return the entry behind each cover of a treaty for single events."""
     spec, owner = plan.group.spec, layer.origin.owner
-    treaties = {f"{treaty.id}:events": treaty.covers for treaty in spec.reinsurance}
-    treaties |= {f"{owner}:{t.id}:events": t.covers for t in plan.group.submissions[owner].spec.reinsurance}
-    names = [cover.strip().lower() for cover in sorted(treaties[layer.key])]
-    return [name if "." in name else f"{owner}.{name}" for name in names]
+    treaties = {treaty.id: treaty.covers for treaty in spec.reinsurance}
+    treaties |= {step_key(owner, t.id): t.covers for t in plan.group.submissions[owner].spec.reinsurance}
+    by_layer = {step_key(key, "events"): covers for key, covers in treaties.items()}
+    return [qualified(cover, owner) for cover in sorted(by_layer[layer.key])]
 
 
 def scenario_tables(plan: Plan) -> list[str]:
@@ -56,11 +57,15 @@ def scenario_tables(plan: Plan) -> list[str]:
     return [node.key for node in nodes if plan.group.tables[node.table].spec.key in tied]
 
 
+def declared_entries(group: Group) -> dict[str, Variable]:
+    """Return the submitted entries and the group's variables, by key."""
+    by_owner = {entity: each.spec.entries for entity, each in group.submissions.items()} | {GROUP: group.spec.variables}
+    return {entry_key(owner, entry.id): entry for owner, entries in by_owner.items() for entry in entries}
+
+
 def plain_numbers(plan: Plan) -> set[str]:
     """Return the entries and group variables that are no amounts."""
-    group = plan.group
-    keys = {f"group.{variable.id}" for variable in group.spec.variables if not variable.monetary}
-    return keys | {f"{e}.{x.id}" for e, each in group.submissions.items() for x in each.spec.entries if not x.monetary}
+    return {key for key, entry in declared_entries(plan.group).items() if not entry.monetary}
 
 
 def read_by(plan: Plan, keys: Iterable[str]) -> set[str]:
@@ -75,13 +80,13 @@ def read_by(plan: Plan, keys: Iterable[str]) -> set[str]:
     return set(post_order(keys, inputs))
 
 
-def parties(rule: Model) -> set[str]:
-    """Return the entities that a rule stands between."""
-    return {text for field, value in rule if field in _PARTIES for text in _texts(value)}
+def parties(item: Model) -> set[str]:
+    """Return the entities that a rule stands between. A copula has none: its members are entries and variables."""
+    return set(item.parties) if isinstance(item, Rule) else set()
 
 
 def entities_named(item: Model) -> set[str]:
-    """Return the parties of a rule or a copula, and the owners of the entries that it names."""
+    """Return the parties of a rule, and the owners of the entries that a rule or a copula names."""
     texts = [text for field, value in item if field not in ("name", "note", "line") for text in _texts(value)]
     return parties(item) | {owner for text in texts for owner in _OWNER.findall(text.lower())}
 

@@ -7,6 +7,7 @@ their place, and copulas go on ranking the values as they were.
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+from collector.engine.keys import step_key
 from collector.engine.ledger import Origin
 from collector.engine.planning.nodes import Carried, Derived, Node, TableSum
 from collector.engine.planning.ordering import order_steps, post_order
@@ -16,7 +17,7 @@ from collector.interface.problems import Problems
 
 
 def changed(key: str) -> str:
-    return f"{key}:changed"
+    return step_key(key, "changed")
 
 
 def derived(key: str, like: Node, expression: Expression) -> Derived:
@@ -43,7 +44,7 @@ def overlay(plan: Plan, values: Mapping[str, Expression], problems: Problems, mo
     nodes |= more
 
     def as_it_was(key: str) -> str:
-        return f"{key}:ranked" if key in copied else key
+        return step_key(key, "ranked") if key in copied else key
 
     copied: set[str] = set()
     members = [member.node for copula in plan.copulas for member in copula.members]
@@ -61,7 +62,7 @@ def _split_sum(node: TableSum, values: Mapping[str, Expression]) -> dict[str, No
     parts = [weight * Name(changed(key)) for key, (_, weight) in terms.items() if key in values]
     nodes: dict[str, Node] = {}
     if kept := {key: term for key, term in terms.items() if key not in values}:
-        rest = f"{node.key}:rest"
+        rest = step_key(node.key, "rest")
         nodes[rest] = replace(node, key=rest, origin=replace(node.origin, summed=(*kept,)), terms=(*kept.values(),))
         parts.append(Name(rest))
     return nodes | {node.key: derived(node.key, node, total(parts))}

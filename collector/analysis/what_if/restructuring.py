@@ -13,6 +13,7 @@ import numpy as np
 from collector.analysis.what_if.lookup import entities_named, one_of, parties
 from collector.analysis.what_if.overlay import derived
 from collector.analysis.what_if.variants import ForeignTables
+from collector.engine.keys import entry_key
 from collector.engine.ledger import PARTICIPATION
 from collector.engine.money import opening_factor
 from collector.engine.planning.nodes import Node
@@ -40,6 +41,8 @@ _SECTIONS: dict[str, tuple[tuple[str, type[Model]], tuple[str, type[Model]]]] = 
 }
 """Where each kind of item stands in the group's file, and in an entity's."""
 _SOURCES = {"table", "value", "distribution", "formula", "cash_flows"}
+_SUPPORT = sections_on_sale("ends")
+_CONTRACTS = sections_on_sale("continues", "stays_shared")
 
 
 def items_of(group: Group, owner: str, section: str) -> list[Any]:
@@ -58,7 +61,7 @@ def edited(group: Group, noun: str, edit: Edit, files: Files, place: Place) -> G
     """Apply an edit to an "entry", a "copula" or a "treaty". `files` holds a correlation matrix that it names."""
     prefix = "group." if noun == "entry" else ""
     known = [prefix + item.id for item in items_of(group, GROUP, _SECTIONS[noun][0][0])]
-    known += [f"{e}.{item.id}" for e in group.submissions for item in items_of(group, e, _SECTIONS[noun][1][0])]
+    known += [entry_key(e, item.id) for e in group.submissions for item in items_of(group, e, _SECTIONS[noun][1][0])]
     key = edit.id.strip().lower() if edit.add is not None else one_of(edit.id, known, noun, place)
     if edit.add is not None and key in known:
         raise place.refuse(f'there is a {noun} "{key}" already.', "Change it with set, or choose another id.")
@@ -126,10 +129,6 @@ def _validated(kind: type[Model], content: dict[str, Any], owner: str, files: Fi
     copulas = with_matrices([item], owner, files, place.file, problems)
     problems.stop_on_errors()
     return copulas[0]
-
-
-_SUPPORT = sections_on_sale("ends")
-_CONTRACTS = sections_on_sale("continues", "stays_shared")
 
 
 @dataclass(frozen=True)

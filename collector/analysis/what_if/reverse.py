@@ -24,6 +24,7 @@ from collector.interface.loading.scenario_set import ScenarioSet
 from collector.interface.problems import Problems, join_first, pluralise
 from collector.interface.specs.entity import SIGNS
 from collector.measures.levels import percent
+from collector.measures.solvency import is_ruined
 from collector.runs.stored import StoredRun
 from collector.runs.trace import Trace
 
@@ -104,7 +105,7 @@ class ReverseStress:
     notes: Sequence[str]
 
 
-def find_tail_drivers(run: StoredRun, entity: str | None = None, selection: Selection | None = None) -> ReverseStress:
+def find_tail_drivers(run: StoredRun, entity: str | None, selection: Selection) -> ReverseStress:
     """Without a selection: the paths of ruin, or the tail at the reporting level if there are few of them."""
     scope = run.scope(entity)
     capital = run.on_paths(scope.capital)
@@ -136,7 +137,7 @@ def find_tail_drivers(run: StoredRun, entity: str | None = None, selection: Sele
 
 
 def _default_selection(run: StoredRun, capital: Floats) -> tuple[Selection, list[str]]:
-    ruined, tail = int((capital < 0).sum()), run.settings.risk_measure.tail
+    ruined, tail = int(is_ruined(capital).sum()), run.settings.risk_measure.tail
     worst = math.ceil(tail * len(capital))
     if ruined >= min(FEW, worst):
         return Selection(below=0.0), []

@@ -150,14 +150,14 @@ def run_stresses(
     run: StoredRun,
     files: Files,
     file: str,
-    entity: str | None = None,
-    risk_measure: RiskMeasure | None = None,
-    only: Sequence[str] = (),
-    threads: int | None = None,
-    mapper: Mapper = map,
+    entity: str | None,
+    risk_measure: RiskMeasure,
+    only: Sequence[str],
+    threads: int,
+    mapper: Mapper,
 ) -> StressTests:
     """Apply each stress in `file`, or those that `only` names, to the run."""
-    scope, risk_measure = run.scope(entity), risk_measure or run.settings.risk_measure
+    scope = run.scope(entity)
     stresses = {stress.id: stress for stress in load_document(StressFile, files, file).cases}
     chosen = {name for pattern in only or ["*"] for name in matching(pattern, stresses, "case", Place(file))}
     run.replay.check_method()

@@ -1,15 +1,15 @@
 """One stress as a variant of a group. The scaling of an entry reaches the treaties that cover its events."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 from collector.analysis.labels import unit_name
-from collector.analysis.what_if.lookup import covered_entries, curve_keys, matching, plain_numbers
+from collector.analysis.what_if.lookup import covered_entries, curve_keys, declared_entries, matching, plain_numbers
 from collector.analysis.what_if.overlay import changed, derived, overlay
 from collector.analysis.what_if.restructuring import Restructuring, bought, capital_after_sale, edited, sold
 from collector.analysis.what_if.variants import PreparedGroup
-from collector.engine.keys import flow_part_key
+from collector.engine.keys import SCENARIO, entry_key, flow_part_key, owner_of, step_key
 from collector.engine.money import money_of
 from collector.engine.planning.nodes import EventLayer, Node
 from collector.engine.planning.plan import Plan, make_plan
@@ -21,13 +21,17 @@ from collector.interface.problems import Place, Problems, join_first
 from collector.interface.specs.stress import Move, Stress
 from collector.interface.storage.files import Files
 
-_OVERLAP = ":overlap"
+AffineMaps = dict[str, tuple[float, float]]
+"""By node: the slope and the intercept of its new value against the old."""
+Slopes = Mapping[str, Mapping[str, float]]
+"""By entry and scenario variable."""
+_OVERLAP = "overlap"
 _INFINITESIMAL = 1e-200
 """A layer as thin as this counts the events that have a loss."""
 
 
-def scaled_layers(plan: Plan, maps: Mapping[str, tuple[float, float]], place: Place) -> dict[str, Node]:
-    """Return the nodes that take the place of the layers. `maps` has a slope and an intercept by entry."""
+def scaled_layers(plan: Plan, maps: AffineMaps, place: Place) -> dict[str, Node]:
+    """Return the nodes that take the place of the layers."""
     nodes: dict[str, Node] = {}
     for layer in (node for node in plan.nodes.values() if isinstance(node, EventLayer)):
         by_scale: dict[float, list[tuple[str, str]]] = {}
@@ -48,10 +52,11 @@ def _parts(layer: EventLayer, by_scale: Mapping[float, list[tuple[str, str]]]) -
     nodes: list[Node] = []
 
     def part(name: str, covers: list[tuple[str, str]], scale: float | None) -> Name:
-        key = f"{layer.key}:{name}"
+        key = step_key(layer.key, name)
+        rate_node = step_key(key, "rate")
         rate = Constant(1.0) if scale is None else scale * Name(layer.origin.inputs[0])
-        new = replace(layer, key=key, origin=replace(layer.origin, inputs=(f"{key}:rate",)), covers=tuple(covers))
-        nodes.append(derived(f"{key}:rate", layer, rate))
+        new = replace(layer, key=key, origin=replace(layer.origin, inputs=(rate_node,)), covers=tuple(covers))
+        nodes.append(derived(rate_node, layer, rate))
         nodes.append(replace(new, attachment=0.0, limit=_INFINITESIMAL) if scale is None else new)
         return Name(key)
 
@@ -59,22 +64,16 @@ def _parts(layer: EventLayer, by_scale: Mapping[float, list[tuple[str, str]]]) -
     if len(by_scale) > 1:
         apart = total([part(f"count_{i}", covers, None) for i, covers in enumerate(by_scale.values())])
         together = part("count", [cover for covers in by_scale.values() for cover in covers], None)
-        nodes.append(derived(layer.key + _OVERLAP, layer, (apart - together) / _INFINITESIMAL))
+        nodes.append(derived(step_key(layer.key, _OVERLAP), layer, (apart - together) / _INFINITESIMAL))
     return [*nodes, derived(layer.key, layer, losses)]
 
 
 def refuse_shared_events(simulation: Simulation) -> None:
-    keys = [key for key in simulation.plan.nodes if key.endswith(_OVERLAP)]
+    keys = [key for key in simulation.plan.nodes if key.rpartition(":")[2] == _OVERLAP]
     for key, column in simulation.columns(keys).items():
         if abs(column.values).max() > 0.5:
             cause = "some events hit several of this treaty's covers, and these are scaled by different factors."
             raise simulation.plan.nodes[key].place.refuse(cause, "Scale all its covers by the same factor.")
-
-
-AffineMaps = dict[str, tuple[float, float]]
-"""By node: the slope and the intercept of its new value against the old."""
-Slopes = Mapping[str, Mapping[str, float]]
-"""By entry and scenario variable."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ class StressCase:
     files: Files
     file: str
     """The file of stresses, which may name others beside it."""
-    slopes: Sequence[Slopes] = field(default_factory=tuple)
+    slopes: Sequence[Slopes] = ()
     """For each period, those of the tables that follow the shock."""
 
     @property
@@ -116,23 +115,21 @@ class StressCase:
 
     def shocks(self, group: Group) -> AffineMaps:
         variables = group.scenarios.variables if group.scenarios else {}
-        maps: AffineMaps = {}
-        problems = Problems()
+        maps, problems = AffineMaps(), Problems()
         for shock in self.stress.scenario:
             with problems.gathering():
                 if shock.variable is None:
                     keys = curve_keys(shock.curve or "", group, self.place)
                 else:
                     pattern = shock.variable.strip().lower().removeprefix("scenario.")
-                    keys = [f"scenario.{name}" for name in matching(pattern, variables, "variable", self.place)]
+                    keys = [entry_key(SCENARIO, name) for name in matching(pattern, variables, "variable", self.place)]
                 _compose(maps, keys, shock)
         problems.stop_on_errors()
         return maps
 
     def moves(self, group: Group) -> AffineMaps:
-        entries = _entries(group)
-        maps: AffineMaps = {}
-        problems = Problems()
+        entries = declared_entries(group)
+        maps, problems = AffineMaps(), Problems()
         for change in (each for each in self.stress.entries if each.moves):
             with problems.gathering():
                 _compose(maps, matching(change.id, entries, "submitted entry", self.place), change)
@@ -141,11 +138,11 @@ class StressCase:
 
     def _warn_of_mixed_units(self, plan: Plan, problems: Problems) -> None:
         """A pattern's one shift or value is read in each entry's own currency and unit."""
-        entries, plain = _entries(plan.group), plain_numbers(plan)
+        entries, plain = declared_entries(plan.group), plain_numbers(plan)
         for change in (each for each in self.stress.entries if each.moves and each.line[1]):
             kinds = {}
             for key in matching(change.id, entries, "submitted entry", self.place):
-                money = money_of(plan.group, key.partition(".")[0])
+                money = money_of(plan.group, owner_of(key))
                 kinds["no currency" if key in plain else unit_name(money.currency, money.unit)] = key
             if len(kinds) > 1:
                 listed = join_first([f"{key} in {kind}" for kind, key in kinds.items()])
@@ -169,11 +166,6 @@ class StressCase:
                 values[part] = scale * Name(part)
         more = scaled_layers(plan, maps, self.place) | (capital_after_sale(plan, leaving) if leaving else {})
         return overlay(plan, values, problems, more)
-
-
-def _entries(group: Group) -> list[str]:
-    entries = [f"{entity}.{e.id}" for entity, each in group.submissions.items() for e in each.spec.entries]
-    return entries + [f"group.{variable.id}" for variable in group.spec.variables]
 
 
 def _compose(maps: AffineMaps, keys: Sequence[str], move: Move) -> None:

@@ -8,6 +8,7 @@ from collector.analysis.what_if.lookup import scenario_tables
 from collector.analysis.what_if.overlay import overlay
 from collector.analysis.what_if.variants import Inputs, Mapper, PreparedGroup, base_periods, run_batch, values_by_owner
 from collector.arrays import Floats
+from collector.engine.ledger import Scope
 from collector.engine.planning.plan import Plan, make_plan
 from collector.errors import InputError
 from collector.interface.expression import Constant
@@ -19,6 +20,15 @@ from collector.interface.storage.files import Files
 from collector.measures.tail import sample_mean
 from collector.measures.variance_decomposition import Stochastic, decompose, needed_runs
 from collector.runs.stored import StoredRun
+
+
+@dataclass(frozen=True)
+class CapitalDecomposition(RiskDecomposition):
+    run: StoredRun
+    scope: Scope
+    whole: set[str]
+    """The sources that were computed on the scenarios elsewhere, and cannot be split by factor."""
+    notes: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -38,12 +48,8 @@ class HeldAtMean:
 
 
 def decompose_group(
-    run: StoredRun,
-    entity: str | None = None,
-    factors: tuple[Files, str] | None = None,
-    threads: int | None = None,
-    mapper: Mapper = map,
-) -> RiskDecomposition:
+    run: StoredRun, entity: str | None, factors: tuple[Files, str] | None, threads: int, mapper: Mapper
+) -> CapitalDecomposition:
     """`factors` is a file of factor sets. Without it: liabilities, capital market and discount rates."""
     run.replay.check_method()
     scope, inputs = run.scope(entity), Inputs.of(run, threads)
@@ -57,9 +63,7 @@ def decompose_group(
         for simulation in base_periods(run, inputs, group)
     ]
     variants = [
-        HeldAtMean(
-            [{key: mean for key, mean in period.items() if factor_of[key] not in stochastic} for period in means]
-        )
+        HeldAtMean([{key: mean for key, mean in each.items() if factor_of[key] not in stochastic} for each in means])
         for stochastic in needed_runs(list(sets.names))
     ]
     outcomes = run_batch(inputs, variants, mapper)
@@ -67,9 +71,8 @@ def decompose_group(
     def capital(stochastic: Stochastic) -> Floats:
         outcome, held = next(outcomes), [name for key, name in sets.names.items() if key not in stochastic]
         if outcome.errors:
-            raise InputError(
-                replace(p, cause=f"with {join_first(held)} held at the mean, {p.cause}") for p in outcome.errors
-            )
+            context = f"with {join_first(held)} held at the mean"
+            raise InputError(replace(problem, cause=f"{context}, {problem.cause}") for problem in outcome.errors)
         return outcome.capital[scope.id]
 
     notes = [
@@ -79,4 +82,4 @@ def decompose_group(
         if len(each) > 1
     ]
     result = decompose(list(sets.names), capital)
-    return RiskDecomposition((run, scope), sets, result, set(scenario_tables(plan)), notes)
+    return CapitalDecomposition(sets, result, run, scope, set(scenario_tables(plan)), notes)

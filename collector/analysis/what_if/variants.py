@@ -8,7 +8,6 @@ from itertools import islice
 from pathlib import Path
 from typing import Protocol
 
-from collector.analysis.results.risk import solvency_ratio
 from collector.arrays import Floats
 from collector.engine.planning.plan import make_plan
 from collector.engine.simulation.periods import Planner, simulate_periods
@@ -20,6 +19,7 @@ from collector.interface.loading.submission import Submission
 from collector.interface.problems import Problems
 from collector.interface.specs.table import TableSpec
 from collector.interface.storage.files import Files, beside
+from collector.measures.solvency import ruin_probability, solvency_ratio
 from collector.measures.tail import RiskMeasure, required_capitals, sample_mean
 from collector.runs.inputs import checked_inputs
 from collector.runs.stored import StoredRun
@@ -70,7 +70,7 @@ class KeyFigures:
     @classmethod
     def of(cls, capital: Floats, risk_measure: RiskMeasure) -> "KeyFigures":
         mean, (required,) = sample_mean(capital), required_capitals(capital, [risk_measure])
-        return cls(mean, required, mean - required, solvency_ratio(mean, required), float((capital < 0).mean()))
+        return cls(mean, required, mean - required, solvency_ratio(mean, required), ruin_probability(capital))
 
 
 @dataclass(frozen=True)
@@ -92,8 +92,8 @@ class Inputs:
     group_file: str
     paths: int
     seed: int
-    period: int = 1
-    threads: int | None = None
+    period: int
+    threads: int | None
 
     @classmethod
     def of(cls, run: StoredRun, threads: int | None = None) -> "Inputs":
@@ -154,7 +154,7 @@ def run_variant(inputs: Inputs, variant: Variant) -> Outcome:
     return Outcome(errors=problems.errors)
 
 
-def run_batch(inputs: Inputs, variants: Sequence[Variant], mapper: Mapper = map) -> Iterator[Outcome]:
+def run_batch(inputs: Inputs, variants: Sequence[Variant], mapper: Mapper) -> Iterator[Outcome]:
     return iter(mapper(partial(run_variant, inputs), variants))
 
 
