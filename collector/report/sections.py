@@ -201,9 +201,7 @@ def _worst_paths_view(worst: CrucialPaths, stored: int, complete: bool) -> View:
     """Unless `complete`, only the entities that lose most on these paths get a column."""
     notes, count = [], len(worst.linked)
     if stored < len(worst.paths):
-        notes.append(
-            f"The run stores the entries of {stored} of these paths. The others need the inputs to be explained."
-        )
+        notes = [f"The run stores the entries of {stored} of these paths. The others need the inputs to be explained."]
     view = lay_out(worst)
     if not complete and count > _ENTITIES:
         hidden = sorted(worst.linked, key=worst.fall)[:-_ENTITIES]

@@ -18,13 +18,8 @@ from collector.views.tables import bars, columns, figures, largest_and_rest, sum
 from collector.views.view import Chart, Column, Figure, Kind, Row, Series, View
 
 if TYPE_CHECKING:
-    from collector.analysis.allocation.comparison import (
-        ClosedFormAllocation,
-        EulerMethodAllocation,
-        MethodComparison,
-        ScaledAllocation,
-    )
-    from collector.analysis.allocation.euler import Allocation, EulerAllocation
+    from collector.analysis.allocation.comparison import ClosedFormAllocation, MethodComparison, ScaledAllocation
+    from collector.analysis.allocation.euler import Allocation, EulerAllocation, EulerMethodAllocation
 
 _STEPS = 10
 _ENTITIES = (

@@ -74,9 +74,8 @@ def _summary(model: BaseModel, simulation: Simulation, scope: Scope, unit: str) 
 def _balance_sheet(simulation: Simulation, scope: Scope, unit: str) -> View:
     by_node = simulation.columns([line.node for line in scope.lines])
     rows: list[Row] = []
-    for line in sorted(
-        scope.lines, key=lambda line: (BUSINESSES.index(line.business), line.sign < 0, line.line or "~")
-    ):
+    lines = sorted(scope.lines, key=lambda line: (BUSINESSES.index(line.business), line.sign < 0, line.line or "~"))
+    for line in lines:
         values = by_node[line.node].on_paths(simulation.paths)
         mean = sample_mean(values)
         fair, tax = line.sign * line.fair_value(mean), line.sign * line.latent_tax(mean)

@@ -1,7 +1,7 @@
 """Find the layout of an analysis's result.
 
 A result from `collector.analysis.TOPIC` is laid out in `collector.views.TOPIC`, by the function marked `@layout` whose
-argument has the result's class. The class is known by its name, so that a layout loads no analysis.
+argument has the result's class. The class is known by its name, so that a layout need not load the analysis.
 A result without such a function gets a plain table, titled by its docstring.
 """
 

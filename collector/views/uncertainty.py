@@ -16,8 +16,7 @@ from collector.views.view import Chart, Column, Figure, Row, Series, View
 if TYPE_CHECKING:
     from collector.analysis.allocation.units import Units
     from collector.analysis.uncertainty.bounds import DependenceBounds
-    from collector.analysis.uncertainty.intervals import Convergence, IntervalBasis, SamplingError
-    from collector.analysis.uncertainty.stability import SeedStability
+    from collector.analysis.uncertainty.sampling_error import Convergence, IntervalBasis, SamplingError, SeedStability
 
 _LIMITS = columns(low="from", high="to", standard_error="standard error")
 _COVERAGE = (

@@ -5,7 +5,7 @@ import pytest
 from builders import cli, column, entity, entry, memo, refusal, run_group, table, values, write_scenarios
 from scipy import stats
 
-from collector.analysis.what_if.overlay import overlay
+from collector.analysis.what_if.variants import overlay
 from collector.engine.planning.plan import make_plan
 from collector.engine.simulation.periods import simulate_period
 from collector.engine.workers import SERIAL

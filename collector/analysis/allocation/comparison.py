@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from collector.analysis.allocation.euler import AllocatedRow, Allocation, EulerAllocation, euler_allocation
+from collector.analysis.allocation.euler import AllocatedRow, Allocation, EulerMethodAllocation, euler_allocation
 from collector.analysis.allocation.methods import METHODS, Allocator, Inapplicable, Options, Unscaled, scaled
 from collector.analysis.allocation.units import Units
 from collector.arrays import Floats
@@ -16,11 +16,6 @@ from collector.measures.tail import RiskMeasure
 
 _OFFSETTING = 5.0
 """A scaled row this many times the total shows that the unscaled figures nearly cancel."""
-
-
-@dataclass(frozen=True)
-class EulerMethodAllocation(EulerAllocation):
-    """The Euler allocation as one method among others. It needs no scaling."""
 
 
 @dataclass(frozen=True)

@@ -63,6 +63,11 @@ class EulerAllocation(Allocation):
 
 
 @dataclass(frozen=True)
+class EulerMethodAllocation(EulerAllocation):
+    """The Euler allocation as one method among others. It needs no scaling."""
+
+
+@dataclass(frozen=True)
 class _Figures:
     tail_means: dict[str, float]
     standalone: dict[str, float]

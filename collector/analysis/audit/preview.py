@@ -130,16 +130,14 @@ def _changed_entries(before: SubmissionVersion, after: SubmissionVersion) -> Ite
     for entry in dict.fromkeys([*new, *now, *old, *was]):
         first, last = old.get(entry, (None, None)), new.get(entry, (None, None))
         keys = _other_keys(was.get(entry, {}), now.get(entry, {}))
-        if what := _difference(entry in was or entry in old, entry in now or entry in new, keys, first != last):
+        was_there, is_there = entry in was or entry in old, entry in now or entry in new
+        what = ", ".join([*keys, *["values"] * (first != last)])
+        if was_there != is_there:
+            what = "added" if is_there else "removed"
+        if what:
             change = last[0] - first[0] if comparable and first[0] is not None and last[0] is not None else None
             yield ChangedEntry(entry, what, change, *first, *last)
 
 
 def _other_keys(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:
     return sorted(key for key in first.keys() | second.keys() if first.get(key) != second.get(key))
-
-
-def _difference(was_there: bool, is_there: bool, keys: list[str], moved: bool) -> str:
-    if was_there != is_there:
-        return "added" if is_there else "removed"
-    return ", ".join([*keys, *["values"] * moved])

@@ -33,7 +33,7 @@ def trust(
     >>> errors = run.trust(confidence=0.9).set_index("key")["standard_error"]
     """
     from collector.analysis.arguments import grouping, risk_measure
-    from collector.analysis.uncertainty.intervals import compute_intervals
+    from collector.analysis.uncertainty.sampling_error import compute_intervals
 
     scope, measured = run.scope(entity, local), risk_measure(run, measure, level)
     return compute_intervals(run, scope, measured, grouping(by) if with_allocation else None, confidence)
@@ -58,7 +58,7 @@ def convergence(
     >>> errors = run.convergence().set_index("paths")["standard_error"]
     """
     from collector.analysis.arguments import risk_measure
-    from collector.analysis.uncertainty.intervals import compute_convergence
+    from collector.analysis.uncertainty.sampling_error import compute_convergence
 
     return compute_convergence(run, run.scope(entity, local), risk_measure(run, measure, level), confidence)
 
@@ -87,7 +87,7 @@ def stability(
     """
     from collector.analysis.allocation.units import Units
     from collector.analysis.arguments import grouping, risk_measure, workers
-    from collector.analysis.uncertainty.stability import compute_stability
+    from collector.analysis.uncertainty.sampling_error import compute_stability
 
     with workers(threads, progress) as pool:
         scope, measured = run.scope(entity, local), risk_measure(run, measure, level)

@@ -5,7 +5,6 @@ Stand-alone capital charges are aggregated module by module with correlation mat
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -15,8 +14,7 @@ from collector.engine.ledger import Line, Scope
 from collector.errors import InputError, Problem
 from collector.interface.problems import Place, Problems, did_you_mean, join_first
 from collector.interface.specs.fields import fold_choice
-from collector.interface.specs.standard_formula import PUBLISHED, StandardFormula, load_standard_formula
-from collector.interface.storage.files import Files
+from collector.interface.specs.standard_formula import StandardFormula
 from collector.measures.allocation.closed_forms import square_root_rule
 from collector.measures.tail import RiskMeasure, required_capitals
 from collector.runs.groupings import grouped
@@ -64,10 +62,6 @@ class FormulaComparison:
     outside_capital: float
     relative_difference: float | None
     notes: tuple[str, ...]
-
-
-def published(name: str) -> StandardFormula:
-    return load_standard_formula(PUBLISHED[name], Files(Path()), name, Problems())
 
 
 def checked_charges(formula: StandardFormula, given: Mapping[str, float], file: str = "") -> dict[str, float]:

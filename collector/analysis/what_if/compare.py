@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from collector.analysis.labels import measure_name, unit_name
 from collector.analysis.what_if.intermediate_groups import RULES, SAMPLING, SCENARIOS, GroupWalk, IntermediateGroup
-from collector.analysis.what_if.variants import Impact, Inputs, KeyFigures, Mapper, agrees, run_batch
+from collector.analysis.what_if.variants import Impact, Inputs, KeyFigures, Mapper, agrees
 from collector.engine.ledger import Scope
 from collector.engine.planning.plan import make_plan
 from collector.errors import InputError, Problem
@@ -56,7 +56,7 @@ def compare_runs(
     walk = GroupWalk(inputs.load(), target.load())
     factor, steps = _conversion(walk, rate), _steps(walk)
     taken = [frozenset(cause for step in steps[:i] for cause in step) for i in range(len(steps) + 1)]
-    outcomes = run_batch(inputs, [IntermediateGroup(target, causes) for causes in taken], mapper)
+    outcomes = inputs.run_batch([IntermediateGroup(target, causes) for causes in taken], mapper)
     waiting: tuple[str, ...] = ()
     states = [(waiting, KeyFigures.of(start * factor, risk_measure))]
     for step, causes, outcome in zip([(), *steps], taken, outcomes, strict=True):

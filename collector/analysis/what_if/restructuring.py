@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from collector.analysis.what_if.lookup import entities_named, one_of, parties
-from collector.analysis.what_if.overlay import derived
-from collector.analysis.what_if.variants import ForeignTables
+from collector.analysis.what_if.variants import ForeignTables, derived
 from collector.engine.keys import entry_key
 from collector.engine.ledger import PARTICIPATION
 from collector.engine.money import opening_factor

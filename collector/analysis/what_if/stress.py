@@ -6,17 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from collector.analysis.what_if.lookup import matching, scenario_tables
-from collector.analysis.what_if.overlay import changed
 from collector.analysis.what_if.stress_case import AffineMaps, Slopes, StressCase
-from collector.analysis.what_if.variants import (
-    Impact,
-    Inputs,
-    KeyFigures,
-    Mapper,
-    base_periods,
-    run_batch,
-    values_by_owner,
-)
+from collector.analysis.what_if.variants import Impact, Inputs, KeyFigures, Mapper, changed, values_by_owner
 from collector.engine.ledger import Scope
 from collector.engine.planning.nodes import Carried
 from collector.engine.planning.ordering import post_order
@@ -168,7 +159,7 @@ def run_stresses(
     known = {(warning.file, warning.place, warning.column) for warning in run.manifest.warnings}
     variants = [replace(case, slopes=tuple(fit.slopes)) for case, (fit, _) in zip(cases, fitted, strict=True)]
     outcomes, problems, absent = [], Problems(), KeyFigures()
-    for case, (response, notes), outcome in zip(cases, fitted, run_batch(inputs, variants, mapper), strict=True):
+    for case, (response, notes), outcome in zip(cases, fitted, inputs.run_batch(variants, mapper), strict=True):
         problems.extend(map(case.placed, outcome.errors))
         after = {e: KeyFigures.of(capital, risk_measure) for e, capital in outcome.capital.items()}
         impacts = {e: Impact(base.get(e, absent), after.get(e, absent)) for e in (*run.entities, *after)}
@@ -193,7 +184,7 @@ def _fit(run: StoredRun, inputs: Inputs, cases: Sequence[StressCase]) -> list[tu
         except InputError as error:
             problems.extend(map(case.placed, error.problems))
     problems.stop_on_errors()
-    for simulation in base_periods(run, inputs, group):
+    for simulation in inputs.base_periods(run, group):
         for response, _ in fitted:
             response.observe(simulation)
     return fitted

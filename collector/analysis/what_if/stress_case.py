@@ -6,9 +6,8 @@ from functools import partial
 
 from collector.analysis.labels import unit_name
 from collector.analysis.what_if.lookup import covered_entries, curve_keys, declared_entries, matching, plain_numbers
-from collector.analysis.what_if.overlay import changed, derived, overlay
 from collector.analysis.what_if.restructuring import Restructuring, bought, capital_after_sale, edited, sold
-from collector.analysis.what_if.variants import PreparedGroup
+from collector.analysis.what_if.variants import PreparedGroup, changed, derived, overlay
 from collector.engine.keys import SCENARIO, entry_key, flow_part_key, owner_of, step_key
 from collector.engine.money import money_of
 from collector.engine.planning.nodes import EventLayer, Node

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 from collector.analysis.what_if.factors import RiskDecomposition, default_factors, users_factors
 from collector.analysis.what_if.lookup import scenario_tables
-from collector.analysis.what_if.overlay import overlay
-from collector.analysis.what_if.variants import Inputs, Mapper, PreparedGroup, base_periods, run_batch, values_by_owner
+from collector.analysis.what_if.variants import Inputs, Mapper, PreparedGroup, overlay, values_by_owner
 from collector.arrays import Floats
 from collector.engine.ledger import Scope
 from collector.engine.planning.plan import Plan, make_plan
@@ -60,13 +59,13 @@ def decompose_group(
     factor_of = {**sets.of_source, **{key: each[0] for key, each in layers.items()}}
     means = [
         {key: sample_mean(values) for key, values in values_by_owner(simulation, factor_of)}
-        for simulation in base_periods(run, inputs, group)
+        for simulation in inputs.base_periods(run, group)
     ]
     variants = [
         HeldAtMean([{key: mean for key, mean in each.items() if factor_of[key] not in stochastic} for each in means])
         for stochastic in needed_runs(list(sets.names))
     ]
-    outcomes = run_batch(inputs, variants, mapper)
+    outcomes = inputs.run_batch(variants, mapper)
 
     def capital(stochastic: Stochastic) -> Floats:
         outcome, held = next(outcomes), [name for key, name in sets.names.items() if key not in stochastic]

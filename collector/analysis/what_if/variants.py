@@ -1,7 +1,7 @@
-"""Run variants of a group, and take their key figures. All of it can be pickled, so a batch may run anywhere."""
+"""Make variants of a group, run them and take their key figures. All can be pickled, so a batch may run anywhere."""
 
 import posixpath
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, field, replace
 from functools import partial
 from itertools import islice
@@ -9,11 +9,16 @@ from pathlib import Path
 from typing import Protocol
 
 from collector.arrays import Floats
-from collector.engine.planning.plan import make_plan
+from collector.engine.keys import step_key
+from collector.engine.ledger import Origin
+from collector.engine.planning.nodes import Carried, Derived, Node, TableSum
+from collector.engine.planning.ordering import order_steps, post_order
+from collector.engine.planning.plan import Plan, make_plan
 from collector.engine.simulation.periods import Planner, simulate_periods
 from collector.engine.simulation.simulation import Simulation
 from collector.engine.workers import Workers, available_threads
 from collector.errors import Problem
+from collector.interface.expression import Call, Expression, Name, bottom_up, names_in, total
 from collector.interface.loading.group import Group, load_group
 from collector.interface.loading.submission import Submission
 from collector.interface.problems import Problems
@@ -25,6 +30,73 @@ from collector.runs.inputs import checked_inputs
 from collector.runs.stored import StoredRun
 from collector.runs.tail_pass.scan import by_owner
 from collector.runs.verification.differences import AGREEMENT, relative_difference
+
+
+def changed(key: str) -> str:
+    return step_key(key, "changed")
+
+
+def derived(key: str, like: Node, expression: Expression) -> Derived:
+    """Return a computed node whose faults are reported at the place of `like`."""
+    old = like.origin
+    origin = Origin("rule", old.owner, file=old.file, place=old.place, inputs=tuple(names_in(expression)))
+    return Derived(key, origin, expression)
+
+
+def overlay(plan: Plan, values: Mapping[str, Expression], problems: Problems, more: Mapping[str, Node] = {}) -> Plan:
+    """Return the plan with new `values` for some nodes, and with the nodes in `more` added or put in place.
+
+    In these, a node's key means its value before its own change, and `changed(key)` its value after. Every path
+    keeps its rows: the nodes that are changed stay, since their keys name their random streams. Whatever read them
+    reads a new node in their place, and copulas go on ranking the values as they were.
+    """
+    nodes = dict(plan.nodes)
+    for key, node in plan.nodes.items():
+        if isinstance(node, TableSum) and values.keys() & node.origin.summed:
+            nodes |= _split_sum(node, values)
+        elif isinstance(node, Carried) and node.source in values:
+            nodes[key] = replace(node, source=changed(node.source))
+        elif values.keys() & node.origin.inputs:
+            nodes[key] = _redirected(node, key, lambda name: changed(name) if name in values else name)
+    nodes |= {changed(key): derived(changed(key), plan.nodes[key], value) for key, value in values.items()}
+    nodes |= more
+
+    def as_it_was(key: str) -> str:
+        return step_key(key, "ranked") if key in copied else key
+
+    copied: set[str] = set()
+    members = [member.node for copula in plan.copulas for member in copula.members]
+    for key in post_order(members, lambda name: plan.nodes[name].origin.inputs):
+        node = plan.nodes[key]
+        if nodes[key] is not node or copied.intersection(node.origin.inputs):
+            copied.add(key)
+            nodes[as_it_was(key)] = _redirected(node, as_it_was(key), as_it_was)
+    copulas = [replace(c, members=[m.renamed(as_it_was) for m in c.members]) for c in plan.copulas]
+    return replace(plan, nodes=nodes, steps=order_steps(nodes, problems), copulas=copulas)
+
+
+def _split_sum(node: TableSum, values: Mapping[str, Expression]) -> dict[str, Node]:
+    terms = dict(zip(node.origin.summed, node.terms, strict=True))
+    parts = [weight * Name(changed(key)) for key, (_, weight) in terms.items() if key in values]
+    nodes: dict[str, Node] = {}
+    if kept := {key: term for key, term in terms.items() if key not in values}:
+        rest = step_key(node.key, "rest")
+        nodes[rest] = replace(node, key=rest, origin=replace(node.origin, summed=(*kept,)), terms=(*kept.values(),))
+        parts.append(Name(rest))
+    return nodes | {node.key: derived(node.key, node, total(parts))}
+
+
+def _redirected(node: Node, key: str, rename: Callable[[str], str]) -> Node:
+    node = replace(node, key=key, origin=replace(node.origin, inputs=tuple(map(rename, node.origin.inputs))))
+    if not isinstance(node, Derived):
+        return node
+    new: dict[Expression, Expression] = {}
+    for part in bottom_up([node.expression]):
+        if isinstance(part, Call):
+            new[part] = Call(part.function, tuple(new[argument] for argument in part.arguments))
+        else:
+            new[part] = Name(rename(part.key)) if isinstance(part, Name) else part
+    return replace(node, expression=new[node.expression])
 
 
 @dataclass
@@ -85,29 +157,6 @@ class Impact:
 
 
 @dataclass(frozen=True)
-class Inputs:
-    """What a run was made from, once the hashes have been checked."""
-
-    files: Files
-    group_file: str
-    paths: int
-    seed: int
-    period: int
-    threads: int | None
-
-    @classmethod
-    def of(cls, run: StoredRun, threads: int | None = None) -> "Inputs":
-        settings = run.settings
-        return cls(checked_inputs(run), run.manifest.group_file, settings.paths, settings.seed, run.period, threads)
-
-    def load(self) -> Group:
-        problems = Problems()
-        group = load_group(self.files, self.group_file, problems, self.paths, self.seed)
-        problems.stop_on_errors()
-        return group
-
-
-@dataclass(frozen=True)
 class PreparedGroup:
     """A changed group, and the way to plan each of its periods."""
 
@@ -134,17 +183,50 @@ Mapper = Callable[[Callable[[Variant], Outcome], Sequence[Variant]], Iterable[Ou
 """Works like the built-in `map`, and keeps the order."""
 
 
-def simulations(inputs: Inputs, prepared: PreparedGroup, problems: Problems) -> Iterator[Simulation]:
-    """Yield each period's simulation, up to the one that is asked about."""
-    with Workers(inputs.threads or available_threads()) as workers:
-        yield from islice(simulate_periods(prepared.group, workers, problems, prepared.planner), inputs.period)
+@dataclass(frozen=True)
+class Inputs:
+    """What a run was made from, once the hashes have been checked."""
+
+    files: Files
+    group_file: str
+    paths: int
+    seed: int
+    period: int
+    threads: int | None
+
+    @classmethod
+    def of(cls, run: StoredRun, threads: int | None = None) -> "Inputs":
+        settings = run.settings
+        return cls(checked_inputs(run), run.manifest.group_file, settings.paths, settings.seed, run.period, threads)
+
+    def load(self) -> Group:
+        problems = Problems()
+        group = load_group(self.files, self.group_file, problems, self.paths, self.seed)
+        problems.stop_on_errors()
+        return group
+
+    def simulations(self, prepared: PreparedGroup, problems: Problems) -> Iterator[Simulation]:
+        """Yield each period's simulation, up to the one that is asked about."""
+        with Workers(self.threads or available_threads()) as workers:
+            yield from islice(simulate_periods(prepared.group, workers, problems, prepared.planner), self.period)
+
+    def run_batch(self, variants: Sequence[Variant], mapper: Mapper) -> Iterator[Outcome]:
+        return iter(mapper(partial(run_variant, self), variants))
+
+    def base_periods(self, run: StoredRun, group: Group) -> Iterator[Simulation]:
+        """Yield the run's periods. One that cannot be reproduced is refused: the difference would pass for risk."""
+        for period, simulation in enumerate(self.simulations(PreparedGroup(group), Problems()), start=1):
+            if not agrees(run.in_period(period), "group", capital_of(simulation, "group")):
+                cause = "the same inputs do not give the stored capital here, so no change can be measured against it"
+                raise run.replay.refusal(cause, "Run the group again with this release.")
+            yield simulation
 
 
 def run_variant(inputs: Inputs, variant: Variant) -> Outcome:
     problems = Problems()
     with problems.gathering():
         prepared = variant.prepare(inputs.load())
-        for simulation in simulations(inputs, prepared, problems):
+        for simulation in inputs.simulations(prepared, problems):
             if prepared.check:
                 prepared.check(simulation)
         entities = [entity for entity in (*prepared.group.submissions, "group") if entity not in prepared.absent]
@@ -152,10 +234,6 @@ def run_variant(inputs: Inputs, variant: Variant) -> Outcome:
         prepared.group.files.check_unchanged()
         return Outcome(capital, (), problems.warnings)
     return Outcome(errors=problems.errors)
-
-
-def run_batch(inputs: Inputs, variants: Sequence[Variant], mapper: Mapper) -> Iterator[Outcome]:
-    return iter(mapper(partial(run_variant, inputs), variants))
 
 
 def capital_of(simulation: Simulation, entity: str) -> Floats:
@@ -172,12 +250,3 @@ def values_by_owner(simulation: Simulation, keys: Iterable[str]) -> Iterator[tup
 
 def agrees(run: StoredRun, entity: str, capital: Floats) -> bool:
     return relative_difference(run.on_paths(run.scope(entity).capital), capital) <= AGREEMENT
-
-
-def base_periods(run: StoredRun, inputs: Inputs, group: Group) -> Iterator[Simulation]:
-    """Yield the run's own periods. A run that cannot be reproduced is refused: the difference would pass for risk."""
-    for period, simulation in enumerate(simulations(inputs, PreparedGroup(group), Problems()), start=1):
-        if not agrees(run.in_period(period), "group", capital_of(simulation, "group")):
-            cause = "the same inputs do not give the stored capital here, so no change can be measured against it"
-            raise run.replay.refusal(cause, "Run the group again with this release.")
-        yield simulation

@@ -1,21 +1,24 @@
-"""Sampling error: confidence intervals, what the tail rests on, and convergence with the number of paths."""
+"""Sampling error: confidence intervals, what the tail rests on, convergence in the paths, and stability over seeds."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from collector.analysis.allocation.units import Units
-from collector.engine.ledger import CURRENCY_IMPACT, NON_LINEAR_TAX, Origin, Scope
+from collector.arrays import Floats
+from collector.engine.ledger import CURRENCY_IMPACT, NON_LINEAR_TAX, Line, Origin, Scope
+from collector.engine.workers import Workers
 from collector.errors import InputError, Problem
-from collector.interface.problems import join_first
+from collector.interface.problems import Problems, join_first
 from collector.interface.random_streams import stream
 from collector.measures.allocation.euler import euler_weights
 from collector.measures.clustered_errors import SamplingSpread, Source, distinct
 from collector.measures.intervals import Estimates, Interval
 from collector.measures.levels import percent
-from collector.measures.tail import MEASURES, Measure, RiskMeasure
+from collector.measures.tail import MEASURES, Measure, RiskMeasure, Tail, sample_mean
 from collector.runs.groupings import Grouping
 from collector.runs.stored import StoredRun, reused_sources, scenario_sources
 
@@ -23,6 +26,7 @@ _FEWEST_IN_TAIL = 5
 """With fewer paths beyond the VaR there is nothing to estimate an error from."""
 _RELIABLE_TAIL = 20
 _HALVINGS = 6
+_MOST_SEEDS = 200
 
 
 @dataclass(frozen=True)
@@ -200,3 +204,71 @@ def _basis(run: StoredRun, scope: Scope, estimates: Estimates) -> IntervalBasis:
     tail = estimates.fitted_tail
     heavy = bool(tail and tail.too_heavy) or False in _stated_without_variance(run, scope)
     return IntervalBasis(run, scope, estimates.risk_measure, estimates.confidence, tail.shape if tail else None, heavy)
+
+
+@dataclass(frozen=True)
+class SeedRun:
+    seed: int
+    mean: float
+    var: float
+    tvar: float
+    required_capital: float
+
+
+@dataclass(frozen=True)
+class SeedSpread:
+    average: float
+    sd: float
+    lowest: float
+    highest: float
+
+
+@dataclass(frozen=True)
+class SeedStability:
+    units: Units
+    risk_measure: RiskMeasure
+    runs: tuple[SeedRun, ...]
+    required_capital: SeedSpread
+    range: float
+    deviations: tuple[float, ...]
+    """Each run's required capital less the average."""
+    allocation: tuple[SeedSpread, ...]
+    """Of each unit's Euler allocation."""
+
+
+def compute_stability(units: Units, risk_measure: RiskMeasure, seeds: int, workers: Workers) -> SeedStability:
+    """Simulate the run's own seed and the next ones, `seeds` in all. Nothing is written."""
+    if not 2 <= seeds <= _MOST_SEEDS:
+        raise InputError(Problem(f"{seeds} is not a number of seeds to compare.", f"Give 2 to {_MOST_SEEDS}."))
+    units.run.replay.check_method(line.node for line in units.scope.lines)
+    reruns = [_rerun(units, risk_measure, units.run.settings.seed + step, workers) for step in range(seeds)]
+    runs, allocations = zip(*reruns, strict=True)
+    required, by_unit = np.array([each.required_capital for each in runs]), tuple(map(_spread, np.array(allocations).T))
+    deviations = tuple((required - required.mean()).tolist())
+    return SeedStability(units, risk_measure, runs, _spread(required), float(np.ptp(required)), deviations, by_unit)
+
+
+def _spread(values: Floats) -> SeedSpread:
+    return SeedSpread(float(values.mean()), float(values.std(ddof=1)), float(values.min()), float(values.max()))
+
+
+def _rerun(units: Units, risk_measure: RiskMeasure, seed: int, workers: Workers) -> tuple[SeedRun, list[float]]:
+    from collector.engine.simulation.periods import simulate_period
+    from collector.interface.loading.group import load_group
+    from collector.runs.inputs import checked_inputs
+    from collector.runs.sources import simulated_sources
+    from collector.runs.tail_pass.allocation import summarise
+
+    run, scope, problems = units.run, units.scope, Problems()
+    group = load_group(checked_inputs(run), run.manifest.group_file, problems, run.settings.paths, seed)
+    simulation = simulate_period(group.in_period(run.period), workers, problems)
+    capital = simulation.columns([scope.capital])[scope.capital].on_paths(simulation.paths)
+    summary = summarise(simulation, scope, [risk_measure], [], workers, partial(simulated_sources, simulation))
+
+    def allocated(line: Line) -> float:
+        return line.slope * (summary.statistics[line.node].mean - summary.tail_means[scope.id][line.node][0])
+
+    mean, tail = sample_mean(capital), Tail.of(capital, risk_measure.tail)
+    var, tvar = tail.var(risk_measure.tail, risk_measure.quantile), tail.tvar(risk_measure.tail)
+    allocation = [sum(map(allocated, lines)) for lines in units.lines.values()]
+    return SeedRun(seed, mean, var, tvar, mean - (var if risk_measure.measure == "var" else tvar)), allocation
