@@ -5,8 +5,9 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
+from collector.engine.keys import rate_key
 from collector.engine.ledger import NON_LINEAR_TAX, PARTICIPATION, SUBMITTED, Booking
-from collector.engine.money import opening_factor, rate_key
+from collector.engine.money import opening_factor
 from collector.engine.planning.nodes import Carried, Derived, Submitted
 from collector.engine.planning.ordering import post_order
 from collector.engine.planning.plan import Plan

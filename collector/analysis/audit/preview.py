@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from collector.analysis.labels import sheet_labels, unit_name
 from collector.analysis.results.balance_sheet import sheet_order
+from collector.engine.keys import split_entry
 from collector.engine.ledger import Line, Scope
 from collector.measures.tail import sample_mean
 
@@ -93,7 +94,7 @@ def preview_submission(simulation: "Simulation") -> SubmissionPreview:
 
 
 def _row(line: Line, simulation: "Simulation") -> PreviewRow:
-    row = partial(PreviewRow, **sheet_labels(line), entry=line.key.partition(".")[2], name=line.name)
+    row = partial(PreviewRow, **sheet_labels(line), entry=split_entry(line.key)[1], name=line.name)
     if (column := simulation.columns([line.node]).get(line.node)) is None:
         return row()
     values = column.in_any_order(simulation.paths)
@@ -129,16 +130,14 @@ def _changed_entries(before: SubmissionVersion, after: SubmissionVersion) -> Ite
     for entry in dict.fromkeys([*new, *now, *old, *was]):
         first, last = old.get(entry, (None, None)), new.get(entry, (None, None))
         keys = _other_keys(was.get(entry, {}), now.get(entry, {}))
-        if what := _difference(entry in was or entry in old, entry in now or entry in new, keys, first != last):
+        was_there, is_there = entry in was or entry in old, entry in now or entry in new
+        what = ", ".join([*keys, *["values"] * (first != last)])
+        if was_there != is_there:
+            what = "added" if is_there else "removed"
+        if what:
             change = last[0] - first[0] if comparable and first[0] is not None and last[0] is not None else None
             yield ChangedEntry(entry, what, change, *first, *last)
 
 
 def _other_keys(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:
     return sorted(key for key in first.keys() | second.keys() if first.get(key) != second.get(key))
-
-
-def _difference(was_there: bool, is_there: bool, keys: list[str], moved: bool) -> str:
-    if was_there != is_there:
-        return "added" if is_there else "removed"
-    return ", ".join([*keys, *["values"] * moved])

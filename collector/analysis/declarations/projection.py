@@ -43,16 +43,15 @@ def decompose_projection(
     >>> shares = projection.decompose(year=1).set_index("key")["share"]
     """
     from collector.analysis.arguments import document, existing, opened
-    from collector.analysis.projection import variance_decomposition as decomposition
+    from collector.analysis.projection.surplus import decompose_surplus, default_factors, users_factors
     from collector.interface.specs.documents import load_document
     from collector.interface.specs.what_if import FactorFile
 
     surplus = _on_basis(projection, basis, year)
     if factors is None:
-        return decomposition.decompose_projection(surplus, decomposition.default_factors(surplus))
+        return decompose_surplus(surplus, default_factors(surplus))
     files, name = opened(factors if isinstance(factors, tuple) else document(existing(factors), ("factors.toml",)))
-    sets = decomposition.users_factors(surplus, load_document(FactorFile, files, name), name)
-    return decomposition.decompose_projection(surplus, sets)
+    return decompose_surplus(surplus, users_factors(surplus, load_document(FactorFile, files, name), name))
 
 
 @analysis("Years ahead")
@@ -76,8 +75,7 @@ def frontier(
     >>> points = projection.frontier("reinsurance", points=3, year=1)[["mean", "risk"]]
     """
     from collector.analysis.arguments import choice
-    from collector.analysis.projection.decisions import OVER
-    from collector.analysis.projection.frontier import find_frontier
+    from collector.analysis.projection.frontier import OVER, find_frontier
     from collector.measures.frontier import RISK_MEASURES, Risk
 
     risk = Risk(choice(measure, RISK_MEASURES, "measure"), below=below)

@@ -83,7 +83,7 @@ def periods(
 
     >>> ruin = run.periods()["cumulative_ruin_probability"].iloc[-1]
     """
-    from collector.analysis.results.periods import compute_periods
+    from collector.analysis.results.risk import compute_periods
 
     return compute_periods(run, run.scope(entity, local, fungible))
 
@@ -110,7 +110,7 @@ def balance_sheet(
     >>> in_the_tail = run.balance_sheet("pc", worst=100)
     """
     from collector.analysis.results.balance_sheet import compute_balance_sheet
-    from collector.analysis.selection import Selection
+    from collector.analysis.results.crucial_paths import Selection
 
     scope = run.scope(entity, local, fungible)
     return compute_balance_sheet(run, scope, Selection(below, worst, around, count, paths), entries)
@@ -170,6 +170,7 @@ def allocate(
     """
     from collector.analysis.allocation.comparison import allocate_by_method, compare_methods
     from collector.analysis.allocation.methods import BASES, LAYERS_FROM, METHODS, Options
+    from collector.analysis.allocation.units import Units
     from collector.analysis.arguments import choice, grouping, risk_measure
 
     scope, measured = run.scope(entity, local, fungible), risk_measure(run, measure, level, quantile)
@@ -180,10 +181,10 @@ def allocate(
     names = list(METHODS) if [name.strip().lower() for name in names] == ["all"] else names or [""]
     methods = list(dict.fromkeys(choice(name, list(METHODS), "method") for name in names))
     if len(methods) == 1:
-        return allocate_by_method(run, scope, measured, grouping(by), methods[0], options, spread_tax)
+        return allocate_by_method(Units(run, scope, grouping(by)), measured, methods[0], options, spread_tax)
     if spread_tax:
         raise InputError(Problem("the tax effect is not spread when methods are compared.", "Leave that out."))
-    return compare_methods(run, scope, measured, grouping(by), methods, options)
+    return compare_methods(Units(run, scope, grouping(by)), measured, methods, options)
 
 
 @analysis("Results", WebPage("Crucial paths", for_subsidiaries=True, at_once=True))
@@ -207,8 +208,7 @@ def crucial_paths(
 
     >>> worst_path = run.crucial_paths(worst=5)["path"][0]
     """
-    from collector.analysis.results.crucial_paths import find_crucial_paths
-    from collector.analysis.selection import Selection
+    from collector.analysis.results.crucial_paths import Selection, find_crucial_paths
 
     return find_crucial_paths(run, run.scope(entity, local, fungible), Selection(below, worst, around, count))
 

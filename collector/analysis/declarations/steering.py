@@ -40,7 +40,7 @@ def solvency(
     >>> short = run.solvency("examples/steering.toml").query("headroom < 0")
     """
     from collector.analysis.arguments import risk_measure, steering_file
-    from collector.analysis.steering.limits import compute_solvency
+    from collector.analysis.steering.targets import compute_solvency
 
     return compute_solvency(run, risk_measure(run, measure, level), steering_file(steering))
 
@@ -62,7 +62,7 @@ def limits(
     >>> breaches = run.limits("examples/steering.toml").query("breached")
     """
     from collector.analysis.arguments import method_name, risk_measure, steering_file
-    from collector.analysis.steering.limits import check_limits
+    from collector.analysis.steering.targets import check_limits
 
     measured = risk_measure(run, measure, level)
     return check_limits(run, steering_file(steering), measured, method_name(method))
@@ -91,12 +91,13 @@ def performance(
     >>> raroc = run.performance(required_return=0.08).set_index("key")["raroc"]
     """
     from collector.analysis.allocation.methods import Options
+    from collector.analysis.allocation.units import Units
     from collector.analysis.arguments import grouping, method_name, risk_measure, steering_file
     from collector.analysis.steering.performance import compute_performance
 
     scope, measured, plan = run.scope(entity, local), risk_measure(run, measure, level), steering_file(steering)
-    rows, name = grouping(by), method_name(method)
-    return compute_performance(run, scope, measured, rows, name, plan, required_return, Options(capital))
+    units, name = Units(run, scope, grouping(by)), method_name(method)
+    return compute_performance(units, measured, name, plan, required_return, Options(capital))
 
 
 @analysis(
@@ -176,7 +177,7 @@ def allocate_table(
 
     >>> shares = collector.allocate_table("examples/huh/amounts.csv", covariance="examples/huh/covariance.csv")
     """
-    from collector.analysis.allocation.closed_form import allocate_in_closed_form
+    from collector.analysis.allocation.comparison import allocate_in_closed_form
     from collector.analysis.arguments import choice, opened
     from collector.interface.loading.matrices import covariance_of_returns, read_amounts, read_covariance
     from collector.measures.tail import MEASURES, RiskMeasure

@@ -31,7 +31,7 @@ def trust(
     >>> errors = run.trust(confidence=0.9).set_index("key")["standard_error"]
     """
     from collector.analysis.arguments import grouping, risk_measure
-    from collector.analysis.uncertainty.intervals import compute_intervals
+    from collector.analysis.uncertainty.sampling_error import compute_intervals
 
     scope, measured = run.scope(entity, local), risk_measure(run, measure, level)
     return compute_intervals(run, scope, measured, grouping(by) if with_allocation else None, confidence)
@@ -54,7 +54,7 @@ def convergence(
     >>> errors = run.convergence().set_index("paths")["standard_error"]
     """
     from collector.analysis.arguments import risk_measure
-    from collector.analysis.uncertainty.intervals import compute_convergence
+    from collector.analysis.uncertainty.sampling_error import compute_convergence
 
     return compute_convergence(run, run.scope(entity, local), risk_measure(run, measure, level), confidence)
 
@@ -79,12 +79,13 @@ def stability(
 
     >>> spread = run.stability(seeds=2).attrs["range"]
     """
+    from collector.analysis.allocation.units import Units
     from collector.analysis.arguments import grouping, risk_measure, workers
-    from collector.analysis.uncertainty.stability import compute_stability
+    from collector.analysis.uncertainty.sampling_error import compute_stability
 
     with workers(threads, progress) as pool:
         scope, measured = run.scope(entity, local), risk_measure(run, measure, level)
-        return compute_stability(run, scope, measured, grouping(by), seeds, pool)
+        return compute_stability(Units(run, scope, grouping(by)), measured, seeds, pool)
 
 
 @analysis("Trust", WebPage("Bounds"), SectionHeading("What rests on dependence"))
@@ -104,7 +105,9 @@ def bounds(
 
     >>> at_worst = run.bounds().set_index("key")["var_capital"]["worst"]
     """
+    from collector.analysis.allocation.units import Units
     from collector.analysis.arguments import grouping, risk_measure
     from collector.analysis.uncertainty.bounds import compute_bounds
 
-    return compute_bounds(run, run.scope(entity, local), risk_measure(run, measure, level), grouping(by))
+    scope, measured = run.scope(entity, local), risk_measure(run, measure, level)
+    return compute_bounds(Units(run, scope, grouping(by)), measured)

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from collector.analysis.labels import measure_name, unit_name
 from collector.analysis.what_if.intermediate_groups import RULES, SAMPLING, SCENARIOS, GroupWalk, IntermediateGroup
-from collector.analysis.what_if.variants import Impact, Inputs, KeyFigures, Mapper, agrees, run_batch
+from collector.analysis.what_if.variants import Impact, Inputs, KeyFigures, Mapper, agrees
 from collector.engine.ledger import Scope
 from collector.engine.planning.plan import make_plan
 from collector.errors import InputError, Problem
@@ -40,23 +40,23 @@ class AnalysisOfChange:
 def compare_runs(
     first: StoredRun,
     second: StoredRun,
-    entity: str | None = None,
-    risk_measure: RiskMeasure | None = None,
-    rate: float | None = None,
-    threads: int | None = None,
-    mapper: Mapper = map,
+    entity: str | None,
+    risk_measure: RiskMeasure,
+    rate: float | None,
+    threads: int,
+    mapper: Mapper,
 ) -> AnalysisOfChange:
     """Amounts and the measure are the second run's. `rate` is its currency for one unit of the first run's."""
     if first.period != second.period:
         raise InputError(Problem("The runs are read for different periods.", "Compare the same period of both."))
-    scope, risk_measure = second.scope(entity), risk_measure or second.settings.risk_measure
+    scope = second.scope(entity)
     start, end = (run.on_paths(run.scope(entity).capital) for run in (first, second))
     corrected = _corrected(first, second)
     inputs, target = Inputs.of(first, threads), Inputs.of(second, threads)
     walk = GroupWalk(inputs.load(), target.load())
     factor, steps = _conversion(walk, rate), _steps(walk)
     taken = [frozenset(cause for step in steps[:i] for cause in step) for i in range(len(steps) + 1)]
-    outcomes = run_batch(inputs, [IntermediateGroup(target, causes) for causes in taken], mapper)
+    outcomes = inputs.run_batch([IntermediateGroup(target, causes) for causes in taken], mapper)
     waiting: tuple[str, ...] = ()
     states = [(waiting, KeyFigures.of(start * factor, risk_measure))]
     for step, causes, outcome in zip([(), *steps], taken, outcomes, strict=True):
