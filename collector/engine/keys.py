@@ -50,6 +50,10 @@ def flow_part_key(key: str) -> str:
     return step_key(key, "flow_part")
 
 
+def previous_key(owner: str, key: str) -> str:
+    return step_key(owner, f"previous[{key}]")
+
+
 def member_key(copula: str, formula: str) -> str:
     return step_key(copula, f"member[{formula}]")
 

@@ -3,7 +3,7 @@
 from collections.abc import Container
 from dataclasses import dataclass
 
-from collector.engine.keys import rate_key as rate_key
+from collector.engine.keys import rate_key
 from collector.interface.expression import Constant, Expression, Name
 from collector.interface.loading.group import Group
 from collector.interface.specs.group import GROUP

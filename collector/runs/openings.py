@@ -5,8 +5,9 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
+from collector.engine.keys import entry_key, parent_of, previous_key, rate_key
 from collector.engine.ledger import NON_LINEAR_TAX, PARTICIPATION, SUBMITTED, Booking
-from collector.engine.money import opening_factor, rate_key
+from collector.engine.money import opening_factor
 from collector.engine.planning.nodes import Carried, Derived, Submitted
 from collector.engine.planning.ordering import post_order
 from collector.engine.planning.plan import Plan
@@ -44,7 +45,7 @@ _Reading = _Amount | _Return | None
 
 def stated_openings(group: Group) -> dict[str, float]:
     return {
-        f"{entity}.{entry.id}": entry.opening or 0.0
+        entry_key(entity, entry.id): entry.opening or 0.0
         for entity, submission in group.submissions.items()
         for entry in submission.spec.entries
         if entry.opening is not None or entry.flow
@@ -58,7 +59,7 @@ def opening_values(plan: Plan, statistics: Mapping[str, Statistics]) -> Openings
     for loan in group.spec.loans:
         if not isinstance(loan.amount, str):
             owed = loan.amount * (rate.opening if (rate := group.spec.fx.get(loan.currency or "")) else 1.0)
-            stated |= {f"{e}.{loan.id}": owed / opening_factor(group, e) for e in (loan.lender, loan.borrower)}
+            stated |= {entry_key(e, loan.id): owed / opening_factor(group, e) for e in (loan.lender, loan.borrower)}
     keys = [key for key, b in bookings.items() if SIGNS[b.category] and b.kind != PARTICIPATION]
     reader = _OpeningReader(plan, statistics, stated, fixed_returns=False)
     readings, doubts = reader.read(keys), _OpeningReader(plan, statistics, stated, fixed_returns=True).read(keys)
@@ -69,7 +70,7 @@ def opening_values(plan: Plan, statistics: Mapping[str, Statistics]) -> Openings
     }
     for entity in group.submissions:
         if (effect := _opening_tax_effect(plan, entity, values)) is not None:
-            values[f"{entity}.{NON_LINEAR_TAX}"] = effect
+            values[entry_key(entity, NON_LINEAR_TAX)] = effect
     values = {key: value for key, value in values.items() if not reader.is_doubtful(key)}
     funds = {entity: each.spec.own_funds.opening for entity, each in group.submissions.items() if each.spec.own_funds}
     return Openings(values, funds, {entity: opening_factor(group, entity) for entity in group.submissions})
@@ -175,7 +176,7 @@ class _OpeningReader:
         """Read the x of `previous(entry, x)` in the entry's own formula. The plan has it as x + the carried value."""
         for part in bottom_up([expression]):
             match part:
-                case Call("sum", (opening, Name(name))) if name.endswith(f":previous[{key}]"):
+                case Call("sum", (opening, Name(name))) if name == previous_key(parent_of(name), key):
                     # `50 + previous(entry, 0)` has the same form in the plan.
                     if not re.search(r"previous\s*\([^,]*,[\s0.]*\)", self.plan.nodes[key].origin.text.lower()):
                         return self._formula(opening)

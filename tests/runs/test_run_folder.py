@@ -56,7 +56,7 @@ def test_nothing_is_overwritten_silently_and_only_a_run_ever(small, tmp_path):
 def test_a_failure_while_writing_leaves_the_earlier_run_whole(small, tmp_path):
     collector.run(small, tmp_path / "run")
     before = sorted(tmp_path.rglob("*"))
-    with mock.patch("collector.runs.write.write_trace", side_effect=OSError("the disk is full")):
+    with mock.patch("collector.runs.tail_pass.results.write_trace", side_effect=OSError("the disk is full")):
         outcome = cli("run", small, "--out", tmp_path / "run", "--overwrite", "--seed", 2)
     assert (outcome.code, sorted(tmp_path.rglob("*"))) == (1, before)
     assert collector.open_run(tmp_path / "run").verify().identical

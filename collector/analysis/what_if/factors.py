@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from collector.analysis.what_if.interest_rates import interest_rates
 from collector.analysis.what_if.lookup import covered_entries, curve_keys, matching, plain_numbers, read_by
+from collector.engine.keys import rate_key
 from collector.engine.ledger import SUBMITTED, Booking, Scope
-from collector.engine.money import rate_key
 from collector.engine.planning.nodes import EventLayer, Sampled, ScenarioVariable, Submitted
 from collector.engine.planning.ordering import post_order
 from collector.engine.planning.plan import Plan

@@ -8,7 +8,7 @@ import numpy as np
 
 from collector.analysis.what_if.lookup import plain_numbers, read_by
 from collector.arrays import Floats
-from collector.engine.money import rate_key
+from collector.engine.keys import rate_key
 from collector.engine.planning.nodes import Derived
 from collector.engine.planning.plan import Plan
 from collector.interface.expression import Call, Constant, Expression, Name, bottom_up, names_in

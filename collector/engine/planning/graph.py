@@ -11,8 +11,8 @@ from collector.engine.keys import (
     is_earlier,
     is_intermediate,
     owner_of,
+    previous_key,
     split_entry,
-    step_key,
 )
 from collector.engine.ledger import Booking, Origin, OriginKind
 from collector.engine.planning.nodes import Carried, Derived, Node, ScenarioVariable, Step, Unknown, UnknownRole
@@ -114,7 +114,7 @@ class Graph:
     def previous(self, key: str) -> Name:
         """Name a node's value in the previous period."""
         owner = self._owner_of(key)
-        return self.add(Carried(step_key(owner, f"previous[{key}]"), Origin("previous", owner, key), key))
+        return self.add(Carried(previous_key(owner, key), Origin("previous", owner, key), key))
 
     def state_flow(self, key: str, flow: bool | None) -> None:
         if flow is not None:

@@ -21,6 +21,7 @@ from collector.runs.groupings import GROUPINGS, grouped
 from collector.runs.lineage import Lineage, rounding_floors, typical_sizes
 from collector.runs.manifest import MANIFEST, PeriodFacts, ScenarioFacts
 from collector.runs.summary import Statistics, Summary
+from collector.runs.tail_pass.results import RunResults
 from collector.runs.verification.differences import (
     ABSENT,
     AGREEMENT,
@@ -30,7 +31,6 @@ from collector.runs.verification.differences import (
     mismatches,
     side_by_side,
 )
-from collector.runs.write import RunResults
 
 LINES, ENTRIES, ORIGINS, LAYOUT = "balance-sheet lines", "entries", "origins", "layout of the files"
 PARTS = (

@@ -19,6 +19,7 @@ from collector.runs.files import PERIOD_FILES
 from collector.runs.folder import RunFolder
 from collector.runs.inputs import load_again
 from collector.runs.manifest import MANIFEST, METHOD_REVISION, PeriodFacts, ScenarioFacts, period_folder
+from collector.runs.tail_pass.results import compute_results, table_files
 from collector.runs.verification.comparison import (
     PARTS,
     LedgerComparison,
@@ -30,7 +31,7 @@ from collector.runs.verification.comparison import (
 )
 from collector.runs.verification.consistency import inconsistencies, malformed
 from collector.runs.verification.differences import AGREEMENT, Difference, mismatches
-from collector.runs.write import compute_results, scenario_facts, settings_of, table_files
+from collector.runs.write import scenario_facts, settings_of
 
 _MANIFEST_PARTS = ("settings", "scenario set", "list of inputs", "list of outputs", "table files", "warnings")
 _REFUSED = "inputs that this release refuses"
