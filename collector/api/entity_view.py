@@ -12,10 +12,9 @@ from typing import TYPE_CHECKING
 from collector.api.run import Run
 from collector.arrays import Floats
 from collector.engine.ledger import Ledger, Origin, Scope
+from collector.runs.files import Summary, Trace
 from collector.runs.manifest import PeriodFacts
 from collector.runs.stored import StoredRun
-from collector.runs.summary import Summary
-from collector.runs.trace import Trace
 
 if TYPE_CHECKING:
     from collector.runs.corrections import Correction

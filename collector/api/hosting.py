@@ -18,10 +18,9 @@ from collector.errors import InputError, Problem
 from collector.interface.loading.group import Group
 from collector.interface.problems import Problems, did_you_mean
 from collector.interface.storage.files import Files, sha256_of
-from collector.runs.archives import open_stored
-from collector.runs.inputs import bundled_name
+from collector.runs.folder import bundled_name
 from collector.runs.manifest import MANIFEST
-from collector.runs.stored import StoredRun, read_manifest
+from collector.runs.stored import StoredRun, open_stored, read_manifest
 from collector.views.layout import lay_out
 from collector.views.view import View
 
@@ -66,7 +65,7 @@ def preview_upload(alone: Group, rules: Iterable[str], problems: Problems, progr
 
     `rules` are the ids of the group's rules that name the entity. Its formulas may use the entries that they post.
     """
-    from collector.engine.simulation.periods import simulate_periods
+    from collector.engine.simulation.simulation import simulate_periods
 
     with workers(1, progress) as pool:
         simulations = simulate_periods(replace(alone, dropped=frozenset(rules)), pool, problems)

@@ -6,8 +6,7 @@ from pathlib import Path
 
 from collector.analysis.arguments import opened, workers
 from collector.analysis.parameters import Location
-from collector.engine.simulation.periods import simulate_period
-from collector.engine.simulation.simulation import Simulation
+from collector.engine.simulation.simulation import Simulation, simulate_period
 from collector.errors import InputError, Problem
 from collector.interface.loading.group import load_alone
 from collector.interface.loading.scenario_set import ScenarioSet, load_scenario_set

@@ -13,7 +13,7 @@ from collector.errors import Problem
 from collector.interface.problems import Problems
 from collector.report import write
 from collector.report.further_sections import Extras
-from collector.runs.archives import open_stored
+from collector.runs.stored import open_stored
 
 
 def write_report(

@@ -12,9 +12,8 @@ from collector.api.analyses import P, Subject, as_frame
 from collector.engine.workers import Progress
 from collector.errors import Problem
 from collector.interface.storage.atomic_write import check_free
-from collector.runs.archives import open_stored, write_archive
 from collector.runs.files import CAPITAL
-from collector.runs.stored import StoredRun
+from collector.runs.stored import StoredRun, open_stored, write_archive
 
 if TYPE_CHECKING:
     import pandas as pd

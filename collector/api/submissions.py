@@ -6,7 +6,7 @@ from pathlib import Path
 
 from collector.analysis.arguments import document, existing, group_file, opened, workers
 from collector.analysis.parameters import Location
-from collector.engine.simulation.periods import simulate_periods
+from collector.engine.simulation.simulation import simulate_periods
 from collector.engine.workers import Progress
 from collector.errors import InputError, Problem
 from collector.interface.loading.group import GROUP_FILE, Group, load_alone, load_group

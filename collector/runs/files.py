@@ -1,10 +1,11 @@
-"""The files of a run folder, each written and read in one place."""
+"""The files of a run folder: what the summary and the trace hold, and how each file is written and read."""
 
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +14,85 @@ from pydantic import TypeAdapter
 
 from collector.arrays import Floats, Integers
 from collector.interface.reading.arrow import from_numpy, to_numpy
-from collector.runs.trace import Trace
+
+
+class Statistics(NamedTuple):
+    mean: float
+    least: float
+    most: float
+    share_not_zero: float
+
+
+@dataclass(frozen=True)
+class Openings:
+    """Values at the valuation date, each in its entity's currency and unit."""
+
+    values: dict[str, float]
+    """By entry, before tax. An entry whose opening value cannot be known is absent."""
+    own_funds: dict[str, float]
+    """By entity, where they are stated."""
+    factors: dict[str, float]
+    """By entity: the group amount that one of its amounts is worth at the opening rate."""
+
+
+@dataclass
+class Summary:
+    """Each list of figures has one for each risk measure."""
+
+    yardsticks: list[str]
+    statistics: dict[str, Statistics] = field(default_factory=dict)
+    """By node."""
+    tail_means: dict[str, dict[str, list[float]]] = field(default_factory=dict)
+    """By scope and node: the node's mean under the scope's Euler weights."""
+    standalone: dict[str, dict[str, dict[str, list[float]]]] = field(default_factory=dict)
+    """By scope, grouping and row: the capital that the row would need by itself."""
+    windows: dict[str, list[tuple[int, int]]] = field(default_factory=dict)
+    """By scope: how many paths have an Euler weight, and how many of those lie on an atom. Older runs lack it."""
+    natcat_samples: dict[str, int] = field(default_factory=dict)
+    """By scope: the years in an Oasis period; 0 if it stands on no nat-cat year. Older runs lack it."""
+    openings: Openings | None = None
+    """In the first period. Older runs lack it."""
+
+    def update(self, other: "Summary") -> None:
+        self.statistics |= other.statistics
+        for scope, means in other.tail_means.items():
+            self.tail_means.setdefault(scope, {}).update(means)
+        for scope, groupings in other.standalone.items():
+            for by, rows in groupings.items():
+                self.standalone.setdefault(scope, {}).setdefault(by, {}).update(rows)
+
+
+EVENT_FIELDS = ("table", "column", "natcat", "event", "row", "loss", "peril", "region")
+
+
+@dataclass(frozen=True)
+class Trace:
+    paths: Integers
+    """Sorted, and counted from 0."""
+    nodes: list[str]
+    values: Floats
+    """Nodes x paths."""
+    row_source: dict[str, int]
+    """For each node that is read from a file, its line in `rows`."""
+    rows: Integers
+    """Row numbers in files, by source and path; -1 where there is none."""
+    events: dict[str, list[Any]]
+    """The events of the paths' nat-cat years, column by column."""
+
+    @cached_property
+    def _line_of(self) -> dict[str, int]:
+        return {node: line for line, node in enumerate(self.nodes)}
+
+    def covers(self, paths: Integers) -> bool:
+        return bool(np.isin(paths, self.paths).all())
+
+    def at(self, paths: Integers) -> Integers:
+        """Return the positions of paths that the trace covers."""
+        return np.searchsorted(self.paths, paths)
+
+    def of(self, node: str) -> Floats:
+        return self.values[self._line_of[node]]
+
 
 T = TypeVar("T")
 

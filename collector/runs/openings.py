@@ -14,7 +14,7 @@ from collector.engine.planning.plan import Plan
 from collector.interface.expression import Call, Constant, Expression, Name, bottom_up, names_in
 from collector.interface.loading.group import Group
 from collector.interface.specs.entity import SIGNS
-from collector.runs.summary import Openings, Statistics
+from collector.runs.files import Openings, Statistics
 
 INTEREST_RISKS = ("interest", "interest_rate")
 MARKET_RISKS = {*INTEREST_RISKS, "market", "equity", "property", "real_estate", "spread", "currency"}

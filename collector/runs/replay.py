@@ -9,9 +9,8 @@ import numpy as np
 from collector.arrays import Floats, Integers
 from collector.engine.ledger import Ledger, Scope
 from collector.engine.planning.plan import make_plan
-from collector.engine.simulation.periods import simulate_period
 from collector.engine.simulation.resampling import PathColumn
-from collector.engine.simulation.simulation import Simulation
+from collector.engine.simulation.simulation import Simulation, simulate_period
 from collector.engine.workers import Workers, available_threads
 from collector.errors import InputError, Problem
 from collector.interface.loading.group import Group
@@ -19,17 +18,14 @@ from collector.interface.problems import Problems
 from collector.interface.specs.group import GROUP
 from collector.measures.tail import RiskMeasure
 from collector.runs.corrections import Correction, in_words
-from collector.runs.folder import RunFolder
+from collector.runs.files import Openings, Summary, Trace
+from collector.runs.folder import RunFolder, load_again
 from collector.runs.groupings import Grouping
-from collector.runs.inputs import load_again
 from collector.runs.lineage import rounding_floors, typical_sizes
 from collector.runs.openings import opening_values
-from collector.runs.summary import Openings, Summary
 from collector.runs.tail_pass.allocation import Sources, summarise
-from collector.runs.tail_pass.column_statistics import Request
 from collector.runs.tail_pass.crucial_paths import Tracer
-from collector.runs.tail_pass.scan import Values, by_owner, scan_entities
-from collector.runs.trace import Trace
+from collector.runs.tail_pass.scan import Request, Values, by_owner, scan_entities
 from collector.runs.verification.differences import AGREEMENT, relative_difference
 from collector.runs.verification.verify import verify_run
 

@@ -45,7 +45,7 @@ def write_run(
     group = load_group(files, group_file, problems, paths, seed)
     with _hashing_ahead(group, workers):
         # Loading numba holds the interpreter, but leaves the other cores free.
-        from collector.engine.simulation.periods import simulate_periods
+        from collector.engine.simulation.simulation import simulate_periods
         from collector.runs.tail_pass.results import table_files, write_period
 
         simulations = simulate_periods(group, workers, problems)

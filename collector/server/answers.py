@@ -18,10 +18,8 @@ from collector.server.db.models import Facts, Job, RunRecord, User, now
 from collector.server.errors import NotFound, TooMany
 from collector.server.jobs import queue
 from collector.server.platform import Platform
-from collector.server.storage import given_files
-from collector.server.storage.store import Store
-from collector.server.storage.stored_views import read_views
-from collector.server.workflow import runs
+from collector.server.store import Store, read_views
+from collector.server.workflow import given_files, runs
 from collector.server.workflow.audit import text_hash
 from collector.views.view import View
 

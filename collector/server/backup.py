@@ -16,7 +16,7 @@ from collector.interface.specs.documents import parse_document
 from collector.interface.storage.atomic_write import check_free, staged
 from collector.server.db.database import migrate
 from collector.server.platform import SETTINGS_FILE, Platform, PlatformSettings, connected, write_settings
-from collector.server.storage.store import Store, sync
+from collector.server.store import Store, sync
 from collector.server.workflow import audit
 
 _INDEX, _VERSIONS = "backup.json", "alembic_version"

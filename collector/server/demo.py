@@ -8,7 +8,7 @@ from collector.example.writing import write_example
 from collector.server.db.models import Round, RunRecord, User, find, now
 from collector.server.jobs.worker import Worker
 from collector.server.platform import Platform
-from collector.server.storage.store import Upload
+from collector.server.store import Upload
 from collector.server.workflow import accounts, audit, comments, rounds, runs, submissions
 
 _USERS = {

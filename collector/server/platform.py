@@ -19,7 +19,7 @@ from collector.interface.storage.atomic_write import staged
 from collector.interface.storage.files import Files
 from collector.server.db.database import SQLITE_FILE, connect, migrate, transaction
 from collector.server.db.models import Identity, random_id
-from collector.server.storage.store import Store, sync
+from collector.server.store import Store, sync
 
 SETTINGS_FILE = "platform.toml"
 """Marks a data folder, and holds its limits."""

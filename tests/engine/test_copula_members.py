@@ -7,7 +7,7 @@ from scipy import stats
 
 from collector.analysis.what_if.overlay import overlay
 from collector.engine.planning.plan import make_plan
-from collector.engine.simulation.periods import simulate_period
+from collector.engine.simulation.simulation import simulate_period
 from collector.engine.workers import SERIAL
 from collector.interface.expression import Name
 from collector.interface.loading.group import load_group

@@ -6,7 +6,7 @@ from builders import column, entity, memo, refusal, run_group, table, write_grou
 from scipy import stats
 
 import collector
-from collector.engine.copulas.sampling_error import tolerance
+from collector.engine.copulas.achieved import tolerance
 
 N = 10_000
 SOLVED = 0.002

@@ -1,7 +1,7 @@
 import pytest
 from builders import entity, entry, liability, run_group
 
-from collector.runs.archives import open_stored
+from collector.runs.stored import open_stored
 
 
 @pytest.fixture(scope="session")

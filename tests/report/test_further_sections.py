@@ -12,7 +12,7 @@ import pytest
 from builders import cli, entity, entry, run_group
 
 from collector.report.sections import report_sections
-from collector.runs.archives import open_stored
+from collector.runs.stored import open_stored
 
 RISING = list(range(2001))
 FILES = {

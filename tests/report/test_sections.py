@@ -6,7 +6,7 @@ from collector.analysis.results.risk import compute_histogram
 from collector.analysis.results.structure import compute_structure
 from collector.report.sections import report_sections
 from collector.report.write import report_html
-from collector.runs.archives import open_stored
+from collector.runs.stored import open_stored
 from collector.views.layout import lay_out
 
 # On 201 paths, the 0.5% quantile is exactly the second worst.

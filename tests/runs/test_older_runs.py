@@ -12,9 +12,9 @@ from tampering import REMOVED, edit, edited, edits, outcome, read, rehash, write
 import collector
 from collector.analysis.audit.source_row import find_source_rows
 from collector.api.entity_view import confine
-from collector.runs.archives import open_stored
 from collector.runs.corrections import CORRECTIONS
-from collector.runs.inputs import bundled_name
+from collector.runs.folder import bundled_name
+from collector.runs.stored import open_stored
 from collector.views.layout import lay_out
 
 CHANGED = [correction.id for correction in CORRECTIONS]

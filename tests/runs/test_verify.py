@@ -17,8 +17,8 @@ from tampering import REMOVED, edit, edited, edits, outcome, read, rehash, resto
 
 import collector
 from collector.engine.ledger import Ledger
-from collector.runs.archives import open_stored
-from collector.runs.summary import Summary
+from collector.runs.files import Summary
+from collector.runs.stored import open_stored
 from collector.runs.verification import verify
 from collector.runs.verification.comparison import LedgerComparison, SummaryComparison
 from collector.runs.verification.differences import AGREEMENT

@@ -9,7 +9,7 @@ import collector
 from collector.analysis.allocation import units as units_module
 from collector.analysis.allocation.methods import METHODS
 from collector.analysis.allocation.units import Units, sums_on_paths
-from collector.runs.archives import open_stored
+from collector.runs.stored import open_stored
 
 PARTS = np.random.default_rng(3).gamma([[1], [2], [4]], 10, (3, 200))
 PARTS[2] += PARTS[0]

@@ -9,8 +9,8 @@ import numpy as np
 from collector.analysis.selection import Selection
 from collector.arrays import Integers
 from collector.engine.ledger import Ledger
+from collector.runs.files import Trace
 from collector.runs.stored import StoredRun
-from collector.runs.trace import Trace
 
 _INPUTS_IN_TEXT = 6
 

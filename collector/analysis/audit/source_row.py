@@ -13,7 +13,7 @@ from collector.interface.loading.group import Group
 from collector.interface.problems import Problems
 from collector.interface.reading import Sheet
 from collector.interface.tables.source import TableSource
-from collector.runs.inputs import load_again
+from collector.runs.folder import load_again
 from collector.runs.stored import StoredRun
 
 SUBMITTED_KINDS = ("table", "value", "distribution", "formula", "cash_flows")

@@ -6,9 +6,9 @@ from functools import cached_property
 
 from collector.engine.ledger import CURRENCY_IMPACT, NON_LINEAR_TAX, PARTICIPATION, SUBMITTED, Line, Scope
 from collector.errors import InputError
+from collector.runs.files import Openings
 from collector.runs.openings import MARKET_RISKS, stated_openings
 from collector.runs.stored import StoredRun
-from collector.runs.summary import Openings
 
 _NO_RESULT = ("transfer", "management_rule", "dividend", "guarantee", "fungibility", "elimination")
 """Capital that is moved, withheld or eliminated is not earned."""

@@ -12,8 +12,8 @@ from collector.errors import InputError, Problem
 from collector.interface.loading.group import load_group
 from collector.interface.problems import Problems
 from collector.measures.tail import RiskMeasure, Tail, sample_mean
+from collector.runs.folder import checked_inputs
 from collector.runs.groupings import Grouping
-from collector.runs.inputs import checked_inputs
 from collector.runs.stored import StoredRun
 
 _MOST_SEEDS = 200
@@ -75,7 +75,7 @@ def _spread(values: Floats) -> SeedSpread:
 
 
 def _rerun(units: Units, risk_measure: RiskMeasure, seed: int, workers: Workers) -> tuple[SeedRun, list[float]]:
-    from collector.engine.simulation.periods import simulate_period
+    from collector.engine.simulation.simulation import simulate_period
     from collector.runs.sources import simulated_sources
     from collector.runs.tail_pass.allocation import summarise
 

@@ -24,8 +24,8 @@ from collector.interface.loading.scenario_set import ScenarioSet
 from collector.interface.problems import Problems, join_first, pluralise
 from collector.interface.specs.entity import SIGNS
 from collector.measures.levels import percent
+from collector.runs.files import Trace
 from collector.runs.stored import StoredRun
-from collector.runs.trace import Trace
 
 FEW = 20
 """Fewer paths than this show their own accidents more than a pattern."""

@@ -11,8 +11,7 @@ from typing import Protocol
 from collector.analysis.results.risk import solvency_ratio
 from collector.arrays import Floats
 from collector.engine.planning.plan import make_plan
-from collector.engine.simulation.periods import Planner, simulate_periods
-from collector.engine.simulation.simulation import Simulation
+from collector.engine.simulation.simulation import Planner, Simulation, simulate_periods
 from collector.engine.workers import Workers, available_threads
 from collector.errors import Problem
 from collector.interface.loading.group import Group, load_group
@@ -21,7 +20,7 @@ from collector.interface.problems import Problems
 from collector.interface.specs.table import TableSpec
 from collector.interface.storage.files import Files, beside
 from collector.measures.tail import RiskMeasure, required_capitals, sample_mean
-from collector.runs.inputs import checked_inputs
+from collector.runs.folder import checked_inputs
 from collector.runs.stored import StoredRun
 from collector.runs.tail_pass.scan import by_owner
 from collector.runs.verification.differences import AGREEMENT, relative_difference

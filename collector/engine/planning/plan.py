@@ -14,13 +14,18 @@ from collector.engine.planning.namespace import namespaces
 from collector.engine.planning.nodes import Node, Step
 from collector.engine.planning.period_warnings import warn_of_risk_that_does_not_build_up
 from collector.engine.rules.defaults import plan_defaults
-from collector.engine.rules.guarantees import plan_guarantees, warn_of_upstream_support
 from collector.engine.rules.loans import plan_loans, plan_positions
 from collector.engine.rules.participations import plan_participations, split_by_business
 from collector.engine.rules.posting import Pair, RulePlanner, Support
 from collector.engine.rules.reinsurance import plan_internal_reinsurance
 from collector.engine.rules.shared_losses import plan_shared_losses
-from collector.engine.rules.transfers import plan_dividends, plan_formula_payments, plan_transfers
+from collector.engine.rules.transfers import (
+    plan_dividends,
+    plan_formula_payments,
+    plan_guarantees,
+    plan_transfers,
+    warn_of_upstream_support,
+)
 from collector.engine.tax import TaxRules
 from collector.interface.loading.checks import check_group
 from collector.interface.loading.group import Group

@@ -1,12 +1,17 @@
-"""Capital that moves after tax: payments by formula (such as management rules), transfers and dividends."""
+"""Capital that moves after tax: payments by formula (such as management rules), transfers, dividends and guarantees."""
 
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
+from collector.engine.planning.capital import RuleStage
+from collector.engine.planning.nodes import UnknownRole
 from collector.engine.rules.fungibility import Payer
 from collector.engine.rules.posting import Posting, RulePlanner, Support, in_group_money
 from collector.interface.expression import call, positive_part, smallest
-from collector.interface.specs.rules import Dividend, Transfer
+from collector.interface.loading.group import Group
+from collector.interface.specs.rules import Dividend, Guarantee, Transfer
 from collector.interface.specs.rules.base import FormulaPayment
 
 
@@ -61,3 +66,52 @@ def _define_dividend(rule: Dividend, paid: Posting, planner: RulePlanner) -> Non
     terms = planner.terms(paid, rule.currency, paid.before)
     declared = in_group_money(terms.size(rule.amount, "amount", "declared"), terms.names)
     paid.define(planner.graph, Payer(rule.entity, None, paid.before, planner, terms.names).allowed(declared))
+
+
+def plan_guarantees(rules: list[Guarantee], planner: RulePlanner) -> None:
+    stage = next(planner.stages)
+    for turn, rule in enumerate(rules):
+        posting = planner.payment(rule, stage)
+        support = planner.support(posting, rule.guarantor, rule.beneficiary)
+        planner.graph.later(partial(_define_guarantee, turn, posting, support, planner))
+
+
+def _define_guarantee(turn: int, posting: Posting, support: Support, planner: RulePlanner) -> None:
+    """Guarantees that compete for one purse or one shortfall go in the order listed; all others see each other."""
+    graph = planner.graph
+    rule, *later = graph.group.spec.guarantees[turn:]
+    rivals = [rule.id, *(g.id for g in later if rule.guarantor == g.guarantor or rule.beneficiary == g.beneficiary)]
+
+    def paying_in_full(debtor: str, label: str) -> RuleStage:
+        debts = (claim.id for claim in planner.claims if claim.debtor == debtor)
+        return RuleStage(label, hidden_rules=frozenset([*rivals, *debts]))
+
+    called = paying_in_full(rule.beneficiary, f"before {rule.id}")
+    lacking = positive_part(-planner.group_capital(rule.beneficiary, called))
+    need = graph.derive(support.need, lacking, f"the shortfall of {rule.beneficiary}", posting.place)
+    due = smallest(need, planner.terms(posting, rule.currency, called).limit(rule.limit))
+    paying = paying_in_full(rule.guarantor, f"before paying {rule.id}")
+    payer = Payer(rule.guarantor, rule.beneficiary, paying, planner, planner.terms(posting, None, paying).names)
+    paid = payer.allowed(due, on_credit=True) if rule.in_full else smallest(due, *payer.affordable())
+    posting.define(graph, paid, UnknownRole.GUARANTEE, turn)
+
+
+def warn_of_upstream_support(planner: RulePlanner) -> None:
+    for support in planner.supports:
+        if (share := _share_held(support.receiver, support.payer, planner.graph.group)) > 0.5:
+            cause = (
+                f"{support.receiver} holds {share:.0%} of {support.payer}, so it loses that much of every payment "
+                "on its stake: this cannot make good its capital."
+            )
+            remedy = "Check which is the payer. Capital goes up as a dividend."
+            planner.graph.problems.warn(support.place.problem(cause, remedy))
+
+
+def _share_held(holder: str, entity: str, group: Group) -> float:
+    """Return the holder's share in an entity through all tiers."""
+    position = {name: i for i, name in enumerate(group.submissions)}
+    shares = np.zeros((len(position), len(position)))
+    for stake in group.spec.participations:
+        if holder != stake.subsidiary and stake.parent != entity:
+            shares[position[stake.parent], position[stake.subsidiary]] = stake.share
+    return float(np.linalg.pinv(np.eye(len(position)) - shares)[position[holder], position[entity]].round(9))

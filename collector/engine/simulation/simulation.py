@@ -1,15 +1,14 @@
-"""Carry out a plan: resample, apply the copulas, and compute any node on every path."""
+"""Carry out each period's plan: resample, apply the copulas, and compute any node on every path."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from collector.arrays import Floats, Index, Integers
-from collector.engine.copulas.member_values import member_values
 from collector.engine.copulas.planning import PlannedCopula
-from collector.engine.copulas.rearrange import apply_copula
+from collector.engine.copulas.rearrange import apply_copula, member_values
 from collector.engine.kernels import loops
 from collector.engine.ledger import Dependence, Reconciliation
 from collector.engine.planning.nodes import (
@@ -26,14 +25,15 @@ from collector.engine.planning.nodes import (
     outputs_of,
 )
 from collector.engine.planning.ordering import post_order
-from collector.engine.planning.plan import Plan
+from collector.engine.planning.plan import Plan, make_plan
 from collector.engine.simulation.checks import check_memory, check_rates, check_supports, is_users_formula, reconcile
 from collector.engine.simulation.evaluation import evaluate_formula, solve_cycle
-from collector.engine.simulation.events import joint_losses
 from collector.engine.simulation.resampling import FIRST_YEARS, PathColumn, Placement, Placements, key_of
-from collector.engine.simulation.sampling import sample
+from collector.engine.simulation.sampling import joint_losses, sample
 from collector.engine.simulation.table_pass import HELD_BYTES, TableStore
 from collector.engine.workers import SERIAL, Workers
+from collector.errors import Problem
+from collector.interface.loading.group import Group
 from collector.interface.problems import Problems
 from collector.interface.random_streams import stream
 from collector.interface.tables.table import Table
@@ -222,3 +222,34 @@ class Simulation:
         if node.table not in opened:
             opened[node.table] = self.tables.table(node.table)
         return self.placements.column(node.table, opened[node.table].columns[node.column])
+
+
+Planner = Callable[[Group, Problems], Plan]
+
+
+def simulate_periods(
+    group: Group, workers: Workers, problems: Problems, planner: Planner = make_plan
+) -> Iterator[Simulation]:
+    """Yield each period's simulation, or raise an `InputError` with every problem of the first that has any."""
+    handover = None
+    for period in range(1, group.spec.periods + 1):
+        found = Problems() if period > 1 else problems
+        with found.gathering():
+            simulation = simulate(planner(group.in_period(period), found), workers, found, handover)
+        if period > 1:
+            heard = {(w.file, w.place, w.column, w.remedy) for w in problems.warnings}
+            news = [w for w in found.warnings if (w.file, w.place, w.column, w.remedy) not in heard]
+            problems.extend(*([_in_period(each, period) for each in part] for part in (found.errors, news)))
+        problems.stop_on_errors()
+        yield simulation
+        handover = simulation.hand_over() if period < group.spec.periods else None
+
+
+def simulate_period(group: Group, workers: Workers, problems: Problems, planner: Planner = make_plan) -> Simulation:
+    """Return the simulation of the period that `group` stands in."""
+    simulations = simulate_periods(group, workers, problems, planner)
+    return next(each for each in simulations if each.plan.group.period == group.period)
+
+
+def _in_period(problem: Problem, period: int) -> Problem:
+    return replace(problem, cause=f"in period {period}, {problem.cause}")

@@ -12,8 +12,8 @@ from collector.arrays import Floats
 from collector.engine.kernels import loops
 from collector.engine.planning.nodes import Carried, Submitted, TableSum
 from collector.engine.planning.plan import Plan
-from collector.engine.simulation.events import with_annual_columns
 from collector.engine.simulation.resampling import Placement, Placements, key_of
+from collector.engine.simulation.sampling import with_annual_columns
 from collector.engine.workers import Workers
 from collector.errors import Problem
 from collector.interface.expression import ROUNDING

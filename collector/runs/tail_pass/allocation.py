@@ -14,10 +14,9 @@ from collector.engine.workers import Workers
 from collector.measures.allocation.euler import PathWeights, euler_weights
 from collector.measures.clustered_errors import Source
 from collector.measures.tail import RiskMeasure, required_capitals
+from collector.runs.files import Summary
 from collector.runs.groupings import Grouping, grouped
-from collector.runs.summary import Summary
-from collector.runs.tail_pass.column_statistics import ColumnStatistics, Request, Weights
-from collector.runs.tail_pass.scan import Values, scan_entities
+from collector.runs.tail_pass.scan import ColumnStatistics, Request, Values, Weights, scan_entities
 
 RowId = tuple[str, Grouping, str]
 Term = tuple[str, str, float]

@@ -14,9 +14,8 @@ from collector.engine.simulation.simulation import Simulation
 from collector.interface.specs.group import GROUP
 from collector.measures.solvency import is_ruined
 from collector.measures.tail import worst_paths
-from collector.runs.tail_pass.column_statistics import ColumnStatistics, Request
-from collector.runs.tail_pass.scan import by_owner
-from collector.runs.trace import EVENT_FIELDS, Trace
+from collector.runs.files import EVENT_FIELDS, Trace
+from collector.runs.tail_pass.scan import ColumnStatistics, Request, by_owner
 
 STORED_CELLS = 2_000_000
 """How many values a run stores for its crucial paths. A run with no more than this in all stores every path."""

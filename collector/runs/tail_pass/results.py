@@ -12,7 +12,18 @@ from collector.engine.simulation.simulation import Simulation
 from collector.engine.workers import Workers
 from collector.interface.specs.group import GROUP
 from collector.measures.tail import RiskMeasure
-from collector.runs.files import CAPITAL, DETAILS, KEYS, LEDGER, SUMMARY, write_json, write_paths, write_trace
+from collector.runs.files import (
+    CAPITAL,
+    DETAILS,
+    KEYS,
+    LEDGER,
+    SUMMARY,
+    Summary,
+    Trace,
+    write_json,
+    write_paths,
+    write_trace,
+)
 from collector.runs.groupings import GROUPINGS
 from collector.runs.manifest import (
     PeriodFacts,
@@ -21,12 +32,9 @@ from collector.runs.manifest import (
 )
 from collector.runs.openings import opening_values
 from collector.runs.sources import natcat_samples, simulated_sources, tables_behind
-from collector.runs.summary import Summary
 from collector.runs.tail_pass.allocation import Part, Summariser
-from collector.runs.tail_pass.column_statistics import ColumnStatistics
 from collector.runs.tail_pass.crucial_paths import Tracer, crucial_paths
-from collector.runs.tail_pass.scan import scan_entities
-from collector.runs.trace import Trace
+from collector.runs.tail_pass.scan import ColumnStatistics, scan_entities
 
 STANDALONE_BYTES = 100_000_000
 """The memory that one grouping's sums across entities may take. Beyond it they are computed on request."""

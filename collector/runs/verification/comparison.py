@@ -15,12 +15,11 @@ from collector.engine.ledger import Booking, Dependence, Ledger, Line, Origin, P
 from collector.engine.planning.ordering import post_order
 from collector.measures.solvency import is_ruined
 from collector.runs.corrections import YEARS, arrangement_by, member_nodes, weights_of, zeros_of
-from collector.runs.files import CAPITAL, DETAILS, KEYS, LEDGER, SUMMARY, read_layout, read_paths
+from collector.runs.files import CAPITAL, DETAILS, KEYS, LEDGER, SUMMARY, Statistics, Summary, read_layout, read_paths
 from collector.runs.folder import RunFolder
 from collector.runs.groupings import GROUPINGS, grouped
 from collector.runs.lineage import Lineage, rounding_floors, typical_sizes
 from collector.runs.manifest import MANIFEST, PeriodFacts, ScenarioFacts
-from collector.runs.summary import Statistics, Summary
 from collector.runs.tail_pass.results import RunResults
 from collector.runs.verification.differences import (
     ABSENT,

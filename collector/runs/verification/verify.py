@@ -8,16 +8,14 @@ from typing import Any
 
 from collector.engine.ledger import Ledger
 from collector.engine.planning.plan import make_plan
-from collector.engine.simulation.periods import simulate_periods
-from collector.engine.simulation.simulation import Simulation
+from collector.engine.simulation.simulation import Simulation, simulate_periods
 from collector.engine.workers import Workers
 from collector.errors import InputError, Problem
 from collector.interface.loading.group import Group
 from collector.interface.problems import Problems, join_first, pluralise
 from collector.runs.corrections import Correction, Evidence, since
 from collector.runs.files import PERIOD_FILES
-from collector.runs.folder import RunFolder
-from collector.runs.inputs import load_again
+from collector.runs.folder import RunFolder, load_again
 from collector.runs.manifest import MANIFEST, METHOD_REVISION, PeriodFacts, ScenarioFacts, period_folder
 from collector.runs.tail_pass.results import compute_results, table_files
 from collector.runs.verification.comparison import (

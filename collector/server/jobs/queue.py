@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from collector.errors import Problem
 from collector.server.db.models import Facts, Job, User, now
 from collector.server.platform import Limits
-from collector.server.storage.store import Store
+from collector.server.store import Store
 
 CHECKS, RUNS, ANALYSES, LOOKUPS = "checks", "runs", "analyses", "lookups"
 LANES = (CHECKS, RUNS, ANALYSES, LOOKUPS)

@@ -22,7 +22,7 @@ from collector.errors import InputError
 from collector.server.db.models import Facts
 from collector.server.jobs.queue import JobContext, failure
 from collector.server.platform import MB, Limits
-from collector.server.storage.store import Store
+from collector.server.store import Store
 
 _LOOK_EVERY = 0.1
 _ADDRESS_SLACK = 8 * 2**30

@@ -12,7 +12,7 @@ from pathlib import Path
 from collector.interface.problems import Place, Problems, join_first
 from collector.server.jobs.queue import JobContext
 from collector.server.platform import MB
-from collector.server.storage.store import Tree
+from collector.server.store import Tree
 
 _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.DS_Store$|Thumbs\.db$|desktop\.ini$|~\$)")
 _UNFIT = re.compile(r"^/|^[A-Za-z]:|(^|/)\.\.(/|$)|[\x00-\x1f]")

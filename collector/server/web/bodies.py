@@ -15,7 +15,7 @@ from starlette.types import Message
 from collector.errors import InputError, Problem
 from collector.server.errors import TooLarge
 from collector.server.platform import MB
-from collector.server.storage.store import Store, Upload
+from collector.server.store import Store, Upload
 
 B = TypeVar("B", bound=BaseModel)
 

@@ -16,7 +16,7 @@ from starlette.responses import FileResponse, HTMLResponse, Response
 from collector.analysis.labels import unit_name
 from collector.report.html import assets, view_html
 from collector.server.db.models import Facts
-from collector.server.storage.store import Store
+from collector.server.store import Store
 from collector.server.web import guards
 from collector.views.formats import as_text
 from collector.views.view import View

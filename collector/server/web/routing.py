@@ -19,7 +19,7 @@ from starlette.responses import RedirectResponse, Response
 from collector.server.db.models import Facts, User
 from collector.server.errors import Forbidden, NotSignedIn
 from collector.server.platform import Platform
-from collector.server.storage.store import Store
+from collector.server.store import Store
 from collector.server.web import bodies, guards
 from collector.server.web.rendering import as_json, as_page
 from collector.server.workflow.accounts import ADMIN, AUDITOR, GROUP_RISK, ROLES, SUBSIDIARY

@@ -10,7 +10,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from collector.server.db.models import Document, Event, Facts, GroupDefinition, RunRecord, SubmissionRecord, now
-from collector.server.storage.store import Store
+from collector.server.store import Store
 
 START = "0" * 64
 COMMAND_LINE, WORKER, VISITOR = "(command line)", "(worker)", "(visitor)"

@@ -19,7 +19,7 @@ from collector.server.db.models import (
 )
 from collector.server.errors import Conflict, NotFound
 from collector.server.jobs import queue
-from collector.server.storage.store import GROUP_NAME, PARAMETERS_NAME, SCENARIO_FOLDER, Store, Tree, Upload, inside
+from collector.server.store import GROUP_NAME, PARAMETERS_NAME, SCENARIO_FOLDER, Store, Tree, Upload, inside
 from collector.server.workflow import audit
 
 IN_FORCE = ("delivered", "approved", "superseded")

@@ -10,8 +10,7 @@ from collector.interface.problems import join_first, pluralise
 from collector.server.db.models import Document, Job, Round, SubmissionRecord, User, find, now
 from collector.server.errors import Conflict, Forbidden, NotFound
 from collector.server.jobs import queue
-from collector.server.storage.store import Store, Upload
-from collector.server.storage.stored_views import read_views
+from collector.server.store import Store, Upload, read_views
 from collector.server.workflow import audit, rounds
 from collector.views.audit import changes_view
 from collector.views.view import View

@@ -20,12 +20,11 @@ from collector.server import answers
 from collector.server.analyses import ANALYSES, FILE_KINDS, AnalysisPage, Question
 from collector.server.db.models import Comment, Facts, RunRecord
 from collector.server.errors import Refusal
-from collector.server.storage import given_files
 from collector.server.web import descriptions, guards
 from collector.server.web.bodies import File, FileText, parsed
 from collector.server.web.rendering import made_download
 from collector.server.web.routing import INSIDERS, MEMBERS, TEAM, Done, Page, RouteCall, route
-from collector.server.workflow import comments, runs
+from collector.server.workflow import comments, given_files, runs
 from collector.views.view import Row, View
 
 

@@ -10,7 +10,7 @@ from starlette.responses import Response
 from collector.interface.specs.fields import Model
 from collector.server.db.models import Facts, Round
 from collector.server.errors import NotFound
-from collector.server.storage.store import PARAMETERS_NAME
+from collector.server.store import PARAMETERS_NAME
 from collector.server.web import descriptions
 from collector.server.web.bodies import File, Name
 from collector.server.web.rendering import made_download, stored_download

@@ -7,16 +7,19 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from pydantic import TypeAdapter
+
 from collector.errors import InputError, Problem
 from collector.interface.loading.group import GROUP_FILE
 from collector.interface.specs.scenario import SET_FILE
 from collector.interface.storage.files import Files, sha256_of
+from collector.views.view import View
 
 Tree = dict[str, str]
 """File names, with the hash of each."""
@@ -157,3 +160,15 @@ class Store:
             link.hardlink_to(self.path(sha256))
         except OSError:
             shutil.copyfile(self.checked(sha256, name), link)
+
+
+_VIEWS = TypeAdapter(list[View])
+
+
+def keep_views(store: Store, views: Sequence[View]) -> str:
+    content = _VIEWS.dump_json(list(views), warnings=False, fallback=lambda array: array.tolist())
+    return store.add(b'{"format":1,"views":' + content + b"}")
+
+
+def read_views(store: Store, sha256: str) -> list[View]:
+    return _VIEWS.validate_python(json.loads(store.checked(sha256, "a stored result").read_bytes())["views"])
