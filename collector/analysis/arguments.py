@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from collector.analysis.parameters import Document, Location
-from collector.engine.cluster import Cluster
-from collector.engine.workers import Progress, Workers, available_threads
+from collector.engine.workers import Cluster, Progress, Workers, available_threads
 from collector.errors import InputError, Problem
 from collector.interface.problems import Problems, did_you_mean
 from collector.interface.storage.cache import Cache

@@ -28,10 +28,10 @@ def convert(
     def rate(currency: str) -> Expression:
         return Constant(group.spec.fx[currency].opening) if currency in at_opening else Name(rate_key(currency))
 
-    if source.unit != target.unit:
-        amount = (
-            amount * (source.unit / target.unit) if source.unit > target.unit else amount / (target.unit / source.unit)
-        )
+    if source.unit > target.unit:
+        amount = amount * (source.unit / target.unit)
+    elif source.unit < target.unit:
+        amount = amount / (target.unit / source.unit)
     if source.currency not in (target.currency, group.spec.currency):
         amount = amount * rate(source.currency)
     if target.currency not in (source.currency, group.spec.currency):

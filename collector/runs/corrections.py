@@ -117,9 +117,8 @@ def _redrawn(case: Evidence) -> set[str]:
     if group is None:
         return {key for key, origin in origins.items() if origin.kind in ("distribution", "table", "sum")}
     drawn = {entry_key("group", variable.id) for variable in group.spec.variables if variable.redraw}
-    drawn |= {
-        entry_key(entity, e.id) for entity, each in group.submissions.items() for e in each.spec.entries if e.redraw
-    }
+    for entity, submission in group.submissions.items():
+        drawn |= {entry_key(entity, entry.id) for entry in submission.spec.entries if entry.redraw}
     tables = {key for key, source in group.tables.items() if source.spec.nested and source.spec.key == "natcat"}
     return drawn | {key for key, origin in origins.items() if origin.table in tables}
 
@@ -200,24 +199,17 @@ def _flows(case: Evidence) -> set[str]:
     positions = {each.position for each in case.run.facts.reconciliations if {each.asset, each.liability} & sides}
     rules = {booking.rule for booking in suspects if booking.rule} | positions
     suspects += [booking for booking in bookings.values() if booking.rule in rules]
-    nodes = {
-        node for b in suspects for node in (b.earlier_key, step_key(b.entity, "tax_on_income")) if b.category != "memo"
-    }
+    booked = [booking for booking in suspects if booking.category != "memo"]
+    nodes = {node for b in booked for node in (b.earlier_key, step_key(b.entity, "tax_on_income"))}
     nodes |= {b.earlier_key for b in own.values() if suspects and b.earlier_key not in bookings}
     nodes |= {b.amount or b.key for b in suspects if b.kind != SUBMITTED}
-    return nodes | {
-        entry_key("group", f"{position}_{side}{EARLIER}") for position in positions for side in ("asset", "liability")
-    }
+    eliminations = (f"{position}_{side}" for position in positions for side in ("asset", "liability"))
+    return nodes | {entry_key("group", name + EARLIER) for name in eliminations}
 
 
 def _taxed_stakes(case: Evidence) -> set[str]:
     taxed = any(booking.tax_rate for booking in case.posted(PARTICIPATION))
     return case.amounts("transfer", "guarantee") if taxed else set()
-
-
-def _of_entities_with_several(bookings: list[Booking]) -> list[Booking]:
-    counts = Counter(booking.entity for booking in bookings)
-    return [booking for booking in bookings if counts[booking.entity] > 1]
 
 
 def _buffers(case: Evidence) -> set[str]:
@@ -256,7 +248,8 @@ def _hybrid_triggers(case: Evidence) -> set[str]:
     if case.group:
         loans = [loan for loan in case.group.spec.loans if loan.trigger]
         debts = [b for b in debts if len({loan.currency for loan in loans if loan.borrower == b.entity}) > 1]
-    return _amounts(_of_entities_with_several(debts))
+    counts = Counter(debt.entity for debt in debts)
+    return _amounts([debt for debt in debts if counts[debt.entity] > 1])
 
 
 def _tax_groups(case: Evidence) -> set[str]:
@@ -269,9 +262,7 @@ def _tax_groups(case: Evidence) -> set[str]:
 
 def _euler_ties(case: Evidence) -> set[str]:
     """Find the VaRs with a tie or a gap among the paths that they were smoothed over."""
-    risk_measures = [
-        risk_measure for risk_measure in case.run.settings.stored_risk_measures if risk_measure.measure == "var"
-    ]
+    risk_measures = [each for each in case.run.settings.stored_risk_measures if each.measure == "var"]
     found = set()
     for scope in case.scopes:
         worst = np.sort(case.run.on_paths(scope.capital))

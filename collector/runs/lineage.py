@@ -1,13 +1,13 @@
 """What each node of a ledger is computed from, what a change in it can reach, and what rounding it inherits."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
-from collector.arrays import Floats
 from collector.engine.ledger import Ledger
 from collector.engine.planning.ordering import components, post_order
+from collector.runs.files import Trace
 
 _CANCELLATION = 0.01
 """A figure is measured by at least this share of the largest that it is computed from."""
@@ -48,10 +48,11 @@ class Lineage:
         return [nodes for nodes in components(self._inputs, self.inputs) if len(nodes) > 1]
 
 
-def rounding_floors(ledger: Ledger, typical: Mapping[str, float]) -> dict[str, float]:
+def rounding_floors(ledger: Ledger, trace: Trace) -> dict[str, float]:
     """Return the least size by which each node is measured: a difference of large amounts has their rounding."""
     lineage, origins = Lineage(ledger), ledger.origins
     worth = {line.entity: line.scale for line in ledger.scopes["group"].lines if line.node == line.key}
+    typical = dict(zip(trace.nodes, np.abs(trace.values).mean(axis=1).tolist(), strict=True))
     floors: dict[str, float] = {}
     # Twice, to get round cycles.
     for node in 2 * lineage.upstream(origins):
@@ -59,7 +60,3 @@ def rounding_floors(ledger: Ledger, typical: Mapping[str, float]) -> dict[str, f
         handed = (floors.get(n, 0.0) * (worth.get(origins[n].owner) or 1.0) / own for n in lineage.inputs(node))
         floors[node] = max([_CANCELLATION * typical.get(node, 0.0), *handed])
     return floors
-
-
-def typical_sizes(nodes: list[str], values: Floats) -> dict[str, float]:
-    return dict(zip(nodes, np.abs(values).mean(axis=1).tolist(), strict=True))

@@ -8,7 +8,6 @@ from pydantic import Field
 
 from collector.engine.ledger import Dependence, Reconciliation
 from collector.errors import Problem
-from collector.measures.levels import PUBLISHED_LEVELS
 from collector.measures.tail import MEASURES, Measure, RiskMeasure
 
 RUN_FORMAT = 1
@@ -50,10 +49,6 @@ class Settings:
     @property
     def stored_risk_measures(self) -> list[RiskMeasure]:
         return [RiskMeasure(measure, Fraction(level)) for level in self.levels for measure in MEASURES]
-
-
-def stored_levels(*chosen: Fraction) -> tuple[str, ...]:
-    return tuple(map(str, sorted({*PUBLISHED_LEVELS, Fraction(1, 250), *chosen})))
 
 
 @dataclass(frozen=True)

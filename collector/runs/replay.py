@@ -21,10 +21,10 @@ from collector.runs.corrections import Correction, in_words
 from collector.runs.files import Openings, Summary, Trace
 from collector.runs.folder import RunFolder, load_again
 from collector.runs.groupings import Grouping
-from collector.runs.lineage import rounding_floors, typical_sizes
+from collector.runs.lineage import rounding_floors
 from collector.runs.openings import opening_values
 from collector.runs.tail_pass.allocation import Sources, summarise
-from collector.runs.tail_pass.crucial_paths import Tracer
+from collector.runs.tail_pass.results import Tracer
 from collector.runs.tail_pass.scan import Request, Values, by_owner, scan_entities
 from collector.runs.verification.differences import AGREEMENT, relative_difference
 from collector.runs.verification.verify import verify_run
@@ -89,12 +89,10 @@ class Replay:
         """The simulation, once it has been seen to give the stored capital."""
         simulation = self._unchecked
         for scope in self.run.ledger.scopes.values():
-            if relative_difference(self.run.on_paths(scope.capital), self._capital(scope)) > AGREEMENT:
+            capital = simulation.columns([scope.capital])[scope.capital].on_paths(simulation.paths)
+            if relative_difference(self.run.on_paths(scope.capital), capital) > AGREEMENT:
                 raise self.refusal(f"the same inputs do not give the stored capital of {scope.entity} here")
         return simulation
-
-    def _capital(self, scope: Scope) -> Floats:
-        return self._unchecked.columns([scope.capital])[scope.capital].on_paths(self._unchecked.paths)
 
     @cached_property
     def corrections(self) -> list[Correction]:
@@ -119,17 +117,15 @@ class Replay:
             remedy = remedy or f"`collector verify` shows what differs. The versions that made the run: {versions}."
         return InputError(Problem(cause, remedy, file=self.run.label))
 
-    def check_method(self, nodes: Iterable[str] = ()) -> None:
-        """Refuse an older run whose capital a correction changes, before figures of today are set beside its own."""
-        if self.run.is_older:
-            self._check_nodes(nodes)
-
     def check_inputs(self) -> None:
         """Refuse inputs that this release does not take, and name the correction if that is why."""
         _ = self._unchecked
 
-    def _check_nodes(self, nodes: Iterable[str]) -> None:
-        """A correction may change an entry, such as a memo, and no capital."""
+    def check_method(self, nodes: Iterable[str] = ()) -> None:
+        """Refuse an older run whose capital a correction changes, before figures of today are set beside its own.
+
+        The `nodes` are checked too: a correction may change an entry, such as a memo, and no capital.
+        """
         if not self.run.is_older:
             return
         stored, simulation, nodes = self.run.trace, self.simulation, list(nodes)
@@ -154,12 +150,12 @@ class Replay:
 
     @cached_property
     def _floors(self) -> dict[str, float]:
-        return rounding_floors(self.run.ledger, typical_sizes(self.run.trace.nodes, self.run.trace.values))
+        return rounding_floors(self.run.ledger, self.run.trace)
 
     def values(self, nodes: Iterable[str]) -> Values:
         if len(self.run.trace.paths) == self.run.settings.paths:
             return _StoredValues(self.run.trace)
-        self._check_nodes(nodes)
+        self.check_method(nodes)
         self.simulation.plan.group.files.check_unchanged()
         return self.simulation
 
@@ -177,7 +173,7 @@ class Replay:
 
     def trace(self, paths: Integers) -> Trace:
         """Return paths that can be read with the stored ledger's entries and the stored keys."""
-        self._check_nodes(line.node for scope in self.run.ledger.scopes.values() for line in scope.lines)
+        self.check_method(line.node for scope in self.run.ledger.scopes.values() for line in scope.lines)
         if not np.array_equal(self.run.keys("natcat"), self.simulation.keys()["natcat"]):
             raise self.refusal("the same inputs do not give the stored nat-cat years here")
         return self._trace(self.simulation, paths)

@@ -30,9 +30,8 @@ def simulated_sources(simulation: "Simulation", scope: Scope) -> list[Source]:
 def natcat_samples(group: "Group", tables: Sequence[str]) -> int:
     """Return how many successive years have the same events; 0 if none of the tables stands on a nat-cat year."""
     keys = ("natcat", "path") if group.scenarios else ("natcat",)
-    declared = [
-        spec.as_layout().samples_per_period for table in tables if (spec := group.tables[table].spec).key in keys
-    ]
+    specs = (group.tables[table].spec for table in tables)
+    declared = [spec.as_layout().samples_per_period for spec in specs if spec.key in keys]
     return math.lcm(group.scenarios.natcat_samples if group.scenarios else 1, *declared) if declared else 0
 
 

@@ -110,12 +110,8 @@ def _samples_from_inputs(run: StoredRun, tables: Sequence[str]) -> tuple[int, li
 
 
 def open_stored(path: Path, inputs: Path | None = None, period: int = 1) -> StoredRun:
-    return _open(path, inputs).in_period(period)
-
-
-def _open(path: Path, inputs: Path | None) -> StoredRun:
     if not path.is_file():
-        return StoredRun(path, str(path), read_manifest(path, str(path)), inputs)
+        return StoredRun(path, str(path), read_manifest(path, str(path)), inputs).in_period(period)
     scratch = TemporaryDirectory(prefix="collector-run-")
     folder = Path(scratch.name)
     try:
@@ -130,7 +126,7 @@ def _open(path: Path, inputs: Path | None) -> StoredRun:
         cause = f"this is not a run's archive, or it is damaged ({error})."
         remedy = "Name a run's folder, or a file from `collector archive`."
         raise InputError(Problem(cause, remedy, file=str(path))) from error
-    return StoredRun(folder, str(path), read_manifest(folder, str(path)), inputs, scratch)
+    return StoredRun(folder, str(path), read_manifest(folder, str(path)), inputs, scratch).in_period(period)
 
 
 def write_archive(run: StoredRun, out: Path, overwrite: bool = False) -> None:

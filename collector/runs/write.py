@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from fractions import Fraction
 from importlib.metadata import version
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from collector.interface.problems import Problems
 from collector.interface.storage.atomic_write import check_free, staged
 from collector.interface.storage.files import Files, sha256_of
 from collector.interface.storage.remote_files import RemoteFiles
+from collector.measures.levels import PUBLISHED_LEVELS
 from collector.runs.files import write_json
 from collector.runs.manifest import (
     MANIFEST,
@@ -25,7 +27,6 @@ from collector.runs.manifest import (
     Manifest,
     ScenarioFacts,
     Settings,
-    stored_levels,
 )
 
 _LIBRARIES = ("risk-collector", "numpy", "scipy", "numba", "pyarrow", "pydantic")
@@ -113,7 +114,7 @@ def _hashed_outputs(folder: Path, workers: Workers) -> dict[str, str]:
 
 def settings_of(group: Group, threads: int) -> Settings:
     spec, reporting = group.spec, group.spec.reporting
-    levels = stored_levels(reporting.level, *reporting.levels)
+    levels = tuple(map(str, sorted({*PUBLISHED_LEVELS, Fraction(1, 250), reporting.level, *reporting.levels})))
     measured = (reporting.measure, str(reporting.level), levels, reporting.discount_factor, spec.periods)
     return Settings(spec.name, spec.currency, spec.unit, spec.paths, spec.seed, threads, *measured)
 

@@ -77,7 +77,10 @@ def open_platform(folder: Path, url: str | None = None, create: bool = False, de
     folder = folder.absolute()
     is_new = create and not (folder / SETTINGS_FILE).exists()
     if is_new:
-        make_data_folder(folder)
+        if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
+            raise InputError(Problem("this is not empty.", "Name a new or an empty folder.", file=str(folder)))
+        folder.mkdir(parents=True, exist_ok=True)
+        folder.chmod(0o700)
         settings = PlatformSettings(format=1, id=random_id(), database="postgresql" if url else "sqlite", demo=demo)
     else:
         settings = _read_settings(folder, url)
@@ -107,13 +110,6 @@ def connected(folder: Path, url: str | None, settings: PlatformSettings) -> Iter
         yield Platform(settings, Store(folder), engine, url)
     finally:
         engine.dispose()
-
-
-def make_data_folder(folder: Path) -> None:
-    if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
-        raise InputError(Problem("this is not empty.", "Name a new or an empty folder.", file=str(folder)))
-    folder.mkdir(parents=True, exist_ok=True)
-    folder.chmod(0o700)
 
 
 def write_settings(folder: Path, settings: PlatformSettings) -> None:

@@ -19,10 +19,9 @@ _RESTART_SECONDS = 1.0
 
 
 def listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=512
-        )
+        return socket.create_server((host, port), family=family, backlog=512)
     except OSError as error:
         cause = f"The server cannot listen on {host}, port {port} ({error.strerror})."
         raise InputError(Problem(cause, "Choose another --port, or stop what uses it.")) from error

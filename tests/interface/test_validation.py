@@ -129,7 +129,7 @@ def test_markup_in_names_is_shown_literally(tmp_path):
 CAPPED = """
 import resource, sys
 from collector.cli.main import main
-import collector.runs.write
+import collector.runs.tail_pass.results
 with open("/proc/self/statm") as status:
     used = int(status.read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 2**31,) * 2)

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -72,10 +71,8 @@ def parameter_matrix(copula: Copula, order: list[int], place: Place) -> tuple[Fl
     if is_positive_semidefinite(parameter):
         return stated, parameter, []
     if is_positive_semidefinite(stated):
-        cause = (
-            f"the {copula.measure} matrix as stated is positive semi-definite, but converted to the parameters of a "
-        )
-        cause += f"{copula.family} copula it is not (smallest eigenvalue {smallest_eigenvalue(parameter):.3g})."
+        cause = f"the {copula.measure} matrix as stated is positive semi-definite, but converted to the parameters "
+        cause += f"of a {copula.family} copula it is not (smallest eigenvalue {smallest_eigenvalue(parameter):.3g})."
     else:
         cause = "the correlation matrix as stated is impossible: it is not positive semi-definite "
         cause += f"(smallest eigenvalue {smallest_eigenvalue(stated):.3g})."
@@ -91,19 +88,13 @@ def parameter_matrix(copula: Copula, order: list[int], place: Place) -> tuple[Fl
 def archimedean_parameter(copula: Copula, place: Place) -> float:
     family, stated = copula.family, copula.correlation
     assert isinstance(stated, float)
-    least, most = _INDEPENDENT[family], _STRONGEST[family]
-    measured: Callable[[float], float] = functools.partial(archimedean_correlation, family, copula.measure)
-    if stated < measured(least) and (family != "frank" or len(copula.members) > 2):
-        cause = (
-            f"this {family} copula cannot have negative dependence, which is any "
-            f"{copula.measure} below {measured(least):g}."
-        )
+    least = archimedean_correlation(family, copula.measure, _INDEPENDENT[family])
+    most = archimedean_correlation(family, copula.measure, _STRONGEST[family])
+    if stated < least and (family != "frank" or len(copula.members) > 2):
+        cause = f"this {family} copula cannot have negative dependence, which is any {copula.measure} below {least:g}."
         raise place.refuse(cause, "Use gaussian or t, or put a minus before a member.")
-    if abs(stated) > measured(most):
-        cause = (
-            f"a {copula.measure} of {stated:g} is beyond the {measured(most):.5g} "
-            f"that the {family} family is drawn for."
-        )
+    if abs(stated) > most:
+        cause = f"a {copula.measure} of {stated:g} is beyond the {most:.5g} that the {family} family is drawn for."
         raise place.refuse(cause, 'Lower it, or use family = "comonotone".')
     return stated if copula.measure == "parameter" else solve_parameter(family, copula.measure, stated)
 
@@ -114,9 +105,8 @@ def solve_parameter(family: str, measure: str | None, correlation: float) -> flo
         return low
     for _ in range(48):
         middle = (low + high) / 2
-        low, high = (
-            (middle, high) if archimedean_correlation(family, measure, middle) < abs(correlation) else (low, middle)
-        )
+        is_too_weak = archimedean_correlation(family, measure, middle) < abs(correlation)
+        low, high = (middle, high) if is_too_weak else (low, middle)
     return math.copysign(round(high, 9), correlation)
 
 

@@ -37,6 +37,8 @@ from collector.interface.specs.group import GROUP
 
 @dataclass(frozen=True)
 class Sources:
+    """What a member rests on: tables, distributions, scenarios, exchange rates and earlier periods."""
+
     graph: Graph
 
     def below(self, key: str, through_rates: bool = True) -> list[Node]:
@@ -142,12 +144,9 @@ class DeclaredCopula:
 
 
 @dataclass(frozen=True)
-class PlannedCopula:
-    key: str
-    spec: Copula
-    place: Place
-    members: list[Member]
-    """In the order of their names, so that the order in the file cannot matter."""
+class PlannedCopula(DeclaredCopula):
+    """Its members have been analysed, and put in the order of their names so that the file's order cannot matter."""
+
     stated: Floats
     parameter: Floats
     """The matrix of a Gaussian or t copula, or theta in every cell."""
@@ -324,10 +323,8 @@ class _Planner:
         if len({member.node for member in members}) < len(members):
             raise place.refuse("a member is listed twice.", "List each once.")
         if len(tied) == len(members):
-            cause = (
-                f"every member ({join_first(tied)}) is tied to the scenarios, itself or by "
-                "an earlier copula, so none can move."
-            )
+            cause = f"every member ({join_first(tied)}) is tied to the scenarios, itself or by an earlier copula, "
+            cause += "so none can move."
             remedy = "Their dependence comes from path identity. Remove the copula, or add a free member."
             raise place.refuse(cause, remedy)
         if len(tied) > 1 and copula.spec.family not in ELLIPTICAL:

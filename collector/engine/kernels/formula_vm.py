@@ -1,13 +1,14 @@
 """Compile expressions to a small register program, and run it with the one formula kernel."""
 
 import enum
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from collector.arrays import Floats, Integers
-from collector.engine.kernels.jit import F8, I8, given, kernel, owned
+from collector.engine.kernels import F8, I8, given, kernel, owned
 from collector.interface.expression import SNAP, Call, Constant, Expression, Name, bottom_up
 
 _WIDTH = 512
@@ -46,9 +47,8 @@ def compile_program(statements: Sequence[tuple[str, Expression]], slots: dict[st
         result = compiler.emit(expression)
         compiler.code.append((Op.STORE, result, compiler.slot(key), 0, 0))
         compiler.free.append(result)
-    return Program(
-        np.array(compiler.code, dtype=np.int64), np.array(compiler.constants), compiler.registers, compiler.slots
-    )
+    code = np.array(compiler.code, dtype=np.int64)
+    return Program(code, np.array(compiler.constants), compiler.registers, compiler.slots)
 
 
 @dataclass
@@ -73,9 +73,7 @@ class _Compiler:
 
     def emit(self, expression: Expression) -> int:
         calls = [part for part in bottom_up([expression]) if isinstance(part, Call)]
-        uses: dict[Expression, int] = {}
-        for argument in (argument for part in calls for argument in part.arguments):
-            uses[argument] = uses.get(argument, 0) + 1
+        uses = Counter(argument for part in calls for argument in part.arguments)
         held: dict[Expression, int] = {}
 
         def fetch(part: Expression) -> tuple[int, bool]:

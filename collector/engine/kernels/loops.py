@@ -9,7 +9,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from collector.arrays import Floats, Index, Integers
-from collector.engine.kernels.jit import F4, F8, I4, I8, U8, given, kernel, owned
+from collector.engine.kernels import F4, F8, I4, I8, U8, given, kernel, owned
 
 
 @kernel(given(F8), F8, owned(F8))

@@ -18,10 +18,9 @@ from collector.engine.ledger import (
     local_scope_id,
 )
 from collector.engine.money import money_of, opening_factor, to_group
-from collector.engine.planning.capital import CapitalPlanner
 from collector.engine.rules.fungibility import NON_FUNGIBLE, plan_fungibility
 from collector.engine.rules.participations import beside_the_capital, part_key
-from collector.engine.rules.posting import Pair
+from collector.engine.rules.posting import RulePlanner
 from collector.engine.tax import net_slope, tax_offset
 from collector.interface.expression import Constant, Name, total, without_rounding
 from collector.interface.problems import Place
@@ -32,12 +31,12 @@ _LABELS = ("key", "entity", "name", "category", "business", "business_period", "
 """What a line takes over from its booking."""
 
 
-def plan_balance_sheets(planner: CapitalPlanner, pairs: list[Pair]) -> dict[str, Scope]:
+def plan_balance_sheets(planner: RulePlanner) -> dict[str, Scope]:
     group = planner.graph.group
     entities = [_entity_scope(entity, planner) for entity in group.submissions]
     foreign = [entity for entity in group.submissions if money_of(group, entity) != money_of(group, GROUP)]
     local = [_entity_scope(entity, planner, local=True) for entity in foreign]
-    consolidated = _group_scope(entities, pairs, planner)
+    consolidated = _group_scope(entities, planner)
     scopes = [consolidated, *entities, *local]
     if trapped := plan_fungibility(planner):
         scopes.append(_fungible_scope(consolidated, trapped, planner))
@@ -50,7 +49,7 @@ def _line(booking: Booking, node: str, scale: float, base_scale: float) -> Line:
     return Line(**labels, node=node, sign=SIGNS[booking.category], scale=scale, tax_slope=slope, tax_offset=offset)
 
 
-def _lines(entity: str, planner: CapitalPlanner, local: bool) -> list[Line]:
+def _lines(entity: str, planner: RulePlanner, local: bool) -> list[Line]:
     graph = planner.graph
     factor = 1.0 if local else opening_factor(graph.group, entity)
     lines = [
@@ -69,7 +68,7 @@ def _lines(entity: str, planner: CapitalPlanner, local: bool) -> list[Line]:
     return lines
 
 
-def _entity_scope(entity: str, planner: CapitalPlanner, local: bool = False) -> Scope:
+def _entity_scope(entity: str, planner: RulePlanner, local: bool = False) -> Scope:
     graph, group = planner.graph, planner.graph.group
     spec, money = group.submissions[entity].spec, money_of(group, entity if local else GROUP)
     lines, capital = _lines(entity, planner, local), planner.capital(entity) if local else planner.group_capital(entity)
@@ -82,14 +81,14 @@ def _entity_scope(entity: str, planner: CapitalPlanner, local: bool = False) -> 
     return Scope(id, entity, spec.name, money.currency, money.unit, capital.key, tax, tuple(lines))
 
 
-def _tax(entity: str, planner: CapitalPlanner, local: bool) -> str:
+def _tax(entity: str, planner: RulePlanner, local: bool) -> str:
     tax = planner.latent_tax(entity) + planner.non_linear_tax(entity)
     name, value = ("tax[local]", tax) if local else ("tax", to_group(tax, entity, planner.graph.group))
     about = "latent tax and the non-linear effect"
     return planner.graph.derive(step_key(entity, name), value, about, planner.tax.place(entity)).key
 
 
-def _currency_impact(entity: str, planner: CapitalPlanner, place: Place) -> Line:
+def _currency_impact(entity: str, planner: RulePlanner, place: Place) -> Line:
     graph, kind = planner.graph, CURRENCY_IMPACT
     at_closing = [b for b in graph.bookings_of(entity) if b.amount and SIGNS[b.category]]
     exposed = total([planner.capital(entity), *(-SIGNS[b.category] * net_slope(b) * Name(b.key) for b in at_closing)])
@@ -99,7 +98,7 @@ def _currency_impact(entity: str, planner: CapitalPlanner, place: Place) -> Line
     return _line(replace(booking, risk_type="currency"), node.key, 1.0, 1.0)
 
 
-def _group_scope(entities: list[Scope], pairs: list[Pair], planner: CapitalPlanner) -> Scope:
+def _group_scope(entities: list[Scope], planner: RulePlanner) -> Scope:
     graph, spec = planner.graph, planner.graph.group.spec
     # A participation is eliminated, but the parent still owes any latent tax on it.
     lines = [
@@ -109,7 +108,7 @@ def _group_scope(entities: list[Scope], pairs: list[Pair], planner: CapitalPlann
         if line.kind != PARTICIPATION or line.tax_slope
     ]
     eliminated = []
-    for pair in sorted(pairs, key=lambda pair: pair.position.id):
+    for pair in sorted(planner.pairs, key=lambda pair: pair.position.id):
         for side, (booking, node) in zip(("asset", "liability"), pair.sides, strict=True):
             key, name = entry_key(GROUP, f"{pair.position.id}_{side}"), f"Elimination of {booking.key}"
             contra = replace(booking, key=key, entity=GROUP, name=name, kind="elimination", tax_rate=0.0)
@@ -125,7 +124,7 @@ def _group_scope(entities: list[Scope], pairs: list[Pair], planner: CapitalPlann
     return Scope(GROUP, GROUP, spec.name, spec.currency, spec.unit, capital.key, tax, tuple(lines), beside)
 
 
-def _fungible_scope(consolidated: Scope, trapped: list[Name], planner: CapitalPlanner) -> Scope:
+def _fungible_scope(consolidated: Scope, trapped: list[Name], planner: RulePlanner) -> Scope:
     graph = planner.graph
     memos = [b for entity in graph.group.submissions for b in graph.bookings_of(entity) if b.kind == "fungibility"]
     lines = [_line(replace(b, category="liability"), b.amount or b.key, 1.0, 0.0) for b in memos]

@@ -88,18 +88,18 @@ class Graph:
         """Return the entity's bookings in the order of their keys, which is the order of every sum."""
         return [booking for _, booking in sorted(self.bookings.get(entity, {}).items())]
 
+    def _booking(self, key: str) -> Booking | None:
+        return self.bookings.get(self._owner_of(key), {}).get(key)
+
     def on_balance_sheet(self, key: str) -> bool:
-        booking = self.bookings.get(self._owner_of(key), {}).get(key)
-        return booking is not None and bool(SIGNS[booking.category])
+        return (booking := self._booking(key)) is not None and bool(SIGNS[booking.category])
 
     def bookings_in(self, amounts: Iterable[Expression]) -> list[Booking]:
         """Return the bookings that amounts name, themselves or by a formula that has become a step of its own."""
         keys = [key for amount in amounts for key in names_in(amount)]
-        keys += [
-            name for key in keys if is_intermediate(key) and key in self.nodes for name in self.nodes[key].origin.inputs
-        ]
-        found = (self.bookings.get(self._owner_of(key), {}).get(key) for key in keys)
-        return [booking for booking in found if booking]
+        steps = [self.nodes[key] for key in keys if is_intermediate(key) and key in self.nodes]
+        keys += [name for step in steps for name in step.origin.inputs]
+        return [booking for key in keys if (booking := self._booking(key))]
 
     def mention(self, key: str, written: str, place: Place) -> Name:
         """Name a node that may not be there yet. `finish` reports it if it never comes."""

@@ -153,9 +153,7 @@ class _Resolver:
             self._check_count(name, len(arguments), *BUILT_IN[name])
             if name == "period":
                 return Constant(float(self.names.graph.group.period))
-            if name == "layer":
-                return layer(*arguments)
-            return call(name, *arguments)
+            return layer(*arguments) if name == "layer" else call(name, *arguments)
         if not name[0].isalpha() or (name, len(arguments)) in (("negate", 1), ("and", 2), ("or", 2)):
             return call(name, *arguments)
         function = self.names.functions.get(name)

@@ -11,8 +11,6 @@ from collector.interface.specs.distributions import Compound, Simple
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """Keys of entries are `pc.claims`. Keys of intermediate results have a colon, so that no formula can name them."""
-
     key: str
     origin: Origin
 
@@ -102,9 +100,8 @@ class Cycle:
     @property
     def rules(self) -> list[Derived]:
         """The nodes with a role that a round gives values to."""
-        inner = [
-            node for step in self.sweep if isinstance(step, Cycle) for node in step.rules if node.role is step.role
-        ]
+        cycles = [step for step in self.sweep if isinstance(step, Cycle)]
+        inner = [node for cycle in cycles for node in cycle.rules if node.role is cycle.role]
         return [*(step for step in self.sweep if isinstance(step, Derived) and step.role), *inner]
 
 

@@ -8,13 +8,11 @@ from collector.engine.copulas.planning import PlannedCopula, declare_members, pl
 from collector.engine.ledger import Ledger
 from collector.engine.planning.balance_sheets import plan_balance_sheets
 from collector.engine.planning.entries import plan_group_variables, plan_submission
-from collector.engine.planning.flows import follow_flows, roll_forward
+from collector.engine.planning.flows import follow_flows, roll_forward, warn_of_risk_that_does_not_build_up
 from collector.engine.planning.graph import Graph
 from collector.engine.planning.namespace import namespaces
 from collector.engine.planning.nodes import Node, Step
-from collector.engine.planning.period_warnings import warn_of_risk_that_does_not_build_up
-from collector.engine.rules.defaults import plan_defaults
-from collector.engine.rules.loans import plan_loans, plan_positions
+from collector.engine.rules.loans import plan_defaults, plan_loans, plan_positions
 from collector.engine.rules.participations import plan_participations, split_by_business
 from collector.engine.rules.posting import Pair, RulePlanner, Support
 from collector.engine.rules.reinsurance import plan_internal_reinsurance
@@ -72,14 +70,14 @@ def make_plan(group: Group, problems: Problems) -> Plan:
     for kind, plan_rules in PLANNERS.items():
         plan_rules(group.spec.rules_of(kind), planner)
     warn_of_upstream_support(planner)
-    plan_defaults(planner.claims, planner)
+    plan_defaults(planner)
     if group.spec.periods > 1:
         follow_flows(graph, names[GROUP].plain_numbers)
         roll_forward(graph, planner.tax)
     split_by_business(planner)
     scopes = {}
     with problems.gathering():
-        scopes = plan_balance_sheets(planner, planner.pairs)
+        scopes = plan_balance_sheets(planner)
     declared = declare_members(names)
     steps = graph.finish()
     if group.spec.periods > 1:

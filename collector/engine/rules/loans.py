@@ -1,16 +1,20 @@
-"""What entities owe each other: loans that neither side has submitted, and positions that both have."""
+"""What entities owe each other (loans that neither side has submitted, positions that both have), and default on it."""
 
+import itertools
 from dataclasses import replace
 from functools import partial
 
 from collector.engine.keys import split_entry, step_key
 from collector.engine.ledger import Booking
 from collector.engine.money import to_group
-from collector.engine.planning.graph import Graph
-from collector.engine.rules.posting import Claim, Pair, RulePlanner, in_group_money
-from collector.interface.expression import Expression, Name, names_in
+from collector.engine.planning.capital import LAST_STAGE, RuleStage
+from collector.engine.planning.graph import Graph, TimingBasis
+from collector.engine.planning.nodes import UnknownRole
+from collector.engine.rules.posting import Claim, Pair, Posting, RulePlanner, in_currency, in_group_money
+from collector.interface.expression import Constant, Expression, Name, call, names_in, positive_part, smallest, total
 from collector.interface.problems import Place, did_you_mean, join_first
 from collector.interface.specs.entity import SIGNS
+from collector.interface.specs.group import GROUP
 from collector.interface.specs.rules import Loan, Position
 
 
@@ -33,9 +37,8 @@ def plan_loans(loans: list[Loan], planner: RulePlanner) -> None:
 def _warn_of_flow_in_loan(owed: Expression, graph: Graph, place: Place) -> None:
     timings = [graph.timings[key] for key in names_in(owed) if key in graph.timings]
     if flows := sorted({flow for each in timings for flow in each.flows - each.earlier}):
-        cause = (
-            f"the amount reads a yearly flow ({join_first(flows, 3)}), but a loan is what is owed at the period's end."
-        )
+        listed = join_first(flows, 3)
+        cause = f"the amount reads a yearly flow ({listed}), but a loan is what is owed at the period's end."
         remedy = "Add the earlier years (ID_earlier) if they are still owed, or name a variable with flow = false."
         graph.problems.warn(place.problem(cause, remedy))
 
@@ -94,3 +97,80 @@ def _side(written: str, category: str, graph: Graph, place: Place, earlier: list
         if any(side.key == key for side, _ in pair.sides):
             raise place.refuse(f'"{written}" is also in position "{pair.position.id}".', "Eliminate it only once.")
     return booking
+
+
+def plan_defaults(planner: RulePlanner) -> None:
+    """Hybrid capital absorbs a shortfall first; senior claims share the rest pro rata."""
+    ordered = sorted(planner.claims, key=lambda claim: (claim.debtor, *_rank(claim), claim.id))
+    for debtor, debts in itertools.groupby(ordered, key=lambda claim: claim.debtor):
+        owed = list(debts)
+        for claim in owed:
+            _posting(claim).book_between(planner.graph, claim.creditor, debtor)
+            planner.graph.bases[_posting(claim).amount.key] = TimingBasis(claim.node, claim.posting.place)
+        planner.graph.later(partial(_write_down, debtor, owed, planner))
+
+
+def _rank(claim: Claim) -> tuple[bool, float, str]:
+    return not claim.hybrid, -claim.trigger, claim.currency if claim.trigger else ""
+
+
+def _posting(claim: Claim) -> Posting:
+    rule = claim.posting
+    name = f"{rule.name}: {'write-down' if claim.hybrid else 'default'}"
+    named = replace(rule, id=f"{rule.id}_default", name=name)
+    return replace(named, kind="default", risk_type="default", stage=LAST_STAGE, flow=None)
+
+
+def _write_down(debtor: str, claims: list[Claim], planner: RulePlanner) -> None:
+    """The shortfall is that of a debtor who pays in full, and who has borne the defaults of others."""
+    graph = planner.graph
+    stage = RuleStage(f"before {debtor} defaults", hidden_rules=frozenset(claim.id for claim in claims))
+    capital: list[Expression] = [planner.group_capital(debtor, stage)]
+    tiers = [list(equals) for _, equals in itertools.groupby(claims, key=_rank)]
+    owed = [_owed(tier, planner) for tier in tiers]
+    hybrids, names = [tier[0] for tier in tiers if tier[0].trigger], planner.names[GROUP]
+    triggers = [in_group_money(Constant(claim.trigger), in_currency(names, claim.currency)) for claim in hybrids]
+    in_any_order = len({claim.currency for claim in claims if claim.trigger}) > 1
+    triggered = _ranked_on_each_path(triggers, owed, capital[0]) if in_any_order else []
+    for turn, tier in enumerate(tiers):
+        first, trigger = tier[0], triggers[turn] if turn < len(triggers) else Constant(0.0)
+        lacking = positive_part(trigger - total(capital))
+        lost = triggered[turn] if turn < len(triggered) else smallest(lacking, owed[turn])
+        if len(tier) == 1:
+            capital.append(_posting(first).define(graph, lost, UnknownRole.DEFAULT, turn))
+            continue
+        about, place = f"what {debtor} cannot pay of them", first.posting.place
+        lost = graph.derive(step_key(first.id, "unpaid"), lost, about, place, role=UnknownRole.DEFAULT, turn=turn)
+        capital.append(lost)
+        for claim in tier:
+            _posting(claim).define(graph, _pro_rata(lost, claim.amount, owed[turn]))
+
+
+def _owed(tier: list[Claim], planner: RulePlanner) -> Expression:
+    if len(tier) == 1:
+        return tier[0].amount
+    key, amount = step_key(tier[0].id, "owed_equally"), total(claim.amount for claim in tier)
+    return planner.graph.derive(key, amount, "claims of equal rank", tier[0].posting.place)
+
+
+def _pro_rata(amount: Expression, part: Expression, whole: Expression) -> Expression:
+    return call("where", call(">", whole, 0.0), amount * (part / whole), 0.0)
+
+
+def _ranked_on_each_path(triggers: list[Expression], owed: list[Expression], capital: Expression) -> list[Expression]:
+    """Return each tier's write-down where exchange rates decide whose trigger is higher.
+
+    All tiers down to a trigger together lose the largest of min(trigger - capital, all that is owed down to there).
+    """
+
+    def where_higher(comparison: str, own: Expression, amounts: list[Expression]) -> list[Expression]:
+        gaps = (call("snap", other - own, own) for other in triggers)
+        return [call("where", call(comparison, gap, 0.0), x, 0.0) for gap, x in zip(gaps, amounts, strict=False)]
+
+    reach = [smallest(positive_part(t - capital), total(where_higher(">=", t, owed))) for t in triggers]
+    return [
+        _pro_rata(
+            positive_part(own - call("max", *where_higher(">", t, reach))), due, total(where_higher("==", t, owed))
+        )
+        for t, own, due in zip(triggers, reach, owed, strict=False)
+    ]

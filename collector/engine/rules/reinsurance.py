@@ -165,9 +165,9 @@ def _event_layer(treaty: Treaty, key: str, names: Namespace, place: Place) -> Ex
     one = convert(Constant(1.0), money_of(group, names.owner), names.money, group)
     rate = graph.derive(step_key(key, "rate"), one, "what one of the cedant's amounts is in the treaty's money", place)
     limit = math.inf if treaty.limit is None else treaty.limit
-    losses = " + ".join(node.key for node in nodes if node)
-    text = f"sum over the year's events of layer(({losses}) * {rate.key}, {treaty.attachment:.12g}, {limit:.12g})"
     about, summed = "the events' losses to the layer", tuple(node.key for node in nodes if node)
+    losses = " + ".join(summed)
+    text = f"sum over the year's events of layer(({losses}) * {rate.key}, {treaty.attachment:.12g}, {limit:.12g})"
     origin = Origin("rule", names.owner, text, about, place.file, place.place, (rate.key,), summed=summed)
     return graph.add(EventLayer(step_key(key, "events"), origin, tuple(covers), treaty.attachment, limit))
 
@@ -243,8 +243,7 @@ class _Renewal:
             return
         if timing.is_mix:
             cause = f"{describe_mix(timing)}, and with flow = true the value would be recovered again each year."
-            raise self.place.refuse(cause, f"{_TWO_TREATIES}, or set flow = false for one cover on all years together.")
-        cause = (
-            f"the treaty renews, but {join_first(standing, 3)} is a standing value: it is recovered again each year."
-        )
+            raise self.place.refuse(cause, _MIXED_LAYER[1])
+        listed = join_first(standing, 3)
+        cause = f"the treaty renews, but {listed} is a standing value: it is recovered again each year."
         graph.problems.warn(self.place.problem(cause, "Set flow = true on the cover, or leave it off the treaty."))

@@ -78,9 +78,7 @@ def _funds(amount: Expression, names: Namespace, within: frozenset[str] = frozen
         if amount.function != "sum" and any(map(is_booked, set().union(*parts))):
             parts = [part for part in parts if any(map(is_booked, part))]
         return set().union(*parts)
-    if not isinstance(amount, Name):
-        return set()
-    if (key := amount.key) in names.plain_numbers or is_market_variable(key):
+    if not isinstance(amount, Name) or (key := amount.key) in names.plain_numbers or is_market_variable(key):
         return set()
     node = graph.nodes.get(key)
     is_open = not is_booked(key) and key not in within and key not in graph.stated_flows

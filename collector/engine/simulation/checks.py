@@ -103,9 +103,7 @@ def available_bytes() -> int:
 def check_memory(plan: Plan, problems: Problems) -> None:
     needed, available = least_bytes(plan), available_bytes()
     if needed > available:
-        cause = (
-            f"{plan.group.paths:,} paths need at least {needed / 1e9:.1f} GB of "
-            f"memory, and {available / 1e9:.1f} GB are free."
-        )
+        cause = f"{plan.group.paths:,} paths need at least {needed / 1e9:.1f} GB of memory, "
+        cause += f"and {available / 1e9:.1f} GB are free."
         problems.error(Place(plan.group.file, "paths").problem(cause, "Run fewer paths, or use a larger machine."))
         problems.stop_on_errors()

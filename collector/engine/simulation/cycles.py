@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from collector.arrays import Flags, Floats, Integers
+from collector.engine.kernels import F8, I8, given, kernel, owned
 from collector.engine.kernels.formula_vm import Program, compile_program
-from collector.engine.kernels.jit import F8, I8, given, kernel, owned
 from collector.engine.planning.nodes import Cycle, Derived, UnknownRole
 from collector.interface.expression import SNAP
 

@@ -20,6 +20,7 @@ _CLAIMS_AT_ONCE = 4_000_000
 
 
 def stratified_levels(size: int, random: np.random.Generator) -> Floats:
+    """Return one draw from each of `size` equally likely slices."""
     return np.clip((np.arange(size) + random.random(size)) / size, 2.0**-60, 1 - 2.0**-53)
 
 

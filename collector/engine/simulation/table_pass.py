@@ -65,7 +65,7 @@ class TableScan:
     placement: Placement | None = None
     """For a free or nested table that no earlier period has placed."""
     extracts: dict[str, Floats] = field(default_factory=dict)
-    """By node, in the order of the rows."""
+    """By node, in the order of the rows: the sums of columns, and the columns that a formula or a copula names."""
     held: Table | None = None
     hashes: dict[str, str] = field(default_factory=dict)
     cache_key: str | None = None
@@ -187,10 +187,6 @@ class TableStore:
                 self.placements.place(job.table, key_of(group.tables[job.table].spec), scan.placement)
                 for name, sha256 in scan.hashes.items():
                     group.files.note_sha256(name, sha256)
-
-    def extract(self, node: Submitted | TableSum) -> Floats | None:
-        """Return a sum of a table's columns, or a column that a formula or a copula names."""
-        return self.scans[node.table].extracts.get(node.key)
 
     def table(self, key: str) -> Table:
         held = self.scans[key].held

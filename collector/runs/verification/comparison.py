@@ -18,7 +18,7 @@ from collector.runs.corrections import YEARS, arrangement_by, member_nodes, weig
 from collector.runs.files import CAPITAL, DETAILS, KEYS, LEDGER, SUMMARY, Statistics, Summary, read_layout, read_paths
 from collector.runs.folder import RunFolder
 from collector.runs.groupings import GROUPINGS, grouped
-from collector.runs.lineage import Lineage, rounding_floors, typical_sizes
+from collector.runs.lineage import Lineage, rounding_floors
 from collector.runs.manifest import MANIFEST, PeriodFacts, ScenarioFacts
 from collector.runs.tail_pass.results import RunResults
 from collector.runs.verification.differences import (
@@ -129,15 +129,12 @@ class LedgerComparison:
         if self.run.is_older and (stored is ABSENT or computed is ABSENT):
             if is_intermediate(key):
                 return []
-        elif self.run.is_older and not self._is_plain(key):
+        elif self.run.is_older and key in self._ruled:
             if is_intermediate(key) or computed.kind == "rule":
                 skipped |= {"text", "about", "inputs", "summed", *(("file", "place") * is_intermediate(key))}
             elif any(map(is_intermediate, (*stored.inputs, *computed.inputs))):
                 skipped.add("inputs")
         return self._entry(ORIGINS, f"{LEDGER}, origin of {key}", key, stored, computed, skipped)
-
-    def _is_plain(self, node: str) -> bool:
-        return node not in self._ruled
 
     @cached_property
     def _ruled(self) -> set[str]:
@@ -258,7 +255,7 @@ class PeriodComparison:
 
     @cached_property
     def floors(self) -> dict[str, float]:
-        return rounding_floors(self.ledger, typical_sizes(self.results.trace.nodes, self.results.trace.values))
+        return rounding_floors(self.ledger, self.results.trace)
 
     def differences(self) -> Iterator[Difference]:
         yield from self.ledgers.differences()

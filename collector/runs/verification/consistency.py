@@ -12,7 +12,7 @@ from collector.runs.corrections import Evidence, since
 from collector.runs.files import CAPITAL, DETAILS, KEYS, SUMMARY, count_rows
 from collector.runs.folder import RunFolder
 from collector.runs.groupings import GROUPINGS, grouped
-from collector.runs.lineage import rounding_floors, typical_sizes
+from collector.runs.lineage import rounding_floors
 from collector.runs.manifest import MANIFEST
 from collector.runs.verification.comparison import LAYOUT, LedgerComparison, SummaryComparison, found
 from collector.runs.verification.differences import AGREEMENT, Difference, column_mismatch, mismatches
@@ -29,9 +29,8 @@ def malformed(run: RunFolder) -> list[Difference]:
             if (rows := count_rows(run.file(file))) != paths:
                 faults.append(f"{file}: {rows:,} rows, but {MANIFEST} has {paths:,} paths")
     chosen, sources = trace.paths, trace.row_source.values()
-    if not (
-        chosen.ndim == 1 and chosen.size and chosen.dtype.kind == "i" and (np.diff([-1, *chosen, paths]) > 0).all()
-    ):
+    are_numbers = chosen.ndim == 1 and chosen.size and chosen.dtype.kind == "i"
+    if not (are_numbers and (np.diff([-1, *chosen, paths]) > 0).all()):
         faults.append("crucial/paths.npy: these are not paths of the run, in rising order")
     if trace.values.dtype != np.float64 or trace.values.shape != (len(trace.nodes), chosen.size):
         faults.append("crucial/values.npy: it has not one number for each node and crucial path")
@@ -48,7 +47,7 @@ def malformed(run: RunFolder) -> list[Difference]:
 def inconsistencies(run: RunFolder) -> list[Difference]:
     """Return where capital, crucial paths and summary contradict each other."""
     try:
-        floors = rounding_floors(run.ledger, typical_sizes(run.trace.nodes, run.trace.values))
+        floors = rounding_floors(run.ledger, run.trace)
         faults = [each for scope in run.ledger.scopes.values() for each in _sums(run, scope, floors)]
         keys = [risk_measure.key for risk_measure in run.settings.stored_risk_measures]
         faults += found("", mismatches(f"{SUMMARY}, yardsticks", run.summary.yardsticks, keys))
@@ -75,11 +74,9 @@ def _sums(run: RunFolder, scope: Scope, floors: dict[str, float]) -> Iterator[Di
     mean = float(sum(line.contribution(summary.statistics[line.node].mean) for line in scope.lines))
     yield from found("", mismatches(f"mean {place}", sample_mean(capital), mean, floor))
     risk_measures = run.settings.stored_risk_measures
-    for at, (risk_measure, required) in enumerate(
-        zip(risk_measures, required_capitals(capital, risk_measures), strict=True)
-    ):
+    for at, required in enumerate(required_capitals(capital, risk_measures)):
         in_tail = sum(line.contribution(summary.tail_means[scope.id][line.node][at]) for line in scope.lines)
-        place = f"{SUMMARY}, allocation of {scope.id} at {risk_measure.key} against its total"
+        place = f"{SUMMARY}, allocation of {scope.id} at {risk_measures[at].key} against its total"
         yield from found("", mismatches(place, mean - in_tail, required, floor))
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -142,9 +142,8 @@ class _Audit:
 
     def verification(self) -> Verification:
         corrections = tuple(each for each in since(self.run.manifest.method_revision) if each in self.named)
-        lines = [
-            f"{part}: {text}" for part, texts in self.unexplained.items() for text in _first(texts, _DETAILS_OF_A_PART)
-        ]
+        parts = self.unexplained.items()
+        lines = [f"{part}: {text}" for part, texts in parts for text in _first(texts, _DETAILS_OF_A_PART)]
         steps = self.incomparable
         notes = [
             f"The formulas of {pluralise(len(steps), 'generated step')} are not those of revision {METHOD_REVISION}, "
@@ -161,7 +160,7 @@ class _Audit:
             (*notes, *self.notes),
         )
 
-    def note(self, differences: Sequence[Difference], period: int = 1, reach: set[str] | None = None) -> None:
+    def note(self, differences: Iterable[Difference], period: int = 1, reach: set[str] | None = None) -> None:
         for each in differences:
             part = _in_period(each.part, period)
             self.sizes[part] = max(self.sizes.get(part, 0.0), each.size)
@@ -170,7 +169,7 @@ class _Audit:
 
     def recompute(self, group: Group, problems: Problems) -> None:
         self.sizes |= dict.fromkeys(_MANIFEST_PARTS, 0.0)
-        self.note(list(self._declared(group)))
+        self.note(self._declared(group))
         manifest = self.run.manifest
         if len(manifest.later_periods) + 1 != group.spec.periods:
             return
@@ -226,16 +225,16 @@ class _Audit:
         facts = PeriodFacts(tuple(simulation.dependence), tuple(simulation.reconciliations))
         comparison = PeriodComparison(run, ledger, facts, results)
         differences = list(comparison.differences())
-        if run.is_older:
-            ledgers = comparison.ledgers
-            self.incomparable |= (ledgers.incomparable | ledgers.rewritten) & run.ledger.origins.keys()
         if not run.is_older:
             self.note(differences, run.period)
-        elif labels := [each for each in differences if each.size > AGREEMENT and not each.nodes]:
+            return
+        ledgers = comparison.ledgers
+        self.incomparable |= (ledgers.incomparable | ledgers.rewritten) & run.ledger.origins.keys()
+        if labels := [each for each in differences if each.size > AGREEMENT and not each.nodes]:
             # What a correction reaches is read from the labels, so the figures cannot be judged.
             self.note(labels, run.period)
         else:
-            self._attribute(comparison.ledgers, differences, group)
+            self._attribute(ledgers, differences, group)
 
     def _attribute(self, ledgers: LedgerComparison, differences: list[Difference], group: Group) -> None:
         run = ledgers.run
@@ -274,7 +273,7 @@ class _Audit:
             run = self.run.in_period(period)
             self.note(malformed(run) or inconsistencies(run), period)
             planned = make_plan(group.in_period(period), Problems()).ledger
-            self.note(list(_common_labels(run, planned)), period)
+            self.note(_common_labels(run, planned), period)
 
 
 def _common_labels(run: RunFolder, planned: Ledger) -> Iterator[Difference]:

@@ -54,3 +54,7 @@ def describe(job: Job | None) -> Facts | None:
 def failure(cause: str, remedy: str) -> Facts:
     """Return the result of a job that broke off, as opposed to one that found fault with its input."""
     return {"problems": [asdict(Problem(cause, remedy))], "broken": True}
+
+
+def findings(found: Facts) -> Facts:
+    return {key: found.get(key, []) for key in ("problems", "warnings")}

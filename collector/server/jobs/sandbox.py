@@ -4,6 +4,7 @@ import json
 import logging
 import multiprocessing
 import os
+import pkgutil
 import signal
 import sys
 import tempfile
@@ -18,6 +19,7 @@ from typing import Any
 
 import psutil
 
+from collector import analysis
 from collector.errors import InputError
 from collector.server.db.models import Facts
 from collector.server.jobs.queue import JobContext, failure
@@ -31,9 +33,10 @@ _ADDRESS_SLACK = 8 * 2**30
 if sys.platform == "win32":
     _CONTEXT: Any = multiprocessing.get_context("spawn")
 else:
-    # The fork server loads the libraries once and never opens the database.
+    # The fork server loads all that jobs import once, and never opens the database. Each job starts as its copy.
     _CONTEXT = multiprocessing.get_context("forkserver")
-    _CONTEXT.set_forkserver_preload(["collector.server.jobs.preload"])
+    _ANALYSES = [module.name for module in pkgutil.walk_packages(analysis.__path__, "collector.analysis.")]
+    _CONTEXT.set_forkserver_preload([__name__, "collector.server.jobs.tasks", "collector.api.submissions", *_ANALYSES])
 
 
 class Interrupted(Exception):

@@ -149,6 +149,7 @@ class _Unwrapped(NamedTuple):
 def check_submission(
     context: JobContext, entity: str, upload: Facts, public: Tree, currencies: list[str], rules: list[str]
 ) -> Facts:
+    """An upload meets the scenario set and the public part of the group file, and no other file."""
     problems = Problems()
     tree, main, workings = _unwrap(context, entity, upload, public, problems)
     group = load_alone(_fenced(context, public | tree), main, problems, group=GROUP_NAME)

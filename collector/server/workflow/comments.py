@@ -49,11 +49,8 @@ def threads(db: Session, *conditions: Any) -> list[Facts]:
     found: dict[str, Facts] = {}
     query = select(Comment, User.role).join(User).where(*conditions).order_by(Comment.created)
     for comment, role in db.execute(query):
-        about = {"run": comment.run_id, "path": comment.path, "entry": comment.entry}
-        thread = found.setdefault(
-            comment.thread, {"id": comment.thread, **about, "shared": bool(comment.submission_id), "comments": []}
-        )
-        thread["comments"].append(
-            {"author": comment.author, "role": role, "time": comment.created, "text": comment.text}
-        )
+        about = {"id": comment.thread, "run": comment.run_id, "path": comment.path, "entry": comment.entry}
+        thread = found.setdefault(comment.thread, {**about, "shared": bool(comment.submission_id), "comments": []})
+        remark = {"author": comment.author, "role": role, "time": comment.created, "text": comment.text}
+        thread["comments"].append(remark)
     return list(found.values())

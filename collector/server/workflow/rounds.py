@@ -7,6 +7,7 @@ from sqlalchemy.orm import Session
 
 from collector.errors import InputError, Problem
 from collector.server.db.models import (
+    Facts,
     GroupDefinition,
     Job,
     Round,
@@ -128,3 +129,22 @@ def is_late(round: Round, entity: str) -> bool:
     """A version that has problems or was returned is no delivery. One that is being checked may yet be."""
     deliveries = [each.created for each in versions(round, entity) if each.state in (*IN_FORCE, "checking")]
     return min(deliveries, default=now()) > round.deadline
+
+
+def describe(round: Round, user: User) -> Facts:
+    """Return what pages and the API show. Whatever is not listed here stays inside."""
+    definition, entities = round.definition, entities_of(round, user)
+    state = "frozen" if round.frozen else "open" if definition else round.definitions[-1].state
+    return round.fields("id", "name", "deadline") | {
+        "state": state,
+        "overdue": now() > round.deadline,
+        "group": definition and definition.findings["group"],
+        "scenario_set": definition and definition.findings["scenario_set"],
+        "entities": entities,
+        "approved": [entity for entity in entities if approved(round, entity)],
+        "late": [entity for entity in entities if is_late(round, entity)],
+    }
+
+
+def describe_definition(definition: GroupDefinition) -> Facts:
+    return definition.fields("version", "state", "uploads", "author", "created") | queue.findings(definition.findings)

@@ -97,3 +97,20 @@ def record_verification(db: Session, job: Job) -> None:
     if job.result.get("corrected"):
         action = "found a run changed by a correction of the method"
     audit.record(db, audit.WORKER, action, subject(run), run.findings["sha256"])
+
+
+def describe(db: Session, run: RunRecord, user: User) -> Facts:
+    """Return what pages and the API show. Whatever is not listed here stays inside."""
+    shared = run.fields("id", "round_id", "signed", "signed_by") | {
+        "round": run.round.name,
+        "state": "signed off" if run.signed else run.state,
+    }
+    if user.entity:
+        return shared
+    return {
+        **shared,
+        **run.fields("note", "author", "created"),
+        **{key: run.findings.get(key) for key in ("sha256", "headline")},
+        "outdated": outdated(run),
+        "job": queue.describe(queue.latest(db, "run", str(run.id))) if run.state == "running" else None,
+    }

@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session
 
 from collector.errors import InputError, Problem
 from collector.interface.problems import join_first, pluralise
-from collector.server.db.models import Document, Job, Round, SubmissionRecord, User, find, now
+from collector.server.db.models import Document, Facts, Job, Round, SubmissionRecord, User, find, now
 from collector.server.errors import Conflict, Forbidden, NotFound
 from collector.server.jobs import queue
 from collector.server.store import Store, Upload, read_views
@@ -42,10 +42,8 @@ def submit(
     if entity not in allowed:
         remedy = f"You can deliver for: {join_first(allowed, 20)}."
         raise InputError(Problem("Name the entity that this is for.", remedy))
-    version = len(rounds.versions(round, entity)) + 1
-    submission = SubmissionRecord(
-        entity=entity, version=version, upload=store.keep(upload), note=note, author=user.name
-    )
+    version, kept = len(rounds.versions(round, entity)) + 1, store.keep(upload)
+    submission = SubmissionRecord(entity=entity, version=version, upload=kept, note=note, author=user.name)
     round.submissions.append(submission)
     db.flush()
     _record(db, user.name, "uploaded a submission", submission)
@@ -113,16 +111,18 @@ def changes(db: Session, store: Store, submission: SubmissionRecord) -> View | N
     """Compare with the entity's last valid version: in this round, or else the one approved in an earlier round."""
     in_round = (SubmissionRecord.round_id == submission.round_id) & (SubmissionRecord.version < submission.version)
     before_it = (SubmissionRecord.round_id < submission.round_id) & (SubmissionRecord.state == "approved")
-    query = select(SubmissionRecord).where(
-        SubmissionRecord.entity == submission.entity, SubmissionRecord.state.in_(VALID)
-    )
-    last = db.scalar(
-        query.where(in_round | before_it).order_by(SubmissionRecord.round_id.desc(), SubmissionRecord.version.desc())
-    )
+    valid = (SubmissionRecord.entity == submission.entity) & SubmissionRecord.state.in_(VALID)
+    query = select(SubmissionRecord).where(valid, in_round | before_it)
+    last = db.scalar(query.order_by(SubmissionRecord.round_id.desc(), SubmissionRecord.version.desc()))
     if last is None or submission.state not in VALID:
         return None
-    pair = (last, submission)
-    before, after = (previews(store, each)[0] for each in pair)
+    before, after = (previews(store, each)[0] for each in (last, submission))
     view = changes_view(before, after, last.findings["files"], submission.findings["files"])
     since = f"version {last.version}" if last.round_id == submission.round_id else last.round.name
     return replace(view, title=f"What changed since {since}", facts=view.facts | {"since": since})
+
+
+def describe(submission: SubmissionRecord) -> Facts:
+    """Return what pages and the API show. Whatever is not listed here stays inside."""
+    names = ("id", "round_id", "entity", "version", "state", "upload", "note", "author", "created")
+    return submission.fields(*names, "decided_by", "decided")

@@ -171,7 +171,7 @@ GROUPS = {
 
 def write(out):
     first_paths = mock.patch(
-        "collector.runs.write.crucial_paths",
+        "collector.runs.computing.crucial_paths",
         lambda capitals, *_: np.arange(min(STORED_PATHS, len(capitals["group"]))),
     )
     with first_paths, zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED, compresslevel=9) as whole:

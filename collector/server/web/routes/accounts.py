@@ -16,8 +16,7 @@ from collector.server.db.models import Event, User, find
 from collector.server.errors import NotSignedIn, TooMany
 from collector.server.web import guards
 from collector.server.web.bodies import Name, Password
-from collector.server.web.rendering import as_page
-from collector.server.web.routing import ADMINS, EVERYONE, INSIDERS, PUBLIC, Done, Page, RouteCall, route
+from collector.server.web.routing import ADMINS, EVERYONE, INSIDERS, PUBLIC, Done, Page, RouteCall, as_page, route
 from collector.server.workflow import accounts, audit
 
 _OWN_ADDRESS = re.compile(r"/(?![/\\])[!-~]*")

@@ -20,10 +20,9 @@ from collector.server import answers
 from collector.server.analyses import ANALYSES, FILE_KINDS, AnalysisPage, Question
 from collector.server.db.models import Comment, Facts, RunRecord
 from collector.server.errors import Refusal
-from collector.server.web import descriptions, guards
+from collector.server.web import guards
 from collector.server.web.bodies import File, FileText, parsed
-from collector.server.web.rendering import made_download
-from collector.server.web.routing import INSIDERS, MEMBERS, TEAM, Done, Page, RouteCall, route
+from collector.server.web.routing import INSIDERS, MEMBERS, TEAM, Done, Page, RouteCall, made_download, route
 from collector.server.workflow import comments, given_files, runs
 from collector.views.view import Row, View
 
@@ -67,7 +66,7 @@ def _show(call: RouteCall, analysis: AnalysisPage, run_id: int, download: str | 
     run = runs.visible(call.db, call.user, run_id)
     runs.require_results(run)
     given = {key: value for key, value in call.request.query_params.items() if key != "download"}
-    data: Facts = {"run": descriptions.run_of(call.db, run, call.user), "views": [], "job": None, "problems": []}
+    data: Facts = {"run": runs.describe(call.db, run, call.user), "views": [], "job": None, "problems": []}
     extra = {"analysis": analysis, "menu": menu(call, run), "fields": _fields(call, run, analysis, given)}
     extra |= {"editors": _editors(call, analysis, given), "then": f"{analysis.slug}?{urlencode(given)}"}
     try:

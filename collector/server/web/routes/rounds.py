@@ -11,10 +11,18 @@ from collector.interface.specs.fields import Model
 from collector.server.db.models import Facts, Round
 from collector.server.errors import NotFound
 from collector.server.store import PARAMETERS_NAME
-from collector.server.web import descriptions
 from collector.server.web.bodies import File, Name
-from collector.server.web.rendering import made_download, stored_download
-from collector.server.web.routing import INSIDERS, MEMBERS, TEAM, Done, Page, RouteCall, route
+from collector.server.web.routing import (
+    INSIDERS,
+    MEMBERS,
+    TEAM,
+    Done,
+    Page,
+    RouteCall,
+    made_download,
+    route,
+    stored_download,
+)
 from collector.server.workflow import rounds, runs, submissions
 
 
@@ -35,13 +43,13 @@ class NewRound(GroupFiles, Deadline):
 
 
 def _changed(call: RouteCall, round: Round, status: int = 200) -> Done:
-    return Done(f"/rounds/{round.id}", descriptions.round_of(round, call.user), status)
+    return Done(f"/rounds/{round.id}", rounds.describe(round, call.user), status)
 
 
 @route("GET /rounds", MEMBERS)
 def list_rounds(call: RouteCall) -> Page:
     """The rounds, newest first."""
-    found = [descriptions.round_of(round, call.user) for round in rounds.all_visible(call.db, call.user)]
+    found = [rounds.describe(round, call.user) for round in rounds.all_visible(call.db, call.user)]
     return Page("rounds.html", {"rounds": found})
 
 
@@ -59,10 +67,10 @@ def show_round(call: RouteCall, round_id: int) -> Page:
     round, user = rounds.visible(call.db, call.user, round_id), call.user
     entities = dict.fromkeys([*rounds.entities_of(round, user), *(each.entity for each in round.submissions)])
     data = {
-        "round": descriptions.round_of(round, user),
+        "round": rounds.describe(round, user),
         "deliveries": [_delivery(call, round, entity) for entity in entities if user.entity in (None, entity)],
-        "runs": [descriptions.run_of(call.db, run, user) for run in reversed(round.runs) if runs.may_see(user, run)],
-        "definitions": [descriptions.definition_of(each) for each in reversed(round.definitions) if not user.entity],
+        "runs": [runs.describe(call.db, run, user) for run in reversed(round.runs) if runs.may_see(user, run)],
+        "definitions": [rounds.describe_definition(each) for each in reversed(round.definitions) if not user.entity],
     }
     return Page("round.html", data)
 
@@ -78,7 +86,7 @@ def _delivery(call: RouteCall, round: Round, entity: str) -> Facts:
         "late": rounds.is_late(round, entity),
         "approved_version": approved and approved.version,
         "changed": changes and f"{changes.facts['summary']} since {changes.facts['since']}",
-        "versions": [descriptions.submission_of(each) for each in reversed(versions)],
+        "versions": [submissions.describe(each) for each in reversed(versions)],
     }
 
 
@@ -115,10 +123,8 @@ def download_scenarios(call: RouteCall, round_id: int) -> Response:
     def write(out: Path) -> None:
         with zipfile.ZipFile(out, "w", strict_timestamps=False) as archive:
             for name, sha256 in tree.items():
-                with (
-                    call.store.checked(sha256, name).open("rb") as source,
-                    archive.open(name, "w", force_zip64=True) as to,
-                ):
+                stored = call.store.checked(sha256, name)
+                with stored.open("rb") as source, archive.open(name, "w", force_zip64=True) as to:
                     shutil.copyfileobj(source, to)
 
     return made_download(call.store, f"round-{round_id}-scenarios.zip", write)

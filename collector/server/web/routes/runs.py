@@ -13,12 +13,20 @@ from collector.server import answers
 from collector.server.analyses import ANALYSES
 from collector.server.db.models import Comment, Facts, RunRecord
 from collector.server.jobs import queue
-from collector.server.web import descriptions
 from collector.server.web.bodies import Name, Text
-from collector.server.web.rendering import made_download, stored_download
 from collector.server.web.routes.results import links, menu
-from collector.server.web.routing import INSIDERS, MEMBERS, TEAM, Done, Page, RouteCall, route
-from collector.server.workflow import audit, comments, rounds, runs
+from collector.server.web.routing import (
+    INSIDERS,
+    MEMBERS,
+    TEAM,
+    Done,
+    Page,
+    RouteCall,
+    made_download,
+    route,
+    stored_download,
+)
+from collector.server.workflow import audit, comments, rounds, runs, submissions
 from collector.views.view import View
 
 
@@ -38,7 +46,7 @@ class Query(Model):
 
 
 def _changed(call: RouteCall, run: RunRecord, status: int = 200, anchor: str = "") -> Done:
-    return Done(f"/runs/{run.id}{anchor}", descriptions.run_of(call.db, run, call.user), status)
+    return Done(f"/runs/{run.id}{anchor}", runs.describe(call.db, run, call.user), status)
 
 
 @route("POST /rounds/{round_id}/runs", TEAM)
@@ -62,9 +70,9 @@ def show_run(call: RouteCall, run_id: int) -> Page:
         targets += [links(run, analysis, question)] * len(found)
     used = [each for each in run.round.submissions if each.id in run.submissions.values()]
     data = {
-        "run": descriptions.run_of(call.db, run, user),
+        "run": runs.describe(call.db, run, user),
         "views": views,
-        "submissions": [descriptions.submission_of(each) for each in used if user.entity in (None, each.entity)],
+        "submissions": [submissions.describe(each) for each in used if user.entity in (None, each.entity)],
     }
     extra = {"menu": menu(call, run), "links": targets}
     return Page("run.html", data if user.entity else data | _for_insiders(call, run), extra)
@@ -73,7 +81,7 @@ def show_run(call: RouteCall, run_id: int) -> Page:
 def _for_insiders(call: RouteCall, run: RunRecord) -> Facts:
     job = queue.latest(call.db, "verification", str(run.id))
     return {
-        **descriptions.findings(run.findings),
+        **queue.findings(run.findings),
         "threads": comments.threads(call.db, Comment.run_id == run.id),
         "verification": job and {"job": queue.describe(job), "by": job.owner, "time": job.created, **job.result},
         "frozen": run.round.frozen,

@@ -6,10 +6,8 @@ from collector.errors import InputError, Problem
 from collector.interface.specs.fields import Model
 from collector.server.db.models import Comment, Document, SubmissionRecord, find
 from collector.server.jobs import queue
-from collector.server.web import descriptions
 from collector.server.web.bodies import File, Name, Text
-from collector.server.web.rendering import stored_download
-from collector.server.web.routing import DELIVERERS, MEMBERS, TEAM, Done, Page, RouteCall, route
+from collector.server.web.routing import DELIVERERS, MEMBERS, TEAM, Done, Page, RouteCall, route, stored_download
 from collector.server.workflow import comments, rounds, submissions
 
 
@@ -39,7 +37,7 @@ class Approval(Model):
 
 
 def _changed(submission: SubmissionRecord, status: int = 200) -> Done:
-    return Done(f"/submissions/{submission.id}", descriptions.submission_of(submission), status)
+    return Done(f"/submissions/{submission.id}", submissions.describe(submission), status)
 
 
 @route("POST /rounds/{round_id}/submissions", DELIVERERS)
@@ -64,9 +62,9 @@ def show_submission(call: RouteCall, submission_id: str) -> Page:
         {"id": each.id, **each.upload, "author": each.author, "created": each.created} for each in submission.documents
     ]
     data = {
-        "submission": descriptions.submission_of(submission) | {"name": submission.findings.get("name")},
-        "round": descriptions.round_of(submission.round, call.user),
-        **descriptions.findings(submission.findings),
+        "submission": submissions.describe(submission) | {"name": submission.findings.get("name")},
+        "round": rounds.describe(submission.round, call.user),
+        **queue.findings(submission.findings),
         "job": queue.describe(queue.latest(call.db, "submission", submission.id)),
         "preview": preview,
         "links": links,
@@ -74,7 +72,7 @@ def show_submission(call: RouteCall, submission_id: str) -> Page:
         "changes": submissions.changes(call.db, call.store, submission),
         "documents": documents,
         "threads": comments.threads(call.db, Comment.submission_id == submission.id),
-        "versions": [descriptions.submission_of(each) for each in reversed(versions)],
+        "versions": [submissions.describe(each) for each in reversed(versions)],
     }
     return Page("submission.html", data, {"views": workings})
 
