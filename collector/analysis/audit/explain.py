@@ -11,9 +11,9 @@ from collector.analysis.results.entry_values import no_such_entry
 from collector.arrays import Integers
 from collector.engine.ledger import Ledger, Line, Scope
 from collector.errors import InputError, Problem
+from collector.runs.files import Trace
 from collector.runs.groupings import grouped
 from collector.runs.stored import StoredRun
-from collector.runs.trace import Trace
 
 _INPUTS_IN_TEXT = 6
 

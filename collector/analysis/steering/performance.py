@@ -14,9 +14,9 @@ from collector.errors import InputError, Problem
 from collector.interface.problems import Place, Problems
 from collector.interface.specs.group import RULES
 from collector.measures.tail import RiskMeasure
+from collector.runs.files import Openings
 from collector.runs.openings import MARKET_RISKS, stated_openings
 from collector.runs.stored import StoredRun
-from collector.runs.summary import Openings
 
 _NO_RESULT = {rule.kind for rule in RULES.values() if rule.hands_up_capital} | {"fungibility", "elimination"}
 """Capital that is moved, withheld or eliminated is not earned."""

@@ -253,9 +253,9 @@ def _spread(values: Floats) -> SeedSpread:
 
 
 def _rerun(units: Units, risk_measure: RiskMeasure, seed: int, workers: Workers) -> tuple[SeedRun, list[float]]:
-    from collector.engine.simulation.periods import simulate_period
+    from collector.engine.simulation.simulation import simulate_period
     from collector.interface.loading.group import load_group
-    from collector.runs.inputs import checked_inputs
+    from collector.runs.folder import checked_inputs
     from collector.runs.sources import simulated_sources
     from collector.runs.tail_pass.allocation import summarise
 

@@ -14,8 +14,7 @@ from collector.engine.ledger import Origin
 from collector.engine.planning.nodes import Carried, Derived, Node, TableSum
 from collector.engine.planning.ordering import order_steps, post_order
 from collector.engine.planning.plan import Plan, make_plan
-from collector.engine.simulation.periods import Planner, simulate_periods
-from collector.engine.simulation.simulation import Simulation
+from collector.engine.simulation.simulation import Planner, Simulation, simulate_periods
 from collector.engine.workers import Workers, available_threads
 from collector.errors import Problem
 from collector.interface.expression import Call, Expression, Name, bottom_up, names_in, total
@@ -26,7 +25,7 @@ from collector.interface.specs.table import TableSpec
 from collector.interface.storage.files import Files, beside
 from collector.measures.solvency import ruin_probability, solvency_ratio
 from collector.measures.tail import RiskMeasure, required_capitals, sample_mean
-from collector.runs.inputs import checked_inputs
+from collector.runs.folder import checked_inputs
 from collector.runs.stored import StoredRun
 from collector.runs.tail_pass.scan import by_owner
 from collector.runs.verification.differences import AGREEMENT, relative_difference

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from collector.errors import Problem
 from collector.server.db.models import Facts, Job, User, now
 from collector.server.platform import Limits
-from collector.server.storage.store import Store
+from collector.server.store import Store
 
 CHECKS, RUNS, ANALYSES, LOOKUPS = "checks", "runs", "analyses", "lookups"
 LANES = (CHECKS, RUNS, ANALYSES, LOOKUPS)
@@ -54,3 +54,7 @@ def describe(job: Job | None) -> Facts | None:
 def failure(cause: str, remedy: str) -> Facts:
     """Return the result of a job that broke off, as opposed to one that found fault with its input."""
     return {"problems": [asdict(Problem(cause, remedy))], "broken": True}
+
+
+def findings(found: Facts) -> Facts:
+    return {key: found.get(key, []) for key in ("problems", "warnings")}
