@@ -99,10 +99,8 @@ def _hashing_ahead(group: Group, workers: Workers) -> Iterator[None]:
 
 
 def _hashed_inputs(files: Files, workers: Workers) -> tuple[InputFile, ...]:
-    def hashed(name: str) -> InputFile:
-        return InputFile(name, files.sha256(name), files.size(name))
-
-    inputs = tuple(workers.map(hashed, sorted(files.used), "Hashing"))
+    names = sorted(files.used)
+    inputs = tuple(workers.map(lambda name: InputFile(name, files.sha256(name), files.size(name)), names, "Hashing"))
     files.check_unchanged()
     return inputs
 

@@ -99,7 +99,9 @@ def _scan(context: ScanContext, job: TableJob, found: Problems) -> TableScan:
         for column, weight in node.terms if isinstance(node, TableSum) else [(node.column, None)]:
             uses.setdefault(column, []).append((node.key, weight))
     small = len(table) <= job.rows_to_hold and not context.remote
-    copies = _room_for(table) if small and isinstance(table.columns, BatchedColumns) else {}
+    copied = list(table.columns) if small and isinstance(table.columns, BatchedColumns) else []
+    # One block gets huge pages, which cost far less than the decoder's own buffers would to keep.
+    copies = dict(zip(copied, np.empty((len(copied), len(table))), strict=True))
     for column in sorted(table.columns):
         with found.gathering():
             values = table.columns[column]
@@ -121,11 +123,6 @@ def _scan(context: ScanContext, job: TableJob, found: Problems) -> TableScan:
         found.warn(_weighting_error(table, table.weights, placement))
     held = replace(table, columns=copies or table.columns) if small or table.events else None
     return TableScan(table.label, (), found.warnings, placement, extracts, held)
-
-
-def _room_for(table: Table) -> dict[str, Floats]:
-    """One block gets huge pages, which cost far less than the decoder's own buffers would to keep."""
-    return dict(zip(table.columns, np.empty((len(table.columns), len(table))), strict=True))
 
 
 def _weighting_error(table: Table, weights: Floats, placement: Placement) -> Problem:

@@ -148,6 +148,19 @@ class LedgerComparison:
         return self.lineage.downstream([*(n for n in steps if not _OWN_SUMS.search(n)), *others])
 
 
+def common_labels(run: RunFolder, planned: Ledger) -> Iterator[Difference]:
+    """A refused plan has gaps. Fill them from the stored ledger, and compare what it does have."""
+    stored, known = run.ledger, {key: each for key, each in planned.origins.items() if each.kind != "unknown"}
+    origins = {key: known.get(key, each) for key, each in stored.origins.items()}
+    bookings = {key: planned.bookings.get(key, each) for key, each in stored.bookings.items()}
+    scopes = dict(stored.scopes)
+    for key in scopes.keys() & planned.scopes.keys():
+        lines = numbered_lines(planned.scopes[key].lines)
+        common = (lines.get(number, line) for number, line in numbered_lines(scopes[key].lines).items())
+        scopes[key] = replace(planned.scopes[key], lines=tuple(common))
+    return LedgerComparison(run, replace(planned, origins=origins, bookings=bookings, scopes=scopes)).differences()
+
+
 def _shown_nodes(ledger: Ledger) -> set[str]:
     scopes = ledger.scopes.values()
     nodes = {node for scope in scopes for node in (scope.capital, scope.tax, *scope.beside.values())}

@@ -30,10 +30,10 @@ from collector.runs.verification.comparison import (
     LedgerComparison,
     PeriodComparison,
     SummaryComparison,
+    common_labels,
     found,
     has_later_fields,
     later_fields,
-    numbered_lines,
 )
 from collector.runs.verification.differences import AGREEMENT, Difference, column_mismatch, mismatches
 from collector.runs.write import scenario_facts, settings_of
@@ -280,20 +280,7 @@ class _Audit:
             run = self.run.in_period(period)
             self.note(malformed(run) or inconsistencies(run), period)
             planned = make_plan(group.in_period(period), Problems()).ledger
-            self.note(_common_labels(run, planned), period)
-
-
-def _common_labels(run: RunFolder, planned: Ledger) -> Iterator[Difference]:
-    """A refused plan has gaps. Fill them from the stored ledger, and compare what it does have."""
-    stored, known = run.ledger, {key: each for key, each in planned.origins.items() if each.kind != "unknown"}
-    origins = {key: known.get(key, each) for key, each in stored.origins.items()}
-    bookings = {key: planned.bookings.get(key, each) for key, each in stored.bookings.items()}
-    scopes = dict(stored.scopes)
-    for key in scopes.keys() & planned.scopes.keys():
-        lines = numbered_lines(planned.scopes[key].lines)
-        common = (lines.get(number, line) for number, line in numbered_lines(scopes[key].lines).items())
-        scopes[key] = replace(planned.scopes[key], lines=tuple(common))
-    return LedgerComparison(run, replace(planned, origins=origins, bookings=bookings, scopes=scopes)).differences()
+            self.note(common_labels(run, planned), period)
 
 
 def _carried(reached: set[str], *ledgers: Ledger) -> set[str]:
