@@ -72,7 +72,8 @@ def opening_values(plan: Plan, statistics: Mapping[str, Statistics]) -> Openings
         if (effect := _opening_tax_effect(plan, entity, values)) is not None:
             values[entry_key(entity, NON_LINEAR_TAX)] = effect
     values = {key: value for key, value in values.items() if not reader.is_doubtful(key)}
-    funds = {entity: each.spec.own_funds.opening for entity, each in group.submissions.items() if each.spec.own_funds}
+    stated_funds = {entity: each.spec.own_funds for entity, each in group.submissions.items()}
+    funds = {entity: each.opening for entity, each in stated_funds.items() if each and each.opening is not None}
     return Openings(values, funds, {entity: opening_factor(group, entity) for entity in group.submissions})
 
 

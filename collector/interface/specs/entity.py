@@ -179,10 +179,48 @@ class Tax(Model):
 
 
 class OwnFunds(Model):
-    """What the entity starts the year with."""
+    """What the entity starts the year with, in its own currency and unit."""
 
-    opening: Number
-    """Assets less liabilities at the valuation date, after tax, without what the group file posts."""
+    opening: Number | None = None
+    """Assets less liabilities at the valuation date, after tax, without what the group file posts.
+    Absent: the sum of the entries' `opening`."""
+    foreseeable_dividends: NonNegative = 0.0
+    """They come off the own funds."""
+    own_shares: NonNegative = 0.0
+    """As far as `opening` counts them as an asset. They come off the own funds."""
+    ring_fenced: NonNegative = 0.0
+    """Restricted own funds in ring-fenced funds. They come off the entity's own funds, and the group's."""
+    deferred_tax_asset: NonNegative = 0.0
+    """The part of `opening` that is a net deferred tax asset, and so tier 3."""
+    restricted_tier1: NonNegative = 0.0
+    """Subordinated liabilities to lenders outside the group that count as tier 1. They are added to `opening`."""
+    tier2: NonNegative = 0.0
+    """The same for tier 2."""
+    ancillary: NonNegative = 0.0
+    """Ancillary own funds. They count as tier 2, for the SCR only."""
+    not_available: NonNegative = 0.0
+    """A further part of `opening` that cannot be made available to the group within nine months."""
+    mcr: NonNegative | None = None
+    """The minimum capital requirement, as it is filed."""
+    linear_mcr: NonNegative | None = None
+    """In place of `mcr`: the linear formula's result, which is then kept within 25% to 45% of the SCR."""
+    absolute_mcr: NonNegative = 0.0
+    """The absolute floor under the MCR that follows from `linear_mcr`."""
+    capital_items: list[str] = []
+    """Entries whose change is no gain or loss: dividends, capital raised, and subordinated liabilities that count as
+    own funds. The SCR holds each at its `opening`, or at 0 without one."""
+    share_capital: NonNegative = 0.0
+    """This and the next two are parts of `opening`, and only fill their rows of the templates."""
+    share_premium: NonNegative = 0.0
+    surplus_funds: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.mcr is not None and self.linear_mcr is not None:
+            raise ValueError("mcr and linear_mcr are given together. Give one of them.")
+        if self.absolute_mcr and self.linear_mcr is None:
+            raise ValueError("absolute_mcr goes with linear_mcr. Give that, or the final figure as mcr.")
+        return self
 
 
 class CapitalCost(Discounting):
@@ -200,6 +238,8 @@ class CapitalCost(Discounting):
     run_off: list[NonNegative] = Field(min_length=1, max_length=200)
     """The capital in each year as a share of the first year's: [1.0, 0.6, 0.3]. Its cost is due at the year's end."""
     line: Code | None = None
+    opening: NonNegative | None = None
+    """The margin at the valuation date, before tax."""
     tax_base: Number = 0.0
     tax_exempt: bool = False
     flow: bool | None = None
@@ -234,6 +274,9 @@ class Treaty(Model):
     Absent: unlimited and free."""
     premium: Amount = 0.0
     """For the share that is ceded."""
+    opening: Number | None = None
+    """What the treaty is worth to the cedant at the valuation date, before tax: recoverable less premium owed.
+    Default: 0, unless the covers' opening values reach the layer."""
     business: Annotated[Business, AnyCase] | None = None
     """Default: the business of the covers if they agree, otherwise "not_assigned"."""
     line: Code | None = None

@@ -54,12 +54,14 @@ class Reporting(Model):
     """The defaults of the views."""
 
     measure: Annotated[Measure, AnyCase] = "var"
-    """Required capital, and so the solvency ratio, is the mean less this measure."""
+    """What the SCR and required capital are measured by."""
     level: Level = Fraction(1, 200)
     levels: list[Level] = Field(default=[], max_length=20)
     """Further levels whose allocation the run keeps."""
     discount_factor: Positive = 1.0
     """From the horizon to today."""
+    contribution: Annotated[Literal["euler", "pro_rata"], AnyCase] = "euler"
+    """A subsidiary's contribution to the group's SCR: its Euler allocation, or in proportion to the solo SCRs."""
 
 
 def _fold_currency_keys(value: Any) -> Any:
@@ -105,6 +107,7 @@ class GroupSpec(Model):
     dividends: list[rules.Dividend] = []
     guarantees: list[rules.Guarantee] = []
     fungibility: list[rules.Fungibility] = []
+    related_undertakings: list[rules.RelatedUndertaking] = []
 
     def rules_of(self, kind: type[R]) -> list[R]:
         """Return the rules of a class and its subclasses, in the order of the sections."""

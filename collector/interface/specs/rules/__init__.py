@@ -8,7 +8,18 @@ from pydantic import Field, model_validator
 
 from collector.interface.expression import Expression
 from collector.interface.specs.entity import Treaty
-from collector.interface.specs.fields import AnyCase, Code, Currency, Id, Model, NonNegative, Number, RiskType, Share
+from collector.interface.specs.fields import (
+    AnyCase,
+    Code,
+    Currency,
+    Id,
+    Model,
+    NonNegative,
+    Number,
+    RiskType,
+    Share,
+    exactly_one,
+)
 from collector.interface.specs.functions import Amount, Formula, Size
 from collector.interface.specs.rules.base import FormulaPayment, Payment, PricedRule, Rule, Terms
 
@@ -64,6 +75,10 @@ class Loan(PricedRule):
     borrower: str
     amount: Size
     """What is owed at the horizon, with interest."""
+    opening: NonNegative | None = None
+    """What is owed at the valuation date. Default: `amount`, with a formula read on the opening values."""
+    tier: Annotated[Literal["restricted_tier1", "tier2"], AnyCase] | None = None
+    """What hybrid capital counts as in the borrower's own funds. In the group's it is eliminated."""
     rank: Rank = "senior"
     """Hybrid capital absorbs the borrower's shortfall before any senior claim."""
     trigger: NonNegative = 0.0
@@ -74,6 +89,8 @@ class Loan(PricedRule):
     def _check(self) -> Self:
         if self.trigger and self.rank != "hybrid":
             raise ValueError('only hybrid capital has a trigger. Set rank = "hybrid", or remove it.')
+        if self.tier and self.rank != "hybrid":
+            raise ValueError('only hybrid capital counts as own funds. Set rank = "hybrid", or remove tier.')
         if self.rank == "hybrid" and not self.default_risk:
             raise ValueError("hybrid capital always absorbs losses. Remove default_risk.")
         return self
@@ -212,3 +229,36 @@ class Fungibility(Rule):
     """The first capital, which stays in the entity."""
     transferable: Size | None = None
     """The most that can leave it."""
+
+
+class RelatedUndertaking(Rule):
+    """A company whose own funds and requirement are added to the group's without diversification."""
+
+    kind = "related_undertaking"
+    party_fields = ("entity",)
+
+    id: Id
+    name: str | None = None
+    method: Annotated[Literal["other_financial_sector", "not_controlled", "deduction_aggregation"], AnyCase]
+    entity: str | None = None
+    """The entity, if the company is one of the run's. Its share then follows from the participations."""
+    entry: str | None = None
+    """Otherwise the entry that holds its book value, such as "holding.bank". That entry needs an `opening`."""
+    share: Annotated[Share, Field(gt=0)] | None = None
+    """With `entry`: the share that its holder has."""
+    own_funds: Number | None = None
+    """Its eligible own funds, at 100%. Default for an entity: those of the run."""
+    scr: NonNegative | None = None
+    """Its SCR or its sector's requirement, at 100%. Default for an entity: that of the run."""
+
+    @property
+    def parties(self) -> list[str]:
+        return [self.entity or (self.entry or "").strip().lower().partition(".")[0]]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if exactly_one(self, "entity", "entry") == "entity" and self.share is not None:
+            raise ValueError("an entity's share follows from the participations. Remove share.")
+        if self.entry and (absent := [key for key in ("share", "own_funds", "scr") if getattr(self, key) is None]):
+            raise ValueError(f"{absent[0]} is missing. A company outside the run needs share, own_funds and scr.")
+        return self
