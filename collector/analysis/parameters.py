@@ -30,7 +30,7 @@ Entity = Annotated[str | None, Parameter("An entity's id. Default: the group.")]
 Local = Annotated[
     bool, Parameter("Show an entity in its own currency and unit, not the group's.", label="Own currency")
 ]
-Fungible = Annotated[bool, Parameter("Leave out the capital that cannot be handed up.", offered="not on pages")]
+Fungible = Annotated[bool, Parameter("For the group: leave out what cannot be handed up.", offered="not on pages")]
 Measure = Annotated[str | None, Parameter("var or tvar. Default: the group's reporting measure.", choices=MEASURES)]
 Level = Annotated[
     levels.Level | None, Parameter("Such as 0.5%, 99.5% or 1-in-200. Default: the group's reporting level.", str)

@@ -59,7 +59,7 @@ def base_model(
     out, overwrite
         The submission's folder, and whether to replace one that is there.
     scenarios, parameters
-        The group's scenario set, and its standard parameters. Default for these: the synthetic ones built in.
+        The group's scenario set, which is required, and its standard parameters. Default: the built-in synthetic ones.
     volatility
         Without it every distribution stands at its mean, for checking.
 

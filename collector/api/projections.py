@@ -68,8 +68,8 @@ def _method(compute: Callable[..., object], name: str) -> Callable[..., "pd.Data
 class Projection(Subject):
     """A company with its random numbers, from `collector.open_projection`.
 
-    Each analysis gives a pandas frame, with the further tables in its `attrs`. Amounts are in the company's currency
-    and unit. The surplus is assets less liabilities, so low is bad.
+    Each analysis gives a pandas frame, with further tables as lists of dicts in its `attrs`. Amounts are in the
+    company's currency and unit. The surplus is assets less liabilities, so low is bad.
 
     >>> projection.summary().attrs["years"]
     3
@@ -105,7 +105,7 @@ class Projection(Subject):
         Returns
         -------
         A row for each `year` and `path`, and a column for each item, in the company's currency and unit. Year 0 is the
-        start. Liabilities and costs are positive.
+        start. Liabilities are positive, but costs are negative: the income statement adds up to `net_income`.
 
         >>> closing = projection.paths().query("year == 3")
         """

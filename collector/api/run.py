@@ -94,8 +94,8 @@ def _method(compute: Callable[Concatenate[StoredRun, P], object]) -> Callable[Co
 class Run(Subject):
     """A finished run, from `collector.run` or `collector.open_run`.
 
-    Each analysis gives a pandas frame. Its `attrs` hold the figures that stand above the table, the `currency` and
-    `unit` of its amounts, and `notes`. Amounts are in the group's currency and unit unless a method says otherwise.
+    Each analysis gives a pandas frame. Its `attrs` hold single figures, further tables as lists of dicts, `notes`, and
+    mostly the `currency` and `unit`. Amounts are in the group's currency and unit unless a method says otherwise.
     Capital is assets less liabilities after tax, so low is bad. Probabilities and ratios are decimals.
 
     >>> run.risk().attrs["solvency_ratio"] > 1
@@ -186,8 +186,8 @@ class Run(Subject):
 
         Returns
         -------
-        `path` and a column for each entry, as submitted: before tax, in its entity's currency and unit, and with
-        liabilities positive.
+        `path` and a column for each entry, those that rules post included. Values are before tax, in the entity's
+        currency and unit, and liabilities are positive.
 
         >>> losses = run.export("pc.storm,re.hurricane")
         """

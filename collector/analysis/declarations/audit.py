@@ -28,8 +28,8 @@ def explain(
     """Every entry on one path against its mean, and where each number comes from.
 
     Returns a row for each entry: its fair `value` and `mean`, its `effect` on capital after tax (negative is a loss),
-    and its `origin`, with the `file`, `column` and `row`. With `entry`, a row for each step by which that one is
-    computed.
+    and its `origin`, with the `file`, `column` and `row`. With `entry`, it has a row for each step by which that one is
+    computed. An entry's `value` is then in its entity's currency and unit, and a group rule's step in the group's.
 
     >>> largest_effect = run.explain(17, "pc").iloc[0]
     """
@@ -79,7 +79,7 @@ def structure(run: "StoredRun") -> object:
 def rules(run: "StoredRun") -> object:
     """What the group's rules move, and how well reported positions reconcile.
 
-    Returns a row for each amount that goes `from` one entity `to` another, in the group's currency and unit: the
+    Returns a row for each amount before tax, `from` who bears it `to` who gains, in the group's currency and unit: the
     `probability` that it is not 0, its `mean`, its mean `in_tail` and its `largest`. `attrs` has the `positions`.
 
     >>> moved = run.rules()[["rule", "from", "to", "mean"]]

@@ -37,7 +37,7 @@ def decompose_projection(
 ) -> object:
     """The variance of a company's closing surplus, split among sets of risk factors.
 
-    Returns a row for each set and a last for their interaction: `sd` alone, in the company's currency and unit, the
+    Returns a row for each set and a last for what is left over: `sd` alone, in the company's currency and unit, the
     `contribution` to the variance, in that unit squared, and its `share`. A set that hedges the others has less than 0.
 
     >>> shares = projection.decompose(year=1).set_index("key")["share"]
@@ -68,9 +68,9 @@ def frontier(
 ) -> object:
     """The mixes that give the highest mean closing surplus for their risk.
 
-    Returns a row for each point: the `mean` surplus and its `risk`, in the company's currency and unit, and a column
-    for each decision. More risk is worse. `attrs["reruns"]` has the marked points, each confirmed by a whole
-    projection.
+    Returns rows for the marked mixes, such as the `current` one, and then for each point: the `mean` surplus and its
+    `risk`, in the company's currency and unit, and a column for each decision. More risk is worse. `attrs["reruns"]`
+    has the marked mixes, each confirmed by a whole projection.
 
     >>> points = projection.frontier("reinsurance", points=3, year=1)[["mean", "risk"]]
     """

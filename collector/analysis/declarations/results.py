@@ -50,7 +50,7 @@ def risk(
     ] = None,
     quantile: p.Quantile = "linear",
     discount_factor: Annotated[
-        float | None, Parameter("For required capital. Default: the group file's, or 1.")
+        float | None, Parameter("For the discounted columns. Default: the group file's, or 1.")
     ] = None,
     downside: Annotated[float | None, Parameter("Give the probability below this. Default: half the mean.")] = None,
     local: p.Local = False,
@@ -104,8 +104,8 @@ def balance_sheet(
 ) -> object:
     """The economic balance sheet, as the mean over all paths or chosen ones.
 
-    Returns a row for each line: `fair_value`, `latent_tax` and their sum `after_tax`. Liabilities are positive, and
-    have the `sign` -1. `attrs` has the `surplus`, the `non_linear_tax` effect and their sum, `economic_capital`.
+    Returns rows by line, business and category: `fair_value`, `latent_tax` and their sum `after_tax`. Liabilities are
+    positive, with `sign` -1. In `attrs`, `economic_capital` is `surplus["total"]["after_tax"]` plus `non_linear_tax`.
 
     >>> in_the_tail = run.balance_sheet("pc", worst=100)
     """
@@ -161,7 +161,7 @@ def allocate(
     local: p.Local = False,
     fungible: p.Fungible = False,
 ) -> object:
-    """Required capital allocated to its parts, with stand-alone capital and the diversification benefit.
+    """Required capital allocated to its parts. The default method adds stand-alone capital and diversification.
 
     Returns a row for each part. Its `mean` is signed and after tax. Its `capital` is positive if it adds to the risk
     and negative if it hedges, and the column adds up to `attrs["total"]`. With several methods, each has a column.
@@ -203,8 +203,8 @@ def crucial_paths(
 
     Without a choice of paths, they are those of ruin.
 
-    Returns a row for each path, worst first: its number `path`, its `economic` scenario and `natcat` year, and the
-    `capital`.
+    Returns a row for each path, worst first: its rank `number`, the `path`, its `economic` scenario and `natcat` year,
+    and the `capital`. The other entities' columns stay in the group's currency and unit, even with `local`.
 
     >>> worst_path = run.crucial_paths(worst=5)["path"][0]
     """
@@ -219,13 +219,13 @@ def exceedance(
     entry: Annotated[str, Parameter("Such as pc.storm.")],
     *,
     return_periods: Annotated[
-        Sequence[float] | None, Parameter("In years; one or several.", list[float], "return_period")
+        Sequence[float] | None, Parameter("In years. In Python, give a list.", list[float], "return_period")
     ] = None,
 ) -> object:
     """One entry's losses by return period, as a catastrophe model shows them.
 
     Returns a row for each `return_period`: the `loss` that is reached that often, and `tvar`, the mean loss from there
-    on. They are as submitted: before tax, and in the entity's currency and unit.
+    on. They are before tax, in the entity's currency and unit. High values count as losses, even those of an asset.
 
     >>> one_in_200 = run.exceedance("pc.storm", return_periods=[200])["loss"][0]
     """

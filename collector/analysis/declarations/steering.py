@@ -25,7 +25,7 @@ Matrices = Annotated[
         label="Formula",
     ),
 ]
-_CHARGES = p.file("A table of risks and their charges, or in Python a dict. They replace the run's.", "charges")
+_CHARGES = p.file("A table of risks and their charges, or in Python a dict. A risk left out counts as 0.", "charges")
 
 
 @analysis("Steering", WebPage("Solvency", at_once=True), SectionHeading("Solvency against target", when=["always"]))
@@ -56,8 +56,8 @@ def limits(
 ) -> object:
     """The use of limits by entity and risk type, with breaches flagged.
 
-    Returns a row for each limit: the `capital` that is needed and the `limit`, in the group's currency and unit, their
-    ratio `use`, the `headroom` that is left, and whether it is `breached`.
+    Returns a row for each limit: the `capital` needed, stand-alone or allocated as its `basis` says, and the `limit`,
+    in the group's currency and unit, their ratio `use`, the `headroom` that is left, and whether it is `breached`.
 
     >>> breaches = run.limits("examples/steering.toml").query("breached")
     """
@@ -86,7 +86,7 @@ def performance(
 
     Returns a row for each part: the expected `result` after tax (positive is a profit), the allocated `capital`, their
     ratio `raroc`, and `sva`, the result less the cost of that capital. `incomplete` says that an opening value is
-    missing.
+    missing or in doubt. Dividends and other payments of capital within the group are no result.
 
     >>> raroc = run.performance(required_return=0.08).set_index("key")["raroc"]
     """

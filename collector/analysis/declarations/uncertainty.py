@@ -75,7 +75,7 @@ def stability(
     """The same inputs run again under other seeds, and how far the results move.
 
     Returns a row for each `seed`: the `mean`, `var` and `tvar` of capital, and `required_capital`. `attrs` has its `sd`
-    and `range` over the seeds, and the same for the `allocation`. Nothing is written.
+    and `range` over the seeds. The rows of its `allocation` have `sd`, `lowest` and `highest`. Nothing is written.
 
     >>> spread = run.stability(seeds=2).attrs["range"]
     """

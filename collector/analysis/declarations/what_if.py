@@ -50,7 +50,7 @@ def reverse_stress(
     below: p.Below = None,
     worst: Annotated[int | None, p.paths_option("This many of the worst paths.", "Worst paths", 10_000)] = None,
 ) -> object:
-    """The entries, scenario variables and events that mark the paths of ruin.
+    """The entries, scenario variables and events that mark the paths of ruin, or the worst if ruin is too rare.
 
     Returns a row for each entry: its `loss` on these paths against its mean, after tax and in the group's currency and
     unit. Positive is a loss. `attrs` has the `variables`, `perils` and `events`.
@@ -79,7 +79,7 @@ def decompose(
 ) -> object:
     """The variance of capital, split among sets of risk factors.
 
-    Returns a row for each set and a last for their interaction: `sd` alone, in the group's currency and unit, the
+    Returns a row for each set and a last for what is left over: `sd` alone, in the group's currency and unit, the
     `contribution` to the variance, in that unit squared, and its `share`. A set that hedges the others has less than 0.
 
     >>> shares = run.decompose().set_index("key")["share"]
@@ -110,7 +110,7 @@ def compare(
     """The walk from one run to another by cause, in steps that add up.
 
     Returns a row for each cause: `mean` and `required` capital and the `solvency_ratio` after that step, each with its
-    `_change` by the step. Amounts are in the currency and unit of `other`. `attrs` has the `start` and the `end`.
+    `_change` by the step. Currency, unit and default measure are those of `other`. `attrs` has `start` and `end`.
 
     >>> steps = run.compare(collector.open_run("demo/run"))
     """
