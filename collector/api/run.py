@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Concatenate, cast
 
 from collector.analysis.arguments import group_inputs, workers
-from collector.analysis.declarations import audit, results, steering, uncertainty, what_if
+from collector.analysis.declarations import audit, own_funds, results, steering, uncertainty, what_if
 from collector.analysis.parameters import Location
 from collector.analysis.results.entry_values import entry_columns
 from collector.api.analyses import P, Subject, as_frame
@@ -113,6 +113,7 @@ class Run(Subject):
         return self._stored
 
     summary = _method(results.summary)
+    scr = _method(own_funds.scr)
     risk = _method(results.risk)
     periods = _method(results.periods)
     balance_sheet = _method(results.balance_sheet)

@@ -66,7 +66,7 @@ def demo(
         group = write_example(out, overwrite)
         done = collector.run(group, out / "run", paths=paths, progress=progress)
     print_problems(done.warnings, "warning")
-    for view in (ask("risk", done), ask("allocate", done, by="entity"), ask("summary", done)):
+    for view in (ask("scr", done), ask("summary", done)):
         show(view)
     worst = ask("crucial-paths", done, worst=1).rows[0]["path"]
     write_plain_report(done, out, remark="all data is synthetic")

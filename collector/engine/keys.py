@@ -15,6 +15,7 @@ An intermediate result's key has a colon, so that no formula can name it. Square
     pc.reserves:inflation            a step of an entry; `pc.result:flow_part` is the part of it that is a flow
     pc:previous[pc.claims]           a node's value in the previous period
     lines:member[pc.a + pc.b]        a copula's member that is a formula
+    pc.claims:variant[own funds]     a node as the SCR needs it, without movements of capital
     fx:USD                           a closing rate
 """
 
@@ -44,6 +45,10 @@ def capital_key(owner: str) -> str:
 
 def rate_key(currency: str) -> str:
     return step_key(FX, currency)
+
+
+def variant_key(key: str, label: str) -> str:
+    return step_key(key, f"variant[{label}]")
 
 
 def flow_part_key(key: str) -> str:

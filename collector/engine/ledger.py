@@ -109,7 +109,8 @@ class Scope:
     """One balance sheet: the group's or an entity's, in one currency."""
 
     id: str
-    """`group`, `group:fungible`, an entity's id, or `pc:local` for its own currency and unit."""
+    """`group`, `group:fungible`, an entity's id, or `pc:local` for its own currency and unit.
+    With `:own_funds` after it, it is what the SCR is measured on, if that is something else."""
     entity: str
     name: str
     currency: str
@@ -124,11 +125,15 @@ class Scope:
 
     @property
     def is_local(self) -> bool:
-        return self.id == local_scope_id(self.entity)
+        return self.id.startswith(local_scope_id(self.entity))
 
 
 def local_scope_id(entity: str) -> str:
     return f"{entity}:local"
+
+
+def own_funds_scope_id(scope: str) -> str:
+    return f"{scope}:own_funds"
 
 
 @dataclass(frozen=True)

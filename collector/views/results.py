@@ -90,13 +90,13 @@ def _risk_figures(risk: "CapitalRisk") -> list[Figure]:
     shown += figures(risk, "percent", downside_probability="Probability below it")
     basis = ", unrestricted" if risk.scope.id == FUNGIBLE else ""
     shown += figures(risk, required_capital=f"Required capital (mean - {measure_name(risk.risk_measure)}{basis})")
-    shown += figures(risk, "percent", solvency_ratio="Solvency ratio (mean / required)")
+    shown += figures(risk, "percent", solvency_ratio="Economic coverage (mean / required)")
     if risk.tax_absorption is not None:
         shown += figures(risk, tax_absorption="Loss-absorbing effect of deferred tax")
     shown += [Figure(name, _BESIDE[name], mean) for name, mean in risk.beside.items()]
     if risk.fungible:
         shown += figures(risk.fungible, non_fungible="Mean capital that cannot be handed up")
-        shown += figures(risk.fungible, "percent", fungible_solvency_ratio="Solvency ratio without it")
+        shown += figures(risk.fungible, "percent", fungible_solvency_ratio="Economic coverage without it")
         shown += figures(risk.fungible, "percent", fungible_ruin_probability="Probability of ruin without it")
     return shown
 
@@ -105,14 +105,23 @@ def _risk_figures(risk: "CapitalRisk") -> list[Figure]:
 def overview_view(overview: "GroupOverview") -> View:
     run, risk_measure = overview.run, overview.run.settings.risk_measure
     rows, level = [dict(vars(row)) for row in (*overview.entities, overview.group)], percent(risk_measure.tail)
-    table = text_columns("entity", "name")
-    table += columns(mean="mean capital", var=f"VaR {level}", tvar=f"TVaR {level}", required_capital="required capital")
-    table += columns("percent", solvency_ratio="solvency ratio", ruin_probability="ruin")
-    notes = [f"Required capital is mean - {measure_name(risk_measure)}; the solvency ratio is mean / required."]
+    table, required = text_columns("entity", "name"), f"mean - {measure_name(risk_measure)}"
+    if any(row["scr"] is not None for row in rows):
+        table += columns(opening="assets less liabilities", eligible="eligible own funds", scr="SCR")
+        table += columns("percent", ratio="solvency ratio")
+        notes = ["The solvency ratio is eligible own funds / SCR, at the valuation date."]
+    else:
+        table += columns(mean="mean capital", var=f"VaR {level}", tvar=f"TVaR {level}")
+        table += columns(required_capital="required capital")
+        notes = [f"Required capital is {required}; economic coverage is mean / required."]
+    if overview.group.scr is None:
+        table += columns("percent", solvency_ratio="economic coverage")
+    table += columns("percent", ruin_probability="ruin")
     if run.ledger.participations:
         notes.append(
             "An entity's capital includes its participations. The group's eliminates them, so the rows do not add up."
         )
+    notes += overview.notes
     shown, seed = [*rows[:-1], rows[-1] | {"total": True}], f"seed {run.settings.seed}"
     return scope_view("Solvency", run, run.scope(), table, rows, seed, notes=notes, display=shown)
 

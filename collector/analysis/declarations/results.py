@@ -24,11 +24,12 @@ _OF_METHODS = ("method", "capital", "parameter", "orders", "basis", "default_bel
 def summary(run: "StoredRun") -> object:
     """The solvency of the group and of each entity.
 
-    Returns a row for each entity and a last for the group, in the group's currency and unit: the `mean`, `var` and
-    `tvar` of capital, `required_capital` (mean - the reporting measure), `solvency_ratio` (mean / required) and
+    Returns a row for each entity and a last for the group, in the group's currency and unit. With opening values, it
+    has `opening`, `eligible`, `scr` and their `ratio`. It always has the `mean`, `var` and `tvar` of closing capital,
+    `required_capital` (mean - the reporting measure), `solvency_ratio` (economic coverage: mean / required) and
     `ruin_probability`.
 
-    >>> ratios = run.summary().set_index("entity")["solvency_ratio"]
+    >>> ratios = run.summary().set_index("entity")["ratio"]
     """
     from collector.analysis.results.risk import compute_overview
 

@@ -106,6 +106,11 @@ class EntityRisk:
     required_capital: float
     solvency_ratio: float | None
     ruin_probability: float
+    opening: float | None = None
+    """This and the next three need opening values."""
+    eligible: float | None = None
+    scr: float | None = None
+    ratio: float | None = None
 
 
 @dataclass(frozen=True)
@@ -113,6 +118,7 @@ class GroupOverview:
     run: StoredRun
     entities: tuple[EntityRisk, ...]
     group: EntityRisk
+    notes: tuple[str, ...]
 
 
 def compute_histogram(run: StoredRun, scope: Scope) -> CapitalHistogram:
@@ -187,7 +193,7 @@ def compute_risk(
         tax_absorption=absorbed,
         beside={name: sample_mean(run.on_paths(node)) for name, node in scope.beside.items()},
         fungible=_fungible_solvency(run, capital, required) if scope.id == "group" else None,
-        notes=tuple(notes[:1]),
+        notes=(*notes[:1], *notes_on_coverage(run, scope)),
     )
 
 
@@ -220,8 +226,31 @@ def _fungible_solvency(run: StoredRun, capital: Floats, required: float) -> Fung
 
 def compute_overview(run: StoredRun) -> GroupOverview:
     """Return each entity's solvency beside the group's."""
-    group = _entity_risk(run, run.scope())
-    return GroupOverview(run, tuple(_entity_risk(run, run.scope(entity)) for entity in run.entities), group)
+    from collector.analysis.own_funds.scr import TRANSLATION, SolvencyOfRun, why_no_scr
+
+    solvency, rows, notes = SolvencyOfRun(run), [], notes_on_coverage(run, run.scope())
+    for entity in (*run.entities, "group"):
+        rows.append(_entity_risk(run, run.scope(entity)))
+        if not why_no_scr(run, entity):
+            found = solvency.headline(entity)
+            covered = {key: getattr(found.position, key) for key in ("eligible", "scr", "ratio")}
+            rows[-1] = replace(rows[-1], opening=found.opening, **covered)
+            notes += found.notes if entity == "group" else [f"{entity}: {TRANSLATION}"] * (TRANSLATION in found.notes)
+    return GroupOverview(run, tuple(rows[:-1]), rows[-1], tuple(notes))
+
+
+def notes_on_coverage(run: StoredRun, scope: Scope) -> list[str]:
+    """Say why there is no SCR, if there is none, and where economic coverage misleads."""
+    from collector.analysis.own_funds.scr import why_no_scr
+
+    if not (reason := why_no_scr(run, scope.entity)):
+        return []
+    notes = [f"Economic coverage is not the Solvency II ratio: it leaves out the expected result. {reason}"]
+    if any(line.kind == "dividend" for line in scope.lines):
+        notes.append(
+            "Warning: a dividend lowers the mean more than the tail, so paying it can raise economic coverage."
+        )
+    return notes
 
 
 def _entity_risk(run: StoredRun, scope: Scope) -> EntityRisk:

@@ -93,7 +93,7 @@ def compute_intervals(
     run: StoredRun, scope: Scope, risk_measure: RiskMeasure, by: Grouping | None, confidence: float
 ) -> SamplingError:
     """Return intervals for the main figures, the tail's sources and, with `by`, intervals for the allocation."""
-    estimates, notes = _estimates(run, scope, risk_measure, confidence)
+    estimates, notes = estimates_of(run, scope, risk_measure, confidence)
     required = {measure: estimates.required(measure) for measure in MEASURES}
     spread = required[risk_measure.measure].spread
     worth = round(run.settings.paths * (spread.unshared / spread.variance if spread.variance else 1.0))
@@ -116,7 +116,7 @@ def compute_intervals(
 
 def compute_convergence(run: StoredRun, scope: Scope, risk_measure: RiskMeasure, confidence: float) -> Convergence:
     """Return required capital on a random half of the paths, a half of that, and so on."""
-    whole, notes = _estimates(run, scope, risk_measure, confidence)
+    whole, notes = estimates_of(run, scope, risk_measure, confidence)
     # Not the first paths: a submitted table may be sorted by severity.
     order = np.argsort(stream(run.settings.seed, "convergence").random(run.settings.paths), kind="stable")
     sizes = [len(order) >> halvings for halvings in range(_HALVINGS, -1, -1)]
@@ -128,7 +128,7 @@ def compute_convergence(run: StoredRun, scope: Scope, risk_measure: RiskMeasure,
     return Convergence(_basis(run, scope, whole), tuple(subsamples), tuple(notes))
 
 
-def _estimates(
+def estimates_of(
     run: StoredRun, scope: Scope, risk_measure: RiskMeasure, confidence: float
 ) -> tuple[Estimates, list[str]]:
     if not 0.5 <= confidence <= 0.999:

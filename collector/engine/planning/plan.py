@@ -1,7 +1,7 @@
 """Turn a loaded group into the steps that give its capital. No table is read here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from collector.engine.copulas.planning import PlannedCopula, declare_members, plan_copulas
@@ -12,6 +12,8 @@ from collector.engine.planning.flows import follow_flows, roll_forward, warn_of_
 from collector.engine.planning.graph import Graph
 from collector.engine.planning.namespace import namespaces
 from collector.engine.planning.nodes import Node, Step
+from collector.engine.planning.ordering import order_steps
+from collector.engine.planning.own_funds import plan_own_funds, states_openings
 from collector.engine.rules.loans import plan_defaults, plan_loans, plan_positions
 from collector.engine.rules.participations import plan_participations, split_by_business
 from collector.engine.rules.posting import Pair, RulePlanner, Support
@@ -89,4 +91,18 @@ def make_plan(group: Group, problems: Problems) -> Plan:
         line_names={account.line: account.name for account in group.spec.accounts},
         participations=tuple(sorted((s.parent, s.subsidiary, s.share) for s in group.spec.participations)),
     )
-    return Plan(group, graph.nodes, steps, plan_copulas(declared, graph), planner.pairs, planner.supports, ledger)
+    plan = Plan(group, graph.nodes, steps, plan_copulas(declared, graph), planner.pairs, planner.supports, ledger)
+    return plan if problems.errors or group.partial else with_own_funds(plan)
+
+
+def with_own_funds(plan: Plan) -> Plan:
+    """Add the balance sheets that the SCR is measured on. Call it again after a change to the plan's nodes."""
+    if plan.group.period > 1 or not states_openings(plan.group):
+        return plan
+    added, scopes = plan_own_funds(plan.group, plan.nodes, plan.ledger)
+    if not added:
+        return plan
+    nodes = plan.nodes | added
+    origins = dict(sorted((plan.ledger.origins | {key: node.origin for key, node in added.items()}).items()))
+    ledger = replace(plan.ledger, origins=origins, scopes=plan.ledger.scopes | scopes)
+    return replace(plan, nodes=nodes, steps=order_steps(nodes, Problems()), ledger=ledger)

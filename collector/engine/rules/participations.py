@@ -33,7 +33,7 @@ def plan_participations(stakes: list[Participation], planner: CapitalPlanner) ->
             amount=value.key,
         )
         graph.book(booking)
-    for entity, outside in sorted(_minority_shares(stakes).items()):
+    for entity, outside in sorted(minority_shares(stakes).items()):
         if outside > 0.5 + 1e-9 and not group.partial:
             cause = (
                 f"the group holds {100 * (1 - outside):.3g}% of {entity}, but all of its capital and its risk "
@@ -79,7 +79,7 @@ def beside_the_capital(planner: CapitalPlanner) -> dict[str, str]:
     """Plan the figures for which: group = the parent's owners' share + minority interest - limited liability."""
     graph, group = planner.graph, planner.graph.group
     stakes = sorted(group.spec.participations, key=stake_key)
-    outside = _minority_shares(stakes)
+    outside = minority_shares(stakes)
     figures = {
         "minority_interest": [share * planner.group_capital(e) for e, share in sorted(outside.items()) if share > 1e-9],
         "limited_liability": [
@@ -94,7 +94,7 @@ def beside_the_capital(planner: CapitalPlanner) -> dict[str, str]:
     }
 
 
-def _minority_shares(stakes: list[Participation]) -> dict[str, float]:
+def minority_shares(stakes: list[Participation]) -> dict[str, float]:
     """Return the share of each subsidiary that the group does not hold.
 
     Where the entities at the top hold each other, the one that is most held from outside is the parent.

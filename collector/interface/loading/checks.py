@@ -47,6 +47,7 @@ def check_group(group: Group, problems: Problems) -> Group:
     _check_unique([rule.entity for rule in spec.fungibility], "fungibility rule for entity", group.file, problems)
     _check_unique([m for pool in spec.tax_groups for m in pool.members], "tax group member", group.file, problems)
     _check_ownership(group, problems)
+    _check_related(group, problems)
     if spec.currency in spec.fx:
         problems.error(Place(group.file, f"fx.{spec.currency}").problem("this is the group's currency.", "Remove it."))
     sound = spec.model_copy(update={section: _sound_rules(section, group, problems) for section in RULES})
@@ -100,10 +101,59 @@ def _check_submission(submission: Submission, problems: Problems) -> None:
         if spec.tax and entry.tax_base is None and not entry.tax_exempt:
             cause = "the entity is taxed, but this entry has no tax base."
             problems.error(submission.place_of(entry.id).problem(cause, "Give tax_base, or tax_exempt = true."))
+    _check_own_funds(submission, [entry.id for entry in booked], problems)
     untaxed = [entry.id for entry in booked if entry.tax_base is not None or entry.tax_rate is not None]
     if untaxed and not spec.tax and "tax" not in submission.dropped:
         cause = f"there is no [tax] section, so the tax figures of {join_first(untaxed, 3)} are not used."
         problems.warn(Place(file).problem(cause, "Add [tax] with a rate if the entity is taxed."))
+
+
+def _check_own_funds(submission: Submission, booked: list[str], problems: Problems) -> None:
+    funds, place = submission.spec.own_funds, Place(submission.file, "own_funds")
+    if funds is None or submission.dropped:
+        return
+    for item in funds.capital_items:
+        if item.strip().lower() not in booked:
+            remedy = did_you_mean(item, booked, "Name an entry of this entity's balance sheet.")
+            problems.error(place.problem(f'capital_items names "{item}", which is not on the balance sheet.', remedy))
+    if funds.opening and not booked:
+        cause = f"opening is {funds.opening:,.6g}, but the entity has no entries, so all of it would count as lost."
+        problems.error(place.problem(cause, "Add the entries that hold it at the horizon."))
+
+
+def _check_related(group: Group, problems: Problems) -> None:
+    related, stakes = group.spec.related_undertakings, group.spec.participations
+    _check_unique(
+        [(each.entity or each.entry or "").lower() for each in related], "related undertaking", group.file, problems
+    )
+    for each in related:
+        place, holder = each.place_in(group.file), group.submissions.get(each.parties[0])
+        if holder is None or holder.dropped or group.partial:
+            continue
+        if each.entry:
+            entries = {f"{holder.spec.id}.{entry.id}": entry for entry in holder.spec.entries}
+            if (entry := entries.get(each.entry.strip().lower())) is None:
+                remedy = did_you_mean(each.entry, entries, "Write entity.entry.")
+                problems.error(place.problem(f'there is no entry "{each.entry}".', remedy))
+            elif entry.opening is None or entry.category not in ("asset", "netted"):
+                cause = f'"{each.entry}" is not an asset with an opening value, so its book value cannot be deducted.'
+                problems.error(place.problem(cause, "Name the entry that holds the stake, and give it an opening."))
+            continue
+        inside = [each.entity]
+        for entity in inside:
+            inside += [s.subsidiary for s in stakes if s.parent == entity and s.subsidiary not in inside]
+        crossing = [s for s in stakes if s.subsidiary in inside and s.parent not in inside]
+        if not any(stake.subsidiary == each.entity for stake in crossing):
+            cause = f'no entity above "{each.entity}" holds a share in it.'
+            problems.error(place.problem(cause, "Add the stake under [[participations]], or remove this rule."))
+        elif shared := [stake for stake in crossing if stake.subsidiary != each.entity]:
+            cause = f'"{shared[0].subsidiary}" is held both by "{each.entity}" and by "{shared[0].parent}".'
+            problems.error(
+                place.problem(cause, "A company is either consolidated or not. Submit one stake as an entry.")
+            )
+        elif nested := [other for other in related if other is not each and other.parties[0] in inside]:
+            cause = f'"{nested[0].id}" lies within "{each.entity}", whose own figures include it.'
+            problems.error(place.problem(cause, "Remove the rule for the inner one."))
 
 
 def _check_scenario_set(submission: Submission, group: Group, problems: Problems) -> None:

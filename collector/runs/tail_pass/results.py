@@ -37,6 +37,7 @@ from collector.runs.manifest import (
     Settings,
     period_folder,
 )
+from collector.runs.opening_sheet import opening_sheet
 from collector.runs.openings import opening_values
 from collector.runs.sources import natcat_samples, simulated_sources, tables_behind
 from collector.runs.tail_pass.allocation import Part, Summariser
@@ -93,6 +94,7 @@ def compute_results(
     summary = summariser.finish()
     if simulation.plan.group.period == 1:
         summary.openings = opening_values(simulation.plan, summary.statistics)
+        summary.opening_sheet = opening_sheet(simulation.plan, summary.statistics.get)
     return RunResults(capital, details, keys, summary, tracer.finish())
 
 

@@ -1,0 +1,1 @@
+"""Solvency II: the SCR, eligible own funds and what is filed."""

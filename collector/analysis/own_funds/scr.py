@@ -1,0 +1,224 @@
+"""A run's SCR: its bridge to mean - VaR, its Euler allocation, its interval, and the own funds that cover it."""
+
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+
+from collector.analysis.allocation.euler import EulerAllocation, euler_allocation
+from collector.analysis.allocation.units import Units
+from collector.analysis.own_funds.opening import (
+    book_values,
+    consolidated_parts,
+    doubts,
+    modelled_scr,
+    opening_capital,
+    what_is_missing,
+)
+from collector.analysis.own_funds.position import Consolidation, Position, entity_position
+from collector.engine.ledger import Ledger, Scope, local_scope_id, own_funds_scope_id
+from collector.errors import InputError, Problem
+from collector.interface.problems import join_first
+from collector.interface.specs.group import GROUP
+from collector.measures.eligibility import MCR_CORRIDOR
+from collector.measures.levels import percent
+from collector.measures.tail import RiskMeasure, Tail, sample_mean
+from collector.runs.files import EntityOpening, OpeningSheet
+from collector.runs.groupings import Grouping
+from collector.runs.stored import StoredRun
+
+CONFIDENCE = 0.95
+TRANSLATION = "In the group's currency, the SCR includes the risk of translation. `scr --local` gives the entity's own."
+SOLVENCY_II = RiskMeasure("var", Fraction(1, 200))
+
+
+@dataclass(frozen=True)
+class Part:
+    """A row of an allocation of the SCR."""
+
+    key: str
+    name: str
+    scr: float
+    standalone: float | None = None
+    """Of the unexpected loss."""
+
+
+@dataclass(frozen=True)
+class ScrInterval:
+    confidence: float
+    scr: tuple[float, float]
+    ratio: tuple[float, float] | None
+    standard_error: float
+    """Of the SCR."""
+
+
+@dataclass(frozen=True)
+class Solvency:
+    """One balance sheet's figures, in the money of its scope."""
+
+    run: StoredRun
+    scope: Scope
+    """The closing balance sheet that the SCR is measured on."""
+    opening: float
+    expected_result: float
+    unexpected_loss: float
+    """The mean less VaR."""
+    discounting: float
+    """With these two: the modelled SCR = unexpected loss - expected result + discounting."""
+    position: Position
+    notes: tuple[str, ...]
+    by_entity: tuple[Part, ...] = ()
+    by_risk_type: tuple[Part, ...] = ()
+    interval: ScrInterval | None = None
+
+
+def own_funds_scope(ledger: Ledger, entity: str, local: bool = False) -> Scope:
+    """Return the closing balance sheet that an entity's SCR, or the group's, is measured on."""
+    plain = local_scope_id(entity) if local and local_scope_id(entity) in ledger.scopes else entity
+    return ledger.scopes.get(own_funds_scope_id(plain), ledger.scopes[plain])
+
+
+def why_no_scr(run: StoredRun, entity: str = GROUP) -> str | None:
+    """Return what keeps the run from having an SCR, in words, or None if it has one."""
+    if run.period > 1:
+        return "The SCR is measured over the first period only."
+    return what_is_missing(run.summary.opening_sheet, entity)
+
+
+def in_own_money(opened: EntityOpening) -> EntityOpening:
+    stated = {key: amount / opened.factor for key, amount in opened.stated.items()}
+    return replace(opened, factor=1.0, capital=opened.capital / opened.factor, stated=stated)
+
+
+@dataclass
+class SolvencyOfRun:
+    """Ask it only for what `why_no_scr` has nothing against."""
+
+    run: StoredRun
+    _closing: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def sheet(self) -> OpeningSheet:
+        assert self.run.summary.opening_sheet is not None
+        return self.run.summary.opening_sheet
+
+    def closing(self, scope: Scope) -> tuple[float, float]:
+        """Return the mean, and the reporting measure."""
+        if scope.id not in self._closing:
+            capital, measure = self.run.on_paths(scope.capital), self.run.settings.risk_measure
+            tail = Tail.of(capital, measure.tail).measure(measure.measure, measure.tail)
+            self._closing[scope.id] = sample_mean(capital), tail
+        return self._closing[scope.id]
+
+    def modelled(self, scope: Scope, closing: float | None = None) -> float:
+        closing = self.closing(scope)[1] if closing is None else closing
+        return modelled_scr(self.sheet, scope.entity, closing, self.run.settings.discount_factor, scope.is_local)
+
+    def solo(self, entity: str) -> float:
+        scope = own_funds_scope(self.run.ledger, entity, local=True)
+        return self.modelled(scope) * (self.sheet.entities[entity].factor if scope.is_local else 1.0)
+
+    def allocation(self, scope: Scope, by: Grouping) -> EulerAllocation:
+        return euler_allocation(Units(self.run, scope, by), self.run.settings.risk_measure)
+
+    @cached_property
+    def by_entity(self) -> list[Part]:
+        """Each entity's part holds its expected result."""
+        factor, constant = self.run.settings.discount_factor, book_values(self.sheet)
+        rows = {row.key: row for row in self.allocation(own_funds_scope(self.run.ledger, GROUP), "entity").rows}
+        parts = []
+        for key, opening in consolidated_parts(self.sheet).items():
+            closing, held = rows[key].mean - rows[key].capital if key in rows else 0.0, constant.get(key, 0.0)
+            name = "Eliminations" if key == GROUP else self.run.ledger.scopes[key].name
+            parts.append(Part(key, name, opening - held - factor * (closing - held)))
+        negligible = 1e-9 * sum(abs(part.scr) for part in parts)
+        return sorted((p for p in parts if p.key != GROUP or abs(p.scr) > negligible), key=lambda p: (-p.scr, p.key))
+
+    def position(self, scope: Scope, closing: float | None = None) -> Position:
+        modelled = self.modelled(scope, closing)
+        if scope.entity != GROUP:
+            opened = self.sheet.entities[scope.entity]
+            return entity_position(in_own_money(opened) if scope.is_local else opened, modelled)
+
+        def shares() -> dict[str, float]:
+            return {part.key: part.scr / (self.modelled(scope) or 1.0) for part in self.by_entity}
+
+        return Consolidation(self.sheet, self.run.ledger.participations, self.solo, shares).position(modelled)
+
+    def headline(self, entity: str = GROUP, local: bool = False) -> Solvency:
+        """Return the figures without allocations and interval. They need nothing but the run's folder."""
+        scope = own_funds_scope(self.run.ledger, entity, local)
+        (mean, tail), position = self.closing(scope), self.position(scope)
+        undiscounted = modelled_scr(self.sheet, entity, tail, 1.0, scope.is_local)
+        opening = opening_capital(self.sheet, entity) / (self.sheet.entities[entity].factor if scope.is_local else 1.0)
+        bridge = mean - tail - undiscounted, mean - tail, position.modelled - undiscounted
+        return Solvency(self.run, scope, opening, *bridge, position, tuple(self._notes(scope, position)))
+
+    def _notes(self, scope: Scope, position: Position) -> list[str]:
+        run, entity, measure = self.run, scope.entity, self.run.settings.risk_measure
+        notes = doubts(self.sheet, entity)
+        if measure != SOLVENCY_II:
+            notes.append(
+                "Warning: Solvency II measures the SCR by VaR at 0.5%, and this group reports by another measure."
+            )
+        if (count := measure.tail * run.settings.paths) < 10:
+            notes.append(f"The worst {percent(measure.tail)} are only {float(count):.3g} paths: too few to rely on.")
+        if position.scr <= 0:
+            notes.append("Own funds do not fall even at this level, so there is no ratio. Check the opening values.")
+        if entity == GROUP:
+            return notes + self._notes_on_floor(position)
+        local = own_funds_scope(run.ledger, entity, local=True)
+        if local.currency != scope.currency:
+            notes.append(TRANSLATION)
+        low, high = (share * position.scr for share in MCR_CORRIDOR)
+        if "mcr" in self.sheet.entities[entity].stated and not low <= (position.mcr or 0.0) <= high:
+            notes.append("The stated MCR is not within 25% to 45% of this SCR. Give linear_mcr to have it kept there.")
+        return notes
+
+    def _notes_on_floor(self, position: Position) -> list[str]:
+        sheet = self.sheet
+        entities = [key for key in sheet.entities if key not in sheet.unconsolidated]
+        silent = [key for key in entities if not {"mcr", "linear_mcr"} & sheet.entities[key].stated.keys()]
+        note = f"The group's floor counts no MCR for {join_first(silent, 5)}, since none is given."
+        return [note] if position.mcr is not None and silent else []
+
+    def in_full(self, entity: str = GROUP, local: bool = False) -> Solvency:
+        found = self.headline(entity, local)
+        position, risks = found.position, self.allocation(found.scope, "risk_type")
+        further = [Part(each.id, each.name, each.scr) for each in position.additions]
+        further += [Part("floor", "Raised to the group's floor", position.raised_to_floor)] * bool(
+            position.raised_to_floor
+        )
+        by_risk = [Part(row.key, row.labels["name"], row.capital, row.standalone) for row in risks.rows]
+        by_risk = [part for part in by_risk if abs(part.scr) + abs(part.standalone or 0) > 1e-9 * abs(position.scr)]
+        by_risk.append(Part("expected_result", "Expected result", -found.expected_result))
+        by_risk += [Part("discounting", "Discounting", found.discounting)] * bool(found.discounting)
+        by_entity = [*self.by_entity, *further] if entity == GROUP else []
+        warnings = [note for note in risks.notes if not note.startswith("The allocation of VaR is")]
+        found = replace(found, by_entity=tuple(by_entity), by_risk_type=(*by_risk, *further))
+        interval, notes = self._interval(found.scope)
+        return replace(found, interval=interval, notes=(*found.notes, *warnings, *notes))
+
+    def _interval(self, scope: Scope) -> tuple[ScrInterval | None, list[str]]:
+        from collector.analysis.uncertainty.sampling_error import estimates_of
+
+        measure = self.run.settings.risk_measure
+        try:
+            estimates, notes = estimates_of(self.run, scope, measure, CONFIDENCE)
+        except InputError as error:
+            return None, [f"There is no interval: {error.problems[0]}"]
+        closing = estimates.measure(measure.measure)
+        low, high = self.position(scope, closing.high), self.position(scope, closing.low)
+        ratios = None
+        if low.ratio is not None and high.ratio is not None:
+            ratios = min(low.ratio, high.ratio), max(low.ratio, high.ratio)
+        spread = self.run.settings.discount_factor * closing.spread.error
+        # A heavy tail casts doubt on the interval of TVaR, and not on that of VaR.
+        notes = [note for note in notes if measure.measure == "tvar" or "too heavy" not in note]
+        return ScrInterval(CONFIDENCE, (low.scr, high.scr), ratios, spread), notes
+
+
+def compute_scr(run: StoredRun, entity: str | None = None, local: bool = False) -> Solvency:
+    entity = run.scope(entity).entity
+    if reason := why_no_scr(run, entity):
+        raise InputError(Problem(f"There is no SCR. {reason}", file=run.label))
+    return SolvencyOfRun(run).in_full(entity, local)
