@@ -92,13 +92,8 @@ def draft_submission(projector: Projector) -> Draft:
     if unknown := [key for key in company.accounts if key not in _ITEMS]:
         remedy = did_you_mean(unknown[0], _ITEMS, f"The items are: {', '.join(_ITEMS)}.")
         raise Place(projector.file, "accounts").refuse(f'the balance sheet has no item "{unknown[0]}".', remedy)
-    sheet, underwriter = projector.run().balance_sheet("economic"), Underwriter(company, projector.draws)
-    columns = {key: sheet[key][1:].ravel() for key in _ITEMS if key != "reserves" and sheet[key][1:].any()}
-    entries = [_entry(key, key, NAMES[key], "market" if key == "investments" else None, projector) for key in columns]
-    for line in company.lines:
-        key = f"reserves_{line.id}"
-        columns[key] = underwriter.book(line)[CashFlowItem.DISCOUNTED, 1:].flatten()
-        entries.append(_entry(key, "reserves", f"Claims reserves: {line.name or line.id}", line.risk_type, projector))
+    sheet = projector.run().balance_sheet("economic")
+    entries, columns = _entries(sheet, projector)
     keys = {
         "path": np.tile(np.arange(1, scenarios.size + 1), company.years),
         "period": np.repeat(np.arange(1, company.years + 1), scenarios.size),
@@ -107,9 +102,29 @@ def draft_submission(projector: Projector) -> Draft:
     content |= {"scenario_set": scenarios.id, "scenario_hash": scenarios.content_hash}
     doubts = [each for each in projector.warnings if each.place.endswith(EXPECTED_INFLATION)]
     content["provenance"] = provenance(company.model_dump(exclude={"scenarios"}), doubts)
+    if (tax_asset := -float(sheet["deferred_tax"][0, 0])) > 0:
+        content["own_funds"] = {"deferred_tax_asset": tax_asset}
     content["tables"] = [{"id": "projection", "file": _TABLE, "key": "path", "period_column": "period"}]
     remarks = [f"Made from {projector.file} by `collector project`. The entries are after the company's own tax."]
     return Draft(content | {"entries": entries}, remarks, {_TABLE: keys | columns})
+
+
+def _entries(sheet: dict[str, Floats], projector: Projector) -> tuple[list[Content], dict[str, Floats]]:
+    """Return the entries, which open with year 0, and their columns, which hold the later years."""
+    company, underwriter = projector.company, Underwriter(projector.company, projector.draws)
+    values = {key: sheet[key] for key in _ITEMS if key != "reserves" and sheet[key].any()}
+    # An item that is settled in the first year needs no line in a chart of accounts: it opens within the investments.
+    settled = [key for key in values if not values[key][1:].any() and key not in (*company.accounts, "investments")]
+    if company.accounts and settled:
+        moved = (values.pop(key) * (1 if key in ASSETS else -1) for key in settled)
+        values["investments"] = sum(moved, sheet["investments"])
+    entries = [_entry(key, key, NAMES[key], "market" if key == "investments" else None, projector) for key in values]
+    for line in company.lines:
+        key = f"reserves_{line.id}"
+        values[key] = underwriter.book(line)[CashFlowItem.DISCOUNTED].copy()
+        entries.append(_entry(key, "reserves", f"Claims reserves: {line.name or line.id}", line.risk_type, projector))
+    opened = [entry | {"opening": float(values[entry["id"]][0, 0])} for entry in entries]
+    return opened, {key: each[1:].ravel() for key, each in values.items()}
 
 
 def _entry(key: str, item: str, name: str, risk_type: str | None, projector: Projector) -> Content:

@@ -1,4 +1,5 @@
 import math
+import tomllib
 
 import numpy as np
 import pytest
@@ -163,8 +164,26 @@ def test_the_group_run_has_the_projections_capital_in_every_period(opened, examp
     (tmp_path / "group.toml").write_text(tomli_w.dumps(group))
     run, surplus = collector.run(tmp_path, tmp_path / "run", cache=False), by_year(projection)["surplus"]
     assert not run.warnings
+    entries = tomllib.loads((tmp_path / "insurer" / "entity.toml").read_text())["entries"]
+    assert sum(e["opening"] * (1 if e["category"] == "asset" else -1) for e in entries) == approx(surplus[0, 0])
     for period in (1, 2, 3):
         np.testing.assert_allclose(run.in_period(period).capital()["group"], surplus[period], rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("accounts", "assets"),
+    [({}, {"investments": 1000, "receivables": 30}), ({"investments": "231"}, {"investments": 1030})],
+)
+def test_the_submission_opens_with_the_economic_balance_sheet(publish, opened, tmp_path, accounts, assets):
+    publish(0.21, cash=[[0.1, 0.3]])
+    motor = {"id": "motor", "reserves": {"best_estimate": 266.2, "pattern": [0.5, 0.5], "cv": 0.1}}
+    company = {"years": 1, "investments": 1000, "receivables": 30, "other_liabilities": 70, "accounts": accounts}
+    opened(company | {"tax": {"rate": 0.2, "losses": 500}, "assets": CASH, "lines": [motor]}).submit(tmp_path / "co")
+    spec = tomllib.loads((tmp_path / "co/entity.toml").read_text())
+    # The reserves are 133.1 / 1.1 + 133.1 / 1.331. The tax asset is 20% of the losses less their discount of 45.2.
+    liabilities = {"other_liabilities": 70, "deferred_tax": -90.96, "reserves_motor": 221}
+    assert {entry["id"]: entry["opening"] for entry in spec["entries"]} == approx(assets | liabilities)
+    assert spec["own_funds"] == approx({"deferred_tax_asset": 90.96})
 
 
 @pytest.mark.parametrize(
