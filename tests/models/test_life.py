@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import tomllib
 
 import numpy as np
 import pytest
@@ -247,3 +248,27 @@ def test_sensitivities_without_a_base_or_an_opening_level_say_what_to_state(tmp_
 def test_a_base_in_percent_is_refused(tmp_path, scenarios):
     with pytest.raises(InputError, match=r"Write 3% as 0\.03"):
         build(tmp_path, scenarios, {"sensitivities": {}}, VALUES, holds="values", base={"rate": 3})
+
+
+def test_openings_and_own_funds_reach_the_submission_unchanged(tmp_path, scenarios):
+    write_data({"economic": KEYS, "assets": 1000 + 100 * EQUITY}, tmp_path / "results.csv")
+    (tmp_path / "shocks.csv").write_text("variable,shock,ev,options\nbase,,100,50\nrate,0.01,104,45\n")
+    entries = [
+        {"id": "assets", "category": "asset", "proxy": {"variables": ["equity"]}, "opening": 987.65},
+        {"id": "ev", "category": "netted", "sensitivities": {}, "opening": 0.0},
+        {"id": "options", "category": "liability", "sensitivities": {}},
+        {"id": "loan", "category": "liability", "value": 30.0, "opening": 31.0},
+    ]
+    cost = {"id": "margin", "entry": "options", "rate": 0.06, "capital": 9.0, "run_off": [1], "discount_rate": 0.02}
+    spec = {"format": 1, "id": "life", "name": "Life", "currency": "EUR", "results": {"file": "results.csv"}}
+    spec |= {"sensitivities": {"file": "shocks.csv", "holds": "values"}, "entries": entries}
+    spec["capital_costs"], hashes = [cost | {"opening": 0.5}], set()
+    for dividends in (0.0, 25.5):
+        funds = {"opening": 900.25, "foreseeable_dividends": dividends, "tier2": 31.0, "capital_items": ["loan"]}
+        (tmp_path / "life.toml").write_text(tomli_w.dumps(spec | {"own_funds": funds}))
+        life_proxy(tmp_path / "life.toml", tmp_path / "life", scenarios=scenarios, overwrite=True)
+        written = tomllib.loads((tmp_path / "life/entity.toml").read_text())
+        assert (written["own_funds"], written["capital_costs"]) == (funds, spec["capital_costs"])
+        assert [entry.get("opening") for entry in written["entries"]] == [987.65, 0.0, None, 31.0]
+        hashes.add(written["provenance"]["inputs_hash"])
+    assert len(hashes) == 2
