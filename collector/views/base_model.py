@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from collector.analysis.labels import in_words, unit_name
+from collector.arrays import Floats
 from collector.engine.keys import entry_key
-from collector.engine.ledger import Scope
+from collector.engine.ledger import NON_LINEAR_TAX, Scope
 from collector.engine.simulation.simulation import Simulation
 from collector.interface.problems import pluralise
 from collector.interface.specs.entity import BUSINESSES
@@ -16,7 +17,17 @@ from collector.measures.levels import tail_probability
 from collector.measures.solvency import solvency_ratio
 from collector.measures.tail import RiskMeasure, required_capitals, sample_mean
 from collector.models.base.build import BaseModelResult
-from collector.models.base.input.company import CLASSES, PERCENTAGES, SECTIONS, SHEETS, TEXTS, label, shown
+from collector.models.base.input.company import (
+    CLASSES,
+    OWN_FUNDS_ITEMS,
+    PERCENTAGES,
+    SECTIONS,
+    SHEETS,
+    TEXTS,
+    label,
+    shown,
+)
+from collector.models.base.own_funds import opening_capital
 from collector.models.base.parameters import load_standard
 from collector.views.captions import required_title
 from collector.views.tables import columns, sum_of, text_columns
@@ -50,11 +61,16 @@ def _summary(model: BaseModelResult, simulation: Simulation, scope: Scope, unit:
     builder, company = model.builder, model.builder.company
     capital = simulation.columns([scope.capital])[scope.capital].on_paths(simulation.paths)
     mean, (required,) = sample_mean(capital), required_capitals(capital, [_SOLVENCY])
+    opening, held = opening_capital(builder), _without_capital_items(capital, model, simulation, scope)
+    result, (unexpected,) = sample_mean(held) - opening, required_capitals(held, [_SOLVENCY])
     figures = [
         Figure("ifrs_equity", "IFRS equity", company.ifrs_equity),
+        Figure("opening", "Opening capital", opening),
+        Figure("expected_result", "Expected result", result),
+        Figure("scr", "SCR (opening - VaR 0.5%)", unexpected - result),
         Figure("mean", "Mean economic capital after a year", mean),
         Figure("required", required_title(_SOLVENCY), required),
-        Figure("solvency_ratio", "Solvency ratio (mean / required)", solvency_ratio(mean, required), "percent"),
+        Figure("solvency_ratio", "Economic coverage (mean / required)", solvency_ratio(mean, required), "percent"),
         Figure("parameter_version", "Version of the parameters", model.standard.parameters.version, "text"),
         Figure("overridden", "Parameters overridden", len(model.deviations), "count"),
     ]
@@ -64,11 +80,31 @@ def _summary(model: BaseModelResult, simulation: Simulation, scope: Scope, unit:
     overrides = View("Overrides, for review", table, rows, display=display)
     left_out = {label(item.kind).lower() for item in builder.items() if CLASSES[item.kind].entry is None}
     notes = [f"Left out, because the group's run works them out: {', '.join(sorted(left_out))}."] if left_out else []
+    notes.append("The SCR is not discounted here. The model works out no risk margin.")
+    if builder.own_funds_share:
+        notes.append("The SCR and the expected result leave out the revaluation and write-down of hybrid own funds.")
+    elif builder.value_of("hybrid_capital"):
+        notes.append("No hybrid capital is stated as own funds, so its revaluation and write-down count in the SCR.")
     if model.standard.sha256 == load_standard().sha256:
         notes.append("These are the built-in parameters, which are synthetic. A real submission needs the group's.")
     notes += [] if builder.volatility else ["Volatility is off: every distribution stands at its mean."]
     subtitle = f"{unit}; {pluralise(simulation.paths, 'path')}; the company by itself, before the group's rules"
     return View(f"Base model: {company.name}", [], [], subtitle, figures, notes, appendices={"overrides": overrides})
+
+
+def _without_capital_items(capital: Floats, model: BaseModelResult, simulation: Simulation, scope: Scope) -> Floats:
+    """Return the closing capital with the capital items at their opening value of 0, and the tax that is then due."""
+    items = (model.draft.content["own_funds"] or {}).get("capital_items")
+    if not items:
+        return capital
+    company, keys = model.builder.company, [entry_key(scope.entity, each) for each in (*items, NON_LINEAR_TAX)]
+    lines = [line for line in scope.lines if line.key not in keys]
+    by_node, fair, latent = simulation.columns([line.node for line in lines]), *np.zeros((2, simulation.paths))
+    for line in lines:
+        values = by_node[line.node].on_paths(simulation.paths)
+        fair += line.sign * line.scale * values
+        latent += line.sign * (line.tax_slope * values + line.tax_offset)
+    return fair + np.minimum(latent, np.inf if company.tax_recoverable is None else company.tax_recoverable)
 
 
 def _balance_sheet(simulation: Simulation, scope: Scope, unit: str) -> View:
@@ -105,6 +141,15 @@ def _data(model: BaseModelResult, unit: str) -> Iterator[View]:
     table = text_columns("input", "name") + columns("text", sha256="SHA-256")
     warnings = [f"Warning: {warning}" for warning in model.builder.problems.warnings]
     yield View("Data: company and sources", table, sources, unit, figures, warnings)
+    funds = model.draft.content["own_funds"] or {}
+    stated = statement.own_funds.data.model_fields_set if statement.own_funds else set()
+    items = [
+        {"item": title, "source": "stated" if key in stated else "worked out", "amount": funds[key]}
+        for key, (title, _) in OWN_FUNDS_ITEMS.items()
+        if funds.get(key) is not None
+    ]
+    table = text_columns("item", "source") + columns(amount="amount")
+    yield View("Data: own funds", table, items, unit if items else "None stated")
     for section in [section for section in SECTIONS if section != "overrides"]:
         given = [row.data.model_dump(exclude_unset=True) for row in getattr(statement, section)]
         keys = [key for key in SECTIONS[section].model_fields if any(key in row for row in given)]
@@ -127,8 +172,9 @@ def _entries(model: BaseModelResult, simulation: Simulation, scope: Scope) -> Vi
         source = f"{entry['value']:,.10g}" if "value" in entry else source
         if len(source) > _LONGEST_SOURCE:
             source = f"{source[:_LONGEST_SOURCE].rpartition(' ')[0]} ... (in full in entity.toml)"
-        rows.append({"entry": entry["id"], "value_on_each_path": source, "note": entry.get("note")})
-    return View("Model", text_columns("entry", "value_on_each_path", "note"), rows, "As in entity.toml", notes=_METHOD)
+        rows.append({"entry": entry["id"], "value_on_each_path": source} | {k: entry[k] for k in ("opening", "note")})
+    table = text_columns("entry") + columns(opening="opening") + text_columns("value_on_each_path", "note")
+    return View("Model", table, rows, "As in entity.toml; before tax", notes=_METHOD)
 
 
 def _parameters(model: BaseModelResult) -> View:

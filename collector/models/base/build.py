@@ -10,7 +10,7 @@ from collector.interface.problems import Problems
 from collector.interface.specs.entity import BUSINESSES
 from collector.interface.storage.files import Files
 from collector.interface.storage.table_writer import Columns
-from collector.models.base import investments, natcat, other_risks, reinsurance, reserves, underwriting
+from collector.models.base import investments, natcat, other_risks, own_funds, reinsurance, reserves, underwriting
 from collector.models.base.builder import SubmissionBuilder
 from collector.models.base.input.checks import check_statement
 from collector.models.base.input.company import SECTIONS
@@ -27,6 +27,7 @@ _STEPS: tuple[Callable[[SubmissionBuilder], None], ...] = (
     partial(investments.post_revalued, entry="other_assets"),
     reserves.post_reserves,
     investments.post_mismatch,
+    own_funds.post_subordinated_result,
     partial(investments.post_revalued, entry="other_liabilities", category="liability"),
     underwriting.post_premiums,
     investments.post_interest,
@@ -79,7 +80,10 @@ def build_base_model(
     if any(item.best_estimate for item in builder.items("internal_reinsurance")):
         cause = "the internal reinsurance asset moves with the reserves, "
         cause += "and the reinsurer's liability must do the same."
-        problems.warn(Problem(cause, f'It should submit formula = "{company.id}.internal_reinsurance".', name))
+        opening = reserves.discounted(builder.items("internal_reinsurance"), builder)
+        remedy = f'It should submit formula = "{company.id}.internal_reinsurance", '
+        remedy += f"with an opening value of {opening:.10g} in this company's currency and unit."
+        problems.warn(Problem(cause, remedy, name))
     if not volatility:
         builder.doubt(Problem("volatility is off, so the risk is understated.", "Do not submit this.", statement.file))
     sha256 = files.sha256(name)
@@ -105,26 +109,22 @@ def _content(builder: SubmissionBuilder, treaties: list[dict[str, Any]], tables:
     layout = {"key": "natcat", "layout": "yelt", "years": len(scenarios.spaces["natcat"].keys)}
     rows = [row.data for section in SECTIONS if section != "overrides" for row in getattr(builder.statement, section)]
     inputs = [builder.volatility, *(each.model_dump() for each in (company, builder.parameters, *rows))]
+    stated = builder.statement.own_funds
+    if stated and stated.data.model_fields_set:
+        inputs.append(stated.data.model_dump(exclude_unset=True))
+    funds = own_funds.own_funds_section(builder)  # It may add a doubt, which the provenance repeats.
     return {
         **company.model_dump(include={"format", "id", "name", "currency", "unit"}),
         "scenario_set": scenarios.id,
         "scenario_hash": scenarios.content_hash,
         "provenance": provenance(inputs, builder.doubts),
         "tax": {"rate": company.tax_rate, "recoverable": company.tax_recoverable} if company.tax_rate else None,
+        "own_funds": funds,
         "tables": [{"id": natcat.TABLE, "file": file, **layout} for file in tables],
-        "entries": [_with_opening(entry) for entry in builder.entries],
+        "entries": builder.entries,
         "copulas": underwriting.insurance_copulas(builder),
         "reinsurance": treaties,
     }
-
-
-def _with_opening(entry: dict[str, Any]) -> dict[str, Any]:
-    """Reserves open at their mean, and ceded reserves follow them. All else that varies arises in the year."""
-    old = entry["business"] == "old"
-    ceded = old and entry["category"] == "asset"
-    if ceded or "value" in entry or entry["business"] == "new" or entry["category"] == "memo":
-        return entry
-    return entry | {"opening": entry["distribution"]["mean"] if old and "distribution" in entry else 0.0}
 
 
 def _remarks(builder: SubmissionBuilder, sha256: str, standard: Standard, deviations: list[Deviation]) -> Iterator[str]:

@@ -51,8 +51,12 @@ class SubmissionBuilder:
         risk_type: str | None = None,
         tax_base: float = 0.0,
         note: str | None = None,
+        opening: float = 0.0,
     ) -> Name:
-        """Add an entry. `source` is an amount, a formula, or the keys of another source."""
+        """Add an entry. `source` is an amount, a formula, or the keys of another source.
+
+        `opening` is its value at the valuation date, which is 0 for all that arises in the year.
+        """
         if not isinstance(source, dict):
             amount = as_expression(source)
             source = {"value": amount.value} if isinstance(amount, Constant) else {"formula": to_formula(amount)}
@@ -66,6 +70,7 @@ class SubmissionBuilder:
                 "category": heading.category,
                 "risk_type": risk_type,
                 **source,
+                "opening": None if heading.category == "memo" else float(opening),
                 "tax_base": float(tax_base) if taxed else None,
                 "note": note,
             }
@@ -107,6 +112,16 @@ class SubmissionBuilder:
 
     def value_of(self, *kinds: str) -> float:
         return sum(item.value for item in self.items(*kinds))
+
+    @cached_property
+    def own_funds_share(self) -> float:
+        """The share of the hybrid capital that the company counts as own funds."""
+        counted, hybrid = self.statement.subordinated, self.value_of("hybrid_capital")
+        return min(rounded(counted / hybrid), 1.0) if hybrid else 0.0
+
+    def share_at_risk(self, item: Item) -> float:
+        """Return the share of an item whose revaluation is a gain or a loss for the SCR."""
+        return 1 - self.own_funds_share if item.kind == "hybrid_capital" else 1.0
 
     def parameter(self, name: str) -> Place:
         return Place(self.parameter_file, name)

@@ -17,7 +17,7 @@ def post_revalued(builder: SubmissionBuilder, entry: str, category: str = "asset
     items = builder.items_of(entry)
     value = sum(item.value for item in items)
     note = f"IFRS value {sum(item.ifrs_value for item in items):,.10g}." if items else None
-    builder.post(entry, label(entry), Heading("old", category, entry), value, None, tax_base(items), note)
+    builder.post(entry, label(entry), Heading("old", category, entry), value, None, tax_base(items), note, value)
 
 
 def _own_risks(builder: SubmissionBuilder) -> list[Item]:
@@ -30,8 +30,8 @@ def post_mismatch(builder: SubmissionBuilder) -> None:
     due: dict[float, float] = defaultdict(float)
     for item in _own_risks(builder):
         for time, amount in payments_of(item, builder):
-            if time > 1 and amount:
-                due[time] -= item.sign * amount
+            if time > 1 and (at_risk := builder.share_at_risk(item) * amount):
+                due[time] -= item.sign * at_risk
     source: Content = {"value": 0.0}
     if times := sorted(due):
         curve = builder.curve
@@ -82,8 +82,9 @@ def post_currency(builder: SubmissionBuilder) -> None:
     foreign = [item for item in _own_risks(builder) if item.currency not in (None, own) and CLASSES[item.kind].entry]
     groups = closing.grouped(foreign, lambda item: (item.currency or own, item.kind))
     terms = [
-        items[0].sign * (value * (builder.relative_rate(currency) - 1.0))
+        items[0].sign * builder.share_at_risk(items[0]) * (value * (builder.relative_rate(currency) - 1.0))
         for (currency, _), items in groups.items()
+        if builder.share_at_risk(items[0])
         for value in closing.closing_values(items, builder)
     ]
     heading = Heading("not_assigned", "netted", "changes_in_value")

@@ -9,6 +9,7 @@ from collector.measures.sampling import log_variance
 from collector.models.base import closing
 from collector.models.base.builder import Heading, SubmissionBuilder
 from collector.models.base.natcat import perils
+from collector.models.base.own_funds import SUBORDINATED_DEFAULT
 from collector.models.base.reinsurance import Programme
 from collector.models.base.underwriting import expenses, gross_premiums, losses_of, net_premiums, planned
 from collector.models.draft import weighted
@@ -74,4 +75,9 @@ def post_hybrid_default(builder: SubmissionBuilder, programme: Programme) -> Non
         amount = call("min", hybrid, worth, positive_part(deficit - builder.value_of("group_participations")))
     note = "Hybrid capital is written down by any deficit before tax and group rules, as far as it is worth anything."
     heading = Heading("not_assigned", "asset", "default")
-    builder.post("hybrid_default", "Default on hybrid capital", heading, amount, "default", note=note)
+    share = builder.own_funds_share
+    rest = weighted([(1 - share, amount)])
+    builder.post("hybrid_default", "Default on hybrid capital", heading, rest, "default", note=note)
+    if share:
+        name, note = "Default on hybrid own funds", "The part that falls on own funds. It is no gain for the SCR."
+        builder.post(SUBORDINATED_DEFAULT, name, heading, weighted([(share, amount)]), "default", note=note)

@@ -68,6 +68,7 @@ def _add_catastrophe(id: str, contract: Contract, programme: Programme, builder:
             "basis": "event",
             **contract.model_dump(include={"share", "attachment", "limit", "premium"}),
             "reinstatements": prices,
+            "opening": 0.0,
             "line": builder.parameters.accounts.external_reinsurance,
             "risk_type": "non_life",
         }

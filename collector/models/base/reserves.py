@@ -24,14 +24,20 @@ def opening_value(item: Item, builder: SubmissionBuilder) -> float:
     return item.value
 
 
+def discounted(items: Sequence[Item], builder: SubmissionBuilder) -> float:
+    """Return the value of reserves, or of reinsurers' shares of them, at the valuation date."""
+    return sum(opening_value(item, builder) for item in items)
+
+
 def post_reserves(builder: SubmissionBuilder) -> None:
     by_line = _by_line(builder.items("reserves"))
     for line, items in by_line.items():
         terms = builder.parameters.lines[line]
-        source = builder.lognormal(sum(opening_value(item, builder) for item in items), terms.reserve_cv)
+        opening = discounted(items, builder)
+        source = builder.lognormal(opening, terms.reserve_cv)
         note = f"A best estimate of {_estimate(items):,.10g}, discounted on the opening curve."
         name = f"Reserves: {label(line)}"
-        builder.post(f"reserves_{line}", name, _RESERVES, source, terms.risk_type, tax_base(items), note)
+        builder.post(f"reserves_{line}", name, _RESERVES, source, terms.risk_type, tax_base(items), note, opening)
     if not by_line:
         builder.post("reserves", "Reserves", _RESERVES, 0.0)
 
@@ -41,7 +47,9 @@ def post_ceded(kind: str, value: Expression, note: str, builder: SubmissionBuild
     risks = {builder.parameters.lines[line].risk_type for line in _by_line(items)}
     risk = risks.pop() if len(risks) == 1 else "non_life" if risks else None
     heading = Heading("old", "asset", kind)
-    builder.post(kind, label(kind), heading, value, risk, tax_base(items), note if items else None)
+    builder.post(
+        kind, label(kind), heading, value, risk, tax_base(items), note if items else None, discounted(items, builder)
+    )
 
 
 def share_of_reserves(items: Sequence[Item], builder: SubmissionBuilder) -> Expression:

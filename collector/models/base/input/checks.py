@@ -25,6 +25,7 @@ def check_statement(statement: Statement, parameters: Parameters, problems: Prob
     problems.extend(_check_overlaps(statement.reinsurance))
     if "balance_sheet" not in statement.incomplete:
         problems.extend([*_check_balance(statement), *_check_cessions(statement.balance_sheet)])
+    problems.extend(_check_own_funds(statement))
     if parameters.natcat.line not in parameters.lines:
         cause = f'the parameter natcat.line is "{parameters.natcat.line}", which is no line of business.'
         problems.error(Problem(cause, f"Use one of: {join_first(list(parameters.lines), 30)}.", statement.file))
@@ -130,6 +131,22 @@ def _check_balance(statement: Statement) -> Iterator[Problem]:
                 f"come to {assets - liabilities:,.10g}."
             )
             yield statement.company.problem("ifrs_equity", cause, "Look for an item that is missing or there twice.")
+
+
+def _check_own_funds(statement: Statement) -> Iterator[Problem]:
+    if (row := statement.own_funds) is None:
+        return
+    for key in ("opening", "capital_items"):
+        if key in row.data.model_fields_set:
+            yield row.problem(key, "the base model works this out from the balance sheet.", "Remove it.")
+    hybrid = sum(item.data.value for item in statement.balance_sheet if item.data.kind == "hybrid_capital")
+    if "balance_sheet" not in statement.incomplete and statement.subordinated > hybrid * (1 + BALANCE_ROUNDING):
+        cause = (
+            f"restricted tier 1 and tier 2 come to {statement.subordinated:,.10g}, "
+            f"but the balance sheet has hybrid capital of {hybrid:,.10g}."
+        )
+        remedy = "List these liabilities as hybrid capital, and give their market value in both places."
+        yield row.problem("tier2" if row.data.tier2 else "restricted_tier1", cause, remedy)
 
 
 def _check_cessions(rows: Sequence[Row[Item]]) -> Iterator[Problem]:

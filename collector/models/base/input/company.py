@@ -7,6 +7,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 from pydantic import BeforeValidator, Field
 
 from collector.errors import Problem
+from collector.interface.specs.entity import OwnFunds
 from collector.interface.specs.fields import (
     AnyCase,
     Code,
@@ -213,6 +214,25 @@ class Override(Model):
     """Why the standard does not fit. The group reviews this."""
 
 
+OWN_FUNDS = "own_funds"
+OWN_FUNDS_ITEMS = {
+    "foreseeable_dividends": ("Foreseeable dividends", "Those not yet among the liabilities. They come off own funds."),
+    "own_shares": ("Own shares", "As far as the balance sheet lists them as an asset. They come off own funds."),
+    "ring_fenced": ("Ring-fenced funds", "Restricted own funds in ring-fenced funds. They come off own funds."),
+    "deferred_tax_asset": ("Deferred tax asset", "The net asset, which is tier 3. Empty: the model works it out."),
+    "restricted_tier1": ("Restricted tier 1", "Hybrid capital from outside the group that is tier 1, at market value."),
+    "tier2": ("Tier 2", "Hybrid capital from outside the group that is tier 2, at market value."),
+    "ancillary": ("Ancillary own funds", "Off the balance sheet. They count as tier 2, for the SCR only."),
+    "not_available": ("Not available to the group", "Further own funds that cannot reach it within nine months."),
+    "mcr": ("MCR", "The minimum capital requirement, as it is filed. Give this or the linear MCR."),
+    "linear_mcr": ("Linear MCR", "The linear formula's result. It is then kept within 25% to 45% of the SCR."),
+    "absolute_mcr": ("Absolute MCR", "The absolute floor of the MCR. It goes with the linear MCR."),
+    "share_capital": ("Share capital", "Ordinary share capital, for the reporting templates only."),
+    "share_premium": ("Share premium", "The share premium account, for the reporting templates only."),
+    "surplus_funds": ("Surplus funds", "For the reporting templates only."),
+}
+"""What a company may state of `OwnFunds`, with the workbook's label and explanation. The model works out the rest."""
+
 SECTIONS: dict[str, type[Model]] = {
     "balance_sheet": Item,
     "plan": PlanLine,
@@ -273,3 +293,9 @@ class Statement:
     overrides: list[Row[Override]] = field(default_factory=list)
     incomplete: set[str] = field(default_factory=set)
     """The sections that lack faulty rows, and so cannot be judged as a whole."""
+    own_funds: Row[OwnFunds] | None = None
+
+    @property
+    def subordinated(self) -> float:
+        """The hybrid capital that counts as own funds."""
+        return self.own_funds.data.restricted_tier1 + self.own_funds.data.tier2 if self.own_funds else 0.0

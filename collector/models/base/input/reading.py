@@ -11,9 +11,12 @@ from collector.interface.loading.scenario_tables import variable_name
 from collector.interface.problems import Problems, did_you_mean
 from collector.interface.reading import Sheet, open_table, read_toml, sheet_names
 from collector.interface.specs.documents import parse_document, singular
+from collector.interface.specs.entity import OwnFunds
 from collector.interface.specs.fields import Model, ReadOptions
 from collector.interface.storage.files import Files
 from collector.models.base.input.company import (
+    OWN_FUNDS,
+    OWN_FUNDS_ITEMS,
     PERCENTAGES,
     SECTIONS,
     SHEETS,
@@ -30,9 +33,11 @@ _TOTAL = re.compile(r"(?i)\b((sub-?)?totals?|sum|summe|gesamt|somme)\b|합계|^(
 _NOTHING = ("-", "–", "—", "n/a", "n.a.", "na")
 _EMPTY_IS_NOT_ZERO = ("market_value", "tax_base", "share", "reinstatement_price", "value")
 """Here a dash could mean zero or the default, so it is refused."""
+_MODELS: dict[str, type[Model]] = {"company": Company, OWN_FUNDS: OwnFunds, **SECTIONS}
 
 
-def read_sheet(files: Files, name: str, section: str, problems: Problems) -> list[RawRow]:
+def read_sheet(files: Files, name: str, section: str, problems: Problems) -> dict[str, list[RawRow]]:
+    """Return a sheet's rows by section. The company's sheet holds the own funds too."""
     fields = SECTIONS[section].model_fields if section in SECTIONS else {}
     keys = list(fields) or ["item", "value"]
     required = [key for key in keys if not fields or fields[key].is_required()]
@@ -46,8 +51,8 @@ def read_sheet(files: Files, name: str, section: str, problems: Problems) -> lis
     found.stop_on_errors()
     cells = _Cells(sheet, headers, texts, problems)
     if section == "company":
-        return [cells.company()]
-    return [cells.row(at) for at in range(len(sheet)) if cells.is_data(at, required[0])]
+        return cells.company()
+    return {section: [cells.row(at) for at in range(len(sheet)) if cells.is_data(at, required[0])]}
 
 
 def _key(text: str) -> str:
@@ -120,28 +125,42 @@ class _Cells:
     def row(self, at: int) -> RawRow:
         return self._values(self.filled(at), Row({}, partial(self.problem, at)))
 
-    def company(self) -> RawRow:
-        """Read the sheet that has one item in each row."""
-        known = Company.model_fields
+    def company(self) -> dict[str, list[RawRow]]:
+        """Read the sheet that has one item in each row. Own funds count only below their heading."""
+        general = {key: label(key) for key in Company.model_fields}
+        funds = {key: title for key, (title, _) in OWN_FUNDS_ITEMS.items()}
+        spelt = {_key(spelling): key for key, title in funds.items() for spelling in (key, title)}
         rows: dict[str, int] = {}
+        below_heading = False
         for at, item in enumerate(self.texts["item"]):
-            if (key := _key(item)) in rows:
+            key = spelt.get(_key(item), _key(item))
+            if key in rows:
                 self.problems.error(self.problem(at, "item", f'"{item}" is there twice.', "Keep one."))
-            elif key in known:
+            elif key in general or (below_heading and key in funds):
                 rows[key] = at
-            elif "value" in self.filled(at):
-                near = did_you_mean(item, [label(each) for each in known], cutoff=0.7)
+            elif "value" not in self.filled(at):
+                below_heading |= key == OWN_FUNDS
+            elif key in funds:
+                cause = f'"{item}" does not stand below the heading "{label(OWN_FUNDS)}", and is ignored.'
+                self.problems.warn(self.problem(at, "item", cause, "Add that heading above it, without a value."))
+            else:
+                near = did_you_mean(item, [*general.values(), *(funds.values() if below_heading else ())], cutoff=0.7)
                 note = self.problems.error if near else self.problems.warn
                 note(self.problem(at, "item", f'the model has no item "{item}".', near or "It is ignored."))
+        return {"company": [self._items(general, rows)], OWN_FUNDS: [self._items(funds, rows)]}
 
+    def _items(self, labels: dict[str, str], rows: dict[str, int]) -> RawRow:
         def problem(key: str, cause: str, remedy: str) -> Problem:
+            if key not in labels:
+                return Problem(cause, remedy, self.sheet.label)
             if key not in rows:
-                return Problem(f'there is no row "{label(key)}".', "Restore it from the template.", self.sheet.label)
+                return Problem(f'there is no row "{labels[key]}".', "Restore it from the template.", self.sheet.label)
             place = self.problem(rows[key], "value", cause, remedy).place
-            return Problem(cause, remedy, self.sheet.label, f'{place}, item "{label(key)}"')
+            return Problem(cause, remedy, self.sheet.label, f'{place}, item "{labels[key]}"')
 
-        given = {key: self.filled(at)["value"] for key, at in rows.items() if "value" in self.filled(at)}
-        return self._values(given, Row({}, problem))
+        texts = {key: self.filled(at).get("value", "") for key, at in rows.items() if key in labels}
+        dashed = {key for key in OWN_FUNDS_ITEMS if texts.get(key, "").lower() in _NOTHING} - {"deferred_tax_asset"}
+        return self._values({key: text for key, text in texts.items() if text and key not in dashed}, Row({}, problem))
 
     def _values(self, given: dict[str, str], blank: RawRow) -> RawRow:
         values = {}
@@ -174,10 +193,10 @@ def read_statement(files: Files, name: str, problems: Problems) -> Statement:
         sections = {}
         for section in SHEETS:
             with problems.gathering():
-                sections[section] = read_sheet(files, name, section, problems)
+                sections |= read_sheet(files, name, section, problems)
     statement = Statement(name, incomplete=SHEETS.keys() - sections.keys())
     for section, raw in sections.items():
-        rows = [row for each in raw if (row := _parsed(SECTIONS.get(section, Company), each, problems))]
+        rows = [row for each in raw if (row := _parsed(_MODELS[section], each, problems))]
         setattr(statement, section, rows if section in SECTIONS else next(iter(rows), None))
         if len(rows) < len(raw):
             statement.incomplete.add(section)
@@ -194,6 +213,10 @@ def _from_toml(files: Files, name: str, problems: Problems) -> dict[str, list[Ra
             sections[section] = [_row(item, name, place) for item, place in zip(listed, places, strict=True)]
         else:
             problems.error(Problem("this is not a list.", f"Write [[{section}]] above each item.", name, section))
+    if isinstance(funds := content.pop(OWN_FUNDS, {}), dict):
+        sections[OWN_FUNDS] = [_row(funds, name, OWN_FUNDS)]
+    else:
+        problems.error(Problem("this is not a table.", f"Write [{OWN_FUNDS}] above its items.", name, OWN_FUNDS))
     return {"company": [_row(content, name, "")], **sections}
 
 

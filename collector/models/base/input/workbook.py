@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from collector.interface.specs.entity import OwnFunds
 from collector.interface.specs.fields import Model
 from collector.interface.storage.table_writer import text_safe_workbook
 from collector.models.base.input.company import (
     ALL,
     CLASSES,
+    OWN_FUNDS,
+    OWN_FUNDS_ITEMS,
     PERCENTAGES,
     SECTIONS,
     SHEETS,
@@ -27,7 +30,7 @@ _ROWS = {"balance_sheet": 60, "plan": 15, "reinsurance": 20, "natcat": 15, "over
 _WIDTHS = {"name": 32, "kind": 24, "line": 21, "covers": 21, "parameter": 44, "reason": 60, "value": 24}
 _PLAIN = ("format", "unit", "duration", "reinstatements", "value")
 _ABOUT = {
-    "company": "Who the company is, and how it is taxed.",
+    "company": "Who the company is, how it is taxed, and what counts as its own funds.",
     "balance_sheet": "The whole IFRS balance sheet at the valuation date, without equity and totals. All positive.",
     "plan": "Next year's plan, before reinsurance. One row for each line of business.",
     "reinsurance": "Next year's treaties with reinsurers outside the group. The group adds the internal ones.",
@@ -49,7 +52,8 @@ def write_template(path: Path, parameters: Parameters, statement: Statement | No
     with text_safe_workbook(path) as book:
         writer = _Writer(book, parameters)
         writer.instructions()
-        writer.company(statement.company.data if statement and statement.company else None)
+        sheet = writer.company(statement.company.data if statement and statement.company else None)
+        writer.own_funds(sheet, statement.own_funds.data if statement and statement.own_funds else OwnFunds())
         for section in SECTIONS:
             writer.section(section, [row.data for row in getattr(statement, section)] if statement else [])
         writer.standard()
@@ -105,13 +109,23 @@ class _Writer:
                 row += 1
                 sheet.write_row(row, 0, (SHEETS[section], label(key), field.description), self.wrapped)
 
-    def company(self, company: Company | None) -> None:
-        sheet = self.sheet(SHEETS["company"], _ABOUT["company"], ("Item", "Value", "Explanation"), (18, 30, 92))
+    def company(self, company: Company | None) -> Any:
+        sheet = self.sheet(SHEETS["company"], _ABOUT["company"], ("Item", "Value", "Explanation"), (26, 30, 92))
         for row, (key, field) in enumerate(Company.model_fields.items(), start=_HEADER + 1):
             sheet.write(row, 0, label(key))
             sheet.write(row, 1, 1 if key == "format" else getattr(company, key, None), self.input(key))
             sheet.write(row, 2, f" {field.description}" + " Leave it." * (key == "format"), self.quiet)
             self.guide(sheet, (row, 1, row, 1), "company", key, str(field.description))
+        return sheet
+
+    def own_funds(self, sheet: Any, funds: OwnFunds) -> None:
+        top, stated = _HEADER + len(Company.model_fields) + 2, funds.model_dump(exclude_unset=True)
+        sheet.write(top, 0, label(OWN_FUNDS), self.book.add_format({"bold": True}))
+        sheet.write(top, 2, " All optional, and at the valuation date. Keep this heading.", self.quiet)
+        for row, (key, (title, explanation)) in enumerate(OWN_FUNDS_ITEMS.items(), start=top + 1):
+            sheet.write(row, 0, title)
+            sheet.write(row, 1, stated.get(key), self.input(key))
+            sheet.write(row, 2, f" {explanation}", self.quiet)
 
     def section(self, section: str, rows: Sequence[Model]) -> None:
         fields = SECTIONS[section].model_fields
