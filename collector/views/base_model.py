@@ -50,7 +50,7 @@ def base_model_views(model: BaseModelResult, simulation: Simulation) -> list[Vie
     unit = unit_name(company.currency, company.unit)
     return [
         _summary(model, simulation, scope, unit),
-        _balance_sheet(simulation, scope, unit),
+        _balance_sheet(model, simulation, scope, unit),
         *_data(model, unit),
         _entries(model, simulation, scope),
         _parameters(model),
@@ -107,7 +107,8 @@ def _without_capital_items(capital: Floats, model: BaseModelResult, simulation: 
     return fair + np.minimum(latent, np.inf if company.tax_recoverable is None else company.tax_recoverable)
 
 
-def _balance_sheet(simulation: Simulation, scope: Scope, unit: str) -> View:
+def _balance_sheet(model: BaseModelResult, simulation: Simulation, scope: Scope, unit: str) -> View:
+    openings = {entry_key(scope.entity, entry["id"]): entry["opening"] for entry in model.builder.entries}
     by_node = simulation.columns([line.node for line in scope.lines])
     rows: list[Row] = []
     lines = sorted(scope.lines, key=lambda line: (BUSINESSES.index(line.business), line.sign < 0, line.line or "~"))
@@ -117,11 +118,12 @@ def _balance_sheet(simulation: Simulation, scope: Scope, unit: str) -> View:
         fair, tax = line.sign * line.fair_value(mean), line.sign * line.latent_tax(mean)
         names = {"business": in_words(line.business), "line": line.line, "name": line.name, "risk": line.risk_type}
         sd = float(values.std()) if np.ptp(values) else None
-        rows.append(names | {"fair": fair, "tax": tax, "after": fair + tax, "sd": sd})
+        opening = line.sign * openings.get(line.key, 0.0) + 0.0
+        rows.append(names | {"opening": opening, "fair": fair, "tax": tax, "after": fair + tax, "sd": sd})
     table = text_columns("business", "line", "name", "risk")
-    table += columns(fair="fair value", tax="latent tax", after="after tax", sd="sd")
-    total = {"name": "Economic capital", **sum_of(rows, ("fair", "tax", "after")), "total": True}
-    subtitle = f"{unit}; means after a year; liabilities are negative"
+    table += columns(opening="opening", fair="fair value", tax="latent tax", after="after tax", sd="sd")
+    total = {"name": "Economic capital", **sum_of(rows, ("opening", "fair", "tax", "after")), "total": True}
+    subtitle = f"{unit}; opening values before tax, then means after a year; liabilities are negative"
     return View("Economic balance sheet", table, rows, subtitle, display=[*rows, total])
 
 
@@ -172,9 +174,8 @@ def _entries(model: BaseModelResult, simulation: Simulation, scope: Scope) -> Vi
         source = f"{entry['value']:,.10g}" if "value" in entry else source
         if len(source) > _LONGEST_SOURCE:
             source = f"{source[:_LONGEST_SOURCE].rpartition(' ')[0]} ... (in full in entity.toml)"
-        rows.append({"entry": entry["id"], "value_on_each_path": source} | {k: entry[k] for k in ("opening", "note")})
-    table = text_columns("entry") + columns(opening="opening") + text_columns("value_on_each_path", "note")
-    return View("Model", table, rows, "As in entity.toml; before tax", notes=_METHOD)
+        rows.append({"entry": entry["id"], "value_on_each_path": source, "note": entry.get("note")})
+    return View("Model", text_columns("entry", "value_on_each_path", "note"), rows, "As in entity.toml", notes=_METHOD)
 
 
 def _parameters(model: BaseModelResult) -> View:

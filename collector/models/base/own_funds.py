@@ -3,6 +3,7 @@
 import math
 
 from collector.errors import Problem
+from collector.interface.expression import total
 from collector.interface.specs.entity import SIGNS, OwnFunds
 from collector.models.base import closing
 from collector.models.base.builder import Heading, SubmissionBuilder
@@ -17,7 +18,7 @@ def post_subordinated_result(builder: SubmissionBuilder) -> None:
     """Post what rates and currencies do to hybrid capital that counts as own funds. Its interest remains a cost."""
     if share := builder.own_funds_share:
         worth = closing.in_own_currency(builder.items("hybrid_capital"), builder)
-        gain = weighted([(share * builder.value_of("hybrid_capital") / builder.curve.price(1), 1.0), (-share, worth)])
+        gain = weighted([(share, total([builder.value_of("hybrid_capital") / builder.curve.price(1), -worth]))])
         name, heading = "Changes in value: hybrid own funds", Heading("old", "netted", "changes_in_value")
         note = "The fall in value of the hybrid capital that counts as own funds. It is no gain or loss for the SCR."
         builder.post(SUBORDINATED_RESULT, name, heading, gain, "interest", note=note)
