@@ -230,7 +230,8 @@ class _Opener:
             if found[key] != bare[key] and missing[entity]:
                 assumed = f"takes the net latent tax on its own entries as {latent[entity]:,.6g}"
                 self._doubt(entity, f"The limit on the opening tax asset {assumed}. Give each entry an opening.")
-            if self._net_tax(entity, found) > 0:
+            pool = next((pool.members for pool in self.group.spec.tax_groups if entity in pool.members), [entity])
+            if sum(self.factors[member] * self._net_tax(member, found) for member in pool) > 0:
                 stakes = {stake: found[stake] for stake in untaxed}
                 self._read_at_mean(entity, "The limit on the opening tax asset", self._compute([key], stakes)[1])
         self.values |= {key: found[key] for key in kept}

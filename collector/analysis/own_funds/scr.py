@@ -27,6 +27,7 @@ from collector.runs.groupings import Grouping
 from collector.runs.stored import StoredRun
 
 CONFIDENCE = 0.95
+_SUPPORT = ("transfer", "guarantee", "management_rule")
 TRANSLATION = "In the group's currency, the SCR includes the risk of translation. `scr --local` gives the entity's own."
 SOLVENCY_II = RiskMeasure("var", Fraction(1, 200))
 
@@ -170,7 +171,7 @@ class SolvencyOfRun:
         if local.currency != scope.currency:
             notes.append(TRANSLATION)
         low, high = (share * position.scr for share in MCR_CORRIDOR)
-        if "mcr" in self.sheet.entities[entity].stated and not low <= (position.mcr or 0.0) <= high:
+        if self.sheet.entities[entity].stated.get("mcr") and not low <= (position.mcr or 0.0) <= high:
             notes.append("The stated MCR is not within 25% to 45% of this SCR. Give linear_mcr to have it kept there.")
         return notes
 
@@ -194,9 +195,21 @@ class SolvencyOfRun:
         by_risk += [Part("discounting", "Discounting", found.discounting)] * bool(found.discounting)
         by_entity = [*self.by_entity, *further] if entity == GROUP else []
         warnings = [note for note in risks.notes if not note.startswith("The allocation of VaR is")]
+        warnings += self._notes_on_support(found)
         found = replace(found, by_entity=tuple(by_entity), by_risk_type=(*by_risk, *further))
         interval, notes = self._interval(found.scope)
         return replace(found, interval=interval, notes=(*found.notes, *warnings, *notes))
+
+    def _notes_on_support(self, found: Solvency) -> list[str]:
+        scope, summary = found.scope, self.run.summary
+        at = summary.yardsticks.index(self.run.settings.risk_measure.key)
+        received = [line for line in scope.lines if line.kind in _SUPPORT and line.sign > 0 and scope.entity != GROUP]
+        relief = sum(line.contribution(summary.tail_means[scope.id][line.node][at]) for line in received)
+        note = (
+            f"Warning: the SCR is about {relief:,.3g} lower for what the entity receives from the group in the tail. A "
+            "supervisor may count that as new capital. To see the SCR without it, run the group without those rules."
+        )
+        return [note] if relief > 1e-3 * abs(found.position.scr) else []
 
     def _interval(self, scope: Scope) -> tuple[ScrInterval | None, list[str]]:
         from collector.analysis.uncertainty.sampling_error import estimates_of
