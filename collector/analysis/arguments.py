@@ -132,10 +132,10 @@ def steering_file(location: Document | None) -> "Steering":
 def standard_formula(matrices: Document, problems: Problems) -> "StandardFormula":
     """Return a published formula by its name, or the one in a file."""
     from collector.interface.reading import read_toml
-    from collector.interface.specs.standard_formula import PUBLISHED, load_standard_formula
+    from collector.interface.specs.standard_formula import PUBLISHED, load_standard_formula, published_formula
 
     if (name := str(matrices).lower().replace("_", "-")) in PUBLISHED:
-        return load_standard_formula(PUBLISHED[name], Files(Path()), name, Problems())
+        return published_formula(name)
     if not isinstance(matrices, tuple) and not Path(matrices).suffix and not Path(matrices).is_file():
         remedy = f"{did_you_mean(name, PUBLISHED)} Choose {', '.join(PUBLISHED)}, or name a TOML file.".strip()
         raise InputError(Problem(f'"{matrices}" is not a known formula.', remedy))

@@ -123,6 +123,7 @@ class Run(Subject):
     limits = _method(steering.limits)
     performance = _method(steering.performance)
     formula = _method(steering.formula)
+    partial_model = _method(steering.partial_model)
     stress = _method(what_if.stress)
     reverse_stress = _method(what_if.reverse_stress)
     decompose = _method(what_if.decompose)

@@ -87,7 +87,7 @@ def report(
     period: o.Period = 1,
     full: Annotated[bool, Option("--full", help="Add every analysis that needs no file. It reads the inputs.")] = False,
     steering: Annotated[Path | None, Option(metavar="FILE", help="Planned returns, targets and limits.")] = None,
-    matrices: Annotated[str | None, Option(help="Add a formula: qis4, korean-rbc, us-rbc or a TOML file.")] = None,
+    matrices: Annotated[str | None, Option(help="Add a formula, such as solvency2, or a TOML file.")] = None,
     stress: Annotated[Path | None, Option(metavar="FILE", help="Add the stresses of a TOML file.")] = None,
     factors: Annotated[Path | None, Option(metavar="FILE", help="Add the variance by these factor sets.")] = None,
     against: Annotated[Path | None, Option(metavar="RUN", help="Add the walk from this earlier run.")] = None,

@@ -227,6 +227,10 @@ class Lead(_Wording):
         if found["outside"]:
             outside = amount(found["outside"])
             text += f" Of the former, {outside} is risk that the formula has no place for, added in full."
+        if (other := found.get("other_interest_case")) is not None:
+            taken, opposite = ("rising", "falling") if found["interest_case"] == "up" else ("falling", "rising")
+            text += f" The formula assumes that {taken} interest rates cause the loss. With {opposite} ones it gives "
+            text += f"{amount(other)}."
         return [text]
 
     def decompose(self) -> list[str]:

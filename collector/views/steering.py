@@ -13,6 +13,7 @@ from collector.views.tables import bars, columns, figures, text_columns
 from collector.views.view import Chart, Figure, Row, Series, View
 
 if TYPE_CHECKING:
+    from collector.analysis.steering.partial_model import PartialModel
     from collector.analysis.steering.performance import Performance
     from collector.analysis.steering.standard_formula import CapitalCharge, FormulaCapital, FormulaComparison
     from collector.analysis.steering.targets import LimitCheck, SolvencyAssessment
@@ -132,10 +133,10 @@ def limits_view(check: "LimitCheck") -> View:
 def formula_capital_view(formula: "FormulaCapital") -> View:
     rows = [_charge_row(each) for each in formula.charges]
     risks = [row for row in rows if row["diversification"] is None]
-    above = [Figure("total", "Capital by the formula", formula.charges[0].charge)]
+    above = [Figure("total", "Capital by the formula", formula.charges[0].charge), *_other_case(formula)]
     chart = bars("Charges", risks, {"charge": "Charge"}, "In the unit of the charges")
     view = View(f"{formula.name} formula", _CHARGE_COLUMNS, rows, "in the unit of the charges", above, formula.notes)
-    return replace(view, facts={"formula": formula.name}, display=list(map(_emphasised, rows)), charts=[chart])
+    return replace(view, facts=_formula_facts(formula), display=list(map(_emphasised, rows)), charts=[chart])
 
 
 @layout
@@ -147,6 +148,7 @@ def formula_comparison_view(comparison: "FormulaComparison") -> View:
         Figure("formula_capital", "Capital by the formula", comparison.charges[0].charge),
         Figure("outside", "Risk outside the formula, added in full", comparison.outside_capital),
         Figure("total", "Together", total.charge),
+        *_other_case(comparison),
         *figures(total, simulated=f"{required_title(risk_measure)}, simulated", difference="Difference"),
         *figures(comparison, "percent", relative_difference="Difference / simulated"),
     ]
@@ -160,10 +162,70 @@ def formula_comparison_view(comparison: "FormulaComparison") -> View:
     return replace(
         scope_view(f"{comparison.name} against the simulation", run, scope, table, rows, remark, figures=above),
         notes=["Simulated is the same measure of the row's entries together, path by path.", origin, *comparison.notes],
-        facts={"formula": comparison.name} | measure_facts(run, scope, risk_measure),
+        facts=_formula_facts(comparison) | measure_facts(run, scope, risk_measure),
         display=[*map(_emphasised, rows), closing | {"total": True}],
         charts=[bars("Formula against simulation", drawn, series, money_of(scope))],
     )
+
+
+@layout
+def partial_model_view(model: "PartialModel") -> View:
+    from collector.analysis.steering.partial_model import TECHNIQUES
+
+    run, scope, terms = model.run, model.scope, model.terms
+    rows = [
+        _charge_row(each.joined) | {"modelled": each.modelled, "unmodelled": each.unmodelled} for each in model.charges
+    ]
+    by_technique = {
+        key: Figure("by_matrices" if key == "matrices" else f"by_technique_{key}", f"By {name}", model.totals[key])
+        for key, name in TECHNIQUES.items()
+    }
+    table = columns("text", label="") + columns(modelled="modelled", unmodelled="unmodelled")
+    table += columns(charge="both", diversification="diversification")
+    above = [
+        Figure(
+            "total", f"Capital of the partial model, by {TECHNIQUES[model.technique]}", model.totals[model.technique]
+        ),
+        *_other_case(model),
+        *(each for key, each in by_technique.items() if key != model.technique),
+        *figures(terms, p="The model alone (P)", ss="Unmodelled basic SCR, without intangibles (Ss)"),
+        *figures(model, added="Other unmodelled charges, less adjustments"),
+    ]
+    if model.technique == "3":
+        above += figures(terms, s="Formula on all charges (S)", sc="Formula on the modelled charges (Sc)")
+        above += figures(terms, pc="Model, risks of the basic SCR (Pc)", ps="Model, operational and other risks (Ps)")
+        above += figures(terms, "percent", w1="Correlation w1", w2="Correlation w2", w3="Correlation w3")
+    facts = {"technique": model.technique, **asdict(terms), "w1": terms.w1, "w2": terms.w2, "w3": terms.w3}
+    facts |= {each.key: each.value for each in by_technique.values()}
+    drawn = [{"name": "The model alone", "capital": terms.p}]
+    drawn += [{"name": each.title, "capital": each.value} for each in by_technique.values()]
+    sums = {"modelled": sum(row["modelled"] for row in rows if not row["depth"]), "unmodelled": rows[0]["unmodelled"]}
+    closing = sums | {"label": "Total by the matrices", "charge": model.totals["matrices"], "total": True}
+    basis = (
+        "The modelled charges are the run's stand-alone capitals: after tax, and measured from the mean, so an "
+        "expected profit or loss is not counted. The table's are taken to be in this currency and unit, and its "
+        "adjustments to be for its own charges only."
+    )
+    title, remark = f"Partial model under {model.name}", f"after tax; mean - {measure_name(model.risk_measure)}"
+    return replace(
+        scope_view(title, run, scope, table, rows, remark, figures=above),
+        notes=[basis, *model.notes],
+        facts=_formula_facts(model) | facts | measure_facts(run, scope, model.risk_measure),
+        display=[*map(_emphasised, rows), closing | {"diversification": None}],
+        charts=[bars("Capital by technique", drawn, {"capital": "Capital"}, money_of(scope))],
+    )
+
+
+def _formula_facts(result: "FormulaCapital | FormulaComparison | PartialModel") -> Row:
+    cases = {"interest_case": result.interest_case, "other_interest_case": result.other_case}
+    return {"formula": result.name} | (cases if result.interest_case else {})
+
+
+def _other_case(result: "FormulaCapital | FormulaComparison | PartialModel") -> list[Figure]:
+    if result.other_case is None:
+        return []
+    rates = "falling" if result.interest_case == "up" else "rising"
+    return [Figure("other_interest_case", f"The same if {rates} rates give the interest charge", result.other_case)]
 
 
 def _charge_row(charge: "CapitalCharge", *more: str) -> Row:

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 Matrices = Annotated[
     p.Document,
     Parameter(
-        "qis4, korean-rbc, us-rbc, or a TOML file of nested correlation matrices.",
+        "solvency2 (today's standard formula; add -2027, -down or -2027-down), qis4, korean-rbc, us-rbc, us-life-rbc, "
+        "or a TOML file of nested correlation matrices.",
         str,
         choices="collector.interface.specs.standard_formula:PUBLISHED",
         file="matrices",
@@ -117,8 +118,9 @@ def formula(
 
     Returns a row for each module and risk: its `charge` by the formula, its `simulated` required capital, and their
     `difference`, which is positive where the formula asks for more. `attrs` has the `total` and the `simulated` whole.
+    Under Solvency II it also has the `interest_case`, and in `other_interest_case` the total of the other one.
 
-    >>> by_formula = run.formula(matrices="korean-rbc").attrs["total"]
+    >>> by_formula = run.formula(matrices="solvency2").attrs["total"]
     """
     from collector.analysis.arguments import given_charges, risk_measure, standard_formula
     from collector.analysis.steering.standard_formula import compare_with_formula
@@ -148,6 +150,56 @@ def formula_of_charges(
     if not (given := given_charges(chosen, charges, problems)):
         raise InputError(Problem("there is nothing to apply the formula to.", "Give a run, charges or both."))
     found = aggregate_charges(chosen, given)
+    return replace(found, notes=(*found.notes, *_warnings(problems)))
+
+
+@analysis("Steering", WebPage("Partial model"))
+def partial_model(
+    run: "StoredRun",
+    unmodelled: Annotated[
+        p.Document | Mapping[str, float],
+        p.file(
+            "A table of the charges that the run lacks, in its currency and unit. In Python also a dict.", "charges"
+        ),
+    ],
+    *,
+    technique: Annotated[
+        str | int,
+        Parameter(
+            "matrices (the standard ones), or technique 1 or 3 of Annex XVIII.",
+            str,
+            choices="collector.analysis.steering.partial_model:TECHNIQUES",
+        ),
+    ] = "matrices",
+    matrices: Annotated[
+        str,
+        Parameter(
+            "solvency2, solvency2-down, solvency2-2027 or solvency2-2027-down.",
+            choices="collector.interface.specs.standard_formula:SOLVENCY2",
+            label="Formula",
+        ),
+    ] = "solvency2",
+    entity: p.Entity = None,
+    measure: p.Measure = None,
+    level: p.Level = None,
+    local: p.Local = False,
+) -> object:
+    """Standard-formula charges for a risk or an entity without a model, joined to the run.
+
+    Returns a row for each module and risk: the `modelled` and the `unmodelled` charge, and the `charge` of both by the
+    standard matrices. All are positive. `attrs` has the `total` by the chosen technique, that of each technique, and
+    the terms of technique 3, such as `p`, `ss` and `w1`.
+
+    >>> total = run.partial_model({"health": 40, "concentration": 25}, technique=3).attrs["total"]
+    """
+    from collector.analysis.arguments import choice, given_charges, risk_measure
+    from collector.analysis.steering.partial_model import TECHNIQUES, join_partial_model
+    from collector.interface.specs.standard_formula import SOLVENCY2, published_formula
+
+    scope, measured, problems = run.scope(entity, local), risk_measure(run, measure, level), Problems()
+    chosen = published_formula(choice(matrices, list(SOLVENCY2), "formula for a partial model"))
+    way = choice(str(technique), list(TECHNIQUES), "technique")
+    found = join_partial_model(run, scope, measured, chosen, given_charges(chosen, unmodelled, problems), way)
     return replace(found, notes=(*found.notes, *_warnings(problems)))
 
 
