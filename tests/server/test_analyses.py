@@ -95,6 +95,17 @@ def test_the_team_gives_files_and_the_auditor_reads_what_comes_of_them(site):
     assert stress in site.api("auditor").get("/audit").text
 
 
+def test_todays_formula_and_a_partial_model_have_pages(site):
+    charges = give(site, "charges", "risk,charge\ninterest,3\nequity,5\n")
+    questions = (
+        f"formula?formula=solvency2-down&charges={charges}",
+        f"partial-model?formula=solvency2-down&technique=1&charges={charges}",
+    )
+    formula, partial = views(site, "auditor", *questions)
+    assert (formula["formula_capital"], partial["total"] - partial["p"]) == pytest.approx((7, 7))
+    assert all('class="rc-chart"' in site.browser("auditor").get(f"/runs/1/{each}").text for each in questions)
+
+
 def test_an_upload_leads_back_to_the_question_and_its_faults_to_the_editor(site):
     team = site.browser("team")
     fields = {"csrf": team.csrf, "kind": "stress", "then": "stress?entity=pc"}

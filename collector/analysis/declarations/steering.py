@@ -176,7 +176,9 @@ def partial_model(
         Parameter(
             "solvency2, solvency2-down, solvency2-2027 or solvency2-2027-down.",
             choices="collector.interface.specs.standard_formula:SOLVENCY2",
-            label="Formula",
+            # On the platform, a field named `matrices` is a file.
+            spelled="formula",
+            command={"aliases": ["--matrices"]},
         ),
     ] = "solvency2",
     entity: p.Entity = None,

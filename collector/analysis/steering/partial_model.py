@@ -24,6 +24,10 @@ from collector.runs.groupings import grouped
 from collector.runs.stored import StoredRun
 
 TECHNIQUES = {"matrices": "the standard matrices", "1": "technique 1", "3": "technique 3"}
+_ABOVE_THE_SUM = (
+    "The standard matrices give more than the plain sum of technique 1, because they also replace the model's own "
+    "dependence between its risk types. Techniques 1 and 3 keep it."
+)
 
 
 @dataclass(frozen=True)
@@ -131,6 +135,7 @@ def join_partial_model(
     notes = [
         *_warnings(run, risk_measure, terms, added, totals[technique] - alone),
         *operational_warning(given.get("operational", 0.0), totals[technique] - added + given.get("intangibles", 0.0)),
+        *([_ABOVE_THE_SUM] if totals["matrices"] > totals["1"] * (1 + 1e-9) else []),
         *_overlap_notes(rows),
         *mapping.notes(inside, list(outside), "added in full by the standard matrices, and part of Ps"),
         *case.notes,
