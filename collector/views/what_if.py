@@ -22,18 +22,33 @@ if TYPE_CHECKING:
     from collector.analysis.what_if.stress import StressTests
     from collector.analysis.what_if.variance_decomposition import CapitalDecomposition
     from collector.analysis.what_if.variants import Impact
+    from collector.runs.stored import StoredRun
 
 _SHOWN = 12
 _DECOMPOSITION_TERMS = (
     "Alone, a factor is the only stochastic one. Its contribution is that variance plus its covariances.",
     "The interaction is what remains of a path's outcome once each factor's effect alone is taken off.",
 )
+_REQUIRED_COLUMNS = columns(required="required capital", required_change="change")
 _STRESS_COLUMNS = [
-    *columns(mean="mean capital", mean_change="change", required="required capital", required_change="change"),
+    *columns(mean="mean capital", mean_change="change"),
+    *_REQUIRED_COLUMNS,
     *columns(excess_change="change in excess"),
-    *columns("percent", solvency_ratio="solvency ratio", solvency_ratio_change="change, points"),
+    *columns("percent", solvency_ratio="economic coverage", solvency_ratio_change="change, points"),
     *columns("percent", ruin_probability="ruin"),
 ]
+_SCR_COLUMNS = [
+    *columns("percent", ratio="solvency ratio", ratio_change="change, points"),
+    *columns(scr="SCR", scr_change="change", eligible="eligible own funds", eligible_change="change"),
+    *columns(mean_change="change in mean capital"),
+    *columns("percent", ruin_probability="ruin"),
+]
+_HORIZON = (
+    "A stress happens during the year: it moves the SCR, and leaves the opening balance sheet as it is. It is no "
+    "instant shock to own funds. Only a sale or a purchase takes place at the start.",
+    "Eligible own funds can rise with the SCR, since the tier limits and what the group may count of its subsidiaries "
+    "grow with it.",
+)
 _CHANGE_COLUMNS = [
     *columns("text", name="step"),
     *columns(mean_change="change in mean", required_change="change in required"),
@@ -54,10 +69,20 @@ def _definition(result: "StressTests | AnalysisOfChange") -> str:
     return f"required capital is mean - {measure_name(result.risk_measure)}"
 
 
+def _scr_definition(run: "StoredRun") -> str:
+    return f"the SCR is {measure_name(run.settings.risk_measure)} of the change in own funds"
+
+
+def _no_scr(reason: str | None) -> str:
+    return f"Economic coverage is mean capital over required capital. It is no solvency ratio. {reason}"
+
+
 @layout
 def stress_view(result: "StressTests") -> View:
     run, scope, base, money = result.run, result.scope, result.base, captions.money_of(result.scope)
-    rows, by_entity, notes = [], [], ["Excess is mean capital less required capital."]
+    has_scr, other_measure = base.scr is not None, result.risk_measure != run.settings.risk_measure
+    notes = [*_HORIZON] if has_scr else ["Excess is mean capital less required capital.", _no_scr(result.why_no_scr)]
+    rows, by_entity = [], []
     for outcome in result.outcomes:
         stress, name = outcome.stress, outcome.stress.name or outcome.stress.id
         impacts = {entity: asdict(impact.after) | _changes(impact) for entity, impact in outcome.impacts.items()}
@@ -65,27 +90,38 @@ def stress_view(result: "StressTests") -> View:
         rows.append(row | {"not_responding": sum(each.is_missing for each in outcome.tables)})
         by_entity += [{"stress": stress.id, "entity": entity, **each} for entity, each in impacts.items()]
         notes += [f"{name}: {note}" for note in outcome.notes]
-    headline = [
+    economic = [
         Figure("base_mean", "Mean capital before", base.mean),
         Figure("base_required", "Required capital before", base.required),
-        Figure("base_solvency_ratio", "Solvency ratio before", base.solvency_ratio, "percent"),
-        Figure("base_ruin_probability", "Probability of ruin before", base.ruin_probability, "percent"),
+        Figure("base_solvency_ratio", "Economic coverage before", base.solvency_ratio, "percent"),
     ]
-    table = text_columns("entity") + _STRESS_COLUMNS
+    regulatory = [
+        Figure("base_ratio", "Solvency ratio before", base.ratio, "percent"),
+        Figure("base_eligible", "Eligible own funds before", base.eligible),
+        Figure("base_scr", "SCR before", base.scr),
+    ]
+    ruin = Figure("base_ruin_probability", "Probability of ruin before", base.ruin_probability, "percent")
+    if has_scr:
+        table = _SCR_COLUMNS + _REQUIRED_COLUMNS * other_measure
+        basis = [_scr_definition(run), *[_definition(result)] * other_measure]
+        drawn = {"ratio_change": "the solvency ratio", "scr_change": "the SCR"}
+    else:
+        table, basis = _STRESS_COLUMNS, ["low capital is bad", _definition(result)]
+        drawn = {"excess_change": "excess capital", "solvency_ratio_change": "economic coverage"}
     subtitle = "After the stress, in the group's currency and unit; an entity's capital includes its participations"
-    entities = View("By entity", table, by_entity, subtitle, display=by_entity if len(rows) == 1 else [])
-    charts = [
-        _tornado(rows, "excess_change", "Change in excess capital", money),
-        _tornado(rows, "solvency_ratio_change", "Change in the solvency ratio", "Percentage points"),
-    ]
+    shown = by_entity if len(rows) == 1 else []
+    entities = View("By entity", text_columns("entity") + table, by_entity, subtitle, display=shown)
+    charts = [_tornado(rows, key, f"Change in {name}", money) for key, name in drawn.items()]
+    facts = captions.measure_facts(run, scope, result.risk_measure)
     return View(
         captions.title("Stress tests", scope),
-        [Column("name", "stress", "text"), *_STRESS_COLUMNS, Column("not_responding", "tables unmoved", "count")],
+        [Column("name", "stress", "text"), *table, Column("not_responding", "tables unmoved", "count")],
         rows,
-        captions.subtitle(run, scope, "low capital is bad", _definition(result), "the run's own random numbers"),
-        headline,
+        captions.subtitle(run, scope, *basis, "the run's own random numbers"),
+        [*(regulatory if has_scr else economic), ruin],
         notes,
-        captions.scope_facts(run, scope) | captions.measure_facts(run, scope, result.risk_measure),
+        facts | {figure.key: figure.value for figure in (economic if has_scr else regulatory)},
+        display=sorted(rows, key=lambda row: math.inf if row["ratio"] is None else row["ratio"]) if has_scr else None,
         appendices={"entities": entities, "tables": _tables_view(result)},
         charts=[chart for chart in charts if chart.series[0].x],
     )
@@ -109,7 +145,7 @@ def _tables_view(result: "StressTests") -> View:
     return View("Tables under a scenario shock", table, rows, subtitle, notes=notes, display=related)
 
 
-def _tornado(rows: Sequence[Row], key: str, title: str, unit: str) -> Chart:
+def _tornado(rows: Sequence[Row], key: str, title: str, money: str) -> Chart:
     """The widest bar comes first. The two stresses of a pair share a row."""
     bars: dict[str, list[Row]] = {}
     for row in (row for row in rows if row[key] is not None):
@@ -125,7 +161,8 @@ def _tornado(rows: Sequence[Row], key: str, title: str, unit: str) -> Chart:
     series = [
         Series(name, labels, [bar[i][key] if i < len(bar) else None for bar in ordered]) for i, name in enumerate(names)
     ]
-    return Chart(title, "tornado", series, y_title=unit, y_percent=key == "solvency_ratio_change")
+    in_points = key.endswith("ratio_change")
+    return Chart(title, "tornado", series, y_title="Percentage points" if in_points else money, y_percent=in_points)
 
 
 @layout

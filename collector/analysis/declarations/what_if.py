@@ -30,6 +30,8 @@ def stress(
 
     Returns a row for each case, in the group's currency and unit: `mean` capital, `required` capital, their difference
     `excess`, `solvency_ratio` and `ruin_probability`. Each has a `_change`: the stressed figure less the run's.
+    `solvency_ratio` is economic coverage. With opening values there are also `eligible` own funds, the `scr` and the
+    solvency `ratio`. A stress happens during the year, so only a sale or a purchase changes the opening balance sheet.
 
     >>> fall = run.stress("examples/stress.toml", only="rates_down")["solvency_ratio_change"]
     """

@@ -1,5 +1,6 @@
 """A run's SCR: its bridge to mean - VaR, its Euler allocation, its interval, and the own funds that cover it."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -15,6 +16,7 @@ from collector.analysis.own_funds.opening import (
     what_is_missing,
 )
 from collector.analysis.own_funds.position import Consolidation, Position, entity_position
+from collector.arrays import Floats
 from collector.engine.ledger import Ledger, Scope, local_scope_id, own_funds_scope_id
 from collector.errors import InputError, Problem
 from collector.interface.problems import join_first
@@ -90,47 +92,57 @@ def in_own_money(opened: EntityOpening) -> EntityOpening:
     return replace(opened, factor=1.0, capital=opened.capital / opened.factor, stated=stated)
 
 
-@dataclass
-class SolvencyOfRun:
-    """Ask it only for what `why_no_scr` has nothing against."""
+class SolvencyCalculation(ABC):
+    """From an opening sheet and the paths to a position. The paths are a stored run's, or a simulation's."""
 
-    run: StoredRun
-    _closing: dict[str, tuple[float, float]] = field(default_factory=dict)
+    _closing: dict[str, tuple[float, float]]
 
     @property
-    def sheet(self) -> OpeningSheet:
-        assert self.run.summary.opening_sheet is not None
-        return self.run.summary.opening_sheet
+    @abstractmethod
+    def sheet(self) -> OpeningSheet: ...
+
+    @property
+    @abstractmethod
+    def ledger(self) -> Ledger: ...
+
+    @property
+    @abstractmethod
+    def basis(self) -> tuple[RiskMeasure, float]:
+        """The reporting measure, and the discount factor."""
+
+    @abstractmethod
+    def on_paths(self, node: str) -> Floats: ...
+
+    @abstractmethod
+    def closing_by_entity(self, scope: Scope) -> dict[str, float]:
+        """Return the mean of each entity's lines under the Euler weights."""
 
     def closing(self, scope: Scope) -> tuple[float, float]:
         """Return the mean, and the reporting measure."""
         if scope.id not in self._closing:
-            capital, measure = self.run.on_paths(scope.capital), self.run.settings.risk_measure
+            capital, measure = self.on_paths(scope.capital), self.basis[0]
             tail = Tail.of(capital, measure.tail).measure(measure.measure, measure.tail)
             self._closing[scope.id] = sample_mean(capital), tail
         return self._closing[scope.id]
 
     def modelled(self, scope: Scope, closing: float | None = None) -> float:
         closing = self.closing(scope)[1] if closing is None else closing
-        return modelled_scr(self.sheet, scope.entity, closing, self.run.settings.discount_factor, scope.is_local)
+        return modelled_scr(self.sheet, scope.entity, closing, self.basis[1], scope.is_local)
 
     def solo(self, entity: str) -> float:
-        scope = own_funds_scope(self.run.ledger, entity, local=True)
+        scope = own_funds_scope(self.ledger, entity, local=True)
         return self.modelled(scope) * (self.sheet.entities[entity].factor if scope.is_local else 1.0)
-
-    def allocation(self, scope: Scope, by: Grouping) -> EulerAllocation:
-        return euler_allocation(Units(self.run, scope, by), self.run.settings.risk_measure)
 
     @cached_property
     def by_entity(self) -> list[Part]:
         """Each entity's part holds its expected result."""
-        factor, constant = self.run.settings.discount_factor, book_values(self.sheet)
-        rows = {row.key: row for row in self.allocation(own_funds_scope(self.run.ledger, GROUP), "entity").rows}
+        factor, constant = self.basis[1], book_values(self.sheet)
+        closing = self.closing_by_entity(own_funds_scope(self.ledger, GROUP))
         parts = []
         for key, opening in consolidated_parts(self.sheet).items():
-            closing, held = rows[key].mean - rows[key].capital if key in rows else 0.0, constant.get(key, 0.0)
-            name = "Eliminations" if key == GROUP else self.run.ledger.scopes[key].name
-            parts.append(Part(key, name, opening - held - factor * (closing - held)))
+            held = constant.get(key, 0.0)
+            name = "Eliminations" if key == GROUP else self.ledger.scopes[key].name
+            parts.append(Part(key, name, opening - held - factor * (closing.get(key, 0.0) - held)))
         negligible = 1e-9 * sum(abs(part.scr) for part in parts)
         return sorted((p for p in parts if p.key != GROUP or abs(p.scr) > negligible), key=lambda p: (-p.scr, p.key))
 
@@ -143,7 +155,37 @@ class SolvencyOfRun:
         def shares() -> dict[str, float]:
             return {part.key: part.scr / (self.modelled(scope) or 1.0) for part in self.by_entity}
 
-        return Consolidation(self.sheet, self.run.ledger.participations, self.solo, shares).position(modelled)
+        return Consolidation(self.sheet, self.ledger.participations, self.solo, shares).position(modelled)
+
+
+@dataclass
+class SolvencyOfRun(SolvencyCalculation):
+    """Ask it only for what `why_no_scr` has nothing against."""
+
+    run: StoredRun
+    _closing: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def sheet(self) -> OpeningSheet:
+        assert self.run.summary.opening_sheet is not None
+        return self.run.summary.opening_sheet
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.run.ledger
+
+    @property
+    def basis(self) -> tuple[RiskMeasure, float]:
+        return self.run.settings.risk_measure, self.run.settings.discount_factor
+
+    def on_paths(self, node: str) -> Floats:
+        return self.run.on_paths(node)
+
+    def allocation(self, scope: Scope, by: Grouping) -> EulerAllocation:
+        return euler_allocation(Units(self.run, scope, by), self.run.settings.risk_measure)
+
+    def closing_by_entity(self, scope: Scope) -> dict[str, float]:
+        return {row.key: row.mean - row.capital for row in self.allocation(scope, "entity").rows}
 
     def headline(self, entity: str = GROUP, local: bool = False) -> Solvency:
         """Return the figures without allocations and interval. They need nothing but the run's folder."""

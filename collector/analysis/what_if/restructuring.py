@@ -13,7 +13,7 @@ import numpy as np
 from collector.analysis.what_if.lookup import entities_named, one_of, parties
 from collector.analysis.what_if.variants import ForeignTables, derived
 from collector.engine.keys import entry_key
-from collector.engine.ledger import PARTICIPATION
+from collector.engine.ledger import PARTICIPATION, Line
 from collector.engine.money import opening_factor
 from collector.engine.planning.nodes import Node
 from collector.engine.planning.plan import Plan
@@ -31,6 +31,7 @@ from collector.interface.specs.group import GROUP, sections_on_sale
 from collector.interface.specs.rules import Participation, Reinsurance
 from collector.interface.specs.what_if import CopulaChange, Edit, Purchase, Sale
 from collector.interface.storage.files import Files, beside
+from collector.runs.files import OpeningSheet
 
 _SECTIONS: dict[str, tuple[tuple[str, type[Model]], tuple[str, type[Model]]]] = {
     "entry": (("variables", Variable), ("entries", Entry)),
@@ -175,6 +176,8 @@ def sold(group: Group, sales: Sequence[Sale], place: Place) -> Restructuring:
     ended += [f'its part in tax group "{pool.id}"' for pool in group.spec.tax_groups if parties(pool) & leaving]
     pools = [p.model_copy(update={"members": [m for m in p.members if m in staying]}) for p in group.spec.tax_groups]
     group = with_items(group, GROUP, "tax_groups", [pool for pool in pools if len(pool.members) > 1])
+    related = [each for each in group.spec.related_undertakings if not leaving.intersection(each.parties)]
+    group = with_items(group, GROUP, "related_undertakings", related)
     contracts = [
         f'{singular(section)} "{rule.id}"'
         for section in _CONTRACTS
@@ -220,8 +223,15 @@ def _with_cash(group: Group, entity: str, name: str, amount: float) -> Group:
     category = (account and account.category) or "netted"
     value = amount / opening_factor(group, entity) * (-1 if category == "liability" else 1)
     line = account.line if account else None
-    entry = Entry(id=name, category=category, value=value, tax_exempt=True, flow=False, line=line)
-    return with_items(group, entity, "entries", [*items_of(group, entity, "entries"), entry])
+    submission = group.submissions[entity]
+    entries, funds = submission.spec.entries, submission.spec.own_funds
+    # The cash is there from the start, in whichever way the entity states its opening.
+    opening = value if any(each.opening is not None for each in entries) else None
+    if funds and funds.opening is not None:
+        funds = funds.model_copy(update={"opening": funds.opening + amount / opening_factor(group, entity)})
+    entry = Entry(id=name, category=category, value=value, opening=opening, tax_exempt=True, flow=False, line=line)
+    spec = submission.spec.model_copy(update={"entries": [*entries, entry], "own_funds": funds})
+    return replace(group, submissions=group.submissions | {entity: replace(submission, spec=spec)})
 
 
 def capital_after_sale(plan: Plan, leaving: frozenset[str]) -> dict[str, Node]:
@@ -234,3 +244,35 @@ def capital_after_sale(plan: Plan, leaving: frozenset[str]) -> dict[str, Node]:
     terms += [-Name(node) for pair in inside for _, node in pair.sides]
     key = ledger.scopes[GROUP].capital
     return {key: derived(key, plan.nodes[key], total(terms))}
+
+
+def _positions_of(group: Group, leaving: frozenset[str]) -> set[str]:
+    return {position.id for position in group.spec.positions if leaving.intersection(position.parties)}
+
+
+def lines_after_sale(plan: Plan, leaving: frozenset[str]) -> tuple[Line, ...]:
+    """Return the lines of the group's balance sheet that stay."""
+    positions = _positions_of(plan.group, leaving)
+    eliminations = {entry_key(GROUP, f"{each}_{side}") for each in positions for side in ("asset", "liability")}
+    lines = plan.ledger.scopes[GROUP].lines
+    return tuple(line for line in lines if line.entity not in leaving and line.key not in eliminations)
+
+
+def sheet_after_sale(sheet: OpeningSheet, group: Group, leaving: frozenset[str]) -> OpeningSheet:
+    positions = _positions_of(group, leaving)
+    return replace(
+        sheet,
+        entities={entity: opened for entity, opened in sheet.entities.items() if entity not in leaving},
+        mismatches={each: amount for each, amount in sheet.mismatches.items() if each not in positions},
+        crossing=tuple(each for each in sheet.crossing if each not in positions),
+    )
+
+
+def capital_ties(group: Group, leaving: frozenset[str]) -> list[str]:
+    """Return the stakes and hybrid loans that a sale leaves standing. The group's own funds would count them anew."""
+    spec = group.spec
+    stakes = [s for s in spec.participations if (s.parent in leaving) != (s.subsidiary in leaving)]
+    loans = [each for each in spec.loans if each.tier and each.lender in leaving and each.borrower not in leaving]
+    return [f"the stake of {s.parent} in {s.subsidiary}" for s in stakes] + [
+        f'the hybrid "{each.id}"' for each in loans
+    ]

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from collector.analysis.what_if.lookup import matching, scenario_tables
-from collector.analysis.what_if.stress_case import AffineMaps, Slopes, StressCase
+from collector.analysis.what_if.solvency import stored_covers
+from collector.analysis.what_if.stress_case import AffineMaps, Opening, Slopes, StressCase
 from collector.analysis.what_if.variants import Impact, Inputs, KeyFigures, Mapper, changed, values_by_owner
 from collector.engine.ledger import Scope
 from collector.engine.planning.nodes import Carried
@@ -135,6 +136,8 @@ class StressTests:
     base: KeyFigures
     outcomes: Sequence[StressOutcome]
     related: float = RELATED
+    why_no_scr: str | None = None
+    """None if the run has an SCR for this balance sheet."""
 
 
 def run_stresses(
@@ -155,18 +158,25 @@ def run_stresses(
     inputs = Inputs.of(run, threads)
     cases = [StressCase(stress, files, file) for name, stress in stresses.items() if name in chosen]
     fitted = _fit(run, inputs, cases)
-    base = {e: KeyFigures.of(run.on_paths(run.scope(e).capital), risk_measure) for e in (*run.entities, "group")}
+    covers, settings, opening = stored_covers(run, (*run.entities, "group")), run.settings, None
+    if run.summary.opening_sheet and not all(cover.why_not for cover in covers.values()):
+        summary, basis = run.summary, (settings.risk_measure, settings.discount_factor)
+        opening = Opening(run.summary.opening_sheet, summary.statistics, *basis)
+    base = {e: KeyFigures.of(run.on_paths(run.scope(e).capital), risk_measure, covers[e]) for e in covers}
     known = {(warning.file, warning.place, warning.column) for warning in run.manifest.warnings}
-    variants = [replace(case, slopes=tuple(fit.slopes)) for case, (fit, _) in zip(cases, fitted, strict=True)]
+    slopes = [tuple(fit.slopes) for fit, _ in fitted]
+    variants = [replace(case, slopes=each, opening=opening) for case, each in zip(cases, slopes, strict=True)]
     outcomes, problems, absent = [], Problems(), KeyFigures()
     for case, (response, notes), outcome in zip(cases, fitted, inputs.run_batch(variants, mapper), strict=True):
         problems.extend(map(case.placed, outcome.errors))
-        after = {e: KeyFigures.of(capital, risk_measure) for e, capital in outcome.capital.items()}
+        after = {e: KeyFigures.of(each, risk_measure, outcome.covers.get(e)) for e, each in outcome.capital.items()}
         impacts = {e: Impact(base.get(e, absent), after.get(e, absent)) for e in (*run.entities, *after)}
         warnings = [str(w) for w in outcome.warnings if (w.file, w.place, w.column) not in known]
+        if (cover := outcome.covers.get(scope.id)) and cover.why_not and not covers[scope.id].why_not:
+            warnings.append(f"no solvency ratio. {cover.why_not}")
         outcomes.append(StressOutcome(case.stress, impacts, response.responses, notes + response.caveats + warnings))
     problems.stop_on_errors()
-    return StressTests(run, scope, risk_measure, base[scope.id], outcomes)
+    return StressTests(run, scope, risk_measure, base[scope.id], outcomes, why_no_scr=covers[scope.id].why_not)
 
 
 def _fit(run: StoredRun, inputs: Inputs, cases: Sequence[StressCase]) -> list[tuple[RegressionResponse, list[str]]]:

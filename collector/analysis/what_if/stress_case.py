@@ -6,24 +6,39 @@ from functools import partial
 
 from collector.analysis.labels import unit_name
 from collector.analysis.what_if.lookup import covered_entries, curve_keys, declared_entries, matching, plain_numbers
-from collector.analysis.what_if.restructuring import Restructuring, bought, capital_after_sale, edited, sold
+from collector.analysis.what_if.restructuring import (
+    Restructuring,
+    bought,
+    capital_after_sale,
+    capital_ties,
+    edited,
+    lines_after_sale,
+    sheet_after_sale,
+    sold,
+)
+from collector.analysis.what_if.solvency import Cover, SolvencyOfSimulation, statistics_of
 from collector.analysis.what_if.variants import PreparedGroup, changed, derived, overlay
 from collector.engine.keys import SCENARIO, entry_key, flow_part_key, owner_of, step_key
 from collector.engine.money import money_of
 from collector.engine.planning.nodes import EventLayer, Node
-from collector.engine.planning.plan import Plan, make_plan
+from collector.engine.planning.plan import Plan, make_plan, plan_economic_capital, with_own_funds
 from collector.engine.simulation.simulation import Simulation
 from collector.errors import Problem
 from collector.interface.expression import Constant, Expression, Name, total
 from collector.interface.loading.group import Group
 from collector.interface.problems import Place, Problems, join_first
+from collector.interface.specs.group import GROUP
 from collector.interface.specs.what_if import Move, Stress
 from collector.interface.storage.files import Files
+from collector.measures.tail import RiskMeasure
+from collector.runs.files import OpeningSheet, Statistics
+from collector.runs.opening_sheet import opening_sheet
 
 AffineMaps = dict[str, tuple[float, float]]
 """By node: the slope and the intercept of its new value against the old."""
 Slopes = Mapping[str, Mapping[str, float]]
 """By entry and scenario variable."""
+_RUN_IT = "Make the change in the group's files, run them, and compare the two runs."
 _OVERLAP = "overlap"
 _INFINITESIMAL = 1e-200
 """A layer as thin as this counts the events that have a loss."""
@@ -76,6 +91,16 @@ def refuse_shared_events(simulation: Simulation) -> None:
 
 
 @dataclass(frozen=True)
+class Opening:
+    """What the unchanged run measures its SCR from, and by."""
+
+    sheet: OpeningSheet
+    statistics: Mapping[str, Statistics]
+    risk_measure: RiskMeasure
+    discount_factor: float
+
+
+@dataclass(frozen=True)
 class StressCase:
     stress: Stress
     files: Files
@@ -83,6 +108,8 @@ class StressCase:
     """The file of stresses, which may name others beside it."""
     slopes: Sequence[Slopes] = ()
     """For each period, those of the tables that follow the shock."""
+    opening: Opening | None = None
+    """None if no SCR is wanted."""
 
     @property
     def place(self) -> Place:
@@ -96,15 +123,39 @@ class StressCase:
 
     def prepare(self, group: Group) -> PreparedGroup:
         after = self.restructured(group)
-        return PreparedGroup(after.group, partial(self._plan, after.leaving), after.leaving, refuse_shared_events)
+        covers = partial(self._covers, self.opening, group) if self.opening else None
+        planner = partial(self._plan, after.leaving)
+        return PreparedGroup(after.group, planner, after.leaving, refuse_shared_events, covers)
 
-    def restructured(self, group: Group) -> Restructuring:
+    def _covers(self, opening: Opening, group: Group, simulation: Simulation) -> dict[str, Cover]:
+        """Only sales and purchases reach the opening sheet. All else happens during the year."""
+        start, sheet = self.restructured(group, edit_items=False), opening.sheet
+        entities = [entity for entity in (*start.group.submissions, GROUP) if entity not in start.leaving]
+        edits = (*self.stress.entries, *self.stress.reinsurance)
+        if opened := [each.id for each in edits if "opening" in (*each.set, *each.unset, *(each.add or ()))]:
+            why = f"It changes the opening value of {join_first(opened)}, which a stress cannot. {_RUN_IT}"
+            return dict.fromkeys(entities, Cover(why_not=why))
+        if self.stress.buy or self.stress.sell:
+            plan = make_plan(start.group, problems := Problems())
+            if problems.errors:
+                why = f"Without its other changes, the sale or purchase leaves no valid opening sheet. {_RUN_IT}"
+                return dict.fromkeys(entities, Cover(why_not=why))
+            sheet = opening_sheet(plan, partial(statistics_of, simulation, opening.statistics)) or sheet
+        refused = {}
+        if ties := capital_ties(start.group, start.leaving):
+            refused[GROUP] = Cover(why_not=f"The sale leaves {join_first(ties)} with an outsider. {_RUN_IT}")
+        else:
+            sheet = sheet_after_sale(sheet, start.group, start.leaving)
+        solvency = SolvencyOfSimulation(simulation, sheet, opening.risk_measure, opening.discount_factor)
+        return solvency.covers(entity for entity in entities if entity not in refused) | refused
+
+    def restructured(self, group: Group, edit_items: bool = True) -> Restructuring:
         """Make the changes that could be made in the files: purchases, then edits, then sales."""
         stress, problems = self.stress, Problems()
         for purchase in stress.buy:
             group = bought(group, purchase, self.files, self.place)
         for noun, edits in (("entry", stress.entries), ("copula", stress.copulas), ("treaty", stress.reinsurance)):
-            for edit in (each for each in edits if each.edits):
+            for edit in (each for each in edits if each.edits and edit_items):
                 with problems.gathering():
                     group = edited(group, noun, edit, self.files, self.place)
         with problems.gathering():
@@ -149,7 +200,7 @@ class StressCase:
                 problems.warn(self.place.problem(cause, "Give each entity a change of its own, or use scale."))
 
     def _plan(self, leaving: frozenset[str], group: Group, problems: Problems) -> Plan:
-        plan, maps = make_plan(group, problems), AffineMaps()
+        plan, maps = plan_economic_capital(group, problems), AffineMaps()
         for find in (self.shocks, self.moves):
             with problems.gathering():
                 maps |= find(group)
@@ -164,7 +215,23 @@ class StressCase:
             if (part := flow_part_key(key)) in plan.nodes:
                 values[part] = scale * Name(part)
         more = scaled_layers(plan, maps, self.place) | (capital_after_sale(plan, leaving) if leaving else {})
-        return overlay(plan, values, problems, more)
+        plan = overlay(plan, values, problems, more)
+        if self.opening is None or problems.errors:
+            return plan
+        return _with_own_funds(plan, {key: changed(key) for key in values}, leaving)
+
+
+def _with_own_funds(plan: Plan, stand_ins: Mapping[str, str], leaving: frozenset[str]) -> Plan:
+    """Bring the ledger up to date with the stress, and plan the SCR's balance sheets from it."""
+    scopes = {}
+    for key, scope in plan.ledger.scopes.items():
+        lines = lines_after_sale(plan, leaving) if key == GROUP else scope.lines
+        lines = tuple(replace(line, node=stand_ins.get(line.node, line.node)) for line in lines)
+        scopes[key] = replace(scope, lines=lines)
+    origins = {key: node.origin for key, node in plan.nodes.items()}
+    stakes = tuple(stake for stake in plan.ledger.participations if leaving.isdisjoint(stake[:2]))
+    ledger = replace(plan.ledger, origins=origins, scopes=scopes, participations=stakes)
+    return with_own_funds(replace(plan, ledger=ledger), stand_ins)
 
 
 def _compose(maps: AffineMaps, keys: Sequence[str], move: Move) -> None:

@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Protocol
 
+from collector.analysis.what_if.solvency import Cover
 from collector.arrays import Floats
 from collector.engine.keys import step_key
 from collector.engine.ledger import Origin
@@ -136,12 +137,20 @@ class KeyFigures:
     required: float | None = None
     excess: float | None = None
     solvency_ratio: float | None = None
+    """Economic coverage: the mean over required capital."""
     ruin_probability: float | None = None
+    eligible: float | None = None
+    scr: float | None = None
+    ratio: float | None = None
+    """The solvency ratio: eligible own funds over the SCR."""
 
     @classmethod
-    def of(cls, capital: Floats, risk_measure: RiskMeasure) -> "KeyFigures":
+    def of(cls, capital: Floats, risk_measure: RiskMeasure, cover: Cover | None = None) -> "KeyFigures":
         mean, (required,) = sample_mean(capital), required_capitals(capital, [risk_measure])
-        return cls(mean, required, mean - required, solvency_ratio(mean, required), ruin_probability(capital))
+        found = cls(mean, required, mean - required, solvency_ratio(mean, required), ruin_probability(capital))
+        if cover is None or cover.eligible is None or cover.scr is None:
+            return found
+        return replace(found, eligible=cover.eligible, scr=cover.scr, ratio=solvency_ratio(cover.eligible, cover.scr))
 
 
 @dataclass(frozen=True)
@@ -164,6 +173,8 @@ class PreparedGroup:
     absent: frozenset[str] = frozenset()
     """Entities that are simulated, but are no part of the group."""
     check: Callable[[Simulation], None] | None = None
+    covers: Callable[[Simulation], dict[str, Cover]] | None = None
+    """Gives eligible own funds and the SCR, where they are wanted."""
 
 
 class Variant(Protocol):
@@ -176,6 +187,7 @@ class Outcome:
     """By entity, and `group`; in the group's currency and unit. Empty if there are errors."""
     errors: Sequence[Problem] = ()
     warnings: Sequence[Problem] = ()
+    covers: dict[str, Cover] = field(default_factory=dict)
 
 
 Mapper = Callable[[Callable[[Variant], Outcome], Sequence[Variant]], Iterable[Outcome]]
@@ -230,8 +242,9 @@ def run_variant(inputs: Inputs, variant: Variant) -> Outcome:
                 prepared.check(simulation)
         entities = [entity for entity in (*prepared.group.submissions, "group") if entity not in prepared.absent]
         capital = {entity: capital_of(simulation, entity) for entity in entities}
+        covers = prepared.covers(simulation) if prepared.covers else {}
         prepared.group.files.check_unchanged()
-        return Outcome(capital, (), problems.warnings)
+        return Outcome(capital, (), problems.warnings, covers)
     return Outcome(errors=problems.errors)
 
 

@@ -34,12 +34,15 @@ def unconsolidated(group: Group) -> list[str]:
     return sorted(post_order([each.entity for each in group.spec.related_undertakings if each.entity], below))
 
 
-def plan_own_funds(group: Group, nodes: Mapping[str, Node], ledger: Ledger) -> tuple[dict[str, Node], dict[str, Scope]]:
+def plan_own_funds(
+    group: Group, nodes: Mapping[str, Node], ledger: Ledger, stand_ins: Mapping[str, str]
+) -> tuple[dict[str, Node], dict[str, Scope]]:
     """Return the further nodes and balance sheets."""
-    held = _capital_movements(group, ledger)
+    held = {stand_ins.get(key, key): value for key, value in _capital_movements(group, ledger).items()}
     books = [qualified(each.entry, GROUP) for each in group.spec.related_undertakings if each.entry]
     solo = _Variant(nodes, VARIANTS[0], held)
-    whole = _Variant(nodes, VARIANTS[1], held | {key: _opening(group, key) for key in books}) if books else solo
+    constant = {stand_ins.get(key, key): _opening(group, key) for key in books}
+    whole = _Variant(nodes, VARIANTS[1], held | constant) if books else solo
     added: dict[str, Node] = {}
     scopes = {}
     for scope in (each for each in ledger.scopes.values() if each.id in (each.entity, local_scope_id(each.entity))):

@@ -1,6 +1,6 @@
 """Turn a loaded group into the steps that give its capital. No table is read here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -62,6 +62,11 @@ class Plan:
 
 def make_plan(group: Group, problems: Problems) -> Plan:
     """Return the plan. Whatever is wrong goes to `problems`, and leaves unknown nodes in its place."""
+    plan = plan_economic_capital(group, problems)
+    return plan if problems.errors or plan.group.partial else with_own_funds(plan)
+
+
+def plan_economic_capital(group: Group, problems: Problems) -> Plan:
     group = check_group(group, problems)
     graph = Graph(group, problems)
     names = namespaces(graph)
@@ -91,15 +96,14 @@ def make_plan(group: Group, problems: Problems) -> Plan:
         line_names={account.line: account.name for account in group.spec.accounts},
         participations=tuple(sorted((s.parent, s.subsidiary, s.share) for s in group.spec.participations)),
     )
-    plan = Plan(group, graph.nodes, steps, plan_copulas(declared, graph), planner.pairs, planner.supports, ledger)
-    return plan if problems.errors or group.partial else with_own_funds(plan)
+    return Plan(group, graph.nodes, steps, plan_copulas(declared, graph), planner.pairs, planner.supports, ledger)
 
 
-def with_own_funds(plan: Plan) -> Plan:
-    """Add the balance sheets that the SCR is measured on. Call it again after a change to the plan's nodes."""
+def with_own_funds(plan: Plan, stand_ins: Mapping[str, str] = {}) -> Plan:
+    """Add the balance sheets that the SCR is measured on. `stand_ins` are the nodes that are read in place of some."""
     if plan.group.period > 1 or not states_openings(plan.group):
         return plan
-    added, scopes = plan_own_funds(plan.group, plan.nodes, plan.ledger)
+    added, scopes = plan_own_funds(plan.group, plan.nodes, plan.ledger, stand_ins)
     if not added:
         return plan
     nodes = plan.nodes | added
