@@ -84,6 +84,7 @@ class _Opener:
         self.specs = {entity: submission.spec for entity, submission in self.group.submissions.items()}
         self.funds = {entity: spec.own_funds or OwnFunds() for entity, spec in self.specs.items()}
         self.factors = {entity: opening_factor(self.group, entity) for entity in self.specs}
+        self.earlier = {booking.earlier_key for booking in self.bookings.values() if booking.flow}
         self.booked: dict[str, list[Booking]] = {entity: [] for entity in self.specs}
         for booking in (booking for booking in self.bookings.values() if SIGNS[booking.category]):
             self.booked[booking.entity].append(booking)
@@ -187,7 +188,7 @@ class _Opener:
 
     def _own(self, entity: str) -> list[Booking]:
         """Return what the entity submits itself."""
-        return [booking for booking in self.booked[entity] if booking.amount is None and not booking.stage]
+        return [b for b in self.booked[entity] if b.amount is None and not b.stage and b.key not in self.earlier]
 
     def _missing(self, entity: str) -> list[Booking]:
         """New business, flows and movements of capital open at 0, once any entry states its opening."""
