@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from collector.api.run import Run
 from collector.arrays import Floats
-from collector.engine.ledger import Ledger, Origin, Scope
+from collector.engine.ledger import Ledger, Origin, Scope, own_funds_scope_id
 from collector.runs.files import Summary, Trace
 from collector.runs.manifest import PeriodFacts
 from collector.runs.stored import StoredRun
@@ -47,6 +47,10 @@ class ConfinedRun(StoredRun):
     @cached_property
     def trace(self) -> Trace:
         return self.whole.trace
+
+    @property
+    def unconfined(self) -> StoredRun:
+        return self.whole
 
     def suspected(self, scope: Scope) -> list["Correction"]:
         return self.whole.suspected(scope)
@@ -100,6 +104,7 @@ def _own_ledger(ledger: Ledger, entity: str) -> Ledger:
     }
     booked = {line.node for scope in scopes.values() for line in scope.lines} | bookings.keys()
     booked |= {booking.amount for booking in bookings.values() if booking.amount}
+    booked |= {scope.capital for key, scope in scopes.items() if key.endswith(own_funds_scope_id(""))}
     known = booked | declared | {key for key, origin in origins.items() if origin.kind == "scenario"}
     known |= {key for key, origin in origins.items() if origin.kind == "previous"}
     # A step in the entity's own workings, such as its share of a tax group, may still be made of others' figures.

@@ -11,7 +11,8 @@ from typing import Any
 from collector.analysis.arguments import workers
 from collector.analysis.audit.preview import find_links, preview_submission
 from collector.analysis.labels import measure_name
-from collector.analysis.results.risk import compute_overview
+from collector.analysis.own_funds.scr import SolvencyOfRun, why_no_scr
+from collector.analysis.results.risk import compute_overview, notes_on_coverage
 from collector.api.run import Run
 from collector.engine.workers import Progress
 from collector.errors import InputError, Problem
@@ -22,7 +23,8 @@ from collector.runs.folder import bundled_name
 from collector.runs.manifest import MANIFEST
 from collector.runs.stored import StoredRun, open_stored, read_manifest
 from collector.views.layout import lay_out
-from collector.views.view import View
+from collector.views.own_funds import headline_figures
+from collector.views.view import Figure, View
 
 
 class NeedsInputs(Exception):
@@ -33,6 +35,16 @@ def open_hosted(folder: Path, number: object, stored_only: bool = False) -> Run:
     """Open a run folder that holds its inputs. Messages name the run by its number."""
     run = StoredRun(folder, f"run {number}", read_manifest(folder, f"run {number}"))
     return Run(run.without_inputs(NeedsInputs) if stored_only else run)
+
+
+def solvency_figures(run: Run, entity: str | None, local: bool) -> tuple[list[Figure], list[str]]:
+    """Return the SCR and what covers it, with their notes. Without an SCR, return only the note on why."""
+    stored = run._stored
+    scope = stored.scope(entity)
+    if why_no_scr(stored, scope.entity):
+        return [], notes_on_coverage(stored, scope)
+    found = SolvencyOfRun(stored).headline(scope.entity, local)
+    return headline_figures(found), list(found.notes)
 
 
 def period_count(run: Run) -> int:

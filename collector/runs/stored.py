@@ -51,6 +51,11 @@ class StoredRun(RunFolder):
 
         return Replay(self, lambda scope: reused_sources(self, scope)[0])
 
+    @property
+    def unconfined(self) -> "StoredRun":
+        """The run with all its entities, where this is one subsidiary's view of it."""
+        return self
+
     def without_inputs(self, refusal: Callable[[], Exception]) -> "StoredRun":
         """Return the run with its stored results alone. What would need its inputs raises a `refusal()`."""
         return replace(self, refusal=refusal)

@@ -14,6 +14,7 @@ from collector.analysis.labels import unit_name
 from collector.analysis.registry import TOPICS, Analysis, Parameter, Topic, WebPage, analyses
 from collector.api.analyses import ask
 from collector.api.entity_view import Withheld, confined
+from collector.api.hosting import solvency_figures
 from collector.api.run import Run
 from collector.interface.specs.fields import Model
 from collector.interface.storage.files import Files
@@ -26,6 +27,7 @@ Target = tuple[str, Facts]
 """A page's slug, and the question to put to it."""
 
 _KEY_FIGURES = ("mean", "ruin_probability", "required_capital", "solvency_ratio")
+_SCR_FIGURES = ("ratio", "eligible", "scr", "expected_result")
 _OWN_COLUMNS = ("number", "path", "economic", "natcat", "capital")
 
 
@@ -149,10 +151,18 @@ def _chosen(choices: list[str], value: str) -> str:
 
 
 def _headline(context: AnalysisContext) -> list[View]:
-    view = ask("risk", context.run, **context.arguments)
+    asked, insider = context.arguments, context.run is context.whole
+    view = ask("risk", context.run, **asked)
     figures = [figure for figure in view.figures if figure.key in _KEY_FIGURES]
-    first = View(view.title, [], [], view.subtitle, figures, facts=view.facts, charts=view.charts)
-    return [first, ask("summary", context.run)] if context.run is context.whole else [first]
+    regulatory, notes = solvency_figures(context.run, asked["entity"], asked["local"])
+    # The summary below has the group's notes.
+    notes = [] if insider and view.facts["entity"] == "group" else notes
+    first = View(view.title, [], [], view.subtitle, figures, notes, view.facts, charts=view.charts)
+    if regulatory:
+        shown = [figure for figure in (*regulatory, *figures) if figure.key in (*_SCR_FIGURES, "ruin_probability")]
+        title, facts = f"Key figures:{view.title.partition(':')[2]}", view.facts | {f.key: f.value for f in figures}
+        first = replace(first, title=title, figures=shown, facts=facts)
+    return [first, ask("summary", context.run)] if insider else [first]
 
 
 def _crucial_paths(context: AnalysisContext) -> list[View]:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from collector.analysis.steering.performance import Performance
     from collector.analysis.steering.standard_formula import CapitalCharge, FormulaCapital, FormulaComparison
     from collector.analysis.steering.targets import LimitCheck, SolvencyAssessment
+    from collector.measures.tail import RiskMeasure
 
 _CHARGE_COLUMNS = columns("text", label="") + columns(charge="charge", diversification="diversification")
 
@@ -86,37 +87,64 @@ def _performance_notes(rows: list[Row]) -> list[str]:
 def solvency_view(solvency: "SolvencyAssessment") -> View:
     run, rows, notes = solvency.run, [asdict(each) for each in solvency.positions], list(solvency.notes)
     table = columns("text", entity="entity", name="")
-    table += columns(mean="mean capital", required_capital="required capital")
-    table += columns("percent", solvency_ratio="solvency ratio", target="target")
-    table += columns(headroom="capital above target")
+    regulatory, economic = _requirements(rows)
+    if regulatory:
+        table += columns(eligible="eligible own funds", scr="SCR") + columns("percent", ratio="solvency ratio")
+    if economic:
+        table += columns(mean="mean capital", required_capital="required capital")
+        table += columns("percent", solvency_ratio="economic coverage")
+    table += columns("percent", target="target") + columns(headroom="above target")
     if levels := sorted(solvency.action_levels, key=lambda level: -level.below):
         table += columns("percent", action_probability=f"chance of a ratio below {levels[0].below:.0%}")
         listed = "; ".join(f"below {level.below:.0%}, {level.action}" for level in levels)
         notes.append(f"Action levels: {listed}.")
-        notes.append("The chance is that of capital at the horizon, with required capital fixed.")
-    names, drawn = [row["name"] for row in rows], {"solvency_ratio": "Solvency ratio", "target": "Target"}
-    series = [Series(name, names, [row[key] for row in rows]) for key, name in drawn.items()]
-    chart = Chart("Solvency ratio against target", "bars", series, y_title="Mean / required capital", y_percent=True)
-    remark = f"required capital is mean - {measure_name(solvency.risk_measure)}"
+        notes += ["The chance is that of eligible own funds plus the year's result, with the SCR fixed."] * regulatory
+        notes += ["The chance is that of capital at the horizon, with required capital fixed."] * economic
+    shown = _held_figures(rows, "mean", "required_capital", "solvency_ratio")
+    drawn = {"ratio": "Solvency ratio"} if regulatory else {}
+    drawn |= {"solvency_ratio": "Economic coverage"} if economic else {}
+    names, what = [row["name"] for row in rows], next(iter(drawn.values()))
+    series = [Series(name, names, [row[key] for row in shown]) for key, name in (drawn | {"target": "Target"}).items()]
+    axis = " or ".join(["Eligible own funds / SCR"] * regulatory + ["Mean / required capital"] * economic)
+    chart = Chart(f"{what} against target", "bars", series, y_title=axis, y_percent=True)
+    remark = _definitions(rows, solvency.risk_measure)
     below = sum(row["headroom"] < 0 for row in rows)
     return replace(
         scope_view("Solvency against target", run, run.scope(), table + text_columns("status"), rows, remark),
         figures=[Figure("below_target", "Balance sheets below target", below, "count")],
         notes=notes,
         facts=measure_facts(run, run.scope(), solvency.risk_measure),
-        display=[*rows[:-1], rows[-1] | {"total": True}],
+        display=[*shown[:-1], shown[-1] | {"total": True}],
         charts=[chart],
     )
+
+
+def _requirements(rows: list[Row]) -> tuple[bool, bool]:
+    """Return whether any row is held against the SCR, and whether any is against required capital."""
+    found = {row["requirement"] for row in rows}
+    return "scr" in found, "required_capital" in found
+
+
+def _held_figures(rows: list[Row], *economic: str) -> list[Row]:
+    """A row shows only the figures that its verdict rests on."""
+    return [row | dict.fromkeys(economic) if row["requirement"] == "scr" else row for row in rows]
+
+
+def _definitions(rows: list[Row], risk_measure: "RiskMeasure") -> str:
+    (regulatory, economic), name = _requirements(rows), measure_name(risk_measure)
+    scr, required = f"the SCR is {name} of the change in own funds", f"required capital is mean - {name}"
+    return "; ".join([scr] * regulatory + [required] * economic)
 
 
 @layout
 def limits_view(check: "LimitCheck") -> View:
     run, rows = check.run, [asdict(each) for each in check.limits]
-    table = columns("text", name="limit on", basis="basis") + columns(capital="capital", limit="limit")
+    (regulatory, economic), table = _requirements(rows), columns("text", name="limit on", basis="basis")
+    table += columns(scr="SCR") * regulatory + columns(capital="required capital") * economic + columns(limit="limit")
     table += columns("percent", use="used") + columns(headroom="headroom") + text_columns("status")
     labels = [row["name"] + (": breach" if row["breached"] else "") for row in rows]
     series = Series("Used", labels, [row["use"] for row in rows])
-    view = scope_view("Limits", run, run.scope(), table, rows, f"mean - {measure_name(check.risk_measure)}")
+    view = scope_view("Limits", run, run.scope(), table, rows, _definitions(rows, check.risk_measure))
     allocated = any(each.basis == "allocated" for each in check.limits)
     return replace(
         view,
@@ -124,8 +152,8 @@ def limits_view(check: "LimitCheck") -> View:
         figures=[Figure("breaches", "Limits breached", sum(row["breached"] for row in rows), "count")],
         notes=list(check.notes),
         facts=measure_facts(run, run.scope(), check.risk_measure) | {"method": check.method},
-        display=[row | {"total": row["breached"]} for row in rows],
-        charts=[Chart("Use of the limits", "bars", [series], y_title="Capital / limit", y_percent=True)],
+        display=[row | {"total": row["breached"]} for row in _held_figures(rows, "capital")],
+        charts=[Chart("Use of the limits", "bars", [series], y_title="Share of the limit", y_percent=True)],
     )
 
 
@@ -151,18 +179,28 @@ def formula_comparison_view(comparison: "FormulaComparison") -> View:
         *_other_case(comparison),
         *figures(total, simulated=f"{required_title(risk_measure)}, simulated", difference="Difference"),
         *figures(comparison, "percent", relative_difference="Difference / simulated"),
+        *_scr_beside(comparison),
     ]
     origin = (
         "The charges were given, and are taken to be in this currency and unit."
         if comparison.charges_given
         else "The charges are the run's stand-alone capitals. They are after tax, so they need no tax adjustment."
     )
+    beside = [
+        "The formula's charges count no expected result, so they are set against required capital, which counts none "
+        "either. The SCR does: `collector scr` leads from the one to the other."
+    ] * (comparison.scr is not None)
     drawn = [closing, *(row for row in rows if row["diversification"] is not None and row["simulated"] is not None)]
     series, remark = {"charge": "Formula", "simulated": "Simulated"}, f"after tax; mean - {measure_name(risk_measure)}"
     return replace(
         scope_view(f"{comparison.name} against the simulation", run, scope, table, rows, remark, figures=above),
-        notes=["Simulated is the same measure of the row's entries together, path by path.", origin, *comparison.notes],
-        facts=_formula_facts(comparison) | measure_facts(run, scope, risk_measure),
+        notes=[
+            "Simulated is the same measure of the row's entries together, path by path.",
+            origin,
+            *beside,
+            *comparison.notes,
+        ],
+        facts={"scr": None} | _formula_facts(comparison) | measure_facts(run, scope, risk_measure),
         display=[*map(_emphasised, rows), closing | {"total": True}],
         charts=[bars("Formula against simulation", drawn, series, money_of(scope))],
     )
@@ -190,6 +228,7 @@ def partial_model_view(model: "PartialModel") -> View:
         *(each for key, each in by_technique.items() if key != model.technique),
         *figures(terms, p="The model alone (P)", ss="Unmodelled basic SCR, without intangibles (Ss)"),
         *figures(model, added="Other unmodelled charges, less adjustments"),
+        *_scr_beside(model),
     ]
     if model.technique == "3":
         above += figures(terms, s="Formula on all charges (S)", sc="Formula on the modelled charges (Sc)")
@@ -206,14 +245,22 @@ def partial_model_view(model: "PartialModel") -> View:
         "expected profit or loss is not counted. The table's are taken to be in this currency and unit, and its "
         "adjustments to be for its own charges only."
     )
+    beside = [
+        "P is required capital, and not the run's SCR, which starts from opening own funds and so counts the expected "
+        "result. The totals are on the basis of P: do not set eligible own funds against them without that difference."
+    ] * (model.scr is not None)
     title, remark = f"Partial model under {model.name}", f"after tax; mean - {measure_name(model.risk_measure)}"
     return replace(
         scope_view(title, run, scope, table, rows, remark, figures=above),
-        notes=[basis, *model.notes],
-        facts=_formula_facts(model) | facts | measure_facts(run, scope, model.risk_measure),
+        notes=[basis, *beside, *model.notes],
+        facts={"scr": None} | _formula_facts(model) | facts | measure_facts(run, scope, model.risk_measure),
         display=[*map(_emphasised, rows), closing | {"diversification": None}],
         charts=[bars("Capital by technique", drawn, {"capital": "Capital"}, money_of(scope))],
     )
+
+
+def _scr_beside(result: "FormulaComparison | PartialModel") -> list[Figure]:
+    return [] if result.scr is None else figures(result, scr="The run's SCR, after the expected result")
 
 
 def _formula_facts(result: "FormulaCapital | FormulaComparison | PartialModel") -> Row:

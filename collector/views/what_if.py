@@ -52,8 +52,17 @@ _HORIZON = (
 _CHANGE_COLUMNS = [
     *columns("text", name="step"),
     *columns(mean_change="change in mean", required_change="change in required"),
-    *columns("percent", solvency_ratio_change="change in ratio, points"),
+    *columns("percent", solvency_ratio_change="change in coverage, points"),
     *(column for column in _STRESS_COLUMNS if not column.key.endswith("_change")),
+]
+
+
+_SCR_CHANGE_COLUMNS = [
+    *columns("text", name="step"),
+    *columns(eligible_change="change in eligible", scr_change="change in SCR"),
+    *columns("percent", ratio_change="change in ratio, points"),
+    *columns(eligible="eligible own funds", scr="SCR"),
+    *columns("percent", ratio="solvency ratio", ruin_probability="ruin"),
 ]
 
 
@@ -177,16 +186,26 @@ def change_view(result: "AnalysisOfChange") -> View:
     closing: Row = {"key": "end", "name": "Second run", **_changes(result.total), **end}
     # The steps start from 0: beside the levels they would be too small to see.
     labels, charts = [*(row["name"] for row in rows), "Total"], []
-    for key, title in (("required_change", "Change in required capital"), ("mean_change", "Change in mean capital")):
-        series = Series(title, labels, [row[key] for row in (*rows, closing)])
-        charts.append(Chart(title, "waterfall", [series], y_title=captions.money_of(scope), totals=labels[-1:]))
+    if result.total.after.scr is None:
+        table, basis = _CHANGE_COLUMNS, [_definition(result)]
+        drawn = {"required_change": "required capital", "mean_change": "mean capital"}
+    else:
+        other_measure = result.risk_measure != run.settings.risk_measure
+        table = _SCR_CHANGE_COLUMNS + _REQUIRED_COLUMNS * other_measure
+        basis = [_scr_definition(run), *[_definition(result)] * other_measure]
+        drawn = {"ratio_change": "the solvency ratio", "scr_change": "the SCR", "eligible_change": "eligible own funds"}
+    for key, name in drawn.items():
+        title, changes, in_points = f"Change in {name}", [row[key] for row in (*rows, closing)], key == "ratio_change"
+        axis, series = "Percentage points" if in_points else captions.money_of(scope), Series(title, labels, changes)
+        if None not in changes:
+            charts.append(Chart(title, "waterfall", [series], y_title=axis, y_percent=in_points, totals=labels[-1:]))
     order = "Each step keeps those before it. Where causes act together, the later step takes their joint effect."
     facts = captions.scope_facts(run, scope) | captions.measure_facts(run, scope, result.risk_measure)
     return View(
         captions.title("Analysis of change", scope),
-        _CHANGE_COLUMNS,
+        table,
         rows,
-        captions.subtitle(run, scope, _definition(result), f"from {first.label} to {run.label}"),
+        captions.subtitle(run, scope, *basis, f"from {first.label} to {run.label}"),
         notes=[order if rows else "The two runs have the same inputs.", *result.notes],
         facts=facts | {"first": first.label, "second": run.label, "start": start, "end": end},
         display=[opening | {"total": True}, *rows, closing | {"total": True}],

@@ -35,8 +35,9 @@ def solvency(
 ) -> object:
     """Each solvency ratio against its target and the action levels.
 
-    Returns a row for each entity and the group: `solvency_ratio`, `target`, `status`, and `headroom`, the capital
-    beyond the target in the group's currency and unit. It is negative where capital is lacking.
+    Returns a row for each entity and the group: the solvency `ratio` with `eligible` own funds and the `scr`,
+    `target`, `status`, and `headroom`, the funds beyond the target in the group's currency and unit. It is negative
+    where they are lacking. Where `requirement` is not "scr", the target is for economic coverage, `solvency_ratio`.
 
     >>> short = run.solvency("examples/steering.toml").query("headroom < 0")
     """
@@ -57,8 +58,9 @@ def limits(
 ) -> object:
     """The use of limits by entity and risk type, with breaches flagged.
 
-    Returns a row for each limit: the `capital` needed, stand-alone or allocated as its `basis` says, and the `limit`,
-    in the group's currency and unit, their ratio `use`, the `headroom` that is left, and whether it is `breached`.
+    Returns a row for each limit: its part of the `scr` and of required `capital`, stand-alone or allocated as its
+    `basis` says, and the `limit`, in the group's currency and unit. `requirement` says which of the two is limited:
+    the SCR, if there is one. From that follow the `use`, the `headroom` that is left, and whether it is `breached`.
 
     >>> breaches = run.limits("examples/steering.toml").query("breached")
     """
@@ -119,6 +121,7 @@ def formula(
     Returns a row for each module and risk: its `charge` by the formula, its `simulated` required capital, and their
     `difference`, which is positive where the formula asks for more. `attrs` has the `total` and the `simulated` whole.
     Under Solvency II it also has the `interest_case`, and in `other_interest_case` the total of the other one.
+    With opening values it has the run's `scr` too.
 
     >>> by_formula = run.formula(matrices="solvency2").attrs["total"]
     """

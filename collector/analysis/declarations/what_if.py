@@ -113,6 +113,8 @@ def compare(
 
     Returns a row for each cause: `mean` and `required` capital and the `solvency_ratio` after that step, each with its
     `_change` by the step. Currency, unit and default measure are those of `other`. `attrs` has `start` and `end`.
+    `solvency_ratio` is economic coverage. If both runs have an SCR, the rows also have `eligible` own funds, the
+    `scr` and the solvency `ratio`.
 
     >>> steps = run.compare(collector.open_run("demo/run"))
     """

@@ -133,16 +133,18 @@ class SolvencyCalculation(ABC):
         scope = own_funds_scope(self.ledger, entity, local=True)
         return self.modelled(scope) * (self.sheet.entities[entity].factor if scope.is_local else 1.0)
 
+    def part_of(self, entity: str, closing: float) -> float:
+        """Return the SCR of an entity's lines in the group's sheet, if they close at this value."""
+        held = book_values(self.sheet).get(entity, 0.0)
+        return consolidated_parts(self.sheet)[entity] - held - self.basis[1] * (closing - held)
+
     @cached_property
     def by_entity(self) -> list[Part]:
         """Each entity's part holds its expected result."""
-        factor, constant = self.basis[1], book_values(self.sheet)
-        closing = self.closing_by_entity(own_funds_scope(self.ledger, GROUP))
-        parts = []
-        for key, opening in consolidated_parts(self.sheet).items():
-            held = constant.get(key, 0.0)
+        closing, parts = self.closing_by_entity(own_funds_scope(self.ledger, GROUP)), []
+        for key in consolidated_parts(self.sheet):
             name = "Eliminations" if key == GROUP else self.ledger.scopes[key].name
-            parts.append(Part(key, name, opening - held - factor * (closing.get(key, 0.0) - held)))
+            parts.append(Part(key, name, self.part_of(key, closing.get(key, 0.0))))
         negligible = 1e-9 * sum(abs(part.scr) for part in parts)
         return sorted((p for p in parts if p.key != GROUP or abs(p.scr) > negligible), key=lambda p: (-p.scr, p.key))
 
@@ -258,7 +260,7 @@ class SolvencyOfRun(SolvencyCalculation):
 
         measure = self.run.settings.risk_measure
         try:
-            estimates, notes = estimates_of(self.run, scope, measure, CONFIDENCE)
+            estimates, notes = estimates_of(self.run.unconfined, scope, measure, CONFIDENCE)
         except InputError as error:
             return None, [f"There is no interval: {error.problems[0]}"]
         closing = estimates.measure(measure.measure)
@@ -269,6 +271,9 @@ class SolvencyOfRun(SolvencyCalculation):
         spread = self.run.settings.discount_factor * closing.spread.error
         # A heavy tail casts doubt on the interval of TVaR, and not on that of VaR.
         notes = [note for note in notes if measure.measure == "tvar" or "too heavy" not in note]
+        if notes and self.run.unconfined is not self.run:
+            # They may name other entities' tables.
+            notes = ["Warning: the interval may be too narrow. The group's risk team can see why."]
         return ScrInterval(CONFIDENCE, (low.scr, high.scr), ratios, spread), notes
 
 

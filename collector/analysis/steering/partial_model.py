@@ -14,6 +14,7 @@ from collector.analysis.steering.standard_formula import (
     interest_case,
     module_charge,
     operational_warning,
+    scr_beside,
 )
 from collector.engine.ledger import Scope
 from collector.errors import InputError, Problem
@@ -89,6 +90,8 @@ class PartialModel:
     interest_case: str | None
     other_case: float | None
     notes: tuple[str, ...]
+    scr: float | None = None
+    """Of the run alone."""
 
 
 def join_partial_model(
@@ -155,6 +158,7 @@ def join_partial_model(
         case.shock,
         other_case,
         tuple(notes),
+        scr_beside(run, scope, risk_measure),
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from collector.analysis.allocation.units import sums_on_paths
 from collector.analysis.labels import risk_type_name
+from collector.analysis.own_funds.scr import SolvencyOfRun, own_funds_scope, why_no_scr
 from collector.engine.ledger import Line, Scope
 from collector.errors import InputError, Problem
 from collector.interface.problems import Place, Problems, did_you_mean, join_first
@@ -76,6 +77,7 @@ class FormulaComparison:
     interest_case: str | None = None
     other_case: float | None = None
     """The total in the other interest case."""
+    scr: float | None = None
 
 
 @dataclass(frozen=True)
@@ -211,7 +213,15 @@ def compare_with_formula(
         notes=(*mapping.notes(inside, list(outside), treated, bool(given)), *aggregate.notes),
         interest_case=aggregate.interest_case,
         other_case=None if aggregate.other_case is None else aggregate.other_case + total - rows[0].charge,
+        scr=scr_beside(run, scope, risk_measure),
     )
+
+
+def scr_beside(run: StoredRun, scope: Scope, risk_measure: RiskMeasure) -> float | None:
+    """Return the balance sheet's SCR in its own money, if it has one by this measure."""
+    if why_no_scr(run, scope.entity) or risk_measure != run.settings.risk_measure:
+        return None
+    return SolvencyOfRun(run).position(own_funds_scope(run.ledger, scope.entity, scope.is_local)).scr
 
 
 @dataclass

@@ -6,7 +6,15 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from collector.analysis.labels import measure_name, unit_name
-from collector.analysis.what_if.intermediate_groups import RULES, SAMPLING, SCENARIOS, GroupWalk, IntermediateGroup
+from collector.analysis.what_if.intermediate_groups import (
+    REPORTING,
+    RULES,
+    SAMPLING,
+    SCENARIOS,
+    GroupWalk,
+    IntermediateGroup,
+)
+from collector.analysis.what_if.solvency import Cover, stored_covers
 from collector.analysis.what_if.variants import Impact, Inputs, KeyFigures, Mapper, agrees
 from collector.engine.ledger import Scope
 from collector.engine.planning.plan import make_plan
@@ -55,31 +63,45 @@ def compare_runs(
     inputs, target = Inputs.of(first, threads), Inputs.of(second, threads)
     walk = GroupWalk(inputs.load(), target.load())
     factor, steps = _conversion(walk, rate), _steps(walk)
+    opening, closing, lacking = _covers(first, second, scope.id)
+    steps += [(REPORTING,)] if walk.measures_scr_anew and not lacking else []
     taken = [frozenset(cause for step in steps[:i] for cause in step) for i in range(len(steps) + 1)]
-    outcomes = inputs.run_batch([IntermediateGroup(target, causes) for causes in taken], mapper)
+    groups = [IntermediateGroup(target, causes, None if lacking else scope.id) for causes in taken]
     waiting: tuple[str, ...] = ()
-    states = [(waiting, KeyFigures.of(start * factor, risk_measure))]
-    for step, causes, outcome in zip([(), *steps], taken, outcomes, strict=True):
+    states = [(waiting, KeyFigures.of(start * factor, risk_measure, opening.times(factor)))]
+    for step, causes, outcome in zip([(), *steps], taken, inputs.run_batch(groups, mapper), strict=True):
         waiting += step
         if outcome.errors and not step:
             raise InputError(outcome.errors)
-        if outcome.errors:
+        cover, scale = outcome.covers.get(scope.id, Cover()), 1.0 if RULES in causes else factor
+        if outcome.errors or cover.why_not:
             continue
         capital = outcome.capital[scope.id]
-        figures = KeyFigures.of(capital * (1.0 if RULES in causes else factor), risk_measure)
-        if not step and not agrees(first, scope.id, capital):
+        figures = KeyFigures.of(capital * scale, risk_measure, cover.times(scale))
+        if not step and not (agrees(first, scope.id, capital) and cover.agrees(opening)):
             states.append(((_RECALCULATION,), figures))
-        elif step and (causes != taken[-1] or not agrees(second, scope.id, capital)):
+        elif step and (causes != taken[-1] or not (agrees(second, scope.id, capital) and cover.agrees(closing))):
             states.append((waiting, figures))
             waiting = ()
-    if waiting or len(states) > 1 or not (steps or agrees(second, scope.id, start)):
-        states.append((waiting or (_RECALCULATION,), KeyFigures.of(end, risk_measure)))
+    if waiting or len(states) > 1 or not (steps or (agrees(second, scope.id, start) and opening.agrees(closing))):
+        states.append((waiting or (_RECALCULATION,), KeyFigures.of(end, risk_measure, closing)))
     walked = [
         ChangeStep(causes, " + ".join(map(walk.name_of, causes)), Impact(before, after))
         for (_, before), (causes, after) in pairwise(states)
     ]
-    notes = (_notes((first, second), walk, walked, factor) if walked else []) + corrected
+    notes = (_notes((first, second), walk, walked, factor) if walked else []) + corrected + lacking
     return AnalysisOfChange(first, second, scope, risk_measure, walked, Impact(states[0][1], states[-1][1]), notes)
+
+
+def _covers(first: StoredRun, second: StoredRun, entity: str) -> tuple[Cover, Cover, list[str]]:
+    """Return both runs' figures; or neither's, and a note on why not."""
+    opening, closing = (stored_covers(run, [entity])[entity] for run in (first, second))
+    if not (reason := closing.why_not or opening.why_not):
+        return opening, closing, []
+    which = "Neither run has" if opening.why_not and closing.why_not else ""
+    which = which or f"Only the {'second' if opening.why_not else 'first'} run has"
+    note = f"{which} an SCR, so the walk is in economic coverage: mean capital over required capital. {reason}"
+    return Cover(), Cover(), [note]
 
 
 def _corrected(*runs: StoredRun) -> list[str]:
@@ -157,6 +179,8 @@ def _notes(runs: Sequence[StoredRun], walk: GroupWalk, steps: Sequence[ChangeSte
         notes.append("Recalculation is the difference between a stored run and what its inputs give with this release.")
     if factor != 1:
         notes.append(f"Amounts in {unit_name(old.currency, old.unit)} are multiplied by {factor:.6g}.")
-    if old.risk_measure != new.risk_measure:
+    if REPORTING in causes:
+        notes.append("Each run's SCR is by its own [reporting]. The last step goes from the first's to the second's.")
+    elif old.risk_measure != new.risk_measure:
         notes.append(f"The first run reports at {measure_name(old.risk_measure)}. Here both are measured alike.")
     return notes

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 from collector.analysis.what_if.lookup import entities_named
+from collector.analysis.what_if.solvency import simulated_covers
 from collector.analysis.what_if.variants import ForeignTables, Inputs, PreparedGroup
 from collector.errors import InputError
 from collector.interface.loading.group import Group
@@ -20,7 +21,13 @@ from collector.interface.tables.source import column_of
 M = TypeVar("M", bound=Model)
 
 SAMPLING, SCENARIOS, FX, DEPENDENCE, RULES = "sampling", "scenarios", "fx", "dependence", "rules"
-_NAMES = {SAMPLING: "Random numbers", FX: "Exchange rates", RULES: "Group rules and variables"}
+REPORTING = "reporting"
+_NAMES = {
+    SAMPLING: "Random numbers",
+    FX: "Exchange rates",
+    RULES: "Group rules and variables",
+    REPORTING: "Reporting settings",
+}
 ENTITY = "entity."
 _OWN_CAUSE = {"paths", "seed", "scenarios", "entities", "fx", "copulas"}
 _NO_EFFECT = {"format", "name", "reporting", "accounts"}
@@ -34,9 +41,12 @@ class IntermediateGroup:
 
     second: Inputs
     taken: frozenset[str]
+    scr_of: str | None = None
+    """The entity, or the group, whose SCR is wanted."""
 
     def prepare(self, group: Group) -> PreparedGroup:
-        return PreparedGroup(GroupWalk(group, self.second.load()).intermediate(self.taken))
+        covers = partial(simulated_covers, [self.scr_of]) if self.scr_of else None
+        return PreparedGroup(GroupWalk(group, self.second.load()).intermediate(self.taken), covers=covers)
 
 
 @dataclass
@@ -68,6 +78,12 @@ class GroupWalk:
             RULES: rules,
         }
         return [cause for cause, different in differs.items() if different]
+
+    @property
+    def measures_scr_anew(self) -> bool:
+        """These settings leave capital as it is on every path, and still change an SCR."""
+        old, new = (group.spec.reporting.model_dump(exclude={"levels"}) for group in (self.first, self.second))
+        return old != new
 
     def name_of(self, cause: str) -> str:
         entity = cause.removeprefix(ENTITY)
@@ -113,6 +129,7 @@ class GroupWalk:
         rates = (g.spec.fx for g in (self.second, self.first, side(FX)) if g.spec.currency == ruled.currency)
         fx = {currency: rate for each in rates for currency, rate in each.items() if currency in used}
         update = {"paths": sampled.paths, "seed": sampled.spec.seed, "fx": fx, "tables": tables, "accounts": []}
+        update["reporting"] = side(REPORTING).spec.reporting
         group = replace(self.first, spec=ruled.model_copy(update=update | rules), submissions=submissions)
         return replace(group, files=self.foreign.files, scenarios=simulated.scenarios, spaces=spaces)
 

@@ -14,6 +14,7 @@ from collector.engine.workers import SERIAL
 from collector.measures.tail import RiskMeasure, sample_mean
 from collector.runs.files import OpeningSheet, Statistics
 from collector.runs.groupings import grouped
+from collector.runs.opening_sheet import opening_sheet
 from collector.runs.sources import simulated_sources
 from collector.runs.stored import StoredRun
 from collector.runs.tail_pass.allocation import summarise
@@ -31,6 +32,16 @@ class Cover:
     def of(cls, calculation: SolvencyCalculation, entity: str) -> "Cover":
         position = calculation.position(own_funds_scope(calculation.ledger, entity))
         return cls(position.eligible, position.scr)
+
+    def times(self, factor: float) -> "Cover":
+        return self if self.eligible is None or self.scr is None else Cover(factor * self.eligible, factor * self.scr)
+
+    def agrees(self, other: "Cover") -> bool:
+        """Return whether the figures that both have differ by no more than rounding."""
+        if self.eligible is None or self.scr is None or other.eligible is None or other.scr is None:
+            return True
+        difference = abs(self.eligible - other.eligible) + abs(self.scr - other.scr)
+        return difference <= 1e-8 * (abs(self.eligible) + abs(self.scr))
 
 
 def stored_covers(run: StoredRun, entities: Iterable[str]) -> dict[str, Cover]:
@@ -72,6 +83,14 @@ class SolvencyOfSimulation(SolvencyCalculation):
         return {
             e: Cover(why_not=why) if (why := what_is_missing(self.opening, e)) else Cover.of(self, e) for e in entities
         }
+
+
+def simulated_covers(entities: Iterable[str], simulation: Simulation) -> dict[str, Cover]:
+    """Return the figures that the simulated group would have as a run of its own."""
+    reporting = simulation.plan.group.spec.reporting
+    sheet = opening_sheet(simulation.plan, partial(statistics_of, simulation, {}))
+    measure = RiskMeasure(reporting.measure, reporting.level)
+    return SolvencyOfSimulation(simulation, sheet, measure, reporting.discount_factor).covers(entities)
 
 
 def statistics_of(simulation: Simulation, known: Mapping[str, Statistics], key: str) -> Statistics | None:

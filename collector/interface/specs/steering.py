@@ -18,6 +18,7 @@ from collector.interface.specs.fields import (
 )
 
 Ratio = Annotated[NonNegative, Field(le=20)]
+Requirement = Literal["scr", "required_capital"]
 
 
 class PlannedReturn(Model):
@@ -49,7 +50,7 @@ class PlannedReturn(Model):
 
 class ActionLevel(Model):
     below: Ratio
-    """A solvency ratio: 1.0 for 100%."""
+    """A ratio: 1.0 for 100%."""
     action: str
 
 
@@ -71,7 +72,7 @@ class Limit(Model):
     risk_type: RiskType | None = None
     capital: Positive | None = None
     share: Annotated[Share, Field(gt=0)] | None = None
-    """Of the group's required capital; for a risk type within an entity, of that entity's."""
+    """Of the group's SCR or required capital; for a risk type within an entity, of that entity's."""
     basis: Annotated[Literal["standalone", "allocated"], AnyCase] = "standalone"
     warn_at: Share = 0.9
     """The use of the limit from which it is flagged as near."""
@@ -92,3 +93,6 @@ class SteeringSpec(Model):
     returns: list[PlannedReturn] = []
     solvency: Solvency = Solvency()
     limits: list[Limit] = []
+    requirement: Annotated[Requirement, AnyCase] = "scr"
+    """What targets and limits are held against: the solvency ratio and the SCR, wherever there is one, or else
+    economic coverage and required capital."""
