@@ -69,6 +69,12 @@ class Booking:
         return self.key + EARLIER
 
 
+def own_bookings(bookings: list[Booking]) -> list[Booking]:
+    """Return what an entity has on its balance sheet by its own files, without the sums of earlier periods."""
+    earlier = {booking.earlier_key for booking in bookings if booking.flow}
+    return [b for b in bookings if b.category != "memo" and b.amount is None and not b.stage and b.key not in earlier]
+
+
 @dataclass(frozen=True)
 class Line:
     """A booking as one balance sheet shows it. All its figures are straight lines in the value v of its node."""
@@ -158,6 +164,8 @@ class PairDependence:
     """Both are tied to scenarios, so the copula cannot change them."""
     parameter: float | None = None
     """What `solve` found: the matrix's cell, or theta."""
+    on_capital: float | None = None
+    """The correlation of the two members' effects on capital. None where the formulas do not show their direction."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from collector.engine.keys import capital_key, entry_key, qualified, rate_key, step_key
-from collector.engine.ledger import NON_LINEAR_TAX, PARTICIPATION, SUBMITTED, Booking
+from collector.engine.ledger import NON_LINEAR_TAX, PARTICIPATION, SUBMITTED, Booking, own_bookings
 from collector.engine.money import opening_factor
 from collector.engine.planning.nodes import Carried, Cycle, Derived, Node
 from collector.engine.planning.ordering import order_steps, post_order
@@ -84,10 +84,10 @@ class _Opener:
         self.specs = {entity: submission.spec for entity, submission in self.group.submissions.items()}
         self.funds = {entity: spec.own_funds or OwnFunds() for entity, spec in self.specs.items()}
         self.factors = {entity: opening_factor(self.group, entity) for entity in self.specs}
-        self.earlier = {booking.earlier_key for booking in self.bookings.values() if booking.flow}
         self.booked: dict[str, list[Booking]] = {entity: [] for entity in self.specs}
         for booking in (booking for booking in self.bookings.values() if SIGNS[booking.category]):
             self.booked[booking.entity].append(booking)
+        self.own = {entity: own_bookings(booked) for entity, booked in self.booked.items()}
         for currency, rate in self.group.spec.fx.items():
             closing = self.plan.nodes[rate_key(currency)]
             self.values |= dict.fromkeys([closing.key, *closing.origin.inputs], rate.opening)
@@ -186,13 +186,9 @@ class _Opener:
     def _is_parameter(self, key: str) -> bool:
         return key in self.bookings and self.bookings[key].category == "memo"
 
-    def _own(self, entity: str) -> list[Booking]:
-        """Return what the entity submits itself."""
-        return [b for b in self.booked[entity] if b.amount is None and not b.stage and b.key not in self.earlier]
-
     def _missing(self, entity: str) -> list[Booking]:
         """New business, flows and movements of capital open at 0, once any entry states its opening."""
-        own = [booking for booking in self._own(entity) if booking.kind in (SUBMITTED, "capital_cost")]
+        own = [booking for booking in self.own[entity] if booking.kind in (SUBMITTED, "capital_cost")]
         absent = [booking for booking in own if booking.key not in self.values]
         moved = {qualified(item, entity) for item in self.funds[entity].capital_items}
         standing = [b for b in absent if b.business != "new" and not b.flow and b.key not in moved]
@@ -205,7 +201,7 @@ class _Opener:
 
     def _open_entities(self, missing: Mapping[str, list[Booking]]) -> None:
         """Give the plan each entity's surplus and latent tax, and compute the rest."""
-        own = {entity: self._sums(self._own(entity)) for entity in self.specs}
+        own = {entity: self._sums(self.own[entity]) for entity in self.specs}
         latent = {e: self.funds[e].deferred_tax_asset if missing[e] else own[e][1] for e in self.specs}
         effects = {e: key for e in self.specs if (key := entry_key(e, NON_LINEAR_TAX)) in self.plan.nodes}
         untaxed = {b.key: b.tax_base for b in self.bookings.values() if b.kind == PARTICIPATION}
@@ -215,7 +211,7 @@ class _Opener:
             surplus, effect = sum(own[entity]), bare.get(effects.get(entity, ""), 0.0)
             if funds.opening is not None:
                 itemised = not missing[entity] and any(
-                    b.key in self.values and b.kind == SUBMITTED for b in self._own(entity)
+                    b.key in self.values and b.kind == SUBMITTED for b in self.own[entity]
                 )
                 if itemised and abs(surplus + effect - funds.opening) > _AGREEMENT * abs(funds.opening) + 1e-9:
                     sums = f"{funds.opening:,.6g}, but its entries' opening values add up to {surplus + effect:,.6g}"

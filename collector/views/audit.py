@@ -135,6 +135,9 @@ def dependence_view(dependence: AchievedDependence) -> View:
     table = text_columns("copula", "family", "first", "second", "measure") + columns("ratio", target="target")
     table += columns("ratio", used="repaired") if any(row["used"] for row in rows) else []
     table += columns("ratio", achieved="achieved")
+    if any(row["on_capital"] is not None for row in rows):
+        table += columns("ratio", on_capital="effects on capital")
+        notes.append("The correlation of the effects on capital is positive where two members do badly together.")
     table += columns("ratio", parameter="solved parameter") if any(row["parameter"] is not None for row in rows) else []
     if any(row["fixed"] for row in rows):
         table += columns("flag", fixed="fixed")

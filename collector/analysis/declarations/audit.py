@@ -59,6 +59,7 @@ def dependence(run: "StoredRun") -> object:
 
     Returns a row for each pair, `first` and `second`: `target` and `achieved`, both in the stated `measure` and between
     the values as submitted. `fixed` says that the scenarios tie both members, so that the copula could move neither.
+    `on_capital` is the correlation of their effects on capital, where the formulas show which way each acts.
 
     >>> misses = run.dependence().eval("achieved - target")
     """

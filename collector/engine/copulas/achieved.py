@@ -121,6 +121,8 @@ def rank_correlation(copula: PlannedCopula, ranks: Ranks, seed: int, workers: Wo
 def describe_dependence(copula: PlannedCopula, achieved: Floats, solved: Floats | None) -> Dependence:
     """`achieved` is the rank correlation, and `solved` the parameter that was solved for."""
     spec, members, measure = copula.spec, copula.members, _stated_measure(copula)
+    # Theta cannot be turned around, so its Kendall's tau is.
+    ranked, is_theta = achieved, measure == "parameter" and spec.family not in ELLIPTICAL
     used = elliptical_correlation(copula.parameter, measure, spec.dof) if copula.repaired else None
     if measure == "parameter" and spec.family in ELLIPTICAL:
         achieved = np.sin(np.pi / 2 * achieved)
@@ -129,7 +131,7 @@ def describe_dependence(copula: PlannedCopula, achieved: Floats, solved: Floats 
     tied = [member.block.freedom == TIED for member in members]
     pairs = []
     for i, j in itertools.combinations(range(len(members)), 2):
-        fixed = tied[i] and tied[j]
+        fixed, turn = tied[i] and tied[j], (members[i].on_capital or 0) * (members[j].on_capital or 0)
         pair = PairDependence(
             members[i].label,
             members[j].label,
@@ -138,6 +140,7 @@ def describe_dependence(copula: PlannedCopula, achieved: Floats, solved: Floats 
             used=None if used is None else round(float(used[i, j]), 6),
             fixed=fixed,
             parameter=None if solved is None or fixed else round(float(solved[i, j]), 6),
+            on_capital=turn * round(float((ranked if is_theta else achieved)[i, j]), 6) if turn else None,
         )
         pairs.append(pair)
     anchors = tuple(member.label for member, is_tied in zip(members, tied, strict=True) if is_tied)

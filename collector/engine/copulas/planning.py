@@ -4,18 +4,17 @@ Whatever has been joined forms a block that moves as one. A block of free sample
 only within each of its keys, and one with anything tied to a scenario not at all.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from collector.arrays import Floats
+from collector.engine.copulas.directions import Directions
 from collector.engine.copulas.parameters import archimedean_parameter, parameter_matrix
-from collector.engine.keys import SCENARIO, entry_key, member_key, rate_key, split_entry
-from collector.engine.money import money_of
+from collector.engine.keys import rate_key
 from collector.engine.planning.graph import Graph
-from collector.engine.planning.namespace import Namespace
 from collector.engine.planning.nodes import (
     Carried,
     Derived,
@@ -28,11 +27,8 @@ from collector.engine.planning.nodes import (
     Unknown,
 )
 from collector.engine.planning.ordering import post_order
-from collector.interface.expression import Name, names_in
-from collector.interface.formula_parser import parse_formula
 from collector.interface.problems import Place, join_first
 from collector.interface.specs.copula import ELLIPTICAL, Copula
-from collector.interface.specs.group import GROUP
 
 
 @dataclass(frozen=True)
@@ -127,6 +123,9 @@ class Member:
     """The nodes below it that are held at a typical value meanwhile."""
     renews: bool = False
     """It may have other values than in the period before."""
+    is_entity: bool = False
+    on_capital: int | None = None
+    """1 if a high value is a gain, -1 if it is a loss, and None if that cannot be told."""
 
     def renamed(self, rename: Callable[[str], str]) -> Self:
         """Return the member in a plan whose nodes have other keys."""
@@ -155,48 +154,9 @@ class PlannedCopula(DeclaredCopula):
     """After the first period, when a member may have run off."""
 
 
-def declare_members(names: Mapping[str, Namespace]) -> list[DeclaredCopula]:
-    """Give every member a node. The entities' own copulas come first, then the group's in the order listed."""
-    graph = names[GROUP].graph
-    declared, moving = [], Sources(graph).moving_currencies()
-    for owner in (*graph.group.submissions, GROUP):
-        holder = graph.group.submissions.get(owner, graph.group)
-        for copula in holder.spec.copulas:
-            key = copula.id if owner == GROUP else entry_key(owner, copula.id)
-            place = Place(holder.file, f'copula "{copula.id}"')
-            with graph.problems.gathering():
-                at_opening = replace(names[owner], at_opening=moving)
-                members = [_member(text, key, at_opening, place) for text in copula.members]
-                declared.append(DeclaredCopula(key, copula, place, members))
-    return declared
-
-
-def _member(text: str, copula: str, names: Namespace, place: Place) -> Member:
-    graph = names.graph
-    if isinstance(tree := parse_formula(text), Name):
-        key = graph.mention(names.key_of(tree.key), tree.key, place).key
-        return Member(key, key, key)
-    label = " ".join(text.split())
-    expression = names.resolve(text, place)
-    node = graph.derive(member_key(copula, label), expression, "a copula's member", place, kind="formula", text=text)
-    named = sorted(map(names.key_of, names_in(tree)))
-    if not any(_is_converted_at_opening(key, names) for key in named):
-        return Member(label, node.key, label)
-    # A factor or a zero must not change the draws. Other formulas go by their text, as stored runs depend on that.
-    random = [key for key in named if Sources(graph).below(key)]
-    return Member(label, node.key, random[0] if random else label, converted=True)
-
-
-def _is_converted_at_opening(key: str, names: Namespace) -> bool:
-    owner = split_entry(key)[0]
-    currencies = {money_of(names.graph.group, owner).currency, names.money.currency}
-    is_amount = owner != SCENARIO and key not in names.plain_numbers
-    return is_amount and len(currencies) > 1 and bool(currencies & names.at_opening)
-
-
 def plan_copulas(declared: list[DeclaredCopula], graph: Graph) -> list[PlannedCopula]:
     planner = _Planner(graph, Sources(graph))
-    planned, later = [], graph.group.period > 1
+    planned, later, directions = [], graph.group.period > 1, Directions(graph)
     for copula in declared:
         order = sorted(range(len(copula.members)), key=lambda i: (copula.members[i].name, copula.members[i].label))
         members = parameters = None
@@ -205,8 +165,28 @@ def plan_copulas(declared: list[DeclaredCopula], graph: Graph) -> list[PlannedCo
         with graph.problems.gathering():
             parameters = _parameters(copula, order, graph)
         if members and parameters:
+            members = [replace(m, on_capital=-1 if m.is_entity else directions.on_capital(m.node)) for m in members]
+            _warn_of_hedges(members, parameters[0], copula.place, directions)
             planned.append(PlannedCopula(copula.key, copula.spec, copula.place, members, *parameters, later))
     return planned
+
+
+def _warn_of_hedges(members: list[Member], stated: Floats, place: Place, directions: Directions) -> None:
+    """Within one company, and for its holdings, an asset may well rise with a liability. Otherwise that is a slip."""
+    gains, losses = ([i for i, member in enumerate(members) if member.on_capital == sign] for sign in (1, -1))
+    entries = [directions.entries(member.node) for member in members] if gains and losses else []
+    for gain, loss in ((i, j) for i in gains for j in losses if stated[i, j] > 0):
+        owners = {booking.entity for booking in entries[loss]}
+        if any(b.category == "netted" or (b.business != "old" and b.entity not in owners) for b in entries[gain]):
+            good, bad = members[gain].label, members[loss].label
+            cause = (
+                f"a high {good} is a gain and a high {bad} is a loss, so their positive correlation makes each a hedge "
+                "for the other, and lowers the capital."
+            )
+            turned = f"-{good}" if good.replace(".", "_").isidentifier() else f"-({good})"
+            remedy = f'If they do badly together, write the member as "{turned}", or name the entities as the members.'
+            directions.graph.problems.warn(place.problem(cause, remedy))
+            return
 
 
 def _parameters(copula: DeclaredCopula, order: list[int], graph: Graph) -> tuple[Floats, Floats, bool]:
@@ -323,10 +303,10 @@ class _Planner:
         if len({member.node for member in members}) < len(members):
             raise place.refuse("a member is listed twice.", "List each once.")
         if len(tied) == len(members):
-            cause = f"every member ({join_first(tied)}) is tied to the scenarios, itself or by an earlier copula, "
+            tie = "the scenarios" if self.graph.group.scenarios else "its key"
+            cause = f"every member ({join_first(tied)}) is tied to {tie}, itself or by an earlier copula, "
             cause += "so none can move."
-            remedy = "Their dependence comes from path identity. Remove the copula, or add a free member."
-            raise place.refuse(cause, remedy)
+            raise place.refuse(cause, self._how_to_free(members))
         if len(tied) > 1 and copula.spec.family not in ELLIPTICAL:
             tie = "the scenarios" if self.graph.group.period == 1 else "the scenarios or an earlier period"
             cause = f"{join_first(tied)} are all tied to {tie}, "
@@ -339,6 +319,19 @@ class _Planner:
                 if other is not member and not member.block.freedom == other.block.freedom == TIED:
                     cause = f"{other.label} and {member.label} already move together: {self._how_joined(source)}."
                     raise place.refuse(cause, "Keep one, or make their sum one member.")
+
+    def _how_to_free(self, members: list[Member]) -> str:
+        nodes = [node for member in members for node in self.sources.below(member.node)]
+        tables = sorted({n.table for n in nodes if isinstance(n, Submitted) and self._own_block(n).freedom == TIED})
+        if tables and not self.graph.group.scenarios:
+            return (
+                f'The group has no scenario set. If the companies simulated separately, set key = "none" for '
+                f"{join_first(tables)}. Only if equal keys are one joint simulation is the copula not needed."
+            )
+        kept = "Their dependence comes from path identity, as far as they rest on the same scenarios."
+        if any(self._own_block(node).freedom != TIED for node in nodes):
+            return f"{kept} To join what is not tied, make those entries the members, in an earlier copula if need be."
+        return f'{kept} If a table was simulated separately, set its key = "none". Otherwise no copula is needed.'
 
     def _how_joined(self, source: str) -> str:
         if source in self.joined:

@@ -45,8 +45,8 @@ class Namespace:
     def key_of(self, name: str) -> str:
         return qualified(name, self.owner)
 
-    def resolve(self, formula: str, place: Place) -> Expression:
-        return _Resolver(self, place).resolve(formula, {}, ())
+    def resolve(self, formula: str, place: Place, bound: Mapping[str, Expression] | None = None) -> Expression:
+        return _Resolver(self, place).resolve(formula, bound or {}, ())
 
     def amount(self, given: float | str, key: str, about: str, place: Place) -> Expression:
         """Return a number as it is, and a formula as a node of its own that the audit trail can show."""

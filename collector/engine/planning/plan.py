@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from collector.engine.copulas.planning import PlannedCopula, declare_members, plan_copulas
+from collector.engine.copulas.members import declare_members
+from collector.engine.copulas.planning import PlannedCopula, plan_copulas
 from collector.engine.ledger import Ledger
 from collector.engine.planning.balance_sheets import plan_balance_sheets
 from collector.engine.planning.entries import plan_group_variables, plan_submission

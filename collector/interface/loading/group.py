@@ -76,8 +76,9 @@ def load_group(files: Files, name: str, problems: Problems, paths: int | None = 
     overrides = {key: value for key, value in (("paths", paths), ("seed", seed)) if value is not None}
     salvaged = salvage_document(GroupSpec, content | overrides, name, problems)
     spec = salvaged.model
-    spec = spec.model_copy(update={"copulas": with_matrices(spec.copulas, GROUP, files, name, problems)})
     submissions = _load_submissions(files, name, spec.entities, problems)
+    names = {entity: submission.spec.name for entity, submission in submissions.items()}
+    spec = spec.model_copy(update={"copulas": with_matrices(spec.copulas, GROUP, files, name, problems, names)})
     scenarios = _load_scenarios(files, spec.scenarios and beside(name, spec.scenarios), problems)
     known = not spec.scenarios and "scenarios" not in salvaged.dropped
     spaces = scenarios.spaces if scenarios else _counting_spaces(spec.paths) if known else {}

@@ -1,6 +1,6 @@
 """Read and check matrices: a copula's correlations, and a portfolio's covariances with the amounts that they weigh."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -19,14 +19,24 @@ _PRINTED = 1e-6
 """A matrix typed from print may miss being positive semi-definite by its rounding."""
 
 
-def with_matrices(copulas: Sequence[Copula], owner: str, files: Files, file: str, problems: Problems) -> list[Copula]:
-    """Return the copulas with their matrices read and checked. A faulty one is reported and left out."""
+def with_matrices(
+    copulas: Sequence[Copula],
+    owner: str,
+    files: Files,
+    file: str,
+    problems: Problems,
+    names: Mapping[str, str] | None = None,
+) -> list[Copula]:
+    """Return the copulas with their matrices read and checked. A faulty one is reported and left out.
+
+    `names` are the entities' by id. A matrix may label an entity by either.
+    """
     usable = []
     for copula in copulas:
         place = Place(file, f'copula "{copula.id}"')
         with problems.gathering():
             if isinstance(copula.correlation, str):
-                matrix = _from_file(copula, owner, files, beside(file, copula.correlation))
+                matrix = _from_file(copula, owner, files, beside(file, copula.correlation), names or {})
             elif isinstance(copula.correlation, list):
                 matrix = matrix_from_rows(copula.correlation, len(copula.members), place)
             else:
@@ -37,7 +47,7 @@ def with_matrices(copulas: Sequence[Copula], owner: str, files: Files, file: str
     return usable
 
 
-def _from_file(copula: Copula, owner: str, files: Files, name: str) -> Floats:
+def _from_file(copula: Copula, owner: str, files: Files, name: str, names: Mapping[str, str]) -> Floats:
     def plain(label: str) -> str:
         return "".join(label.lower().split()).removeprefix(owner + ".")
 
@@ -45,6 +55,13 @@ def _from_file(copula: Copula, owner: str, files: Files, name: str) -> Floats:
     position = {plain(label): i for i, label in enumerate(labels)}
     if len(position) < len(labels):
         raise Place(name).refuse("two labels name the same member.", "Give each member one row and one column.")
+    for entity in (plain(member) for member in copula.members if plain(member) in names):
+        by_id, by_name = position.get(entity), position.get(plain(names[entity]))
+        namesakes = [
+            other for other in names if other != entity and plain(names[entity]) in (other, plain(names[other]))
+        ]
+        if by_id is None and by_name is not None and not namesakes:
+            position[entity] = by_name
     if absent := [member for member in copula.members if plain(member) not in position]:
         cause = f'the matrix has no label {", ".join(absent)}, which copula "{copula.id}" needs.'
         raise Place(name).refuse(cause, did_you_mean(absent[0], labels, "Label rows and columns as the members."))

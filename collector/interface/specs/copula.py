@@ -41,7 +41,8 @@ class Copula(ReadOptions):
     id: Id
     family: Annotated[Family, AnyCase]
     members: list[Formula] = Field(min_length=2, max_length=limits.MATRIX_SIZE)
-    """Entries or variables. A member may also be a formula over them, such as `motor + fire`."""
+    """Entries or variables. A member may also be a formula over them, such as `motor + fire`.
+    In the group file, an entity's id stands for its total loss on its own entries, before tax and group rules."""
     measure: Annotated[DependenceMeasure, AnyCase] | None = None
     """What `correlation` states. Needed by every family but comonotone."""
     correlation: Correlation | None = None

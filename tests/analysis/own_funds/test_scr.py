@@ -67,7 +67,7 @@ def test_published_filings_through_the_command(tmp_path, shared_data):
         filed = company(
             "pc", row.tier1_unrestricted + row.tier3, row.scr, deferred_tax_asset=row.tier3, mcr=row.mcr, **funds
         )
-        run = run_group(tmp_path, filed, **WORST)
+        run_group(tmp_path, filed, **WORST)
         for found in (cli("scr", tmp_path / "run", "--json", *more).json for more in ((), ("--entity", "pc"))):
             assert (found["eligible"], found["eligible_mcr"]) == pytest.approx(
                 (row.eligible_scr, row.eligible_mcr), abs=1

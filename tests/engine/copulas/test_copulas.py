@@ -180,7 +180,7 @@ def test_a_tree_moves_all_that_is_joined_together(tmp_path):
 @pytest.mark.parametrize(
     ("copulas", "message"),
     [
-        ([copula("jk", 0.5)], "Their dependence comes from path identity"),
+        ([copula("jk", 0.5)], 'simulated separately, set key = "none"'),
         ([copula("jkx", 0.5, "gumbel")], "room for one such member"),
         ([copula("xc", 0.5)], "a.c is the same on every path"),
         ([copula(["x", "flat"], 0.5)], "a.flat is the same on every path"),
