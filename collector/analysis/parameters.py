@@ -49,6 +49,16 @@ By = Annotated[
 Method = Annotated[str, Parameter("The allocation method, one of those of `allocate`.", choices=METHODS)]
 Capital = Annotated[float | None, Parameter("Scale the shares to this amount. Default: the required capital.")]
 Steering = Annotated[Document | None, file("A TOML file of planned returns, targets and limits.", "steering")]
+Solvency2Formula = Annotated[
+    str,
+    Parameter(
+        "solvency2, solvency2-down, solvency2-2027 or solvency2-2027-down.",
+        choices="collector.interface.specs.standard_formula:SOLVENCY2",
+        # On the platform, a field named `matrices` is a file.
+        spelled="formula",
+        command={"aliases": ["--matrices"]},
+    ),
+]
 Factors = Annotated[
     Document | None, file("Your own factor sets. Default: liabilities, capital market, discount rates.", "factors")
 ]

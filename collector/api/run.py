@@ -114,6 +114,7 @@ class Run(Subject):
 
     summary = _method(results.summary)
     scr = _method(own_funds.scr)
+    templates = _method(own_funds.templates)
     risk = _method(results.risk)
     periods = _method(results.periods)
     balance_sheet = _method(results.balance_sheet)

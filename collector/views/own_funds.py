@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from collector.analysis.labels import measure_name
 from collector.analysis.own_funds.position import STEPS, Position
+from collector.views import templates  # noqa: F401  (its layout is of this topic)
 from collector.views.captions import money_of, scope_facts, scope_view
 from collector.views.layout import layout
 from collector.views.tables import columns, figures, with_total

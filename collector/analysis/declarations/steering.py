@@ -171,16 +171,7 @@ def partial_model(
             choices="collector.analysis.steering.partial_model:TECHNIQUES",
         ),
     ] = "matrices",
-    matrices: Annotated[
-        str,
-        Parameter(
-            "solvency2, solvency2-down, solvency2-2027 or solvency2-2027-down.",
-            choices="collector.interface.specs.standard_formula:SOLVENCY2",
-            # On the platform, a field named `matrices` is a file.
-            spelled="formula",
-            command={"aliases": ["--matrices"]},
-        ),
-    ] = "solvency2",
+    matrices: p.Solvency2Formula = "solvency2",
     entity: p.Entity = None,
     measure: p.Measure = None,
     level: p.Level = None,
