@@ -69,7 +69,7 @@ def _sampling(solvency: "Solvency") -> list[str]:
 
 
 def _cells(template: Template, row: TemplateRow) -> list[Row]:
-    values = [(row.column, None, row.amount)]
+    values: list[tuple[str | None, str | None, float | None]] = [(row.column, None, row.amount)]
     values += [(row.code and code, TIER_COLUMNS[code], amount) for code, amount in row.tiers.items()]
     place = {"template": template.code, "row": row.code}
     return [

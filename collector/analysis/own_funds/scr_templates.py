@@ -252,7 +252,9 @@ def internal_model(solvency: Solvency, found: RisksBeforeTax) -> Template:
         "No verified row takes the expected result or the discounting. Agree with the supervisor where they go.",
     ]
     if is_group:
-        notes.append("The codes were verified in the form for an entity, S.25.05.21. The group's own rows have none.")
+        notes.append(
+            "The codes were verified in the form for an entity, S.25.05.21. A group's further rows get no code."
+        )
     basis = f"mean - {measure_name(solvency.run.settings.risk_measure)}, before tax unless stated"
     code = "S.25.05" if is_group else "S.25.05.21"
     return Template("s_25_05", code, "SCR by the internal model", tuple(rows), tuple(notes), basis)
