@@ -27,7 +27,7 @@ from collector.runs.groupings import PARTICIPATIONS, grouped
 
 
 @dataclass(frozen=True)
-class Category:
+class RiskCategory:
     """A pair of rows of S.25.05."""
 
     key: str
@@ -38,14 +38,14 @@ class Category:
     """The standard formula's modules, or a risk type of its own."""
 
 
-OTHER = Category("other", "Other risk", "R0500", None, ("other", "intangibles"))
+OTHER = RiskCategory("other", "Other risk", "R0500", None, ("other", "intangibles"))
 CATEGORIES = (
-    Category("market_credit", "Market and credit risk", "R0070", "R0080", ("market",)),
-    Category("credit_event", "Other credit event risk", "R0190", "R0200", ("default",)),
-    Category("business", "Business risk", "R0270", "R0280", ("business",)),
-    Category("non_life", "Net non-life underwriting risk", "R0310", "R0320", ("non_life",)),
-    Category("life_health", "Life and health underwriting risk", "R0400", "R0410", ("life", "health")),
-    Category("operational", "Operational risk", "R0480", "R0490", ("operational",)),
+    RiskCategory("market_credit", "Market and credit risk", "R0070", "R0080", ("market",)),
+    RiskCategory("credit_event", "Other credit event risk", "R0190", "R0200", ("default",)),
+    RiskCategory("business", "Business risk", "R0270", "R0280", ("business",)),
+    RiskCategory("non_life", "Net non-life underwriting risk", "R0310", "R0320", ("non_life",)),
+    RiskCategory("life_health", "Life and health underwriting risk", "R0400", "R0410", ("life", "health")),
+    RiskCategory("operational", "Operational risk", "R0480", "R0490", ("operational",)),
     OTHER,
 )
 _MODULES = {
@@ -62,9 +62,9 @@ _NO_CODE = "Filings disagree on this row's code."
 
 
 @dataclass(frozen=True)
-class Risk:
+class StandaloneRisk:
     key: str
-    category: Category
+    category: RiskCategory
     is_known: bool
     """Otherwise it is among the other risks for want of a better place."""
     standalone: float
@@ -75,8 +75,8 @@ class Risk:
 class RisksBeforeTax:
     """Unexpected losses: of each risk, of each category's risks together, and of all together."""
 
-    risks: tuple[Risk, ...]
-    categories: Mapping[Category, float]
+    risks: tuple[StandaloneRisk, ...]
+    categories: Mapping[RiskCategory, float]
     total: float
     pooled: Mapping[str, Sequence[str]]
     """For a module that is measured as one risk, the run's types within it."""
@@ -102,7 +102,7 @@ def risks_before_tax(solvency: Solvency, formula: StandardFormula) -> RisksBefor
     for key, values in zip(by_risk, sums_on_paths(run, list(by_risk.values())), strict=True):
         category, entries = homes.get(key, OTHER), dict.fromkeys(line.key for line in by_risk[key] if varies(line))
         together[category] += values
-        risks.append(Risk(key, category, key in homes, unexpected_loss(values), tuple(entries)))
+        risks.append(StandaloneRisk(key, category, key in homes, unexpected_loss(values), tuple(entries)))
         ranges.append(float(np.ptp(values)))
     # Fixed amounts, and the two sides of a rule within the group, are no risk.
     real = [risk for risk, spread in zip(risks, ranges, strict=True) if spread > _ROUNDING * max(ranges)]
