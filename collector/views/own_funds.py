@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from collector.analysis.labels import measure_name
-from collector.analysis.own_funds.position import STEPS, Position
+from collector.analysis.own_funds.position import STEPS, SolvencyPosition
 from collector.views import templates  # noqa: F401  (its layout is of this topic)
 from collector.views.captions import money_of, scope_facts, scope_view
 from collector.views.layout import layout
@@ -12,7 +12,7 @@ from collector.views.tables import columns, figures, with_total
 from collector.views.view import Chart, Figure, Row, Series, View
 
 if TYPE_CHECKING:
-    from collector.analysis.own_funds.scr import Part, Solvency
+    from collector.analysis.own_funds.scr import ScrFigures, ScrPart
 
 ELIGIBLE = "Eligible own funds"
 _TIERS = {
@@ -25,7 +25,7 @@ _TIERS = {
 
 
 @layout
-def scr_view(solvency: "Solvency") -> View:
+def scr_view(solvency: "ScrFigures") -> View:
     run, scope, position = solvency.run, solvency.scope, solvency.position
     rows = steps_to_eligible(position)
     closing = {"key": "eligible", "name": ELIGIBLE, "amount": position.eligible}
@@ -58,7 +58,7 @@ def scr_view(solvency: "Solvency") -> View:
     )
 
 
-def headline_figures(solvency: "Solvency") -> list[Figure]:
+def headline_figures(solvency: "ScrFigures") -> list[Figure]:
     position, interval = solvency.position, solvency.interval
     shown = figures(position, "percent", ratio="Solvency ratio")
     if interval and interval.ratio:
@@ -78,13 +78,13 @@ def headline_figures(solvency: "Solvency") -> list[Figure]:
     return shown
 
 
-def steps_to_eligible(position: Position) -> list[Row]:
+def steps_to_eligible(position: SolvencyPosition) -> list[Row]:
     negligible = 1e-12 * max(map(abs, position.steps.values()))
     steps = [key for key in STEPS if key == "opening" or abs(position.steps.get(key, 0.0)) > negligible]
     return [{"key": key, "name": STEPS[key], "amount": position.steps[key]} for key in steps]
 
 
-def own_funds_waterfall(solvency: "Solvency") -> Chart:
+def own_funds_waterfall(solvency: "ScrFigures") -> Chart:
     rows = steps_to_eligible(solvency.position)
     names, amounts = [*(row["name"] for row in rows), ELIGIBLE], [row["amount"] for row in rows]
     series = Series("Own funds", names, [*amounts, solvency.position.eligible])
@@ -92,7 +92,7 @@ def own_funds_waterfall(solvency: "Solvency") -> Chart:
     return Chart(title, "waterfall", [series], y_title=money_of(solvency.scope), totals=[names[0], ELIGIBLE])
 
 
-def _bridge(solvency: "Solvency") -> View:
+def _bridge(solvency: "ScrFigures") -> View:
     position, settings = solvency.position, solvency.run.settings
     steps = [
         ("unexpected_loss", f"Mean - {measure_name(settings.risk_measure)}", solvency.unexpected_loss),
@@ -109,7 +109,7 @@ def _bridge(solvency: "Solvency") -> View:
     )
 
 
-def allocation_view(title: str, parts: Sequence["Part"], solvency: "Solvency") -> View:
+def allocation_view(title: str, parts: Sequence["ScrPart"], solvency: "ScrFigures") -> View:
     scr = solvency.position.scr
     rows = [vars(part) | {"share": part.scr / scr if scr > 0 else None} for part in parts]
     table = columns("text", name="") + columns(scr="SCR") + columns("percent", share="share")
@@ -117,7 +117,7 @@ def allocation_view(title: str, parts: Sequence["Part"], solvency: "Solvency") -
     return View(title, table, rows, "Euler allocation", display=with_total(rows, ["scr", "share"]) if rows else [])
 
 
-def _tiers(position: Position) -> View:
+def _tiers(position: SolvencyPosition) -> View:
     kinds = {"available": position.available, "for_scr": position.within_limits, "for_mcr": position.for_mcr}
     amounts = {kind: vars(tiers) if tiers else {} for kind, tiers in kinds.items()}
     rows = [
@@ -131,7 +131,7 @@ def _tiers(position: Position) -> View:
     return View("Own funds by tier", table, rows, subtitle, display=shown)
 
 
-def _subsidiaries(solvency: "Solvency") -> View:
+def _subsidiaries(solvency: "ScrFigures") -> View:
     rows = [
         vars(each)
         | {"name": solvency.run.ledger.scopes[each.entity].name}
@@ -145,7 +145,7 @@ def _subsidiaries(solvency: "Solvency") -> View:
     return View("What the group can count of its subsidiaries", table, rows, subtitle)
 
 
-def _related(position: Position) -> View:
+def _related(position: SolvencyPosition) -> View:
     rows = [vars(each) | {"treatment": STEPS[each.method]} for each in position.additions]
     table = columns("text", name="", treatment="treatment") + columns("percent", share="share counted")
     table += columns(book_value="as booked", own_funds="own funds", scr="requirement")

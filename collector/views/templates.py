@@ -10,7 +10,7 @@ from collector.views.tables import columns
 from collector.views.view import Row, View, as_text
 
 if TYPE_CHECKING:
-    from collector.analysis.own_funds.scr import Solvency
+    from collector.analysis.own_funds.scr import ScrFigures
     from collector.analysis.own_funds.templates import FilledTemplates
 
 _PURPOSE = "This supports a filing. It is not XBRL, and has not been through the supervisor's checks."
@@ -54,14 +54,14 @@ def templates_view(filled: "FilledTemplates") -> View:
     )
 
 
-def _money(solvency: "Solvency") -> str:
+def _money(solvency: "ScrFigures") -> str:
     scope = solvency.scope
     note = f"Amounts are in {money_of(scope)}"
     note += ", as in a filing." if scope.unit == 1 else f". A filing is in units: multiply by {scope.unit:,.12g}."
     return note + " What an entity states is converted at the opening rate." * (scope.entity == GROUP)
 
 
-def _sampling(solvency: "Solvency") -> list[str]:
+def _sampling(solvency: "ScrFigures") -> list[str]:
     if (interval := solvency.interval) is None:
         return []
     low, high = (as_text(float(f"{each:.4g}"), "number") for each in interval.scr)
@@ -84,7 +84,7 @@ def _unsigned_zero(value: float | None) -> float | None:
     return None if value is None else value + 0.0
 
 
-def _template(template: Template, solvency: "Solvency") -> View:
+def _template(template: Template, solvency: "ScrFigures") -> View:
     table = columns("text", row="row")
     if has_tiers := any(row.tiers for row in template.rows):
         titles = {code: f"{code} {name}" for code, name in TIER_COLUMNS.items()}

@@ -1,10 +1,10 @@
 """What the opening balance sheet says of one entity or of the group, and what it lacks."""
 
 from collector.engine.keys import split_entry
+from collector.engine.opening import OpeningSheet
 from collector.engine.planning.ordering import post_order
 from collector.interface.problems import join_first
 from collector.interface.specs.group import GROUP
-from collector.runs.files import OpeningSheet
 
 _REMEDY = "Give [own_funds] opening in entity.toml, or an opening for each entry."
 
@@ -52,11 +52,7 @@ def book_value(sheet: OpeningSheet, entry: str) -> float:
 
 def consolidated_parts(sheet: OpeningSheet) -> dict[str, float]:
     """Return the opening capital that the group's model measures the change of, by entity; `group` has eliminations."""
-    parts = {}
-    for entity, opened in sheet.entities.items():
-        if entity not in sheet.unconsolidated:
-            apart = [key for subsidiary, key in opened.stakes.items() if subsidiary in sheet.unconsolidated]
-            parts[entity] = without_stakes(sheet, entity) - sum(opened.latent_tax.get(key, 0.0) for key in apart)
+    parts = {entity: without_stakes(sheet, entity) for entity in sheet.entities if entity not in sheet.unconsolidated}
     return parts | {GROUP: -sum(amount for each, amount in sheet.mismatches.items() if each not in sheet.crossing)}
 
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from collector.analysis.own_funds.position import Position
-from collector.analysis.own_funds.scr import Solvency, in_own_money
+from collector.analysis.own_funds.position import SolvencyPosition
+from collector.analysis.own_funds.scr import ScrFigures, in_own_money
 from collector.analysis.own_funds.template_rows import (
     TIER_COLUMNS,
     Template,
@@ -13,11 +13,11 @@ from collector.analysis.own_funds.template_rows import (
     related_source,
     scr_command,
 )
+from collector.engine.opening import EntityOpening
 from collector.interface.problems import join_first
 from collector.interface.specs.group import GROUP
 from collector.measures.eligibility import Tiers
 from collector.measures.solvency import solvency_ratio
-from collector.runs.files import EntityOpening
 
 _TOTAL = "C0010"
 _UNRESTRICTED, _RESTRICTED, _TIER2, _TIER3 = TIER_COLUMNS
@@ -61,10 +61,10 @@ def _without_tier3(tiers: Mapping[str, float]) -> dict[str, float]:
 
 @dataclass
 class OwnFundsTemplate:
-    solvency: Solvency
+    solvency: ScrFigures
 
     @property
-    def _position(self) -> Position:
+    def _position(self) -> SolvencyPosition:
         return self.solvency.position
 
     @property

@@ -15,6 +15,8 @@ from collector.analysis.own_funds.opening import (
     opening_capital,
     without_stakes,
 )
+from collector.engine.keys import split_entry
+from collector.engine.opening import EntityOpening, OpeningSheet, RelatedOpening
 from collector.interface.specs.group import GROUP
 from collector.measures.eligibility import (
     Tiers,
@@ -25,7 +27,6 @@ from collector.measures.eligibility import (
     not_available,
 )
 from collector.measures.solvency import solvency_ratio
-from collector.runs.files import EntityOpening, OpeningSheet, RelatedOpening
 
 STEPS = {
     "opening": "Assets less liabilities",
@@ -76,7 +77,7 @@ class Addition:
 
 
 @dataclass(frozen=True)
-class Position:
+class SolvencyPosition:
     modelled: float
     """The SCR that the paths give; for a group, that of its consolidated part."""
     scr: float
@@ -129,14 +130,20 @@ def _with_the_rest(tiers: Tiers, total: float) -> Tiers:
     return replace(tiers, unrestricted_tier1=tiers.unrestricted_tier1 + total - tiers.total)
 
 
-def entity_position(opened: EntityOpening, scr: float, internal: bool = True) -> Position:
+def entity_position(opened: EntityOpening, scr: float, internal: bool = True) -> SolvencyPosition:
     """Without `internal`, hybrid capital from within the group does not count."""
     tiers = _tiers(opened, internal)
     steps = _steps(opened.capital, {key: opened.stated[key] for key in _DEDUCTED}, tiers)
     available = _with_the_rest(tiers, sum(steps.values()))
     within = eligible_for_scr(available, scr)
     steps["tier_limits"] = within.total - available.total
-    return Position(scr, scr, steps, available, within, _mcr(opened, lambda: scr))
+    return SolvencyPosition(scr, scr, steps, available, within, _mcr(opened, lambda: scr))
+
+
+def _before_dividend(opened: EntityOpening, scr: float) -> float:
+    """Return eligible own funds before the foreseeable dividend, and without hybrid capital from within the group."""
+    undeclared = replace(opened, stated=opened.stated | {"foreseeable_dividends": 0.0})
+    return entity_position(undeclared, scr, internal=False).eligible
 
 
 @dataclass(frozen=True)
@@ -154,10 +161,10 @@ class Consolidation:
     def _consolidated(self) -> dict[str, EntityOpening]:
         return {key: each for key, each in self.sheet.entities.items() if key not in self.sheet.unconsolidated}
 
-    def position(self, modelled: float) -> Position:
+    def position(self, modelled: float) -> SolvencyPosition:
         entities, shares = self._consolidated, self._group_shares()
         additions = tuple(self._addition(each) for each in self.sheet.related)
-        subsidiaries = self._subsidiaries(modelled)
+        subsidiaries = self._subsidiaries(modelled, additions)
 
         def added(method: str, field: str) -> float:
             return sum(getattr(each, field) for each in additions if each.method == method)
@@ -187,7 +194,7 @@ class Consolidation:
         steps["tier_limits"] = within.total - available.total
         steps |= {method: added(method, "own_funds") for method in ("other_financial_sector", "deduction_aggregation")}
         scr = insurers + raised + other_sectors + added("deduction_aggregation", "scr")
-        return Position(modelled, scr, steps, available, within, floor, raised, subsidiaries, additions)
+        return SolvencyPosition(modelled, scr, steps, available, within, floor, raised, subsidiaries, additions)
 
     def _leaving(self, entity: str) -> float:
         """Return the share of an entity's dividend that goes to owners outside the group."""
@@ -222,7 +229,7 @@ class Consolidation:
         stays = Tiers(min(trapped + opened.stated["not_available"], free))
         return stays if opened.outside_share is None else stays + tiers
 
-    def _subsidiaries(self, modelled: float) -> tuple[Subsidiary, ...]:
+    def _subsidiaries(self, modelled: float, additions: tuple[Addition, ...]) -> tuple[Subsidiary, ...]:
         entities = self._consolidated
         restricted = {key: self._restricted(each) for key, each in entities.items() if len(entities) > 1}
         outside = {key: max(entities[key].outside_share or 0.0, 0.0) for key in restricted}
@@ -232,29 +239,40 @@ class Consolidation:
         for key in (key for key in restricted if entities[key].outside_share is not None or restricted[key].total):
             opened, contribution = entities[key], max(contributions.get(key, 0.0), 0.0)
             # The dividend comes off after the tier limits, so that declaring one never lowers the deduction by more.
-            undeclared = replace(opened, stated=opened.stated | {"foreseeable_dividends": 0.0})
-            funds = entity_position(undeclared, self.solo(key), internal=False).eligible
-            funds -= opened.stated["foreseeable_dividends"]
+            funds = _before_dividend(opened, self.solo(key)) - opened.stated["foreseeable_dividends"]
             withheld = not_available(restricted[key], contribution)
             found[key] = Subsidiary(key, outside[key], funds, contribution, restricted[key], withheld)
         own = {key: each.contribution + each.not_available.total for key, each in found.items()}
+        for related, addition in zip(self.sheet.related, additions, strict=True):
+            for holder, share in self._holders(related).items():
+                own[holder] = own.get(holder, 0.0) + addition.scr * share / addition.share
         kept = self._through_holdings(own, upwards=True)
         return tuple(
             replace(each, minority_deduction=minority_deduction(each.outside_share, each.funds, kept[key]))
             for key, each in found.items()
         )
 
+    def _holders(self, related: RelatedOpening) -> dict[str, float]:
+        if related.entry:
+            return {split_entry(related.entry)[0]: related.share or 0.0}
+        return {parent: share for parent, subsidiary, share in self.participations if subsidiary == related.entity}
+
     def _addition(self, related: RelatedOpening) -> Addition:
-        funds, scr = related.own_funds, related.scr
+        funds, scr, share = related.own_funds, related.scr, sum(self._holders(related).values())
         if related.entity:
             scr = self.solo(related.entity) if scr is None else scr
-            opened = self.sheet.entities[related.entity]
-            funds = entity_position(opened, scr, internal=False).eligible if funds is None else funds
+            funds = self._funds_of(related, self.sheet.entities[related.entity], scr) if funds is None else funds
             booked = sum(without_stakes(self.sheet, each) for each in entities_in(self.sheet, related.entity))
-            share = sum(held for _, subsidiary, held in self.participations if subsidiary == related.entity)
         else:
-            booked, share = book_value(self.sheet, related.entry or ""), related.share or 0.0
+            booked = book_value(self.sheet, related.entry or "")
         assert funds is not None and scr is not None
-        if related.method != "not_controlled" and share > 0.5 and funds < scr:
-            share = 1.0  # A subsidiary's deficit counts in full.
-        return Addition(related.id, related.name, related.method, share, booked, share * funds, share * scr)
+        # A subsidiary's deficit counts in full.
+        deficit = max(scr - funds, 0.0) if related.method != "not_controlled" and share > 0.5 else 0.0
+        counted = share * funds - (1 - share) * deficit
+        return Addition(related.id, related.name, related.method, share, booked, counted, share * scr)
+
+    def _funds_of(self, related: RelatedOpening, opened: EntityOpening, scr: float) -> float:
+        """Return what the group can count of an entity. Its share of a dividend stays in the group."""
+        if related.method == "not_controlled":
+            return opened.capital - opened.stated["own_shares"] - opened.stated["ring_fenced"]
+        return _before_dividend(opened, scr) - not_available(self._restricted(opened), scr).total

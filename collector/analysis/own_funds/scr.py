@@ -15,16 +15,16 @@ from collector.analysis.own_funds.opening import (
     opening_capital,
     what_is_missing,
 )
-from collector.analysis.own_funds.position import Consolidation, Position, entity_position
+from collector.analysis.own_funds.position import Consolidation, SolvencyPosition, entity_position
 from collector.arrays import Floats
 from collector.engine.ledger import Ledger, Scope, local_scope_id, own_funds_scope_id
+from collector.engine.opening import EntityOpening, OpeningSheet
 from collector.errors import InputError, Problem
 from collector.interface.problems import join_first
 from collector.interface.specs.group import GROUP
 from collector.measures.eligibility import MCR_CORRIDOR
 from collector.measures.levels import percent
 from collector.measures.tail import RiskMeasure, Tail, sample_mean
-from collector.runs.files import EntityOpening, OpeningSheet
 from collector.runs.groupings import Grouping
 from collector.runs.stored import StoredRun
 
@@ -35,7 +35,7 @@ SOLVENCY_II = RiskMeasure("var", Fraction(1, 200))
 
 
 @dataclass(frozen=True)
-class Part:
+class ScrPart:
     """A row of an allocation of the SCR."""
 
     key: str
@@ -55,7 +55,7 @@ class ScrInterval:
 
 
 @dataclass(frozen=True)
-class Solvency:
+class ScrFigures:
     """One balance sheet's figures, in the money of its scope."""
 
     run: StoredRun
@@ -67,10 +67,10 @@ class Solvency:
     """The mean less VaR."""
     discounting: float
     """With these two: the modelled SCR = unexpected loss - expected result + discounting."""
-    position: Position
+    position: SolvencyPosition
     notes: tuple[str, ...]
-    by_entity: tuple[Part, ...] = ()
-    by_risk_type: tuple[Part, ...] = ()
+    by_entity: tuple[ScrPart, ...] = ()
+    by_risk_type: tuple[ScrPart, ...] = ()
     interval: ScrInterval | None = None
 
 
@@ -139,16 +139,16 @@ class SolvencyCalculation(ABC):
         return consolidated_parts(self.sheet)[entity] - held - self.basis[1] * (closing - held)
 
     @cached_property
-    def by_entity(self) -> list[Part]:
+    def by_entity(self) -> list[ScrPart]:
         """Each entity's part holds its expected result."""
         closing, parts = self.closing_by_entity(own_funds_scope(self.ledger, GROUP)), []
         for key in consolidated_parts(self.sheet):
             name = "Eliminations" if key == GROUP else self.ledger.scopes[key].name
-            parts.append(Part(key, name, self.part_of(key, closing.get(key, 0.0))))
+            parts.append(ScrPart(key, name, self.part_of(key, closing.get(key, 0.0))))
         negligible = 1e-9 * sum(abs(part.scr) for part in parts)
         return sorted((p for p in parts if p.key != GROUP or abs(p.scr) > negligible), key=lambda p: (-p.scr, p.key))
 
-    def position(self, scope: Scope, closing: float | None = None) -> Position:
+    def position(self, scope: Scope, closing: float | None = None) -> SolvencyPosition:
         modelled = self.modelled(scope, closing)
         if scope.entity != GROUP:
             opened = self.sheet.entities[scope.entity]
@@ -189,16 +189,17 @@ class SolvencyOfRun(SolvencyCalculation):
     def closing_by_entity(self, scope: Scope) -> dict[str, float]:
         return {row.key: row.mean - row.capital for row in self.allocation(scope, "entity").rows}
 
-    def headline(self, entity: str = GROUP, local: bool = False) -> Solvency:
+    def headline(self, entity: str = GROUP, local: bool = False) -> ScrFigures:
         """Return the figures without allocations and interval. They need nothing but the run's folder."""
         scope = own_funds_scope(self.run.ledger, entity, local)
         (mean, tail), position = self.closing(scope), self.position(scope)
         undiscounted = modelled_scr(self.sheet, entity, tail, 1.0, scope.is_local)
         opening = opening_capital(self.sheet, entity) / (self.sheet.entities[entity].factor if scope.is_local else 1.0)
         bridge = mean - tail - undiscounted, mean - tail, position.modelled - undiscounted
-        return Solvency(self.run, scope, opening, *bridge, position, tuple(self._notes(scope, position)))
+        notes = (*self._notes(scope, position), *_notes_on_expected_result(*bridge[:2]))
+        return ScrFigures(self.run, scope, opening, *bridge, position, notes)
 
-    def _notes(self, scope: Scope, position: Position) -> list[str]:
+    def _notes(self, scope: Scope, position: SolvencyPosition) -> list[str]:
         run, entity, measure = self.run, scope.entity, self.run.settings.risk_measure
         notes = doubts(self.sheet, entity)
         if measure != SOLVENCY_II:
@@ -219,24 +220,24 @@ class SolvencyOfRun(SolvencyCalculation):
             notes.append("The stated MCR is not within 25% to 45% of this SCR. Give linear_mcr to have it kept there.")
         return notes
 
-    def _notes_on_floor(self, position: Position) -> list[str]:
+    def _notes_on_floor(self, position: SolvencyPosition) -> list[str]:
         sheet = self.sheet
         entities = [key for key in sheet.entities if key not in sheet.unconsolidated]
         silent = [key for key in entities if not {"mcr", "linear_mcr"} & sheet.entities[key].stated.keys()]
         note = f"The group's floor counts no MCR for {join_first(silent, 5)}, since none is given."
         return [note] if position.mcr is not None and silent else []
 
-    def in_full(self, entity: str = GROUP, local: bool = False) -> Solvency:
+    def in_full(self, entity: str = GROUP, local: bool = False) -> ScrFigures:
         found = self.headline(entity, local)
         position, risks = found.position, self.allocation(found.scope, "risk_type")
-        further = [Part(each.id, each.name, each.scr) for each in position.additions]
-        further += [Part("floor", "Raised to the group's floor", position.raised_to_floor)] * bool(
+        further = [ScrPart(each.id, each.name, each.scr) for each in position.additions]
+        further += [ScrPart("floor", "Raised to the group's floor", position.raised_to_floor)] * bool(
             position.raised_to_floor
         )
-        by_risk = [Part(row.key, row.labels["name"], row.capital, row.standalone) for row in risks.rows]
+        by_risk = [ScrPart(row.key, row.labels["name"], row.capital, row.standalone) for row in risks.rows]
         by_risk = [part for part in by_risk if abs(part.scr) + abs(part.standalone or 0) > 1e-9 * abs(position.scr)]
-        by_risk.append(Part("expected_result", "Expected result", -found.expected_result))
-        by_risk += [Part("discounting", "Discounting", found.discounting)] * bool(found.discounting)
+        by_risk.append(ScrPart("expected_result", "Expected result", -found.expected_result))
+        by_risk += [ScrPart("discounting", "Discounting", found.discounting)] * bool(found.discounting)
         by_entity = [*self.by_entity, *further] if entity == GROUP else []
         warnings = [note for note in risks.notes if not note.startswith("The allocation of VaR is")]
         warnings += self._notes_on_support(found)
@@ -244,7 +245,7 @@ class SolvencyOfRun(SolvencyCalculation):
         interval, notes = self._interval(found.scope)
         return replace(found, interval=interval, notes=(*found.notes, *warnings, *notes))
 
-    def _notes_on_support(self, found: Solvency) -> list[str]:
+    def _notes_on_support(self, found: ScrFigures) -> list[str]:
         scope, summary = found.scope, self.run.summary
         at = summary.yardsticks.index(self.run.settings.risk_measure.key)
         received = [line for line in scope.lines if line.kind in _SUPPORT and line.sign > 0 and scope.entity != GROUP]
@@ -277,7 +278,20 @@ class SolvencyOfRun(SolvencyCalculation):
         return ScrInterval(CONFIDENCE, (low.scr, high.scr), ratios, spread), notes
 
 
-def compute_scr(run: StoredRun, entity: str | None = None, local: bool = False) -> Solvency:
+def _notes_on_expected_result(expected: float, unexpected: float) -> list[str]:
+    """An opening value that is wrong by some amount makes the expected result and the SCR wrong by as much."""
+    if not unexpected or -unexpected <= expected <= unexpected / 2:
+        return []
+    if expected > 0:
+        what = f"an expected profit of {expected:,.4g} offsets more than half of the unexpected loss, {unexpected:,.4g}"
+        check = "are not too low, and that capital that is raised is under capital_items"
+    else:
+        what = f"an expected loss of {-expected:,.4g} is more than the unexpected loss, {unexpected:,.4g}"
+        check = "are in the right unit and without participations, and that dividends are under capital_items"
+    return [f"Warning: {what}. Check that the opening values {check}."]
+
+
+def compute_scr(run: StoredRun, entity: str | None = None, local: bool = False) -> ScrFigures:
     entity = run.scope(entity).entity
     if reason := why_no_scr(run, entity):
         raise InputError(Problem(f"There is no SCR. {reason}", file=run.label))

@@ -8,8 +8,8 @@ import numpy as np
 
 from collector.analysis.allocation.units import sums_on_paths
 from collector.analysis.labels import measure_name, risk_type_name
-from collector.analysis.own_funds.position import Position
-from collector.analysis.own_funds.scr import Solvency
+from collector.analysis.own_funds.position import SolvencyPosition
+from collector.analysis.own_funds.scr import ScrFigures
 from collector.analysis.own_funds.template_rows import Template, TemplateRow, related_scr, related_source, scr_command
 from collector.analysis.steering.standard_formula import (
     CapitalCharge,
@@ -82,7 +82,7 @@ class RisksBeforeTax:
     """For a module that is measured as one risk, the run's types within it."""
 
 
-def risks_before_tax(solvency: Solvency, formula: StandardFormula) -> RisksBeforeTax:
+def risks_before_tax(solvency: ScrFigures, formula: StandardFormula) -> RisksBeforeTax:
     run = solvency.run
     lines = [
         replace(line, tax_slope=0.0, tax_offset=0.0) for line in solvency.scope.lines if line.kind != NON_LINEAR_TAX
@@ -136,7 +136,7 @@ def _category_rows(found: RisksBeforeTax) -> list[TemplateRow]:
     return rows
 
 
-def _to_the_scr(solvency: Solvency, before_tax: float) -> list[TemplateRow]:
+def _to_the_scr(solvency: ScrFigures, before_tax: float) -> list[TemplateRow]:
     position, command = solvency.position, scr_command(solvency.scope)
     tax, factor = solvency.unexpected_loss - before_tax, solvency.run.settings.discount_factor
     rows = [
@@ -183,7 +183,7 @@ def _to_the_scr(solvency: Solvency, before_tax: float) -> list[TemplateRow]:
     ]
 
 
-def _of_the_group(position: Position, diversified: float, its_row: str, by: str) -> list[TemplateRow]:
+def _of_the_group(position: SolvencyPosition, diversified: float, its_row: str, by: str) -> list[TemplateRow]:
     """Return the way from the diversified part to the group's SCR, with the codes of S.25.01.22."""
     sectors, stakes, aggregated = (
         TemplateRow(code, key, name, related_scr(position, key), related_source(position, key, "requirement"))
@@ -211,7 +211,7 @@ def _of_the_group(position: Position, diversified: float, its_row: str, by: str)
     ]
 
 
-def internal_model(solvency: Solvency, found: RisksBeforeTax) -> Template:
+def internal_model(solvency: ScrFigures, found: RisksBeforeTax) -> Template:
     is_group = solvency.scope.entity == GROUP
     undiversified, codes = sum((risk.standalone for risk in found.risks), 0.0), [each.code for each in CATEGORIES]
     rows = [
@@ -260,7 +260,7 @@ def internal_model(solvency: Solvency, found: RisksBeforeTax) -> Template:
     return Template("s_25_05", code, "SCR by the internal model", tuple(rows), tuple(notes), basis)
 
 
-def _warnings(solvency: Solvency, found: RisksBeforeTax) -> list[str]:
+def _warnings(solvency: ScrFigures, found: RisksBeforeTax) -> list[str]:
     notes = []
     if strays := [f"{risk.key} ({join_first(risk.entries, 3)})" for risk in found.risks if not risk.is_known]:
         notes.append(
@@ -284,7 +284,7 @@ def _warnings(solvency: Solvency, found: RisksBeforeTax) -> list[str]:
     return notes
 
 
-def standard_formula(solvency: Solvency, formula: StandardFormula, given: Mapping[str, float]) -> Template:
+def standard_formula(solvency: ScrFigures, formula: StandardFormula, given: Mapping[str, float]) -> Template:
     """Without `given` charges, they are the model's, on the balance sheet that the SCR is measured on."""
     run, scope = solvency.run, solvency.scope
     code, name = "S.25.01.22" if scope.entity == GROUP else "S.25.01", "SCR by the standard formula"
@@ -313,7 +313,7 @@ def standard_formula(solvency: Solvency, formula: StandardFormula, given: Mappin
     return Template("s_25_01", code, name, tuple(rows), tuple(notes), basis)
 
 
-def _on_the_models_charges(solvency: Solvency) -> list[str]:
+def _on_the_models_charges(solvency: ScrFigures) -> list[str]:
     scope = solvency.scope
     notes = [
         "Warning: S.25.01 joins the model's own stand-alone charges, after tax, by the formula's matrices. It is a "

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from collector.analysis.own_funds.own_funds_template import OwnFundsTemplate
-from collector.analysis.own_funds.scr import Solvency, compute_scr
+from collector.analysis.own_funds.scr import ScrFigures, compute_scr
 from collector.analysis.own_funds.scr_templates import internal_model, risk_list, risks_before_tax, standard_formula
 from collector.analysis.own_funds.template_rows import Template
 from collector.interface.specs.standard_formula import StandardFormula
@@ -13,7 +13,7 @@ from collector.runs.stored import StoredRun
 
 @dataclass(frozen=True)
 class FilledTemplates:
-    solvency: Solvency
+    solvency: ScrFigures
     templates: tuple[Template, ...]
     charges_given: bool
     notes: tuple[str, ...]

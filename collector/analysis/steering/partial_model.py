@@ -32,7 +32,7 @@ _ABOVE_THE_SUM = (
 
 
 @dataclass(frozen=True)
-class Terms:
+class AnnexTerms:
     """The amounts of Annex XVIII, under its symbols. The first three are the basic SCR without intangibles."""
 
     s: float
@@ -85,7 +85,7 @@ class PartialModel:
     """The result by each technique."""
     added: float
     """Unmodelled charges outside the root, less adjustments. Every technique adds them in full."""
-    terms: Terms
+    terms: AnnexTerms
     charges: tuple[JoinedCharge, ...]
     interest_case: str | None
     other_case: float | None
@@ -121,10 +121,10 @@ def join_partial_model(
     given = case.charges
     beside = sum(modelled[key] for key in modelled if key not in rooted) + sum(row.charge for row in strays)
 
-    def join(formula: StandardFormula) -> tuple[Terms, float, dict[str, float]]:
+    def join(formula: StandardFormula) -> tuple[AnnexTerms, float, dict[str, float]]:
         own, other = ({key: each[key] for key in each if key in rooted} for each in (modelled, given))
         s, ss, sc = (module_charge(formula, each, "bscr") for each in (_added(formula, own, other, "bscr"), other, own))
-        terms, added = Terms(s, ss, sc, *capitals), module_charge(formula, given, formula.top) - ss
+        terms, added = AnnexTerms(s, ss, sc, *capitals), module_charge(formula, given, formula.top) - ss
         joined = {"matrices": s + beside, "1": terms.p + ss, "3": terms.by_technique_3}
         return terms, added, {key: amount + added for key, amount in joined.items()}
 
@@ -205,7 +205,7 @@ def _overlap_notes(rows: list[JoinedCharge]) -> list[str]:
     ]
 
 
-def _warnings(run: StoredRun, risk_measure: RiskMeasure, terms: Terms, added: float, increase: float) -> list[str]:
+def _warnings(run: StoredRun, risk_measure: RiskMeasure, terms: AnnexTerms, added: float, increase: float) -> list[str]:
     """`increase` is what the unmodelled charges add to the result of the chosen technique."""
     found = []
     if (risk_measure.measure, risk_measure.tail) != ("var", Fraction(1, 200)) or run.period > 1:

@@ -15,6 +15,7 @@ from collector.analysis.what_if.variants import ForeignTables, derived
 from collector.engine.keys import entry_key
 from collector.engine.ledger import PARTICIPATION, Line
 from collector.engine.money import opening_factor
+from collector.engine.opening import OpeningSheet
 from collector.engine.planning.nodes import Node
 from collector.engine.planning.plan import Plan
 from collector.errors import InputError
@@ -31,7 +32,6 @@ from collector.interface.specs.group import GROUP, sections_on_sale
 from collector.interface.specs.rules import Participation, Reinsurance
 from collector.interface.specs.what_if import CopulaChange, Edit, Purchase, Sale
 from collector.interface.storage.files import Files, beside
-from collector.runs.files import OpeningSheet
 
 _SECTIONS: dict[str, tuple[tuple[str, type[Model]], tuple[str, type[Model]]]] = {
     "entry": (("variables", Variable), ("entries", Entry)),

@@ -9,12 +9,13 @@ from collector.analysis.own_funds.scr import SolvencyCalculation, SolvencyOfRun,
 from collector.arrays import Floats
 from collector.engine.keys import is_intermediate
 from collector.engine.ledger import Ledger, Scope
+from collector.engine.opening import OpeningSheet
+from collector.engine.planning.opening_sheet import opening_sheet
 from collector.engine.simulation.simulation import Simulation
 from collector.engine.workers import SERIAL
 from collector.measures.tail import RiskMeasure, sample_mean
-from collector.runs.files import OpeningSheet, Statistics
+from collector.runs.files import Statistics
 from collector.runs.groupings import grouped
-from collector.runs.opening_sheet import opening_sheet
 from collector.runs.sources import simulated_sources
 from collector.runs.stored import StoredRun
 from collector.runs.tail_pass.allocation import summarise

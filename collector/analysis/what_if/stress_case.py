@@ -20,7 +20,9 @@ from collector.analysis.what_if.solvency import Cover, SolvencyOfSimulation, sta
 from collector.analysis.what_if.variants import PreparedGroup, changed, derived, overlay
 from collector.engine.keys import SCENARIO, entry_key, flow_part_key, owner_of, step_key
 from collector.engine.money import money_of
+from collector.engine.opening import OpeningSheet
 from collector.engine.planning.nodes import EventLayer, Node
+from collector.engine.planning.opening_sheet import opening_sheet
 from collector.engine.planning.plan import Plan, make_plan, plan_economic_capital, with_own_funds
 from collector.engine.simulation.simulation import Simulation
 from collector.errors import Problem
@@ -31,8 +33,7 @@ from collector.interface.specs.group import GROUP
 from collector.interface.specs.what_if import Move, Stress
 from collector.interface.storage.files import Files
 from collector.measures.tail import RiskMeasure
-from collector.runs.files import OpeningSheet, Statistics
-from collector.runs.opening_sheet import opening_sheet
+from collector.runs.files import Statistics
 
 AffineMaps = dict[str, tuple[float, float]]
 """By node: the slope and the intercept of its new value against the old."""

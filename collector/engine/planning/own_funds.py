@@ -1,15 +1,27 @@
 """The closing balance sheets that the SCR is measured on, where they are not those of economic capital.
 
 Capital that is paid out or raised is no gain or loss, so every step that follows from it is planned again without it.
-Hybrid capital that counts as own funds gains its borrower nothing by a write-down. Related undertakings are left out of
+Hybrid capital that counts as own funds gives its borrower no gain or loss either. Related undertakings are left out of
 the group's sheet, since their requirements are added without diversification.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 from collector.engine.keys import entry_key, qualified, split_entry, step_key, variant_key
-from collector.engine.ledger import PARTICIPATION, Ledger, Line, Origin, Scope, local_scope_id, own_funds_scope_id
+from collector.engine.ledger import (
+    PARTICIPATION,
+    Booking,
+    Ledger,
+    Line,
+    Origin,
+    Scope,
+    local_scope_id,
+    own_funds_scope_id,
+)
+from collector.engine.money import opening_factor, to_local
+from collector.engine.opening import OpeningSheet
 from collector.engine.planning.nodes import Derived, Node, TableSum
 from collector.engine.planning.ordering import post_order
 from collector.interface.expression import Call, Constant, Expression, Name, bottom_up, names_in, to_formula, total
@@ -18,6 +30,15 @@ from collector.interface.specs.group import GROUP
 
 VARIANTS = ("own funds", "consolidated own funds")
 """The labels of the steps that are planned again: for entities, and for a group that holds related undertakings."""
+
+
+class Planned(Protocol):
+    @property
+    def group(self) -> Group: ...
+    @property
+    def nodes(self) -> Mapping[str, Node]: ...
+    @property
+    def ledger(self) -> Ledger: ...
 
 
 def states_openings(group: Group) -> bool:
@@ -34,26 +55,52 @@ def unconsolidated(group: Group) -> list[str]:
     return sorted(post_order([each.entity for each in group.spec.related_undertakings if each.entity], below))
 
 
+def crossing_positions(group: Group) -> list[str]:
+    """Return the positions with an entity that is not consolidated. They count as external."""
+    outside = unconsolidated(group)
+    sides = {each.id: (qualified(each.asset, GROUP), qualified(each.liability, GROUP)) for each in group.spec.positions}
+    return [position for position, keys in sides.items() if any(split_entry(key)[0] in outside for key in keys)]
+
+
 def plan_own_funds(
-    group: Group, nodes: Mapping[str, Node], ledger: Ledger, stand_ins: Mapping[str, str]
+    plan: Planned, sheet: Callable[[], OpeningSheet | None], stand_ins: Mapping[str, str]
 ) -> tuple[dict[str, Node], dict[str, Scope]]:
-    """Return the further nodes and balance sheets."""
-    held = {stand_ins.get(key, key): value for key, value in _capital_movements(group, ledger).items()}
-    books = [qualified(each.entry, GROUP) for each in group.spec.related_undertakings if each.entry]
-    solo = _Variant(nodes, VARIANTS[0], held)
-    constant = {stand_ins.get(key, key): _opening(group, key) for key in books}
-    whole = _Variant(nodes, VARIANTS[1], held | constant) if books else solo
+    """Return the further nodes and balance sheets. The opening `sheet` is asked for only if a posting is held."""
+    group, ledger = plan.group, plan.ledger
+
+    def posted(booking: Booking) -> float:
+        """Return its opening value in the group's money."""
+        opened = sheet()
+        return opened.entities[booking.entity].values[booking.key] if opened and opened.entities else 0.0
+
+    def variant(label: str, held: Mapping[str, Expression]) -> _Variant:
+        return _Variant(plan.nodes, label, {stand_ins.get(key, key): value for key, value in held.items()})
+
+    movements, holdings = _capital_movements(group, ledger), _related_holdings(group, ledger, posted)
+    solo = variant(VARIANTS[0], movements)
+    whole = variant(VARIANTS[1], movements | holdings) if holdings else solo
     added: dict[str, Node] = {}
     scopes = {}
     for scope in (each for each in ledger.scopes.values() if each.id in (each.entity, local_scope_id(each.entity))):
-        variant = whole if scope.id == GROUP else solo
-        sheet = variant.scope(scope)
-        left_out, taxes = _left_out(sheet, group, ledger, variant)
-        if left_out:
-            sheet = _without(sheet, left_out, taxes, added)
-        if sheet.capital != scope.capital:
-            scopes[own_funds_scope_id(scope.id)] = replace(sheet, id=own_funds_scope_id(scope.id), beside={})
+        if scope.id == GROUP:
+            found = _consolidated_part(whole.scope(scope), plan, whole, added)
+        else:
+            found = _with_hybrids_held(solo.scope(scope), plan, posted, added)
+        if found.capital != scope.capital:
+            scopes[own_funds_scope_id(scope.id)] = replace(found, id=own_funds_scope_id(scope.id), beside={})
     return solo.added | whole.added | added, scopes
+
+
+def _related_holdings(group: Group, ledger: Ledger, posted: Callable[[Booking], float]) -> dict[str, Expression]:
+    """Return the nodes that hold related undertakings, each at its opening value in the group's money."""
+    outside, held = unconsolidated(group), dict[str, Expression]()
+    for key in (qualified(each.entry, GROUP) for each in group.spec.related_undertakings if each.entry):
+        holder = split_entry(key)[0]
+        held[key] = to_local(Constant(_opening(group, key) * opening_factor(group, holder)), holder, group)
+    for stake in ledger.bookings.values():
+        if stake.kind == PARTICIPATION and stake.amount and stake.rule in outside and stake.entity not in outside:
+            held[stake.amount] = Constant(posted(stake))
+    return held
 
 
 def _opening(group: Group, key: str) -> float:
@@ -62,7 +109,7 @@ def _opening(group: Group, key: str) -> float:
     return next((entry.opening or 0.0 for entry in entries if entry.id == name), 0.0)
 
 
-def _capital_movements(group: Group, ledger: Ledger) -> dict[str, float]:
+def _capital_movements(group: Group, ledger: Ledger) -> dict[str, Expression]:
     """Return the nodes whose change is no gain or loss, each with the value that it keeps."""
     items = {
         qualified(item, entity)
@@ -73,7 +120,8 @@ def _capital_movements(group: Group, ledger: Ledger) -> dict[str, float]:
         if items & (sides := {qualified(side, GROUP) for side in (position.asset, position.liability)}):
             items |= sides
     paid = [b.amount for b in ledger.bookings.values() if b.kind == "dividend" and b.amount]
-    return {key: _opening(group, key) for key in sorted(items)} | dict.fromkeys(paid, 0.0)
+    held = {key: _opening(group, key) for key in sorted(items)} | dict.fromkeys(paid, 0.0)
+    return {key: Constant(value) for key, value in held.items()}
 
 
 @dataclass
@@ -82,7 +130,7 @@ class _Variant:
 
     nodes: Mapping[str, Node]
     label: str
-    held: Mapping[str, float]
+    held: Mapping[str, Expression]
     added: dict[str, Node] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -119,7 +167,7 @@ class _Variant:
 
     def _expression(self, node: Node) -> Expression:
         if node.key in self.held:
-            return Constant(self.held[node.key])
+            return self.held[node.key]
         if isinstance(node, TableSum):
             terms = zip(node.origin.summed, node.terms, strict=True)
             moves = [sign * (Name(key) - self.held[key]) for key, (_, sign) in terms if key in self.held]
@@ -145,31 +193,39 @@ def _contribution(line: Line) -> Expression:
     return line.slope * Name(line.node) + line.contribution(0.0)
 
 
-def _left_out(scope: Scope, group: Group, ledger: Ledger, variant: _Variant) -> tuple[list[Line], list[Expression]]:
-    """Return the lines that are no part of the own funds at risk, and the tax that stands in them."""
-    if scope.id != GROUP:
-        tiered = {loan.id for loan in group.spec.loans if loan.tier and loan.borrower == scope.entity}
-        written_down = {b.key for b in ledger.bookings.values() if b.kind == "default" and b.rule in tiered}
-        return [line for line in scope.lines if line.key in written_down], []
-    outside = unconsolidated(group)
-    stakes = {b.key for b in ledger.bookings.values() if b.kind == PARTICIPATION and b.rule in outside}
-    crossing = {
-        entry_key(GROUP, f"{position.id}_{side}")
-        for position in group.spec.positions
-        for side in ("asset", "liability")
-        if set(position.parties) & set(outside)
-    }
-    lines = [line for line in scope.lines if line.entity in outside or line.key in stakes | crossing]
-    taxes: list[Expression] = [Name(variant.node(tax)) for entity in outside if (tax := ledger.scopes[entity].tax)]
-    return lines, taxes + [_contribution(line) for line in lines if line.key in stakes and line.entity not in outside]
+def _step(scope: Scope, name: str, expression: Expression, added: dict[str, Node]) -> str:
+    key = step_key(scope.id, name)
+    added[key] = _derived(key, expression, Origin("rule", scope.entity), name.replace("_", " "))
+    return key
 
 
-def _without(scope: Scope, lines: list[Line], taxes: list[Expression], added: dict[str, Node]) -> Scope:
-    def less(node: str, name: str, terms: list[Expression]) -> str:
-        key, about = step_key(scope.id, name), name.replace("_", " ")
-        added[key] = _derived(key, Name(node) - total(terms), Origin("rule", scope.entity), about)
-        return key
+def _with_hybrids_held(
+    scope: Scope, plan: Planned, posted: Callable[[Booking], float], added: dict[str, Node]
+) -> Scope:
+    """A loan that counts as own funds keeps its opening value, and is not written down."""
+    tiered = {loan.id for loan in plan.group.spec.loans if loan.tier and loan.borrower == scope.entity}
+    factor = opening_factor(plan.group, scope.entity) if scope.is_local else 1.0
+    lines, changes = [], []
+    for line in scope.lines:
+        booking = plan.ledger.bookings.get(line.key)
+        if booking and booking.rule in tiered and booking.kind in ("loan", "default"):
+            opening = Constant(posted(booking) / factor if booking.kind == "loan" else 0.0)
+            changes.append(line.slope * (Name(line.node) - opening))
+            line = replace(line, node=_step(scope, f"opening_of_{split_entry(line.key)[1]}", opening, added))
+        lines.append(line)
+    if not changes:
+        return scope
+    capital = _step(scope, "own_funds_at_risk", Name(scope.capital) - total(changes), added)
+    return replace(scope, capital=capital, lines=tuple(lines))
 
-    capital = less(scope.capital, "own_funds_at_risk", [_contribution(line) for line in lines])
-    tax = less(scope.tax, "tax_at_risk", taxes) if scope.tax and taxes else scope.tax
-    return replace(scope, capital=capital, tax=tax, lines=tuple(line for line in scope.lines if line not in lines))
+
+def _consolidated_part(scope: Scope, plan: Planned, variant: _Variant, added: dict[str, Node]) -> Scope:
+    if not (outside := unconsolidated(plan.group)):
+        return scope
+    sides = ("asset", "liability")
+    external = {entry_key(GROUP, f"{each}_{side}") for each in crossing_positions(plan.group) for side in sides}
+    gone = [line for line in scope.lines if line.entity in outside or line.key in external]
+    capital = _step(scope, "own_funds_at_risk", Name(scope.capital) - total(map(_contribution, gone)), added)
+    taxes = [Name(variant.node(tax)) for entity in outside if (tax := plan.ledger.scopes[entity].tax)]
+    tax = _step(scope, "tax_at_risk", Name(scope.tax) - total(taxes), added) if scope.tax and taxes else scope.tax
+    return replace(scope, capital=capital, tax=tax, lines=tuple(line for line in scope.lines if line not in gone))

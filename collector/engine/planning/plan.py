@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 from collector.engine.copulas.members import declare_members
@@ -13,6 +14,7 @@ from collector.engine.planning.flows import follow_flows, roll_forward, warn_of_
 from collector.engine.planning.graph import Graph
 from collector.engine.planning.namespace import namespaces
 from collector.engine.planning.nodes import Node, Step
+from collector.engine.planning.opening_sheet import opening_sheet
 from collector.engine.planning.ordering import order_steps
 from collector.engine.planning.own_funds import plan_own_funds, states_openings
 from collector.engine.rules.loans import plan_defaults, plan_loans, plan_positions
@@ -104,7 +106,7 @@ def with_own_funds(plan: Plan, stand_ins: Mapping[str, str] = {}) -> Plan:
     """Add the balance sheets that the SCR is measured on. `stand_ins` are the nodes that are read in place of some."""
     if plan.group.period > 1 or not states_openings(plan.group):
         return plan
-    added, scopes = plan_own_funds(plan.group, plan.nodes, plan.ledger, stand_ins)
+    added, scopes = plan_own_funds(plan, cache(partial(opening_sheet, plan, lambda _: None)), stand_ins)
     if not added:
         return plan
     nodes = plan.nodes | added

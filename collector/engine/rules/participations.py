@@ -34,12 +34,13 @@ def plan_participations(stakes: list[Participation], planner: CapitalPlanner) ->
         )
         graph.book(booking)
     for entity, outside in sorted(minority_shares(stakes).items()):
-        if outside > 0.5 + 1e-9 and not group.partial:
+        related = any(each.entity == entity for each in group.spec.related_undertakings)
+        if outside > 0.5 + 1e-9 and not group.partial and not related:
             cause = (
                 f"the group holds {100 * (1 - outside):.3g}% of {entity}, but all of its capital and its risk "
                 "count in the group's figures."
             )
-            remedy = "If the group does not control it, leave it out, and submit the holding as an entry of its owner."
+            remedy = "If the group does not control it, list it under [[related_undertakings]]."
             graph.problems.warn(Place(group.file, "participations").problem(cause, remedy))
 
 

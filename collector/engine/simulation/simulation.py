@@ -10,7 +10,6 @@ from collector.arrays import Floats, Index, Integers
 from collector.engine.copulas.planning import PlannedCopula
 from collector.engine.copulas.rearrange import apply_copula, member_values
 from collector.engine.kernels import loops
-from collector.engine.kernels.formula_vm import compile_program
 from collector.engine.ledger import Dependence, Reconciliation
 from collector.engine.planning.nodes import (
     Carried,
@@ -28,15 +27,14 @@ from collector.engine.planning.nodes import (
 from collector.engine.planning.ordering import post_order
 from collector.engine.planning.plan import Plan, make_plan
 from collector.engine.simulation.checks import check_memory, check_rates, check_supports, is_users_formula, reconcile
-from collector.engine.simulation.cycles import Solver
+from collector.engine.simulation.evaluation import evaluate_formula, solve_cycle
 from collector.engine.simulation.resampling import FIRST_YEARS, PathColumn, Placement, Placements, key_of
 from collector.engine.simulation.sampling import joint_losses, sample
 from collector.engine.simulation.table_pass import HELD_BYTES, TableStore
-from collector.engine.workers import PART, SERIAL, Workers
+from collector.engine.workers import SERIAL, Workers
 from collector.errors import Problem
-from collector.interface.expression import Name
 from collector.interface.loading.group import Group
-from collector.interface.problems import Problems, join_first, pluralise
+from collector.interface.problems import Problems
 from collector.interface.tables.table import Table
 from collector.measures.sampling import stream
 
@@ -255,62 +253,3 @@ def simulate_period(group: Group, workers: Workers, problems: Problems, planner:
 
 def _in_period(problem: Problem, period: int) -> Problem:
     return replace(problem, cause=f"in period {period}, {problem.cause}")
-
-
-_CELLS_AT_ONCE = 1_000_000
-
-
-def evaluate_formula(node: Derived, inputs: Mapping[str, PathColumn], paths: int, workers: Workers) -> PathColumn:
-    if isinstance(node.expression, Name):
-        same = inputs[node.expression.key]
-        return PathColumn(same.values, same.index, same.each_once)
-    program = compile_program([(node.key, node.expression)])
-    out = np.empty(1 if all(column.is_constant for column in inputs.values()) else paths)
-
-    def work(part: slice) -> None:
-        slots = _load(program.slots, inputs, part)
-        program.run(slots)
-        out[part] = slots[program.slots[node.key]]
-
-    workers.each(work, _parts(program.slots, len(out)))
-    if not np.isfinite(out).all():
-        faulty = np.flatnonzero(~np.isfinite(out))
-        values = [f"{key} = {column.values[column.rows_at(faulty[:1])[0]]:.6g}" for key, column in inputs.items()]
-        count = (len(faulty) if len(out) > 1 else paths) - 1
-        others = f" and {pluralise(count, 'other')}" if count else ""
-        cause = f"{node.key} is {out[faulty[0]]} on path {faulty[0] + 1}{others}."
-        cause += f" On that path {join_first(values)}." if values else ""
-        remedy = "Look for a division by 0, or the log or root of a negative value; guard it with where."
-        raise node.place.refuse(cause, remedy)
-    return PathColumn(out)
-
-
-def solve_cycle(cycle: Cycle, inputs: Mapping[str, PathColumn], paths: int, workers: Workers) -> dict[str, PathColumn]:
-    solver = Solver(cycle)
-    out = np.empty((len(outputs_of(cycle)), paths))
-
-    def work(part: slice) -> Integers:
-        slots = _load(solver.slots, inputs, part)
-        slots[len(cycle.inputs) :] = 0.0
-        out[:, part] = solver.solve(slots)
-        return np.flatnonzero(np.isnan(out[:, part]).any(axis=0)) + part.start
-
-    for unsolved in workers.map(work, _parts(solver.slots, paths)):
-        if unsolved.size:
-            names = list(dict.fromkeys(node.origin.place for node in cycle.rules))
-            cause = f"a circle does not converge on path {unsolved[0] + 1}: {' -> '.join([*names, names[0]])}."
-            remedy = "Let part of the shares be held outside it, or give its guarantees a limit."
-            raise cycle.rules[0].place.refuse(cause, remedy)
-    return {key: PathColumn(values) for key, values in zip(outputs_of(cycle), out, strict=True)}
-
-
-def _parts(rows: Mapping[str, int], paths: int) -> list[slice]:
-    return Workers.parts(paths, max(512, min(PART, _CELLS_AT_ONCE // len(rows))))
-
-
-def _load(rows: Mapping[str, int], inputs: Mapping[str, PathColumn], part: slice) -> Floats:
-    slots = np.empty((len(rows), part.stop - part.start))
-    for key, slot in rows.items():
-        if key in inputs:
-            inputs[key].copy_part(part, slots[slot])
-    return slots

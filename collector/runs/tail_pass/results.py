@@ -13,6 +13,7 @@ import numpy as np
 from collector.arrays import Floats, Integers
 from collector.engine.keys import SCENARIO, is_intermediate
 from collector.engine.ledger import Ledger
+from collector.engine.planning.opening_sheet import opening_sheet
 from collector.engine.simulation.simulation import Simulation
 from collector.engine.workers import Workers
 from collector.interface.specs.group import GROUP
@@ -37,7 +38,6 @@ from collector.runs.manifest import (
     Settings,
     period_folder,
 )
-from collector.runs.opening_sheet import opening_sheet
 from collector.runs.openings import opening_values
 from collector.runs.sources import natcat_samples, simulated_sources, tables_behind
 from collector.runs.tail_pass.allocation import Part, Summariser
@@ -94,7 +94,7 @@ def compute_results(
     summary = summariser.finish()
     if simulation.plan.group.period == 1:
         summary.openings = opening_values(simulation.plan, summary.statistics)
-        summary.opening_sheet = opening_sheet(simulation.plan, summary.statistics.get)
+        summary.opening_sheet = opening_sheet(simulation.plan, summary.statistics.get, with_slips=True)
     return RunResults(capital, details, keys, summary, tracer.finish())
 
 

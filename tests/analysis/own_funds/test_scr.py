@@ -279,7 +279,7 @@ def test_the_floor(tmp_path):
         ("other_financial_sector", 400, 800 + 50 + 240, 100 + 150),
         ("not_controlled", 400, 800 + 240 + 125, 100 + 150),
         ("deduction_aggregation", 400, 800 + 50 + 240, 100 + 150),
-        ("deduction_aggregation", 200, 800 + 50 + 200, 100 + 250),
+        ("deduction_aggregation", 200, 800 + 50 + 120 - 0.4 * 50, 100 + 150),
     ],
 )
 def test_an_undertaking_outside_the_run(tmp_path, method, funds, eligible, scr):
@@ -302,6 +302,71 @@ def test_an_entity_by_deduction_and_aggregation(tmp_path):
     # The loan is now external, and loses 5 with the dollar.
     agrees(figures(run), opening=1000 + 0.9 * 360, eligible=1045 + 0.8 * 0.9 * 310, scr=105 + 0.8 * 0.9 * 200)
     assert {row["key"]: row["scr"] for row in figures(run)["by_entity"]} == pytest.approx({"top": 105, "da": 144})
+
+
+def apart(entity, method="deduction_aggregation"):
+    return {"related_undertakings": [{"id": "apart", "method": method, "entity": entity}]}
+
+
+def test_no_risk_of_a_related_undertaking_stays_in_the_model(tmp_path):
+    top = entity("top", entry("cash", [800, 1e3, 1e3, 1e3], opening=1e3, tax_exempt=True), tax={"rate": 0.3})
+    claim, debt = entry("claim", 200, opening=200), liability("debt", "mid.claim", opening=200 / 0.9)
+    entities = top, entity("mid", claim), company("us", 500, 300, [debt], {"currency": "USD"})
+    rules = {"participations": [stake("top", "mid", tax_base=0), stake("mid", "us")], **apart("us"), **DOLLAR}
+    run = run_group(
+        tmp_path, *entities, positions=[{"id": "p", "asset": "mid.claim", "liability": "us.debt"}], **rules, **WORST
+    )
+    assert sum(row["scr"] for row in figures(run)["by_entity"] if row["key"] != "apart") == pytest.approx(200)
+
+
+def test_a_book_value_has_no_translation_risk(tmp_path):
+    us = entity("us", entry("bank", [90, 500, 500, 500], opening=500), currency="USD")
+    related = [{"id": "b", "method": "not_controlled", "entry": "us.bank", "share": 0.3, "own_funds": 100, "scr": 50}]
+    run = run_group(tmp_path, company("top", 1000, 200), us, related_undertakings=related, **DOLLAR, **WORST)
+    agrees(figures(run), scr=215, eligible=1030)
+
+
+@pytest.mark.parametrize(
+    ("method", "eligible"), [("deduction_aggregation", 1250), ("not_controlled", 1500), (None, 1250)]
+)
+def test_restrictions_and_dividends_hold_under_every_method(tmp_path, method, eligible):
+    sub = company("sub", 500, 200, not_available=450, ancillary=100, foreseeable_dividends=30)
+    rules = apart("sub", method) if method else {}
+    run = run_group(tmp_path, company("top", 1000, 0), sub, participations=[stake("top", "sub")], **rules, **WORST)
+    agrees(figures(run), scr=200, eligible=eligible)
+
+
+def test_a_foreign_hybrid_is_not_revalued(tmp_path):
+    loans = [loan("h", "top", "sub", 100, rank="hybrid", tier="tier2", currency="USD")]
+    run = run_group(tmp_path, company("top", 500, 0), company("sub", 400, 100), loans=loans, **DOLLAR, **WORST)
+    agrees(figures(run, "sub"), opening=310, scr=100, eligible=360)
+
+
+def test_one_figure_opens_like_its_entries_under_a_tax_limit(tmp_path):
+    rules, tax = {"participations": [stake("top", "sub", tax_base=0)]}, {"rate": 0.25, "recoverable": 0}
+    for stated, funds in (({"opening": 700}, {}), ({}, {"own_funds": {"opening": -700}})):
+        top = entity("top", liability("reserves", 700, tax_base=100, **stated), tax=tax, **funds)
+        run = run_group(tmp_path, top, company("sub", 1500, 200), **rules, **WORST)
+        agrees(figures(run), opening=800 + 150 - 375, scr=150)
+    assert "Give each entry an opening" in notes(run)
+
+
+@pytest.mark.parametrize(
+    ("entries", "funds", "said"),
+    [
+        ([], {"opening": 1_000_000}, "is more than the unexpected loss"),
+        ([entry("raised", 200, opening=0)], {}, "offsets more than half"),
+        ([liability("debt", 15, opening=-15)], {}, "opening of debt has another sign or unit"),
+        ([entry("cash", 15, opening=0.015)], {}, "opening of cash has another sign or unit"),
+        ([entry("premium", 15, opening=15, business="new")], {}, "new business arises in the year"),
+        ([], {"capital_items": ["bonds"]}, "that asset's risk is not in the SCR"),
+        ([], {"tier2": 100}, "Submit it as a liability too"),
+        ([liability("dividend", 50)], {"capital_items": ["dividend"]}, "no foreseeable_dividends come off"),
+    ],
+)
+def test_slips_in_opening_values_warn(tmp_path, entries, funds, said):
+    bonds = entry("bonds", [700, 1100, 1100, 1100], opening=1000)
+    assert said in notes(run_group(tmp_path, entity("pc", bonds, *entries, own_funds=funds), **WORST))
 
 
 @pytest.mark.parametrize(

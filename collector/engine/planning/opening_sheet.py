@@ -11,34 +11,40 @@ import numpy as np
 from collector.engine.keys import capital_key, entry_key, qualified, rate_key, step_key
 from collector.engine.ledger import NON_LINEAR_TAX, PARTICIPATION, SUBMITTED, Booking, own_bookings
 from collector.engine.money import opening_factor
+from collector.engine.opening import EntityOpening, OpeningSheet, RelatedOpening
 from collector.engine.planning.nodes import Carried, Cycle, Derived, Node
+from collector.engine.planning.opening_doubts import Observed, doubts_about_openings
 from collector.engine.planning.ordering import order_steps, post_order
-from collector.engine.planning.own_funds import states_openings, unconsolidated
-from collector.engine.planning.plan import Plan
+from collector.engine.planning.own_funds import Planned, crossing_positions, states_openings, unconsolidated
 from collector.engine.rules.fungibility import NON_FUNGIBLE
 from collector.engine.rules.participations import minority_shares
 from collector.engine.rules.reinsurance import retroceded_last
+from collector.engine.simulation.evaluation import evaluate_formula, solve_cycle
 from collector.engine.simulation.resampling import PathColumn
-from collector.engine.simulation.simulation import evaluate_formula, solve_cycle
 from collector.engine.workers import SERIAL
 from collector.errors import InputError
 from collector.interface.expression import Constant
 from collector.interface.problems import Problems, join_first
 from collector.interface.specs.entity import BUSINESSES, SIGNS, OwnFunds, Treaty
 from collector.interface.specs.group import GROUP
-from collector.runs.files import EntityOpening, OpeningSheet, RelatedOpening, Statistics
+from collector.interface.specs.rules import Position
 
 _AGREEMENT = 1e-3
 """A stated figure and the sum of the entries may differ by this share, as rounded accounts do."""
 _LEGS = ("recoverable", "premium", "reinstatement")
 
 
-def opening_sheet(plan: Plan, statistics: Callable[[str], Statistics | None]) -> OpeningSheet | None:
-    """Return None if nothing states an opening value. `statistics` are a node's at the end of the first period."""
+def opening_sheet(
+    plan: Planned, statistics: Callable[[str], Observed | None], with_slips: bool = False
+) -> OpeningSheet | None:
+    """Return None if nothing states an opening value. `statistics` are a node's at the end of the first period.
+
+    `with_slips` adds doubts about the stated values, for which it asks the statistics of every entry.
+    """
     if not states_openings(plan.group):
         return None
     try:
-        return _Opener(plan, statistics).sheet()
+        return _Opener(plan, statistics).sheet(with_slips)
     except InputError as error:
         return OpeningSheet({}, fault=f"The opening balance sheet cannot be computed. {error.problems[0]}")
 
@@ -73,8 +79,8 @@ def _latent_tax(booking: Booking, value: float) -> float:
 
 @dataclass
 class _Opener:
-    plan: Plan
-    statistics: Callable[[str], Statistics | None]
+    plan: Planned
+    statistics: Callable[[str], Observed | None]
     values: dict[str, float] = field(default_factory=dict)
     """The opening values so far, by node."""
     doubts: dict[str, list[str]] = field(default_factory=dict)
@@ -97,7 +103,7 @@ class _Opener:
         later = [booking for booking in self.bookings.values() if booking.stage or booking.kind == "shared_loss"]
         self.values |= {key: 0.0 for booking in later for key in (booking.key, booking.amount) if key}
 
-    def sheet(self) -> OpeningSheet:
+    def sheet(self, with_slips: bool) -> OpeningSheet:
         self._open_loans()
         for entity, spec in self.specs.items():
             for treaty in retroceded_last(spec.reinsurance):
@@ -105,13 +111,16 @@ class _Opener:
         for internal in retroceded_last(self.group.spec.reinsurance):
             self._open_treaty(internal, internal.cedant, internal.reinsurer, internal.currency)
         missing = {entity: self._missing(entity) for entity in self.specs}
+        for entity, spec in self.specs.items() if with_slips else ():
+            for doubt in doubts_about_openings(spec, self.booked[entity], self.statistics):
+                self._doubt(entity, doubt)
         self._open_entities(missing)
         outside = minority_shares(self.group.spec.participations)
         entities = {entity: self._entity(entity, missing[entity], outside.get(entity)) for entity in self.specs}
         reporting, related = self.group.spec.reporting, tuple(self._related())
-        eliminated = {pair.position.id: self._mismatch(pair.position.id) for pair in self.plan.pairs}
+        eliminated = {position.id: self._mismatch(position) for position in self.group.spec.positions}
         apart = unconsolidated(self.group)
-        crossing = tuple(each.id for each in self.group.spec.positions if set(each.parties) & set(apart))
+        crossing = tuple(crossing_positions(self.group))
         return OpeningSheet(entities, eliminated, related, tuple(apart), crossing, reporting.contribution)
 
     def _doubt(self, entity: str, text: str) -> None:
@@ -199,10 +208,24 @@ class _Opener:
         known = [(booking, self.values[booking.key]) for booking in bookings if booking.key in self.values]
         return sum(SIGNS[b.category] * value for b, value in known), sum(_latent_tax(b, value) for b, value in known)
 
+    def _pool(self, entity: str) -> list[str]:
+        return next((pool.members for pool in self.group.spec.tax_groups if entity in pool.members), [entity])
+
+    def _estimated_tax(self, entity: str, known: float, missing: list[Booking]) -> float:
+        """Return the latent tax within a single figure. It matters only where the group file adds to it."""
+        stated = self.funds[entity].deferred_tax_asset
+        pool = self._pool(entity)
+        posted = [b for e in pool for b in self.booked[e] if b.amount and b.tax_rate and self.values.get(b.key) != 0]
+        if not posted:
+            return stated
+        means = [(b, figures.mean) for b in missing if b.business != "new" and (figures := self.statistics(b.key))]
+        estimate = known + sum(_latent_tax(booking, mean) for booking, mean in means)
+        return max(estimate, stated) if stated else estimate
+
     def _open_entities(self, missing: Mapping[str, list[Booking]]) -> None:
         """Give the plan each entity's surplus and latent tax, and compute the rest."""
         own = {entity: self._sums(self.own[entity]) for entity in self.specs}
-        latent = {e: self.funds[e].deferred_tax_asset if missing[e] else own[e][1] for e in self.specs}
+        latent = {e: self._estimated_tax(e, own[e][1], missing[e]) if missing[e] else own[e][1] for e in self.specs}
         effects = {e: key for e in self.specs if (key := entry_key(e, NON_LINEAR_TAX)) in self.plan.nodes}
         untaxed = {b.key: b.tax_base for b in self.bookings.values() if b.kind == PARTICIPATION}
         given = {step_key(entity, "latent_tax"): amount for entity, amount in latent.items()}
@@ -227,8 +250,7 @@ class _Opener:
             if found[key] != bare[key] and missing[entity]:
                 assumed = f"takes the net latent tax on its own entries as {latent[entity]:,.6g}"
                 self._doubt(entity, f"The limit on the opening tax asset {assumed}. Give each entry an opening.")
-            pool = next((pool.members for pool in self.group.spec.tax_groups if entity in pool.members), [entity])
-            if sum(self.factors[member] * self._net_tax(member, found) for member in pool) > 0:
+            if sum(self.factors[member] * self._net_tax(member, found) for member in self._pool(entity)) > 0:
                 stakes = {stake: found[stake] for stake in untaxed}
                 self._read_at_mean(entity, "The limit on the opening tax asset", self._compute([key], stakes)[1])
         self.values |= {key: found[key] for key in kept}
@@ -279,10 +301,9 @@ class _Opener:
             doubts=tuple(self.doubts.get(entity, ())),
         )
 
-    def _mismatch(self, position: str) -> float:
+    def _mismatch(self, position: Position) -> float:
         """Return by how much the creditor's side is the larger. Sides without an opening value are taken to agree."""
-        (pair,) = (pair for pair in self.plan.pairs if pair.position.id == position)
-        sides = [booking for booking, _ in pair.sides]
+        sides = [self.bookings[qualified(side, GROUP)] for side in (position.asset, position.liability)]
         if all(side.key in self.values for side in sides):
             return sum(SIGNS[side.category] * self.values[side.key] * self.factors[side.entity] for side in sides)
         return 0.0
