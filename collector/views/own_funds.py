@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from collector.analysis.labels import measure_name
-from collector.analysis.own_funds.position import STEPS, SolvencyPosition
+from collector.analysis.own_funds.position import STEPS, OwnFundsPosition
 from collector.views import templates  # noqa: F401  (its layout is of this topic)
 from collector.views.captions import money_of, scope_facts, scope_view
 from collector.views.layout import layout
@@ -78,7 +78,7 @@ def headline_figures(solvency: "ScrFigures") -> list[Figure]:
     return shown
 
 
-def steps_to_eligible(position: SolvencyPosition) -> list[Row]:
+def steps_to_eligible(position: OwnFundsPosition) -> list[Row]:
     negligible = 1e-12 * max(map(abs, position.steps.values()))
     steps = [key for key in STEPS if key == "opening" or abs(position.steps.get(key, 0.0)) > negligible]
     return [{"key": key, "name": STEPS[key], "amount": position.steps[key]} for key in steps]
@@ -117,7 +117,7 @@ def allocation_view(title: str, parts: Sequence["ScrPart"], solvency: "ScrFigure
     return View(title, table, rows, "Euler allocation", display=with_total(rows, ["scr", "share"]) if rows else [])
 
 
-def _tiers(position: SolvencyPosition) -> View:
+def _tiers(position: OwnFundsPosition) -> View:
     kinds = {"available": position.available, "for_scr": position.within_limits, "for_mcr": position.for_mcr}
     amounts = {kind: vars(tiers) if tiers else {} for kind, tiers in kinds.items()}
     rows = [
@@ -145,7 +145,7 @@ def _subsidiaries(solvency: "ScrFigures") -> View:
     return View("What the group can count of its subsidiaries", table, rows, subtitle)
 
 
-def _related(position: SolvencyPosition) -> View:
+def _related(position: OwnFundsPosition) -> View:
     rows = [vars(each) | {"treatment": STEPS[each.method]} for each in position.additions]
     table = columns("text", name="", treatment="treatment") + columns("percent", share="share counted")
     table += columns(book_value="as booked", own_funds="own funds", scr="requirement")

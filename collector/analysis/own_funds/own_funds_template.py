@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from collector.analysis.own_funds.position import SolvencyPosition
+from collector.analysis.own_funds.position import OwnFundsPosition
 from collector.analysis.own_funds.scr import ScrFigures, in_own_money
 from collector.analysis.own_funds.template_rows import (
     TIER_COLUMNS,
@@ -64,7 +64,7 @@ class OwnFundsTemplate:
     solvency: ScrFigures
 
     @property
-    def _position(self) -> SolvencyPosition:
+    def _position(self) -> OwnFundsPosition:
         return self.solvency.position
 
     @property

@@ -77,7 +77,7 @@ class Addition:
 
 
 @dataclass(frozen=True)
-class SolvencyPosition:
+class OwnFundsPosition:
     modelled: float
     """The SCR that the paths give; for a group, that of its consolidated part."""
     scr: float
@@ -130,14 +130,14 @@ def _with_the_rest(tiers: Tiers, total: float) -> Tiers:
     return replace(tiers, unrestricted_tier1=tiers.unrestricted_tier1 + total - tiers.total)
 
 
-def entity_position(opened: EntityOpening, scr: float, internal: bool = True) -> SolvencyPosition:
+def entity_position(opened: EntityOpening, scr: float, internal: bool = True) -> OwnFundsPosition:
     """Without `internal`, hybrid capital from within the group does not count."""
     tiers = _tiers(opened, internal)
     steps = _steps(opened.capital, {key: opened.stated[key] for key in _DEDUCTED}, tiers)
     available = _with_the_rest(tiers, sum(steps.values()))
     within = eligible_for_scr(available, scr)
     steps["tier_limits"] = within.total - available.total
-    return SolvencyPosition(scr, scr, steps, available, within, _mcr(opened, lambda: scr))
+    return OwnFundsPosition(scr, scr, steps, available, within, _mcr(opened, lambda: scr))
 
 
 def _before_dividend(opened: EntityOpening, scr: float) -> float:
@@ -161,7 +161,7 @@ class Consolidation:
     def _consolidated(self) -> dict[str, EntityOpening]:
         return {key: each for key, each in self.sheet.entities.items() if key not in self.sheet.unconsolidated}
 
-    def position(self, modelled: float) -> SolvencyPosition:
+    def position(self, modelled: float) -> OwnFundsPosition:
         entities, shares = self._consolidated, self._group_shares()
         additions = tuple(self._addition(each) for each in self.sheet.related)
         subsidiaries = self._subsidiaries(modelled, additions)
@@ -194,7 +194,7 @@ class Consolidation:
         steps["tier_limits"] = within.total - available.total
         steps |= {method: added(method, "own_funds") for method in ("other_financial_sector", "deduction_aggregation")}
         scr = insurers + raised + other_sectors + added("deduction_aggregation", "scr")
-        return SolvencyPosition(modelled, scr, steps, available, within, floor, raised, subsidiaries, additions)
+        return OwnFundsPosition(modelled, scr, steps, available, within, floor, raised, subsidiaries, additions)
 
     def _leaving(self, entity: str) -> float:
         """Return the share of an entity's dividend that goes to owners outside the group."""

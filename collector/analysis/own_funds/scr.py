@@ -15,7 +15,7 @@ from collector.analysis.own_funds.opening import (
     opening_capital,
     what_is_missing,
 )
-from collector.analysis.own_funds.position import Consolidation, SolvencyPosition, entity_position
+from collector.analysis.own_funds.position import Consolidation, OwnFundsPosition, entity_position
 from collector.arrays import Floats
 from collector.engine.ledger import Ledger, Scope, local_scope_id, own_funds_scope_id
 from collector.engine.opening import EntityOpening, OpeningSheet
@@ -67,7 +67,7 @@ class ScrFigures:
     """The mean less VaR."""
     discounting: float
     """With these two: the modelled SCR = unexpected loss - expected result + discounting."""
-    position: SolvencyPosition
+    position: OwnFundsPosition
     notes: tuple[str, ...]
     by_entity: tuple[ScrPart, ...] = ()
     by_risk_type: tuple[ScrPart, ...] = ()
@@ -148,7 +148,7 @@ class SolvencyCalculation(ABC):
         negligible = 1e-9 * sum(abs(part.scr) for part in parts)
         return sorted((p for p in parts if p.key != GROUP or abs(p.scr) > negligible), key=lambda p: (-p.scr, p.key))
 
-    def position(self, scope: Scope, closing: float | None = None) -> SolvencyPosition:
+    def position(self, scope: Scope, closing: float | None = None) -> OwnFundsPosition:
         modelled = self.modelled(scope, closing)
         if scope.entity != GROUP:
             opened = self.sheet.entities[scope.entity]
@@ -199,7 +199,7 @@ class SolvencyOfRun(SolvencyCalculation):
         notes = (*self._notes(scope, position), *_notes_on_expected_result(*bridge[:2]))
         return ScrFigures(self.run, scope, opening, *bridge, position, notes)
 
-    def _notes(self, scope: Scope, position: SolvencyPosition) -> list[str]:
+    def _notes(self, scope: Scope, position: OwnFundsPosition) -> list[str]:
         run, entity, measure = self.run, scope.entity, self.run.settings.risk_measure
         notes = doubts(self.sheet, entity)
         if measure != SOLVENCY_II:
@@ -220,7 +220,7 @@ class SolvencyOfRun(SolvencyCalculation):
             notes.append("The stated MCR is not within 25% to 45% of this SCR. Give linear_mcr to have it kept there.")
         return notes
 
-    def _notes_on_floor(self, position: SolvencyPosition) -> list[str]:
+    def _notes_on_floor(self, position: OwnFundsPosition) -> list[str]:
         sheet = self.sheet
         entities = [key for key in sheet.entities if key not in sheet.unconsolidated]
         silent = [key for key in entities if not {"mcr", "linear_mcr"} & sheet.entities[key].stated.keys()]

@@ -8,7 +8,7 @@ import numpy as np
 
 from collector.analysis.allocation.units import sums_on_paths
 from collector.analysis.labels import measure_name, risk_type_name
-from collector.analysis.own_funds.position import SolvencyPosition
+from collector.analysis.own_funds.position import OwnFundsPosition
 from collector.analysis.own_funds.scr import ScrFigures
 from collector.analysis.own_funds.template_rows import Template, TemplateRow, related_scr, related_source, scr_command
 from collector.analysis.steering.standard_formula import (
@@ -183,7 +183,7 @@ def _to_the_scr(solvency: ScrFigures, before_tax: float) -> list[TemplateRow]:
     ]
 
 
-def _of_the_group(position: SolvencyPosition, diversified: float, its_row: str, by: str) -> list[TemplateRow]:
+def _of_the_group(position: OwnFundsPosition, diversified: float, its_row: str, by: str) -> list[TemplateRow]:
     """Return the way from the diversified part to the group's SCR, with the codes of S.25.01.22."""
     sectors, stakes, aggregated = (
         TemplateRow(code, key, name, related_scr(position, key), related_source(position, key, "requirement"))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from collector.analysis.own_funds.position import SolvencyPosition
+from collector.analysis.own_funds.position import OwnFundsPosition
 from collector.engine.ledger import Scope
 from collector.interface.specs.group import GROUP
 
@@ -47,11 +47,11 @@ def scr_command(scope: Scope) -> str:
     return f"collector scr RUN{entity}{' --local' * scope.is_local}"
 
 
-def related_scr(position: SolvencyPosition, method: str) -> float:
+def related_scr(position: OwnFundsPosition, method: str) -> float:
     return sum((each.scr for each in position.additions if each.method == method), 0.0)
 
 
-def related_source(position: SolvencyPosition, method: str, what: str) -> str:
+def related_source(position: OwnFundsPosition, method: str, what: str) -> str:
     ids = ", ".join(each.id for each in position.additions if each.method == method)
     if not ids:
         return f"group.toml has no related undertaking with the method {method}"
