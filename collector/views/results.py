@@ -9,7 +9,7 @@ from collector.analysis.results.risk import PERCENTILES, PeriodDistribution
 from collector.engine.ledger import FUNGIBLE
 from collector.interface.problems import join_first
 from collector.measures.levels import PUBLISHED_LEVELS, percent
-from collector.views import captions
+from collector.views import captions, consolidated  # noqa: F401  (its layout is one of the results)
 from collector.views.captions import money_of, scope_facts, scope_view
 from collector.views.layout import layout
 from collector.views.tables import columns, figures, text_columns, with_marker_values

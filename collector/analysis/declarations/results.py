@@ -100,6 +100,14 @@ def balance_sheet(
     count: p.Count = 11,
     paths: p.Paths = None,
     entries: Annotated[bool, Parameter("Give each entry a row, in place of each line.", label="Every entry")] = False,
+    consolidated: Annotated[
+        bool,
+        Parameter(
+            "The group's opening, mean and tail by line, with each entity and the eliminations. Chosen paths replace "
+            "the tail.",
+            offered="not on pages",
+        ),
+    ] = False,
     local: p.Local = False,
     fungible: p.Fungible = False,
 ) -> object:
@@ -107,14 +115,36 @@ def balance_sheet(
 
     Returns rows by line, business and category: `fair_value`, `latent_tax` and their sum `after_tax`. Liabilities are
     positive, with `sign` -1. In `attrs`, `economic_capital` is `surplus["total"]["after_tax"]` plus `non_linear_tax`.
+    With `consolidated`, each row has a `key`, its `section`, and the group's `opening`, `mean` and `tail`. Each of
+    these is the sum of columns such as `mean.pc` and `mean_eliminations`. Liabilities are positive, rows that are sums
+    have `total`, and an opening value that is not known is missing.
 
     >>> in_the_tail = run.balance_sheet("pc", worst=100)
+    >>> minorities = run.balance_sheet(consolidated=True).set_index("key").loc["minority_interests", "mean"]
     """
     from collector.analysis.results.balance_sheet import compute_balance_sheet
     from collector.analysis.results.crucial_paths import Selection
 
+    if consolidated:
+        if entity not in (None, "group") or local or fungible:
+            cause = "The consolidated balance sheet is the whole group's, in the group's currency."
+            raise InputError(Problem(cause, "Leave out --entity, --local and --fungible, or --consolidated."))
+        from collector.analysis.results.consolidated import compute_consolidated
+
+        return compute_consolidated(run, Selection(below, worst, around, count, paths), entries)
     scope = run.scope(entity, local, fungible)
     return compute_balance_sheet(run, scope, Selection(below, worst, around, count, paths), entries)
+
+
+@analysis("Results", WebPage("Consolidated balance sheet", at_once=True), has_command=False)
+def consolidated_balance_sheet(
+    run: "StoredRun", *, below: p.Below = None, worst: p.Worst = None, around: p.Around = None
+) -> object:
+    """The group's opening, mean and tail by line, with each entity and the eliminations."""
+    from collector.analysis.results.consolidated import compute_consolidated
+    from collector.analysis.results.crucial_paths import Selection
+
+    return compute_consolidated(run, Selection(below, worst, around))
 
 
 @analysis(
