@@ -14,7 +14,7 @@ from collector.views.tables import columns
 from collector.views.view import Column, Row, View
 
 if TYPE_CHECKING:
-    from collector.analysis.results.consolidated import ConsolidatedSheet, Heading
+    from collector.analysis.results.consolidated import ConsolidatedSheet, RowHeading
 
 _BASES = ("opening", "mean", "tail")
 _SECTIONS = {
@@ -51,7 +51,8 @@ def consolidated_view(sheet: "ConsolidatedSheet") -> View:
         rows = [row | across for row, across in zip(rows, detail, strict=True)]
     table = _label_columns(sheet) + [column for basis in sheet.bases for column in _group_columns(sheet, basis, basis)]
     net = next(row for row in rows if row["section"] == "total")
-    facts = captions.scope_facts(run, scope) | {"entities": run.entities, net["key"]: {key: net[key] for key in _BASES}}
+    facts = captions.scope_facts(run, scope) | {"entities": run.entities}
+    facts["assets_less_liabilities"] = {basis: net[basis] for basis in _BASES}
     facts |= {"why_no_opening": sheet.why_no_opening, "selected_paths": sheet.selected_paths}
     facts |= {} if sheet.selection else captions.measure_facts(run, scope, run.settings.risk_measure)
     return captions.scope_view(
@@ -76,12 +77,12 @@ def consolidated_appendix(run: StoredRun) -> View:
     return view if 1 < len(run.entities) <= _ENTITIES_ON_A_PAGE else replace(view, appendices={})
 
 
-def _labels(heading: "Heading") -> Row:
+def _labels(heading: "RowHeading") -> Row:
     labels = {"key": heading.key, "section": heading.section, "line": heading.line, "name": heading.name}
     return labels | {"total": heading.is_total}
 
 
-def _across(sheet: "ConsolidatedSheet", basis: str, heading: "Heading") -> Row:
+def _across(sheet: "ConsolidatedSheet", basis: str, heading: "RowHeading") -> Row:
     """An entity's column has a dot in its key, so that no id can clash with another column."""
     row = sheet.bases[basis][heading]
     cells = _labels(heading) | {f"{basis}.{entity}": amount for entity, amount in row.entities.items()}

@@ -138,3 +138,13 @@ def test_no_file_of_the_server_can_be_named(site, sources, tmp_path):
     assert "does not exist" in causes(bought)
     assert "does not exist" in causes(joined)
     assert "is not a choice here" in causes(site.api("team").get(f"/runs/1/formula?formula={formula}"))
+
+
+def test_the_consolidated_balance_sheet_is_not_for_subsidiaries(site):
+    ok(site.api("team").post("/runs/1/sign-off"))
+    (sheet,) = ok(site.api("team").get("/runs/1/consolidated-balance-sheet"))["views"]
+    mean = ok(site.api("team").get("/runs/1/risk"))["views"][0]["mean"]
+    assert sheet["assets_less_liabilities"]["mean"] == pytest.approx(mean)
+    assert "Tail by entity" in site.browser("team").get("/runs/1/consolidated-balance-sheet?worst=2").text
+    assert site.api("pc").get("/runs/1/consolidated-balance-sheet").status_code == 403
+    assert site.api("pc").get("/runs/1/balance-sheet?consolidated=true").status_code == 400

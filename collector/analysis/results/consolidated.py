@@ -37,7 +37,7 @@ _KINDS = {
 
 
 @dataclass(frozen=True)
-class Heading:
+class RowHeading:
     """What a row is. Liabilities are positive; in all other sections, what adds to capital is."""
 
     section: Section
@@ -47,20 +47,20 @@ class Heading:
     is_total: bool = False
 
 
-TRANSLATION = Heading("netted", "currency_translation", "Currency translation")
-NOT_ITEMISED = Heading("netted", "not_itemised", "Not itemised")
-EARLIER_DIFFERENCES = Heading("netted", "earlier_differences", "Differences from earlier periods")
-LATENT_TAX = Heading("tax", "latent_tax", "Latent tax")
-TAX_EFFECT = Heading("tax", NON_LINEAR_TAX, "Non-linear tax effect")
-NET_ASSETS = Heading("total", "assets_less_liabilities", "Assets less liabilities", is_total=True)
-OWNERS = Heading("owners", "owners", "The parent's owners")
-MINORITIES = Heading("owners", "minority_interests", "Minority interests")
-HELD_WITHIN = Heading("owners", "held_within", "Held within the group")
-DEFICITS = Heading("owners", "limited_liability", "Deficits beyond limited liability")
-MISMATCH = Heading("owners", "mismatch", "Mismatch of positions")
+TRANSLATION = RowHeading("netted", "currency_translation", "Currency translation")
+NOT_ITEMISED = RowHeading("netted", "not_itemised", "Not itemised")
+EARLIER_DIFFERENCES = RowHeading("netted", "earlier_differences", "Differences from earlier periods")
+LATENT_TAX = RowHeading("tax", "latent_tax", "Latent tax")
+TAX_EFFECT = RowHeading("tax", NON_LINEAR_TAX, "Non-linear tax effect")
+NET_ASSETS = RowHeading("total", "assets_less_liabilities", "Assets less liabilities", is_total=True)
+OWNERS = RowHeading("owners", "owners", "The parent's owners")
+MINORITIES = RowHeading("owners", "minority_interests", "Minority interests")
+HELD_WITHIN = RowHeading("owners", "held_within", "Held within the group")
+DEFICITS = RowHeading("owners", "limited_liability", "Deficits beyond limited liability")
+MISMATCH = RowHeading("owners", "mismatch", "Mismatch of positions")
 _TOTALS = (
-    Heading("asset", "total_assets", "Total assets", is_total=True),
-    Heading("liability", "total_liabilities", "Total liabilities", is_total=True),
+    RowHeading("asset", "total_assets", "Total assets", is_total=True),
+    RowHeading("liability", "total_liabilities", "Total liabilities", is_total=True),
 )
 _ONLY_IF_ANY = (NOT_ITEMISED, EARLIER_DIFFERENCES, HELD_WITHIN, DEFICITS, MISMATCH)
 
@@ -85,8 +85,8 @@ class ConsolidatedSheet:
     """In the group's currency and unit."""
 
     run: StoredRun
-    headings: tuple[Heading, ...]
-    bases: dict[str, dict[Heading, Across]]
+    headings: tuple[RowHeading, ...]
+    bases: dict[str, dict[RowHeading, Across]]
     """`opening`, unless there is `why_no_opening`; then `mean` and `tail`."""
     why_no_opening: str | None
     selection: Selection
@@ -126,8 +126,8 @@ def compute_consolidated(
     else:
         valued["tail"] = valuations.in_tail(run)
         warnings += euler_allocation(Units(run, scope, "entity"), run.settings.risk_measure).notes
-    worksheet = _Worksheet(run, entries)
-    bases = {basis: worksheet.fill(each, basis == "opening") for basis, each in valued.items()}
+    consolidator = _Consolidator(run, entries)
+    bases = {basis: consolidator.fill(each, basis == "opening") for basis, each in valued.items()}
     headings = tuple(
         heading
         for heading in bases["mean"]
@@ -159,7 +159,7 @@ def _notes_on_related(run: StoredRun) -> list[str]:
 
 
 @dataclass
-class _Worksheet:
+class _Consolidator:
     run: StoredRun
     by_entry: bool
 
@@ -175,7 +175,7 @@ class _Worksheet:
         self.bookings_of = Counter(booking.amount for booking in self.ledger.bookings.values() if booking.amount)
 
     @cached_property
-    def items(self) -> dict[Heading, list[_Item]]:
+    def items(self) -> dict[RowHeading, list[_Item]]:
         """The rows that hold entries, in the order of the chart of accounts."""
         # A participation has a line for each business, all with one key.
         lines = {line.key: line for entity in self.entities for line in self.ledger.scopes[entity].lines}
@@ -186,7 +186,7 @@ class _Worksheet:
         named = {self._heading(*row, [item.line for item in items]): items for row, items in rows.items()}
         chart = {code: place for place, code in enumerate(self.ledger.line_names)}
 
-        def order(heading: Heading) -> tuple[int, bool, str, bool, bool]:
+        def order(heading: RowHeading) -> tuple[int, bool, str, bool, bool]:
             code, kind = heading.line or "", named[heading][0].line.kind
             return chart.get(code, len(chart)), not code, code, kind != SUBMITTED, kind == "default"
 
@@ -218,18 +218,20 @@ class _Worksheet:
             return side, line.line
         return side, self.ledger.bookings[self._this_period(line.key)].name if line.kind == SUBMITTED else line.kind
 
-    def _heading(self, section: Section, key: str, lines: list[Line]) -> Heading:
+    def _heading(self, section: Section, key: str, lines: list[Line]) -> RowHeading:
         first = lines[0]
         if special := {CURRENCY_IMPACT: TRANSLATION, NON_LINEAR_TAX: TAX_EFFECT}.get(first.kind):
             return special
         if self.by_entry:
-            return Heading(section, f"{section}/{key}", f"{first.name} ({key})", first.line)
+            return RowHeading(section, f"{section}/{key}", f"{first.name} ({key})", first.line)
         if key == first.line:
             this_period = [line for line in lines if line.key == self._this_period(line.key)]
-            return Heading(section, f"{section}/{key}", line_name(this_period or lines, self.ledger), key)
-        return Heading(section, f"{section}/{key}", key if first.kind == SUBMITTED else _KINDS.get(key, in_words(key)))
+            return RowHeading(section, f"{section}/{key}", line_name(this_period or lines, self.ledger), key)
+        return RowHeading(
+            section, f"{section}/{key}", key if first.kind == SUBMITTED else _KINDS.get(key, in_words(key))
+        )
 
-    def fill(self, valued: Valuation, is_opening: bool) -> dict[Heading, Across]:
+    def fill(self, valued: Valuation, is_opening: bool) -> dict[RowHeading, Across]:
         """Return every row, in order."""
         negligible = _ROUNDING * max(map(abs, (*valued.values.values(), *valued.capital.values())))
         rows = {heading: self._entries(items, valued) for heading, items in self.items.items()}
@@ -242,7 +244,7 @@ class _Worksheet:
         whole = self._row(valued.capital, -stakes - valued.mismatch)
         rest, nothing = self._rest(whole, rows, negligible), self._row({})
         rows[NOT_ITEMISED], rows[EARLIER_DIFFERENCES] = (rest, nothing) if is_opening else (nothing, rest)
-        ordered = {}
+        ordered: dict[RowHeading, Across] = {}
         for section in _SIGNS:
             part = {heading: row for heading, row in rows.items() if heading.section == section}
             ordered |= part | {total: self._total(part.values()) for total in _TOTALS if total.section == section}
@@ -275,7 +277,7 @@ class _Worksheet:
             if line.key in valued.at_closing_rate
         )
 
-    def _rest(self, whole: Across, rows: Mapping[Heading, Across], negligible: float) -> Across:
+    def _rest(self, whole: Across, rows: Mapping[RowHeading, Across], negligible: float) -> Across:
         """Return what the rows leave unexplained of assets less liabilities."""
         signed = [(_SIGNS[heading.section], row) for heading, row in rows.items()]
         amounts = {
@@ -294,7 +296,7 @@ class _Worksheet:
         sums = sum((row.eliminations for row in rows), 0.0), sum((row.itemised for row in rows), 0.0)
         return Across(amounts, *sums, all(row.is_whole for row in rows))
 
-    def _owners(self, valued: Valuation, stakes: float, negligible: float) -> dict[Heading, Across]:
+    def _owners(self, valued: Valuation, stakes: float, negligible: float) -> dict[RowHeading, Across]:
         """Split each entity's capital by who holds it. Participations exceed the part held by the deficits."""
         within = {entity: self.held[entity] * capital for entity, capital in valued.capital.items()}
         outside = {entity: _snapped(capital - within[entity], negligible) for entity, capital in valued.capital.items()}

@@ -45,7 +45,7 @@ def position_sides(ledger: Ledger) -> dict[str, str]:
 
 
 def at_opening(run: StoredRun, sheet: OpeningSheet) -> Valuation:
-    values, latent_tax = {}, {}
+    values, latent_tax = dict[str, float](), dict[str, float]()
     for entity, opened in sheet.entities.items():
         scope = run.scope(entity)
         known = opened.values | {line.key: 0.0 for line in scope.lines if line.kind == CURRENCY_IMPACT}
@@ -112,7 +112,10 @@ def _participations(
         if _is_floored(run, stake, on_paths):
             deficits[stake.key], averaged[subsidiary] = average(np.maximum(-on_paths, 0.0)), average(on_paths)
             amounts[index[parent]] += share * deficits[stake.key]
-    capital = dict(zip(index, np.linalg.solve(np.eye(len(index)) - held, amounts).tolist(), strict=True))
+    if np.linalg.matrix_rank(system := np.eye(len(index)) - held) == len(index):
+        capital = dict(zip(index, np.linalg.solve(system, amounts).tolist(), strict=True))
+    else:  # Entities that hold all of each other leave the equations open.
+        capital = {entity: average(run.on_paths(run.scope(entity).capital)) for entity in index}
     stakes = {
         (key := booked[parent, subsidiary].key): share * (capital[subsidiary] + deficits.get(key, 0.0))
         for parent, subsidiary, share in run.ledger.participations
