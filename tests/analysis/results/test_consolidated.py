@@ -227,6 +227,12 @@ def test_cross_holdings(tmp_path):
     assert (group(sheet, "owners"), group(sheet, "minority_interests")) == ([120, 110, 80], [60, 47.5, 10])
 
 
+def test_entities_that_hold_all_of_each_other_still_have_a_sheet(tmp_path):
+    entities = entity("a", entry("net", -1, "netted")), entity("b", entry("net", 1, "netted"))
+    sheet = sheet_of(run_group(tmp_path, *entities, participations=[stake("a", "b"), stake("b", "a")]))
+    assert group(sheet, "assets_less_liabilities") == [None, 0, 0]
+
+
 def test_a_foreign_position_and_its_mismatch(tmp_path):
     """b owes 100 USD, which fall from 50 to 40. a books 51 and then 43."""
     a = entity("a", entry("lent", 43, opening=51))
