@@ -15,11 +15,11 @@ from collector.analysis.results.balance_sheet import node_means
 from collector.analysis.results.crucial_paths import Selection
 from collector.arrays import Floats
 from collector.engine.ledger import CURRENCY_IMPACT, PARTICIPATION, Booking, Ledger
+from collector.engine.opening import OpeningSheet
 from collector.interface.problems import join_first
 from collector.interface.specs.group import GROUP
 from collector.measures.euler import PathWeights, euler_weights
 from collector.measures.tail import sample_mean
-from collector.runs.files import OpeningSheet
 from collector.runs.stored import StoredRun, reused_sources
 
 
