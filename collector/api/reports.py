@@ -37,6 +37,8 @@ def write_report(
 ) -> list[Path]:
     """Write a run's report for the board: one HTML file that works offline, and a workbook of its tables.
 
+    It opens with two pages that stand alone. All else is their appendix.
+
     Parameters
     ----------
     run, inputs
@@ -80,11 +82,10 @@ def write_report(
     return targets
 
 
-def write_plain_report(run: Run, folder: Path, remark: str = "") -> None:
+def write_plain_report(run: Run, folder: Path, remark: str = "", reads_inputs: bool = False) -> None:
     """Write the group's `report.html` and `report.xlsx` into a folder. `remark` follows the facts under the title."""
-    write.write_report(
-        run._stored, run._stored.scope(), [folder / "report.html", folder / "report.xlsx"], remark=remark
-    )
+    targets, extras = [folder / "report.html", folder / "report.xlsx"], Extras(reads_inputs=reads_inputs)
+    write.write_report(run._stored, run._stored.scope(), targets, remark=remark, extras=extras)
 
 
 def _beside(run: Path, scope: Scope, period: int) -> list[Path]:

@@ -69,7 +69,7 @@ def demo(
     for view in (ask("scr", done), ask("summary", done)):
         show(view)
     worst = ask("crucial-paths", done, worst=1).rows[0]["path"]
-    write_plain_report(done, out, remark="all data is synthetic")
+    write_plain_report(done, out, remark="all data is synthetic", reads_inputs=True)
     print_line(f"Open {out / 'report.html'} in a browser. Its tables are in {out / 'report.xlsx'}.")
     print_line(f"All of this is synthetic. The group is {group}, and the run {out / 'run'}. Try:")
     for command, more in (("balance-sheet", ""), ("allocate", " --by line"), ("explain", f" --path {worst}")):

@@ -40,6 +40,17 @@ class Extras:
     against: StoredRun | None = None
     warn: Callable[[Problem], None] | None = None
     """Hears of each section that could not be computed."""
+    reads_inputs: bool = False
+    """Count every reuse in the intervals, as the commands do, even if the report is not full."""
+
+    def usual(self, run: StoredRun) -> StoredRun:
+        """Return the run for the sections that every report has."""
+        refusal = partial(InputError, "The inputs are read only for a full report.")
+        return run if self.full or self.reads_inputs else run.without_inputs(refusal)
+
+    def informed(self, run: StoredRun) -> StoredRun:
+        """A run that has not stored its Oasis periods and opening values looks them up in its inputs."""
+        return self.usual(run) if run.summary.natcat_samples else run
 
 
 def further_sections(run: StoredRun, scope: Scope, extras: Extras) -> list[Section]:
@@ -90,14 +101,11 @@ class _Parts:
 
     @cached_property
     def usual(self) -> StoredRun:
-        """The run for the sections that every report has."""
-        refusal = partial(InputError, "The inputs are read only for a full report.")
-        return self.run if self.extras.full else self.run.without_inputs(refusal)
+        return self.extras.usual(self.run)
 
-    @property
+    @cached_property
     def informed(self) -> StoredRun:
-        """A run that has not stored its Oasis periods and opening values looks them up in its inputs."""
-        return self.usual if self.run.summary.natcat_samples else self.run
+        return self.extras.informed(self.run)
 
     def _solvency(self) -> Content:
         view = self.ask("solvency", self.usual)

@@ -16,8 +16,9 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from collector.report.rounding import cell_text
 from collector.report.terminal import literal
-from collector.views.view import Chart, Column, Row, View, amount_decimals, as_text
+from collector.views.view import Chart, Column, Row, View, amount_decimals
 
 
 @dataclass(frozen=True)
@@ -50,14 +51,19 @@ def assets() -> dict[str, Path]:
     return {name: _STATIC / name for name in ("views.css", "plot.min.js", "charts.js")}
 
 
-def view_html(view: View, link: Link | None = None) -> Markup:
-    """Return a view with its figures, charts, table, notes and appendices. `link` applies to the appendices too."""
-    return Markup(_templates().get_template("view.html").render(view=view, link=link))
+def view_html(view: View, link: Link | None = None, *, titled: bool = True, captioned: bool = True) -> Markup:
+    """Return a view with its figures, charts, table, notes and appendices. `link` applies to the appendices too.
+
+    Under a heading that names it, a view need not be `titled`, nor its only chart `captioned`.
+    """
+    return Markup(
+        _templates().get_template("view.html").render(view=view, link=link, titled=titled, captioned=captioned)
+    )
 
 
-def chart_html(chart: Chart) -> Markup:
+def chart_html(chart: Chart, captioned: bool = True) -> Markup:
     spec = json.dumps(_plain(asdict(chart)), separators=(",", ":"), allow_nan=False)
-    return Markup(_templates().get_template("chart.html").render(chart=chart, spec=spec))
+    return Markup(_templates().get_template("chart.html").render(chart=chart, spec=spec, captioned=captioned))
 
 
 def page_html(title: str, views: Sequence[View]) -> str:
@@ -65,15 +71,26 @@ def page_html(title: str, views: Sequence[View]) -> str:
     return document_html(title, "", [Section("views", "", views)])
 
 
-def document_html(title: str, subtitle: str, sections: Sequence[Section]) -> str:
-    """Return a printable page of sections. Its own security policy lets it run its scripts and fetch nothing."""
+def document_html(
+    title: str, subtitle: str, sections: Sequence[Section], summary: Sequence[Sequence[Section]] = ()
+) -> str:
+    """Return a printable page of sections. After the pages of a `summary`, they are its appendix.
+
+    Its own security policy lets it run its scripts and fetch nothing.
+    """
     files = [*assets().values(), _STATIC / "page.css", _STATIC / "page.js"]
     style, script = ("\n".join(f.read_text("utf-8") for f in files if f.suffix == end) for end in (".css", ".js"))
     script = f"/*\n{(_STATIC / 'plot.LICENSE.txt').read_text('utf-8')}*/\n{script}"
     policy = f"default-src 'none'; style-src '{_digest(style)}'; script-src '{_digest(script)}'"
     page = _templates().get_template("page.html")
     return page.render(
-        title=title, subtitle=subtitle, sections=sections, style=Markup(style), script=Markup(script), policy=policy
+        title=title,
+        subtitle=subtitle,
+        summary=summary,
+        sections=sections,
+        style=Markup(style),
+        script=Markup(script),
+        policy=policy,
     )
 
 
@@ -89,14 +106,14 @@ def _templates() -> Environment:
         auto_reload=False,
     )
     templates.globals.update(
-        view_html=view_html, chart_html=chart_html, as_text=as_text, amount_decimals=amount_decimals, cell=_cell
+        view_html=view_html, chart_html=chart_html, as_text=cell_text, amount_decimals=amount_decimals, cell=_cell
     )
     return templates
 
 
 def _cell(row: Row, column: Column, decimals: int) -> tuple[str, str]:
     """Return a cell's text and its classes. Two leading spaces are one step of indentation."""
-    text = as_text(row.get(column.key), column.kind, decimals)
+    text = cell_text(row.get(column.key), column.kind, decimals)
     if column.kind != "text":
         return text, "number"
     words = text.lstrip(" ")

@@ -35,7 +35,7 @@ class Narrative(_Wording):
         super().__init__(risk)
         self.name, self.risk_measure, self.paths = name, risk_measure, risk.facts["paths"]
 
-    def summary(self, warnings: int) -> list[str]:
+    def economic_capital(self) -> list[str]:
         risk = self._summary
         mean, required, ratio = risk["mean"], risk["required_capital"], risk["solvency_ratio"]
         text = (
@@ -44,7 +44,7 @@ class Narrative(_Wording):
             f"{self._amount(mean)}. "
         )
         if ratio is None:
-            text += f"It is no lower {self._where}, so no capital is required and there is no solvency ratio."
+            text += f"It is no lower {self._where}, so no capital is required and there is no economic coverage."
         else:
             text += (
                 f"It falls to {self._amount(mean - required)} {self._where}. "
@@ -57,10 +57,9 @@ class Narrative(_Wording):
             gap = "to spare" if ratio >= 1 else "missing"
             verdict = (
                 f"Mean capital {'covers' if ratio >= 1 else 'does not cover'} the required capital: "
-                f"the solvency ratio is {_percent(ratio)}, with {self._amount(abs(mean - required))} {gap}."
+                f"economic coverage is {_percent(ratio)}, with {self._amount(abs(mean - required))} {gap}."
             )
-        warned = [f"The run gave {pluralise(warnings, 'warning')}: see the section Warnings."] * bool(warnings)
-        return [text, f"{verdict} {self._ruin(risk)}".strip(), *self._restricted(risk), *self._thin_tail(risk), *warned]
+        return [text, f"{verdict} {self._ruin(risk)}".strip(), *self._restricted(risk), *self._thin_tail(risk)]
 
     @property
     def _where(self) -> str:
@@ -89,19 +88,18 @@ class Narrative(_Wording):
             return []
         return [
             f"On average {self._amount(risk['non_fungible'])} of the capital cannot be handed up within the group. "
-            f"Without it the solvency ratio is {_percent(risk['fungible_solvency_ratio'])}."
+            f"Without it economic coverage is {_percent(risk['fungible_solvency_ratio'])}."
         ]
 
     def entities(self, rows: Sequence[Row]) -> list[str]:
-        rated = [row for row in rows if row["solvency_ratio"] is not None]
-        short = [row["name"] for row in rows if row["mean"] < max(0, row["required_capital"])]
-        if short:
-            return [f"Mean capital does not cover the required capital at: {join_first(short, 8)}."]
-        if len(rated) < 2:
-            return []
-        lowest = min(rated, key=lambda row: row["solvency_ratio"])
-        ratio = _percent(lowest["solvency_ratio"])
-        return [f"Every entity covers its own required capital. The lowest ratio is {ratio}, at {lowest['name']}."]
+        with_scr, without = [r for r in rows if r["scr"] is not None], [r for r in rows if r["scr"] is None]
+        lead = []
+        if short := [row["name"] for row in with_scr if row["eligible"] < max(0, row["scr"])]:
+            lead.append(f"Eligible own funds do not cover the SCR at: {join_first(short, 8)}.")
+        if short := [row["name"] for row in without if row["mean"] < max(0, row["required_capital"])]:
+            lead.append(f"Mean capital does not cover the required capital at: {join_first(short, 8)}.")
+        needs = " or ".join(["SCR"] * bool(with_scr) + ["required capital"] * bool(without))
+        return lead or [f"Every entity covers its own {needs}."]
 
     def distribution(self) -> list[str]:
         if not self._summary["sd"]:
@@ -118,7 +116,7 @@ class Narrative(_Wording):
     def diversification(self, view: View) -> list[str]:
         alone, together, by = (view.facts[key] for key in ("standalone", "total", "by"))
         text = (
-            f"Measured one {by} at a time, the required capitals add up to {self._amount(alone)} ({self._money}). "
+            f"Measured one {by} at a time, the stand-alone capitals add up to {self._amount(alone)} ({self._money}). "
             f"Together they need {self._amount(together)}"
         )
         if self._amount(alone) == self._amount(together):
@@ -156,6 +154,18 @@ class Narrative(_Wording):
 
 class Lead(_Wording):
     """The paragraphs that open the section of an analysis, from its view. Each method has its analysis's name."""
+
+    def scr(self, unexpected_loss: float, required_capital: float) -> list[str]:
+        text = (
+            "These are the summary's figures before rounding. The SCR starts from the unexpected loss: how far own "
+            "funds fall below their mean in the tail."
+        )
+        if self._amount(unexpected_loss) != self._amount(required_capital):
+            text += (
+                " That is not the required capital of the later sections, which is measured on economic capital. The "
+                "two differ in what they count, such as dividends, subordinated debt and related undertakings."
+            )
+        return [text]
 
     def solvency(self, entity: str, steering: Steering) -> list[str]:
         own = next(row for row in self._rows if row["entity"] == entity)

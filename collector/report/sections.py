@@ -1,4 +1,4 @@
-"""The report's sections as data, so that the file, the workbook and the platform show the same views."""
+"""The sections of the report's appendix as data, so that the page and the workbook show the same views."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,11 +7,13 @@ from collector.analysis.allocation.euler import euler_allocation
 from collector.analysis.allocation.units import Units
 from collector.analysis.audit.explain import explain_path
 from collector.analysis.audit.run_details import compute_structure, list_dependence, list_inputs, list_rules
+from collector.analysis.own_funds.scr import Solvency
 from collector.analysis.results.balance_sheet import compute_balance_sheet
 from collector.analysis.results.crucial_paths import CrucialPaths, Selection, find_crucial_paths
 from collector.analysis.results.risk import compute_histogram, compute_overview, compute_periods, compute_risk
 from collector.engine.keys import split_entry
 from collector.engine.ledger import Scope
+from collector.report.board.pages import ALL_CONCERNS
 from collector.report.further_sections import Extras, further_sections
 from collector.report.html import Section
 from collector.report.narrative import Lead, Narrative
@@ -26,7 +28,8 @@ from collector.views.view import Column, Figure, View, amount_decimals
 _ROWS = 40
 _PATHS, _ENTITIES, _ENTRIES, _APPENDED_ROWS, _ORIGIN_LENGTH = 10, 6, 10, 60, 150
 _ORDER = (
-    *("summary", "solvency", "limits", "change", "distribution", "periods", "diversification", "structure"),
+    *("all-concerns", "scr", "overview", "solvency", "limits", "change", "economic-capital", "distribution"),
+    *("periods", "diversification", "structure"),
     *("balance-sheet", "allocation", "methods", "performance", "formula", "decomposition"),
     *("stress", "reverse-stress", "crucial-paths", "dependence", "bounds", "trust", "convergence", "stability"),
     *("any other", "warnings", "inputs"),
@@ -62,7 +65,8 @@ def report_sections(
     report = _Report(run, scope, complete)
     further = further_sections(run, scope, Extras()) if further is None else further
     sections = [
-        report.summary([section.title for section in further if not section.computed]),
+        report.overview(),
+        report.economic_capital(),
         report.distribution(),
         report.periods(),
         report.diversification(),
@@ -78,6 +82,25 @@ def report_sections(
     return sorted(filter(None, sections), key=lambda section: places.get(section.key, places["any other"]))
 
 
+def own_funds_section(solvency: Solvency, required_capital: float) -> Section:
+    """The titles tell these tables from the summary's, and the unexpected loss from required capital."""
+    view = lay_out(solvency)
+    tables, bridge = dict(view.appendices), view.appendices["bridge"]
+    first, *others = bridge.shown_rows
+    tables["bridge"] = replace(bridge, display=[first | {"name": "Unexpected loss"}, *others])
+    tables |= {
+        key: replace(tables[key], title=f"{tables[key].title}, in full") for key in ("by_risk_type", "by_entity")
+    }
+    lead = Lead(view).scr(solvency.unexpected_loss, required_capital)
+    return Section("scr", "SCR and own funds", [replace(view, appendices=tables, charts=())], lead)
+
+
+def _as_parts(view: View) -> View:
+    """Only the whole is called required capital."""
+    table = [replace(each, title="allocated") if each.title == "required capital" else each for each in view.columns]
+    return replace(view, columns=table)
+
+
 class _Report:
     """Holds what several sections need."""
 
@@ -90,23 +113,24 @@ class _Report:
         self.euler = [euler_allocation(Units(run, scope, by), self.risk_measure) for by in groupings]
         self.allocations = [lay_out(allocation) for allocation in self.euler]
 
-    def summary(self, missing: Sequence[str]) -> Section:
+    def overview(self) -> Section | None:
+        if not self.of_several:
+            return None
+        view, title = lay_out(compute_overview(self.run)), "Each entity and the group"
+        lead = self.narrative.entities([row for row in view.rows if row["entity"] != "group"])
+        return Section("overview", title, [replace(view, title=title)], lead)
+
+    def economic_capital(self) -> Section:
         risk = self.risk.summary
         figures = [
-            Figure("mean", "Mean economic capital", risk["mean"]),
+            Figure("mean", "Mean capital", risk["mean"]),
             Figure("required_capital", captions.required_title(self.risk_measure), risk["required_capital"]),
-            Figure("solvency_ratio", "Solvency ratio (mean / required)", risk["solvency_ratio"], "percent"),
+            Figure("solvency_ratio", "Economic coverage (mean / required)", risk["solvency_ratio"], "percent"),
             Figure("ruin_probability", "Probability of ruin (capital below 0)", risk["ruin_probability"], "percent"),
         ]
-        title = captions.title("Key figures", self.scope)
+        title = captions.title("Economic capital in brief", self.scope)
         views = [View(title, [], [], captions.subtitle(self.run, self.scope), figures)]
-        lead = self.narrative.summary(len(self.run.manifest.warnings))
-        if self.of_several:
-            views.append(lay_out(compute_overview(self.run)))
-            lead += self.narrative.entities([row for row in views[-1].rows if row["entity"] != "group"])
-        if missing:
-            lead.append(f"These sections could not be computed, and say why: {'; '.join(missing)}.")
-        return Section("summary", "Summary", views, lead)
+        return Section("economic-capital", "Economic capital", views, self.narrative.economic_capital())
 
     def distribution(self) -> Section:
         histogram = with_marker_values(lay_out(compute_histogram(self.run, self.scope)), amount_decimals(self.risk))
@@ -145,7 +169,7 @@ class _Report:
         for view in self.allocations:
             by = view.facts["by"]
             series = {"capital": "Allocated"} | ({"standalone": "Stand-alone"} if by == "entity" else {})
-            view = replace(view, title=captions.title(f"Allocation by {by}", self.scope), figures=())
+            view = replace(_as_parts(view), title=captions.title(f"Allocation by {by}", self.scope), figures=())
             view = with_bars(view, f"Required capital by {by}", axis, series)
             views.append(self._abridged(view, "capital"))
         return Section("allocation", "Where the risk comes from", views, self.narrative.allocation(self.allocations))
@@ -180,10 +204,11 @@ class _Report:
 
     def shortened(self, view: View) -> View:
         """An allocation keeps adding up. A table without totals keeps its first rows."""
+        view = _as_parts(view) if view.title.startswith("Euler allocation") else view
         sizes = [column.key for column in view.columns if column.key in ("euler", "capital")]
         if sizes and "by" in view.facts:
             view = self._abridged(view, *sizes, unsummed=["raroc"])
-        elif not any(row.get("total") for row in view.shown_rows):
+        elif view.title != ALL_CONCERNS and not any(row.get("total") for row in view.shown_rows):
             view = self._first_rows(view)
         return replace(view, appendices={key: self.shortened(each) for key, each in view.appendices.items()})
 

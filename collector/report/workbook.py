@@ -12,7 +12,8 @@ from typing import Any
 from collector.errors import InputError, Problem
 from collector.interface.storage.atomic_write import staged
 from collector.interface.storage.table_writer import text_safe_workbook
-from collector.views.view import Kind, View, amount_decimals, as_text
+from collector.report.rounding import Rounded, cell_text
+from collector.views.view import Kind, View, amount_decimals
 
 _CONTENTS = "Contents"
 _LONGEST_NAME, _WIDEST_COLUMN, _NOTE_WIDTH, _LONGEST_TEXT = 31, 70, 120, 32_767
@@ -68,9 +69,9 @@ class _Sheet:
 
     def put(self, column: int, value: Any, kind: Kind, decimals: int = 0, **style: Any) -> None:
         if kind not in ("text", "flag") and isinstance(value, Real) and math.isfinite(value):
-            number_format = _number_format(float(value), kind, decimals)
+            number_format = _number_format(value, kind, decimals)
             failed = self.cells.write_number(self.row, column, value, self.style(num_format=number_format, **style))
-        elif text := as_text(value, kind, decimals):
+        elif text := cell_text(value, kind, decimals):
             text = text if len(text) <= _LONGEST_TEXT else text[: _LONGEST_TEXT - 1] + "…"
             # With the prefix, the text stays text even after someone has edited the cell.
             style |= {"quote_prefix": True} if text[0] in "=+-@" else {}
@@ -88,9 +89,11 @@ class _Sheet:
             self.cells.set_column(column, column, width)
 
 
-def _number_format(value: float, kind: Kind, decimals: int) -> str:
+def _number_format(value: Any, kind: Kind, decimals: int) -> str:
+    if isinstance(value, Rounded):
+        return _number_format(0.0, "amount", value.decimals) + "%" * (kind == "percent")
     if kind == "number":
-        decimals = len(as_text(value, kind).partition(".")[2]) if abs(value) >= 1e-4 or not value else 10
+        decimals = len(cell_text(value, kind).partition(".")[2]) if abs(value) >= 1e-4 or not value else 10
     if kind in ("amount", "number"):
         return "#,##0" + ("." + "0" * decimals) * bool(decimals)
     return "0.000%" if kind == "percent" and 0 < abs(value) < 0.001 else _NUMBER_FORMATS[kind]
@@ -144,7 +147,7 @@ def _write_view(sheet: _Sheet, view: View) -> None:
         else:
             sheet.put(1, figure.value, figure.kind, decimals, bold=True, align="right")
         sheet.make_room(0, figure.title)
-        sheet.make_room(1, as_text(figure.value, figure.kind, decimals))
+        sheet.make_room(1, cell_text(figure.value, figure.kind, decimals))
         sheet.row += 1
     sheet.row += bool(view.figures)
     for note in view.notes:
@@ -157,7 +160,7 @@ def _write_table(sheet: _Sheet, view: View, decimals: int) -> None:
     for place, column in enumerate(view.columns):
         sheet.put(place, column.title, "text", **looks[place] | _HEADING)
         sheet.make_room(place, column.title[:24])
-        texts = (as_text(row.get(column.key), column.kind, decimals) for row in view.shown_rows)
+        texts = (cell_text(row.get(column.key), column.kind, decimals) for row in view.shown_rows)
         sheet.make_room(place, max(texts, key=len))
     sheet.cells.repeat_rows(sheet.row)
     sheet.row += 1

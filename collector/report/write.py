@@ -2,34 +2,63 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
 from collector.engine.ledger import Scope
 from collector.errors import InputError, Problem
 from collector.interface.storage.atomic_write import check_free, staged
+from collector.report.board.pages import board_summary
+from collector.report.board.standing import Standing
 from collector.report.further_sections import Extras, further_sections
 from collector.report.html import Section, document_html
-from collector.report.sections import report_sections
+from collector.report.sections import own_funds_section, report_sections
 from collector.report.workbook import write_workbook
 from collector.runs.stored import StoredRun
 from collector.views import captions
 from collector.views.view import View
 
-Further = Sequence[Section] | None
+
+@dataclass(frozen=True)
+class Contents:
+    """What the page and the workbook share, so that it is computed once."""
+
+    summary: Sequence[Sequence[Section]]
+    further: Sequence[Section]
+
+    @classmethod
+    def of(cls, run: StoredRun, scope: Scope, extras: Extras) -> "Contents":
+        further = further_sections(run, scope, extras)
+        standing = Standing(extras.informed(run), scope, extras.steering)
+        summary = board_summary(standing, further)
+        own_funds = [own_funds_section(standing.solvency, standing.risk.required_capital)] if standing.solvency else []
+        return cls(summary.pages, [*summary.overflow, *own_funds, *further])
 
 
-def report_html(run: StoredRun, scope: Scope, remark: str = "", further: Further = None) -> str:
+def report_html(run: StoredRun, scope: Scope, remark: str = "", contents: Contents | None = None) -> str:
     """`remark` follows the facts under the title."""
-    return document_html(*_heading(run, scope, remark), report_sections(run, scope, further=further))
+    contents = contents or Contents.of(run, scope, Extras())
+    appendix = report_sections(run, scope, further=contents.further)
+    return document_html(*_heading(run, scope, remark), appendix, contents.summary)
 
 
 def write_report_workbook(
-    run: StoredRun, scope: Scope, path: Path, overwrite: bool = False, remark: str = "", further: Further = None
+    run: StoredRun,
+    scope: Scope,
+    path: Path,
+    overwrite: bool = False,
+    remark: str = "",
+    contents: Contents | None = None,
 ) -> None:
     """The workbook has every row of the tables that the page shortens, and the explanation of the worst path."""
-    views = [view for section in report_sections(run, scope, True, further) for view in _sheets(section)]
+    contents = contents or Contents.of(run, scope, Extras())
+    summary = [section for page in contents.summary for section in page]
+    sections = [section for section in summary if section.views or section.title]
+    basis = [text for section in summary if section not in sections for text in section.lead]
+    sections[0] = replace(sections[0], lead=[*sections[0].lead, *basis])
+    sections += report_sections(run, scope, True, contents.further)
+    views = [view for section in sections for view in _sheets(section)]
     title, subtitle = _heading(run, scope, remark)
     write_workbook(views, path, overwrite, title, [subtitle])
 
@@ -54,14 +83,14 @@ def write_report(
             cause = "the name does not say which format to write."
             raise InputError(Problem(cause, "End it in .html or .xlsx. For a PDF, print the page.", str(target)))
         check_free(target, overwrite)
-    further = further_sections(run, scope, extras or Extras())
+    contents = Contents.of(run, scope, extras or Extras())
     with ExitStack() as stack:
         for target in targets:
             draft = stack.enter_context(staged(target, overwrite))
             if target.suffix.lower() == ".xlsx":
-                write_report_workbook(run, scope, draft, remark=remark, further=further)
+                write_report_workbook(run, scope, draft, remark=remark, contents=contents)
             else:
-                draft.write_bytes(report_html(run, scope, remark, further).encode())
+                draft.write_bytes(report_html(run, scope, remark, contents).encode())
 
 
 def _heading(run: StoredRun, scope: Scope, remark: str) -> tuple[str, str]:

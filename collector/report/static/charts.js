@@ -6,7 +6,7 @@
   const WIDTH = 860;
   const FONT = 12;
   const COLOURS = ["#2f5d8a", "#c8742f", "#4d9487", "#8b6aa6", "#b4a23f", "#8894a0", "#a8474d", "#79aed6"];
-  const [BLUE, ORANGE, GREEN] = COLOURS;
+  const [BLUE, ORANGE] = COLOURS;
   const [NAVY, GREY, GRID, WASH] = ["#1b3550", "#5b6672", "#e3e7eb", "#f3f5f8"];
   const BAND_OPACITY = 0.2;
 
@@ -136,10 +136,10 @@
       const value = series.y[row] ?? (total ? level : 0);
       const from = total ? 0 : level;
       level = from + value;
-      return { row, from, to: level, value, top: 0.15, bottom: 0.85, colour: total ? NAVY : value < 0 ? GREEN : "#7fa1c3" };
+      return { row, from, to: level, value, top: 0.15, bottom: 0.85, colour: total ? NAVY : value < 0 ? ORANGE : "#7fa1c3" };
     });
     const joints = Plot.ruleX(bars.slice(0, -1), { x: "to", y1: (bar) => bar.row + 0.15, y2: (bar) => bar.row + 1.85, stroke: GREY, strokeWidth: 0.7 });
-    return rowChart(chart, series.x.map(String), bars, 30, [joints]);
+    return rowChart(chart, series.x.map(String), bars, chart.compact ? 21 : 30, [joints]);
   }
 
   function seriesMarks(series, colour, points, barWidth, say) {
@@ -270,7 +270,7 @@
   }
 
   function draw(figure) {
-    const chart = JSON.parse(figure.dataset.chart);
+    const chart = { ...JSON.parse(figure.dataset.chart), compact: Boolean(figure.closest(".board")) };
     if (!chart.boxes.length && !chart.series.some((series) => series.y.some(known))) {
       figure.append(Object.assign(document.createElement("p"), { className: "rc-note", textContent: "There is nothing to draw." }));
       return;

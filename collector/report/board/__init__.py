@@ -1,0 +1,1 @@
+"""The two pages that open the report, and stand alone."""
