@@ -60,6 +60,7 @@ def demo(
     """Write the synthetic example group, run it, print the headline figures, and write its report."""
     from collector.api.analyses import ask
     from collector.api.reports import write_plain_report
+    from collector.example import shipped
     from collector.example.writing import write_example
 
     with progress_bar() as progress:
@@ -72,7 +73,9 @@ def demo(
     write_plain_report(done, out, remark="all data is synthetic", reads_inputs=True)
     print_line(f"Open {out / 'report.html'} in a browser. Its tables are in {out / 'report.xlsx'}.")
     print_line(f"All of this is synthetic. The group is {group}, and the run {out / 'run'}. Try:")
-    for command, more in (("balance-sheet", ""), ("allocate", " --by line"), ("explain", f" --path {worst}")):
+    stress = f" --stress {shipped('examples/stress.toml')}"
+    tried = {"balance-sheet": "", "allocate": " --by line", "explain": f" --path {worst}", "report": stress}
+    for command, more in tried.items():
         print_line(f"  collector {command} {out / 'run'}{more}")
 
 

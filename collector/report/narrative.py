@@ -170,8 +170,9 @@ class Lead(_Wording):
     def solvency(self, entity: str, steering: Steering) -> list[str]:
         own = next(row for row in self._rows if row["entity"] == entity)
         side = "less" if own["headroom"] < 0 else "more"
+        ratio = "a solvency ratio" if own["requirement"] == "scr" else "an economic coverage"
         text = (
-            f"The target is a solvency ratio of {own['target'] * 100:g}%. {own['name']} has "
+            f"The target is {ratio} of {own['target'] * 100:g}%. {own['name']} has "
             f"{self._amount(abs(own['headroom']))} ({self._money}) {side} capital than that takes."
         )
         if "target" not in steering.spec.solvency.model_fields_set and entity not in steering.spec.solvency.targets:
@@ -256,13 +257,16 @@ class Lead(_Wording):
 
     def stress(self) -> list[str]:
         lead = ["Each case changes some inputs and runs the group again on the same random numbers."]
-        if measured := [row for row in self._rows if row.get("excess_change") is not None]:
+        if rated := [row for row in self._rows if row["ratio"] is not None and self._summary["base_ratio"] is not None]:
+            worst = min(rated, key=lambda row: row["ratio"])
+            lead.append(f'The least favourable is "{worst["name"]}": the solvency ratio is {_percent(worst["ratio"])}.')
+        elif measured := [row for row in self._rows if row.get("excess_change") is not None]:
             worst = min(measured, key=lambda row: row["excess_change"])
             change, ratio = worst["excess_change"], worst["solvency_ratio"]
             lead.append(
                 f'The least favourable is "{worst["name"]}": capital beyond the requirement '
                 f"{'falls' if change < 0 else 'rises'} by {self._amount(abs(change))} ({self._money})"
-                + ("." if ratio is None else f", and the solvency ratio is then {_percent(ratio)}.")
+                + ("." if ratio is None else f", and economic coverage is then {_percent(ratio)}.")
             )
         if names := [row["name"] for row in self._rows if row["not_responding"]]:
             lead.append(f"Incomplete, since some submitted tables could not follow the shock: {join_first(names)}.")
@@ -281,6 +285,13 @@ class Lead(_Wording):
 
     def compare(self) -> list[str]:
         start, end, amount = self._summary["start"], self._summary["end"], self._amount
+        if start["ratio"] is not None and end["ratio"] is not None:
+            return [
+                f"From the other run to this one, the solvency ratio goes from {_percent(start['ratio'])} to "
+                f"{_percent(end['ratio'])}, eligible own funds from {amount(start['eligible'])} to "
+                f"{amount(end['eligible'])}, and the SCR from {amount(start['scr'])} to {amount(end['scr'])} "
+                f"({self._money})."
+            ]
         text = (
             f"From the other run to this one, mean capital goes from {amount(start['mean'])} to {amount(end['mean'])}, "
             f"and required capital from {amount(start['required'])} to {amount(end['required'])} ({self._money})."

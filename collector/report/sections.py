@@ -9,6 +9,7 @@ from collector.analysis.audit.explain import explain_path
 from collector.analysis.audit.run_details import compute_structure, list_dependence, list_inputs, list_rules
 from collector.analysis.own_funds.scr import Solvency
 from collector.analysis.results.balance_sheet import compute_balance_sheet
+from collector.analysis.results.consolidated import compute_consolidated
 from collector.analysis.results.crucial_paths import CrucialPaths, Selection, find_crucial_paths
 from collector.analysis.results.risk import compute_histogram, compute_overview, compute_periods, compute_risk
 from collector.engine.keys import split_entry
@@ -21,6 +22,7 @@ from collector.runs.groupings import Grouping
 from collector.runs.stored import StoredRun
 from collector.views import captions
 from collector.views.allocation import diversification
+from collector.views.consolidated import consolidated_appendix
 from collector.views.layout import lay_out
 from collector.views.tables import abridged, first_rows, with_bars, with_marker_values
 from collector.views.view import Column, Figure, View, amount_decimals
@@ -30,7 +32,7 @@ _PATHS, _ENTITIES, _ENTRIES, _APPENDED_ROWS, _ORIGIN_LENGTH = 10, 6, 10, 60, 150
 _ORDER = (
     *("all-concerns", "scr", "overview", "solvency", "limits", "change", "economic-capital", "distribution"),
     *("periods", "diversification", "structure"),
-    *("balance-sheet", "allocation", "methods", "performance", "formula", "decomposition"),
+    *("consolidated", "balance-sheet", "allocation", "methods", "performance", "formula", "decomposition"),
     *("stress", "reverse-stress", "crucial-paths", "dependence", "bounds", "trust", "convergence", "stability"),
     *("any other", "warnings", "inputs"),
 )
@@ -42,6 +44,10 @@ _RISK_TERMS = (
 _STRUCTURE = (
     "The group's capital counts every entity in full and takes out the participations, so that no capital counts "
     "twice. The part that belongs to outside shareholders is included."
+)
+_CONSOLIDATED = (
+    "The group as one company, without what its entities owe to each other or hold of each other: at the start, on "
+    "average at the end, and at the end in the tail."
 )
 _BALANCE_SHEET = (
     "Each amount is the mean over all paths. Assets and netted items add to the surplus, and liabilities reduce it. "
@@ -71,6 +77,7 @@ def report_sections(
         report.periods(),
         report.diversification(),
         report.structure(),
+        report.consolidated(),
         report.balance_sheet(),
         report.allocation(),
         report.crucial_paths(),
@@ -158,6 +165,12 @@ class _Report:
             appended = rules.appendices.values()
             views += [self._first_rows(view) for view in (replace(rules, appendices={}), *appended) if view.rows]
         return Section("structure", "Structure of the group", views, lead if self.run.ledger.participations else [])
+
+    def consolidated(self) -> Section | None:
+        if not self.of_several:
+            return None
+        view = lay_out(compute_consolidated(self.run)) if self.complete else consolidated_appendix(self.run)
+        return Section("consolidated", "Consolidated balance sheet", [view], [_CONSOLIDATED])
 
     def balance_sheet(self) -> Section:
         view = lay_out(compute_balance_sheet(self.run, self.scope, Selection(), entries=False))

@@ -92,7 +92,7 @@ def test_without_the_inputs_a_section_says_why_it_is_missing(run, tmp_path):
     finally:
         shutil.move(tmp_path / "group.toml", run.parent)
     assert "could not be computed: group.toml: this input is needed" in leads["stress"]
-    assert "could not be computed, and say why: Stress tests." in leads["summary"]
+    assert "could not be computed, and say why: Stress tests." in (tmp_path / "a.html").read_text("utf-8")
     assert "this input is needed" in workbook
     assert '"Stress tests" could not be computed' in warnings
 

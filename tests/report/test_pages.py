@@ -80,7 +80,7 @@ def test_the_report_works_offline_and_hostile_names_stay_text(page, hostile, hos
     visit(page, tmp_path / "a.html", report_html(hostile, hostile.scope()))
     assert page.title() == f"Risk report: {hostile_names[0]}"
     assert (page.locator("script").count(), page.locator("img").count()) == (1, 0)
-    assert set(hostile_names) <= set(page.locator("#summary td").all_text_contents())
+    assert set(hostile_names) <= set(page.locator("#overview td").all_text_contents())
     assert page.locator("figure svg").count() == page.locator("figure").count() > 5
     assert "=1+1" in page.locator("#diversification svg").text_content()
 

@@ -33,10 +33,10 @@ def pair(tmp_path_factory):
     return stored(tmp_path_factory.mktemp("pair"), a, b)
 
 
-def test_the_summary_states_the_figures_with_their_unit_and_level(pair):
-    summary = sections(pair)["summary"]
+def test_economic_capital_states_the_figures_with_their_unit_and_level(pair):
+    summary = sections(pair)["economic-capital"]
     assert [figure.value for figure in summary.views[0].figures] == pytest.approx([400, 198, 400 / 198, 0])
-    for words in ("are in EUR", "averages 400.00", "1 in 200", "ratio is 202.02%", "too few to rely on"):
+    for words in ("are in EUR", "averages 400.00", "1 in 200", "coverage is 202.02%", "too few to rely on"):
         assert words in lead(summary)
 
 
@@ -77,7 +77,7 @@ def test_the_histogram_accounts_for_every_path(tmp_path, values):
 
 
 def test_negative_capital_is_said_plainly(tmp_path):
-    text = lead(sections(stored(tmp_path, entity("a", entry("x", [v - 150 for v in RISING]))))["summary"])
+    text = lead(sections(stored(tmp_path, entity("a", entry("x", [v - 150 for v in RISING]))))["economic-capital"])
     assert "liabilities exceed the assets" in text
     assert "150 paths (74.63%), with an average deficit of 75.50" in text
     assert "to spare" not in text
@@ -85,14 +85,15 @@ def test_negative_capital_is_said_plainly(tmp_path):
 
 def test_a_shortfall_is_said_plainly_and_names_the_entity(tmp_path):
     weak, strong = entity("a", entry("x", [v - 50 for v in RISING])), entity("b", entry("x", 9))
-    text = lead(sections(stored(tmp_path, weak, strong))["summary"])
-    assert "does not cover the required capital: the solvency ratio is 59.60%, with 40.00 missing" in text
-    assert "required capital at: A." in text
+    found = sections(stored(tmp_path, weak, strong))
+    text = lead(found["economic-capital"])
+    assert "does not cover the required capital: economic coverage is 59.60%, with 40.00 missing" in text
+    assert "required capital at: A." in lead(found["overview"])
 
 
 def test_constant_capital_has_no_ratio_and_no_crucial_paths(tmp_path):
     found = sections(stored(tmp_path, entity("a", entry("x", 100.1)), paths=50))
-    assert "there is no solvency ratio" in lead(found["summary"])
+    assert "there is no economic coverage" in lead(found["economic-capital"])
     assert "100.10 on every path" in lead(found["distribution"])
     assert not {"crucial-paths", "diversification", "structure"} & set(found)
 
@@ -130,4 +131,4 @@ def test_shortened_tables_still_add_up(tmp_path):
 def test_a_run_of_several_periods_gets_a_fan(tmp_path):
     run = stored(tmp_path, entity("a", entry("x", {"family": "normal", "mean": 9, "sd": 1})), paths=50, periods=3)
     assert [row["period"] for row in sections(run)["periods"].views[0].rows] == [1, 2, 3]
-    assert "end of period 2" in sections(run.in_period(2))["summary"].views[0].subtitle
+    assert "end of period 2" in sections(run.in_period(2))["economic-capital"].views[0].subtitle

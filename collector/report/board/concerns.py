@@ -13,6 +13,7 @@ from collector.report.board.sensitivities import Sensitivities
 from collector.report.board.standing import Cover, Standing, clipped
 from collector.report.html import Section
 from collector.runs.groupings import UNTAGGED
+from collector.views.view import Row
 
 _THIN_MCR_COVER = 1.5
 _LARGE_PROFIT = 0.1
@@ -54,6 +55,7 @@ def list_concerns(standing: Standing, sensitivities: Sensitivities, further: Seq
         *_own_ratio(standing),
         *_minimum(standing),
         *_entities(standing),
+        *_coverage_targets(standing, further),
         *_limits(standing, further),
         *_stresses(standing.cover, sensitivities),
         *_reliability(standing, further),
@@ -136,14 +138,26 @@ def _entities(standing: Standing) -> Iterator[Concern]:
             yield Concern(gravity, f"{pluralise(len(found), 'entity', 'entities')} {point}", f"{named}.")
 
 
+def _rows_of(key: str, standing: Standing, further: Sequence[Section]) -> list[Row]:
+    rows = [row for section in further if section.key == key for view in section.views for row in view.rows]
+    return [row for row in rows if standing.scope.entity in (GROUP, row["entity"])]
+
+
+def _coverage_targets(standing: Standing, further: Sequence[Section]) -> Iterator[Concern]:
+    """A steering file may hold its targets against economic coverage, even where there is an SCR."""
+    covers = {standing.scope.entity: standing.cover, **standing.entities}
+    rows = [row for row in _rows_of("solvency", standing, further) if row["entity"] in covers and row["headroom"] < 0]
+    if names := [clipped(row["name"]) for row in rows if not covers[row["entity"]].target]:
+        text = f"Economic coverage, for which the targets are set, is too low at: {join_first(names, _NAMED)}."
+        yield Concern(Gravity.BREACH, "Below target", text)
+
+
 def _limits(standing: Standing, further: Sequence[Section]) -> Iterator[Concern]:
-    rows = [row for section in further if section.key == "limits" for view in section.views for row in view.rows]
     for status, gravity, point, words in (
         ("BREACH", Gravity.BREACH, "breached", "More risk is taken than the limit allows"),
         ("near", Gravity.CLOSE, "nearly used", "Little room is left under the limit"),
     ):
-        found = [row for row in rows if row["status"] == status and standing.scope.entity in (GROUP, row["entity"])]
-        if found:
+        if found := [row for row in _rows_of("limits", standing, further) if row["status"] == status]:
             names = join_first([clipped(row["name"]) for row in found], _NAMED + 1)
             yield Concern(gravity, f"{pluralise(len(found), 'limit')} {point}", f"{words} on: {names}.")
 

@@ -19,12 +19,17 @@ from collector.views.own_funds import ELIGIBLE
 from collector.views.tables import columns, largest_and_rest
 from collector.views.view import Chart, Column, Figure, Row, Series, View
 
-_RISKS, _ENTITIES, _CASES, _CONCERNS = 6, 6, 5, 6
-_LINES_ON_FIRST_PAGE = 31
+_RISKS, _ENTITIES, _CASES, _CONCERNS = 6, 6, 5, 8
+_LINES_ON_FIRST_PAGE = 36
 """What the title, the opening words, the waterfall and the concerns share, in lines of a wide typeface."""
-_TITLE_WIDTH, _LEAD_WIDTH, _POINT_WIDTH, _CONCERN_WIDTH = 48, 100, 22, 80
+_TITLE_WIDTH, _LEAD_WIDTH, _POINT_WIDTH, _CONCERN_WIDTH = 42, 95, 22, 72
 _LONGEST_CONCERN = 300
 ALL_CONCERNS = "What to worry about, in full"
+_STEPS = {
+    "foreseeable_dividends": "Dividends that are planned come off.",
+    "subordinated": "Subordinated debt is added, since its lenders are paid after the policyholders.",
+    "tier_limits": "The tier limits cap how much of the weaker kinds of capital may count.",
+}
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,7 @@ def board_summary(standing: Standing, further: Sequence[Section]) -> BoardSummar
     """`further` holds the appendix's limits and stress tests, if it has any."""
     layout, sensitivities = _Layout(standing), find_sensitivities(standing, further)
     headline, funds = layout.headline(), layout.funds()
-    used = 2 * math.ceil((len(standing.scope.name) + 13) / _TITLE_WIDTH) + len(funds.views[0].rows)
+    used = 2 * math.ceil((len(standing.scope.name) + 13) / _TITLE_WIDTH) + 1.35 * len(funds.views[0].rows)
     used += sum(_lines(text, _LEAD_WIDTH) for text in (*headline.lead, *funds.lead))
     concerns, overflow = _concern_sections(list_concerns(standing, sensitivities, further), _LINES_ON_FIRST_PAGE - used)
     second = [layout.by_risk_type(), *layout.by_entity(), layout.sensitivities(sensitivities), layout.how_to_read()]
@@ -119,6 +124,8 @@ class _Layout:
         if cover.is_below(1.0):
             return f"{name} does not cover {self.requirement}."
         doubt = ", but only within the margin of error," if cover.may_be_below(1.0) else ""
+        if not cover.target:
+            return f"{name} covers {self.requirement}{doubt.rstrip(',')}."
         side = "is under" if cover.is_below(cover.target) else "meets"
         return f"{name} covers {self.requirement}{doubt} and {side} {target_in_words(self.standing)}."
 
@@ -136,8 +143,9 @@ class _Layout:
             return Section("funds", title, [self._waterfall(title, rows, precision, rows[0]["name"])])
         rows = [row for row in standing.steps_to_funds if row["amount"] or row["key"] == "opening"]
         rows.append({"name": ELIGIBLE, "amount": funds, "total": True})
+        lead = " ".join(_STEPS[row["key"]] for row in rows[:-1] if row["key"] in _STEPS)
         view = self._waterfall(ELIGIBLE, rows, precision, rows[0]["name"])
-        return Section("funds", "From the balance sheet to eligible own funds", [view])
+        return Section("funds", "From the balance sheet to eligible own funds", [view], [lead] * bool(lead))
 
     def _waterfall(self, title: str, rows: list[Row], precision: Precision, *totals: str) -> View:
         names = [row["name"] for row in rows]
@@ -229,6 +237,9 @@ class _Layout:
         cover, count = self.cover, len(found.cases) + found.without_ratio
         lead = f"The group was run again under {pluralise(count, 'stress test')}."
         lead += f" These move the {cover.ratio_name} most." * (len(found.cases) > _CASES)
+        lead += (
+            " Each happens during the year and so moves the SCR; it is no sudden loss of today's funds." * self.has_scr
+        )
         if cover.percent(found.base) != cover.percent(cover.ratio or 0.0):
             lead += f" They are measured in the group's currency, in which it starts at {cover.percent(found.base)}."
         if found.without_ratio:

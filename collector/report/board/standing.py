@@ -43,6 +43,7 @@ class Cover:
 
     scope: Scope
     target: float
+    """0 if the steering file sets its targets for another ratio."""
     funds: float
     """Eligible own funds, or mean capital."""
     requirement: float
@@ -229,6 +230,7 @@ class Standing:
         else:
             scope = own_funds_scope(run.ledger, entity, local)
             position = self._of_run.position(scope)
+            target = target if self.steering.spec.requirement == "scr" else 0.0
             cover = Cover(scope, target, position.eligible, position.scr, position)
         try:
             estimates, notes = estimates_of(run, scope, run.settings.risk_measure, CONFIDENCE)

@@ -270,7 +270,7 @@
   }
 
   function draw(figure) {
-    const chart = { ...JSON.parse(figure.dataset.chart), compact: Boolean(figure.closest(".board")) };
+    const chart = { ...JSON.parse(figure.dataset.chart), compact: Boolean(figure.closest("#risks")) };
     if (!chart.boxes.length && !chart.series.some((series) => series.y.some(known))) {
       figure.append(Object.assign(document.createElement("p"), { className: "rc-note", textContent: "There is nothing to draw." }));
       return;
