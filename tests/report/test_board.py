@@ -66,18 +66,9 @@ def test_the_headline_is_rounded_by_its_error_and_stated_funds_are_not(tmp_path)
 
 
 def test_nothing_is_invented(tmp_path):
-    found = summary(
-        stored(
-            tmp_path,
-            insurer("a", 2000, risk_type="life")
-            | {
-                "entries": [
-                    entry("cash", 2000, opening=2000),
-                    entry("swing", [500 - each for each in LOSSES], opening=0),
-                ]
-            },
-        )
-    )
+    shuffled = np.random.default_rng(1).permutation(LOSSES).tolist()
+    entries = entry("cash", 2000, opening=2000), liability("claims", shuffled, opening=500)
+    found = summary(stored(tmp_path, entity("a", *entries)))
     assert not found["concerns"].views
 
 
@@ -93,7 +84,7 @@ def test_nothing_is_invented(tmp_path):
         (1000, {"premium": 700}, "Relies on profit", "about 202%"),
         (1000, {"tier2": 447.5}, "Funds that do not count", "200.0 beyond the tier limits"),
         (1000, {}, "Concentration", "Non-life"),
-        (1000, {"losses": LOSSES[::100]}, "Too few paths", "worst 1 of"),
+        (1000, {"losses": LOSSES[::100]}, "Too few paths", "at least 4,000 paths"),
     ],
 )
 def test_each_concern_has_its_cause(tmp_path, cash, more, point, words):
@@ -175,7 +166,7 @@ def crowded(tmp_path_factory):
     stakes = [{"parent": "e29", "subsidiary": f"e{i}", "share": 0.7} for i in range(29)]
     methods = ("other_financial_sector", "not_controlled", "deduction_aggregation")
     related = [{"id": f"r{i}", "method": method, "entity": f"e{20 + i}"} for i, method in enumerate(methods)]
-    more = {"participations": stakes, "related_undertakings": related, "discount_factor": 0.9}
+    more = {"participations": stakes, "related_undertakings": related, "reporting": {"discount_factor": 0.9}}
     return stored(tmp_path_factory.mktemp("crowded"), *entities, name=f"{name} Holding Group", **more)
 
 
@@ -183,7 +174,8 @@ def test_a_concern_without_room_is_counted_and_listed_in_the_appendix(crowded):
     contents = Contents.of(crowded, crowded.scope(), Extras())
     (brief,), (whole,) = contents.summary[0][-1].views, contents.further[0].views
     assert f"And {len(whole.rows) - len(brief.rows)} more" in brief.notes[0]
-    assert whole.rows[: len(brief.rows)] == brief.rows
+    assert [row["point"] for row in whole.rows[: len(brief.rows)]] == [row["point"] for row in brief.rows]
+    assert ("more" in brief.rows[0]["text"], "more" in whole.rows[0]["text"]) == (True, False)
 
 
 def test_the_summary_of_a_crowded_group_fits_two_pages_and_a_chart_has_one_heading(crowded, chromium, tmp_path):

@@ -53,7 +53,7 @@ def test_the_usual_report_says_which_targets_are_defaults_and_what_it_could_not_
     stored = open_stored(run)
     leads = {section.key: " ".join(section.lead) for section in report_sections(stored, stored.scope())}
     assert "1,030.0 (EUR) more capital than that takes. This target is a default" in leads["solvency"]
-    assert "Below target or an action level: A, B." in leads["solvency"]
+    assert "Below target or an action level: B." in leads["solvency"]
     assert "10%, which is a default. RAROC is 151.52%" in leads["performance"]
     assert "Reused rows of free tables are not counted" in leads["trust"]
     assert "methods" in leads

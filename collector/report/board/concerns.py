@@ -1,5 +1,6 @@
 """What to worry about: each point follows from a test on the run's figures, and the gravest comes first."""
 
+import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -48,6 +49,8 @@ class Concern:
     gravity: Gravity
     point: str
     text: str
+    in_full: str = ""
+    """The text with every name, if it has a list."""
 
 
 def list_concerns(standing: Standing, sensitivities: Sensitivities, further: Sequence[Section]) -> list[Concern]:
@@ -55,7 +58,7 @@ def list_concerns(standing: Standing, sensitivities: Sensitivities, further: Seq
         *_own_ratio(standing),
         *_minimum(standing),
         *_entities(standing),
-        *_coverage_targets(standing, further),
+        *_other_targets(standing, further),
         *_limits(standing, further),
         *_stresses(standing.cover, sensitivities),
         *_reliability(standing, further),
@@ -135,7 +138,8 @@ def _entities(standing: Standing) -> Iterator[Concern]:
         if found := [each for each in covers if holds(each) and (each.scope.id, figure is minimum) not in told]:
             told |= {(each.scope.id, figure is minimum) for each in found}
             named = join_first([f"{clipped(each.scope.name)} ({figure(each)})" for each in found], _NAMED)
-            yield Concern(gravity, f"{pluralise(len(found), 'entity', 'entities')} {point}", f"{named}.")
+            whole = ", ".join(f"{each.scope.name} ({figure(each)})" for each in found)
+            yield Concern(gravity, f"{pluralise(len(found), 'entity', 'entities')} {point}", f"{named}.", f"{whole}.")
 
 
 def _rows_of(key: str, standing: Standing, further: Sequence[Section]) -> list[Row]:
@@ -143,12 +147,17 @@ def _rows_of(key: str, standing: Standing, further: Sequence[Section]) -> list[R
     return [row for row in rows if standing.scope.entity in (GROUP, row["entity"])]
 
 
-def _coverage_targets(standing: Standing, further: Sequence[Section]) -> Iterator[Concern]:
-    """A steering file may hold its targets against economic coverage, even where there is an SCR."""
+def _other_targets(standing: Standing, further: Sequence[Section]) -> Iterator[Concern]:
+    """The appendix may find a target missed on another basis: economic coverage, or the group's currency."""
     covers = {standing.scope.entity: standing.cover, **standing.entities}
     rows = [row for row in _rows_of("solvency", standing, further) if row["entity"] in covers and row["headroom"] < 0]
     if names := [clipped(row["name"]) for row in rows if not covers[row["entity"]].target]:
         text = f"Economic coverage, for which the targets are set, is too low at: {join_first(names, _NAMED)}."
+        yield Concern(Gravity.BREACH, "Below target", text)
+
+    rows = [row for row in rows if (cover := covers[row["entity"]]).target and not cover.is_below(cover.target)]
+    if names := [clipped(row["name"]) for row in rows]:
+        text = f"Measured in the group's currency, the ratio is under its target at: {join_first(names, _NAMED)}."
         yield Concern(Gravity.BREACH, "Below target", text)
 
 
@@ -179,7 +188,8 @@ def _reliability(standing: Standing, further: Sequence[Section]) -> Iterator[Con
         text = "A later correction of the method may concern this run. Have it verified before relying on it."
         yield Concern(Gravity.UNRELIABLE, "An older run", text)
     if standing.risk.sd != 0 and in_tail < _RELIABLE_TAIL:
-        text = f"The figures rest on the worst {in_tail:.2g} of the simulated outcomes: too few to rely on. Run more."
+        enough = math.ceil(_RELIABLE_TAIL / run.settings.risk_measure.tail)
+        text = f"Too few of the simulated outcomes are bad ones to rely on the figures. Run at least {enough:,} paths."
         yield Concern(Gravity.UNRELIABLE, "Too few paths", text)
     elif standing.risk.sd != 0 and in_tail / cover.copies < _RELIABLE_TAIL:
         text = (

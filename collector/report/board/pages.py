@@ -20,7 +20,7 @@ from collector.views.tables import columns, largest_and_rest
 from collector.views.view import Chart, Column, Figure, Row, Series, View
 
 _RISKS, _ENTITIES, _CASES, _CONCERNS = 6, 6, 5, 8
-_LINES_ON_FIRST_PAGE = 36
+_LINES_ON_FIRST_PAGE = 38
 """What the title, the opening words, the waterfall and the concerns share, in lines of a wide typeface."""
 _TITLE_WIDTH, _LEAD_WIDTH, _POINT_WIDTH, _CONCERN_WIDTH = 42, 95, 22, 72
 _LONGEST_CONCERN = 300
@@ -43,7 +43,8 @@ def board_summary(standing: Standing, further: Sequence[Section]) -> BoardSummar
     """`further` holds the appendix's limits and stress tests, if it has any."""
     layout, sensitivities = _Layout(standing), find_sensitivities(standing, further)
     headline, funds = layout.headline(), layout.funds()
-    used = 2 * math.ceil((len(standing.scope.name) + 13) / _TITLE_WIDTH) + 1.35 * len(funds.views[0].rows)
+    used = 2 * math.ceil((len(standing.scope.name) + 13) / _TITLE_WIDTH) + 1.35 * min(len(funds.views[0].rows), 8.4)
+    used += len(standing.run.settings.name) // _LEAD_WIDTH
     used += sum(_lines(text, _LEAD_WIDTH) for text in (*headline.lead, *funds.lead))
     concerns, overflow = _concern_sections(list_concerns(standing, sensitivities, further), _LINES_ON_FIRST_PAGE - used)
     second = [layout.by_risk_type(), *layout.by_entity(), layout.sensitivities(sensitivities), layout.how_to_read()]
@@ -58,9 +59,9 @@ def _concern_sections(concerns: Sequence[Concern], lines: float) -> tuple[Sectio
     title, table = "What to worry about", columns("text", point="point", text="why")
     if not concerns:
         return Section("concerns", title, [], ["None of the report's checks found anything to raise."]), []
-    rows, shown = [{"point": each.point, "text": each.text} for each in concerns], list[Row]()
-    for row in rows[:_CONCERNS]:
-        text = row["text"] if len(row["text"]) <= _LONGEST_CONCERN else row["text"][:_LONGEST_CONCERN] + "…"
+    rows, shown = [{"point": each.point, "text": each.in_full or each.text} for each in concerns], list[Row]()
+    for row, concern in zip(rows[:_CONCERNS], concerns, strict=False):
+        text = concern.text if len(concern.text) <= _LONGEST_CONCERN else concern.text[:_LONGEST_CONCERN] + "…"
         lines -= max(_lines(text, _CONCERN_WIDTH), _lines(row["point"], _POINT_WIDTH)) + 0.4
         if lines < 0 and shown:
             break
@@ -252,7 +253,8 @@ class _Layout:
         paths, cover = pluralise(self.standing.run.settings.paths, "simulated outcome"), self.cover
         text = (
             f"Amounts are in {self.money}. The figures come from {paths}, called paths, and are rounded to the digits "
-            "that chance leaves meaningful; parts are rounded so that they add up. "
+            "that chance leaves meaningful; parts are rounded so that they add up, and ratios are "
+            "computed before rounding. "
         )
         if cover.interval:
             text += "The interval shows that chance, and not error in the models or the data."

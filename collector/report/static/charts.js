@@ -139,7 +139,8 @@
       return { row, from, to: level, value, top: 0.15, bottom: 0.85, colour: total ? NAVY : value < 0 ? ORANGE : "#7fa1c3" };
     });
     const joints = Plot.ruleX(bars.slice(0, -1), { x: "to", y1: (bar) => bar.row + 0.15, y2: (bar) => bar.row + 1.85, stroke: GREY, strokeWidth: 0.7 });
-    return rowChart(chart, series.x.map(String), bars, chart.compact ? 21 : 30, [joints]);
+    // In the summary, a waterfall is of a bounded height, so that its page has room for the rest.
+    return rowChart(chart, series.x.map(String), bars, chart.inSummary ? Math.min(30, 250 / bars.length) : 30, [joints]);
   }
 
   function seriesMarks(series, colour, points, barWidth, say) {
@@ -270,7 +271,7 @@
   }
 
   function draw(figure) {
-    const chart = { ...JSON.parse(figure.dataset.chart), compact: Boolean(figure.closest("#risks")) };
+    const chart = { ...JSON.parse(figure.dataset.chart), inSummary: Boolean(figure.closest(".board")) };
     if (!chart.boxes.length && !chart.series.some((series) => series.y.some(known))) {
       figure.append(Object.assign(document.createElement("p"), { className: "rc-note", textContent: "There is nothing to draw." }));
       return;
