@@ -102,9 +102,9 @@ def own_funds_section(solvency: Solvency, required_capital: float) -> Section:
     return Section("scr", "SCR and own funds", [replace(view, appendices=tables, charts=())], lead)
 
 
-def _as_parts(view: View) -> View:
+def _as_parts(view: View, title: str = "allocated") -> View:
     """Only the whole is called required capital."""
-    table = [replace(each, title="allocated") if each.title == "required capital" else each for each in view.columns]
+    table = [replace(each, title=title) if each.title == "required capital" else each for each in view.columns]
     return replace(view, columns=table)
 
 
@@ -154,7 +154,7 @@ class _Report:
         if (view := diversification(self.euler[0])) is None:
             return None
         lead = self.narrative.diversification(view)
-        return Section("diversification", "Diversification", [self._chart_only(view)], lead)
+        return Section("diversification", "Diversification", [self._chart_only(_as_parts(view, "amount"))], lead)
 
     def structure(self) -> Section | None:
         if len(self.run.entities) == 1:

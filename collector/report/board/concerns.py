@@ -26,8 +26,8 @@ _RELIABLE_TAIL = 20
 _NAMED = 2
 _WITHHELD = {
     "tier_limits": "beyond the tier limits",
-    "minority": "owned by minority shareholders",
-    "not_available": "held in subsidiaries",
+    "minority": "as the minorities' share",
+    "not_available": "not available to the group",
     "ring_fenced": "ring-fenced",
 }
 UNCOUNTED_REUSE = "errors may be too small"
