@@ -21,14 +21,14 @@ from collector.views.view import View
 
 
 @dataclass(frozen=True)
-class Contents:
+class ReportContents:
     """What the page and the workbook share, so that it is computed once."""
 
     summary: Sequence[Sequence[Section]]
     further: Sequence[Section]
 
     @classmethod
-    def of(cls, run: StoredRun, scope: Scope, extras: Extras) -> "Contents":
+    def of(cls, run: StoredRun, scope: Scope, extras: Extras) -> "ReportContents":
         further = further_sections(run, scope, extras)
         standing = Standing(extras.informed(run), scope, extras.steering)
         summary = board_summary(standing, further)
@@ -36,9 +36,9 @@ class Contents:
         return cls(summary.pages, [*summary.overflow, *own_funds, *further])
 
 
-def report_html(run: StoredRun, scope: Scope, remark: str = "", contents: Contents | None = None) -> str:
+def report_html(run: StoredRun, scope: Scope, remark: str = "", contents: ReportContents | None = None) -> str:
     """`remark` follows the facts under the title."""
-    contents = contents or Contents.of(run, scope, Extras())
+    contents = contents or ReportContents.of(run, scope, Extras())
     appendix = report_sections(run, scope, further=contents.further)
     return document_html(*_heading(run, scope, remark), appendix, contents.summary)
 
@@ -49,10 +49,10 @@ def write_report_workbook(
     path: Path,
     overwrite: bool = False,
     remark: str = "",
-    contents: Contents | None = None,
+    contents: ReportContents | None = None,
 ) -> None:
     """The workbook has every row of the tables that the page shortens, and the explanation of the worst path."""
-    contents = contents or Contents.of(run, scope, Extras())
+    contents = contents or ReportContents.of(run, scope, Extras())
     summary = [section for page in contents.summary for section in page]
     sections = [section for section in summary if section.views or section.title]
     basis = [text for section in summary if section not in sections for text in section.lead]
@@ -83,7 +83,7 @@ def write_report(
             cause = "the name does not say which format to write."
             raise InputError(Problem(cause, "End it in .html or .xlsx. For a PDF, print the page.", str(target)))
         check_free(target, overwrite)
-    contents = Contents.of(run, scope, extras or Extras())
+    contents = ReportContents.of(run, scope, extras or Extras())
     with ExitStack() as stack:
         for target in targets:
             draft = stack.enter_context(staged(target, overwrite))

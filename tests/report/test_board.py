@@ -17,7 +17,7 @@ from collector.report.board.pages import board_summary
 from collector.report.board.standing import Standing
 from collector.report.further_sections import Extras
 from collector.report.rounding import cell_text
-from collector.report.write import Contents, report_html
+from collector.report.write import ReportContents, report_html
 from collector.runs.stored import open_stored
 
 LOSSES = np.linspace(0, 1000, 20_001).tolist()
@@ -35,7 +35,7 @@ def stored(folder, *entities, **more):
 
 
 def summary(run, entity=None, local=False):
-    pages = Contents.of(run, run.scope(entity, local), Extras()).summary
+    pages = ReportContents.of(run, run.scope(entity, local), Extras()).summary
     return {section.key: section for page in pages for section in page}
 
 
@@ -171,7 +171,7 @@ def crowded(tmp_path_factory):
 
 
 def test_a_concern_without_room_is_counted_and_listed_in_the_appendix(crowded):
-    contents = Contents.of(crowded, crowded.scope(), Extras())
+    contents = ReportContents.of(crowded, crowded.scope(), Extras())
     (brief,), (whole,) = contents.summary[0][-1].views, contents.further[0].views
     assert f"And {len(whole.rows) - len(brief.rows)} more" in brief.notes[0]
     assert [row["point"] for row in whole.rows[: len(brief.rows)]] == [row["point"] for row in brief.rows]

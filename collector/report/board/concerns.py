@@ -10,8 +10,8 @@ from collector.analysis.own_funds.scr import TRANSLATION
 from collector.engine.ledger import NON_LINEAR_TAX
 from collector.interface.problems import join_first, pluralise
 from collector.interface.specs.group import GROUP
-from collector.report.board.sensitivities import Sensitivities
-from collector.report.board.standing import Cover, Standing, clipped
+from collector.report.board.sensitivities import RatioSensitivities
+from collector.report.board.standing import CoverEstimate, Standing, clipped
 from collector.report.html import Section
 from collector.runs.groupings import UNTAGGED
 from collector.views.view import Row
@@ -53,7 +53,7 @@ class Concern:
     """The text with every name, if it has a list."""
 
 
-def list_concerns(standing: Standing, sensitivities: Sensitivities, further: Sequence[Section]) -> list[Concern]:
+def list_concerns(standing: Standing, sensitivities: RatioSensitivities, further: Sequence[Section]) -> list[Concern]:
     found = [
         *_own_ratio(standing),
         *_minimum(standing),
@@ -112,19 +112,19 @@ def _minimum(standing: Standing) -> Iterator[Concern]:
 
 
 def _entities(standing: Standing) -> Iterator[Concern]:
-    def ratio(cover: Cover) -> str:
+    def ratio(cover: CoverEstimate) -> str:
         return "no capital" if cover.ratio is None else f"{cover.ratio_name} {cover.percent(cover.ratio)}"
 
-    def against_target(cover: Cover) -> str:
+    def against_target(cover: CoverEstimate) -> str:
         return f"{ratio(cover)}, target {cover.target * 100:g}%"
 
-    def minimum(cover: Cover) -> str:
+    def minimum(cover: CoverEstimate) -> str:
         return f"MCR cover {cover.mcr_points.text(cover.mcr_cover or 0.0, 1.0)}"
 
-    def under(level: float) -> Callable[[Cover], bool]:
+    def under(level: float) -> Callable[[CoverEstimate], bool]:
         return lambda cover: cover.mcr_cover is not None and cover.mcr_cover < level
 
-    tests: list[tuple[Gravity, str, Callable[[Cover], bool], Callable[[Cover], str]]] = [
+    tests: list[tuple[Gravity, str, Callable[[CoverEstimate], bool], Callable[[CoverEstimate], str]]] = [
         (Gravity.SHORTFALL, "below the MCR", under(1.0), minimum),
         (Gravity.SHORTFALL, "below 100%", lambda cover: cover.is_below(1.0), ratio),
         (Gravity.BREACH, "may be below 100%", lambda cover: cover.may_be_below(1.0), ratio),
@@ -171,7 +171,7 @@ def _limits(standing: Standing, further: Sequence[Section]) -> Iterator[Concern]
             yield Concern(gravity, f"{pluralise(len(found), 'limit')} {point}", f"{words} on: {names}.")
 
 
-def _stresses(cover: Cover, sensitivities: Sensitivities) -> Iterator[Concern]:
+def _stresses(cover: CoverEstimate, sensitivities: RatioSensitivities) -> Iterator[Concern]:
     for level, words in ((1.0, "100%"), (cover.target, "its target")):
         found = [case for case in sensitivities.cases if case.ratio < level <= sensitivities.base]
         if found and sensitivities.stressed:

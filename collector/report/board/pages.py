@@ -9,8 +9,8 @@ from collector.analysis.own_funds.scr import CONFIDENCE, TRANSLATION, Part
 from collector.interface.problems import pluralise
 from collector.measures.levels import percent
 from collector.report.board.concerns import UNCOUNTED_REUSE, Concern, list_concerns, target_in_words
-from collector.report.board.sensitivities import Sensitivities, find_sensitivities
-from collector.report.board.standing import Cover, Standing, clipped
+from collector.report.board.sensitivities import RatioSensitivities, find_sensitivities
+from collector.report.board.standing import CoverEstimate, Standing, clipped
 from collector.report.html import Section
 from collector.report.rounding import Precision
 from collector.runs.groupings import UNTAGGED
@@ -41,7 +41,7 @@ class BoardSummary:
 
 def board_summary(standing: Standing, further: Sequence[Section]) -> BoardSummary:
     """`further` holds the appendix's limits and stress tests, if it has any."""
-    layout, sensitivities = _Layout(standing), find_sensitivities(standing, further)
+    layout, sensitivities = _Pages(standing), find_sensitivities(standing, further)
     headline, funds = layout.headline(), layout.funds()
     used = 2 * math.ceil((len(standing.scope.name) + 13) / _TITLE_WIDTH) + 1.35 * min(len(funds.views[0].rows), 8.4)
     used += len(standing.run.settings.name) // _LEAD_WIDTH
@@ -74,7 +74,7 @@ def _concern_sections(concerns: Sequence[Concern], lines: float) -> tuple[Sectio
     return Section("concerns", title, [brief]), [whole]
 
 
-class _Layout:
+class _Pages:
     def __init__(self, standing: Standing) -> None:
         self.standing, self.cover, self.money = standing, standing.cover, money_of(standing.scope)
         self.has_scr = standing.solvency is not None
@@ -210,7 +210,7 @@ class _Layout:
             lead += " Solvency ratios are in each entity's own currency."
         return [Section("entities", title, [View(title, table, rows)], [lead])]
 
-    def sensitivities(self, found: Sensitivities) -> Section:
+    def sensitivities(self, found: RatioSensitivities) -> Section:
         cover, title, points = self.cover, "The largest sensitivities", self.cover.points
         how = "To see stress tests here, write the report with --stress and a file of cases."
         if not found.cases:
@@ -234,7 +234,7 @@ class _Layout:
             notes = [how]
         return Section("sensitivities", title, [View(title, table, rows, notes=notes)], [lead])
 
-    def _on_stresses(self, found: Sensitivities) -> str:
+    def _on_stresses(self, found: RatioSensitivities) -> str:
         cover, count = self.cover, len(found.cases) + found.without_ratio
         lead = f"The group was run again under {pluralise(count, 'stress test')}."
         lead += f" These move the {cover.ratio_name} most." * (len(found.cases) > _CASES)
@@ -265,7 +265,7 @@ class _Layout:
         return Section("basis", "", [], [text])
 
 
-def _ratios(cover: Cover) -> Row:
+def _ratios(cover: CoverEstimate) -> Row:
     row: Row = {}
     if cover.ratio is not None:
         row["ratio" if cover.position else "coverage"] = cover.points.round(cover.ratio, 1.0, cover.target)

@@ -17,7 +17,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Sensitivities:
+class RatioSensitivities:
     base: float
     """The ratio that the cases start from. Stresses are run in the group's currency, so it may not be the headline."""
     cases: Sequence[Case]
@@ -27,16 +27,16 @@ class Sensitivities:
     """The number of stresses that leave no ratio."""
 
 
-def find_sensitivities(standing: Standing, further: Sequence[Section]) -> Sensitivities:
+def find_sensitivities(standing: Standing, further: Sequence[Section]) -> RatioSensitivities:
     cover = standing.cover
     if cover.ratio is None:
-        return Sensitivities(0.0, [])
+        return RatioSensitivities(0.0, [])
     key = "ratio" if cover.position else "solvency_ratio"
     for view in (section.views[0] for section in further if section.key == "stress" and section.computed):
         if (base := view.summary.get(f"base_{key}")) is not None:
             rows = sorted((row for row in view.rows if row[key] is not None), key=lambda row: -abs(row[key] - base))
             cases = [Case(row["name"], row[key], incomplete=bool(row["not_responding"])) for row in rows]
-            return Sensitivities(base, cases, True, len(view.rows) - len(rows))
+            return RatioSensitivities(base, cases, True, len(view.rows) - len(rows))
     losses = [(part.name, part.standalone or 0.0) for part in standing.by_risk_type if part.key != NON_LINEAR_TAX]
     cases = [Case(name, (cover.funds - loss) / cover.requirement, loss) for name, loss in losses if loss > 0]
-    return Sensitivities(cover.ratio, sorted(cases, key=lambda case: case.ratio))
+    return RatioSensitivities(cover.ratio, sorted(cases, key=lambda case: case.ratio))

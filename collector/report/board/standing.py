@@ -38,7 +38,7 @@ def clipped(name: str, length: int = _LONGEST_NAME) -> str:
 
 
 @dataclass(frozen=True)
-class Cover:
+class CoverEstimate:
     """How well one balance sheet covers its risk. An error is a standard error, or None if it cannot be told."""
 
     scope: Scope
@@ -126,11 +126,11 @@ class Standing:
         return self.scope.entity == GROUP and len(self.run.entities) > 1
 
     @cached_property
-    def cover(self) -> Cover:
+    def cover(self) -> CoverEstimate:
         return self._cover(self.scope.entity, self.scope.is_local)
 
     @cached_property
-    def entities(self) -> dict[str, Cover]:
+    def entities(self) -> dict[str, CoverEstimate]:
         """An entity's SCR is measured in its own currency, as its supervisor sees it."""
         listed = self.run.entities if self.of_several else ()
         return {entity: self._cover(entity, local=not why_no_scr(self.run, entity)) for entity in listed}
@@ -219,19 +219,19 @@ class Standing:
         ]
         return max(spreads, default=0.0) / math.sqrt(max(1.0, window / self.cover.copies))
 
-    def _cover(self, entity: str, local: bool) -> Cover:
+    def _cover(self, entity: str, local: bool) -> CoverEstimate:
         run, rules = self.run, self.steering.spec.solvency
         target = rules.targets.get(entity, rules.target)
         if why_no_scr(run, entity):
             scope = run.scope(entity, local)
             capital = run.on_paths(scope.capital)
             (required,) = required_capitals(capital, [run.settings.risk_measure])
-            cover = Cover(scope, target, sample_mean(capital), required, None)
+            cover = CoverEstimate(scope, target, sample_mean(capital), required, None)
         else:
             scope = own_funds_scope(run.ledger, entity, local)
             position = self._of_run.position(scope)
             target = target if self.steering.spec.requirement == "scr" else 0.0
-            cover = Cover(scope, target, position.eligible, position.scr, position)
+            cover = CoverEstimate(scope, target, position.eligible, position.scr, position)
         try:
             estimates, notes = estimates_of(run, scope, run.settings.risk_measure, CONFIDENCE)
         except InputError:
@@ -242,7 +242,7 @@ class Standing:
         )
         return self._with_scr_errors(cover, estimates) if cover.position else _with_coverage_errors(cover, estimates)
 
-    def _with_scr_errors(self, cover: Cover, estimates: Estimates) -> Cover:
+    def _with_scr_errors(self, cover: CoverEstimate, estimates: Estimates) -> CoverEstimate:
         closing = estimates.measure(self.run.settings.measure)
         levels = closing.value - closing.spread.error, closing.value + closing.spread.error, closing.low, closing.high
         worse, better, worst, best = (self._of_run.position(cover.scope, level) for level in levels)
@@ -256,7 +256,7 @@ class Standing:
         )
 
 
-def _with_coverage_errors(cover: Cover, estimates: Estimates) -> Cover:
+def _with_coverage_errors(cover: CoverEstimate, estimates: Estimates) -> CoverEstimate:
     """The errors of the mean and of required capital are taken as independent. The second is much the larger."""
     mean, required, ratio = estimates.mean(), estimates.required(estimates.risk_measure.measure), cover.ratio
     cover = replace(cover, error=max(required.spread.error, mean.spread.error))
