@@ -7,7 +7,7 @@ from collector.analysis.allocation.euler import euler_allocation
 from collector.analysis.allocation.units import Units
 from collector.analysis.audit.explain import explain_path
 from collector.analysis.audit.run_details import compute_structure, list_dependence, list_inputs, list_rules
-from collector.analysis.own_funds.scr import Solvency
+from collector.analysis.own_funds.scr import ScrFigures
 from collector.analysis.results.balance_sheet import compute_balance_sheet
 from collector.analysis.results.consolidated import compute_consolidated
 from collector.analysis.results.crucial_paths import CrucialPaths, Selection, find_crucial_paths
@@ -89,7 +89,7 @@ def report_sections(
     return sorted(filter(None, sections), key=lambda section: places.get(section.key, places["any other"]))
 
 
-def own_funds_section(solvency: Solvency, required_capital: float) -> Section:
+def own_funds_section(solvency: ScrFigures, required_capital: float) -> Section:
     """The titles tell these tables from the summary's, and the unexpected loss from required capital."""
     view = lay_out(solvency)
     tables, bridge = dict(view.appendices), view.appendices["bridge"]

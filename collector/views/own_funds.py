@@ -95,7 +95,7 @@ def own_funds_waterfall(solvency: "ScrFigures") -> Chart:
 def _bridge(solvency: "ScrFigures") -> View:
     position, settings = solvency.position, solvency.run.settings
     steps = [
-        ("unexpected_loss", f"Mean - {measure_name(settings.risk_measure)}", solvency.unexpected_loss),
+        ("unexpected_loss", "Unexpected loss", solvency.unexpected_loss),
         ("expected_result", "Less the expected result", -solvency.expected_result),
         *[("discounting", f"Discounting, by {settings.discount_factor:g}", solvency.discounting)]
         * bool(solvency.discounting),

@@ -251,7 +251,7 @@ class SolvencyOfRun(SolvencyCalculation):
         received = [line for line in scope.lines if line.kind in _SUPPORT and line.sign > 0 and scope.entity != GROUP]
         relief = sum(line.contribution(summary.tail_means[scope.id][line.node][at]) for line in received)
         note = (
-            f"Warning: the SCR is about {relief:,.3g} lower for what the entity receives from the group in the tail. A "
+            f"Warning: the SCR is about {_about(relief)} lower for what the entity receives from the group in the tail. A "
             "supervisor may count that as new capital. To see the SCR without it, run the group without those rules."
         )
         return [note] if relief > 1e-3 * abs(found.position.scr) else []
@@ -278,15 +278,19 @@ class SolvencyOfRun(SolvencyCalculation):
         return ScrInterval(CONFIDENCE, (low.scr, high.scr), ratios, spread), notes
 
 
+def _about(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 100 else f"{amount:.3g}"
+
+
 def _notes_on_expected_result(expected: float, unexpected: float) -> list[str]:
     """An opening value that is wrong by some amount makes the expected result and the SCR wrong by as much."""
     if not unexpected or -unexpected <= expected <= unexpected / 2:
         return []
     if expected > 0:
-        what = f"an expected profit of {expected:,.4g} offsets more than half of the unexpected loss, {unexpected:,.4g}"
+        what = f"an expected profit of {_about(expected)} offsets more than half of the unexpected loss, {_about(unexpected)}"
         check = "are not too low, and that capital that is raised is under capital_items"
     else:
-        what = f"an expected loss of {-expected:,.4g} is more than the unexpected loss, {unexpected:,.4g}"
+        what = f"an expected loss of {_about(-expected)} is more than the unexpected loss, {_about(unexpected)}"
         check = "are in the right unit and without participations, and that dividends are under capital_items"
     return [f"Warning: {what}. Check that the opening values {check}."]
 

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from collector.analysis.own_funds.scr import CONFIDENCE, TRANSLATION, Part
+from collector.analysis.own_funds.scr import CONFIDENCE, TRANSLATION, ScrPart
 from collector.interface.problems import pluralise
 from collector.measures.levels import percent
 from collector.report.board.concerns import UNCOUNTED_REUSE, Concern, list_concerns, target_in_words
@@ -164,7 +164,7 @@ class _Pages:
         rows = [row for place, row in enumerate(rows) if place < len(main) or row["amount"]]
         return [*rows, {"name": self.requirement_name, "amount": precision.round(total), "total": True}]
 
-    def _further(self, parts: Sequence[Part]) -> list[Row]:
+    def _further(self, parts: Sequence[ScrPart]) -> list[Row]:
         """The related undertakings share a row."""
         sums: dict[str, float] = {}
         related = {each.id for each in self.cover.position.additions} if self.cover.position else set()

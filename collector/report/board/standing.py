@@ -9,8 +9,8 @@ import numpy as np
 
 from collector.analysis.allocation.euler import euler_allocation
 from collector.analysis.allocation.units import Units
-from collector.analysis.own_funds.position import Position
-from collector.analysis.own_funds.scr import CONFIDENCE, Part, Solvency, SolvencyOfRun, own_funds_scope, why_no_scr
+from collector.analysis.own_funds.position import OwnFundsPosition
+from collector.analysis.own_funds.scr import CONFIDENCE, ScrFigures, ScrPart, SolvencyOfRun, own_funds_scope, why_no_scr
 from collector.analysis.results.risk import CapitalRisk, compute_risk
 from collector.analysis.steering.targets import Steering
 from collector.analysis.uncertainty.sampling_error import estimates_of
@@ -48,7 +48,7 @@ class CoverEstimate:
     """Eligible own funds, or mean capital."""
     requirement: float
     """The SCR, or required capital."""
-    position: Position | None
+    position: OwnFundsPosition | None
     """None without an SCR."""
     error: float | None = None
     """Of the requirement, before any floor."""
@@ -89,7 +89,7 @@ class CoverEstimate:
         return Precision.of_ratio(self.mcr_cover or 0.0, self.mcr_cover_error)
 
 
-def _mcr_cover(position: Position) -> float | None:
+def _mcr_cover(position: OwnFundsPosition) -> float | None:
     return position.for_mcr.total / position.mcr if position.mcr and position.for_mcr else None
 
 
@@ -114,7 +114,7 @@ class Standing:
         return SolvencyOfRun(self.run)
 
     @cached_property
-    def solvency(self) -> Solvency | None:
+    def solvency(self) -> ScrFigures | None:
         return None if self.no_scr else self._of_run.in_full(self.scope.entity, self.scope.is_local)
 
     @cached_property
@@ -136,19 +136,19 @@ class Standing:
         return {entity: self._cover(entity, local=not why_no_scr(self.run, entity)) for entity in listed}
 
     @cached_property
-    def by_risk_type(self) -> list[Part]:
+    def by_risk_type(self) -> list[ScrPart]:
         """The risks alone, which add up to the unexpected loss."""
         if self.solvency is None:
             return self._allocated("risk_type")
         return list(self.solvency.by_risk_type[: self._expected_result_at])
 
     @cached_property
-    def beside_risks(self) -> list[Part]:
+    def beside_risks(self) -> list[ScrPart]:
         """What leads on from the risks to the SCR, beginning with the expected result."""
         return list(self.solvency.by_risk_type[self._expected_result_at :]) if self.solvency else []
 
     @cached_property
-    def by_entity(self) -> list[Part]:
+    def by_entity(self) -> list[ScrPart]:
         if not self.of_several:
             return []
         return list(self.solvency.by_entity) if self.solvency else self._allocated("entity")
@@ -194,10 +194,10 @@ class Standing:
         assert self.solvency is not None
         return [part.key for part in self.solvency.by_risk_type].index("expected_result")
 
-    def _allocated(self, by: Grouping) -> list[Part]:
+    def _allocated(self, by: Grouping) -> list[ScrPart]:
         rows = euler_allocation(Units(self.run, self.scope, by), self.run.settings.risk_measure).rows
         negligible = 1e-9 * max(abs(self.cover.requirement), abs(self.cover.funds))
-        parts = [Part(row.key, row.labels["name"], row.capital, row.standalone) for row in rows]
+        parts = [ScrPart(row.key, row.labels["name"], row.capital, row.standalone) for row in rows]
         return [p for p in parts if p.key in self.entities or abs(p.scr) + abs(p.standalone or 0.0) > negligible]
 
     def _allocation_error(self) -> float:
