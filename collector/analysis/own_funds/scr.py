@@ -251,8 +251,8 @@ class SolvencyOfRun(SolvencyCalculation):
         received = [line for line in scope.lines if line.kind in _SUPPORT and line.sign > 0 and scope.entity != GROUP]
         relief = sum(line.contribution(summary.tail_means[scope.id][line.node][at]) for line in received)
         note = (
-            f"Warning: the SCR is about {_about(relief)} lower for what the entity receives from the group in the tail. A "
-            "supervisor may count that as new capital. To see the SCR without it, run the group without those rules."
+            f"Warning: the SCR is about {_about(relief)} lower for what the entity receives from the group in the "
+            "tail. A supervisor may count that as new capital. To see the SCR without it, run without those rules."
         )
         return [note] if relief > 1e-3 * abs(found.position.scr) else []
 
@@ -287,12 +287,12 @@ def _notes_on_expected_result(expected: float, unexpected: float) -> list[str]:
     if not unexpected or -unexpected <= expected <= unexpected / 2:
         return []
     if expected > 0:
-        what = f"an expected profit of {_about(expected)} offsets more than half of the unexpected loss, {_about(unexpected)}"
+        what = f"an expected profit of {_about(expected)} offsets more than half of the unexpected loss"
         check = "are not too low, and that capital that is raised is under capital_items"
     else:
-        what = f"an expected loss of {_about(-expected)} is more than the unexpected loss, {_about(unexpected)}"
+        what = f"an expected loss of {_about(-expected)} is more than the unexpected loss"
         check = "are in the right unit and without participations, and that dividends are under capital_items"
-    return [f"Warning: {what}. Check that the opening values {check}."]
+    return [f"Warning: {what}, {_about(unexpected)}. Check that the opening values {check}."]
 
 
 def compute_scr(run: StoredRun, entity: str | None = None, local: bool = False) -> ScrFigures:
