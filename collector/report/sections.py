@@ -90,11 +90,9 @@ def report_sections(
 
 
 def own_funds_section(solvency: ScrFigures, required_capital: float) -> Section:
-    """The titles tell these tables from the summary's, and the unexpected loss from required capital."""
+    """The titles tell these tables from the summary's."""
     view = lay_out(solvency)
-    tables, bridge = dict(view.appendices), view.appendices["bridge"]
-    first, *others = bridge.shown_rows
-    tables["bridge"] = replace(bridge, display=[first | {"name": "Unexpected loss"}, *others])
+    tables = dict(view.appendices)
     tables |= {
         key: replace(tables[key], title=f"{tables[key].title}, in full") for key in ("by_risk_type", "by_entity")
     }
