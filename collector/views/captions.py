@@ -35,6 +35,10 @@ def required_title(risk_measure: RiskMeasure) -> str:
     return f"Required capital (mean - {measure_name(risk_measure)})"
 
 
+def scr_definition(risk_measure: RiskMeasure) -> str:
+    return f"the SCR is {measure_name(risk_measure)} of the change in own funds"
+
+
 def measure_facts(run: StoredRun, scope: Scope, risk_measure: RiskMeasure) -> Row:
     return {"measure": risk_measure.measure, "tail": float(risk_measure.tail)} | scope_facts(run, scope)
 

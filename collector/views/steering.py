@@ -7,7 +7,7 @@ from collector.analysis.allocation.methods import METHODS
 from collector.analysis.labels import grouping_name, measure_name
 from collector.interface.problems import join_first, pluralise
 from collector.views.allocation import label_columns
-from collector.views.captions import measure_facts, money_of, required_title, scope_view
+from collector.views.captions import measure_facts, money_of, required_title, scope_view, scr_definition
 from collector.views.layout import layout
 from collector.views.tables import bars, columns, figures, text_columns
 from collector.views.view import Chart, Figure, Row, Series, View
@@ -131,9 +131,8 @@ def _held_figures(rows: list[Row], *economic: str) -> list[Row]:
 
 
 def _definitions(rows: list[Row], risk_measure: "RiskMeasure") -> str:
-    (regulatory, economic), name = _requirements(rows), measure_name(risk_measure)
-    scr, required = f"the SCR is {name} of the change in own funds", f"required capital is mean - {name}"
-    return "; ".join([scr] * regulatory + [required] * economic)
+    (regulatory, economic), required = _requirements(rows), f"required capital is mean - {measure_name(risk_measure)}"
+    return "; ".join([scr_definition(risk_measure)] * regulatory + [required] * economic)
 
 
 @layout

@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from collector.analysis.what_if.stress import StressTests
     from collector.analysis.what_if.variance_decomposition import CapitalDecomposition
     from collector.analysis.what_if.variants import Impact
-    from collector.runs.stored import StoredRun
 
 _SHOWN = 12
 _DECOMPOSITION_TERMS = (
@@ -43,6 +42,7 @@ _SCR_COLUMNS = [
     *columns(mean_change="change in mean capital"),
     *columns("percent", ruin_probability="ruin"),
 ]
+_ECONOMIC = "Excess is mean capital less required capital. Economic coverage is their ratio, and no solvency ratio."
 _HORIZON = (
     "A stress happens during the year: it moves the SCR, and leaves the opening balance sheet as it is. It is no "
     "instant shock to own funds. Only a sale or a purchase takes place at the start.",
@@ -78,19 +78,11 @@ def _definition(result: "StressTests | AnalysisOfChange") -> str:
     return f"required capital is mean - {measure_name(result.risk_measure)}"
 
 
-def _scr_definition(run: "StoredRun") -> str:
-    return f"the SCR is {measure_name(run.settings.risk_measure)} of the change in own funds"
-
-
-def _no_scr(reason: str | None) -> str:
-    return f"Economic coverage is mean capital over required capital. It is no solvency ratio. {reason}"
-
-
 @layout
 def stress_view(result: "StressTests") -> View:
     run, scope, base, money = result.run, result.scope, result.base, captions.money_of(result.scope)
     has_scr, other_measure = base.scr is not None, result.risk_measure != run.settings.risk_measure
-    notes = [*_HORIZON] if has_scr else ["Excess is mean capital less required capital.", _no_scr(result.why_no_scr)]
+    notes = [*_HORIZON] if has_scr else [f"{_ECONOMIC} {result.why_no_scr}"]
     rows, by_entity = [], []
     for outcome in result.outcomes:
         stress, name = outcome.stress, outcome.stress.name or outcome.stress.id
@@ -112,7 +104,7 @@ def stress_view(result: "StressTests") -> View:
     ruin = Figure("base_ruin_probability", "Probability of ruin before", base.ruin_probability, "percent")
     if has_scr:
         table = _SCR_COLUMNS + _REQUIRED_COLUMNS * other_measure
-        basis = [_scr_definition(run), *[_definition(result)] * other_measure]
+        basis = [captions.scr_definition(run.settings.risk_measure), *[_definition(result)] * other_measure]
         drawn = {"ratio_change": "the solvency ratio", "scr_change": "the SCR"}
     else:
         table, basis = _STRESS_COLUMNS, ["low capital is bad", _definition(result)]
@@ -192,7 +184,7 @@ def change_view(result: "AnalysisOfChange") -> View:
     else:
         other_measure = result.risk_measure != run.settings.risk_measure
         table = _SCR_CHANGE_COLUMNS + _REQUIRED_COLUMNS * other_measure
-        basis = [_scr_definition(run), *[_definition(result)] * other_measure]
+        basis = [captions.scr_definition(run.settings.risk_measure), *[_definition(result)] * other_measure]
         drawn = {"ratio_change": "the solvency ratio", "scr_change": "the SCR", "eligible_change": "eligible own funds"}
     for key, name in drawn.items():
         title, changes, in_points = f"Change in {name}", [row[key] for row in (*rows, closing)], key == "ratio_change"

@@ -56,7 +56,8 @@ def test_limits_flag_breaches(run, tmp_path):
         { entity = "b", risk_type = "equity", share = 0.5 },
     ]"""
     found = run.limits(steering(tmp_path, text))
-    assert found.use.tolist() == pytest.approx([20 / 15, 10 / 15, 1, 2])
+    # Only `b` has opening values. Its SCR is 10 - (-10 + 2).
+    assert found.use.tolist() == pytest.approx([20 / 15, 10 / 15, 1, 20 / 9])
     assert found.status.tolist() == ["BREACH", "within", "near", "BREACH"] and found.attrs["breaches"] == 2
 
 

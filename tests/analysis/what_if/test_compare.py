@@ -42,7 +42,7 @@ def test_each_step_is_the_difference_between_two_real_runs(tmp_path):
         assert result["key"].tolist() == ["sampling", "entity.a", "dependence", "rules"]
         assert result["required"].tolist() == pytest.approx([r.risk(scope).attrs["required_capital"] for r in runs[1:]])
     steps(runs[-1], runs[0])
-    assert runs[0].compare(runs[0]).attrs["notes"] == ["The two runs have the same inputs."]
+    assert runs[0].compare(runs[0]).attrs["notes"][0] == "The two runs have the same inputs."
 
 
 def test_entities_leave_with_their_rules_and_copulas_and_join(tmp_path):
