@@ -33,7 +33,9 @@ def crawl(site, user):
             continue
         twin = site.ask(user, address)
         page = client.get(address)
-        assert page.status_code == twin.status_code == 200, address
+        # Run 1 has no opening values, so two pages refuse. What they say is searched too.
+        refused = address in ("/runs/1/scr", "/runs/1/templates")
+        assert page.status_code == twin.status_code == (400 if refused else 200), address
         found[address] = readable(page) + readable(twin)
         if "text/html" in page.headers["content-type"]:
             waiting += [html.unescape(link) for link in re.findall(r'href="(/[^"#]+)', page.text)]

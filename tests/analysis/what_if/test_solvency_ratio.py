@@ -167,3 +167,11 @@ def test_with_one_scr_the_walk_is_in_economic_coverage(tmp_path):
     walk = first.compare(run_group(tmp_path / "2", company("a", 1000, 500), **WORST))
     assert walk["ratio"].isna().all() and walk["solvency_ratio"].tolist() == pytest.approx([875 / 375])
     assert "Only the second run has an SCR" in walk.attrs["notes"][-1]
+
+
+def test_only_the_first_period_has_a_ratio(tmp_path, stress_file):
+    growing = worth("a", normal(1000, 100), own_funds={"opening": 1000.0})
+    run = run_group(tmp_path, growing, paths=1000, periods=2)
+    assert figures(run.stress(stress_file(NOTHING)).iloc[0]) == [run.scr().attrs[key] for key in FIGURES]
+    later = run.in_period(2).stress(stress_file(NOTHING))
+    assert later["ratio"].isna().all() and "first period only" in later.attrs["notes"][0]
