@@ -247,7 +247,7 @@ def capital_after_sale(plan: Plan, leaving: frozenset[str]) -> dict[str, Node]:
 
 
 def _positions_of(group: Group, leaving: frozenset[str]) -> set[str]:
-    return {position.id for position in group.spec.positions if leaving.intersection(position.parties)}
+    return {position.id for position in group.spec.positions if leaving & position.entities}
 
 
 def lines_after_sale(plan: Plan, leaving: frozenset[str]) -> tuple[Line, ...]:

@@ -58,8 +58,7 @@ def unconsolidated(group: Group) -> list[str]:
 def crossing_positions(group: Group) -> list[str]:
     """Return the positions with an entity that is not consolidated. They count as external."""
     outside = unconsolidated(group)
-    sides = {each.id: (qualified(each.asset, GROUP), qualified(each.liability, GROUP)) for each in group.spec.positions}
-    return [position for position, keys in sides.items() if any(split_entry(key)[0] in outside for key in keys)]
+    return [position.id for position in group.spec.positions if position.entities.intersection(outside)]
 
 
 def plan_own_funds(

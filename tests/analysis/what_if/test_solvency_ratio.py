@@ -91,6 +91,19 @@ def test_a_sale_swaps_the_opening_value_for_the_proceeds(tmp_path, stress_file, 
     assert figures(rows["top"]) == [1380, 100, 13.8] and rows["sold"]["scr"] is None
 
 
+def test_a_position_with_a_sold_entity_is_no_longer_eliminated(tmp_path, stress_file):
+    top = company("top", 1103, 100, entry("claim", 0, opening=103.0))
+    sold = company("sold", 500, 0, liability("debt", 0, opening=100.0))
+    more = {
+        "participations": [stake("top", "sold")],
+        "positions": [{"id": "p", "asset": "top.claim", "liability": "sold.debt"}],
+    }
+    found = run_group(tmp_path, top, sold, **more, **WORST).stress(
+        stress_file({"sell": [{"entity": "sold", "proceeds": 350.0}]})
+    )
+    assert figures(found.iloc[0]) == [1453, 100, 14.53]
+
+
 def test_a_sale_gives_what_the_smaller_group_gives(tmp_path, stress_file):
     """The minority that stays needs the Euler contributions after the sale."""
     stakes = [stake("top", "part", 0.6), stake("top", "bank")]

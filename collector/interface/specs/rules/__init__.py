@@ -117,6 +117,11 @@ class Position(Rule):
     default_risk: bool = False
     rank: Rank = "senior"
 
+    @property
+    def entities(self) -> set[str]:
+        """Those of the two sides."""
+        return {side.strip().lower().partition(".")[0] for side in (self.asset, self.liability)}
+
 
 class Transfer(Payment):
     """Capital that lifts the receiver to a floor, as far as the payer can afford."""
