@@ -211,12 +211,14 @@ class _Opener:
     def _pool(self, entity: str) -> list[str]:
         return next((pool.members for pool in self.group.spec.tax_groups if entity in pool.members), [entity])
 
+    def _has_taxed_postings(self, entity: str) -> bool:
+        booked = (booking for member in self._pool(entity) for booking in self.booked[member])
+        return any(b.amount and b.tax_rate and self.values.get(b.key) != 0 for b in booked)
+
     def _estimated_tax(self, entity: str, known: float, missing: list[Booking]) -> float:
         """Return the latent tax within a single figure. It matters only where the group file adds to it."""
         stated = self.funds[entity].deferred_tax_asset
-        pool = self._pool(entity)
-        posted = [b for e in pool for b in self.booked[e] if b.amount and b.tax_rate and self.values.get(b.key) != 0]
-        if not posted:
+        if not self._has_taxed_postings(entity):
             return stated
         means = [(b, figures.mean) for b in missing if b.business != "new" and (figures := self.statistics(b.key))]
         estimate = known + sum(_latent_tax(booking, mean) for booking, mean in means)
@@ -247,7 +249,7 @@ class _Opener:
         capitals = [capital_key(entity) for entity in self.specs]
         found, kept = self._compute(capitals)[0], {*capitals, *untaxed, *effects.values()}
         for entity, key in effects.items():
-            if found[key] != bare[key] and missing[entity]:
+            if missing[entity] and self.plan.nodes[key].origin.inputs and self._has_taxed_postings(entity):
                 assumed = f"takes the net latent tax on its own entries as {latent[entity]:,.6g}"
                 self._doubt(entity, f"The limit on the opening tax asset {assumed}. Give each entry an opening.")
             if sum(self.factors[member] * self._net_tax(member, found) for member in self._pool(entity)) > 0:
