@@ -136,7 +136,7 @@ def read_delimited(data: bytes, file: str, options: ReadOptions, expect: Sequenc
         cut_short = _check_widths(body, header, columns, widths)
     # R quotes all text, and writes a bare NA for nothing.
     missing_word = "NA" if quoted_names and b'"NA"' not in data else None
-    return Grid(file, header, at + 1, columns, None, delimiter in ", ", missing_word, cut_short, warnings)
+    return Grid(file, header, at + 1, columns, None, delimiter in ", ", missing_word, cut_short, warnings, rows[:at])
 
 
 def _plain_text(data: bytes, file: str, options: ReadOptions) -> tuple[bytes, list[Problem]]:

@@ -11,6 +11,7 @@ from collector.arrays import Floats, Integers
 from collector.errors import InputError, Problem
 from collector.interface.problems import join_first, pluralise
 from collector.interface.reading.cells import Cells, address, empty_rows
+from collector.interface.reading.heading import read_heading
 from collector.interface.reading.numbers import is_number
 from collector.interface.reading.sheet import Sheet, fold
 from collector.interface.reading.total_rows import NonDataRows, find_non_data_rows
@@ -94,6 +95,8 @@ class Grid:
     cut_short: Mapping[int, Problem] = field(default_factory=dict)
     """By position, the rows that lack fields."""
     warnings: Sequence[Problem] = ()
+    above: Rows = ()
+    """The rows above the header."""
 
 
 def locate_header(rows: Rows, first_row: int, options: ReadOptions, expect: Sequence[str], label: str) -> int:
@@ -127,6 +130,8 @@ class GridSheet(Sheet):
         """A matrix has no totals, and keeps its unnamed columns as "(column 1)": one may hold the labels."""
         height = len(grid.columns[0])
         rows = np.delete(np.arange(height), empty_rows(grid.columns, height))
+        heading = read_heading(grid.above, grid.header, grid.columns, rows)
+        rows = rows[heading.rows_below :]
         used = [p for p, name in enumerate(grid.header) if name or not grid.columns[p].empty().all()]
         columns, names = [grid.columns[p].take(rows) for p in used], [grid.header[p] for p in used]
         extras = NonDataRows() if matrix or not rows.size else find_non_data_rows(columns, names, decimal)
@@ -134,6 +139,8 @@ class GridSheet(Sheet):
         shown = [i for i, name in enumerate(names) if name or matrix]
         super().__init__(grid.label, [names[i] or f"{UNNAMED}{used[i] + 1})" for i in shown], decimal)
 
+        self.titles = heading.titles
+        self.captions = {name: heading.captions[used[i]] for name, i in zip(self.columns, shown, strict=True)}
         numbers = rows + grid.header_row + 1
         self._grid_columns = [columns[i].take(kept) for i in shown]
         self._row_numbers = numbers[kept]

@@ -110,7 +110,9 @@ def widen(
     problems.stop_on_errors()
     present = set(map(fold, names))
     names += {fold(name): name for name in also if fold(name) not in present}.values()
-    return _WideSheet(sheet, [key_column, *names], keys, entries, values, blank)
+    wide = _WideSheet(sheet, [key_column, *names], keys, entries, values, blank)
+    wide.titles = [*sheet.titles, value_column, *sheet.captions.get(sheet.find(value_column) or "", ())]
+    return wide
 
 
 def _entries(sheet: Sheet, name_column: str, key_column: str) -> tuple[list[str], Integers]:

@@ -31,6 +31,10 @@ class Sheet(ABC):
         self.label = label
         self.columns = list(columns)
         self.warnings: list[Problem] = []
+        self.titles: list[str] = []
+        """The lines above the header."""
+        self.captions: dict[str, list[str]] = {}
+        """By column, its merged upper header and its cell of a units row."""
         self._decimal = decimal
         self._point_is_usual = False
 

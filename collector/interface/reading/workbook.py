@@ -98,7 +98,7 @@ class Workbook:
         at = locate_header(head, top, options, expect, label)
         header = head[at]
         columns = [_to_cells(cells) for cells in list(zip(*rows[at + 1 :], strict=True)) or [()] * len(header)]
-        return Grid(label, header, top + at, columns, first_column=left, warnings=warnings)
+        return Grid(label, header, top + at, columns, first_column=left, warnings=warnings, above=head[:at])
 
     def _label(self, sheet: str) -> str:
         return f'{self._file}, sheet "{sheet}"'
