@@ -46,3 +46,7 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.problems))
+
+
+class InputWarning(UserWarning):
+    """A doubt about a file whose reader returns no warnings of its own. Its argument is the `Problem`."""

@@ -23,11 +23,11 @@ RECIPES = {
         "    management_rules: list[rules.ManagementRule] = []\n",
         "    profit_shares: list[rules.profit_share.ProfitShare] = []\n",
     ),
-    "transposed.py": (
+    "debit_credit.py": (
         "interface/tables/layouts",
         "interface/tables/layouts/__init__.py",
         '    "rms-elt": _load("rms:RmsLayout"),\n',
-        '    "transposed": _load("transposed:TransposedLayout"),\n',
+        '    "debit-credit": _load("debit_credit:DebitCreditLayout"),\n',
     ),
 }
 """Each new file with its folder; then the file that gets one more line, the line before, and the new line."""
@@ -80,9 +80,9 @@ def extended(tmp_path_factory):
 def run(extended, tmp_path_factory):
     """a has 10, 30, 50 or 70, and pays b half of what is above 30. That leaves it 10, 30, 40 or 50."""
     folder = tmp_path_factory.mktemp("group")
-    turned = table("turned", "path", "entry,1,2,3,4\ncash,10,30,50,70\n", layout="transposed")
+    booked = table("booked", "path", "path,cash,cash credit\n1,15,5\n2,30,0\n3,90,40\n4,71,1\n", layout="debit-credit")
     share = {"id": "bonus", "from": "a", "to": "b", "share": 0.5, "hurdle": 30}
-    entities = entity("a", column("cash", "turned"), tables=[turned]), entity("b", entry("cash", 5))
+    entities = entity("a", column("cash", "booked"), tables=[booked]), entity("b", entry("cash", 5))
     group = write_group(folder, *entities, paths=4, profit_shares=[share])
     extended("-m", "collector", "pack", folder / "a", "--out", folder / "a.parquet")
     group.write_text(group.read_text().replace('"a",', '"a.parquet",', 1))
@@ -93,7 +93,7 @@ def run(extended, tmp_path_factory):
 def test_a_new_layout_and_a_new_rule_stand_in_the_audit_trail(extended, run):
     rows = json.loads(extended("-m", "collector", "explain", run, "--path", 4, "--entity", "a", "--json"))["rows"]
     found = {row["key"]: (row["value"], row["row"]) for row in rows}
-    assert (found["a.cash"], found["a.bonus"]) == ((70, 2), (20, None))
+    assert (found["a.cash"], found["a.bonus"]) == ((70, 5), (20, None))
     (rule,) = json.loads(extended("-m", "collector", "rules", run, "--json"))["rows"]
     assert (rule["from"], rule["to"], rule["mean"]) == ("a", "b", 7.5)
 

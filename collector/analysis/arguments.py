@@ -20,6 +20,7 @@ from collector.runs.stored import StoredRun
 if TYPE_CHECKING:
     from collector.analysis.steering.targets import Steering
     from collector.analysis.what_if.variants import Mapper
+    from collector.interface.specs.fields import ReadOptions
     from collector.interface.specs.standard_formula import StandardFormula
 
 T = TypeVar("T", bound=str)
@@ -140,11 +141,24 @@ def standard_formula(matrices: Document, problems: Problems) -> "StandardFormula
         remedy = f"{did_you_mean(name, PUBLISHED)} Choose {', '.join(PUBLISHED)}, or name a TOML file.".strip()
         raise InputError(Problem(f'"{matrices}" is not a known formula.', remedy))
     files, name = opened(matrices)
-    return load_standard_formula(read_toml(files, name), files, name, problems)
+    return load_standard_formula(read_toml(files, name, problems), files, name, problems)
+
+
+def read_options(read: Sequence[str] | str | None, *tables: str) -> list["ReadOptions"]:
+    """Return how each table is read. `sheet=A` holds for all, and `returns.sheet=A` for the table of that name."""
+    from collector.interface.specs.documents import parse_document, parse_settings
+    from collector.interface.specs.fields import ReadOptions
+
+    content = parse_settings([read] if isinstance(read, str) else read or (), "read")
+    own = [content.pop(table) if isinstance(content.get(table), dict) else {} for table in tables]
+    return [parse_document(ReadOptions, content | each, "") for each in own]
 
 
 def given_charges(
-    formula: "StandardFormula", charges: Document | Mapping[str, float] | None, problems: Problems
+    formula: "StandardFormula",
+    charges: Document | Mapping[str, float] | None,
+    problems: Problems,
+    read: Sequence[str] | str | None = None,
 ) -> Mapping[str, float]:
     from collector.analysis.steering.standard_formula import checked_charges
     from collector.interface.loading.matrices import read_amounts
@@ -152,4 +166,4 @@ def given_charges(
     if charges is None or isinstance(charges, Mapping):
         return checked_charges(formula, charges or {})
     files, name = opened(charges)
-    return checked_charges(formula, read_amounts(files, name, problems), name)
+    return checked_charges(formula, read_amounts(files, name, problems, *read_options(read, "charges")), name)

@@ -114,7 +114,7 @@ def _validate(
     unknown: list[str] = []
     with problems.gathering():
         file = document(existing(path), (ENTITY_FILE, GROUP_FILE, SET_FILE))
-        content = read_toml(*opened(file)) if file.suffix.lower() == ".toml" else {}
+        content = read_toml(*opened(file), Problems()) if file.suffix.lower() == ".toml" else {}
         is_group = "entities" in content or file.name == GROUP_FILE
         if file.name == SET_FILE or (not is_group and isinstance(content.get("paths"), str)):
             checked = load_scenario_set(*opened(file))

@@ -5,12 +5,15 @@ import gc
 import io
 import os
 import sys
+import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from collector.cli import analyses, models, platform, run, scenarios, submissions
-from collector.errors import InputError
+from collector.errors import InputError, InputWarning
 from collector.report.terminal import print_line, print_problems
 
 app = typer.Typer(
@@ -46,6 +49,13 @@ def _options(
     pass
 
 
+def _show_warning(usual: Callable[..., None], message: Warning | str, *details: object) -> None:
+    if isinstance(message, InputWarning):
+        print_problems(message.args, "warning")
+    else:
+        usual(message, *details)
+
+
 def main() -> None:
     # The engine has threads of its own, with which those of the matrix library would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -58,6 +68,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             # A name that the console's code page lacks must not end a run.
             stream.reconfigure(errors="backslashreplace")
+    warnings.showwarning = partial(_show_warning, warnings.showwarning)
     try:
         app(prog_name="collector")
     except InputError as error:

@@ -17,6 +17,7 @@ app = typer.Typer(help="Generate, import and check the scenarios that all entiti
 Out = Annotated[Path, typer.Option(help="The folder to write the set to.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a set that is there.")]
 _ECONOMIC, _NATCAT = "Economic scenarios", "Nat-cat years"
+_READING = "Reading the files"
 
 
 def _option(text: str, panel: str, **settings: Any) -> Any:
@@ -56,15 +57,24 @@ def import_set(
     period_weights: Annotated[Path | None, _option("The Oasis periods file.", _NATCAT)] = None,
     catalogue: Annotated[list[Path] | None, _option("A table with EventId and Rate; repeatable.", _NATCAT)] = None,
     years: Annotated[int | None, _option("The number of years to draw from the catalogue.", _NATCAT)] = None,
+    sheet: Annotated[str | None, _option("The sheet of a workbook.", _READING)] = None,
+    header_row: Annotated[int | None, _option("The row of the column names.", _READING)] = None,
+    decimal: Annotated[str | None, _option("The decimal mark.", _READING)] = None,
+    delimiter: Annotated[str | None, _option("The character between the fields.", _READING)] = None,
+    encoding: Annotated[str | None, _option("Such as cp1250.", _READING)] = None,
+    read: Annotated[
+        list[str] | None,
+        _option("Any other setting, such as step_column=Jahr; repeatable.", _READING, metavar="KEY=VALUE"),
+    ] = None,
     paths: Annotated[int | None, typer.Option(help="Scenario paths. Default: the fewest that fit the weights.")] = None,
     seed: int = 1,
     overwrite: Overwrite = False,
 ) -> None:
     """Make a set from other models' files.
 
-    A setting that has no option here, such as step_column or percent, goes into a generator.toml for `generate`.
+    A setting holds for all files, unless it starts with the option that names one: `--read vendor.start=2025`.
     """
-    from collector.interface.specs.documents import parse_document
+    from collector.interface.specs.documents import parse_document, parse_settings
     from collector.interface.storage.files import Files
     from collector.scenarios.generate import Definition, build_scenarios
 
@@ -76,12 +86,22 @@ def import_set(
     _need("--periods", periods, oasis=oasis)
     _need("--years", years, catalogue=catalogue)
     variables = dict(map(_series, variable)) if variable else None
-    catalogues = [{"files": [file.as_posix() for file in catalogue]}] if catalogue else None
+    settings = _given(sheet=sheet, header_row=header_row, decimal=decimal, delimiter=delimiter, encoding=encoding)
+    settings |= parse_settings(read or (), "--read")
+    named = {"vendor": vendor, "history": history, "eiopa": eiopa, "oasis": oasis, "catalogue": catalogue}
+    own = {option: settings.pop(option) for option in named if isinstance(settings.get(option), dict)}
+    for option in own:
+        _need(f"--{option}", named[option], read=read)
+
+    def source(option: str, **stated: object) -> dict[str, object]:
+        return _merged(_merged(_given(**stated), settings), own.get(option, {})) if named[option] else {}
+
+    catalogues = [source("catalogue", files=[file.as_posix() for file in catalogue])] if catalogue else None
     sources = {
-        "vendor": _given(file=vendor, steps_per_year=steps_per_year, variables=variables if vendor else None),
-        "history": _given(file=history, variables=variables if history else None),
-        "curves": dict(_curve(text, eiopa) for text in curve or ()),
-        "oasis": _given(file=oasis, periods=periods, samples=samples, weights=period_weights),
+        "vendor": source("vendor", file=vendor, steps_per_year=steps_per_year, variables=variables),
+        "history": source("history", file=history, variables=variables),
+        "curves": dict(_curve(text, source("eiopa", file=eiopa)) for text in curve or ()),
+        "oasis": source("oasis", file=oasis, periods=periods, samples=samples, weights=period_weights),
         "natcat": _given(years=years, catalogues=catalogues),
     }
     if not any(sources.values()):
@@ -124,20 +144,25 @@ def _need(option: str, value: object, **dependents: object) -> None:
         raise InputError(Problem(f"{given[0]} needs {option}.", "Add it."))
 
 
-def _given(**values: object) -> dict[str, object]:
+def _merged(content: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
+    both = (key for key in more if isinstance(content.get(key), dict) and isinstance(more[key], dict))
+    return content | more | {key: _merged(content[key], more[key]) for key in both}
+
+
+def _given(**values: object) -> dict[str, Any]:
     return {key: v.as_posix() if isinstance(v, Path) else v for key, v in values.items() if v is not None}
 
 
 def _series(text: str) -> tuple[str, dict[str, str]]:
     name, _, rest = text.partition("=")
     column, _, kind = rest.rpartition(":")
-    if not (name and column and kind):
+    if not (name and kind and (column or kind in ("level", "return", "log_return", "index", "change"))):
         raise InputError(Problem(f'--variable "{text}" is not NAME=COLUMN:KIND.', "Write equity=EquityTRI:index."))
-    return name, {"column": column, "kind": kind}
+    return name, _given(column=column or None, kind=kind)
 
 
-def _curve(text: str, file: Path | None) -> tuple[str, dict[str, object]]:
+def _curve(text: str, table: dict[str, object]) -> tuple[str, dict[str, object]]:
     currency, _, column = text.partition("=")
     if not column:
         raise InputError(Problem(f'--curve "{text}" is not CURRENCY=COLUMN.', "Write EUR=Euro."))
-    return currency.lower(), {"currency": currency, "opening": _given(file=file, column=column)}
+    return currency.lower(), {"currency": currency, "opening": table | {"column": column}}

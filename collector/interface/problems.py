@@ -1,11 +1,12 @@
 """Gather problems, so that a user hears all of them at once."""
 
 import difflib
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from collector.errors import InputError, Problem
+from collector.errors import InputError, InputWarning, Problem
 
 
 @dataclass
@@ -58,6 +59,15 @@ class Place:
 
     def refuse(self, cause: str, remedy: str = "") -> InputError:
         return InputError(self.problem(cause, remedy))
+
+
+def pass_on(found: Iterable[Problem], problems: Problems | None) -> None:
+    """Note warnings in `problems`. Without any, they are Python warnings, which the commands print."""
+    for problem in found:
+        if problems is None:
+            warnings.warn(InputWarning(problem), stacklevel=1)
+        else:
+            problems.warn(problem)
 
 
 def did_you_mean(word: str, known: Iterable[str], otherwise: str = "", cutoff: float = 0.6) -> str:

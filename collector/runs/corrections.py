@@ -6,6 +6,7 @@ A test errs on the wide side. It works on the stored run alone, and is narrower 
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -25,6 +26,7 @@ from collector.engine.ledger import (
     Scope,
 )
 from collector.engine.planning.ordering import post_order
+from collector.errors import InputError
 from collector.measures.euler import TIE, euler_weights, var_half_window
 from collector.measures.solvency import is_ruined
 from collector.runs.folder import RunFolder
@@ -276,6 +278,18 @@ def _euler_ties(case: Evidence) -> set[str]:
     return found
 
 
+def _odd_rows(case: Evidence) -> set[str]:
+    """Only the tables can show such rows. All that a copula joins to them moves too."""
+    if case.group is None:
+        return set()
+    tables = set()
+    for key, source in case.group.tables.items():
+        with suppress(InputError):
+            tables |= {key} if source.spec.key == "none" and source.open(case.group.files).has_odd_rows else set()
+    nodes = {node for node, origin in case.ledger.origins.items() if origin.table in tables}
+    return nodes | _rearranged(case, lambda members: bool(_movable(members, case) & nodes)) if nodes else set()
+
+
 @dataclass(frozen=True)
 class Correction:
     revision: int
@@ -293,6 +307,14 @@ class Correction:
 
 
 CORRECTIONS = (
+    Correction(
+        2,
+        "odd-rows",
+        "Rows of a free sample that are unlike its simulations, such as a total and a VaR, are no longer drawn.",
+        _odd_rows,
+        rewrites=False,
+        refusal="statistic",
+    ),
     Correction(
         2,
         "foreign-members",

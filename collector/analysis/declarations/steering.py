@@ -1,6 +1,6 @@
 """Steering by a run: solvency targets, limits, performance, and standard formulas. Closed forms need no run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -27,6 +27,15 @@ Matrices = Annotated[
     ),
 ]
 _CHARGES = p.file("A table of risks and their charges, or in Python a dict. A risk left out counts as 0.", "charges")
+Read = Annotated[
+    Sequence[str] | str | None,
+    Parameter(
+        "How to read a table, such as sheet=Charges or header_row=3; one or several.",
+        list[str],
+        command={"metavar": "KEY=VALUE"},
+        offered="not on pages",
+    ),
+]
 
 
 @analysis("Steering", WebPage("Solvency", at_once=True), SectionHeading("Solvency against target", when=["always"]))
@@ -113,6 +122,7 @@ def formula(
     measure: p.Measure = None,
     level: p.Level = None,
     local: p.Local = False,
+    read: Read = None,
 ) -> object:
     """Stand-alone charges joined by correlation matrices, beside the simulated figure.
 
@@ -127,13 +137,16 @@ def formula(
 
     scope, measured, problems = run.scope(entity, local), risk_measure(run, measure, level), Problems()
     chosen = standard_formula(matrices, problems)
-    found = compare_with_formula(run, scope, measured, chosen, given_charges(chosen, charges, problems))
+    found = compare_with_formula(run, scope, measured, chosen, given_charges(chosen, charges, problems, read))
     return replace(found, notes=(*found.notes, *_warnings(problems)))
 
 
 @analysis("Steering", has_command=False)
 def formula_of_charges(
-    charges: Annotated[p.Document | Mapping[str, float] | None, _CHARGES], matrices: Matrices = "qis4"
+    charges: Annotated[p.Document | Mapping[str, float] | None, _CHARGES],
+    matrices: Matrices = "qis4",
+    *,
+    read: Read = None,
 ) -> object:
     """Given charges joined by correlation matrices, without a run.
 
@@ -147,7 +160,7 @@ def formula_of_charges(
 
     problems = Problems()
     chosen = standard_formula(matrices, problems)
-    if not (given := given_charges(chosen, charges, problems)):
+    if not (given := given_charges(chosen, charges, problems, read)):
         raise InputError(Problem("there is nothing to apply the formula to.", "Give a run, charges or both."))
     found = aggregate_charges(chosen, given)
     return replace(found, notes=(*found.notes, *_warnings(problems)))
@@ -185,6 +198,7 @@ def partial_model(
     measure: p.Measure = None,
     level: p.Level = None,
     local: p.Local = False,
+    read: Read = None,
 ) -> object:
     """Standard-formula charges for a risk or an entity without a model, joined to the run.
 
@@ -201,7 +215,7 @@ def partial_model(
     scope, measured, problems = run.scope(entity, local), risk_measure(run, measure, level), Problems()
     chosen = published_formula(choice(matrices, list(SOLVENCY2), "formula for a partial model"))
     way = choice(str(technique), list(TECHNIQUES), "technique")
-    found = join_partial_model(run, scope, measured, chosen, given_charges(chosen, unmodelled, problems), way)
+    found = join_partial_model(run, scope, measured, chosen, given_charges(chosen, unmodelled, problems, read), way)
     return replace(found, notes=(*found.notes, *_warnings(problems)))
 
 
@@ -223,6 +237,7 @@ def allocate_table(
     measure: Annotated[str, Parameter("var or tvar.")] = "var",
     level: Annotated[Level | None, Parameter("Such as 1% or 1-in-200. Default: 0.5%.", str)] = None,
     z: Annotated[float | None, Parameter("Standard deviations, in place of a level.")] = None,
+    read: Read = None,
 ) -> object:
     """Allocation in closed form, without a run: normal VaR and the lognormal default put.
 
@@ -232,7 +247,7 @@ def allocate_table(
     >>> shares = collector.allocate_table("examples/huh/amounts.csv", covariance="examples/huh/covariance.csv")
     """
     from collector.analysis.allocation.comparison import allocate_in_closed_form
-    from collector.analysis.arguments import choice, opened
+    from collector.analysis.arguments import choice, opened, read_options
     from collector.interface.loading.matrices import covariance_of_returns, read_amounts, read_covariance
     from collector.measures.tail import MEASURES, RiskMeasure
 
@@ -244,12 +259,13 @@ def allocate_table(
         raise InputError(Problem(f"{per_year:g} is not a number of periods in a year.", "Give 12 for monthly data."))
     name, tail = choice(measure, MEASURES, "measure"), tail_probability(Fraction(1, 200) if level is None else level)
     problems, notes = Problems(), []
-    units = read_amounts(*opened(amounts), problems)
+    of_amounts, of_returns, of_covariance = read_options(read, "amounts", "returns", "covariance")
+    units = read_amounts(*opened(amounts), problems, of_amounts)
     if returns is not None:
-        matrix, count = covariance_of_returns(list(units), *opened(returns), problems)
+        matrix, count = covariance_of_returns(list(units), *opened(returns), problems, of_returns)
         notes.append(f"The covariances are those of {count:,} rows of returns, taken as {per_year or 1:g} to a year.")
     elif covariance is not None:
-        matrix = read_covariance(list(units), *opened(covariance))
+        matrix = read_covariance(list(units), *opened(covariance), problems, of_covariance)
     found = allocate_in_closed_form(units, matrix * (per_year or 1), RiskMeasure(name, tail), capital, z)
     return replace(found, notes=(*found.notes, *notes, *_warnings(problems)))
 

@@ -72,7 +72,7 @@ class Group:
 
 def load_group(files: Files, name: str, problems: Problems, paths: int | None = None, seed: int | None = None) -> Group:
     """Read as much of a group as can be understood. `paths` and `seed` replace those in the file."""
-    content = read_toml(files, name)
+    content = read_toml(files, name, problems)
     overrides = {key: value for key, value in (("paths", paths), ("seed", seed)) if value is not None}
     salvaged = salvage_document(GroupSpec, content | overrides, name, problems)
     spec = salvaged.model
@@ -105,7 +105,7 @@ def load_alone(
     spaces: dict[str, KeySpace] = {}
     rules: frozenset[str] = frozenset()
     if group is not None:
-        parent = salvage_document(GroupSpec, read_toml(files, group), group, problems).model
+        parent = salvage_document(GroupSpec, read_toml(files, group, problems), group, problems).model
         content |= {key: getattr(parent, key) for key in ("accounts", "reporting", "seed", "periods")}
         scenarios = scenarios or (parent.scenarios and beside(group, parent.scenarios))
         items = (item for _, section in parent if isinstance(section, list) for item in section)

@@ -8,8 +8,11 @@ from collector.arrays import Floats
 from collector.errors import InputError, Problem
 from collector.interface.problems import Place, Problems, did_you_mean, pluralise
 from collector.interface.reading import open_table, read_matrix
+from collector.interface.reading.grid import UNNAMED
+from collector.interface.reading.numbers import is_number
 from collector.interface.reading.sheet import fold
 from collector.interface.specs.copula import Copula
+from collector.interface.specs.fields import ReadOptions
 from collector.interface.storage.files import Files, beside
 from collector.measures.correlation import smallest_eigenvalue
 
@@ -26,7 +29,7 @@ def with_matrices(copulas: Sequence[Copula], owner: str, files: Files, file: str
         place = Place(file, f'copula "{copula.id}"')
         with problems.gathering():
             if isinstance(copula.correlation, str):
-                matrix = _from_file(copula, owner, files, beside(file, copula.correlation))
+                matrix = _from_file(copula, owner, files, beside(file, copula.correlation), problems)
             elif isinstance(copula.correlation, list):
                 matrix = matrix_from_rows(copula.correlation, len(copula.members), place)
             else:
@@ -37,11 +40,11 @@ def with_matrices(copulas: Sequence[Copula], owner: str, files: Files, file: str
     return usable
 
 
-def _from_file(copula: Copula, owner: str, files: Files, name: str) -> Floats:
+def _from_file(copula: Copula, owner: str, files: Files, name: str, problems: Problems) -> Floats:
     def plain(label: str) -> str:
         return "".join(label.lower().split()).removeprefix(owner + ".")
 
-    labels, matrix = read_matrix(files, name, copula)
+    labels, matrix = read_matrix(files, name, copula, copula.members, problems)
     position = {plain(label): i for i, label in enumerate(labels)}
     if len(position) < len(labels):
         raise Place(name).refuse("two labels name the same member.", "Give each member one row and one column.")
@@ -78,15 +81,23 @@ def check_cells(matrix: Floats, members: Sequence[str], place: Place) -> None:
             raise place.refuse(f"the correlation of {members[i]} with {members[j]}, {matrix[i, j]:g}, {cause}", remedy)
 
 
-def read_amounts(files: Files, name: str, problems: Problems) -> dict[str, float]:
+def read_amounts(files: Files, name: str, problems: Problems, options: ReadOptions | None = None) -> dict[str, float]:
     """Read a column of names and a column of amounts. With more columns than two, their headings decide."""
-    sheet = open_table(files, name, expect=(*_LABELS, *_AMOUNTS))
-    amount = next(filter(None, map(sheet.find, _AMOUNTS)), sheet.columns[1] if len(sheet.columns) == 2 else None)
-    others = [column for column in sheet.columns if column != amount]
-    if amount is None or not others or not len(sheet):
+    sheet = open_table(files, name, options, (*_LABELS, *_AMOUNTS), unnamed=True)
+    # A column without a header holds the names if it is the first and has words; else it is an index or remarks.
+    first = [column for column in sheet.columns[:1] if not all(map(is_number, sheet.text(column)))]
+    named = [column for column in sheet.columns if not column.startswith(UNNAMED) or column in first]
+    amounts = list(filter(None, map(sheet.find, _AMOUNTS))) or (named[1:] if len(named) == 2 else [])
+    others = [column for column in named if column not in amounts[:1]]
+    if not amounts or not others or not len(sheet):
         remedy = 'Give a column of names and one of amounts, headed "name" and "amount", with a row for each.'
         raise Place(sheet.label).refuse("this is not a table of names and amounts.", remedy)
-    label = next(filter(None, map(sheet.find, _LABELS)), others[0])
+    labelled = list(filter(None, map(sheet.find, _LABELS)))
+    amount, label = amounts[0], (labelled or others)[0]
+    for what, rivals in (("amounts", amounts), ("names", labelled)):
+        if rivals[1:]:
+            cause = f'the {what} were taken from "{rivals[0]}", and not from "{rivals[1]}".'
+            problems.warn(Place(sheet.label).problem(cause, "Rename the column that is not meant."))
     labels, values, faults = sheet.text(label), sheet.numbers([amount])[amount], []
     for place, (text, row) in enumerate(zip(labels, sheet.row_numbers.tolist(), strict=True)):
         if not text or fold(text) in map(fold, labels[:place]):
@@ -98,9 +109,16 @@ def read_amounts(files: Files, name: str, problems: Problems) -> dict[str, float
     return dict(zip(labels, values.tolist(), strict=True))
 
 
-def matrix_over(names: Sequence[str], files: Files, name: str, plain: Callable[[str], str] = fold) -> Floats:
+def matrix_over(
+    names: Sequence[str],
+    files: Files,
+    name: str,
+    problems: Problems,
+    options: ReadOptions | None = None,
+    plain: Callable[[str], str] = fold,
+) -> Floats:
     """Return the part of a labelled matrix that belongs to `names`, in their order."""
-    labels, matrix = read_matrix(files, name)
+    labels, matrix = read_matrix(files, name, options, names, problems)
     position = {plain(label): i for i, label in enumerate(labels)}
     if absent := [each for each in names if plain(each) not in position]:
         raise InputError(
@@ -111,8 +129,10 @@ def matrix_over(names: Sequence[str], files: Files, name: str, plain: Callable[[
     return matrix[np.ix_(order, order)]
 
 
-def read_covariance(names: Sequence[str], files: Files, name: str) -> Floats:
-    matrix, place = matrix_over(names, files, name), Place(name)
+def read_covariance(
+    names: Sequence[str], files: Files, name: str, problems: Problems, options: ReadOptions | None = None
+) -> Floats:
+    matrix, place = matrix_over(names, files, name, problems, options), Place(name)
     variances = np.diag(matrix)
     if (variances == 1).all():
         raise place.refuse("this is a correlation matrix.", "Multiply each cell by the two units' volatilities.")
@@ -125,9 +145,11 @@ def read_covariance(names: Sequence[str], files: Files, name: str) -> Floats:
     return matrix
 
 
-def covariance_of_returns(names: Sequence[str], files: Files, name: str, problems: Problems) -> tuple[Floats, int]:
+def covariance_of_returns(
+    names: Sequence[str], files: Files, name: str, problems: Problems, options: ReadOptions | None = None
+) -> tuple[Floats, int]:
     """Return the sample covariance of a table with a column for each name, and the number of its rows."""
-    sheet = open_table(files, name, expect=names)
+    sheet = open_table(files, name, options, names, contents="sample")
     returns = np.array(list(sheet.numbers(names).values()))
     if len(sheet) < 2:
         cause = f"{pluralise(len(sheet), 'row')} cannot give a covariance."

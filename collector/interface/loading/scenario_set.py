@@ -120,7 +120,7 @@ def load_scenario_set(files: Files, folder_or_toml_name: str) -> ScenarioSet:
             remedy = f"Run `collector scenarios generate {definition} --out FOLDER`, and name that folder."
             raise Place(name).refuse("the file does not exist: the folder holds only the definition of a set.", remedy)
     problems = Problems()
-    spec = salvage_document(ScenarioSetSpec, read_toml(files, name), name, problems).model
+    spec = salvage_document(ScenarioSetSpec, read_toml(files, name, problems), name, problems).model
     loaded = _Loader(files, name, spec, problems).load()
     if spec.content_hash and spec.content_hash != loaded.content_hash:
         cause = f"the tables have changed since the set was published; their hash is now {loaded.content_hash}."

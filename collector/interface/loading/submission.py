@@ -68,7 +68,7 @@ def load_submission(files: Files, name: str, problems: Problems) -> Submission:
         name = posixpath.normpath(posixpath.join(name, ENTITY_FILE))
     if not name.lower().endswith(".toml"):
         return _load_packed(files, name, problems)
-    content = read_toml(files, name)
+    content = read_toml(files, name, problems)
     entries_file = content.pop("entries") if isinstance(content.get("entries"), str | dict) else None
     salvaged = salvage_document(EntitySpec, content, name, problems)
     spec, dropped = salvaged.model, salvaged.dropped

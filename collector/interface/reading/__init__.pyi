@@ -1,7 +1,9 @@
+from .long_form import transpose as transpose
 from .long_form import widen as widen
 from .matrix import read_matrix as read_matrix
 from .money_words import column_denomination as column_denomination
 from .money_words import stated_denomination as stated_denomination
+from .opening import is_workbook as is_workbook
 from .opening import open_table as open_table
 from .opening import sheet_names as sheet_names
 from .parquet import open_parquet_section as open_parquet_section

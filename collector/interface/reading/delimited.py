@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -19,7 +19,8 @@ from collector.interface.problems import pluralise
 from collector.interface.reading.arrow import from_texts
 from collector.interface.reading.cells import Cells, tidy
 from collector.interface.reading.encoding import as_utf8
-from collector.interface.reading.grid import HEAD_ROWS, Grid, Rows, best_hits, locate_header
+from collector.interface.reading.grid import HEAD_ROWS, Grid, best_hits, locate_header
+from collector.interface.reading.heading import Rows, around_matrix
 from collector.interface.reading.numbers import is_number
 from collector.interface.specs.fields import ReadOptions
 
@@ -112,7 +113,8 @@ class _Body:
     file: str
 
 
-def read_delimited(data: bytes, file: str, options: ReadOptions, expect: Sequence[str]) -> Grid:
+def read_delimited(data: bytes, file: str, options: ReadOptions, expect: Sequence[str], matrix: bool = False) -> Grid:
+    members, expect = expect, () if matrix else expect
     data, warnings = _plain_text(data, file, options)
     head = b"".join(itertools.islice(_head_lines(data, file), HEAD_ROWS)).decode()
     found = _SEP_LINE.match(head)
@@ -121,7 +123,10 @@ def read_delimited(data: bytes, file: str, options: ReadOptions, expect: Sequenc
     rows, ends = _first_rows(data, delimiter, options.header_row or 0, file)
     if stated:
         rows[0] = []
+    options = around_matrix(rows, 1, options, members, file) if matrix else options
+    rows = rows[: options.last_row]
     at = locate_header(rows, 1, options, expect, file)
+    data = _down_to(data, options.last_row, delimiter, file) if options.last_row else data
     header = rows[at]
     body = _Body(data, ends[at], at + 2, delimiter, file)
     header_line = data[ends[at - 1] if at else 0 : ends[at]].strip()
@@ -184,6 +189,12 @@ def _first_rows(data: bytes, delimiter: str, at_least: int, file: str) -> tuple[
         if len(rows) >= at_least + (HEAD_ROWS if stream.tell() < _HEAD_BYTES else 12):
             break
     return rows, ends
+
+
+def _down_to(data: bytes, last_row: int, delimiter: str, file: str) -> bytes:
+    stream = io.BytesIO(data)
+    deque(itertools.islice(records((line.decode() for line in stream), delimiter, file), last_row), maxlen=0)
+    return data[: stream.tell()]
 
 
 def _starts_with_row_names(header: list[str], rows: list[list[str]], body: _Body, quoted_names: bool) -> bool:

@@ -2,8 +2,11 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import takewhile
 from statistics import median_low
+from typing import Literal
 
 import numpy as np
 
@@ -11,8 +14,18 @@ from collector.arrays import Floats, Integers
 from collector.errors import InputError, Problem
 from collector.interface.problems import join_first, pluralise
 from collector.interface.reading.cells import Cells, address, empty_rows
-from collector.interface.reading.heading import read_heading
-from collector.interface.reading.numbers import is_number
+from collector.interface.reading.heading import (
+    ROWS_SEEN,
+    HeaderBlock,
+    Rows,
+    all_words,
+    count_text_rows,
+    is_figure,
+    plain_header,
+    read_heading,
+)
+from collector.interface.reading.numbers import MARKS, is_number
+from collector.interface.reading.odd_rows import find_odd_rows, sample_rows, worded_ends
 from collector.interface.reading.sheet import Sheet, fold
 from collector.interface.reading.total_rows import NonDataRows, find_non_data_rows
 from collector.interface.specs.fields import ReadOptions
@@ -20,7 +33,10 @@ from collector.interface.specs.fields import ReadOptions
 HEAD_ROWS = 120
 """How many rows are searched."""
 _JUDGED_COLUMNS = 24
-Rows = Sequence[Sequence[str]]
+_SET_LAST_ROW = "Set last_row to the last row that holds a simulation."
+Contents = Literal["items", "figures", "keyed", "sample"]
+"""What a table's rows are: named items, of which each may differ from the others; figures, such as a time series;
+simulations with a key, which is the first expected name; or a free sample, whose rows nothing else checks."""
 
 
 def best_hits(rows: Rows, expect: Sequence[str]) -> int:
@@ -41,12 +57,8 @@ def find_header(rows: Rows, expect: Sequence[str]) -> int | None:
     by_shape = _by_shape(rows, widths)
     found = _hits_per_row(rows, expect)
     # One expected name alone may be a title, or an entry of a table in long form.
-    named = [i for i in widths if found[i] > 1 or (found[i] and widths[i] >= widths[by_shape] and _all_words(rows[i]))]
+    named = [i for i in widths if found[i] > 1 or (found[i] and widths[i] >= widths[by_shape] and all_words(rows[i]))]
     return max([by_shape, *named], key=lambda i: (found[i], i == by_shape, -i))
-
-
-def _all_words(row: Sequence[str]) -> bool:
-    return not any(map(is_number, row))
 
 
 def _by_shape(rows: Rows, widths: dict[int, int]) -> int:
@@ -62,7 +74,7 @@ def _by_shape(rows: Rows, widths: dict[int, int]) -> int:
     chosen = None
     for i in wide if numeric else ():
         cells = [rows[i][position] for position in numeric if position < len(rows[i])]
-        if _all_words(cells):
+        if all_words(cells):
             if chosen is None or widths[i] > widths[chosen] or (i - 1 not in widths and widths[i] == widths[chosen]):
                 chosen = i
         elif widths[i] >= usual and is_number(cells[0]):
@@ -126,32 +138,96 @@ def locate_header(rows: Rows, first_row: int, options: ReadOptions, expect: Sequ
 class GridSheet(Sheet):
     """A table whose cells are all in memory. Columns without a name are not among `columns`."""
 
-    def __init__(self, grid: Grid, decimal: str | None, *, matrix: bool = False) -> None:
-        """A matrix has no totals, and keeps its unnamed columns as "(column 1)": one may hold the labels."""
+    def __init__(
+        self,
+        grid: Grid,
+        options: ReadOptions,
+        expect: Sequence[str] = (),
+        contents: Contents | None = "items",
+        unnamed: bool = False,
+    ) -> None:
+        """A matrix has no `contents`, and so no totals. With `unnamed`, or if expected, "(column 1)" is a column."""
         height = len(grid.columns[0])
         rows = np.delete(np.arange(height), empty_rows(grid.columns, height))
-        heading = read_heading(grid.above, grid.header, grid.columns, rows)
+        heading, notes = _heading(grid, options, contents, rows)
         rows = rows[heading.rows_below :]
-        used = [p for p, name in enumerate(grid.header) if name or not grid.columns[p].empty().all()]
-        columns, names = [grid.columns[p].take(rows) for p in used], [grid.header[p] for p in used]
-        extras = NonDataRows() if matrix or not rows.size else find_non_data_rows(columns, names, decimal)
-        kept = np.delete(np.arange(len(rows)), list(extras.left_out))
-        shown = [i for i, name in enumerate(names) if name or matrix]
-        super().__init__(grid.label, [names[i] or f"{UNNAMED}{used[i] + 1})" for i in shown], decimal)
+        rows = rows[rows + grid.header_row + 1 >= (options.first_row or 0)]
+        filled = {p: column.take(rows) for p, column in enumerate(grid.columns)}
+        filled = {p: column for p, column in filled.items() if grid.header[p] or not column.empty().all()}
+        filled = _without_copies(filled, heading.names) if contents else filled
+        labels = {p: heading.names[p] or f"{UNNAMED}{p + 1})" for p in filled}
+        shown = [p for p in filled if heading.names[p] or unnamed or labels[p] in expect]
+        super().__init__(grid.label, [labels[p] for p in shown], options.decimal)
+        self.titles, self.captions = heading.titles, {labels[p]: heading.captions[p] for p in shown}
+        merged = {i: fold(heading.full_names[p].replace("_", " ")) for i, p in enumerate(shown) if heading.captions[p]}
+        counts = Counter(merged.values())
+        self._full_names = {name: i for i, name in merged.items() if counts[name] == 1}
+        self.warnings += [*grid.warnings, *notes]
 
-        self.titles = heading.titles
-        self.captions = {name: heading.captions[used[i]] for name, i in zip(self.columns, shown, strict=True)}
-        numbers = rows + grid.header_row + 1
-        self._grid_columns = [columns[i].take(kept) for i in shown]
-        self._row_numbers = numbers[kept]
-        self._sheet_columns = None if grid.first_column is None else [grid.first_column + used[i] for i in shown]
+        numbers, extras = rows + grid.header_row + 1, NonDataRows()
+        if contents and rows.size:
+            read = [shown[i] for name in expect if (i := self._position_if_one(name)) is not None]
+            odd_rows = (
+                partial(self._odd_rows, filled, read, numbers, contents, options) if contents != "items" else None
+            )
+            ends = [end for end, stated in ((-1, options.last_row), (0, options.first_row)) if not stated]
+            names = [heading.names[p] for p in filled]
+            extras = find_non_data_rows(list(filled.values()), names, options.decimal, odd_rows, ends)
+        kept = np.delete(np.arange(len(rows)), list(extras.left_out))
+        self._grid_columns, self._first_columns = [filled[p].take(kept) for p in shown], list(filled.values())[:2]
+        self._row_numbers, self.has_odd_rows = numbers[kept], bool(extras.odd)
+        self._sheet_columns = None if grid.first_column is None else [grid.first_column + p for p in shown]
         self._point_is_usual, self._missing_word = grid.point_is_usual, grid.missing_word
-        self._doubts = [_doubt(grid.label, int(numbers[row])) for row in extras.doubtful if row not in extras.left_out]
-        self.warnings += [*grid.warnings, *_left_out(grid.label, extras, numbers)]
-        if len(used) == 1 and rows.size and rows[-1] - rows[0] >= len(rows):
-            self.warnings.append(_gaps(grid.label, numbers))
-        if grid.cut_short and not matrix:
+        doubtful = [row for row in extras.doubtful if row not in extras.left_out]
+        self._doubts = [_doubt(grid.label, int(numbers[row])) for row in doubtful[:5]]
+        self.warnings += _left_out(grid.label, extras, numbers)
+        if len(filled) == 1 and kept.size and rows[kept[-1]] - rows[kept[0]] > kept[-1] - kept[0]:
+            self.warnings.append(_gaps(grid.label, numbers[kept[0] : kept[-1] + 1]))
+        if grid.cut_short and contents:
             _refuse_short_rows(grid, rows[kept])
+
+    def _odd_rows(
+        self,
+        columns: dict[int, Cells],
+        read: list[int],
+        numbers: Integers,
+        contents: Contents,
+        options: ReadOptions,
+        rows: Integers,
+    ) -> NonDataRows:
+        """Judge the rows at the positions `rows`. `read` has the positions of the columns that are asked for."""
+        out, doubtful = set(), set[int]()
+        for position in range(len(rows) - 1, max(len(rows) - 6, 1), -1):
+            texts = [column.at(rows[position]) for column in list(columns.values())[:_JUDGED_COLUMNS]]
+            if not all_words(texts) or not any(text.count(" ") >= 2 for text in texts):
+                break
+            out.add(position)
+        if len(out) > 3 or (out and all_words([c.at(rows[min(out) - 1]) for c in columns.values()])):
+            out = set()
+        body = rows[: len(rows) - len(out)]
+        if read and contents == "keyed":
+            out.update(worded_ends(columns[read[0]].take(body)))
+        elif read and contents == "sample":
+            gaps = np.flatnonzero(np.diff(numbers[body]) > np.diff(body)) + 1
+            cells = [column.take(body) for column in columns.values()]
+            found = find_odd_rows(sample_rows(cells, [p in read for p in columns], options.decimal, gaps.tolist()))
+            out, doubtful = out | found.left_out, found.doubtful
+            if found.apart and not options.last_row and len(columns) > 1:
+                cause = "the rows from here on stand apart from those above, but were read as simulations."
+                self.warnings.append(Problem(cause, _SET_LAST_ROW, self.label, row=int(numbers[body[found.apart]])))
+        for stated, ends in ((options.last_row, range(len(rows))[::-1]), (options.first_row, range(len(rows)))):
+            confirmed = set(takewhile((out | doubtful).__contains__, ends)) if stated else set()
+            out, doubtful = out - confirmed, doubtful - confirmed
+        left_out = dict.fromkeys(rows[sorted(out)].tolist(), "unlike the other rows")
+        for row in list(left_out)[:5]:
+            label = next(filter(None, (column.at(row) for column in columns.values())))
+            left_out[row] += f' ("{label[:40]}")'
+        return NonDataRows(left_out, rows[sorted(doubtful)].tolist())
+
+    def _names_a_row(self, name: str) -> bool:
+        texts = (column.take(np.arange(min(len(column), 2000))).texts() for column in self._first_columns)
+        counts = [[fold(text) for text in column].count(fold(name)) for column in texts]
+        return 1 in counts
 
     def __len__(self) -> int:
         return len(self._row_numbers)
@@ -175,6 +251,46 @@ class GridSheet(Sheet):
         return self._doubts
 
 
+def _heading(
+    grid: Grid, options: ReadOptions, contents: Contents | None, rows: Integers
+) -> tuple[HeaderBlock, list[Problem]]:
+    """Return the whole header, and a warning for each row of it that might have been meant as data."""
+    if contents is None:
+        return plain_header(grid.above, grid.header), []
+    numbers, first = rows[:ROWS_SEEN] + grid.header_row + 1, rows[:ROWS_SEEN]
+    below: Rows = []
+    # Most tables start with a number, and need no closer look.
+    if rows.size and (options.first_row or not any(is_figure(c.at(rows[0])) for c in grid.columns[:_JUDGED_COLUMNS])):
+        below = list(zip(*(column.take(first).texts() for column in grid.columns), strict=True))
+    count = count_text_rows(below, any_words=contents != "items")
+    if options.first_row:
+        count = int(np.count_nonzero(numbers < options.first_row))
+        words = [row for row in below[:count] if not any(map(is_figure, row))]
+        return replace(read_heading(grid.above, grid.header, words), rows_below=count), []
+    heading, notes = read_heading(grid.above, grid.header, below[:count]), []
+    for position in heading.unit_rows:
+        cause = f'this row has no numbers ("{[*filter(None, below[position])][-1][:40]}"), so it was left out as units.'
+        remedy = f"If the data starts below it, first_row = {numbers[count]} says so."
+        notes.append(Problem(cause, remedy, grid.label, row=int(numbers[position])))
+    return heading, notes
+
+
+def _without_copies(columns: dict[int, Cells], names: Sequence[str]) -> dict[int, Cells]:
+    """Leave out a column that repeats an earlier one, in its name and in every cell."""
+    first: dict[str, Cells] = {}
+    kept = {}
+    for position, column in columns.items():
+        earlier = first.setdefault(fold(names[position]), column)
+        if not names[position] or earlier is column or not _are_equal(earlier, column):
+            kept[position] = column
+    return kept
+
+
+def _are_equal(one: Cells, other: Cells) -> bool:
+    numbers = [(one.numbers(mark), other.numbers(mark)) for mark in MARKS]
+    return any(np.array_equal(*pair) for pair in numbers) or one.texts() == other.texts()
+
+
 def _refuse_short_rows(grid: Grid, rows: Integers) -> None:
     short = np.intersect1d(rows, list(grid.cut_short))
     if short.size:
@@ -185,8 +301,8 @@ def _refuse_short_rows(grid: Grid, rows: Integers) -> None:
 
 
 def _doubt(label: str, row: int) -> Problem:
-    cause = "this row may be a total of the other rows, but that cannot be told for certain."
-    remedy = "If it is a total, delete it. If it is data, give every row a key, or move it between the others."
+    cause = "this row may be a total or another statistic of the other rows, but that cannot be told for certain."
+    remedy = "If it is, delete it. If it is data, give every row a key. Or set last_row to the last row of data."
     return Problem(cause, remedy, label, row=row)
 
 

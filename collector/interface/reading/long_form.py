@@ -1,6 +1,6 @@
-"""Turn a table of (key, entry, value) rows into one with a column per entry."""
+"""Turn a table of (key, entry, value) rows, or one with a row per entry, into one with a column per entry."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -113,6 +113,46 @@ def widen(
     wide = _WideSheet(sheet, [key_column, *names], keys, entries, values, blank)
     wide.titles = [*sheet.titles, value_column, *sheet.captions.get(sheet.find(value_column) or "", ())]
     return wide
+
+
+class _TransposedSheet(Sheet):
+    """One row per key. All of an entry's values come from one row of the file."""
+
+    def __init__(self, source: Sheet, columns: list[str], keys: Mapping[str, int]) -> None:
+        super().__init__(source.label, columns)
+        self.warnings, self.titles = list(source.warnings), source.titles
+        self._source_rows, self._headers = source.row_numbers, list(keys)
+        self._keys = np.array(list(keys.values()), np.int64)
+        self._values = np.column_stack(list(source.numbers(self._headers, blank=np.nan).values()))
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    @property
+    def row_numbers(self) -> Integers:
+        """The keys stand in the header, which is taken to be right above the first entry."""
+        return np.full(len(self), self._source_rows[0] - 1)
+
+    def rows_of(self, column: str) -> Integers:
+        position = self._require(column)
+        return np.full(len(self), self._source_rows[position - 1]) if position else self.row_numbers
+
+    def _text_positions(self) -> Sequence[int]:
+        return ()
+
+    def _cells(self, positions: Sequence[int]) -> list[Cells]:
+        for position in filter(None, positions):
+            if (empty := np.flatnonzero(np.isnan(self._values[position - 1]))).size:
+                row, column = int(self._source_rows[position - 1]), self._headers[empty[0]]
+                remedy = "Every simulation needs a number."
+                raise InputError(Problem("the cell is empty.", remedy, self.label, row=row, column=column))
+        keys = Cells(self._keys.astype(np.float64), whole=self._keys)
+        return [Cells(self._values[position - 1]) if position else keys for position in positions]
+
+
+def transpose(sheet: Sheet, label_column: str, key_column: str, keys: Mapping[str, int]) -> Sheet:
+    """Return a table with the key column and one column per row. `keys` has the key of each header that is read."""
+    return _TransposedSheet(sheet, [key_column, *sheet.text(label_column)], keys)
 
 
 def _entries(sheet: Sheet, name_column: str, key_column: str) -> tuple[list[str], Integers]:

@@ -1,13 +1,14 @@
 """Read a labelled symmetric matrix, given in full or as one triangle."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
 from collector.arrays import Flags, Floats, Integers
 from collector.errors import InputError, Problem
 from collector.interface import limits
-from collector.interface.problems import did_you_mean, join_first, pluralise
+from collector.interface.problems import Problems, did_you_mean, join_first, pass_on, pluralise
 from collector.interface.reading.grid import UNNAMED
 from collector.interface.reading.numbers import is_number, number_text
 from collector.interface.reading.opening import open_table
@@ -20,9 +21,19 @@ _ROUNDING = 1e-9
 _LAYOUT = "A matrix has its labels in the first row and again in the first column."
 
 
-def read_matrix(files: Files, name: str, options: ReadOptions | None = None) -> tuple[list[str], Floats]:
-    """Return the labels, in the order of the columns, and the full matrix in that order."""
-    sheet = open_table(files, name, options, matrix=True)
+def read_matrix(
+    files: Files,
+    name: str,
+    options: ReadOptions | None = None,
+    members: Sequence[str] = (),
+    found: Problems | None = None,
+) -> tuple[list[str], Floats]:
+    """Return the labels, in the order of the columns, and the full matrix in that order.
+
+    `members` choose among several matrices on one sheet. Warnings go to `found`.
+    """
+    sheet = open_table(files, name, options, members, matrix=True)
+    pass_on(sheet.warnings, found)
     size = max(len(sheet), len(sheet.columns) - 1)
     if size > limits.MATRIX_SIZE:
         cause = f"the matrix has {size:,} rows or columns; the limit is {limits.MATRIX_SIZE:,}."

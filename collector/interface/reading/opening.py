@@ -13,7 +13,7 @@ from collector.interface import limits
 from collector.interface.limits import check_bytes
 from collector.interface.reading import parquet
 from collector.interface.reading.delimited import read_delimited
-from collector.interface.reading.grid import GridSheet
+from collector.interface.reading.grid import Contents, GridSheet
 from collector.interface.reading.sheet import Sheet
 from collector.interface.specs.fields import ReadOptions
 from collector.interface.storage.files import Files
@@ -38,25 +38,45 @@ _FOREIGN = {
 
 
 def open_table(
-    files: Files, name: str, options: ReadOptions | None = None, expect: Sequence[str] = (), *, matrix: bool = False
+    files: Files,
+    name: str,
+    options: ReadOptions | None = None,
+    expect: Sequence[str] = (),
+    *,
+    matrix: bool = False,
+    contents: Contents = "items",
+    unnamed: bool = False,
 ) -> Sheet:
-    """Open a table in any format. `expect` holds names that help to find the header and the sheet."""
+    """Open a table in any format. `expect` holds names that help to find the header and the sheet.
+
+    With `unnamed`, and in a matrix, a column without a header is kept as "(column 1)".
+    """
     options, kind = options or ReadOptions(), _format_of(files, name)
     if kind == "parquet":
-        return parquet.open_parquet(files, name, options.decimal)
+        sheet = parquet.open_parquet(files, name, options.decimal)
+        if (options.first_row or 1) > 1 or (options.last_row or len(sheet)) < len(sheet):
+            remedy = "Export it without the other rows."
+            raise InputError(Problem("first_row and last_row cannot cut a Parquet table.", remedy, name))
+        if contents == "sample" and not options.last_row:
+            sheet.doubt_odd_rows(expect)
+        return sheet
     try:
         if kind == "workbook":
-            grid = _workbook(files, name).grid(options, expect)
+            grid = _workbook(files, name).grid(options, expect, matrix)
         else:
-            grid = read_delimited(_text_of(files.path(name), name, kind), name, options, expect)
-        return GridSheet(grid, options.decimal, matrix=matrix)
+            grid = read_delimited(_text_of(files.path(name), name, kind), name, options, expect, matrix)
+        return GridSheet(grid, options, expect, None if matrix else contents, unnamed or matrix)
     except MemoryError:
         raise InputError(Problem("the table does not fit in memory.", _AS_PARQUET, name)) from None
 
 
+def is_workbook(files: Files, name: str) -> bool:
+    return _format_of(files, name) == "workbook"
+
+
 def sheet_names(files: Files, name: str) -> list[str]:
     """Return the names of a workbook's worksheets, hidden ones too."""
-    if _format_of(files, name) != "workbook":
+    if not is_workbook(files, name):
         raise InputError(Problem("this is not a workbook.", "Save it as xlsx.", name))
     return _workbook(files, name).names
 

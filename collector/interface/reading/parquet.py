@@ -23,6 +23,7 @@ from collector.interface.limits import check_bytes, check_shape
 from collector.interface.problems import join_first
 from collector.interface.reading.arrow import Column, from_numpy, from_texts, to_flags, to_numpy
 from collector.interface.reading.cells import Cells
+from collector.interface.reading.odd_rows import find_odd_rows, sample_rows
 from collector.interface.reading.sheet import Sheet
 from collector.interface.reading.total_rows import ends_in_certain_sum
 from collector.interface.storage.files import MAPPED_BYTES, Files
@@ -174,6 +175,7 @@ class ParquetSheet(Sheet):
     def __init__(self, label: str, parts: Sequence[_Part], names: Sequence[tuple[str, str]], decimal: str | None):
         super().__init__(label, [shown for shown, _ in names], decimal)
         self._parts, self._has_no_totals = parts, False
+        self._doubts: list[Problem] = []
         self._stored_names = [stored for _, stored in names]
         check_shape(len(self), len(names), label)
 
@@ -208,11 +210,29 @@ class ParquetSheet(Sheet):
             row -= part.height
         return ""
 
+    def doubt_odd_rows(self, expect: Sequence[str]) -> None:
+        """Have the numbers of a free sample refused if some rows are unlike the others."""
+        read = sorted({p for name in expect if (p := self._position_if_one(name)) is not None})
+        if not read or not len(self):
+            return
+        labels = [p for p in dict.fromkeys([*self._text_positions(), 0]) if p not in read][:3]
+        try:
+            # pandas stores its index last, so every label counts as leading.
+            cells = self._cells([*labels, *read[:2]])
+        except InputError:
+            return
+        found = find_odd_rows(sample_rows(cells, [p >= len(labels) for p in range(len(cells))], self._decimal))
+        cause = "this row is unlike the other rows, and may be their sum or another statistic."
+        remedy = f"Export the table without it. If all rows are simulations, set last_row = {len(self)}."
+        rows = sorted(found.left_out | found.doubtful)[:5]
+        self._doubts = [Problem(cause, remedy, self.label, row=row + 1) for row in rows]
+        self.has_odd_rows = bool(rows)
+
     def _check_rows(self, values: Mapping[str, Floats]) -> list[Problem]:
         # Where columns are read a few at a time, the first that show no total settle it.
         if self._has_no_totals or not ends_in_certain_sum(list(values.values())):
             self._has_no_totals = True
-            return []
+            return self._doubts
         cause = "this row is the sum of the rows above it."
         return [Problem(cause, "Export the table without its totals row.", self.label, row=len(self))]
 
@@ -235,7 +255,7 @@ class _Section(ParquetSheet):
         return []
 
 
-def open_parquet(files: Files, name: str, decimal: str | None) -> Sheet:
+def open_parquet(files: Files, name: str, decimal: str | None) -> ParquetSheet:
     """Open a Parquet file, or a folder of parts in the natural order of their names."""
     if files.is_folder(name):
         parts = [_open_part(files, part, folder=name) for part in _part_names(files, name)]

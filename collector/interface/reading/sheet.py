@@ -35,6 +35,9 @@ class Sheet(ABC):
         """The lines above the header."""
         self.captions: dict[str, list[str]] = {}
         """By column, its merged upper header and its cell of a units row."""
+        self.has_odd_rows = False
+        """Whether rows were left out or doubted because they are unlike the simulations."""
+        self._full_names: dict[str, int] = {}
         self._decimal = decimal
         self._point_is_usual = False
 
@@ -61,6 +64,9 @@ class Sheet(ABC):
     def _check_rows(self, values: Mapping[str, Floats]) -> list[Problem]:
         """Return the reasons to doubt that every row of these numbers is data."""
         return []
+
+    def _names_a_row(self, name: str) -> bool:
+        return False
 
     def decodes_on_demand(self, columns: Sequence[str]) -> bool:
         """Return whether these columns are stored as numbers that can be read one without the others."""
@@ -164,12 +170,20 @@ class Sheet(ABC):
             names = join_first([f'"{self.columns[position]}"' for position in found])
             cause = f"{len(found)} columns have this name: {names}."
             raise InputError(Problem(cause, "Rename or delete all but one.", self.label, column=column))
-        return found[0] if found else None
+        return found[0] if found else self._full_names.get(fold(column.replace("_", " ")))
+
+    def _position_if_one(self, name: str) -> int | None:
+        try:
+            return self._position(name)
+        except InputError:
+            return None
 
     def _require(self, column: str) -> int:
         position = self._position(column)
         if position is None:
             remedy = did_you_mean(column, self.columns[:2000], f"The columns are: {join_first(self.columns, 12)}.")
+            if self._names_a_row(column):
+                remedy = f'"{column}" is a row, so the table looks transposed. For results, set layout = "transposed".'
             raise InputError(Problem(f'there is no column "{column}".', remedy, self.label))
         return position
 

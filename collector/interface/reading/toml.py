@@ -8,6 +8,7 @@ from typing import Any
 from collector.errors import InputError, Problem
 from collector.interface import limits
 from collector.interface.limits import check_bytes
+from collector.interface.problems import Problems, pass_on
 from collector.interface.reading.encoding import as_utf8
 from collector.interface.storage.files import Files
 
@@ -32,13 +33,14 @@ _REMEDIES = (
 _FILE_NAME = re.compile(r"\.(csv|tsv|txt|gz|parquet|xls[xmb]?|ods|toml)$", re.IGNORECASE)
 
 
-def read_toml(files: Files, name: str) -> dict[str, Any]:
+def read_toml(files: Files, name: str, problems: Problems | None = None) -> dict[str, Any]:
     path = files.path(name)
     check_bytes(path.stat().st_size, limits.TOML_BYTES, name, "Move long lists of entries into a table.")
     data = path.read_bytes()
     if data.startswith((b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0", b"{\\rtf")):
         raise InputError(Problem("this is not a plain text file.", "Name a TOML file, saved as plain text.", name))
-    data, _ = as_utf8(data, name, "Save the file as UTF-8.")
+    data, guessed = as_utf8(data, name, "Save the file as UTF-8.")
+    pass_on(guessed, problems)
     text = re.sub(r"\r*\n|\r", "\n", data.decode()).rstrip("\x1a")
     try:
         content = tomllib.loads(text)

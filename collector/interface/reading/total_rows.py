@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 
@@ -35,7 +35,7 @@ def match_sum(value: float, others: Floats) -> Match | None:
         total = float(others.sum())
     # More cells can only show a finer last digit, so a few settle most cases.
     for cells in (2, 100) if value else (100,):
-        unit = _last_digit(np.append(others[:cells], value))
+        unit = last_digit(np.append(others[:cells], value))
         # Three standard deviations of the summed rounding errors, and single precision for the total itself.
         allowance = unit * math.sqrt(len(others) + 1) * 0.87 + abs(total) * 2e-7
         if not math.isfinite(total) or abs(value - total) > allowance:
@@ -61,7 +61,7 @@ def ends_in_certain_sum(columns: Sequence[Floats]) -> bool:
     return chance < CERTAIN
 
 
-def _last_digit(values: Floats) -> float:
+def last_digit(values: Floats) -> float:
     """Return the place value of the last digit that any of the numbers uses: 0.01 for 12.25, 100 for 1200."""
     places = []
     for value in values[np.isfinite(values) & (values != 0)].tolist():
@@ -97,17 +97,36 @@ class NonDataRows:
 
     left_out: dict[int, str] = field(default_factory=dict)
     doubtful: list[int] = field(default_factory=list)
+    odd: list[int] = field(default_factory=list)
+    """Those of both kinds that only their unlikeness to the simulations gave away."""
 
 
-def find_non_data_rows(columns: list[Cells], names: list[str], decimal: str | None) -> NonDataRows:
-    """Look through a table without empty rows. `names` has "" for a column without a header."""
+def find_non_data_rows(
+    columns: list[Cells],
+    names: list[str],
+    decimal: str | None,
+    odd_rows: Callable[[Integers], NonDataRows] | None = None,
+    ends: Sequence[int] = (-1, 0),
+) -> NonDataRows:
+    """Look through a table without empty rows. `names` has "" for a column without a header.
+
+    `odd_rows` judges the rows that no word gives away. `ends` has -1 and 0 if the last and first row may be totals.
+    """
     table = _Table(columns, names, decimal)
     table.drop_notes()
     table.drop_labelled()
-    table.drop_labelled_block()
-    for end in (-1, 0):
-        if len(table.rows) > 2:
-            table.apply(table.judge_unlabelled(end), [int(table.rows[end])], "the total of the other rows")
+    if -1 in ends:
+        table.drop_labelled_block()
+    if odd_rows:
+        # A lone total is judged first, by the stricter test.
+        table.drop_unlabelled(ends)
+        found = odd_rows(table.rows)
+        table.extras.odd = [*found.left_out, *found.doubtful]
+        table.extras.left_out |= found.left_out
+        table.rows = table.rows[~np.isin(table.rows, list(found.left_out))]
+        table.apply(_Verdict.DOUBTFUL, found.doubtful, "")
+    if not odd_rows or table.extras.odd:
+        table.drop_unlabelled(ends)
     return table.extras
 
 
@@ -153,6 +172,11 @@ class _Table:
             self.rows = self.rows[~np.isin(self.rows, rows)]
         elif verdict is _Verdict.DOUBTFUL:
             self.extras.doubtful += [row for row in rows if row not in self.extras.doubtful]
+
+    def drop_unlabelled(self, ends: Sequence[int]) -> None:
+        for end in ends:
+            if len(self.rows) > 2:
+                self.apply(self.judge_unlabelled(end), [int(self.rows[end])], "the total of the other rows")
 
     def drop_notes(self) -> None:
         """Leave out lines of prose below a table whose first column holds numbers."""
@@ -267,7 +291,7 @@ def _is_mean(values: Floats, row: int, body: Integers) -> bool:
         return False
     with np.errstate(over="ignore", invalid="ignore"):
         mean = float(others.mean())
-    rounding = min(1.0, _last_digit(np.array([value]))) + min(1.0, _last_digit(others[:100]))
+    rounding = min(1.0, last_digit(np.array([value]))) + min(1.0, last_digit(others[:100]))
     return abs(value - mean) <= rounding / 2 + abs(mean) * 2e-7
 
 

@@ -18,6 +18,7 @@ from collector.interface.problems import Place, did_you_mean, join_first
 from collector.interface.reading.arrow import from_texts
 from collector.interface.reading.cells import Cells, address, tidy
 from collector.interface.reading.grid import HEAD_ROWS, Grid, best_hits, locate_header
+from collector.interface.reading.heading import around_matrix
 from collector.interface.reading.numbers import is_number, number_text
 from collector.interface.reading.prescan import SheetScan, prescan_ods, prescan_xls, prescan_xlsb, prescan_xlsx
 from collector.interface.reading.sheet import fold
@@ -90,11 +91,15 @@ class Workbook:
         self.names = [sheet.name for sheet in sheets]
         self._visible = [sheet.name for sheet in sheets if sheet.visible == calamine.SheetVisibleEnum.Visible]
 
-    def grid(self, options: ReadOptions, expect: Sequence[str]) -> Grid:
+    def grid(self, options: ReadOptions, expect: Sequence[str], matrix: bool = False) -> Grid:
+        members, expect = expect, () if matrix else expect
         sheet, warnings = (self._load(self._named(options.sheet)), []) if options.sheet else self._choose(expect)
         label, (top, left) = self._label(sheet.name), sheet.corner
         with _decoding(self._file):
             head, rows = sheet.head(options.header_row or 0), sheet.rows()
+        options = around_matrix(head, top, options, members, label) if matrix else options
+        if options.last_row:
+            head, rows = (each[: max(0, options.last_row - top + 1)] for each in (head, rows))
         at = locate_header(head, top, options, expect, label)
         header = head[at]
         columns = [_to_cells(cells) for cells in list(zip(*rows[at + 1 :], strict=True)) or [()] * len(header)]

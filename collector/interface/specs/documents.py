@@ -1,8 +1,9 @@
 """Turn a TOML file into a model, with every mistake in the user's words."""
 
 import copy
+import tomllib
 import typing
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -29,6 +30,25 @@ class Salvaged(Generic[M]):
 def load_document(kind: type[M], files: Files, name: str) -> M:
     """Read a TOML file that has to be wholly right."""
     return parse_document(kind, read_toml(files, name), name)
+
+
+def parse_settings(texts: Iterable[str], option: str) -> dict[str, Any]:
+    """Return the content that options such as `sheet=Market` or `vendor.start=2025` spell. Text needs no quotes."""
+    content: dict[str, Any] = {}
+    for text in texts:
+        key, equals, given = text.partition("=")
+        *sections, name = key.strip().split(".")
+        part = content
+        for section in sections:
+            part = part.setdefault(section, {}) if isinstance(part, dict) else part
+        if not (equals and name and given and isinstance(part, dict)):
+            raise InputError(Problem(f'{option} "{text}" is not KEY=VALUE.', "Write header_row=3."))
+        try:
+            is_name = name in ("sheet", "column") or name.endswith("_column")
+            part[name] = given if is_name and given[0] != '"' else tomllib.loads(f"value = {given}")["value"]
+        except tomllib.TOMLDecodeError:
+            part[name] = given
+    return content
 
 
 def parse_document(kind: type[M], content: dict[str, Any], file: str) -> M:

@@ -114,3 +114,7 @@ class ReadOptions(Model):
     """The character between the fields of a CSV file, or "tab"."""
     header_row: Count | None = None
     """The row of a CSV file or a sheet that holds the column names, counted from 1."""
+    first_row: Count | None = None
+    """The first row of data, if there are others between it and the header."""
+    last_row: Count | None = None
+    """The last row of data. Nothing below it is read, and the rows at the end are not taken for statistics."""

@@ -13,9 +13,13 @@ from collector.errors import Problem
 from collector.interface.loading.matrices import check_cells, matrix_from_rows, matrix_over
 from collector.interface.problems import Place, Problems, join_first
 from collector.interface.specs.documents import parse_document
-from collector.interface.specs.fields import Format, Model, Number, RiskType, fold_choice
+from collector.interface.specs.fields import Format, Model, Number, ReadOptions, RiskType, fold_choice
 from collector.interface.storage.files import Files, beside
 from collector.measures.correlation import is_positive_semidefinite, smallest_eigenvalue
+
+
+class MatrixFile(ReadOptions):
+    file: str
 
 
 class Module(Model):
@@ -24,8 +28,9 @@ class Module(Model):
     id: RiskType
     name: str | None = None
     members: list[RiskType] = Field(min_length=1)
-    correlation: Number | list[list[Number]] | str
-    """One number for all pairs, so that 1 adds them up; a matrix or its triangle; or a labelled table's file name."""
+    correlation: Number | list[list[Number]] | str | MatrixFile
+    """One number for all pairs, so that 1 adds them up; a matrix or its triangle; or a labelled table's file name,
+    alone or as `{ file = "m.xlsx", sheet = "Market" }`."""
     less: list[RiskType] = []
     """Adjustments, which are subtracted."""
     plus: list[RiskType] = []
@@ -80,7 +85,7 @@ def load_standard_formula(content: dict[str, Any], files: Files, file: str, prob
     matrices = {}
     for module in spec.modules:
         with problems.gathering():
-            matrices[module.id] = _matrix(module, files, file)
+            matrices[module.id] = _matrix(module, files, file, problems)
     problems.extend(_tree_faults(spec, file))
     problems.stop_on_errors()
     return StandardFormula(spec.name, {module.id: module for module in spec.modules}, matrices, spec.risk_types)
@@ -103,10 +108,11 @@ def published_formula(name: str) -> StandardFormula:
     )
 
 
-def _matrix(module: Module, files: Files, file: str) -> Floats:
+def _matrix(module: Module, files: Files, file: str, problems: Problems) -> Floats:
     place, size = Place(file, f'module "{module.id}"'), len(module.members)
-    if isinstance(module.correlation, str):
-        matrix = matrix_over(module.members, files, beside(file, module.correlation), fold_choice)
+    if isinstance(module.correlation, str | MatrixFile):
+        given = MatrixFile(file=module.correlation) if isinstance(module.correlation, str) else module.correlation
+        matrix = matrix_over(module.members, files, beside(file, given.file), problems, given, fold_choice)
     elif isinstance(module.correlation, list):
         matrix = matrix_from_rows(module.correlation, size, place)
     else:

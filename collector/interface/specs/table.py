@@ -36,7 +36,8 @@ class TableSpec(_AllSettings):
     """A file of results. Its rows are matched to the group's paths by key, never by position."""
 
     layout: Annotated[_LayoutName, BeforeValidator(_fold_layout)] = "wide"
-    """"wide" has a column for each entry, "long" a row for each key and entry. The others list events."""
+    """"wide" has a column for each entry, "long" a row for each key and entry, and "transposed" a row for each entry.
+    The others list events."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -10,7 +10,7 @@ from collector.arrays import Flags, Floats, Integers
 from collector.errors import InputError, Problem
 from collector.interface.loading.submission import PackedTable
 from collector.interface.problems import Place, join_first, pluralise
-from collector.interface.reading import Sheet, open_parquet_section, open_table
+from collector.interface.reading import Sheet, open_parquet_section
 from collector.interface.reading.cells import Cells
 from collector.interface.specs.entity import Variable
 from collector.interface.specs.table import TableSpec
@@ -77,7 +77,7 @@ class TableSource:
 
     def open(self, files: Files) -> Sheet:
         if self.sections is None:
-            return open_table(files, beside(self.declared_in, self.spec.file), self.spec, list(self.headers))
+            return self.spec.as_layout().open(files, beside(self.declared_in, self.spec.file), self.columns)
         if (section := self.sections.get(self.spec.id)) is None:
             raise self.place.refuse("the packed file does not hold this table.", "Pack it again.")
         label = f"{self.declared_in} ({section.label})"

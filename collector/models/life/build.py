@@ -88,7 +88,7 @@ class LifeModel:
 def build_life_model(files: Files, name: str, market: Market) -> tuple[Draft, LifeModel]:
     """Raises one `InputError` with every problem. Warnings are in the model's `problems`."""
     problems = Problems()
-    content, own = _split(read_toml(files, name), name)
+    content, own = _split(read_toml(files, name, problems), name)
     salvaged = salvage_document(LifeParts, own, name, problems)
     spec = salvage_document(EntitySpec, content, name, problems).model
     parts = salvaged.model

@@ -41,8 +41,10 @@ class OpeningCurveSpec(ReadOptions):
     maturities: Maturities | None = None
     rates: list[Rate] | None = None
     file: str | None = None
-    """A table whose first column is the maturity in years."""
+    """A table with a column of maturities in years."""
     column: str | None = None
+    maturity_column: str | None = None
+    """Absent: Maturity, Term or Tenor, or else the first column."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

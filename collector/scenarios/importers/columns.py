@@ -1,15 +1,16 @@
 """Find the columns of a foreign table, and turn a series at any time step into a variable's value for a year."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Literal
 
 import numpy as np
 
 from collector.arrays import Floats
 from collector.errors import InputError, Problem
-from collector.interface.loading.scenario_tables import variable_name
+from collector.interface.loading.scenario_tables import other_columns, variable_name
 from collector.interface.problems import Place, did_you_mean, join_first
 from collector.interface.reading import Sheet
+from collector.interface.reading.grid import UNNAMED
 from collector.interface.specs.fields import AnyCase, Model
 
 
@@ -38,6 +39,18 @@ def stated_column(sheet: Sheet, stated: str) -> str:
         remedy = did_you_mean(stated, sheet.columns, f"The columns are {join_first(sheet.columns)}.")
         raise InputError(Problem(f'there is no column "{stated}".', remedy, sheet.label))
     return header
+
+
+def unnamed_first(sheet: Sheet) -> str | None:
+    return next((column for column in sheet.columns[:1] if column.startswith(UNNAMED)), None)
+
+
+def named_columns(sheet: Sheet, but: Iterable[str]) -> list[str]:
+    return [column for column in other_columns(sheet, but) if not column.startswith(UNNAMED)]
+
+
+def stated_columns(variables: Mapping[str, "TimeSeries"] | None) -> list[str]:
+    return [series.column or name for name, series in (variables or {}).items()]
 
 
 Kind = Literal["level", "return", "log_return", "index", "change"]

@@ -4,11 +4,13 @@ long      trial, step, then a column per variable; without step, one year
 stacked   trial, step, variable, value
 wide      trial, variable, then a column per step
 flat      trial, then a column per variable and step, whose headers follow `header`
+matrix    one variable: a column per step and a row per trial, with or without its number
 """
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -21,7 +23,6 @@ from collector.interface.loading.scenario_tables import (
     name_variables,
     non_negative,
     normalised,
-    other_columns,
     period_grid,
     refuse_rows,
     require_rows,
@@ -32,7 +33,14 @@ from collector.interface.reading import Sheet, open_table
 from collector.interface.specs.fields import Count, Id, Number, ReadOptions
 from collector.interface.storage.files import Files, beside
 from collector.interface.tables.keys import KeyColumn
-from collector.scenarios.importers.columns import TimeSeries, optional_column, required_column
+from collector.scenarios.importers.columns import (
+    TimeSeries,
+    named_columns,
+    optional_column,
+    required_column,
+    stated_columns,
+    unnamed_first,
+)
 from collector.scenarios.pairing import EconomicPart
 
 _TRIAL = ("trial", "scenario", "simulation", "sim", "economic", "path", "iteration", "trialid", "scenarioid")
@@ -88,11 +96,12 @@ class _Layout:
 
 
 def import_vendor(source: VendorSource, files: Files, file: str, problems: Problems) -> EconomicPart:
-    sheet = open_table(files, beside(file, source.file), source)
+    sheet = _open(source, files, beside(file, source.file))
     require_rows(sheet)
-    trials = key_column(sheet, required_column(sheet, source.trial_column, _TRIAL, "trial_column"))
+    trials = _trials(source, sheet, problems)
     weight = optional_column(sheet, source.weight_column, WEIGHT_NAMES, "weight_column")
-    layout = _VendorReader(source, sheet, trials, other_columns(sheet, filter(None, (trials.column, weight)))).layout()
+    reader = _VendorReader(source, sheet, trials, named_columns(sheet, filter(None, (trials.column, weight))))
+    layout, keys = reader.layout(), reader.keys
     wanted = source.variables or {
         name: TimeSeries(column=header, kind="level") for name, header in name_variables(sheet, layout.names).items()
     }
@@ -106,13 +115,57 @@ def import_vendor(source: VendorSource, files: Files, file: str, problems: Probl
         raise Place(sheet.label).refuse("there are no variables.", "Give a column for each, after the trial.")
     years = min(len(values) for values in variables.values())
     problems.extend((), sheet.warnings)
-    keys = np.unique(trials.keys)
     if len(keys) > 1 and not any(np.ptp(values[0]) for values in variables.values()):
         cause = "all trials are the same after one year."
         problems.warn(Place(sheet.label).problem(cause, "If that step is the valuation date, set start to it."))
-    weights = _trial_weights(sheet, trials, weight, problems) if weight else None
+    weights = _trial_weights(sheet, trials, keys, weight, problems) if weight else None
     opening = {name: level for name, each in wanted.items() if (level := _opening(source, layout, name, each))}
     return EconomicPart(keys, {name: v[:years] for name, v in variables.items()}, weights=weights, opening=opening)
+
+
+def _open(source: VendorSource, files: Files, name: str) -> Sheet:
+    """A first row of 0, 1, 2 is a header, though it has no words. The steps of other files are told by their names."""
+    steps = [f"{source.start + step:g}" for step in range(2)]
+    try:
+        sheet = open_table(files, name, source, contents="figures", unnamed=True)
+    except InputError as error:
+        if "starts with numbers" not in str(error):
+            raise
+        sheet = open_table(files, name, source, steps, contents="figures", unnamed=True)
+        if not _are_steps(sheet.columns):
+            raise
+    if _are_steps(named_columns(sheet, ())):
+        # No key shows whether a row is a trial.
+        return open_table(files, name, source, [*steps, *named_columns(sheet, ())], contents="sample", unnamed=True)
+    return sheet
+
+
+def _are_steps(headers: list[str]) -> bool:
+    """Tell whether headers such as "0" and "1", or "Year 1" and "Year 2", count steps."""
+    found = [re.fullmatch(rf"(?:(?:{'|'.join(_STEP)}|y|m)[ _]?)?({_NUMBER})", each, re.IGNORECASE) for each in headers]
+    steps = [float(match[1]) for match in found if match]
+    return len(steps) == len(headers) > 1 and bool((np.diff(steps) > 0).all())
+
+
+def _trials(source: VendorSource, sheet: Sheet, problems: Problems) -> KeyColumn:
+    """Without a column of trials, each row is one, unless the file has a column of steps or variables."""
+    if header := optional_column(sheet, source.trial_column, _TRIAL, "trial_column"):
+        return key_column(sheet, header)
+    if header := unnamed_first(sheet):
+        cause = "the first column has no header, and was taken for the trials' numbers."
+        trials = key_column(sheet, header)
+        problems.warn(Place(sheet.label).problem(cause, f'Head it "Trial", or set trial_column = "{header}".'))
+        return trials
+    # A first column that counts the rows under another name would pass for a variable.
+    if not _are_steps(sheet.columns):
+        first = [sheet.number_or_none(text) for text in sheet.text(sheet.columns[0])[:50]]
+        headers = {variable_name(column).replace("_", "") for column in sheet.columns}
+        counts = all(value is None or value.is_integer() for value in first)
+        if source.step_column or headers & {*_STEP, "variable", "parameter"} or (counts and not source.variables):
+            required_column(sheet, None, _TRIAL, "trial_column")
+    cause = f"there is no column of trials, so the rows are numbered from 1 to {len(sheet):,}."
+    problems.warn(Place(sheet.label).problem(cause, "Submissions must use these keys. Or set trial_column."))
+    return KeyColumn(np.arange(1, len(sheet) + 1), sheet.row_numbers, sheet.label, "")
 
 
 def _opening(source: VendorSource, layout: _Layout, name: str, series: TimeSeries) -> float:
@@ -182,6 +235,19 @@ class _VendorReader:
     trials: KeyColumn
     headers: list[str]
 
+    @cached_property
+    def keys(self) -> Integers:
+        """The trials. One that only carries the opening values, written once, is none."""
+        step = (
+            None if self.source.header else optional_column(self.sheet, self.source.step_column, _STEP, "step_column")
+        )
+        keys = np.unique(self.trials.keys)
+        if step is None:
+            return keys
+        opening = self.sheet.numbers([step])[step] == self.source.start
+        once = len(np.unique(self.trials.keys[opening])) == 1 and not opening.all()
+        return np.unique(self.trials.keys[~opening]) if once else keys
+
     def layout(self) -> _Layout:
         source, sheet = self.source, self.sheet
         if source.header:
@@ -191,6 +257,13 @@ class _VendorReader:
         found = (optional_column(sheet, each, ("variable", "parameter"), "variable_columns") for each in stated)
         naming = [header for header in found if header]
         rest = [header for header in self.headers if header not in (step, *naming)]
+        if (
+            not naming
+            and step is None
+            and _are_steps(rest)
+            and not any(map(sheet.find, stated_columns(source.variables)))
+        ):
+            return self._matrix(rest)
         if not naming:
             everything = np.arange(len(sheet))
             steps, grid = self._arrange(everything, step)
@@ -207,6 +280,14 @@ class _VendorReader:
             return steps, values[grid]
 
         return _Layout(names, stacked, step or "")
+
+    def _matrix(self, headers: list[str]) -> _Layout:
+        names = list(dict.fromkeys(stated_columns(self.source.variables)))
+        if len(names) != 1:
+            cause = "the table has a column for each step, so it holds one variable, which it does not name."
+            raise Place(self.sheet.label).refuse(cause, "List that one variable with its kind.")
+        layout = self._wide(names, lambda _: np.arange(len(self.sheet)), headers)
+        return replace(layout, step_header=re.sub(r"[^a-z]", "", headers[0].lower()))
 
     def _wide(self, names: list[str], rows_of: Callable[[str], Integers], headers: list[str]) -> _Layout:
         found = [(re.fullmatch(rf"[^\d-]*({_NUMBER})", header.strip()), header) for header in headers]
@@ -248,21 +329,27 @@ class _VendorReader:
 
     def _arrange(self, rows: Integers, step: str | None = None) -> tuple[Floats, Integers]:
         """Return the steps of some rows, and the position in the sheet of each step and trial."""
-        trials, part = self.trials, self.trials.take(rows)
+        trials = self.trials
         of_row = self.sheet.numbers([step])[step][rows] if step else None
+        if of_row is not None and np.count_nonzero(opening := of_row == self.source.start) == 1 and len(rows) > 1:
+            # The opening value, which all trials share, is written once.
+            later, grid = self._arrange(rows[~opening], step)
+            at = int(np.searchsorted(later, self.source.start))
+            return np.insert(later, at, self.source.start), np.insert(grid, at, rows[opening][0], axis=0)
+        part = trials.take(rows)
         year_end = self.source.start + (self.source.steps_per_year or 1)
         steps = np.array([year_end]) if of_row is None else np.unique(of_row)
         keys, grid = period_grid(part, of_row, steps)
-        if (absent := np.setdiff1d(trials.keys, keys)).size:
+        if (absent := np.setdiff1d(self.keys, keys)).size:
             cause = f"the variable in this row is missing from trial {join_first(absent.tolist(), 5)}."
             raise InputError(Problem(cause, "Give it for every trial.", trials.file, row=int(part.row_numbers[0])))
         return steps, rows[grid]
 
 
-def _trial_weights(sheet: Sheet, trials: KeyColumn, header: str, problems: Problems) -> Floats | None:
+def _trial_weights(sheet: Sheet, trials: KeyColumn, keys: Integers, header: str, problems: Problems) -> Floats | None:
     weights = non_negative(sheet, header)
-    _, first, same = np.unique(trials.keys, return_index=True, return_inverse=True)
+    every, first, same = np.unique(trials.keys, return_index=True, return_inverse=True)
     cause = "the trial has another weight in an earlier row."
     refuse_rows(sheet, header, weights != weights[first][same], cause, "Give each trial one weight.")
-    scaled = normalised(weights[first], Place(sheet.label), problems)
+    scaled = normalised(weights[first][np.isin(every, keys)], Place(sheet.label), problems)
     return scaled if np.ptp(scaled) else None

@@ -15,6 +15,7 @@ def _load(name: str) -> type[Layout]:
 LAYOUTS = {
     "wide": _load("base:WideLayout"),
     "long": _load("base:LongLayout"),
+    "transposed": _load("transposed:TransposedLayout"),
     "yelt": _load("events:YearEventLayout"),
     "oasis-splt": _load("oasis:OasisSampleLayout"),
     "oasis-mplt": _load("oasis:OasisMomentLayout"),

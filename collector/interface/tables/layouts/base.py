@@ -8,6 +8,7 @@ from collector.interface.specs.fields import AnyCase, Count, Id, ReadOptions
 
 if TYPE_CHECKING:
     from collector.interface.reading import Sheet
+    from collector.interface.storage.files import Files
 
 Key = Literal["path", "economic", "natcat", "none"]
 Headers = dict[str, Literal["key", "number", "text"]]
@@ -77,6 +78,9 @@ class Layout(TableSettings):
         amounts = [*columns, self.weight_column] if self.weight_column else columns
         return headers | {column: "number" for column in amounts if column not in headers}
 
+    def open(self, files: "Files", name: str, columns: Sequence[str]) -> "Sheet":
+        return reading.open_table(files, name, self, list(self.headers(columns)), contents="figures")
+
     def _key_headers(self) -> list[str]:
         key = self.key_header if self.key != "none" or self.splits_keys else None
         return [header for header in (self.period_column, self.sample_column, key) if header]
@@ -96,6 +100,10 @@ class Layout(TableSettings):
 
 class WideLayout(Layout):
     accepts = OPTIONAL_SETTINGS
+
+    def open(self, files: "Files", name: str, columns: Sequence[str]) -> "Sheet":
+        headers = list(self.headers(columns))
+        return reading.open_table(files, name, self, headers, contents="keyed" if self._key_headers() else "sample")
 
 
 class LongLayout(Layout):

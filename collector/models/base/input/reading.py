@@ -204,7 +204,7 @@ def read_statement(files: Files, name: str, problems: Problems) -> Statement:
 
 
 def _from_toml(files: Files, name: str, problems: Problems) -> dict[str, list[RawRow]]:
-    content = read_toml(files, name)
+    content = read_toml(files, name, problems)
     sections = {}
     for section in SECTIONS:
         listed = content.pop(section, [])
