@@ -1,6 +1,7 @@
 """The end of the audit trail: an entry as it was declared, and its rows on one path, read again from the files."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,7 +53,16 @@ def find_source_rows(run: StoredRun, path: int, entry: str, whole: StoredRun | N
         sheet = source.open(group.files)
         numbers = _event_rows(record, origin.table) if origin.events else [] if found.row is None else [found.row]
         used = source.spec.as_layout().value_header(origin.column.split(" event of ")[-1])
-        table = TableCells(sheet.label, _cells(source, sheet, numbers), sheet.find(used))
+        rows, used_column = _cells(source, sheet, numbers), sheet.find(used)
+        if source.spec.layout == "transposed" and found.row is not None:
+            # The row has every simulation. Show its label, and the path's key or else the first cell with its value.
+            (label, name), *cells = rows[found.row].items()
+            key = None if source.spec.key == "none" else record.key(origin.table)
+            equal = [header for header, value in cells if value == step.value]
+            keyed = [h for h in equal if key and re.search(rf"(?<!\d)0*{key - 1 + source.spec.first_key}$", h)]
+            used_column = next(iter(keyed or equal), None)
+            rows = {found.row: {label: name, used_column: step.value}} if used_column else rows
+        table = TableCells(sheet.label, rows, used_column)
     return SubmittedSource(path, node, origin.owner, step.value, found.origin, _declaration(group, node), table)
 
 

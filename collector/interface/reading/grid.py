@@ -39,6 +39,10 @@ Contents = Literal["items", "figures", "keyed", "sample"]
 simulations with a key, which is the first expected name; or a free sample, whose rows nothing else checks."""
 
 
+class NoHeaderError(InputError):
+    """A table starts with numbers."""
+
+
 def best_hits(rows: Rows, expect: Sequence[str]) -> int:
     """Count the expected names in the row that holds most of them."""
     return max(_hits_per_row(rows, expect), default=0)
@@ -127,7 +131,7 @@ def locate_header(rows: Rows, first_row: int, options: ReadOptions, expect: Sequ
     if rows[found][0] and all(is_number(cell) for cell in rows[found] if cell) and rows[found][0] not in expect:
         cause = "the table starts with numbers instead of column names."
         remedy = "Add a header row, or set header_row if these are the names."
-        raise InputError(Problem(cause, remedy, label, row=first_row + found))
+        raise NoHeaderError(Problem(cause, remedy, label, row=first_row + found))
     above = rows[max(0, found - 2) : found]
     if len(above) == 2 and all(sum(map(is_number, row)) >= sum(map(bool, rows[found])) for row in above):
         remedy = "Move the header to the top, or set header_row if those rows are not part of the table."

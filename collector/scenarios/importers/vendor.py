@@ -30,6 +30,7 @@ from collector.interface.loading.scenario_tables import (
 )
 from collector.interface.problems import Place, Problems, did_you_mean, join_first
 from collector.interface.reading import Sheet, open_table
+from collector.interface.reading.grid import NoHeaderError
 from collector.interface.specs.fields import Count, Id, Number, ReadOptions
 from collector.interface.storage.files import Files, beside
 from collector.interface.tables.keys import KeyColumn
@@ -124,27 +125,27 @@ def import_vendor(source: VendorSource, files: Files, file: str, problems: Probl
 
 
 def _open(source: VendorSource, files: Files, name: str) -> Sheet:
-    """A first row of 0, 1, 2 is a header, though it has no words. The steps of other files are told by their names."""
-    steps = [f"{source.start + step:g}" for step in range(2)]
+    """A first row of 0, 1, 2 is a header, though it has no words."""
     try:
         sheet = open_table(files, name, source, contents="figures", unnamed=True)
-    except InputError as error:
-        if "starts with numbers" not in str(error):
+    except NoHeaderError as error:
+        source = source.model_copy(update={"header_row": error.problems[0].row})
+        sheet = open_table(files, name, source, contents="figures", unnamed=True)
+        if not _are_steps(sheet.columns) or float(sheet.columns[0]) - source.start not in (0, 1):
             raise
-        sheet = open_table(files, name, source, steps, contents="figures", unnamed=True)
-        if not _are_steps(sheet.columns):
-            raise
-    if _are_steps(named_columns(sheet, ())):
+    if _are_steps(steps := named_columns(sheet, ())):
         # No key shows whether a row is a trial.
-        return open_table(files, name, source, [*steps, *named_columns(sheet, ())], contents="sample", unnamed=True)
+        return open_table(files, name, source, steps, contents="sample", unnamed=True)
     return sheet
 
 
 def _are_steps(headers: list[str]) -> bool:
     """Tell whether headers such as "0" and "1", or "Year 1" and "Year 2", count steps."""
-    found = [re.fullmatch(rf"(?:(?:{'|'.join(_STEP)}|y|m)[ _]?)?({_NUMBER})", each, re.IGNORECASE) for each in headers]
-    steps = [float(match[1]) for match in found if match]
-    return len(steps) == len(headers) > 1 and bool((np.diff(steps) > 0).all())
+    found = [re.fullmatch(rf"(?:(?:{'|'.join(_STEP)})[ _]?)?({_NUMBER})", each, re.IGNORECASE) for each in headers]
+    steps = np.array([float(match[1]) for match in found if match])
+    if len(steps) != len(headers) or len(steps) < 2 or (np.diff(steps) <= 0).any():
+        return False
+    return bool(np.abs(steps - np.rint(12 * steps) / 12).max() < _SAME_TIME)
 
 
 def _trials(source: VendorSource, sheet: Sheet, problems: Problems) -> KeyColumn:
