@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from builders import cli
 from interface.reading.workbooks import write_workbook
-from support import cli
 
 from collector.interface.loading.scenario_set import load_scenario_set
 from collector.interface.storage.files import Files

@@ -2,16 +2,17 @@
 
 import pandas as pd
 import pytest
+from builders import cli, column, entity, write_group
+from builders import table as declared
 from interface.reading.workbooks import write_workbook
-from support import cli, column, entity, table as declared, write_group
 
 import collector
+from collector.analysis.audit.source_row import find_source_rows
 from collector.errors import InputError, InputWarning
 from collector.interface.problems import Problems
-from collector.analysis.audit.source_row import find_source_rows
-from collector.runs.stored import open_stored
 from collector.interface.reading import open_table, read_matrix, read_toml
 from collector.interface.specs.fields import ReadOptions
+from collector.runs.stored import open_stored
 
 BODY = "1,10,7,20,15\n2,31,8,45,16\n"
 
@@ -37,10 +38,10 @@ def test_merged_headers(tmp_path, files, header, names):
 
 def test_merged_headers_as_pandas_writes_them(tmp_path, files):
     columns = pd.MultiIndex.from_product([["Motor", "Fire"], ["gross", "net"]])
-    pd.DataFrame([[10, 7, 20, 15], [31, 8, 45, 16]], pd.Index([1, 2], name="path"), columns).to_excel(tmp_path / "t.xlsx")
-    sheet = open_table(
-        files, "t.xlsx", expect=["path", "Fire net"], contents="keyed"
+    pd.DataFrame([[10, 7, 20, 15], [31, 8, 45, 16]], pd.Index([1, 2], name="path"), columns).to_excel(
+        tmp_path / "t.xlsx"
     )
+    sheet = open_table(files, "t.xlsx", expect=["path", "Fire net"], contents="keyed")
     assert (sheet.keys("path").tolist(), sheet.numbers(["Fire net"])["Fire net"].tolist()) == ([1, 2], [15, 16])
 
 
