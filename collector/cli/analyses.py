@@ -123,7 +123,7 @@ def _formula(
     if given["entity"] or given["measure"] or given["level"]:
         raise InputError(Problem("--entity, --measure and --level belong to a run.", "Name one, or leave them out."))
     _refuse("charges without a run", local=given["local"] or None)
-    return _alone("formula-of-charges", given["charges"], given["matrices"])
+    return _alone("formula-of-charges", given["charges"], given["matrices"], read=given["read"])
 
 
 def _decompose(

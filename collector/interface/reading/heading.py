@@ -59,10 +59,11 @@ def count_text_rows(below: Rows, any_words: bool) -> int:
 def read_heading(above: Rows, header: Sequence[str], below: Rows) -> HeaderBlock:
     """`below` has the rows of text between the header and the data."""
     levels, units, unit_rows = [list(header)], [], []
+    has_upper = bool(above) and _is_upper_header(above[-1]) and bool(_repeated(header))
     for position, row in enumerate(below):
         if _tells_apart(levels, row):
             levels.append(list(row))
-        elif sum(map(bool, row)) == 1 and row[0] and any(header[1:]) and len(levels) > 1:
+        elif sum(map(bool, row)) == 1 and row[0] and any(header[1:]) and (levels[1:] or has_upper or not header[0]):
             # pandas writes the name of its index in a row of its own.
             for level in levels:
                 level[0] = row[0] if level is levels[-1] else ""

@@ -62,19 +62,21 @@ def find_odd_rows(sample: SampleRows) -> OddRows:
     height, found = len(sample.amounts[0]), OddRows()
     if height < 4:
         return found
-    numbered = False
+    numbered, labels = False, []
     for column in (*sample.leading, *sample.trailing):
         is_leading = any(column is each for each in sample.leading)
         numbers = _numbering(column)
         if numbers is not None and (is_leading or _is_dense(numbers)):
             numbered = True
             _judge_numbering(sample, column, numbers, found)
-    for column in (*sample.leading, *sample.trailing):
+        else:
+            labels.append((column, is_leading))
+    for column, is_leading in labels:
         if not found.left_out and (start := _new_labels_from(column)) is not None:
             block = range(start, height)
             if _holds_statistics(sample, block):
                 found.left_out.update(block)
-            elif not numbered and any(column is each for each in sample.leading):
+            elif is_leading and not numbered:
                 found.doubtful.update(block)
     _judge_figures(sample, found, numbered)
     found.doubtful -= found.left_out
@@ -193,10 +195,17 @@ def _holds_statistics(sample: SampleRows, block: range) -> bool:
     known = [(values, others, _statistics(others)) for values, others in columns if len(others) > 2]
     for row in block[: 2 * _BLOCK]:
         filled = [(float(v[row]), others, figures) for v, others, figures in known if not np.isnan(v[row])]
-        telling = [each for each in filled if np.count_nonzero(each[1] == each[0]) < 2]
+        telling = [each for each in filled if _is_telling(*each[:2])]
         if telling and all(_is_among(value, figures, o) or match_sum(value, o) for value, o, figures in telling):
             return True
     return False
+
+
+def _is_telling(value: float, others: Floats) -> bool:
+    """A value that recurs, or that is coarsely rounded among many like it, equals some statistic by chance."""
+    rounding = _rounding(value, others)
+    is_fine = rounding < LIKELY * np.ptp(others) / 5
+    return bool(np.count_nonzero(np.abs(others - value) <= (0 if is_fine else 5 * rounding)) < 2)
 
 
 def _statistics(values: Floats) -> Floats:
@@ -259,6 +268,8 @@ def _chance_of_summary(amounts: Sequence[Floats], start: int, stop: int) -> floa
                     own *= min(1.0, max(_BLOCK * finest / sd, _BLOCK * near / start / 10, LIKELY / 100))
                     moments.remove(moment)
                     break
+        # The mean and the sd together are rarely met by chance, however they are rounded.
+        own *= 1.0 if moments else 0.01
         if own == 1.0:
             return chance
         chance *= own

@@ -79,7 +79,7 @@ def test_a_transposed_table(tmp_path, key):
 
 
 def test_a_table_that_looks_transposed_says_so(table):
-    with pytest.raises(InputError, match='"cash" is a row.*layout = "transposed"'):
+    with pytest.raises(InputError, match=r'"cash" is a row.*layout = "transposed"'):
         table(TURNED, expect=["cash"]).numbers(["cash"])
 
 

@@ -157,6 +157,16 @@ GROUPS = {
         ],
         {},
     ),
+    "odd-rows": (
+        [
+            entity(
+                "a",
+                column("loss", "t", "liability"),
+                tables=[table("t", "none", "sim,loss\nS1,10\nS2,35\nS3,20\nS4,50\nS5,5\nS6,30\nCelkem,150\nVaR,49\n")],
+            )
+        ],
+        {"paths": 8},
+    ),
     "same-guarantees": guaranteed(500),
     "same-cross-holdings": (
         [cash("a", 100, liability("claims", CLAIMS)), cash("b", 7)],
