@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -160,11 +161,20 @@ def _judge_numbering(sample: SampleRows, column: Cells, numbers: Floats, found: 
         odd[end:] |= (numbers[end:] >= numbers[0]) & (numbers[end:] <= numbers[end - 1])
     edges = np.flatnonzero(np.diff(odd, prepend=False, append=False)).reshape(-1, 2).tolist()
     dense = bool(edges) and _is_dense(numbers)
+    labels = Counter(column.take(np.flatnonzero(odd)).texts())
+    # A label that recurs, such as "none" among numbered events, marks simulations, unless its rows sum up batches.
+    recurring = {text for text, count in labels.items() if count > 2}
+    batches = [(edges[i - 1][1] if i else 0, *edge) for i, edge in enumerate(edges[:_BLOCK])]
+    if recurring and 2 * sum(_holds_statistics(sample, range(a, b), first) for first, a, b in batches) > len(batches):
+        recurring = set()
     for start, stop in edges:
         block = range(start, stop)
         if start and stop < height and not dense and numbers[stop] - numbers[start - 1] != 1:
             continue
         texts = column.take(np.arange(start, stop)).texts()
+        if recurring.issuperset(texts):
+            found.doubtful.update(block if len(edges) == 1 and dense else ())
+            continue
         worded = any(text and not text.isdecimal() and not text.startswith("#") for text in texts)
         # Where numbers are skipped anyway, the column may name something that not every simulation has.
         counted = dense or np.mean(steps) > 0.5
@@ -189,9 +199,11 @@ def _new_labels_from(column: Cells) -> int | None:
     return None
 
 
-def _holds_statistics(sample: SampleRows, block: range) -> bool:
-    """Tell whether one of the last rows is a statistic of those before them, in every column that it fills."""
-    columns = [(values, values[: block.start][~np.isnan(values[: block.start])]) for values in sample.amounts]
+def _holds_statistics(sample: SampleRows, block: range, first: int = 0) -> bool:
+    """Tell whether one of some rows is a statistic of those from `first` on, in every column that it fills."""
+    columns = [
+        (values, above[~np.isnan(above)]) for values in sample.amounts for above in [values[first : block.start]]
+    ]
     known = [(values, others, _statistics(others)) for values, others in columns if len(others) > 2]
     for row in block[: 2 * _BLOCK]:
         filled = [(float(v[row]), others, figures) for v, others, figures in known if not np.isnan(v[row])]

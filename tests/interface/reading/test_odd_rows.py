@@ -35,6 +35,10 @@ ODD = {
     "below a counter": f"{COUNTED}Yhteensä,{TOTAL}\nSCR,88\n",
     "above the first": NAMED.replace("Sim 1,", f"Priemer,{MEAN}\nVaR,{VAR}\nSim 1,"),
     "between batches": NAMED.replace("Sim 101,", "Mezisoučet,5000\nSim 101,"),
+    "after each batch": "sim,loss\n"
+    + "".join(
+        f"{i + 1},{x}\n" + f"Ara toplam,{LOSS[i - 49 : i + 1].sum():.2f}\n" * (i % 50 == 49) for i, x in enumerate(LOSS)
+    ),
     "percentiles": COUNTED + "".join(f"{level}%,{np.percentile(LOSS, level):.2f}\n" for level in range(1, 100)),
     "numbered percentiles": NAMED + "P90,80\nP95,90\nP99,120\n",
     "levels": f"{COUNTED}0.99,120\n0.995,{VAR}\n",
@@ -102,6 +106,8 @@ def _sound_labels(random, n):
         ["none"] * (n - 3) + ["storm"] * 3,
         [f"Event {random.integers(10**6)}" if random.random() < 0.8 else "none" for _ in range(n)],
         [random.integers(10**6) if random.random() < 0.8 else "" for _ in range(n)],
+        [f"Event {i - i // 5}" if i % 5 else "none" for i in range(n)],
+        [i - i // 5 if i % 5 else "" for i in range(n)],
         pd.date_range("2000-01-31", periods=n).astype(str),
         random.poisson(3, n),
         random.normal(size=n).round(1),
