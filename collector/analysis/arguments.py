@@ -150,7 +150,9 @@ def read_options(read: Sequence[str] | str | None, *tables: str) -> list["ReadOp
     from collector.interface.specs.fields import ReadOptions
 
     content = parse_settings([read] if isinstance(read, str) else read or (), "read")
-    own = [content.pop(table) if isinstance(content.get(table), dict) else {} for table in tables]
+    own: list[dict[str, object]] = [
+        content.pop(table) if isinstance(content.get(table), dict) else {} for table in tables
+    ]
     return [parse_document(ReadOptions, content | each, "") for each in own]
 
 
