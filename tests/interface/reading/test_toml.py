@@ -20,6 +20,7 @@ def toml(tmp_path, files):
     ("name", "encoding"),
     [*[("Zürich Rück", e) for e in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")], ("서울 보험", "cp949")],
 )
+@pytest.mark.filterwarnings("ignore::collector.errors.InputWarning")
 def test_as_notepad_saves_it(toml, name, encoding, line_end):
     assert toml(f'format = 1{line_end}name = "{name}"{line_end}', encoding) == {"format": 1, "name": name}
 
