@@ -27,6 +27,7 @@ from collector.engine.ledger import (
 from collector.engine.planning.ordering import post_order
 from collector.measures.euler import TIE, euler_weights, var_half_window
 from collector.measures.solvency import is_ruined
+from collector.runs.event_corrections import drawn_together, regrouped
 from collector.runs.folder import RunFolder
 from collector.runs.lineage import Lineage
 
@@ -316,6 +317,21 @@ CORRECTIONS = (
         _natcat_years,
         rewrites=False,
         refusal="nat-?cat|period",
+    ),
+    Correction(
+        2,
+        "event-rows",
+        "Rows of one occurrence are added, alternatives are not, and unrelated catalogues share no events.",
+        lambda case: regrouped(case.run, case.group),
+        rewrites=False,
+        refusal="event|weight|SampleId",
+    ),
+    Correction(
+        2,
+        "event-draws",
+        "Gross and net of an event share their draw, and RMS tables together have the sd of RMS's rule.",
+        lambda case: drawn_together(case.run, case.group),
+        rewrites=False,
     ),
     Correction(
         2,

@@ -14,10 +14,12 @@ from collector.interface import limits
 from collector.interface.loading.scenario_tables import Texts, non_negative, require_rows, variable_name
 from collector.interface.problems import Place, Problems, join_first
 from collector.interface.reading import Sheet, open_table
-from collector.interface.specs.fields import Count, Currency, Id, Model, Number, Positive, ReadOptions
+from collector.interface.specs.fields import Count, Currency, Id, Model, Number, Positive, ReadOptions, Where
 from collector.interface.storage.files import Files, beside
+from collector.interface.tables.layouts.rms import RATE_HEADERS
+from collector.interface.tables.selection import select_rows
 from collector.measures.sampling import stream
-from collector.scenarios.importers.columns import required_column, stated_column
+from collector.scenarios.importers.columns import event_id_column, optional_column, required_column, stated_column
 from collector.scenarios.pairing import MOST_OCCURRENCES, NatcatPart, Occurrences
 from collector.scenarios.targets import VariableTarget, natcat_name
 
@@ -79,6 +81,8 @@ class Catalogue(ReadOptions):
     """Absent: the column region, if there is one."""
     dispersion: Dispersion = 1.0
     """The variance of the catalogue's yearly count over its mean."""
+    where: Where | None = None
+    """Read only the rows with these values."""
 
 
 class NatcatModel(Model):
@@ -119,7 +123,7 @@ def read_catalogue(spec: Catalogue, files: Files, naming_file: str, problems: Pr
     for name in spec.files:
         with found.gathering():
             sheet = open_table(files, beside(naming_file, name), spec)
-            tables.append(_read_rows(spec, sheet))
+            tables.append(_read_rows(spec, select_rows(sheet, spec.where, Place(naming_file, "natcat"))))
             problems.extend((), sheet.warnings)
     found.stop_on_errors()
     rows = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
@@ -135,8 +139,9 @@ def read_catalogue(spec: Catalogue, files: Files, naming_file: str, problems: Pr
 
 def _read_rows(spec: Catalogue, sheet: Sheet) -> dict[str, NDArray[Any]]:
     require_rows(sheet)
-    event = required_column(sheet, spec.event_column, ("eventid", "event"), "event_column")
-    rate = required_column(sheet, spec.rate_column, ("rate", "eventrate", "annualrate"), "rate_column")
+    event = event_id_column(sheet, spec.event_column)
+    rate = optional_column(sheet, spec.rate_column, RATE_HEADERS[:3], "rate_column")
+    rate = rate or required_column(sheet, None, RATE_HEADERS, "rate_column")
     rows: dict[str, NDArray[Any]] = {"event": sheet.keys(event), "rate": non_negative(sheet, rate)}
     if spec.loss_column:
         rows["loss"] = non_negative(sheet, stated_column(sheet, spec.loss_column))
@@ -160,7 +165,8 @@ def _check_agreement(rows: dict[str, NDArray[Any]], name: str, first: Integers) 
             f"event {rows['event'][here]} has the {name} {values[here]}, "
             f"but {values[there]} in {rows['file'][there]}, row {rows['row'][there]}."
         )
-        remedy = f"An event has one {name}: use tables from one version of the model."
+        remedy = f"An event has one {name}: use tables from one version of the model, and give those of "
+        remedy += "unrelated catalogues different ids."
         raise InputError(Problem(cause, remedy, rows["file"][here], row=int(rows["row"][here])))
 
 

@@ -51,8 +51,8 @@ def find_source_rows(run: StoredRun, path: int, entry: str, whole: StoredRun | N
         source = group.tables[origin.table]
         sheet = source.open(group.files)
         numbers = _event_rows(record, origin.table) if origin.events else [] if found.row is None else [found.row]
-        used = source.spec.as_layout().value_header(origin.column.split(" event of ")[-1])
-        table = TableCells(sheet.label, _cells(source, sheet, numbers), sheet.find(used))
+        used = source.spec.as_layout().value_header_in(sheet, origin.column.split(" event of ")[-1])
+        table = TableCells(sheet.label, _cells(source, sheet, numbers), used)
     return SubmittedSource(path, node, origin.owner, step.value, found.origin, _declaration(group, node), table)
 
 

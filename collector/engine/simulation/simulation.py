@@ -29,14 +29,16 @@ from collector.engine.planning.ordering import post_order
 from collector.engine.planning.plan import Plan, make_plan
 from collector.engine.simulation.checks import check_memory, check_rates, check_supports, is_users_formula, reconcile
 from collector.engine.simulation.cycles import Solver
+from collector.engine.simulation.event_losses import joint_losses
 from collector.engine.simulation.resampling import FIRST_YEARS, PathColumn, Placement, Placements, key_of
-from collector.engine.simulation.sampling import joint_losses, sample
+from collector.engine.simulation.sampling import sample
 from collector.engine.simulation.table_pass import HELD_BYTES, TableStore
 from collector.engine.workers import PART, SERIAL, Workers
 from collector.errors import Problem
 from collector.interface.expression import Name
 from collector.interface.loading.group import Group
 from collector.interface.problems import Problems, join_first, pluralise
+from collector.interface.tables.catalogues import number_catalogues
 from collector.interface.tables.table import Table
 from collector.measures.sampling import stream
 
@@ -173,7 +175,8 @@ class Simulation:
             workers.report(stage, done, len(pending))
             if all(name in columns for name in inputs_of(step)):
                 with problems.gathering():
-                    columns |= self._step(step, {name: columns[name] for name in inputs_of(step)}, opened, workers)
+                    inputs = {name: columns[name] for name in inputs_of(step)}
+                    columns |= self._step(step, inputs, opened, workers, problems)
             uses.subtract(inputs_of(step))
             for key in (*inputs_of(step), *outputs_of(step)):
                 if not uses[key] and key not in keep:
@@ -181,7 +184,7 @@ class Simulation:
         return columns
 
     def _step(
-        self, step: Step, inputs: dict[str, PathColumn], opened: dict[str, Table], workers: Workers
+        self, step: Step, inputs: dict[str, PathColumn], opened: dict[str, Table], workers: Workers, problems: Problems
     ) -> dict[str, PathColumn]:
         placements, scenarios = self.placements, self.plan.group.scenarios
         match step:
@@ -202,19 +205,23 @@ class Simulation:
                 return {step.key: placements.column("economic", values, scenarios.economic_rows)}
             case EventLayer() if all(table in placements for table, _ in step.covers):
                 (rate,) = inputs.values()
-                return {step.key: PathColumn(self._layer_losses(step, rate.on_paths(self.paths)))}
+                return {step.key: PathColumn(self._layer_losses(step, rate.on_paths(self.paths), problems))}
         return {}
 
-    def _layer_losses(self, layer: EventLayer, rates: Floats) -> Floats:
+    def _layer_losses(self, layer: EventLayer, rates: Floats, problems: Problems) -> Floats:
         """Covers that stand on different years share no events, so each kind goes through the layer by itself."""
-        covers: dict[str, list[tuple[Table, str]]] = {}
+        group = self.plan.group
+        covers: dict[str, list[tuple[str, str]]] = {}
         for table, column in layer.covers:
-            key = key_of(self.plan.group.tables[table].spec) if self.placements.new_years else "natcat"
-            covers.setdefault(key, []).append((self.tables.table(table), column))
+            key = key_of(group.tables[table].spec) if self.placements.new_years else "natcat"
+            covers.setdefault(key, []).append((table, column))
         ceded = np.empty((len(covers), self.paths))
         for out, (key, tables) in zip(ceded, covers.items(), strict=True):
             years = self.placements.keys_on_paths(key)
-            loops.event_layer(*joint_losses(tables), years, rates, layer.attachment, layer.limit, out)
+            read = [(group.tables[table], self.tables.table(table)) for table, _ in tables]
+            catalogues = number_catalogues(read, group.scenarios, problems)
+            losses = joint_losses([(self.tables.table(table), column) for table, column in tables], catalogues)
+            loops.event_layer(*losses, years, rates, layer.attachment, layer.limit, out)
         return ceded.sum(axis=0)
 
     def _from_table(self, node: Submitted | TableSum, opened: dict[str, Table]) -> PathColumn:

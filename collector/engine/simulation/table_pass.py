@@ -3,8 +3,10 @@
 A scan depends on nothing but the table and its job, so it can be made on any machine and kept for the next run.
 """
 
+import threading
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,8 +14,8 @@ from collector.arrays import Floats
 from collector.engine.kernels import loops
 from collector.engine.planning.nodes import Carried, Submitted, TableSum
 from collector.engine.planning.plan import Plan
+from collector.engine.simulation.event_losses import draw_events, with_annual_columns
 from collector.engine.simulation.resampling import Placement, Placements, key_of
-from collector.engine.simulation.sampling import with_annual_columns
 from collector.engine.workers import Workers
 from collector.errors import Problem
 from collector.interface.expression import ROUNDING
@@ -22,12 +24,13 @@ from collector.interface.loading.group import Group
 from collector.interface.problems import Problems
 from collector.interface.storage.cache import WORTHWHILE_BYTES, Cache, cache_key
 from collector.interface.tables.read import BatchedColumns, read_table
-from collector.interface.tables.table import Table
+from collector.interface.tables.table import EventList, Table
 
 HELD_BYTES = 1_200_000_000
 """Tables up to this much in all stay in memory; others are read again once the tail is known. Likewise formulas."""
 _SIZING_ROWS = 512
 _INDEX = ":index"
+_DRAWING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,22 @@ class ScanContext:
 
     def read(self, table: str, found: Problems) -> Table:
         read = read_table(self.group.tables[table], self.group, found)
-        return read if read.events is None else with_annual_columns(read, table, self.placements.seed)
+        if read.events is not None and read.events.uncertainty is not None:
+            with _DRAWING:
+                events, doubts = self._drawn_events[table]
+            found.extend([], doubts.warnings)
+            read = replace(read, events=events)
+        return read if read.events is None else with_annual_columns(read)
+
+    @cached_property
+    def _drawn_events(self) -> dict[str, tuple[EventList, Problems]]:
+        """Tables of moments are drawn together. The faults of each are reported when it is read itself."""
+        tables, unheard = {}, Problems()
+        for key, source in self.group.tables.items():
+            if source.spec.has_moments:
+                with unheard.gathering():
+                    tables[key] = read_table(source, self.group, unheard)
+        return draw_events(tables, self.group.tables, self.placements.seed)
 
     def hashes(self, table: str) -> dict[str, str]:
         files = self.group.files

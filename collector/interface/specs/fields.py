@@ -59,6 +59,8 @@ Positive = Annotated[float, Field(gt=0), _Numeric]
 NonNegative = Annotated[float, Field(ge=0), _Numeric]
 Share = Annotated[float, Field(ge=0, le=1), _Numeric]
 Count = Annotated[int, Field(ge=1), _Numeric]
+Where = dict[str, str | int | float | list[str | int | float]]
+"""For some columns of a table, the value or values that a row must have."""
 Format = Annotated[Literal[1], Field(description="The version of the file format.")]
 
 

@@ -49,7 +49,7 @@ class TableSpec(_AllSettings):
         keyed_only = [name for name in ("nested", "key_column", "first_key", "years") if name in changed]
         if self.key == "none" and not self.layout_class.splits_keys and (keyed_only or self.missing == "zero"):
             raise ValueError(f"{(*keyed_only, 'missing')[0]} needs a key. Remove it, or set the key.")
-        if self.key != "none" and self.weight_column:
+        if self.key != "none" and self.weight_column and not self.has_events:
             raise ValueError("the weights of scenarios belong to the scenario set. Remove weight_column.")
         self.as_layout().check()
         return self
@@ -83,6 +83,11 @@ class TableSpec(_AllSettings):
     @property
     def has_events(self) -> bool:
         return self.layout_class.has_events
+
+    @property
+    def has_moments(self) -> bool:
+        """Whether its events' losses are drawn from their means and sds."""
+        return getattr(self.as_layout(), "secondary_uncertainty", False) and self.layout in _layouts_with("draw")
 
     @property
     def layout_class(self) -> type[Layout]:

@@ -95,14 +95,19 @@ class KeyColumn:
             return []
         return [Problem(f"{_keys(space.keys[absent])} missing from {space}.", remedy, self.file, column=self.column)]
 
-    def stops_early(self, space: KeySpace) -> list[Problem]:
-        """Warn of a sparse table whose keys end too soon to be chance: it was probably run on fewer years."""
+    def stops_early(self, space: KeySpace, declared_by: str = "") -> list[Problem]:
+        """Warn of a sparse table whose keys end too soon to be chance: it was probably run on fewer years.
+
+        If the setting `declared_by` states their number, it takes much more to doubt it.
+        """
         distinct = np.unique(self.keys)
         reached = np.searchsorted(space.keys, distinct[-1], side="right") / len(space.keys) if distinct.size else 1
-        if reached ** len(distinct) > 1e-6:
+        if reached ** len(distinct) > (1e-12 if declared_by else 1e-6):
             return []
         cause = f"the last key is {distinct[-1]}, and all later ones of {space} count as years without loss."
         remedy = "If that is right, confirm it with `years`; otherwise run the model on all the years."
+        if declared_by:
+            remedy = f"Check `{declared_by}`: too many understate every loss."
         return [Problem(cause, remedy, self.file, column=self.column)]
 
 

@@ -1,19 +1,22 @@
 """Read a submitted table, check its keys, and put its rows in order. A large one is decoded in batches."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from collector.arrays import Floats, Integers
-from collector.errors import Problem
+from collector.errors import InputError, Problem
 from collector.interface.loading.group import Group
 from collector.interface.problems import Place, Problems, join_first
 from collector.interface.reading import Sheet
 from collector.interface.tables.keys import KeyColumn, KeySpace, implied_space
 from collector.interface.tables.layouts.events import EventFile, EventLayout
+from collector.interface.tables.occurrences import plain
 from collector.interface.tables.source import TableSource, rows_of_period
 from collector.interface.tables.table import Table
+from collector.interface.tables.weights import key_weights, other_weights, weight_header
 
 BATCH_BYTES = 8_000_000
 
@@ -60,12 +63,37 @@ def read_table(source: TableSource, group: Group, problems: Problems) -> Table:
         cause = f"the table stands for {spec.years:,} keys, but is joined to {space}."
         found.error(source.place.problem(cause, "Run the model on the group's scenarios."))
     if isinstance(layout, EventLayout):
-        table = layout.read(EventFile(sheet, source.place, space, group.scenarios, found), source.columns)
+        file = EventFile(sheet, source.place, space, group.scenarios, found, _reads_occurrences(source, group))
+        table = layout.read(file, source.columns)
     else:
         sheet = layout.to_wide(sheet, whole)
         table = _read_rows(source, sheet, space, found)
+        found.extend([], _doubts_about_rows(source, sheet, group))
     problems.extend([], [*sheet.warnings, *found.warnings])
     return table
+
+
+def _reads_occurrences(source: TableSource, group: Group) -> bool:
+    """Tell whether more than the years' totals may be asked of a table."""
+    treaties = [treaty for treaty in group.spec.reinsurance if treaty.cedant == source.owner]
+    own = group.submissions[source.owner].spec.reinsurance if source.owner in group.submissions else []
+    by_event = any(treaty.basis == "event" for treaty in (*treaties, *own))
+    return by_event or any(reader.statistic == "largest" for reader in source.readers)
+
+
+def _doubts_about_rows(source: TableSource, sheet: Sheet, group: Group) -> list[Problem]:
+    """Look at the columns that no entry reads: for weights that are not the group's, and for alternatives."""
+    spec, doubts = source.spec, []
+    if (space := group.spaces.get(spec.key)) and not spec.nested and (header := weight_header(sheet, source.headers)):
+        with suppress(InputError):
+            positions = space.positions(sheet.keys(spec.key_header) + (1 - spec.first_key))
+            stated = sheet.numbers([header])[header]
+            doubts += other_weights(sheet, header, stated, key_weights(space, group.scenarios), positions)
+    for header in sheet.columns if spec.key == "none" or spec.nested else ():
+        if plain(header) in ("perspective", "perspcode", "sampletype") and len(kinds := set(sheet.text(header))) > 1:
+            cause = f"the rows for {join_first(sorted(kinds))} are taken as one sample."
+            doubts.append(Problem(cause, "Select one kind with where.", sheet.label, column=header))
+    return doubts
 
 
 def _read_rows(source: TableSource, sheet: Sheet, space: KeySpace | None, found: Problems) -> Table:
@@ -113,12 +141,13 @@ def _place_keys(source: TableSource, keyed: KeyColumn, space: KeySpace, found: P
     found.extend(keyed.outside(space, positions))
     if not spec.nested:
         remedy = 'Give each key one row. For inner simulations set nested = true; for events, layout = "yelt".'
+        remedy += " If the rows are alternatives, select some with where."
         found.extend(keyed.repeated(remedy))
     if spec.missing != "zero":
         remedy = 'Deliver a row for each. If they are years without loss, set missing = "zero".'
         found.extend(keyed.missing(space, counts, remedy))
-    elif spec.years is None:
-        found.extend([], keyed.stops_early(space))
+    else:
+        found.extend([], keyed.stops_early(space, "years" if spec.years else ""))
     return positions, counts
 
 

@@ -17,6 +17,7 @@ from collector.interface.specs.table import TableSpec
 from collector.interface.storage.files import Files, beside
 from collector.interface.tables.keys import in_rows
 from collector.interface.tables.layouts.base import Headers
+from collector.interface.tables.selection import select_rows
 from collector.interface.tables.table import labels
 
 
@@ -76,8 +77,11 @@ class TableSource:
         return files.below(name) if files.is_folder(name) else [name]
 
     def open(self, files: Files) -> Sheet:
+        """Return the rows that `where` selects. A packed submission holds no others."""
         if self.sections is None:
-            return open_table(files, beside(self.declared_in, self.spec.file), self.spec, list(self.headers))
+            expected = [*self.headers, *(self.spec.where or ())]
+            sheet = open_table(files, beside(self.declared_in, self.spec.file), self.spec, expected)
+            return select_rows(sheet, self.spec.where, self.place)
         if (section := self.sections.get(self.spec.id)) is None:
             raise self.place.refuse("the packed file does not hold this table.", "Pack it again.")
         label = f"{self.declared_in} ({section.label})"

@@ -20,7 +20,7 @@ class Uncertainty:
 
 @dataclass(frozen=True)
 class EventList:
-    """One item for each occurrence of an event, sorted by year, event and repeat."""
+    """Sorted by year and event. Items with the same year, event and repeat are the parts of one occurrence."""
 
     year: Integers
     """The position among the nat-cat keys."""

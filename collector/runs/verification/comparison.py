@@ -15,6 +15,7 @@ from collector.engine.ledger import Booking, Dependence, Ledger, Line, Origin, P
 from collector.engine.planning.ordering import post_order
 from collector.measures.solvency import is_ruined
 from collector.runs.corrections import YEARS, arrangement_by, member_nodes, weights_of, zeros_of
+from collector.runs.event_corrections import EVENTS
 from collector.runs.files import CAPITAL, DETAILS, KEYS, LEDGER, SUMMARY, Statistics, Summary, read_layout, read_paths
 from collector.runs.folder import RunFolder
 from collector.runs.groupings import GROUPINGS, grouped
@@ -334,7 +335,7 @@ class PeriodComparison:
                 continue
             mismatched = column_mismatch(place, stored.rows[one], computed.rows[other], 0, stored.paths)
             yield from found("source rows", [(text, np.inf) for text, _ in mismatched], [node])
-        yield from found("events", mismatches("crucial/events.json", stored.events, computed.events), [YEARS])
+        yield from found("events", mismatches("crucial/events.json", stored.events, computed.events), [YEARS, EVENTS])
 
     def _facts(self) -> Iterator[Difference]:
         stored, computed = self.run.facts, self.facts

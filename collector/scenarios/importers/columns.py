@@ -11,6 +11,7 @@ from collector.interface.loading.scenario_tables import variable_name
 from collector.interface.problems import Place, did_you_mean, join_first
 from collector.interface.reading import Sheet
 from collector.interface.specs.fields import AnyCase, Model
+from collector.interface.tables.layouts.rms import EVENT_HEADERS
 
 
 def optional_column(sheet: Sheet, stated: str | None, usual: Sequence[str], key: str) -> str | None:
@@ -30,6 +31,12 @@ def required_column(sheet: Sheet, stated: str | None, usual: Sequence[str], key:
         cause = f"there is no column {' or '.join(usual[:2])}; the columns are {join_first(sheet.columns)}."
         raise InputError(Problem(cause, f"Name it with {key}.", sheet.label))
     return header
+
+
+def event_id_column(sheet: Sheet, stated: str | None) -> str:
+    """A column that is only called id is the last resort."""
+    found = optional_column(sheet, stated, EVENT_HEADERS[:2], "event_column")
+    return found or required_column(sheet, None, EVENT_HEADERS, "event_column")
 
 
 def stated_column(sheet: Sheet, stated: str) -> str:

@@ -24,6 +24,11 @@ USD = {"USD": {"opening": 1.0, "closing": "a.rate"}}
 EVENTS = {"natcat": [1, 1, 3, 6], "event": [11, 12, 31, 61], "loss": [30, 80, 45, 10]}
 
 
+def moments(id, mean):
+    rows = {"Period": [1, 2], "EventId": [1, 2], "SampleType": 2, "MeanLoss": mean, "SDLoss": 10, "MaxLoss": 100}
+    return table(id, "natcat", rows, layout="oasis-mplt", periods=2, samples=4)
+
+
 def cash(name, amount, *more, **terms):
     return entity(name, entry("cash", amount), *more, **terms)
 
@@ -146,6 +151,30 @@ GROUPS = {
     "tax-groups": (
         [taxed("a", CLAIMS), taxed("b", [-each for each in CLAIMS])],
         {"periods": 2, "tax_groups": [{"id": "pool", "members": ["a", "b"]}]},
+    ),
+    "event-rows": (
+        [
+            entity(
+                "a",
+                column("loss", "t", "liability"),
+                tables=[
+                    table("t", "natcat", EVENTS | {"event": [11, 11, 31, 61], "region": list("nsnn")}, layout="yelt")
+                ],
+                reinsurance=[{"id": "xl", "covers": ["loss"], "basis": "event", "attachment": 50}],
+            )
+        ],
+        {"paths": 8},
+    ),
+    "event-draws": (
+        [
+            entity(
+                "a",
+                column("gross", "gross", "memo"),
+                column("net", "net", "liability"),
+                tables=[moments("gross", 40), moments("net", 20)],
+            )
+        ],
+        {"paths": 8},
     ),
     "euler-ties": (
         [

@@ -18,6 +18,7 @@ LAYOUTS = {
     "yelt": _load("events:YearEventLayout"),
     "oasis-splt": _load("oasis:OasisSampleLayout"),
     "oasis-mplt": _load("oasis:OasisMomentLayout"),
+    "oasis-plt": _load("oasis:OasisMomentLayout"),
     "rms-elt": _load("rms:RmsLayout"),
 }
 """By the name that a user writes. Messages and the JSON Schemas list the layouts and their settings in this order."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 from collector.interface import reading
-from collector.interface.specs.fields import AnyCase, Count, Id, ReadOptions
+from collector.interface.specs.fields import AnyCase, Count, Id, ReadOptions, Where
 
 if TYPE_CHECKING:
     from collector.interface.reading import Sheet
@@ -33,7 +33,7 @@ class TableSettings(ReadOptions):
     nested: bool = False
     """Several rows for one key are inner simulations."""
     weight_column: str | None = None
-    """For a free sample whose rows are not equally likely."""
+    """For a free sample whose rows are not equally likely. In a yelt, the years' weights, which are checked."""
     period_column: str | None = None
     """For a table of several periods. Absent: the same rows hold in every period."""
     first_period: int = 1
@@ -41,6 +41,8 @@ class TableSettings(ReadOptions):
     sample_column: str | None = None
     """In a free or nested table of several periods: the number that a simulation keeps from period to period."""
     layout: str = "wide"
+    where: Where | None = None
+    """Read only the rows with these values, such as { Perspective = "GR", Region = ["north", "south"] }."""
 
     @property
     def key_header(self) -> str:
@@ -84,6 +86,10 @@ class Layout(TableSettings):
     def headers_in(self, sheet: "Sheet", columns: Sequence[str]) -> Headers:
         """Return the headers that are read of this file. A packed submission keeps these and no others."""
         return {header: kind for header, kind in self.headers(columns).items() if sheet.find(header)}
+
+    def value_header_in(self, sheet: "Sheet", column: str) -> str | None:
+        """Return the header under which this file has a column's values."""
+        return sheet.find(self.value_header(column))
 
     def value_header(self, column: str) -> str:
         """Return the header under which a column's values stand."""

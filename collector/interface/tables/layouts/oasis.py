@@ -1,17 +1,19 @@
-"""Oasis period loss tables: of samples (SPLT) and of moments (MPLT)."""
+"""Oasis period loss tables: of samples (SPLT) and of moments (MPLT, and the older PLT of ktools)."""
 
 from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
-from collector.arrays import Flags
+from collector.arrays import Flags, Integers
 from collector.interface import limits
 from collector.interface.problems import join_first, pluralise
 from collector.interface.specs.fields import Count
+from collector.interface.tables.keys import KeyColumn, KeySpace
 from collector.interface.tables.layouts.base import Headers
-from collector.interface.tables.layouts.events import LOSS, EventFile, EventLayout, SecondaryUncertainty
-from collector.interface.tables.table import EventList, Uncertainty
+from collector.interface.tables.layouts.events import LOSS, Draw, EventFile, EventLayout, SecondaryUncertainty
+from collector.interface.tables.table import EventList, Uncertainty, labels
+from collector.interface.tables.weights import other_weights
 
 _HEADERS: Headers = {"EventId": "key", "Period": "key", "SummaryId": "key", "PeriodWeight": "number"}
 
@@ -19,7 +21,17 @@ _HEADERS: Headers = {"EventId": "key", "Period": "key", "SummaryId": "key", "Per
 class _OasisLayout(EventLayout):
     accepts = ()
     only_column = LOSS
-    optional_headers = ("SummaryId", "PeriodWeight")
+    lists_occurrences = True
+    optional_headers = ("SummaryId", "PeriodWeight", "SampleType", "MaxLoss")
+    other_headers = {
+        **dict.fromkeys(("EventId", "SummaryId", "PeriodWeight"), ()),
+        "Period": ("periodno",),
+        "SampleId": ("sidx",),
+        "SampleType": ("type",),
+        "MeanLoss": ("mean",),
+        "SDLoss": ("standarddeviation",),
+        "MaxLoss": ("exposurevalue", "footprintexposure"),
+    }
 
     periods: Count | None = None
     """Oasis: the number of periods that were run."""
@@ -40,8 +52,8 @@ class _OasisLayout(EventLayout):
     def _of_summary(self, file: EventFile) -> Flags:
         wanted, summaries = self.summary_id, file.keys.get("SummaryId")
         present = [] if summaries is None else np.unique(summaries).tolist()
-        if wanted is None and len(present) > 1:
-            remedy = "Set summary_id, and declare the file once for each summary that is needed."
+        if wanted is None and len(present) > 1 and self.repeated_rows != "parts":
+            remedy = 'Set summary_id to read one, or repeated_rows = "parts" to add them.'
             raise file.place.refuse(f"the file holds the summaries {join_first(present)}.", remedy)
         if wanted is not None and wanted not in present and len(file.sheet):
             remedy = f"It has: {join_first(present)}." if present else "Remove summary_id."
@@ -63,10 +75,11 @@ class _OasisLayout(EventLayout):
         if "PeriodWeight" in file.numbers and file.space:
             weights = file.scenarios.natcat_weights if file.scenarios else None
             shared = np.full(periods, 1 / periods) if weights is None else weights.reshape(periods, samples).sum(axis=1)
-            # Oasis prints the weight to six decimals.
-            differs = np.abs(file.numbers["PeriodWeight"] - shared[period - 1]) > 6e-7 + 2e-3 * shared[period - 1]
-            remedy = "Correct periods; or, for unequal weights, import them into the scenario set."
-            file.refuse(differs, "PeriodWeight", "the weight is not the one that the group gives this period.", remedy)
+            header = file.headers["PeriodWeight"]
+            file.found.extend(other_weights(file.sheet, header, file.numbers["PeriodWeight"], shared, period - 1))
+        elif "PeriodWeight" not in file.numbers:
+            column = KeyColumn(period, file.sheet.row_numbers, file.sheet.label, file.headers["Period"])
+            file.found.extend([], column.stops_early(KeySpace.counting("period", periods, "the model"), "periods"))
         return years
 
 
@@ -76,7 +89,7 @@ class OasisSampleLayout(_OasisLayout):
         if self.samples is None:
             raise ValueError("samples is missing; the file leaves out those without loss. State how many were run.")
 
-    def headers(self, columns: Sequence[str]) -> Headers:
+    def _usual_headers(self, columns: Sequence[str]) -> Headers:
         return {**_HEADERS, "SampleId": "key", "Loss": "number"}
 
     def _events(self, file: EventFile) -> tuple[EventList, int]:
@@ -86,21 +99,51 @@ class OasisSampleLayout(_OasisLayout):
         rows = np.flatnonzero(self._of_summary(file) & (sample >= 1))
         if len(sample) and not rows.size:
             raise file.place.refuse("the file holds statistics and no samples.", "Run Oasis with samples.")
-        years = self._oasis_years(file, samples)
-        year = (file.keys["Period"][rows] - 1) * samples + sample[rows] - 1
-        return self._listed(file, year, rows, {LOSS: file.numbers["Loss"]}, None), years
+        self._check_samples(file, sample)
+        # A run with fewer samples than the scenario set uses each of them equally often.
+        shared = file.scenarios.natcat_samples if file.scenarios else samples
+        fits = file.space is not None and len(file.space.keys) == (self.periods or 1) * shared
+        per_period = shared if fits and shared % samples == 0 else samples
+        years = self._oasis_years(file, per_period)
+        first = (file.keys["Period"][rows] - 1) * per_period + sample[rows] - 1
+        year = np.add.outer(first, np.arange(0, per_period, samples)).ravel()
+        return self._listed(
+            file, year, np.repeat(rows, per_period // samples), {LOSS: file.numbers["Loss"]}, None
+        ), years
+
+    def _check_samples(self, file: EventFile, sample: Integers) -> None:
+        """Samples without loss are left out, but chance does not leave out the last ones of every event."""
+        last, declared, loss = int(sample.max(initial=0)), self.samples_per_period, file.numbers["Loss"]
+        if not 0 < last < declared:
+            return
+        events = labels([file.keys["EventId"][sample >= 1]]).max() + 1
+        chance = (last / declared) ** events
+        mean, sampled = loss[sample == -1].sum(), loss[sample >= 1].sum()
+        means_agree = mean > 0 and last <= declared / 2 and abs(sampled / last - mean) < 0.2 * mean
+        cause = (
+            f"no SampleId is above {last}, so the other {declared - last} of the {declared} samples count as no loss."
+        )
+        problem = file.place.problem(
+            cause, f"If the model was run with {pluralise(last, 'sample')}, set samples = {last}."
+        )
+        if chance < 1e-6:
+            file.found.error(problem)
+        elif chance < 0.01 or means_agree:
+            file.found.warn(problem)
 
 
 class OasisMomentLayout(_OasisLayout):
     sample_type: Literal[1, 2] | None = None
     """Oasis moments: 1 for the analytical figures, 2 for the sampled ones. Default: 2 if the file has them."""
     secondary_uncertainty: SecondaryUncertainty = True
+    draw: Draw = None
 
-    def headers(self, columns: Sequence[str]) -> Headers:
+    def _usual_headers(self, columns: Sequence[str]) -> Headers:
         return {**_HEADERS, "SampleType": "key", "MeanLoss": "number", "SDLoss": "number", "MaxLoss": "number"}
 
     def _events(self, file: EventFile) -> tuple[EventList, int]:
-        types = file.keys["SampleType"]
+        # The oldest tables have no type, and hold the moments of the samples.
+        types = file.keys.get("SampleType", np.full(len(file.sheet), 2))
         samples = self.samples or (file.scenarios.natcat_samples if file.scenarios else 1)
         # The two sample types are two estimates of the same loss.
         wanted = self.sample_type or (2 if (types == 2).any() else 1)
@@ -110,6 +153,6 @@ class OasisMomentLayout(_OasisLayout):
         years = self._oasis_years(file, samples)
         year = np.add.outer((file.keys["Period"][rows] - 1) * samples, np.arange(samples)).ravel()
         mean, sd = file.numbers["MeanLoss"], file.numbers["SDLoss"]
-        spread = Uncertainty(sd, np.zeros_like(sd), file.numbers["MaxLoss"])
+        spread = Uncertainty(sd, np.zeros_like(sd), file.numbers.get("MaxLoss", np.full_like(sd, np.inf)))
         uncertainty = file.checked(mean, spread, rows, "MaxLoss") if self.secondary_uncertainty else None
         return self._listed(file, year, np.repeat(rows, samples), {LOSS: mean}, uncertainty), years
