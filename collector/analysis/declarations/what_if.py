@@ -30,6 +30,8 @@ def stress(
 
     Returns a row for each case, in the group's currency and unit: `mean` capital, `required` capital, their difference
     `excess`, `solvency_ratio` and `ruin_probability`. Each has a `_change`: the stressed figure less the run's.
+    `solvency_ratio` is economic coverage. With opening values there are also `eligible` own funds, the `scr` and the
+    solvency `ratio`. A stress happens during the year, so only a sale or a purchase changes the opening balance sheet.
 
     >>> fall = run.stress("examples/stress.toml", only="rates_down")["solvency_ratio_change"]
     """
@@ -111,6 +113,8 @@ def compare(
 
     Returns a row for each cause: `mean` and `required` capital and the `solvency_ratio` after that step, each with its
     `_change` by the step. Currency, unit and default measure are those of `other`. `attrs` has `start` and `end`.
+    `solvency_ratio` is economic coverage. If both runs have an SCR, the rows also have `eligible` own funds, the
+    `scr` and the solvency `ratio`.
 
     >>> steps = run.compare(collector.open_run("demo/run"))
     """

@@ -1,5 +1,6 @@
 """A run's SCR: its bridge to mean - VaR, its Euler allocation, its interval, and the own funds that cover it."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -14,15 +15,16 @@ from collector.analysis.own_funds.opening import (
     opening_capital,
     what_is_missing,
 )
-from collector.analysis.own_funds.position import Consolidation, Position, entity_position
+from collector.analysis.own_funds.position import Consolidation, OwnFundsPosition, entity_position
+from collector.arrays import Floats
 from collector.engine.ledger import Ledger, Scope, local_scope_id, own_funds_scope_id
+from collector.engine.opening import EntityOpening, OpeningSheet
 from collector.errors import InputError, Problem
 from collector.interface.problems import join_first
 from collector.interface.specs.group import GROUP
 from collector.measures.eligibility import MCR_CORRIDOR
 from collector.measures.levels import percent
 from collector.measures.tail import RiskMeasure, Tail, sample_mean
-from collector.runs.files import EntityOpening, OpeningSheet
 from collector.runs.groupings import Grouping
 from collector.runs.stored import StoredRun
 
@@ -33,7 +35,7 @@ SOLVENCY_II = RiskMeasure("var", Fraction(1, 200))
 
 
 @dataclass(frozen=True)
-class Part:
+class ScrPart:
     """A row of an allocation of the SCR."""
 
     key: str
@@ -53,7 +55,7 @@ class ScrInterval:
 
 
 @dataclass(frozen=True)
-class Solvency:
+class ScrFigures:
     """One balance sheet's figures, in the money of its scope."""
 
     run: StoredRun
@@ -65,10 +67,10 @@ class Solvency:
     """The mean less VaR."""
     discounting: float
     """With these two: the modelled SCR = unexpected loss - expected result + discounting."""
-    position: Position
+    position: OwnFundsPosition
     notes: tuple[str, ...]
-    by_entity: tuple[Part, ...] = ()
-    by_risk_type: tuple[Part, ...] = ()
+    by_entity: tuple[ScrPart, ...] = ()
+    by_risk_type: tuple[ScrPart, ...] = ()
     interval: ScrInterval | None = None
 
 
@@ -90,8 +92,76 @@ def in_own_money(opened: EntityOpening) -> EntityOpening:
     return replace(opened, factor=1.0, capital=opened.capital / opened.factor, stated=stated)
 
 
+class SolvencyCalculation(ABC):
+    """From an opening sheet and the paths to a position. The paths are a stored run's, or a simulation's."""
+
+    _closing: dict[str, tuple[float, float]]
+
+    @property
+    @abstractmethod
+    def sheet(self) -> OpeningSheet: ...
+
+    @property
+    @abstractmethod
+    def ledger(self) -> Ledger: ...
+
+    @property
+    @abstractmethod
+    def basis(self) -> tuple[RiskMeasure, float]:
+        """The reporting measure, and the discount factor."""
+
+    @abstractmethod
+    def on_paths(self, node: str) -> Floats: ...
+
+    @abstractmethod
+    def closing_by_entity(self, scope: Scope) -> dict[str, float]:
+        """Return the mean of each entity's lines under the Euler weights."""
+
+    def closing(self, scope: Scope) -> tuple[float, float]:
+        """Return the mean, and the reporting measure."""
+        if scope.id not in self._closing:
+            capital, measure = self.on_paths(scope.capital), self.basis[0]
+            tail = Tail.of(capital, measure.tail).measure(measure.measure, measure.tail)
+            self._closing[scope.id] = sample_mean(capital), tail
+        return self._closing[scope.id]
+
+    def modelled(self, scope: Scope, closing: float | None = None) -> float:
+        closing = self.closing(scope)[1] if closing is None else closing
+        return modelled_scr(self.sheet, scope.entity, closing, self.basis[1], scope.is_local)
+
+    def solo(self, entity: str) -> float:
+        scope = own_funds_scope(self.ledger, entity, local=True)
+        return self.modelled(scope) * (self.sheet.entities[entity].factor if scope.is_local else 1.0)
+
+    def part_of(self, entity: str, closing: float) -> float:
+        """Return the SCR of an entity's lines in the group's sheet, if they close at this value."""
+        held = book_values(self.sheet).get(entity, 0.0)
+        return consolidated_parts(self.sheet)[entity] - held - self.basis[1] * (closing - held)
+
+    @cached_property
+    def by_entity(self) -> list[ScrPart]:
+        """Each entity's part holds its expected result."""
+        closing, parts = self.closing_by_entity(own_funds_scope(self.ledger, GROUP)), []
+        for key in consolidated_parts(self.sheet):
+            name = "Eliminations" if key == GROUP else self.ledger.scopes[key].name
+            parts.append(ScrPart(key, name, self.part_of(key, closing.get(key, 0.0))))
+        negligible = 1e-9 * sum(abs(part.scr) for part in parts)
+        return sorted((p for p in parts if p.key != GROUP or abs(p.scr) > negligible), key=lambda p: (-p.scr, p.key))
+
+    def position(self, scope: Scope, closing: float | None = None) -> OwnFundsPosition:
+        modelled = self.modelled(scope, closing)
+        if scope.entity != GROUP:
+            opened = self.sheet.entities[scope.entity]
+            return entity_position(in_own_money(opened) if scope.is_local else opened, modelled)
+
+        def shares() -> dict[str, float]:
+            return {part.key: part.scr / (self.modelled(scope) or 1.0) for part in self.by_entity}
+
+        return Consolidation(self.sheet, self.ledger.participations, self.solo, shares).position(modelled)
+
+
 @dataclass
-class SolvencyOfRun:
+class SolvencyOfRun(SolvencyCalculation):
     """Ask it only for what `why_no_scr` has nothing against."""
 
     run: StoredRun
@@ -102,59 +172,34 @@ class SolvencyOfRun:
         assert self.run.summary.opening_sheet is not None
         return self.run.summary.opening_sheet
 
-    def closing(self, scope: Scope) -> tuple[float, float]:
-        """Return the mean, and the reporting measure."""
-        if scope.id not in self._closing:
-            capital, measure = self.run.on_paths(scope.capital), self.run.settings.risk_measure
-            tail = Tail.of(capital, measure.tail).measure(measure.measure, measure.tail)
-            self._closing[scope.id] = sample_mean(capital), tail
-        return self._closing[scope.id]
+    @property
+    def ledger(self) -> Ledger:
+        return self.run.ledger
 
-    def modelled(self, scope: Scope, closing: float | None = None) -> float:
-        closing = self.closing(scope)[1] if closing is None else closing
-        return modelled_scr(self.sheet, scope.entity, closing, self.run.settings.discount_factor, scope.is_local)
+    @property
+    def basis(self) -> tuple[RiskMeasure, float]:
+        return self.run.settings.risk_measure, self.run.settings.discount_factor
 
-    def solo(self, entity: str) -> float:
-        scope = own_funds_scope(self.run.ledger, entity, local=True)
-        return self.modelled(scope) * (self.sheet.entities[entity].factor if scope.is_local else 1.0)
+    def on_paths(self, node: str) -> Floats:
+        return self.run.on_paths(node)
 
     def allocation(self, scope: Scope, by: Grouping) -> EulerAllocation:
         return euler_allocation(Units(self.run, scope, by), self.run.settings.risk_measure)
 
-    @cached_property
-    def by_entity(self) -> list[Part]:
-        """Each entity's part holds its expected result."""
-        factor, constant = self.run.settings.discount_factor, book_values(self.sheet)
-        rows = {row.key: row for row in self.allocation(own_funds_scope(self.run.ledger, GROUP), "entity").rows}
-        parts = []
-        for key, opening in consolidated_parts(self.sheet).items():
-            closing, held = rows[key].mean - rows[key].capital if key in rows else 0.0, constant.get(key, 0.0)
-            name = "Eliminations" if key == GROUP else self.run.ledger.scopes[key].name
-            parts.append(Part(key, name, opening - held - factor * (closing - held)))
-        negligible = 1e-9 * sum(abs(part.scr) for part in parts)
-        return sorted((p for p in parts if p.key != GROUP or abs(p.scr) > negligible), key=lambda p: (-p.scr, p.key))
+    def closing_by_entity(self, scope: Scope) -> dict[str, float]:
+        return {row.key: row.mean - row.capital for row in self.allocation(scope, "entity").rows}
 
-    def position(self, scope: Scope, closing: float | None = None) -> Position:
-        modelled = self.modelled(scope, closing)
-        if scope.entity != GROUP:
-            opened = self.sheet.entities[scope.entity]
-            return entity_position(in_own_money(opened) if scope.is_local else opened, modelled)
-
-        def shares() -> dict[str, float]:
-            return {part.key: part.scr / (self.modelled(scope) or 1.0) for part in self.by_entity}
-
-        return Consolidation(self.sheet, self.run.ledger.participations, self.solo, shares).position(modelled)
-
-    def headline(self, entity: str = GROUP, local: bool = False) -> Solvency:
+    def headline(self, entity: str = GROUP, local: bool = False) -> ScrFigures:
         """Return the figures without allocations and interval. They need nothing but the run's folder."""
         scope = own_funds_scope(self.run.ledger, entity, local)
         (mean, tail), position = self.closing(scope), self.position(scope)
         undiscounted = modelled_scr(self.sheet, entity, tail, 1.0, scope.is_local)
         opening = opening_capital(self.sheet, entity) / (self.sheet.entities[entity].factor if scope.is_local else 1.0)
         bridge = mean - tail - undiscounted, mean - tail, position.modelled - undiscounted
-        return Solvency(self.run, scope, opening, *bridge, position, tuple(self._notes(scope, position)))
+        notes = (*self._notes(scope, position), *_notes_on_expected_result(*bridge[:2]))
+        return ScrFigures(self.run, scope, opening, *bridge, position, notes)
 
-    def _notes(self, scope: Scope, position: Position) -> list[str]:
+    def _notes(self, scope: Scope, position: OwnFundsPosition) -> list[str]:
         run, entity, measure = self.run, scope.entity, self.run.settings.risk_measure
         notes = doubts(self.sheet, entity)
         if measure != SOLVENCY_II:
@@ -175,24 +220,24 @@ class SolvencyOfRun:
             notes.append("The stated MCR is not within 25% to 45% of this SCR. Give linear_mcr to have it kept there.")
         return notes
 
-    def _notes_on_floor(self, position: Position) -> list[str]:
+    def _notes_on_floor(self, position: OwnFundsPosition) -> list[str]:
         sheet = self.sheet
         entities = [key for key in sheet.entities if key not in sheet.unconsolidated]
         silent = [key for key in entities if not {"mcr", "linear_mcr"} & sheet.entities[key].stated.keys()]
         note = f"The group's floor counts no MCR for {join_first(silent, 5)}, since none is given."
         return [note] if position.mcr is not None and silent else []
 
-    def in_full(self, entity: str = GROUP, local: bool = False) -> Solvency:
+    def in_full(self, entity: str = GROUP, local: bool = False) -> ScrFigures:
         found = self.headline(entity, local)
         position, risks = found.position, self.allocation(found.scope, "risk_type")
-        further = [Part(each.id, each.name, each.scr) for each in position.additions]
-        further += [Part("floor", "Raised to the group's floor", position.raised_to_floor)] * bool(
+        further = [ScrPart(each.id, each.name, each.scr) for each in position.additions]
+        further += [ScrPart("floor", "Raised to the group's floor", position.raised_to_floor)] * bool(
             position.raised_to_floor
         )
-        by_risk = [Part(row.key, row.labels["name"], row.capital, row.standalone) for row in risks.rows]
+        by_risk = [ScrPart(row.key, row.labels["name"], row.capital, row.standalone) for row in risks.rows]
         by_risk = [part for part in by_risk if abs(part.scr) + abs(part.standalone or 0) > 1e-9 * abs(position.scr)]
-        by_risk.append(Part("expected_result", "Expected result", -found.expected_result))
-        by_risk += [Part("discounting", "Discounting", found.discounting)] * bool(found.discounting)
+        by_risk.append(ScrPart("expected_result", "Expected result", -found.expected_result))
+        by_risk += [ScrPart("discounting", "Discounting", found.discounting)] * bool(found.discounting)
         by_entity = [*self.by_entity, *further] if entity == GROUP else []
         warnings = [note for note in risks.notes if not note.startswith("The allocation of VaR is")]
         warnings += self._notes_on_support(found)
@@ -200,14 +245,14 @@ class SolvencyOfRun:
         interval, notes = self._interval(found.scope)
         return replace(found, interval=interval, notes=(*found.notes, *warnings, *notes))
 
-    def _notes_on_support(self, found: Solvency) -> list[str]:
+    def _notes_on_support(self, found: ScrFigures) -> list[str]:
         scope, summary = found.scope, self.run.summary
         at = summary.yardsticks.index(self.run.settings.risk_measure.key)
         received = [line for line in scope.lines if line.kind in _SUPPORT and line.sign > 0 and scope.entity != GROUP]
         relief = sum(line.contribution(summary.tail_means[scope.id][line.node][at]) for line in received)
         note = (
-            f"Warning: the SCR is about {relief:,.3g} lower for what the entity receives from the group in the tail. A "
-            "supervisor may count that as new capital. To see the SCR without it, run the group without those rules."
+            f"Warning: the SCR is about {_about(relief)} lower for what the entity receives from the group in the "
+            "tail. A supervisor may count that as new capital. To see the SCR without it, run without those rules."
         )
         return [note] if relief > 1e-3 * abs(found.position.scr) else []
 
@@ -216,7 +261,7 @@ class SolvencyOfRun:
 
         measure = self.run.settings.risk_measure
         try:
-            estimates, notes = estimates_of(self.run, scope, measure, CONFIDENCE)
+            estimates, notes = estimates_of(self.run.unconfined, scope, measure, CONFIDENCE)
         except InputError as error:
             return None, [f"There is no interval: {error.problems[0]}"]
         closing = estimates.measure(measure.measure)
@@ -227,10 +272,30 @@ class SolvencyOfRun:
         spread = self.run.settings.discount_factor * closing.spread.error
         # A heavy tail casts doubt on the interval of TVaR, and not on that of VaR.
         notes = [note for note in notes if measure.measure == "tvar" or "too heavy" not in note]
+        if notes and self.run.unconfined is not self.run:
+            # They may name other entities' tables.
+            notes = ["Warning: the interval may be too narrow. The group's risk team can see why."]
         return ScrInterval(CONFIDENCE, (low.scr, high.scr), ratios, spread), notes
 
 
-def compute_scr(run: StoredRun, entity: str | None = None, local: bool = False) -> Solvency:
+def _about(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 100 else f"{amount:.3g}"
+
+
+def _notes_on_expected_result(expected: float, unexpected: float) -> list[str]:
+    """An opening value that is wrong by some amount makes the expected result and the SCR wrong by as much."""
+    if not unexpected or -unexpected <= expected <= unexpected / 2:
+        return []
+    if expected > 0:
+        what = f"an expected profit of {_about(expected)} offsets more than half of the unexpected loss"
+        check = "are not too low, and that capital that is raised is under capital_items"
+    else:
+        what = f"an expected loss of {_about(-expected)} is more than the unexpected loss"
+        check = "are in the right unit and without participations, and that dividends are under capital_items"
+    return [f"Warning: {what}, {_about(unexpected)}. Check that the opening values {check}."]
+
+
+def compute_scr(run: StoredRun, entity: str | None = None, local: bool = False) -> ScrFigures:
     entity = run.scope(entity).entity
     if reason := why_no_scr(run, entity):
         raise InputError(Problem(f"There is no SCR. {reason}", file=run.label))

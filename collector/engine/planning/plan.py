@@ -1,10 +1,12 @@
 """Turn a loaded group into the steps that give its capital. No table is read here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
-from collector.engine.copulas.planning import PlannedCopula, declare_members, plan_copulas
+from collector.engine.copulas.members import declare_members
+from collector.engine.copulas.planning import PlannedCopula, plan_copulas
 from collector.engine.ledger import Ledger
 from collector.engine.planning.balance_sheets import plan_balance_sheets
 from collector.engine.planning.entries import plan_group_variables, plan_submission
@@ -12,6 +14,7 @@ from collector.engine.planning.flows import follow_flows, roll_forward, warn_of_
 from collector.engine.planning.graph import Graph
 from collector.engine.planning.namespace import namespaces
 from collector.engine.planning.nodes import Node, Step
+from collector.engine.planning.opening_sheet import opening_sheet
 from collector.engine.planning.ordering import order_steps
 from collector.engine.planning.own_funds import plan_own_funds, states_openings
 from collector.engine.rules.loans import plan_defaults, plan_loans, plan_positions
@@ -62,6 +65,11 @@ class Plan:
 
 def make_plan(group: Group, problems: Problems) -> Plan:
     """Return the plan. Whatever is wrong goes to `problems`, and leaves unknown nodes in its place."""
+    plan = plan_economic_capital(group, problems)
+    return plan if problems.errors or plan.group.partial else with_own_funds(plan)
+
+
+def plan_economic_capital(group: Group, problems: Problems) -> Plan:
     group = check_group(group, problems)
     graph = Graph(group, problems)
     names = namespaces(graph)
@@ -91,15 +99,14 @@ def make_plan(group: Group, problems: Problems) -> Plan:
         line_names={account.line: account.name for account in group.spec.accounts},
         participations=tuple(sorted((s.parent, s.subsidiary, s.share) for s in group.spec.participations)),
     )
-    plan = Plan(group, graph.nodes, steps, plan_copulas(declared, graph), planner.pairs, planner.supports, ledger)
-    return plan if problems.errors or group.partial else with_own_funds(plan)
+    return Plan(group, graph.nodes, steps, plan_copulas(declared, graph), planner.pairs, planner.supports, ledger)
 
 
-def with_own_funds(plan: Plan) -> Plan:
-    """Add the balance sheets that the SCR is measured on. Call it again after a change to the plan's nodes."""
+def with_own_funds(plan: Plan, stand_ins: Mapping[str, str] = {}) -> Plan:
+    """Add the balance sheets that the SCR is measured on. `stand_ins` are the nodes that are read in place of some."""
     if plan.group.period > 1 or not states_openings(plan.group):
         return plan
-    added, scopes = plan_own_funds(plan.group, plan.nodes, plan.ledger)
+    added, scopes = plan_own_funds(plan, cache(partial(opening_sheet, plan, lambda _: None)), stand_ins)
     if not added:
         return plan
     nodes = plan.nodes | added
