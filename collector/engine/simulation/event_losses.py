@@ -40,7 +40,7 @@ def _occurrences(events: EventList) -> tuple[Integers, Integers]:
 
 
 @dataclass(frozen=True)
-class _Moments:
+class _EventMoments:
     """One item for each occurrence."""
 
     identity: list[Integers]
@@ -51,7 +51,7 @@ class _Moments:
     most: Floats
 
     @classmethod
-    def of(cls, events: EventList) -> "_Moments":
+    def of(cls, events: EventList) -> "_EventMoments":
         """Combine the parts of each occurrence by RMS's rule."""
         assert events.uncertainty is not None
         (occurrence, first), spread = _occurrences(events), events.uncertainty
@@ -60,9 +60,9 @@ class _Moments:
         identity = [part[first] for part in (events.year, events.event, events.repeat)]
         return cls(identity, mean, np.sqrt(variance), correlated, most)
 
-    def take(self, items: Integers) -> "_Moments":
+    def take(self, items: Integers) -> "_EventMoments":
         values = (self.mean, self.independent_sd, self.correlated_sd, self.most)
-        return _Moments([part[items] for part in self.identity], *(each[items] for each in values))
+        return _EventMoments([part[items] for part in self.identity], *(each[items] for each in values))
 
     def normal(self, random: np.random.Generator) -> Floats:
         """Return a draw that depends on the occurrence and the stream alone, not on what else the table lists."""
@@ -99,7 +99,7 @@ def draw_events(
 ) -> dict[str, tuple[EventList, Problems]]:
     """Draw the losses of all of a group's tables of moments, each with what there is to say about it."""
     events = {key: table.events for key, table in tables.items() if table.events and table.events.uncertainty}
-    moments = {key: _Moments.of(each) for key, each in events.items()}
+    moments = {key: _EventMoments.of(each) for key, each in events.items()}
     largest_first = sorted(moments, key=lambda key: (-moments[key].mean.sum(), key))
     gross_of = {
         net: gross
@@ -152,7 +152,7 @@ def _is_no_more(net: Floats, gross: Floats) -> Flags:
     return net <= gross * (1 + 1e-4)
 
 
-def _lies_within(net: _Moments, gross: _Moments) -> bool:
+def _lies_within(net: _EventMoments, gross: _EventMoments) -> bool:
     if not (net.mean.any() and gross.mean.any()):
         return False
     at = positions_in(gross.identity, net.identity)
@@ -177,7 +177,7 @@ def _doubt_net(net: TableSource, gross: TableSource, moved: float, found: Proble
         found.warn(net.place.problem(cause, "Tables of samples keep gross and net exactly."))
 
 
-def _shared_out(events: EventList, moments: _Moments, losses: Floats) -> EventList:
+def _shared_out(events: EventList, moments: _EventMoments, losses: Floats) -> EventList:
     """Give each row its part of the occurrence's loss, in proportion to its mean."""
     occurrence, mean = _occurrences(events)[0], next(iter(events.losses.values()))
     whole = moments.mean[occurrence]
@@ -185,7 +185,7 @@ def _shared_out(events: EventList, moments: _Moments, losses: Floats) -> EventLi
     return replace(events, losses=dict.fromkeys(events.losses, losses[occurrence] * share), uncertainty=None)
 
 
-def _combining_weights(tables: Sequence[_Moments]) -> list[tuple[Floats, Floats]]:
+def _combining_weights(tables: Sequence[_EventMoments]) -> list[tuple[Floats, Floats]]:
     """Return each table's weights on its own normal draw and on the shared one.
 
     For an event in several tables they are chosen so that the sum has the sd of RMS's rule: the root of the summed
@@ -213,7 +213,7 @@ def _combining_weights(tables: Sequence[_Moments]) -> list[tuple[Floats, Floats]
     return weights
 
 
-def _hermite_series(events: _Moments) -> Floats:
+def _hermite_series(events: _EventMoments) -> Floats:
     """Return a[k] such that losses whose normal scores have correlation r have covariance sum of a[k] b[k] r^(k+1)."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
     norms = np.sqrt([2 * math.pi * math.factorial(k) for k in range(1, _TERMS + 1)])

@@ -26,7 +26,7 @@ _HEADERS: dict[Role, str] = {
     "catalogue": r"(catalog(ue)?|model|eventset)(id|code|name)?",
     "peril": r"(sub)?peril(id|code|name)?",
     "alternative": r"(financial|loss)?persp(ective)?(id|code|name)?|perspektive|sample(type|id|no)?|sidx|losstype"
-    r"|epcalc|statistic|(loss)?basis|(model)?version|view",
+    r"|epcalc|statistic|(model)?version|view",
     "part": r"(acc(oun)?t|accgrp|(sub)?region|lob|line(ofbusiness)?|business|port(folio)?|policy|loc(ation)?|country"
     r"|state|county|zone|area|cresta|zip|postal|post|cedant|contract|treaty|segment|branch|division|coverage"
     r"|company|entity|summary|konto|sparte|land)(id|no|num|number|code|name)?",
@@ -120,7 +120,7 @@ class EventRows:
         the largest event depends on the answer.
         """
         event = self._same_event
-        self._refuse_alternatives()
+        self._refuse_alternatives(stated == "parts")
         if stated == "occurrences":
             return repeats(self.year, self.event)
         apart = self._codes("catalogue", "date")
@@ -172,7 +172,8 @@ class EventRows:
     def _warn(self, faulty: Flags, cause: str, remedy: str) -> None:
         self.found.warn(self._about(faulty, cause, remedy))
 
-    def _refuse_alternatives(self) -> None:
+    def _refuse_alternatives(self, are_parts: bool) -> None:
+        """Among rows that are said to be parts, a name such as "Total SA" is no total."""
         for header, role in self.roles.items():
             texts, codes = self._labels[header]
             mixed = _varies(codes, self._same_event)
@@ -180,6 +181,7 @@ class EventRows:
                 continue
             present = [texts[code] for code in np.unique(codes[mixed])]
             totals = [text for text in present if _TOTALS.fullmatch(plain(text))]
+            totals = [text for text in totals if not are_parts or len(text.split()) == 1]
             if role == "alternative" or sum(bool(_VIEWS.fullmatch(plain(text))) for text in present) > 1:
                 cause = f"one event has rows for {join_first(present)}. These are alternatives, and cannot be added."
             elif totals:
