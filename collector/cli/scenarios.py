@@ -50,24 +50,12 @@ def import_set(
     ] = None,
     eiopa: Annotated[Path | None, _option("A table of EIOPA curves.", _ECONOMIC)] = None,
     curve: Annotated[list[str] | None, _option("Such as EUR=Euro.", _ECONOMIC, metavar="CURRENCY=COLUMN")] = None,
-    oasis: Annotated[Path | None, _option("An Oasis occurrence file, or a period loss table.", _NATCAT)] = None,
+    oasis: Annotated[Path | None, _option("An Oasis occurrence file.", _NATCAT)] = None,
     periods: Annotated[int | None, _option("The Oasis model's number of periods.", _NATCAT)] = None,
     samples: Annotated[int | None, _option("Loss samples per Oasis period.", _NATCAT)] = None,
     period_weights: Annotated[Path | None, _option("The Oasis periods file.", _NATCAT)] = None,
     catalogue: Annotated[list[Path] | None, _option("A table with EventId and Rate; repeatable.", _NATCAT)] = None,
     years: Annotated[int | None, _option("The number of years to draw from the catalogue.", _NATCAT)] = None,
-    event_column: Annotated[str | None, _option("The header of the event ids.", _NATCAT)] = None,
-    period_column: Annotated[str | None, _option("The header of the periods, with --oasis.", _NATCAT)] = None,
-    event_date_column: Annotated[str | None, _option("The header of the events' dates, with --oasis.", _NATCAT)] = None,
-    rate_column: Annotated[str | None, _option("The header of the catalogue's rates.", _NATCAT)] = None,
-    loss_column: Annotated[str | None, _option("The header of the catalogue's market losses.", _NATCAT)] = None,
-    loss_currency: Annotated[str | None, _option("The currency of those losses.", _NATCAT)] = None,
-    dispersion: Annotated[float | None, _option("The yearly count's variance over its mean.", _NATCAT)] = None,
-    peril: Annotated[str | None, _option("The peril of all the events.", _NATCAT)] = None,
-    region: Annotated[str | None, _option("The region of all the events.", _NATCAT)] = None,
-    where: Annotated[
-        list[str] | None, _option("Read only such rows of events; repeatable.", _NATCAT, metavar="COLUMN=VALUE")
-    ] = None,
     paths: Annotated[int | None, typer.Option(help="Scenario paths. Default: the fewest that fit the weights.")] = None,
     seed: int = 1,
     overwrite: Overwrite = False,
@@ -87,23 +75,14 @@ def import_set(
     _need("--oasis", oasis, periods=periods, samples=samples, period_weights=period_weights)
     _need("--periods", periods, oasis=oasis)
     _need("--years", years, catalogue=catalogue)
-    _need("--oasis", oasis, period_column=period_column, event_date_column=event_date_column)
-    _need("--catalogue", catalogue, rate_column=rate_column, loss_column=loss_column, dispersion=dispersion)
-    _need("--loss-column", loss_column, loss_currency=loss_currency)
-    _need(
-        "--oasis or --catalogue", oasis or catalogue, event_column=event_column, peril=peril, region=region, where=where
-    )
-    events = _given(event_column=event_column, peril=peril, region=region, where=_conditions(where or []) or None)
-    of_oasis = events | _given(period_column=period_column, date_column=event_date_column) if oasis else {}
-    of_catalogue = events | _given(rate_column=rate_column, loss_column=loss_column, dispersion=dispersion)
     variables = dict(map(_series, variable)) if variable else None
-    catalogues = [{"files": [file.as_posix() for file in catalogue], **of_catalogue}] if catalogue else None
+    catalogues = [{"files": [file.as_posix() for file in catalogue]}] if catalogue else None
     sources = {
         "vendor": _given(file=vendor, steps_per_year=steps_per_year, variables=variables if vendor else None),
         "history": _given(file=history, variables=variables if history else None),
         "curves": dict(_curve(text, eiopa) for text in curve or ()),
-        "oasis": _given(file=oasis, periods=periods, samples=samples, weights=period_weights, **of_oasis),
-        "natcat": _given(years=years, catalogues=catalogues, currency=loss_currency),
+        "oasis": _given(file=oasis, periods=periods, samples=samples, weights=period_weights),
+        "natcat": _given(years=years, catalogues=catalogues),
     }
     if not any(sources.values()):
         raise InputError(Problem("Nothing to import.", "Give --vendor, --history, --eiopa, --oasis or --catalogue."))
@@ -147,16 +126,6 @@ def _need(option: str, value: object, **dependents: object) -> None:
 
 def _given(**values: object) -> dict[str, object]:
     return {key: v.as_posix() if isinstance(v, Path) else v for key, v in values.items() if v is not None}
-
-
-def _conditions(texts: list[str]) -> dict[str, list[str]]:
-    conditions: dict[str, list[str]] = {}
-    for text in texts:
-        column, sign, value = text.partition("=")
-        if not (column and sign):
-            raise InputError(Problem(f'--where "{text}" is not COLUMN=VALUE.', "Write Perspective=GR."))
-        conditions.setdefault(column, []).append(value)
-    return conditions
 
 
 def _series(text: str) -> tuple[str, dict[str, str]]:

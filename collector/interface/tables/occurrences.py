@@ -54,12 +54,12 @@ def label_columns(sheet: "Sheet", read: Iterable[str], date_column: str | None =
     """Return the columns that say what a row is, of those that are not read otherwise. Amounts say nothing."""
     taken = {sheet.find(header) for header in read}
     roles: dict[str, Role] = {}
-    for header in (header for header in sheet.columns if header not in taken):
+    for header in (header for header in sheet.columns if header not in taken and sheet.columns.count(header) == 1):
         if role := role_by_header(header):
             roles[header] = role
         elif plain(header) == "type" and set(sheet.text(header)) <= {"1", "2"}:
             roles[header] = "alternative"
-        elif _numbers(sheet, header) is None:
+        elif _is_text(sheet, header):
             roles[header] = "text"
     dates = [header for header, role in roles.items() if role == "date"]
     if date_column:
@@ -71,6 +71,16 @@ def label_columns(sheet: "Sheet", read: Iterable[str], date_column: str | None =
     elif not dates and "part" not in roles.values():
         roles |= {h: "date" for h, role in roles.items() if role == "text" and _DATE.fullmatch(sheet.text(h)[0])}
     return roles
+
+
+def _is_text(sheet: "Sheet", header: str) -> bool:
+    """A column of amounts stays one, though some of its cells say "n/a"."""
+    try:
+        texts = [] if _numbers(sheet, header) is not None else list(filter(None, sheet.text(header)))
+    except InputError:
+        return False
+    words = [text for text in set(texts) if _DATE.fullmatch(text) or re.search(r"[^\W\d]", text)]
+    return 2 * len(words) > len(set(texts))
 
 
 def _numbers(sheet: "Sheet", header: str) -> Floats | None:
@@ -204,7 +214,10 @@ class EventRows:
                 cause = "this row is the sum of the event's other rows, so the event would count twice."
                 remedy = 'Select the total or the parts with where. If it is a part too, set repeated_rows = "parts".'
                 # In one or two rows it may be a coincidence of round numbers.
-                report = self.found.error if len(np.unique(self.rows[totals])) > 2 else self.found.warn
+                unnamed = any(
+                    texts[0] == "" and not codes[totals].any() and codes.any() for texts, codes in self._labels.values()
+                )
+                report = self.found.error if unnamed or len(np.unique(self.rows[totals])) > 2 else self.found.warn
                 report(self._about(totals, cause, remedy))
 
 

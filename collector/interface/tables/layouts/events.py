@@ -238,7 +238,8 @@ class YearEventLayout(EventLayout):
     def headers_in(self, sheet: "Sheet", columns: Sequence[str]) -> Headers:
         headers = super().headers_in(sheet, columns)
         weights = weight_header(sheet, headers)
-        return headers | {weights: "number"} if weights else headers
+        is_filled = weights and not np.isnan(sheet.numbers([weights], blank=np.nan)[weights]).any()
+        return headers | {weights: "number"} if weights and is_filled else headers
 
     def _events(self, file: EventFile) -> tuple[EventList, int]:
         years = file.keys[self.key_header] + (1 - self.first_key)
@@ -249,7 +250,7 @@ class YearEventLayout(EventLayout):
         file.found.stop_on_errors()
         header = self.weight_column or weight_header(file.sheet, file.headers)
         if header and (file.space or self.years):
-            stated, shared = file.sheet.numbers([header])[header], key_weights(space, file.scenarios)
+            stated, shared = file.sheet.numbers([header], blank=np.nan)[header], key_weights(space, file.scenarios)
             # Without the scenario set, unequal weights cannot be judged.
             if file.space or (len(stated) and np.ptp(stated) == 0):
                 file.found.extend(other_weights(file.sheet, header, stated, shared, positions))
