@@ -19,6 +19,7 @@ class _SelectedRows(Sheet):
     def __init__(self, whole: Sheet, rows: Integers) -> None:
         super().__init__(whole.label, whole.columns, whole._decimal)
         self.warnings, self._point_is_usual = whole.warnings, whole._point_is_usual
+        self.titles, self.captions, self._full_names = whole.titles, whole.captions, whole._full_names
         self._whole, self._rows = whole, rows
 
     def __len__(self) -> int:

@@ -51,6 +51,8 @@ def on_set(spec):
     [
         ({"region": ["north", "south"]}, {}, True, ""),
         ({"AccountId": [7, 8], "gross": [1.5, 2.5]}, {}, True, ""),
+        ({"gross": ["n/a", "12.5"]}, {}, False, "occur again"),
+        ({"Account": ["Total SA", "Shell"]}, {"repeated_rows": "parts"}, True, ""),
         ({"Gebiet": ["Nord", "Süd"]}, {}, True, "were added"),
         ({"Gebiet": ["Nord", "Süd"]}, {"repeated_rows": "parts"}, True, ""),
         ({"EventDate": pd.to_datetime(["2020-01-02"] * 2)}, {}, True, ""),
@@ -180,6 +182,12 @@ def test_the_older_oasis_period_loss_table(tmp_path):
         assert figures(run, 1) == [loss, loss, loss - 100]
 
 
+def test_summaries_are_added_by_occurrence(tmp_path):
+    data = {"Period": 1, "EventId": 5, "SampleId": 1, "SummaryId": [1, 1, 2, 2], "Loss": [70, 10, 60, 20]}
+    run = run_group(tmp_path, cat(data, "oasis-splt", periods=1, samples=1, repeated_rows="parts"))
+    assert figures(run) == [160, 130, 30]
+
+
 def test_one_sample_where_the_set_has_ten(tmp_path):
     periods = np.arange(2, 101, 2)
     pd.DataFrame({"event_id": periods, "period_no": periods}).to_csv(tmp_path / "occurrence.csv", index=False)
@@ -219,13 +227,15 @@ def test_years_are_checked_against_weights_and_against_the_last_year(tmp_path):
         (
             "Nr,Hz,Sicht,Schaden\n1,0.2,brutto,10\n2,0.05,brutto,100\n2,0.05,netto,50\n",
             {"event_column": "Nr", "rate_column": "Hz", "loss_column": "Schaden", "where": {"Sicht": "brutto"}},
-            ("--event-column", "Nr", "--rate-column", "Hz", "--where", "Sicht=brutto", "--peril", "storm"),
+            ("event_column=Nr", "rate_column=Hz", "where.Sicht=brutto", "peril=storm"),
         ),
     ],
 )
 def test_event_loss_tables_with_means_only_or_other_headers(tmp_path, data, settings, options):
     (tmp_path / "elt.csv").write_text(data)
-    terms = imported(tmp_path, "--catalogue", tmp_path / "elt.csv", "--years", 20_000, *options)
+    terms = imported(
+        tmp_path, "--catalogue", tmp_path / "elt.csv", "--years", 20_000, *(f"--read={each}" for each in options)
+    )
     spec = on_set(cat(data, "rms-elt", **settings))
     spec["entries"][0] |= {"column": "PERSPVALUE"} if "PERSPVALUE" in data else {}
     run = run_group(tmp_path, spec, **terms)
