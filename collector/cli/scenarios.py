@@ -51,12 +51,13 @@ def import_set(
     ] = None,
     eiopa: Annotated[Path | None, _option("A table of EIOPA curves.", _ECONOMIC)] = None,
     curve: Annotated[list[str] | None, _option("Such as EUR=Euro.", _ECONOMIC, metavar="CURRENCY=COLUMN")] = None,
-    oasis: Annotated[Path | None, _option("An Oasis occurrence file.", _NATCAT)] = None,
+    oasis: Annotated[Path | None, _option("An Oasis occurrence file, or a period loss table.", _NATCAT)] = None,
     periods: Annotated[int | None, _option("The Oasis model's number of periods.", _NATCAT)] = None,
     samples: Annotated[int | None, _option("Loss samples per Oasis period.", _NATCAT)] = None,
     period_weights: Annotated[Path | None, _option("The Oasis periods file.", _NATCAT)] = None,
     catalogue: Annotated[list[Path] | None, _option("A table with EventId and Rate; repeatable.", _NATCAT)] = None,
     years: Annotated[int | None, _option("The number of years to draw from the catalogue.", _NATCAT)] = None,
+    loss_currency: Annotated[str | None, _option("The currency of the catalogue's loss_column.", _NATCAT)] = None,
     sheet: Annotated[str | None, _option("The sheet of a workbook.", _READING)] = None,
     header_row: Annotated[int | None, _option("The row of the column names.", _READING)] = None,
     decimal: Annotated[str | None, _option("The decimal mark.", _READING)] = None,
@@ -85,6 +86,7 @@ def import_set(
     _need("--oasis", oasis, periods=periods, samples=samples, period_weights=period_weights)
     _need("--periods", periods, oasis=oasis)
     _need("--years", years, catalogue=catalogue)
+    _need("--catalogue", catalogue, loss_currency=loss_currency)
     variables = dict(map(_series, variable)) if variable else None
     settings = _given(sheet=sheet, header_row=header_row, decimal=decimal, delimiter=delimiter, encoding=encoding)
     settings |= parse_settings(read or (), "--read")
@@ -102,7 +104,7 @@ def import_set(
         "history": source("history", file=history, variables=variables),
         "curves": dict(_curve(text, source("eiopa", file=eiopa)) for text in curve or ()),
         "oasis": source("oasis", file=oasis, periods=periods, samples=samples, weights=period_weights),
-        "natcat": _given(years=years, catalogues=catalogues),
+        "natcat": _given(years=years, catalogues=catalogues, currency=loss_currency),
     }
     if not any(sources.values()):
         raise InputError(Problem("Nothing to import.", "Give --vendor, --history, --eiopa, --oasis or --catalogue."))

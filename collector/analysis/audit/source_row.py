@@ -52,8 +52,8 @@ def find_source_rows(run: StoredRun, path: int, entry: str, whole: StoredRun | N
         source = group.tables[origin.table]
         sheet = source.open(group.files)
         numbers = _event_rows(record, origin.table) if origin.events else [] if found.row is None else [found.row]
-        used = source.spec.as_layout().value_header(origin.column.split(" event of ")[-1])
-        rows, used_column = _cells(source, sheet, numbers), sheet.find(used)
+        used_column = source.spec.as_layout().value_header_in(sheet, origin.column.split(" event of ")[-1])
+        rows = _cells(source, sheet, numbers)
         if source.spec.layout == "transposed" and found.row is not None:
             # The row has every simulation. Show its label, and the path's key or else the first cell with its value.
             (label, name), *cells = rows[found.row].items()

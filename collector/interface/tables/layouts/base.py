@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 from collector.interface import reading
-from collector.interface.specs.fields import AnyCase, Count, Id, ReadOptions
+from collector.interface.specs.fields import AnyCase, Count, Id, ReadOptions, Where
 
 if TYPE_CHECKING:
     from collector.interface.reading import Sheet
@@ -34,7 +34,7 @@ class TableSettings(ReadOptions):
     nested: bool = False
     """Several rows for one key are inner simulations."""
     weight_column: str | None = None
-    """For a free sample whose rows are not equally likely."""
+    """For a free sample whose rows are not equally likely. In a yelt, the years' weights, which are checked."""
     period_column: str | None = None
     """For a table of several periods. Absent: the same rows hold in every period."""
     first_period: int = 1
@@ -42,6 +42,8 @@ class TableSettings(ReadOptions):
     sample_column: str | None = None
     """In a free or nested table of several periods: the number that a simulation keeps from period to period."""
     layout: str = "wide"
+    where: Where | None = None
+    """Read only the rows with these values, such as { Perspective = "GR", Region = ["north", "south"] }."""
 
     @property
     def key_header(self) -> str:
@@ -79,7 +81,7 @@ class Layout(TableSettings):
         return headers | {column: "number" for column in amounts if column not in headers}
 
     def open(self, files: "Files", name: str, columns: Sequence[str]) -> "Sheet":
-        return reading.open_table(files, name, self, list(self.headers(columns)), contents="figures")
+        return reading.open_table(files, name, self, [*self.headers(columns), *(self.where or ())], contents="figures")
 
     def _key_headers(self) -> list[str]:
         key = self.key_header if self.key != "none" or self.splits_keys else None
@@ -88,6 +90,10 @@ class Layout(TableSettings):
     def headers_in(self, sheet: "Sheet", columns: Sequence[str]) -> Headers:
         """Return the headers that are read of this file. A packed submission keeps these and no others."""
         return {header: kind for header, kind in self.headers(columns).items() if sheet.find(header)}
+
+    def value_header_in(self, sheet: "Sheet", column: str) -> str | None:
+        """Return the header under which this file has a column's values."""
+        return sheet.find(self.value_header(column))
 
     def value_header(self, column: str) -> str:
         """Return the header under which a column's values stand."""
@@ -102,6 +108,9 @@ class WideLayout(Layout):
     accepts = OPTIONAL_SETTINGS
 
     def open(self, files: "Files", name: str, columns: Sequence[str]) -> "Sheet":
+        if self.where:
+            # Rows of several kinds are not expected to look alike.
+            return super().open(files, name, columns)
         headers = list(self.headers(columns))
         return reading.open_table(files, name, self, headers, contents="keyed" if self._key_headers() else "sample")
 
