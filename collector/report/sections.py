@@ -1,4 +1,4 @@
-"""The report's sections as data, so that the file, the workbook and the platform show the same views."""
+"""The sections of the report's appendix as data, so that the page and the workbook show the same views."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,11 +7,14 @@ from collector.analysis.allocation.euler import euler_allocation
 from collector.analysis.allocation.units import Units
 from collector.analysis.audit.explain import explain_path
 from collector.analysis.audit.run_details import compute_structure, list_dependence, list_inputs, list_rules
+from collector.analysis.own_funds.scr import ScrFigures
 from collector.analysis.results.balance_sheet import compute_balance_sheet
+from collector.analysis.results.consolidated import compute_consolidated
 from collector.analysis.results.crucial_paths import CrucialPaths, Selection, find_crucial_paths
 from collector.analysis.results.risk import compute_histogram, compute_overview, compute_periods, compute_risk
 from collector.engine.keys import split_entry
 from collector.engine.ledger import Scope
+from collector.report.board.pages import ALL_CONCERNS
 from collector.report.further_sections import Extras, further_sections
 from collector.report.html import Section
 from collector.report.narrative import Lead, Narrative
@@ -19,6 +22,7 @@ from collector.runs.groupings import Grouping
 from collector.runs.stored import StoredRun
 from collector.views import captions
 from collector.views.allocation import diversification
+from collector.views.consolidated import consolidated_appendix
 from collector.views.layout import lay_out
 from collector.views.tables import abridged, first_rows, with_bars, with_marker_values
 from collector.views.view import Column, Figure, View, amount_decimals
@@ -26,8 +30,9 @@ from collector.views.view import Column, Figure, View, amount_decimals
 _ROWS = 40
 _PATHS, _ENTITIES, _ENTRIES, _APPENDED_ROWS, _ORIGIN_LENGTH = 10, 6, 10, 60, 150
 _ORDER = (
-    *("summary", "solvency", "limits", "change", "distribution", "periods", "diversification", "structure"),
-    *("balance-sheet", "allocation", "methods", "performance", "formula", "decomposition"),
+    *("all-concerns", "scr", "overview", "solvency", "limits", "change", "economic-capital", "distribution"),
+    *("periods", "diversification", "structure"),
+    *("consolidated", "balance-sheet", "allocation", "methods", "performance", "formula", "decomposition"),
     *("stress", "reverse-stress", "crucial-paths", "dependence", "bounds", "trust", "convergence", "stability"),
     *("any other", "warnings", "inputs"),
 )
@@ -39,6 +44,10 @@ _RISK_TERMS = (
 _STRUCTURE = (
     "The group's capital counts every entity in full and takes out the participations, so that no capital counts "
     "twice. The part that belongs to outside shareholders is included."
+)
+_CONSOLIDATED = (
+    "The group as one company, without what its entities owe to each other or hold of each other: at the start, on "
+    "average at the end, and at the end in the tail."
 )
 _BALANCE_SHEET = (
     "Each amount is the mean over all paths. Assets and netted items add to the surplus, and liabilities reduce it. "
@@ -62,11 +71,13 @@ def report_sections(
     report = _Report(run, scope, complete)
     further = further_sections(run, scope, Extras()) if further is None else further
     sections = [
-        report.summary([section.title for section in further if not section.computed]),
+        report.overview(),
+        report.economic_capital(),
         report.distribution(),
         report.periods(),
         report.diversification(),
         report.structure(),
+        report.consolidated(),
         report.balance_sheet(),
         report.allocation(),
         report.crucial_paths(),
@@ -76,6 +87,25 @@ def report_sections(
     ]
     places = {key: place for place, key in enumerate(_ORDER)}
     return sorted(filter(None, sections), key=lambda section: places.get(section.key, places["any other"]))
+
+
+def own_funds_section(solvency: ScrFigures, required_capital: float) -> Section:
+    """The titles tell these tables from the summary's, and the unexpected loss from required capital."""
+    view = lay_out(solvency)
+    tables, bridge = dict(view.appendices), view.appendices["bridge"]
+    first, *others = bridge.shown_rows
+    tables["bridge"] = replace(bridge, display=[first | {"name": "Unexpected loss"}, *others])
+    tables |= {
+        key: replace(tables[key], title=f"{tables[key].title}, in full") for key in ("by_risk_type", "by_entity")
+    }
+    lead = Lead(view).scr(solvency.unexpected_loss, required_capital)
+    return Section("scr", "SCR and own funds", [replace(view, appendices=tables, charts=())], lead)
+
+
+def _as_parts(view: View, title: str = "allocated") -> View:
+    """Only the whole is called required capital."""
+    table = [replace(each, title=title) if each.title == "required capital" else each for each in view.columns]
+    return replace(view, columns=table)
 
 
 class _Report:
@@ -90,23 +120,24 @@ class _Report:
         self.euler = [euler_allocation(Units(run, scope, by), self.risk_measure) for by in groupings]
         self.allocations = [lay_out(allocation) for allocation in self.euler]
 
-    def summary(self, missing: Sequence[str]) -> Section:
+    def overview(self) -> Section | None:
+        if not self.of_several:
+            return None
+        view, title = lay_out(compute_overview(self.run)), "Each entity and the group"
+        lead = self.narrative.entities([row for row in view.rows if row["entity"] != "group"])
+        return Section("overview", title, [replace(view, title=title)], lead)
+
+    def economic_capital(self) -> Section:
         risk = self.risk.summary
         figures = [
-            Figure("mean", "Mean economic capital", risk["mean"]),
+            Figure("mean", "Mean capital", risk["mean"]),
             Figure("required_capital", captions.required_title(self.risk_measure), risk["required_capital"]),
-            Figure("solvency_ratio", "Solvency ratio (mean / required)", risk["solvency_ratio"], "percent"),
+            Figure("solvency_ratio", "Economic coverage (mean / required)", risk["solvency_ratio"], "percent"),
             Figure("ruin_probability", "Probability of ruin (capital below 0)", risk["ruin_probability"], "percent"),
         ]
-        title = captions.title("Key figures", self.scope)
+        title = captions.title("Economic capital in brief", self.scope)
         views = [View(title, [], [], captions.subtitle(self.run, self.scope), figures)]
-        lead = self.narrative.summary(len(self.run.manifest.warnings))
-        if self.of_several:
-            views.append(lay_out(compute_overview(self.run)))
-            lead += self.narrative.entities([row for row in views[-1].rows if row["entity"] != "group"])
-        if missing:
-            lead.append(f"These sections could not be computed, and say why: {'; '.join(missing)}.")
-        return Section("summary", "Summary", views, lead)
+        return Section("economic-capital", "Economic capital", views, self.narrative.economic_capital())
 
     def distribution(self) -> Section:
         histogram = with_marker_values(lay_out(compute_histogram(self.run, self.scope)), amount_decimals(self.risk))
@@ -123,7 +154,7 @@ class _Report:
         if (view := diversification(self.euler[0])) is None:
             return None
         lead = self.narrative.diversification(view)
-        return Section("diversification", "Diversification", [self._chart_only(view)], lead)
+        return Section("diversification", "Diversification", [self._chart_only(_as_parts(view, "amount"))], lead)
 
     def structure(self) -> Section | None:
         if len(self.run.entities) == 1:
@@ -135,6 +166,12 @@ class _Report:
             views += [self._first_rows(view) for view in (replace(rules, appendices={}), *appended) if view.rows]
         return Section("structure", "Structure of the group", views, lead if self.run.ledger.participations else [])
 
+    def consolidated(self) -> Section | None:
+        if not self.of_several:
+            return None
+        view = lay_out(compute_consolidated(self.run)) if self.complete else consolidated_appendix(self.run)
+        return Section("consolidated", "Consolidated balance sheet", [view], [_CONSOLIDATED])
+
     def balance_sheet(self) -> Section:
         view = lay_out(compute_balance_sheet(self.run, self.scope, Selection(), entries=False))
         view = self._abridged(view, "asset_fair_value", "liability_fair_value")
@@ -145,7 +182,7 @@ class _Report:
         for view in self.allocations:
             by = view.facts["by"]
             series = {"capital": "Allocated"} | ({"standalone": "Stand-alone"} if by == "entity" else {})
-            view = replace(view, title=captions.title(f"Allocation by {by}", self.scope), figures=())
+            view = replace(_as_parts(view), title=captions.title(f"Allocation by {by}", self.scope), figures=())
             view = with_bars(view, f"Required capital by {by}", axis, series)
             views.append(self._abridged(view, "capital"))
         return Section("allocation", "Where the risk comes from", views, self.narrative.allocation(self.allocations))
@@ -180,10 +217,11 @@ class _Report:
 
     def shortened(self, view: View) -> View:
         """An allocation keeps adding up. A table without totals keeps its first rows."""
+        view = _as_parts(view) if view.title.startswith("Euler allocation") else view
         sizes = [column.key for column in view.columns if column.key in ("euler", "capital")]
         if sizes and "by" in view.facts:
             view = self._abridged(view, *sizes, unsummed=["raroc"])
-        elif not any(row.get("total") for row in view.shown_rows):
+        elif view.title != ALL_CONCERNS and not any(row.get("total") for row in view.shown_rows):
             view = self._first_rows(view)
         return replace(view, appendices={key: self.shortened(each) for key, each in view.appendices.items()})
 
