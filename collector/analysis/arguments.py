@@ -12,6 +12,8 @@ from collector.errors import InputError, Problem
 from collector.interface.problems import Problems, did_you_mean
 from collector.interface.storage.cache import Cache
 from collector.interface.storage.files import Files, RemoteFiles, as_url
+from collector.interface.workbook.questions import Subject
+from collector.interface.workbook.spelling import is_workbook, spelt_in
 from collector.measures.levels import Level, tail_probability
 from collector.measures.tail import MEASURES, QUANTILES, Quantile, RiskMeasure
 from collector.runs.groupings import GROUPINGS, Grouping
@@ -89,9 +91,10 @@ def existing(location: Location) -> Path:
 def document(path: Path, names: tuple[str, ...]) -> Path:
     if not path.is_dir():
         return path
+    subjects: dict[str, Subject] = {"group.toml": "group", "entity.toml": "entity"}
     for name in names:
-        if (path / name).is_file():
-            return path / name
+        if (file := path / (spelt_in(Files(path), ".", subjects[name]) if name in subjects else name)).is_file():
+            return file
     near = [each.name for each in path.iterdir() if each.name.lower().startswith(names)]
     remedy = f"Rename {near[0]}." if near else "Name the folder that does."
     raise InputError(Problem(f"the folder has no {' or '.join(names)}.", remedy, file=path.name))
@@ -113,8 +116,10 @@ def group_file(location: Location) -> Path:
 def group_inputs(location: Location) -> tuple[Files, str]:
     """Return the files around a group file, which may lie on an fsspec file system, and its name."""
     if url := as_url(location):
-        folder, _, name = url.rpartition("/") if url.endswith(".toml") else (url.rstrip("/"), "/", "group.toml")
-        return RemoteFiles(Path(folder), url=folder), name
+        is_file = url.endswith(".toml") or is_workbook(url)
+        folder, _, name = url.rpartition("/") if is_file else (url.rstrip("/"), "/", "")
+        files = RemoteFiles(Path(folder), url=folder)
+        return files, name or spelt_in(files, ".", "group")
     return opened(group_file(location))
 
 

@@ -19,6 +19,7 @@ from collector.interface.reading import read_toml
 from collector.interface.specs.scenario import SET_FILE
 from collector.interface.storage.atomic_write import check_free
 from collector.interface.storage.files import Files
+from collector.interface.workbook.spelling import is_workbook, subject_of
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def validate(
     Parameters
     ----------
     path
-        Its folder, its TOML file, or a packed submission.
+        Its folder, its TOML file or workbook, or a packed submission.
     scenarios, group
         For a submission: the scenario set to check its keys against, or the group whose set and accounts apply.
     progress
@@ -116,6 +117,8 @@ def _validate(
         file = document(existing(path), (ENTITY_FILE, GROUP_FILE, SET_FILE))
         content = read_toml(*opened(file)) if file.suffix.lower() == ".toml" else {}
         is_group = "entities" in content or file.name == GROUP_FILE
+        if is_workbook(file.name):
+            is_group = (subject_of(*opened(file)) or file.stem) == "group"
         if file.name == SET_FILE or (not is_group and isinstance(content.get("paths"), str)):
             checked = load_scenario_set(*opened(file))
             return Validation(f'scenario set "{checked.id}"', (), tuple(checked.warnings)), None
@@ -134,7 +137,8 @@ def _validate(
 
 
 def _alone(file: Path, scenarios: Location | None, group: Location | None, problems: Problems) -> Group:
-    root = file.parent.resolve().parent if file.suffix.lower() == ".toml" else file.parent.resolve()
+    in_its_folder = file.suffix.lower() == ".toml" or file.name == "entity.xlsx"
+    root = file.parent.resolve().parent if in_its_folder else file.parent.resolve()
 
     def name(path: Path) -> str:
         whole = path.parent.resolve() / path.name

@@ -9,8 +9,9 @@ from typer import Argument, Option
 import collector
 from collector.cli import options as o
 from collector.cli.output import print_json, progress_bar, show
-from collector.errors import Problem
+from collector.errors import InputError, Problem
 from collector.interface.problems import pluralise
+from collector.interface.storage.files import as_url
 from collector.report.terminal import print_line, print_problems
 
 
@@ -20,19 +21,23 @@ def register(app: typer.Typer) -> None:
 
 
 def run(
-    group: Annotated[Path, Argument(help="A group.toml, or its folder.", show_default=False)],
-    out: Annotated[Path, Option(help="The run folder to write.")],
+    group: Annotated[Path, Argument(help="A group.toml or group.xlsx, or its folder.", show_default=False)],
+    out: Annotated[Path | None, Option(help="The run folder to write. Default: run, beside the group file.")] = None,
     paths: Annotated[int | None, Option(help="In place of the group file's.")] = None,
     seed: Annotated[int | None, Option(help="In place of the group file's.")] = None,
     threads: o.Threads = None,
     scheduler: o.Scheduler = None,
     cache: Annotated[bool, Option(help="Keep work on large tables for the next run.")] = True,
+    with_report: Annotated[bool, Option("--report", help="Also write the report, beside the run folder.")] = False,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
 ) -> None:
     """Aggregate a group and write a run folder."""
     from collector.api.analyses import ask
 
+    if out is None and as_url(group):
+        raise InputError(Problem("the group is not on this machine.", "Name the run folder with --out."))
+    out = out or (group if group.is_dir() else group.parent) / "run"
     with progress_bar() as progress:
         done = collector.run(
             group,
@@ -50,6 +55,11 @@ def run(
     if not as_json and (dependence := ask("dependence", done)).rows:
         show(dependence)
     print_line(f"The run is in {out}", error=as_json)
+    if with_report:
+        warnings: list[Problem] = []
+        page, workbook = collector.write_report(out, threads=threads, overwrite=overwrite, warn=warnings.append)
+        print_problems(warnings, "warning")
+        print_line(f"Open {page} in a browser. Its tables are in {workbook}.", error=as_json)
 
 
 def demo(

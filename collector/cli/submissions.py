@@ -1,5 +1,6 @@
 """The commands for those who deliver: new, validate, pack."""
 
+import shlex
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,16 +11,24 @@ from typer import Argument, Option
 import collector
 from collector.cli import options as o
 from collector.cli.output import print_json, progress_bar
-from collector.errors import InputError
+from collector.errors import InputError, Problem
+from collector.interface.problems import pluralise
 from collector.report.terminal import print_line, print_problems
 
 if TYPE_CHECKING:
     from collector import Validation
+    from collector.interface.workbook.questions import Subject
 
 new = typer.Typer(help="Start a file from a template.", no_args_is_help=True)
 
 Scenarios = Annotated[Path | None, Option(help="The scenario set to check a submission's keys against.")]
 Group = Annotated[Path | None, Option(help="The group file whose scenario set and chart of accounts apply.")]
+Sources = Annotated[
+    list[Path] | None,
+    Option("--from", metavar="FILE...", help="Your own files of results: Excel, CSV or Parquet. Drafts a workbook."),
+]
+MoreSources = Annotated[list[Path] | None, Argument(hidden=True, metavar="")]
+AsToml = Annotated[bool, Option("--toml", help="Convert the filled-in workbook after --from into TOML files.")]
 
 
 def validate(
@@ -58,23 +67,61 @@ def _announce(result: "Validation", message: str) -> None:
         print_line(note)
 
 
+def _from_files(
+    folder: Path, subject: "Subject", sources: list[Path] | None, more: list[Path] | None, toml: bool
+) -> None:
+    from collector.example.drafts import write_as_toml, write_drafted_folder
+
+    if not sources or folder.is_file():
+        remedy = f"Write: collector new {subject} FOLDER --from FILE..."
+        raise InputError(Problem("the new folder comes first, and your files after --from.", remedy))
+    quoted, sources = shlex.quote(str(folder)), [*sources, *(more or [])]
+    step = f"collector run {quoted} --report" if subject == "group" else f"collector validate {quoted}"
+    if toml:
+        print_line(f"Wrote {write_as_toml(folder, subject, sources)}. Next: {step}")
+        return
+    drafted = write_drafted_folder(folder, subject, sources)
+    print_problems(drafted.warnings, "warning")
+    for line in drafted.detected:
+        print_line(line)
+    counts = drafted.open_questions
+    by_sheet = ", ".join(f"{sheet} {count}" for sheet, count in counts.items())
+    print_line(f"\nWrote {drafted.workbook}, beside copies of your files.")
+    print_line(f"Answer its {pluralise(sum(counts.values()), 'orange cell')} ({by_sheet}).")
+    print_line(f"Check what was detected, and add any treaties. Then:\n  {step}")
+
+
 @new.command("entity")
 def new_entity(
     folder: Annotated[Path, Argument(help="The folder to create. Its name becomes the entity's id.")] = Path(
         "my_company"
     ),
+    more: MoreSources = None,
+    sources: Sources = None,
+    toml: AsToml = False,
 ) -> None:
-    """Write a small submission to adapt."""
+    """Draft a submission from your own files, or write a small one to adapt."""
     from collector.example.templates import write_entity_template
 
+    if sources or more or toml:
+        _from_files(folder, "entity", sources, more, toml)
+        return
     write_entity_template(folder)
     print_line(f"Wrote {folder}. Edit {folder / 'entity.toml'}, then: collector validate {folder}")
 
 
 @new.command("group")
-def new_group(folder: Annotated[Path, Argument(help="The folder to create.")] = Path("my_group")) -> None:
-    """Write a small group of two entities to adapt."""
+def new_group(
+    folder: Annotated[Path, Argument(help="The folder to create.")] = Path("my_group"),
+    more: MoreSources = None,
+    sources: Sources = None,
+    toml: AsToml = False,
+) -> None:
+    """Draft a group from your own files, or write a small one of two entities to adapt."""
     from collector.example.templates import write_group_template
 
+    if sources or more or toml:
+        _from_files(folder, "group", sources, more, toml)
+        return
     write_group_template(folder)
     print_line(f"Wrote {folder}. Edit {folder / 'group.toml'}, then: collector run {folder} --out {folder / 'run'}")

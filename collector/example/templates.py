@@ -57,21 +57,21 @@ _ROWS = 2_000
 
 
 def write_entity_template(folder: Path) -> None:
-    _check_new(folder)
+    check_empty(folder)
     entity = re.sub(r"[^a-z0-9]+", "_", folder.resolve().name.lower()).strip("_")
     with staged(folder, marker=ENTITY_FILE) as draft:
         _fill_entity(draft, entity if entity[:1].isalpha() and entity not in RESERVED_IDS else _PLACEHOLDER)
 
 
 def write_group_template(folder: Path) -> None:
-    _check_new(folder)
+    check_empty(folder)
     with staged(folder, marker=GROUP_FILE) as draft:
         shutil.copytree(shipped(f"{_TEMPLATES}/group"), draft, copy_function=shutil.copyfile, dirs_exist_ok=True)
         (draft / _PLACEHOLDER).mkdir()
         _fill_entity(draft / _PLACEHOLDER, _PLACEHOLDER)
 
 
-def _check_new(folder: Path) -> None:
+def check_empty(folder: Path) -> None:
     if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
         raise InputError(Problem("this exists already.", "Name a new or an empty folder.", file=str(folder)))
 

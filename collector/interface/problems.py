@@ -1,7 +1,7 @@
 """Gather problems, so that a user hears all of them at once."""
 
 import difflib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -14,14 +14,21 @@ class Problems:
 
     _errors: dict[Problem, None] = field(default_factory=dict)
     _warnings: dict[Problem, None] = field(default_factory=dict)
+    locators: list[Callable[[Problem], Problem]] = field(default_factory=list)
+    """Each moves the problems of one workbook to its cells."""
 
     @property
     def errors(self) -> list[Problem]:
-        return list(self._errors)
+        return self._located(self._errors)
 
     @property
     def warnings(self) -> list[Problem]:
-        return list(self._warnings)
+        return self._located(self._warnings)
+
+    def _located(self, problems: Iterable[Problem]) -> list[Problem]:
+        for locate in self.locators:
+            problems = map(locate, problems)
+        return list(dict.fromkeys(problems))
 
     def error(self, problem: Problem) -> None:
         self._errors[problem] = None

@@ -7,7 +7,7 @@ from typing import Any
 from collector.interface import limits
 from collector.interface.loading.matrices import with_matrices
 from collector.interface.loading.scenario_set import ScenarioSet, load_scenario_set
-from collector.interface.loading.submission import Submission, load_submission
+from collector.interface.loading.submission import Submission, load_submission, submission_from, translated
 from collector.interface.problems import Place, Problems, join_first, pluralise
 from collector.interface.reading import read_toml
 from collector.interface.specs.documents import salvage_document
@@ -15,6 +15,7 @@ from collector.interface.specs.group import GROUP, GroupSpec
 from collector.interface.storage.files import Files, beside
 from collector.interface.tables.keys import KeySpace
 from collector.interface.tables.source import TableSource, periods_of, table_sources
+from collector.interface.workbook.spelling import is_workbook
 
 GROUP_FILE = "group.toml"
 TRIAL_PATHS = 10_000
@@ -72,11 +73,11 @@ class Group:
 
 def load_group(files: Files, name: str, problems: Problems, paths: int | None = None, seed: int | None = None) -> Group:
     """Read as much of a group as can be understood. `paths` and `seed` replace those in the file."""
-    content = read_toml(files, name)
+    content, within = _read_group(files, name, problems, paths)
     overrides = {key: value for key, value in (("paths", paths), ("seed", seed)) if value is not None}
     salvaged = salvage_document(GroupSpec, content | overrides, name, problems)
     spec = salvaged.model
-    submissions = _load_submissions(files, name, spec.entities, problems)
+    submissions = _load_submissions(files, name, spec.entities, within, problems)
     names = {entity: submission.spec.name for entity, submission in submissions.items()}
     spec = spec.model_copy(update={"copulas": with_matrices(spec.copulas, GROUP, files, name, problems, names)})
     scenarios = _load_scenarios(files, spec.scenarios and beside(name, spec.scenarios), problems)
@@ -95,6 +96,16 @@ def load_group(files: Files, name: str, problems: Problems, paths: int | None = 
     return group
 
 
+def _read_group(
+    files: Files, name: str, problems: Problems, paths: int | None = None
+) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    """Return the content of a group file, and that of the entities which a workbook holds itself."""
+    if not is_workbook(name):
+        return read_toml(files, name), {}
+    translation = translated(files, name, "group", problems, paths)
+    return translation.group, translation.entities
+
+
 def load_alone(
     files: Files, name: str, problems: Problems, scenarios: str | None = None, group: str | None = None
 ) -> Group:
@@ -106,7 +117,7 @@ def load_alone(
     spaces: dict[str, KeySpace] = {}
     rules: frozenset[str] = frozenset()
     if group is not None:
-        parent = salvage_document(GroupSpec, read_toml(files, group), group, problems).model
+        parent = salvage_document(GroupSpec, _read_group(files, group, problems)[0], group, problems).model
         content |= {key: getattr(parent, key) for key in ("accounts", "reporting", "seed", "periods")}
         scenarios = scenarios or (parent.scenarios and beside(group, parent.scenarios))
         items = (item for _, section in parent if isinstance(section, list) for item in section)
@@ -170,11 +181,16 @@ def _load_scenarios(files: Files, name: str | None, problems: Problems) -> Scena
     return None
 
 
-def _load_submissions(files: Files, file: str, names: list[str], problems: Problems) -> dict[str, Submission]:
+def _load_submissions(
+    files: Files, file: str, names: list[str], within: dict[str, dict[str, Any]], problems: Problems
+) -> dict[str, Submission]:
     submissions: dict[str, Submission] = {}
     for name in names:
         with problems.gathering():
-            submission = load_submission(files, beside(file, name), problems)
+            if name in within:
+                submission = submission_from(within[name], files, name, problems)
+            else:
+                submission = load_submission(files, beside(file, name), problems)
             first = submissions.setdefault(submission.spec.id, submission)
             if first is not submission:
                 cause = f'{first.file} and {submission.file} both have the id "{first.spec.id}".'

@@ -1,11 +1,10 @@
 """Load one entity's submission from its folder or from a packed file. Its entries may stand in a table."""
 
 import json
-import posixpath
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from collector.errors import InputError, Problem
 from collector.interface import limits
@@ -16,6 +15,11 @@ from collector.interface.specs.documents import parse_document, salvage_document
 from collector.interface.specs.entity import EntitySpec, EntriesFile, Entry
 from collector.interface.specs.fields import Format, Model, fold_choice
 from collector.interface.storage.files import Files, beside
+from collector.interface.workbook.questions import Subject
+from collector.interface.workbook.spelling import is_workbook, spelt_in, subject_of
+
+if TYPE_CHECKING:
+    from collector.interface.workbook.translation import Translation
 
 ENTITY_FILE = "entity.toml"
 PACK_KEY = b"risk-collector"
@@ -63,12 +67,26 @@ class Submission:
 
 
 def load_submission(files: Files, name: str, problems: Problems) -> Submission:
-    """Read a folder, its `entity.toml` or a packed file. Raises only if nothing of it can be understood."""
+    """Read a folder, its `entity.toml`, its workbook or a packed file. Raises only if nothing can be understood."""
     if files.is_folder(name):
-        name = posixpath.normpath(posixpath.join(name, ENTITY_FILE))
+        name = spelt_in(files, name, "entity")
+    if is_workbook(name) and subject_of(files, name):
+        return submission_from(translated(files, name, "entity", problems).entities[name], files, name, problems)
     if not name.lower().endswith(".toml"):
         return _load_packed(files, name, problems)
-    content = read_toml(files, name)
+    return submission_from(read_toml(files, name), files, name, problems)
+
+
+def translated(
+    files: Files, name: str, subject: Subject, problems: Problems, paths: int | None = None
+) -> "Translation":
+    """Return what a workbook says, as the contents of TOML files."""
+    from collector.interface.workbook.translation import translate
+
+    return translate(files, name, subject, problems, lambda each: load_submission(files, each, Problems()).spec, paths)
+
+
+def submission_from(content: dict[str, Any], files: Files, name: str, problems: Problems) -> Submission:
     entries_file = content.pop("entries") if isinstance(content.get("entries"), str | dict) else None
     salvaged = salvage_document(EntitySpec, content, name, problems)
     spec, dropped = salvaged.model, salvaged.dropped
@@ -89,7 +107,8 @@ def _load_packed(files: Files, name: str, problems: Problems) -> Submission:
         is_parquet = stream.read(4) == b"PAR1"
     metadata = parquet_metadata(files, name) if is_parquet else {}
     if PACK_KEY not in metadata:
-        if name.lower().endswith((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")):
+        if is_workbook(name):
+            remedy += " From files of results, `collector new entity FOLDER --from FILE` drafts such a folder."
             remedy += " A base-model workbook is checked, and made into such a folder, by `collector base-model`."
         raise Place(name).refuse("this is not a packed submission.", remedy)
     try:

@@ -54,7 +54,9 @@ def salvage_document(kind: type[M], content: dict[str, Any], file: str, problems
     try:
         return Salvaged(kind.model_validate(rest), dropped)
     except ValidationError:
-        raise InputError(found) from None
+        located = Problems(locators=problems.locators)
+        located.extend(found)
+        raise InputError(located.errors) from None
 
 
 def _drop_faulty(content: dict[str, Any], details: list[ErrorDetails]) -> tuple[dict[str, Any], frozenset[str]]:

@@ -97,6 +97,11 @@ class Files:
         for name in filter(self.exists, names):
             self._watch(name)
 
+    def forget(self, name: str) -> None:
+        """Note that a file which was looked at is no input after all."""
+        self.used.pop(name, None)
+        self._stamps.pop(name, None)
+
     def sha256(self, name: str) -> str:
         if name not in self._hashes:
             path = self.path(name)

@@ -62,7 +62,7 @@ SETTINGS = Form(
         ),
         "correlation_measure": Question(
             "Kind of correlation",
-            "What the matrix holds. Spearman and Kendall are rank correlations. Copula parameter is the correlation "
+            "With a copula: what the matrix holds. Spearman and Kendall are rank correlations. Copula parameter is the correlation "
             "of the underlying normal or t variables; it is the linear (Pearson) one only if the results are such.",
             choices={"spearman": "Spearman (rank)", "kendall": "Kendall (tau)", "parameter": "Copula parameter"},
             group_only=True,

@@ -188,7 +188,8 @@ def _matrix(
     cells: list[list[Cell]], entities: Sequence[EntityRow], problems: Problems
 ) -> tuple[list[str], list[list[float]]]:
     corners = [i for i, cell in enumerate(cells[0]) if header_key(cell.text) == header_key(CORNER)]
-    side = corners[0] if corners else next((i for i, c in enumerate(zip(*cells)) if any(x.text for x in c)), 0)  # noqa: B905
+    labelled = (i for i in range(len(cells[0])) if any(row[i].text and _member(row[i], entities) for row in cells[1:]))
+    side = corners[0] if corners else next(labelled, 0)
     cells = [[row[side], *row[:side], *row[side + 1 :]] for row in cells]
     rows = _labels(cells, entities, problems)
     columns = _labels([list(column) for column in zip(*cells, strict=True)], entities, problems)

@@ -28,11 +28,6 @@ class Translation:
     """By the name that their problems are filed under."""
 
 
-def subject_of(files: Files, name: str) -> q.Subject | None:
-    """Return what a workbook describes, or None if `collector new` did not draft it."""
-    return FilledWorkbook(files, name, Problems()).subject()
-
-
 def translate(
     files: Files,
     name: str,
@@ -49,7 +44,9 @@ def translate(
     book = FilledWorkbook(files, name, found)
     if book.subject() != subject:
         remedy = f"Start from `collector new {subject} FOLDER --from FILE...`, and keep its sheet Settings."
-        raise Place(name).refuse(f"this is not the workbook of {'a' if subject == 'group' else 'an'} {subject}.", remedy)
+        raise Place(name).refuse(
+            f"this is not the workbook of {'a' if subject == 'group' else 'an'} {subject}.", remedy
+        )
     settings, sheets = book.settings(subject), {}
     for form in (form for form in q.LISTS if subject == "group" or not form.group_only):
         with found.gathering():

@@ -81,7 +81,7 @@ class _DraftWriter(FormWriter):
         sheet = self.sheet(q.CORRELATION, q.CORRELATION_ABOUT, [q.CORNER, *labels], [22] + [16] * len(labels))
         for i, (label, values) in enumerate(zip(labels, self.draft.matrix, strict=True)):
             sheet.write(HEADER + 1 + i, 0, label, self.header)
-            sheet.write_row(HEADER + 1 + i, 1, values[: i + 1], self.inputs["word"])
+            sheet.write_row(HEADER + 1 + i, 1, values, self.inputs["word"])
 
     def choices(self) -> None:
         sheet = self.sheet("Choices", "What the drop-downs offer.", list(self.lists), [32] * len(self.lists))

@@ -1,19 +1,18 @@
 """Read a company's data from TOML or from its workbook, into rows of plain values that remember their cells."""
 
 import re
-from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from collector.errors import InputError, Problem
-from collector.interface.loading.scenario_tables import variable_name
 from collector.interface.problems import Problems, did_you_mean
 from collector.interface.reading import Sheet, open_table, read_toml, sheet_names
 from collector.interface.specs.documents import parse_document, singular
 from collector.interface.specs.entity import OwnFunds
 from collector.interface.specs.fields import Model, ReadOptions
 from collector.interface.storage.files import Files
+from collector.interface.workbook.form import header_key, match_headers, sheet_called
 from collector.models.base.input.company import (
     OWN_FUNDS,
     OWN_FUNDS_ITEMS,
@@ -28,7 +27,6 @@ from collector.models.base.input.company import (
     label,
 )
 
-_REMARKS = ("explanation", "note", "notes", "comment", "comments", "remark", "remarks", "source")
 _TOTAL = re.compile(r"(?i)\b((sub-?)?totals?|sum|summe|gesamt|somme)\b|합계|^(ifrs |shareholders\W* )?equity$")
 _NOTHING = ("-", "–", "—", "n/a", "n.a.", "na")
 _EMPTY_IS_NOT_ZERO = ("market_value", "tax_base", "share", "reinstatement_price", "value")
@@ -43,7 +41,8 @@ def read_sheet(files: Files, name: str, section: str, problems: Problems) -> dic
     required = [key for key in keys if not fields or fields[key].is_required()]
     sheet = open_table(files, name, ReadOptions(sheet=_sheet_name(files, name, section)), [*map(label, keys), *keys])
     problems.extend([], sheet.warnings)
-    headers, found = _headers(sheet, keys, required, problems), Problems()
+    headers = match_headers(sheet.columns, {key: label(key) for key in keys}, required, sheet.label, problems)
+    found = Problems()
     texts = {}
     for key, header in headers.items():
         with found.gathering():
@@ -55,40 +54,11 @@ def read_sheet(files: Files, name: str, section: str, problems: Problems) -> dic
     return {section: [cells.row(at) for at in range(len(sheet)) if cells.is_data(at, required[0])]}
 
 
-def _key(text: str) -> str:
-    """Return the key that a header stands for, whatever its spacing and any unit in brackets."""
-    return variable_name(re.sub(r"[(\[].*[)\]]", "", text))
-
-
 def _sheet_name(files: Files, name: str, section: str) -> str:
-    names, wanted = sheet_names(files, name), SHEETS[section]
-    alike = [each for each in names if re.sub("[^a-z]", "", each.lower()) == re.sub("[^a-z]", "", wanted.lower())]
-    if wanted not in names and len(alike) != 1:
+    if (found := sheet_called(wanted := SHEETS[section], sheet_names(files, name))) is None:
         remedy = "Start from `collector new base-model`, and keep its sheets and their names, even if they stay empty."
         raise InputError(Problem(f'there is no sheet "{wanted}".', remedy, name))
-    return wanted if wanted in names else alike[0]
-
-
-def _headers(sheet: Sheet, keys: list[str], required: Collection[str], problems: Problems) -> dict[str, str]:
-    """Return each key's header. An optional column may be gone, unless a strange one might be it."""
-    headers: dict[str, str] = {}
-    strange, found = [], Problems()
-    for header in sheet.columns:
-        if (key := _key(header)) in headers:
-            found.error(Problem("this column is there twice.", "Remove one.", sheet.label, column=header))
-        elif key in keys:
-            headers[key] = header
-        elif key not in _REMARKS:
-            strange.append(header)
-    for key in [key for key in keys if key not in headers and (key in required or strange)]:
-        near = did_you_mean(label(key), strange).replace("Did you mean", "Is it")
-        remedy = f"{near} Restore the header, even if the column stays empty.".strip()
-        found.error(Problem(f'there is no column "{label(key)}".', remedy, sheet.label))
-    found.stop_on_errors()
-    for header in strange:
-        cause = "the model has no such column, and it is ignored."
-        problems.warn(Problem(cause, 'Call it "Note" if it is one.', sheet.label, column=header))
-    return headers
+    return found
 
 
 @dataclass(frozen=True)
@@ -129,11 +99,11 @@ class _Cells:
         """Read the sheet that has one item in each row. Own funds count only below their heading."""
         general = {key: label(key) for key in Company.model_fields}
         funds = {key: title for key, (title, _) in OWN_FUNDS_ITEMS.items()}
-        spelt = {_key(spelling): key for key, title in funds.items() for spelling in (key, title)}
+        spelt = {header_key(spelling): key for key, title in funds.items() for spelling in (key, title)}
         rows: dict[str, int] = {}
         below_heading = False
         for at, item in enumerate(self.texts["item"]):
-            key = spelt.get(_key(item), _key(item))
+            key = spelt.get(header_key(item), header_key(item))
             if key in rows:
                 self.problems.error(self.problem(at, "item", f'"{item}" is there twice.', "Keep one."))
             elif key in general or (below_heading and key in funds):

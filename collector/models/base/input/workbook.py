@@ -7,6 +7,7 @@ from typing import Any
 from collector.interface.specs.entity import OwnFunds
 from collector.interface.specs.fields import Model
 from collector.interface.storage.table_writer import text_safe_workbook
+from collector.interface.workbook.form import HEADER, FormWriter
 from collector.models.base.input.company import (
     ALL,
     CLASSES,
@@ -24,8 +25,6 @@ from collector.models.base.input.company import (
 )
 from collector.models.base.parameters import Parameters
 
-_HEADER = 3
-"""The row of the column names, counted from 0."""
 _ROWS = {"balance_sheet": 60, "plan": 15, "reinsurance": 20, "natcat": 15, "overrides": 20}
 _WIDTHS = {"name": 32, "kind": 24, "line": 21, "covers": 21, "parameter": 44, "reason": 60, "value": 24}
 _PLAIN = ("format", "unit", "duration", "reinstatements", "value")
@@ -60,18 +59,10 @@ def write_template(path: Path, parameters: Parameters, statement: Statement | No
         writer.choices()
 
 
-class _Writer:
+class _Writer(FormWriter):
     def __init__(self, book: Any, parameters: Parameters) -> None:
-        self.book, self.parameters = book, parameters
-        self.title = book.add_format({"bold": True, "font_size": 14})
-        self.wrapped = book.add_format({"text_wrap": True, "valign": "top"})
-        self.quiet = book.add_format({"font_color": "#555555"})
-        colours = {"bold": True, "font_color": "white", "bg_color": "#1F3A5F"}
-        self.header = book.add_format(colours | {"text_wrap": True, "valign": "vcenter", "align": "center"})
-        entry = {"bg_color": "#FFFBE6", "border": 1, "border_color": "#D9D4B8"}
-        shapes = {"word": "General", "amount": "#,##0.00", "percent": "0.00%"}
-        self.inputs = {shape: book.add_format(entry | {"num_format": code}) for shape, code in shapes.items()}
-        self.inputs["word"].set_align("left")
+        super().__init__(book, "Base model")
+        self.parameters = parameters
         lines = [label(line) for line in parameters.lines]
         self.lists = {
             "Kinds of item": [label(kind) for kind in CLASSES],
@@ -84,26 +75,11 @@ class _Writer:
             "Parameters": list(parameters.by_name()),
         }
 
-    def sheet(self, name: str, about: str, headers: Sequence[str], widths: Sequence[int], top: int = _HEADER) -> Any:
-        sheet = self.book.add_worksheet(name)
-        sheet.hide_gridlines(2)
-        sheet.set_landscape()
-        sheet.fit_to_pages(1, 0)
-        sheet.write(0, 0, f"Base model: {name}", self.title)
-        sheet.write(1, 0, about, self.quiet)
-        sheet.write_row(top, 0, headers, self.header)
-        for column, width in enumerate(widths):
-            sheet.set_column(column, column, width)
-        if top == _HEADER:
-            sheet.set_row(top, 32)
-            sheet.freeze_panes(top + 1, 0)
-        return sheet
-
     def instructions(self) -> None:
         about = "From these figures Risk Collector makes the company's submission to the group's risk model."
-        row = _HEADER + len(_STEPS) + 1
+        row = HEADER + len(_STEPS) + 1
         sheet = self.sheet("Instructions", about, ("Sheet", "Entry", "What belongs there"), (16, 22, 108), row)
-        sheet.write_column(_HEADER, 0, [f"{number}. {step}" for number, step in enumerate(_STEPS, start=1)])
+        sheet.write_column(HEADER, 0, [f"{number}. {step}" for number, step in enumerate(_STEPS, start=1)])
         for section, model in SECTIONS.items():
             for key, field in model.model_fields.items():
                 row += 1
@@ -111,7 +87,7 @@ class _Writer:
 
     def company(self, company: Company | None) -> Any:
         sheet = self.sheet(SHEETS["company"], _ABOUT["company"], ("Item", "Value", "Explanation"), (26, 30, 92))
-        for row, (key, field) in enumerate(Company.model_fields.items(), start=_HEADER + 1):
+        for row, (key, field) in enumerate(Company.model_fields.items(), start=HEADER + 1):
             sheet.write(row, 0, label(key))
             sheet.write(row, 1, 1 if key == "format" else getattr(company, key, None), self.input(key))
             sheet.write(row, 2, f" {field.description}" + " Leave it." * (key == "format"), self.quiet)
@@ -119,7 +95,7 @@ class _Writer:
         return sheet
 
     def own_funds(self, sheet: Any, funds: OwnFunds) -> None:
-        top, stated = _HEADER + len(Company.model_fields) + 2, funds.model_dump(exclude_unset=True)
+        top, stated = HEADER + len(Company.model_fields) + 2, funds.model_dump(exclude_unset=True)
         sheet.write(top, 0, label(OWN_FUNDS), self.book.add_format({"bold": True}))
         sheet.write(top, 2, " All optional, and at the valuation date. Keep this heading.", self.quiet)
         for row, (key, (title, explanation)) in enumerate(OWN_FUNDS_ITEMS.items(), start=top + 1):
@@ -134,22 +110,22 @@ class _Writer:
         count = max(_ROWS[section], len(rows))
         for column, (key, field) in enumerate(fields.items()):
             given = [shown(key, getattr(row, key)) if key in row.model_fields_set else None for row in rows]
-            sheet.write_column(_HEADER + 1, column, given + [None] * (count - len(given)), self.input(key))
-            self.guide(sheet, (_HEADER + 1, column, _HEADER + count, column), section, key, str(field.description))
+            sheet.write_column(HEADER + 1, column, given + [None] * (count - len(given)), self.input(key))
+            self.guide(sheet, (HEADER + 1, column, HEADER + count, column), section, key, str(field.description))
 
     def standard(self) -> None:
         version = self.parameters.version
         about = f"Version {version}, for reference. Changes here have no effect: use the sheet Overrides."
         sheet = self.sheet("Standard parameters", about, ("Parameter", "Standard value"), (44, 64))
         left = self.book.add_format({"align": "left"})
-        for row, (name, value) in enumerate(self.parameters.by_name().items(), start=_HEADER + 1):
+        for row, (name, value) in enumerate(self.parameters.by_name().items(), start=HEADER + 1):
             sheet.write_row(row, 0, (name, shown("value", value)), left)
 
     def choices(self) -> None:
         widths = [44 if name == "Parameters" else 24 for name in self.lists]
         sheet = self.sheet("Choices", "What the drop-downs offer.", list(self.lists), widths)
         for column, values in enumerate(self.lists.values()):
-            sheet.write_column(_HEADER + 1, column, values)
+            sheet.write_column(HEADER + 1, column, values)
 
     def input(self, key: str) -> Any:
         return self.inputs["percent" if key in PERCENTAGES else "word" if key in TEXTS + _PLAIN else "amount"]
@@ -168,6 +144,6 @@ class _Writer:
         rule = {"validate": "any", "input_title": label(key), "input_message": explanation}
         if offered:
             column = chr(ord("A") + list(self.lists).index(offered))
-            source = f"=Choices!${column}${_HEADER + 2}:${column}${_HEADER + 1 + len(self.lists[offered])}"
+            source = f"=Choices!${column}${HEADER + 2}:${column}${HEADER + 1 + len(self.lists[offered])}"
             rule |= {"validate": "list", "source": source}
         sheet.data_validation(*cells, rule | {"show_error": key in ("kind", "line", "parameter")})
