@@ -1,7 +1,7 @@
 import shutil
 
 import pytest
-from filling import answer_all, command, edit, own_files
+from workbook_filling import answer_all, command, edit, own_files
 
 
 @pytest.fixture(scope="package")

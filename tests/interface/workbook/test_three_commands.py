@@ -6,7 +6,21 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from filling import BETA, FIRE, GAMMA, INCOME, KEYS, MOTOR, ROWS, command, edit, fill, settle, table, write_book
+from workbook_filling import (
+    BETA,
+    FIRE,
+    GAMMA,
+    INCOME,
+    KEYS,
+    MOTOR,
+    ROWS,
+    command,
+    edit,
+    fill,
+    settle,
+    table,
+    write_book,
+)
 
 import collector
 
@@ -78,7 +92,8 @@ def test_its_toml_gives_the_same_paths_and_the_run_verifies(workbook, tmp_path):
     assert collector.open_run(tmp_path / "run.zip").verify().ok
     assert "alpha.xlsx" in command("explain", tmp_path / "run", "--path", 1, "--entry", "alpha.motor")
     command("compare", tmp_path / "run", tmp_path / "toml_run")
-    rows = run.entries(["alpha.motor", "alpha.income"]).to_numpy()[:, -2:]
+    command("export", tmp_path / "run", "--entries", "alpha.motor,alpha.income", "--out", tmp_path / "alpha.parquet")
+    rows = pd.read_parquet(tmp_path / "alpha.parquet")[["alpha.motor", "alpha.income"]].to_numpy()
     assert set(map(tuple, rows)) == set(zip(MOTOR, INCOME, strict=True))
 
 

@@ -1,7 +1,7 @@
 """Ordinary changes to the workbook leave its meaning alone, and slips are named by their cell."""
 
 import pytest
-from filling import HEADER, edit, fill, settle
+from workbook_filling import HEADER, edit, fill, settle
 
 import collector
 from collector.interface.loading.group import load_group
@@ -40,7 +40,7 @@ def numbers_as_text(mark):
 
 
 def percentages_as_text(book):
-    settle(book, level="99,5 %", unit="millions", paths="5,000")
+    settle(book, level="99,5 %", unit="millions", paths="4,000")
     fill(book["Treaties"], 1, share="30%")
     book["Correlation"]["B6"] = "25%"
 

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from collector.cli.main import app
 
-ROWS = 1_000
+ROWS = 2_000
 _random = np.random.default_rng(1)
 KEYS = np.arange(1, ROWS + 1)
 MOTOR, FIRE = _random.lognormal(5, 0.4, ROWS).round(1), _random.lognormal(4, 0.6, ROWS).round(1)
@@ -60,7 +60,7 @@ def settle(book, **answers):
 
 
 def answer_all(book):
-    settle(book, currency="EUR", unit=1_000_000, copula="Gaussian", kind="Copula parameter", paths=5_000)
+    settle(book, currency="EUR", unit=1_000_000, copula="Gaussian", kind="Copula parameter", paths=4_000)
     for row, opening in enumerate((1_100, 400, 0.5), start=1):
         fill(book["Entities"], row, figures="The year's results", opening=opening)
     for row, answer in enumerate(["Same scenarios within the entity"] * 2 + ["Own sample"] * 2, start=1):
