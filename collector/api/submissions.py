@@ -19,7 +19,7 @@ from collector.interface.reading import read_toml
 from collector.interface.specs.scenario import SET_FILE
 from collector.interface.storage.atomic_write import check_free
 from collector.interface.storage.files import Files
-from collector.interface.workbook.spelling import is_workbook, subject_of
+from collector.interface.workbook.spelling import names_a_workbook, subject_of
 
 
 @dataclass(frozen=True)
@@ -115,9 +115,9 @@ def _validate(
     unknown: list[str] = []
     with problems.gathering():
         file = document(existing(path), (ENTITY_FILE, GROUP_FILE, SET_FILE))
-        content = read_toml(*opened(file)) if file.suffix.lower() == ".toml" else {}
+        content = read_toml(*opened(file), Problems()) if file.suffix.lower() == ".toml" else {}
         is_group = "entities" in content or file.name == GROUP_FILE
-        if is_workbook(file.name):
+        if names_a_workbook(file.name):
             is_group = (subject_of(*opened(file)) or file.stem) == "group"
         if file.name == SET_FILE or (not is_group and isinstance(content.get("paths"), str)):
             checked = load_scenario_set(*opened(file))

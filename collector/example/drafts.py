@@ -20,7 +20,7 @@ from collector.interface.storage.files import Files
 from collector.interface.workbook.drafting import draft_workbook
 from collector.interface.workbook.entities import Content
 from collector.interface.workbook.questions import Subject
-from collector.interface.workbook.spelling import is_workbook, subject_of
+from collector.interface.workbook.spelling import names_a_workbook, subject_of
 from collector.interface.workbook.survey import survey
 from collector.interface.workbook.writing import write_draft
 
@@ -40,7 +40,7 @@ def write_drafted_folder(folder: Path, subject: Subject, sources: Sequence[Path]
     with staged(folder, marker=workbook) as draft:
         names: list[str] = []
         for source in dict.fromkeys(map(existing, sources)):
-            if is_workbook(source.name) and subject_of(*opened(source)):
+            if names_a_workbook(source.name) and subject_of(*opened(source)):
                 remedy = "Name the files of results, or add --toml to convert it."
                 raise InputError(Problem("this is a drafted workbook already.", remedy, source.name))
             if source.is_dir() and folder.resolve().is_relative_to(source.resolve()):

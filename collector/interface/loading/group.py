@@ -15,7 +15,7 @@ from collector.interface.specs.group import GROUP, GroupSpec
 from collector.interface.storage.files import Files, beside
 from collector.interface.tables.keys import KeySpace
 from collector.interface.tables.source import TableSource, periods_of, table_sources
-from collector.interface.workbook.spelling import is_workbook
+from collector.interface.workbook.spelling import names_a_workbook
 
 GROUP_FILE = "group.toml"
 TRIAL_PATHS = 10_000
@@ -100,8 +100,8 @@ def _read_group(
     files: Files, name: str, problems: Problems, paths: int | None = None
 ) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
     """Return the content of a group file, and that of the entities which a workbook holds itself."""
-    if not is_workbook(name):
-        return read_toml(files, name), {}
+    if not names_a_workbook(name):
+        return read_toml(files, name, problems), {}
     translation = translated(files, name, "group", problems, paths)
     return translation.group, translation.entities
 

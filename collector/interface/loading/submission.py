@@ -16,7 +16,7 @@ from collector.interface.specs.entity import EntitySpec, EntriesFile, Entry
 from collector.interface.specs.fields import Format, Model, fold_choice
 from collector.interface.storage.files import Files, beside
 from collector.interface.workbook.questions import Subject
-from collector.interface.workbook.spelling import is_workbook, spelt_in, subject_of
+from collector.interface.workbook.spelling import names_a_workbook, spelt_in, subject_of
 
 if TYPE_CHECKING:
     from collector.interface.workbook.translation import Translation
@@ -70,11 +70,11 @@ def load_submission(files: Files, name: str, problems: Problems) -> Submission:
     """Read a folder, its `entity.toml`, its workbook or a packed file. Raises only if nothing can be understood."""
     if files.is_folder(name):
         name = spelt_in(files, name, "entity")
-    if is_workbook(name) and subject_of(files, name):
+    if names_a_workbook(name) and subject_of(files, name):
         return submission_from(translated(files, name, "entity", problems).entities[name], files, name, problems)
     if not name.lower().endswith(".toml"):
         return _load_packed(files, name, problems)
-    return submission_from(read_toml(files, name), files, name, problems)
+    return submission_from(read_toml(files, name, problems), files, name, problems)
 
 
 def translated(
@@ -107,7 +107,7 @@ def _load_packed(files: Files, name: str, problems: Problems) -> Submission:
         is_parquet = stream.read(4) == b"PAR1"
     metadata = parquet_metadata(files, name) if is_parquet else {}
     if PACK_KEY not in metadata:
-        if is_workbook(name):
+        if names_a_workbook(name):
             remedy += " From files of results, `collector new entity FOLDER --from FILE` drafts such a folder."
             remedy += " A base-model workbook is checked, and made into such a folder, by `collector base-model`."
         raise Place(name).refuse("this is not a packed submission.", remedy)

@@ -1,5 +1,6 @@
 """Turn the sheets Entities, Tables and Entries into what each entity's `entity.toml` would hold."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -13,6 +14,7 @@ from collector.interface.loading.scenario_tables import variable_name
 from collector.interface.problems import did_you_mean, join_first
 from collector.interface.reading import Sheet, open_table
 from collector.interface.reading.sheet import fold
+from collector.interface.specs.documents import parse_document, parse_settings
 from collector.interface.specs.entity import COMPUTED_IDS
 from collector.interface.specs.fields import RESERVED_IDS, ReadOptions
 from collector.interface.storage.files import Files, beside
@@ -24,6 +26,7 @@ T = TypeVar("T")
 Content = dict[str, Any]
 OPENING_ENTRY = "opening_own_funds"
 SIGNS = {"loss": -1, "gain": 1, "asset": 1, "liability": -1}
+_SOME_LOSSES = 0.005
 _CATEGORIES = {"loss": "liability", "gain": "netted", "asset": "asset", "liability": "liability", "total": "memo"}
 
 
@@ -83,6 +86,8 @@ class EntryRow:
     meaning: str | None
     table: TableRow | None
     content: Content
+    is_negated: bool = False
+    """A loss that is mostly a profit. A liability is positive, so the entry is the netted result."""
 
     @property
     def spellings(self) -> tuple[str, ...]:
@@ -140,8 +145,13 @@ def read_entity(row: Answers) -> EntityRow:
 
 
 def read_table(row: Answers) -> TableRow:
-    decimal = {"point": ".", "comma": ","}.get(row.choice("decimal", required=False) or "")
-    settings = stated(file=row.text("file"), sheet=row.text("sheet", required=False), decimal=decimal)
+    settings = stated(file=row.text("file"), sheet=row.text("sheet", required=False))
+    try:
+        texts = re.split(r"(?<!=);", re.sub(r"\s*=\s*", "=", row.text("reading", required=False) or ""))
+        given = parse_settings(filter(None, map(str.strip, texts)), "the setting")
+        settings |= parse_document(ReadOptions, given, "").model_dump(exclude_unset=True)
+    except InputError as error:
+        row.refuse("reading", error.problems[0].cause, error.problems[0].remedy)
     return TableRow(row, _id(row), None, settings)
 
 
@@ -205,7 +215,8 @@ def _open(table: TableRow, entries: Sequence[EntryRow], files: Files, name: str)
     wanted = [(entry.row, "column", entry.content["column"]) for entry in entries]
     wanted += [(row, "key_column", key_column)] if key_column else []
     try:
-        sheet = open_table(files, name, options, [header for _, _, header in wanted])
+        is_keyed = table.key not in ("none", "entity")
+        sheet = open_table(files, name, options, [h for *_, h in wanted], contents="keyed" if is_keyed else "sample")
     except InputError as error:
         if not error.problems[0].cause.startswith("there is no sheet"):
             raise
@@ -227,6 +238,13 @@ def _open(table: TableRow, entries: Sequence[EntryRow], files: Files, name: str)
         cause = "rows are matched by their simulation's number, and no column is named for it."
         row.refuse("key_column", cause, "Name that column. If the file has none, add one that counts from 1.")
     _check_sums(entries)
+    for entry in (entry for entry in entries if entry.meaning == "loss"):
+        values = entry.values()
+        entry.is_negated = bool((values < 0).sum() > (values > 0).sum())
+        if entry.is_negated and (values > 0).mean() < _SOME_LOSSES:
+            cause = "this loss is hardly ever positive, so it adds to the capital."
+            remedy = "If losses are written as negative numbers, choose Gain."
+            row.problems.warn(entry.row.at("category").problem(cause, remedy))
 
 
 def _check_keys(table: TableRow, keys: Integers) -> None:
@@ -268,6 +286,11 @@ def complete(entity: EntityRow, locator: Locator) -> None:
     locator.add(entity.file, "tax", row.at("rate"), places_of(row))
     for entry in listed:
         locator.add(entity.file, f'entry "{entry.content["id"]}"', entry.row.at("category"), places_of(entry.row))
+    for entry in (entry for entry in listed if entry.is_negated):
+        given = {"id": new_id(f"{entry.content['id']}_as_loss", [each["id"] for each in content["entries"]])}
+        given |= {"category": "memo", "table": entry.content.pop("table"), "column": entry.content.pop("column")}
+        entry.content |= {"category": "netted", "formula": f"-{given['id']}"}
+        content["entries"].append(given)
     if row.choice("figures") == "results":
         # The year's results are changes, so the closing capital needs what they are added to.
         carried = {"id": OPENING_ENTRY, "name": "Opening own funds", "category": "netted", "value": entity.opening}
@@ -278,6 +301,8 @@ def complete(entity: EntityRow, locator: Locator) -> None:
 
 def _table_content(table: TableRow, entity: EntityRow, locator: Locator) -> Content:
     locator.add(entity.file, f'table "{table.id}"', table.row.at("key"), places_of(table.row))
+    if table.sheet is not None:
+        locator.tables.add(table.sheet.label)
     content = {"id": table.id, **table.settings, "key": "none" if table.key == "entity" else table.key}
     if content["key"] != "none":
         content["key_column"] = table.row.text("key_column")

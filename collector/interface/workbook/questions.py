@@ -67,6 +67,13 @@ SETTINGS = Form(
             choices={"spearman": "Spearman (rank)", "kendall": "Kendall (tau)", "parameter": "Copula parameter"},
             group_only=True,
         ),
+        "repair": Question(
+            "Repair the matrix",
+            "Optional. Yes replaces an impossible matrix by the nearest possible one, and reports the change.",
+            choices=_YES_NO,
+            optional=True,
+            group_only=True,
+        ),
         "measure": Question(
             "Risk measure",
             "What the SCR is measured by. Solvency II uses VaR.",
@@ -143,10 +150,9 @@ TABLES = Form(
                 "natcat": "Nat-cat years of the set",
             },
         ),
-        "decimal": Question(
-            "Decimal mark",
-            "Only if the file does not show what 1,234 means.",
-            choices={"point": "Point", "comma": "Comma"},
+        "reading": Question(
+            "Reading",
+            "Only if a message asks for it, such as: header_row=3; decimal=,",
             optional=True,
         ),
     },

@@ -98,7 +98,10 @@ def _terms(row: Answers, cedant: EntityRow | None, scale: float) -> Content:
             row.forbid(["limit"], "a quota share has no limit")
     if amounts.get("premium", 0) < 0:
         row.refuse("premium", "the premium is negative.", "Write what the cedant pays, without a sign.")
-    losses = [("-" if SIGNS[entry.meaning or "loss"] > 0 else "") + entry.content["id"] for entry in covers]
+    losses = [
+        ("-" if SIGNS[entry.meaning or "loss"] > 0 or entry.is_negated else "") + entry.content["id"]
+        for entry in covers
+    ]
     terms = stated(covers=losses, share=share) | {key: amount * scale for key, amount in amounts.items()}
     if kind == "quota_share" and share and _can_gain(covers, row.problems):
         # The recoverable stops at 0, but a quota share takes its part of a profit too.
@@ -147,6 +150,7 @@ def read_copula(
     if family != "t":
         settings.forbid(["dof"], "the copula is not t")
     copula = stated(id=COPULA, family=family, dof=settings.number("dof") if family == "t" else None)
+    copula |= stated(repair=settings.flag("repair"))
     members, matrix = _matrix(cells, entities, problems)
     for entity in at_risk:
         if not any(member.partition(".")[0] == entity.id for member in members):

@@ -9,7 +9,7 @@ from collector.interface.storage.files import Files
 from collector.interface.workbook.questions import Subject
 
 
-def is_workbook(name: str) -> bool:
+def names_a_workbook(name: str) -> bool:
     return name.lower().endswith((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"))
 
 

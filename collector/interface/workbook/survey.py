@@ -18,6 +18,7 @@ from collector.interface.workbook.form import header_key
 
 _KEY_WORDS = {"path", "sim", "simulation", "scenario", "szenario", "trial", "iteration", "iter", "run", "sample"}
 _KEY_WORDS |= {"year", "jahr", "id", "no", "nr", "number", "index", "key", "economic", "natcat", "v", "simid"}
+_MANY_COLUMNS = 200
 _FEW_ROWS = 50
 """A table this short, beside one five times as long, is a summary."""
 
@@ -71,12 +72,16 @@ def _survey_file(files: Files, name: str, found: Survey, problems: Problems) -> 
             found.matrices.append(matrix)
             continue
         try:
-            sheet = open_table(files, name, options)
+            sheet = open_table(files, name, options, contents="figures")
         except InputError as error:
             if len(sheets) == 1:
                 raise
             if "it is empty" not in (first := error.problems[0]).cause:
                 problems.warn(Problem(f"this sheet is left out: {first.cause}", first.remedy, first.file))
+            continue
+        if len(sheet.columns) > max(len(sheet), _MANY_COLUMNS):
+            cause = "this table is left out: its simulations seem to run across the columns."
+            problems.warn(Problem(cause, "Transpose it, so that each simulation has a row.", sheet.label))
             continue
         values = _numeric_columns(sheet)
         key = next((column for column in values if _is_key(column, values[column], column == sheet.columns[0])), None)

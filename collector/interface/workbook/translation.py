@@ -12,7 +12,7 @@ from collector.interface.workbook import entities as e
 from collector.interface.workbook import questions as q
 from collector.interface.workbook.answers import Answers, FilledWorkbook
 from collector.interface.workbook.entities import Content, EntityRow, EntryRow, places_of, stated
-from collector.interface.workbook.locator import Locator
+from collector.interface.workbook.locator import Locator, reworded
 from collector.interface.workbook.rules import read_copula, read_ownership, read_treaties
 
 _USUAL_PATHS = 100_000
@@ -85,7 +85,7 @@ def _stop_on_errors(found: Problems) -> None:
     order = [f'sheet "{form.name}"' for form in (q.SETTINGS, *q.LISTS)]
     ranked = sorted(found.errors, key=lambda p: next((i for i, end in enumerate(order) if p.file.endswith(end)), 99))
     ordered = Problems()
-    ordered.extend(ranked, found.warnings)
+    ordered.extend(map(reworded, ranked), found.warnings)
     ordered.stop_on_errors()
 
 

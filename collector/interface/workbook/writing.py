@@ -31,6 +31,8 @@ class DraftWorkbook:
         """The number of cells that have to be answered, by sheet."""
         sheets = {q.SETTINGS.name: [self.settings], **self.rows}
         counts = {name: sum(v is None for row in rows for v in row.values()) for name, rows in sheets.items()}
+        pairs = [(row[j], self.matrix[j][i]) for i, row in enumerate(self.matrix) for j in range(i)]
+        counts[q.CORRELATION] = pairs.count((None, None))
         return {name: count for name, count in counts.items() if count}
 
 
@@ -82,6 +84,8 @@ class _DraftWriter(FormWriter):
         for i, (label, values) in enumerate(zip(labels, self.draft.matrix, strict=True)):
             sheet.write(HEADER + 1 + i, 0, label, self.header)
             sheet.write_row(HEADER + 1 + i, 1, values, self.inputs["word"])
+            for j in (j for j in range(i) if values[j] is None and self.draft.matrix[j][i] is None):
+                self.mark_open(sheet, HEADER + 1 + i, 1 + j)
 
     def choices(self) -> None:
         sheet = self.sheet("Choices", "What the drop-downs offer.", list(self.lists), [32] * len(self.lists))
@@ -92,7 +96,10 @@ class _DraftWriter(FormWriter):
         value = known.get(key)
         sheet.write(row, column, asked.choices.get(value, value), self.inputs[asked.shape])  # type: ignore[arg-type]
         if key in known and value is None:
-            sheet.conditional_format(row, column, row, column, {"type": "blanks", "format": self.unanswered})
+            self.mark_open(sheet, row, column)
+
+    def mark_open(self, sheet: Any, row: int, column: int) -> None:
+        sheet.conditional_format(row, column, row, column, {"type": "blanks", "format": self.unanswered})
 
     def guide(self, sheet: Any, cells: tuple[int, int, int, int], key: str, question: q.Question) -> None:
         """Give cells their help, and their drop-down if they have one."""

@@ -119,6 +119,26 @@ def test_a_quota_share_of_a_result_shares_its_profits_too_and_tax_falls_on_the_r
     assert np.sort(capital(tmp_path / "run")["group"]) == pytest.approx(1_000 + 0.75 * 0.7 * np.sort(BETA))
 
 
+def test_a_net_loss_may_be_mostly_a_profit_but_negative_claims_are_no_loss(tmp_path):
+    def treaty(book):
+        terms = {"kind": "Quota share", "covers": "Loss", "share": 0.3, "premium": 0}
+        fill(book["Treaties"], 1, treaty="QS", cedant="one", reinsurer="external", **terms)
+
+    path = edit(drafted_from(tmp_path, one={"Loss": -BETA, "Claims": -MOTOR}), answered("Loss", "Not used"), treaty)
+    assert not collector.run(path, tmp_path / "run").warnings
+    assert np.sort(capital(tmp_path / "run")["group"]) == pytest.approx(1_000 + 0.7 * np.sort(BETA))
+    (warning,) = collector.validate(edit(path, answered("Loss", "Loss"))).warnings
+    assert "cell D6" in warning.place and "choose Gain" in warning.remedy
+
+
+def test_a_stress_reaches_the_workbooks_entries(workbook, tmp_path):
+    collector.run(workbook, tmp_path / "run")
+    stress = 'format = 1\n[[cases]]\nid = "worse"\nentries = [{ entry = "alpha.motor", shift = 100 }]'
+    (tmp_path / "stress.toml").write_text(stress)
+    before, after = collector.open_run(tmp_path / "run").stress(tmp_path / "stress.toml")["mean"]
+    assert before - after == pytest.approx(0.1)
+
+
 def test_files_on_the_same_scenarios_are_matched_by_key(tmp_path):
     def second(book):
         settle(book, copula="None", paths=None)

@@ -111,8 +111,8 @@ def test_an_ordinary_variant_means_the_same(workbook, change):
         ("Settings", "B6", 2, "cell B6", "format 2 is unknown"),
         ("Settings", "B10", "None", "cell B10", "are not used"),
         ("Settings", "B12", None, "cell B12", "not answered"),
-        ("Settings", "B15", 1_500, "cell B15", "no multiple"),
-        ("Settings", "B16", -1, "cell B16", "not allowed"),
+        ("Settings", "B16", 1_500, "cell B16", "no multiple"),
+        ("Settings", "B17", -1, "cell B17", "not allowed"),
         ("Entities", "F5", "1,100", "cell F5", "decimal point or a decimal comma"),
         ("Entities", "F5", "=1000+100", "cell F5", "without its result"),
         ("Entities", "E5", "Closing balance sheet", "cell E5", "is an asset"),
@@ -120,6 +120,7 @@ def test_an_ordinary_variant_means_the_same(workbook, change):
         ("Entities", "D6", -1, "cell D6", "not allowed"),
         ("Tables", "B7", "bta.xlsx", "cell B7", "does not exist"),
         ("Tables", "E6", "Own sample", "cell E5", "no other table"),
+        ("Tables", "F7", "heder_row=1", "cell F7", "header_row"),
         ("Entries", "C5", "Motr", "cell C5", "has no column"),
         ("Entries", "D5", "Asset", "cell D5", "closing value"),
         ("Entries", "D7", "Loss", "cell D7", "all of them are counted"),
@@ -132,7 +133,7 @@ def test_an_ordinary_variant_means_the_same(workbook, change):
         ("Treaties", "E5", "motor; sum", "cell E5", "neither a loss nor a gain"),
         ("Correlation", "B6", None, "cell B6", "not answered"),
         ("Correlation", "C5", 0.3, "cell B6", "mirror image"),
-        ("Correlation", "C7", -0.9, "cell A4", "matrix"),
+        ("Correlation", "C7", -0.9, "cell A4", "Repair the matrix"),
     ],
 )
 def test_a_slip_is_named_by_its_cell(workbook, sheet, cell, value, where, words):
