@@ -38,7 +38,7 @@ def draft_workbook(found: Survey, subject: q.Subject, name: str, problems: Probl
     draft, said = DraftWorkbook(subject, {"subject": subject, "format": q.FORMAT}), list[str]()
     draft.rows = {form.name: [] for form in q.LISTS}
     for entity in entities:
-        _add_entity(draft, entity, len(found.tables) == 1, said, problems)
+        _add_entity(draft, entity, len(found.tables) == len(entities) == 1, said, problems)
     if subject == "group":
         _add_group(draft, name, labels, matrix)
     if matrix:
@@ -124,10 +124,6 @@ def _add_entity(draft: DraftWorkbook, entity: _DraftEntity, alone: bool, said: l
 
 def _add_table(draft: DraftWorkbook, table: FoundTable, entity: _DraftEntity, alone: bool) -> str:
     rows = draft.rows[q.TABLES.name]
-    for row in rows:
-        if (row["file"], row.get("sheet")) == (table.file, table.sheet_name):
-            row["key"] = None
-            return str(row["id"])
     name = f"{entity.id} {table.sheet_name or _stem(table.file)}" if len(entity.tables) > 1 else entity.id
     known: Known = {"id": new_id(name, [row["id"] for row in rows]), "file": table.file}
     known |= {key: value for key, value in (("sheet", table.sheet_name), ("key_column", table.key)) if value}

@@ -62,8 +62,8 @@ SETTINGS = Form(
         ),
         "correlation_measure": Question(
             "Kind of correlation",
-            "With a copula: what the matrix holds. Spearman and Kendall are rank correlations. Copula parameter is the correlation "
-            "of the underlying normal or t variables; it is the linear (Pearson) one only if the results are such.",
+            "With a copula: what the matrix holds. Spearman and Kendall are rank correlations. For linear (Pearson) "
+            "ones choose Copula parameter, which is exact for normal results and comes out lower for skewed ones.",
             choices={"spearman": "Spearman (rank)", "kendall": "Kendall (tau)", "parameter": "Copula parameter"},
             group_only=True,
         ),

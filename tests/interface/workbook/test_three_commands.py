@@ -133,7 +133,7 @@ def test_a_net_loss_may_be_mostly_a_profit_but_negative_claims_are_no_loss(tmp_p
 
 def test_a_stress_reaches_the_workbooks_entries(workbook, tmp_path):
     collector.run(workbook, tmp_path / "run")
-    stress = 'format = 1\n[[cases]]\nid = "worse"\nentries = [{ entry = "alpha.motor", shift = 100 }]'
+    stress = 'format = 1\n[[cases]]\nid = "worse"\nentries = [{ id = "alpha.motor", shift = 100 }]'
     (tmp_path / "stress.toml").write_text(stress)
     before, after = collector.open_run(tmp_path / "run").stress(tmp_path / "stress.toml")["mean"]
     assert before - after == pytest.approx(0.1)

@@ -1,5 +1,8 @@
 """Ordinary changes to the workbook leave its meaning alone, and slips are named by their cell."""
 
+import re
+import zipfile
+
 import pytest
 from workbook_filling import HEADER, edit, fill, settle
 
@@ -103,6 +106,17 @@ def renamed_and_extra_sheets(book):
 def test_an_ordinary_variant_means_the_same(workbook, change):
     expected = meaning(workbook)
     assert meaning(edit(workbook, change)) == expected
+
+
+def test_a_formula_counts_with_the_result_that_was_saved(workbook):
+    expected = meaning(workbook)
+    edit(workbook, lambda book: fill(book["Entities"], 1, opening="=1000+100"))
+    with zipfile.ZipFile(workbook) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(workbook, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, re.sub(rb"100</f><v ?(/>|></v>)", b"100</f><v>1100</v>", part))
+    assert meaning(workbook) == expected
 
 
 @pytest.mark.parametrize(
