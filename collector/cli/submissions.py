@@ -27,7 +27,7 @@ Sources = Annotated[
     list[Path] | None,
     Option("--from", metavar="FILE...", help="Your own files of results: Excel, CSV or Parquet. Drafts a workbook."),
 ]
-MoreSources = Annotated[list[Path] | None, Argument(hidden=True, metavar="")]
+MoreSources = Annotated[list[Path] | None, Argument(hidden=True, metavar="FILE")]
 AsToml = Annotated[bool, Option("--toml", help="Convert the filled-in workbook after --from into TOML files.")]
 
 

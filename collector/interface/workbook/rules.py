@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from collector.interface.problems import Place, Problems, did_you_mean
-from collector.interface.reading.numbers import is_number, number_text
+from collector.interface.reading.numbers import is_number, number_text, read_number
 from collector.interface.reading.sheet import fold
 from collector.interface.workbook.answers import Answers, Cell
 from collector.interface.workbook.entities import (
@@ -139,8 +139,7 @@ def read_copula(
     """Return the copula between the entities, if there is one."""
     problems, sheet = settings.problems, Place(cells[0][0].place.file)
     at_risk = [entity for entity in entities if entity.tables or entity.submission]
-    given = [cell for row in cells[1:] for cell in row if is_number(cell.text) and cell.stored not in (0, 1)]
-    given = [cell for cell in given if cell.text not in ("0", "1", "100%")]
+    given = [cell for row in cells[1:] for cell in _off_diagonal(row)]
     family = settings.choice("family", required=len(at_risk) > 1 or bool(given))
     if family == "none" and given:
         cause = f"there is no copula, so the correlations, as in {given[0].place.place} of their sheet, are not used."
@@ -161,6 +160,13 @@ def read_copula(
     asked = {"dof": settings.at("dof"), "measure": settings.at("correlation_measure"), "family": settings.at("family")}
     locator.add(file, f'copula "{COPULA}"', Place(sheet.file, f"the matrix from {cells[0][0].place.place}"), asked)
     return [copula | stated(measure=settings.choice("correlation_measure"), members=members, correlation=matrix)]
+
+
+def _off_diagonal(row: Sequence[Cell]) -> list[Cell]:
+    """Return a row's correlations other than 0, and other than the one 1 of its diagonal."""
+    values = {cell: read_number(cell.text.replace(",", "."), ".") for cell in row}
+    diagonal = next((cell for cell, value in values.items() if value == 1), None)
+    return [cell for cell, value in values.items() if value and cell is not diagonal]
 
 
 def _member(cell: Cell, entities: Sequence[EntityRow]) -> str | None:

@@ -91,7 +91,7 @@ def _survey_file(files: Files, name: str, found: Survey, problems: Problems) -> 
             continue
         found.tables.append(FoundTable(name, sheet_name, sheet, key, values))
         if words := [f'"{column}"' for column in sheet.columns if column not in values and column != key]:
-            found.left_out.append(f"{sheet.label}: left out {join_first(words)}, which hold no numbers.")
+            found.left_out.append(f"{sheet.label}: left out, as they hold no numbers, the columns {join_first(words)}.")
 
 
 def _numeric_columns(sheet: Sheet) -> dict[str, Floats | None]:

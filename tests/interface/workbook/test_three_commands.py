@@ -135,8 +135,8 @@ def test_a_stress_reaches_the_workbooks_entries(workbook, tmp_path):
     collector.run(workbook, tmp_path / "run")
     stress = 'format = 1\n[[cases]]\nid = "worse"\nentries = [{ id = "alpha.motor", shift = 100 }]'
     (tmp_path / "stress.toml").write_text(stress)
-    before, after = collector.open_run(tmp_path / "run").stress(tmp_path / "stress.toml")["mean"]
-    assert before - after == pytest.approx(0.1)
+    (after,) = collector.open_run(tmp_path / "run").stress(tmp_path / "stress.toml")["mean"]
+    assert capital(tmp_path / "run")["group"].mean() - after == pytest.approx(0.1)
 
 
 def test_files_on_the_same_scenarios_are_matched_by_key(tmp_path):
