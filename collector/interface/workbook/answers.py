@@ -23,7 +23,7 @@ from collector.interface.workbook.questions import (
     SETTINGS,
     UNLIMITED,
     Form,
-    Question,
+    FormQuestion,
     Subject,
 )
 
@@ -78,7 +78,7 @@ class Answers:
     """One row of a sheet, or all settings. A faulty or lacking answer is noted, and comes back as None."""
 
     place: Place
-    questions: Mapping[str, Question]
+    questions: Mapping[str, FormQuestion]
     cells: Mapping[str, Cell]
     problems: Problems
 
@@ -144,7 +144,7 @@ class Answers:
         return None if (chosen := self.choice(key, required=False)) is None else chosen == "yes"
 
 
-def _offer(question: Question) -> str:
+def _offer(question: FormQuestion) -> str:
     return f"Choose one of: {'; '.join(question.choices.values())}." if question.choices else ""
 
 

@@ -92,7 +92,9 @@ class _DraftWriter(FormWriter):
         for column, values in enumerate(self.lists.values()):
             sheet.write_column(HEADER + 1, column, values)
 
-    def answer(self, sheet: Any, row: int, column: int, known: Mapping[str, Any], key: str, asked: q.Question) -> None:
+    def answer(
+        self, sheet: Any, row: int, column: int, known: Mapping[str, Any], key: str, asked: q.FormQuestion
+    ) -> None:
         value = known.get(key)
         sheet.write(row, column, asked.choices.get(value, value), self.inputs[asked.shape])  # type: ignore[arg-type]
         if key in known and value is None:
@@ -101,7 +103,7 @@ class _DraftWriter(FormWriter):
     def mark_open(self, sheet: Any, row: int, column: int) -> None:
         sheet.conditional_format(row, column, row, column, {"type": "blanks", "format": self.unanswered})
 
-    def guide(self, sheet: Any, cells: tuple[int, int, int, int], key: str, question: q.Question) -> None:
+    def guide(self, sheet: Any, cells: tuple[int, int, int, int], key: str, question: q.FormQuestion) -> None:
         """Give cells their help, and their drop-down if they have one."""
         rule = {"validate": "any", "input_title": question.title, "input_message": question.help}
         if offered := list(question.choices.values()) or self.offered(key):
