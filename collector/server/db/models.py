@@ -71,6 +71,11 @@ class User(Base):
     password_hash: Mapped[str]
     active: Mapped[bool] = mapped_column(default=True)
     created: Mapped[str] = mapped_column(default=now)
+    must_change_password: Mapped[bool] = mapped_column(default=False)
+    """The password was issued, so somebody else has seen it."""
+    email: Mapped[str | None]
+    sso_subject: Mapped[str | None]
+    """Who the user is to the identity provider. Set for those who sign in there."""
 
 
 class Credential(Record):
@@ -114,6 +119,12 @@ class Round(Base):
     name: Mapped[str]
     deadline: Mapped[str]
     frozen: Mapped[bool] = mapped_column(default=False)
+    four_eyes: Mapped[bool] = mapped_column(default=False)
+    """Whoever changed the group file or started a run cannot sign that run off."""
+    rolled_from: Mapped[int | None]
+    """The round whose group file it began with."""
+    restates: Mapped[int | None]
+    """The frozen round whose figures it replaces."""
     definitions: Mapped[list["GroupDefinition"]] = relationship(order_by="GroupDefinition.version")
     submissions: Mapped[list["SubmissionRecord"]] = relationship(
         order_by="SubmissionRecord.version", back_populates="round"
@@ -180,7 +191,47 @@ class RunRecord(Base):
     created: Mapped[str] = mapped_column(default=now)
     signed_by: Mapped[str | None] = mapped_column(ForeignKey("users.name"))
     signed: Mapped[str | None]
+    stand_ins: Mapped[Facts] = mapped_column(default=dict)
+    """For each late entity of a provisional run, the submission of an earlier round that stands in."""
+    sign_off: Mapped[Facts] = mapped_column(default=dict)
+    """The checklist as it stood when the run was signed off. Empty for a run signed off without one."""
     round: Mapped[Round] = relationship(back_populates="runs")
+
+
+class Waiver(Record):
+    """Why an item of a run's checklist does not stand in the way of its sign-off."""
+
+    __tablename__ = "waivers"
+    run_id: Mapped[int] = mapped_column(ForeignKey("runs.id"), index=True)
+    item: Mapped[str]
+    reason: Mapped[str]
+    author: Mapped[str] = mapped_column(ForeignKey("users.name"))
+
+
+class Draft(Record):
+    """Work in a form that is no record yet: an entity's files with their mapping, or changes to the group file."""
+
+    __tablename__ = "drafts"
+    kind: Mapped[str]
+    round_id: Mapped[int | None] = mapped_column(ForeignKey("rounds.id"), index=True)
+    entity: Mapped[str | None]
+    content: Mapped[Facts] = mapped_column(default=dict)
+    author: Mapped[str] = mapped_column(ForeignKey("users.name"))
+    changed: Mapped[str] = mapped_column(default=now)
+
+
+class Notice(Record):
+    """A line in a user's inbox, which also goes out by e-mail where that is set up."""
+
+    __tablename__ = "notices"
+    recipient: Mapped[str] = mapped_column(ForeignKey("users.name"), index=True)
+    text: Mapped[str]
+    link: Mapped[str]
+    read: Mapped[str | None]
+    mail: Mapped[Facts] = mapped_column(default=dict)
+    """How the e-mail has fared."""
+    mail_due: Mapped[str | None] = mapped_column(index=True)
+    """When to try sending it next. Not set once it is sent or given up."""
 
 
 class Comment(Record):
@@ -195,6 +246,10 @@ class Comment(Record):
     entry: Mapped[str | None]
     text: Mapped[str]
     author: Mapped[str] = mapped_column(ForeignKey("users.name"))
+    is_question: Mapped[bool] = mapped_column(default=False)
+    """It begins a thread that is open until somebody closes it."""
+    closed: Mapped[str | None]
+    closed_by: Mapped[str | None]
 
 
 class Event(Base):
