@@ -11,6 +11,7 @@ from collector.server.db.models import (
     GroupDefinition,
     Job,
     Round,
+    RunRecord,
     SubmissionRecord,
     User,
     find,
@@ -55,6 +56,31 @@ def definition_of(round: Round) -> GroupDefinition:
     if round.definition is None:
         raise Conflict(Problem("The round is not open: it has no valid group file yet."))
     return round.definition
+
+
+def signed_off_run(round: Round) -> RunRecord | None:
+    return next((run for run in round.runs if run.signed), None)
+
+
+def original(db: Session, round: Round) -> Round:
+    """Return the round that was first opened for this reporting date: itself, unless it is a restatement."""
+    return original(db, find(db, Round, round.restates)) if round.restates else round
+
+
+def runs_in_force(db: Session) -> dict[int, RunRecord]:
+    """Return the signed-off run of each reporting date, oldest first, by the id of the date's original round.
+
+    A restatement takes the place of what it restates once it is signed off.
+    """
+    signed = db.scalars(select(RunRecord).where(RunRecord.signed.is_not(None)).order_by(RunRecord.round_id))
+    return dict(sorted({original(db, run.round).id: run for run in signed}.items()))
+
+
+def previous_signed_off_run(db: Session, round: Round) -> RunRecord | None:
+    """Return what a round is compared with: the run that it restates, or else the last date's run in force."""
+    if round.restates:
+        return signed_off_run(find(db, Round, round.restates))
+    return next((run for first, run in reversed(runs_in_force(db).items()) if first < round.id), None)
 
 
 def public_files(definition: GroupDefinition) -> Tree:

@@ -83,6 +83,15 @@ def sign_off(db: Session, user: User, run: RunRecord) -> None:
     audit.record(db, user.name, "signed off a run", subject(run), run.findings["sha256"])
 
 
+def sign_off_label(run: RunRecord) -> str | None:
+    """Return "Signed off", or "Signed off by one person". Whatever shows a sign-off uses these words."""
+    if not run.signed:
+        return None
+    used = next(each.version for each in run.round.definitions if each.id == run.definition_id)
+    preparers = {run.author, *(each.author for each in run.round.definitions if each.version <= used)}
+    return "Signed off by one person" if run.signed_by in preparers else "Signed off"
+
+
 def request_verification(db: Session, user: User, run: RunRecord) -> None:
     require_results(run)
     last = queue.latest(db, "verification", str(run.id))
