@@ -78,6 +78,9 @@ def serve(
     demo: Annotated[bool, Option("--demo", help="Start with the example group, and print sign-ins.")] = False,
     with_worker: Annotated[bool, Option("--worker/--no-worker", help="Keep a worker running too.")] = True,
     proxy: Annotated[str, Option(help="The address of the HTTPS proxy, whose headers are trusted.")] = "127.0.0.1",
+    require_four_eyes: Annotated[
+        bool, Option("--require-four-eyes", help="Require four eyes on every round, as platform.toml can.")
+    ] = False,
 ) -> None:
     """Serve the web platform."""
     _require_extra()
@@ -93,6 +96,8 @@ def serve(
         platform = stack.enter_context(_opened(data, database, create=True, demo=demo))
         if demo:
             _start_demo(platform)
+        if require_four_eyes:
+            platform = platform.with_settings(require_four_eyes=True)
         with platform.reading() as db:
             if not accounts.all_users(db):
                 print_line(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -49,6 +49,8 @@ class PlatformSettings(Model):
     """The database holds the same id, so that it is never used with another platform's files."""
     database: Literal["sqlite", "postgresql"]
     demo: bool = False
+    require_four_eyes: bool = False
+    """Every round that is not yet signed off needs four eyes, whatever was chosen when it was opened."""
     limits: Limits = Limits()
 
 
@@ -62,6 +64,10 @@ class Platform:
     @property
     def limits(self) -> Limits:
         return self.settings.limits
+
+    def with_settings(self, **changes: object) -> "Platform":
+        """Return the platform with other settings, which are not written to its folder."""
+        return replace(self, settings=self.settings.model_copy(update=changes))
 
     def reading(self) -> AbstractContextManager[Session]:
         return transaction(self.engine, writing=False)
