@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 from collector.errors import InputError, Problem
 from collector.interface.reading import read_toml
 from collector.interface.specs.documents import parse_document
-from collector.interface.specs.fields import Count, Format, Model, Positive
+from collector.interface.specs.fields import Count, Format, Id, Model, Positive
 from collector.interface.storage.atomic_write import staged
 from collector.interface.storage.files import Files
 from collector.server.db.database import SQLITE_FILE, connect, migrate, transaction
@@ -41,6 +41,8 @@ class Limits(Model):
     lease_seconds: Positive = 30
     """A job whose worker has been silent for this long is started again."""
     session_hours: Positive = 12
+    quota_mb: Positive = 102_400
+    """All that one entity keeps on the disk, over all rounds."""
 
 
 class PlatformSettings(Model):
@@ -51,6 +53,8 @@ class PlatformSettings(Model):
     demo: bool = False
     require_four_eyes: bool = False
     """Every round that is not yet signed off needs four eyes, whatever was chosen when it was opened."""
+    quota_mb: dict[Id, Positive] | None = None
+    """For single entities, in place of the one in `limits`."""
     limits: Limits = Limits()
 
 
@@ -120,7 +124,7 @@ def connected(folder: Path, url: str | None, settings: PlatformSettings) -> Iter
 
 def write_settings(folder: Path, settings: PlatformSettings) -> None:
     with staged(folder / SETTINGS_FILE) as draft:
-        draft.write_text(tomli_w.dumps(settings.model_dump(warnings=False)), encoding="utf-8")
+        draft.write_text(tomli_w.dumps(settings.model_dump(exclude_none=True, warnings=False)), encoding="utf-8")
         sync(draft)
 
 

@@ -19,6 +19,7 @@ from collector.errors import InputError, Problem
 from collector.interface.loading.group import GROUP_FILE
 from collector.interface.specs.scenario import SET_FILE
 from collector.interface.storage.files import Files, sha256_of
+from collector.server.errors import TooLarge
 from collector.views.view import View
 
 Tree = dict[str, str]
@@ -29,6 +30,12 @@ GROUP_NAME = f"{GROUP_FOLDER}/{GROUP_FILE}"
 PARAMETERS_NAME = f"{GROUP_FOLDER}/base-model-parameters.toml"
 SCENARIO_NAME = f"{SCENARIO_FOLDER}/{SET_FILE}"
 _CHUNK = 2**20
+
+
+def size_in_words(count: int) -> str:
+    if count >= 2**30:
+        return f"{count / 2**30:,.1f} GB"
+    return f"{count / 2**20:,.1f} MB" if count >= 2**20 else f"{max(min(count, 1), round(count / 1024)):,} kB"
 
 
 def inside(tree: Mapping[str, str], folder: str) -> Tree:
@@ -56,8 +63,43 @@ def sync(path: Path) -> None:
 
 
 @dataclass(frozen=True)
+class Quota:
+    """The room that one entity has on the disk."""
+
+    entity: str
+    limit: int
+    sizes: dict[str, int]
+    """The size of each file that counts against it, by hash."""
+    ledger: Path
+    """Holds an empty file for each, since no record names what a failed check or a discarded draft leaves behind."""
+
+    @property
+    def used(self) -> int:
+        return sum(self.sizes.values())
+
+    def charge(self, uploads: Sequence[Upload]) -> None:
+        """Count all these files, or refuse and count none. A file that the entity holds already is free."""
+        added = {upload.sha256: upload.size for upload in uploads if upload.sha256 not in self.sizes}
+        if not added:
+            return
+        if self.used + (needed := sum(added.values())) > self.limit:
+            cause = (
+                f'This needs {size_in_words(needed)} on the disk, and "{self.entity}" has used '
+                f"{size_in_words(self.used)} of its quota of {size_in_words(self.limit)}."
+            )
+            remedy = "Ask the administrator to raise the quota, or send less: Parquet files take the least room."
+            raise TooLarge(Problem(cause, remedy))
+        self.ledger.mkdir(parents=True, exist_ok=True)
+        for sha256 in added:
+            (self.ledger / sha256).touch()
+        self.sizes.update(added)
+
+
+@dataclass(frozen=True)
 class Store:
     folder: Path
+    quota: Quota | None = None
+    """What is kept counts against it."""
 
     def path(self, sha256: str) -> Path:
         return self.folder / "files" / sha256[:2] / sha256
@@ -108,8 +150,14 @@ class Store:
             self.path(upload.sha256).unlink(missing_ok=True)
         return upload
 
+    def reserve(self, *uploads: Upload | None) -> None:
+        """Refuse files that are of use only together before any is kept, unless all fit into the quota."""
+        if self.quota:
+            self.quota.charge([upload for upload in uploads if upload])
+
     def keep(self, upload: Upload) -> dict[str, str | int]:
         """Return the file's description once it is safe on the disk."""
+        self.reserve(upload)
         target = self.path(upload.sha256)
         target.parent.mkdir(parents=True, exist_ok=True)
         upload.draft.chmod(0o440)

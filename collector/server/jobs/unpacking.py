@@ -35,7 +35,7 @@ def is_workbook(path: Path) -> bool:
 
 def unpack(context: JobContext, path: Path, label: str, main: str, folder: str, problems: Problems) -> Tree:
     """Return the files beside and below `main`, wherever in the zip that lies, under names that start with `folder`."""
-    place = Place(label)
+    place, store = Place(label), context.store
     try:
         with zipfile.ZipFile(path) as archive:
             members = _members(archive, context, place)
@@ -43,17 +43,20 @@ def unpack(context: JobContext, path: Path, label: str, main: str, folder: str, 
             if outside := [name for name in members if not name.startswith(root)]:
                 cause = f"these lie outside the folder of {main}, and are not read: {join_first(outside, 3)}."
                 problems.warn(place.problem(cause))
-            tree = {}
+            unpacked = []
             for name in members.keys() - set(outside):
                 # The library stops at a member's stated size, so the sum that was checked holds.
                 with archive.open(members[name]) as content:
-                    tree[f"{folder}/{name.removeprefix(root)}"] = context.store.add(content)
+                    unpacked.append(store.receive(content, f"{folder}/{name.removeprefix(root)}", context.scratch))
     except _DAMAGED as error:
         raise place.refuse("the zip file is damaged or cut short.", "Zip the folder again.") from error
     except (RuntimeError, NotImplementedError) as error:
         cause = "the zip file has a password, or an unusual compression."
         raise place.refuse(cause, "Zip the folder again with the standard settings.") from error
-    return dict(sorted(tree.items()))
+    store.reserve(*unpacked)
+    for upload in unpacked:
+        store.keep(upload)
+    return dict(sorted((upload.name, upload.sha256) for upload in unpacked))
 
 
 def _members(archive: zipfile.ZipFile, context: JobContext, place: Place) -> dict[str, zipfile.ZipInfo]:

@@ -27,18 +27,13 @@ from collector.report.html import assets, view_html
 from collector.server.db.models import Facts, User
 from collector.server.errors import Forbidden, NotSignedIn
 from collector.server.platform import Platform
-from collector.server.store import Store
+from collector.server.store import Store, size_in_words
 from collector.server.web import bodies, guards
 from collector.server.workflow.accounts import ADMIN, AUDITOR, GROUP_RISK, ROLES, SUBSIDIARY
 from collector.views.view import View, as_text
 
 STATIC = assets() | {path.name: path for path in sorted(Path(__file__).with_name("static").iterdir())}
 _BINARY = "application/octet-stream"
-
-
-def _size(count: int) -> str:
-    return f"{count / 2**20:,.1f} MB" if count >= 2**20 else f"{max(1, round(count / 1024)):,} kB"
-
 
 _TEMPLATES = Environment(
     loader=PackageLoader("collector.server.web"),
@@ -47,7 +42,7 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters |= {"when": lambda time: f"{time[:10]} {time[11:16]} UTC", "size": _size, "text": as_text}
+_TEMPLATES.filters |= {"when": lambda time: f"{time[:10]} {time[11:16]} UTC", "size": size_in_words, "text": as_text}
 _TEMPLATES.globals |= {"view_html": view_html, "static": STATIC, "money": unit_name}
 
 
