@@ -32,7 +32,7 @@ Role = Annotated[str, Option(metavar="group-risk|subsidiary|auditor|admin", help
 OwnEntity = Annotated[str | None, Option(help="For a subsidiary: the id of its entity.")]
 FromInput = Annotated[bool, Option("--password-stdin", help="Read the password from standard input.")]
 
-_EXTRA = ("alembic", "argon2", "fastapi", "psycopg", "python_multipart", "sqlalchemy", "uvicorn")
+_EXTRA = ("alembic", "argon2", "authlib", "fastapi", "psycopg", "python_multipart", "sqlalchemy", "uvicorn")
 
 users = typer.Typer(help="Manage the platform's users.", no_args_is_help=True)
 tokens = typer.Typer(help="Manage API tokens.", no_args_is_help=True)
@@ -85,7 +85,7 @@ def serve(
     """Serve the web platform."""
     _require_extra()
     from collector.server import serve as serving
-    from collector.server.client import LOOPBACK
+    from collector.server.connections import LOOPBACK
     from collector.server.workflow import accounts
 
     if data is None and (database or not demo):
@@ -117,7 +117,8 @@ def _start_demo(platform: "Platform") -> None:
 
 
 def _list(title: str, rows: list[dict[str, Any]], as_json: bool = False) -> None:
-    columns = [Column(key, key, "flag" if key == "active" else "text") for key in (rows[0] if rows else ())]
+    first = rows[0] if rows else {}
+    columns = [Column(key, key, "flag" if isinstance(value, bool) else "text") for key, value in first.items()]
     show(View(title, columns, rows, notes=[] if rows else ["There are none."]), as_json)
 
 
@@ -179,13 +180,16 @@ def add_user(
     entity: OwnEntity = None,
     given: FromInput = False,
     database: Database = None,
+    email: Annotated[str | None, Option(metavar="ADDRESS", help="Where the user's notices are sent.")] = None,
 ) -> None:
-    """Add a user, and print the password once."""
+    """Add a user, and print the password once. The user has to change it at the first sign-in."""
     password = _password(given)
     with _changing(data, database, create=True) as (db, actor):
-        from collector.server.workflow import accounts
+        from collector.server.workflow import accounts, entities
 
-        user = accounts.add_user(db, actor, name, role, entity, password)
+        user = accounts.add_user(db, actor, name, role, entity, password, issued=True)
+        accounts.set_email(db, actor, user, email)
+        print_problems(entities.doubts(db, entity), "warning")
     print_line(f"Added {user.name}." + f" Password: {password}" * (not given))
 
 
@@ -195,17 +199,20 @@ def list_users(data: Data, database: Database = None, as_json: o.Json = False) -
     with _opened(data, database) as platform, platform.reading() as db:
         from collector.server.workflow import accounts
 
-        _list("Users", [accounts.describe(user) for user in accounts.all_users(db)], as_json)
+        rows = [accounts.describe(user) for user in accounts.all_users(db)]
+    optional = [key for key in ("email", "single_sign_on") if any(row[key] for row in rows)]
+    keys = ("name", "role", "entity", "active", *optional)
+    _list("Users", [{key: row[key] for key in keys} for row in rows], as_json)
 
 
 @users.command("password")
 def reset_password(name: UserName, data: Data, given: FromInput = False, database: Database = None) -> None:
-    """Give a user a new password. All their sessions and tokens end."""
+    """Give a user a password to change at the next sign-in. All their sessions and tokens end."""
     password = _password(given)
     with _changing(data, database) as (db, actor):
         from collector.server.workflow import accounts
 
-        accounts.set_password(db, actor, accounts.named(db, name), password)
+        accounts.reset_password(db, actor, accounts.named(db, name), password)
     print_line(f"Changed the password of {name}." + f" Password: {password}" * (not given))
 
 
@@ -213,9 +220,10 @@ def reset_password(name: UserName, data: Data, given: FromInput = False, databas
 def change_role(name: UserName, role: Role, data: Data, entity: OwnEntity = None, database: Database = None) -> None:
     """Change a user's role or entity. All their sessions and tokens end."""
     with _changing(data, database) as (db, actor):
-        from collector.server.workflow import accounts
+        from collector.server.workflow import accounts, entities
 
         accounts.change_role(db, actor, accounts.named(db, name), role, entity)
+        print_problems(entities.doubts(db, entity), "warning")
     print_line(f"Changed the role of {name}.")
 
 

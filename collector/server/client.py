@@ -14,8 +14,8 @@ import httpx
 from collector.errors import InputError, Problem
 from collector.interface.loading.submission import ENTITY_FILE
 from collector.interface.storage.files import Files, sha256_of
+from collector.server.connections import http_client, is_safe, why_unreachable
 
-LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _ASK_EVERY = 0.5
 
 
@@ -28,8 +28,11 @@ class Client:
             response = self.http.request(method, f"api/{path}", **content)
             answer = response.json()
         except httpx.HTTPError as error:
-            raise OSError(f"{self.http.base_url} does not answer ({error}).") from error
+            raise OSError(why_unreachable(str(self.http.base_url), error)) from error
         except ValueError as error:
+            if response.status_code == httpx.codes.REQUEST_ENTITY_TOO_LARGE:
+                cause = "The file is larger than the proxy in front of the platform allows."
+                raise InputError(Problem(cause, "Ask the administrator to raise its limit.")) from error
             cause = f"{self.http.base_url} answers with status {response.status_code}, and not as a platform does."
             raise OSError(cause) from error
         if response.is_client_error and "problems" in answer:
@@ -67,18 +70,13 @@ class Client:
 
 @contextmanager
 def connect(server: str, token: str) -> Iterator[Client]:
-    try:
-        url = httpx.URL(server)
-    except httpx.InvalidURL:
-        url = httpx.URL("")
-    is_local = url.host in LOOPBACK
-    if url.scheme != "https" and not (url.scheme == "http" and is_local):
+    if not is_safe(server):
         cause = f'"{server}" is not a safe address to send a token to.'
         raise InputError(Problem(cause, "Start it with https://, or with http://127.0.0.1 on the server itself."))
     if not (token.isascii() and token.strip().isprintable()):
         raise InputError(Problem("This is not a token.", "Copy it again."))
-    headers = {"Authorization": f"Bearer {token.strip()}"}
-    with httpx.Client(base_url=url, headers=headers, timeout=300, trust_env=not is_local) as http:
+    with http_client(server, timeout=300) as http:
+        http.headers["Authorization"] = f"Bearer {token.strip()}"
         yield Client(http)
 
 

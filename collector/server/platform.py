@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 import tomli_w
+from pydantic import model_validator
 from sqlalchemy import Engine, select
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
@@ -19,10 +20,11 @@ from collector.interface.storage.atomic_write import staged
 from collector.interface.storage.files import Files
 from collector.server.db.database import SQLITE_FILE, connect, migrate, transaction
 from collector.server.db.models import Identity, random_id
+from collector.server.services import Oidc, PublicUrl, Smtp
 from collector.server.store import Store, sync
 
 SETTINGS_FILE = "platform.toml"
-"""Marks a data folder, and holds its limits."""
+"""Marks a data folder, and holds its settings."""
 MB = 2**20
 
 
@@ -53,9 +55,20 @@ class PlatformSettings(Model):
     demo: bool = False
     require_four_eyes: bool = False
     """Every round that is not yet signed off needs four eyes, whatever was chosen when it was opened."""
+    url: PublicUrl | None = None
+    """The address at which users reach the platform."""
+    oidc: Oidc | None = None
+    smtp: Smtp | None = None
     quota_mb: dict[Id, Positive] | None = None
     """For single entities, in place of the one in `limits`."""
     limits: Limits = Limits()
+
+    @model_validator(mode="after")
+    def _knows_its_address(self) -> Self:
+        if (self.oidc or self.smtp) and not self.url:
+            remedy = 'Add url = "https://HOST" at the top of the file.'
+            raise ValueError(f"single sign-on and e-mail need the address at which users reach the platform. {remedy}")
+        return self
 
 
 @dataclass(frozen=True)

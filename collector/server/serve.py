@@ -12,10 +12,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 
 from collector.errors import InputError, Problem
+from collector.server.jobs.mail import Mailer
 from collector.server.jobs.worker import Worker
 from collector.server.platform import Platform
 
 _RESTART_SECONDS = 1.0
+_LAST_MAIL_SECONDS = 5.0
+"""How long a worker that is stopped waits for the mail in hand."""
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -89,4 +92,10 @@ def work(platform: Platform, attached: bool) -> None:
 
     if attached:
         threading.Thread(target=stop_with_the_server, daemon=True).start()
-    worker.serve()
+    if (smtp := platform.settings.smtp) and (url := platform.settings.url):
+        mailing = threading.Thread(target=Mailer(platform, smtp, url).serve, args=(worker.stop,), daemon=True)
+        mailing.start()
+        worker.serve()
+        mailing.join(_LAST_MAIL_SECONDS)
+    else:
+        worker.serve()

@@ -5,15 +5,11 @@ import re
 import pytest
 from builders import cli
 from server.harness import PASSWORD, causes, ok
+from server.operation.visitors import sign_in
 from sqlalchemy import update
 
 from collector.cli import platform as commands
 from collector.server.db.models import Attempt, Credential, now
-
-
-def sign_in(client, name, password=PASSWORD, **more):
-    token = re.search(r'name="csrf" value="(\w+)"', client.get("/sign-in").text)[1]
-    return client.post("/sign-in", data={"name": name, "password": password, "csrf": token, **more})
 
 
 def test_a_session_has_a_fresh_secure_cookie_and_ends_at_sign_out(site):
@@ -80,9 +76,10 @@ def test_an_administrator_manages_users(site):
     password = ok(admin.post("/users", json={"name": "new", "role": "subsidiary", "entity": "life"}))["password"]
     client = site.visitor()
     assert sign_in(client, "new", password).status_code == 303
-    assert client.get("/rounds/1").status_code == 404
+    assert client.get("/account").status_code == 200
+    assert site.api("new").get("/rounds/1").status_code == 404
     ok(admin.post("/users/new/active", json={"active": False}))
-    assert client.get("/rounds").status_code == 303
+    assert client.get("/account").status_code == 303
     assert sign_in(client, "new", password).status_code == 401
     assert admin.post("/users/admin/role", json={"role": "group-risk"}).status_code == 409
 

@@ -1,5 +1,6 @@
 """Who is asking, and the browser's defences: cookies, tokens against forged requests, and headers."""
 
+import re
 import secrets
 from typing import Annotated
 
@@ -8,7 +9,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.middleware.base import RequestResponseEndpoint
 
 from collector.errors import Problem
-from collector.server.client import LOOPBACK
+from collector.server.connections import LOOPBACK
 from collector.server.db.models import User
 from collector.server.errors import Forbidden
 from collector.server.workflow import accounts
@@ -25,6 +26,7 @@ HEADERS = {
     "Cross-Origin-Opener-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+_OWN_ADDRESS = re.compile(r"/(?![/\\])[!-~]*")
 _BEARER = HTTPBearer(auto_error=False, description="An API token, from the account page or `collector token create`.")
 
 
@@ -49,6 +51,11 @@ def address(request: Request) -> str:
     return request.client.host if request.client else "unknown"
 
 
+def own_address(wanted: str) -> str:
+    """Return where to go after signing in, which is never another site."""
+    return wanted if _OWN_ADDRESS.fullmatch(wanted) else "/"
+
+
 def form_token(cookie: str) -> str:
     return text_hash(f"form:{cookie}")
 
@@ -61,9 +68,11 @@ def check_form(request: Request, token: object) -> None:
         raise Forbidden(Problem("The form has expired, or came from another site.", remedy))
 
 
-def set_cookie(request: Request, response: Response, value: str) -> None:
+def set_cookie(
+    request: Request, response: Response, value: str, name: str = COOKIE, seconds: int | None = None
+) -> None:
     on_this_machine = request.url.scheme == "http" and request.url.hostname in LOOPBACK
-    response.set_cookie(COOKIE, value, httponly=True, samesite="lax", secure=not on_this_machine)
+    response.set_cookie(name, value, seconds, httponly=True, samesite="lax", secure=not on_this_machine)
 
 
 async def add_headers(request: Request, call_next: RequestResponseEndpoint) -> Response:

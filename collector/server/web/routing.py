@@ -13,6 +13,7 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property, wraps
 from pathlib import Path
 from typing import Annotated, Any
+from urllib.parse import urlencode
 
 from fastapi import APIRouter, Depends, Request
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -23,6 +24,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.responses import FileResponse, HTMLResponse, RedirectResponse, Response
 
 from collector.analysis.labels import unit_name
+from collector.errors import Problem
 from collector.report.html import assets, view_html
 from collector.server.db.models import Facts, User
 from collector.server.errors import Forbidden, NotSignedIn
@@ -121,6 +123,11 @@ class _Call:
         writes = self.request.method == "POST"
         return self.closing.enter_context(self.platform.writing() if writes else self.platform.reading())
 
+    def undo(self, error: Exception) -> None:
+        """Roll the transaction back, as `error` would have done had it not been caught."""
+        self.closing.__exit__(type(error), error, error.__traceback__)
+        self.__dict__.pop("db", None)
+
 
 @dataclass(frozen=True)
 class Page:
@@ -150,11 +157,13 @@ def route(
     api: bool = True,
     query: type[BaseModel] | None = None,
     megabytes: float | None = None,
+    with_issued_password: bool = False,
 ) -> Callable[[Handler], None]:
     """`line` is such as "GET /rounds/{round_id}". `query` documents a query that the handler reads by itself.
 
     The handler takes a `RouteCall`, then FastAPI's path and query parameters, and its form or JSON as the model `body`.
-    `megabytes` limits the body, in place of the platform's limit.
+    `megabytes` limits the body, in place of the platform's limit. `with_issued_password` opens the page to a user who
+    has yet to choose a password.
     """
     method, path = line.split()
 
@@ -165,7 +174,7 @@ def route(
             raise Forbidden("Your role does not allow this.")
 
     def register(handler: Handler) -> None:
-        endpoint = _endpoint(handler, megabytes)
+        endpoint = _endpoint(handler, megabytes, roles is None or with_issued_password)
         shared: Facts = {"methods": [method], "dependencies": [Depends(admit)], "response_model": None}
         PAGES.add_api_route(path, endpoint, **shared)
         if api:
@@ -177,13 +186,24 @@ def route(
     return register
 
 
-def _endpoint(handler: Handler, megabytes: float | None) -> Callable[..., Awaitable[Response]]:
+def _to_first_password(request: Request) -> Response:
+    if request.method == "POST":
+        raise Forbidden(Problem("Your password was issued by somebody else.", "Choose your own first."))
+    back = guards.own_address(f"{request.url.path}?{request.url.query}".rstrip("?"))
+    return RedirectResponse("/account" + f"?{urlencode({'next': back})}" * (back != "/"), 303)
+
+
+def _endpoint(
+    handler: Handler, megabytes: float | None, with_issued_password: bool
+) -> Callable[..., Awaitable[Response]]:
     """Keep `body` from FastAPI, which would read it before checking the role, and as a form or as JSON but not both."""
     signature, body = inspect.signature(handler), handler.__annotations__.get("body")
     takes_files = body is not None and bodies.takes_files(body)
 
     @wraps(handler)
     async def endpoint(call: RouteCall, **parameters: Any) -> Response:
+        if not (with_issued_password or guards.is_api(call.request)) and call.user.must_change_password:
+            return _to_first_password(call.request)
         with ExitStack() as uploads:
             if call.request.method == "POST":
                 usual = call.platform.limits.upload_mb if takes_files else 1

@@ -7,16 +7,17 @@ from functools import cache
 
 from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
-from sqlalchemy import delete, select
+from sqlalchemy import ColumnElement, delete, select
 from sqlalchemy.orm import Session
 
 from collector.errors import InputError, Problem
 from collector.interface.problems import did_you_mean
 from collector.interface.specs.fields import ID_PATTERN, RESERVED_IDS
-from collector.server.db.models import Attempt, Credential, Facts, User, now
+from collector.server.db.models import Attempt, Credential, Event, Facts, User, now
 from collector.server.errors import Conflict, NotFound, NotSignedIn, TooMany
 from collector.server.platform import Platform
-from collector.server.workflow import audit
+from collector.server.services import is_email
+from collector.server.workflow import audit, notices
 
 GROUP_RISK, SUBSIDIARY, AUDITOR, ADMIN = "group-risk", "subsidiary", "auditor", "admin"
 ROLES = (GROUP_RISK, SUBSIDIARY, AUDITOR, ADMIN)
@@ -25,6 +26,8 @@ SHORTEST_PASSWORD = 12
 THROTTLE_MINUTES = 15
 TRIES_PER_PAIR, TRIES_PER_NAME, TRIES_PER_ADDRESS = 5, 25, 50
 """A stranger who guesses from one address locks the user out of that address only."""
+SET_PASSWORD, SET_EMAIL, MOVED = "set a password", "set an e-mail address", "moved a user to single sign-on"
+"""The events by which an account, or the news of it, can come into other hands."""
 
 _NAME = re.compile(r"[a-z0-9][a-z0-9._@+-]{0,99}")
 _HASHER = PasswordHasher()
@@ -43,7 +46,8 @@ def _hashed(password: str) -> str:
 
 
 def describe(user: User) -> Facts:
-    return user.fields("name", "role", "entity", "active")
+    shown = user.fields("name", "role", "entity", "active", "email", "must_change_password")
+    return shown | {"single_sign_on": user.sso_subject is not None}
 
 
 def all_users(db: Session) -> list[User]:
@@ -67,48 +71,99 @@ def _role_in_words(role: str, entity: str | None) -> str:
     return f"{role} of {entity}" if entity else role
 
 
-def add_user(db: Session, actor: str, name: str, role: str, entity: str | None, password: str) -> User:
-    name = name.strip().lower()
-    if not _NAME.fullmatch(name):
+def checked_name(name: str) -> str:
+    if not _NAME.fullmatch(name := name.strip().lower()):
         raise InputError(Problem(f'"{name}" cannot be a user name.', "Use letters, digits and . _ @ + -."))
-    if db.get(User, name):
+    return name
+
+
+def add_user(
+    db: Session, actor: str, name: str, role: str, entity: str | None, password: str | None, issued: bool = False
+) -> User:
+    """An `issued` password is known to somebody else, and has to be changed. Without any, none signs the user in."""
+    if db.get(User, name := checked_name(name)):
         raise Conflict(Problem(f'There is a user "{name}" already.', "Choose another name."))
     audit.record(db, actor, "added a user", f"{name}, {_role_in_words(role, entity)}")
-    user = User(name=name, role=role, entity=entity or None, password_hash=_hashed(password), active=True)
+    user = User(name=name, role=role, entity=entity or None, active=True, must_change_password=issued)
+    user.password_hash = "" if password is None else _hashed(password)
     db.add(user)
     db.flush()
     return user
 
 
 def change_role(db: Session, actor: str, user: User, role: str, entity: str | None) -> None:
-    _refuse_own_account(actor, user)
+    refuse_own_account(actor, user)
+    if user.sso_subject is not None:
+        raise Conflict(Problem(f"The identity provider decides the role of {user.name}.", "Change it there."))
+    assign_role(db, actor, user, role, entity)
+
+
+def assign_role(db: Session, actor: str, user: User, role: str, entity: str | None) -> None:
     audit.record(db, actor, "changed a role", f"{user.name}, {_role_in_words(role, entity)}")
     user.role, user.entity = role, entity or None
-    _revoke_all(db, user)
+    revoke_all(db, user)
 
 
 def set_active(db: Session, actor: str, user: User, active: bool) -> None:
-    _refuse_own_account(actor, user)
+    refuse_own_account(actor, user)
     user.active = active
     if not active:
-        _revoke_all(db, user)
+        revoke_all(db, user)
     audit.record(db, actor, "enabled a user" if active else "disabled a user", user.name)
 
 
+def set_email(db: Session, actor: str, user: User, email: str | None) -> None:
+    if email and not is_email(email):
+        raise InputError(Problem(f'"{email}" is not an e-mail address.', "Write one address, without a name."))
+    if (email or None) != user.email:
+        user.email = email or None
+        audit.record(db, actor, SET_EMAIL, user.name, audit.text_hash(email or ""))
+        if email and actor == user.name:
+            notices.tell(db, [user], f"The e-mail address of {user.name} is {email}.", "/account")
+
+
 def set_password(db: Session, actor: str, user: User, password: str) -> None:
-    """Every session and token of the user ends with the old password."""
-    user.password_hash = _hashed(password)
-    _revoke_all(db, user)
+    """Every session and token of the user ends with the old password, and so does single sign-on."""
+    user.password_hash, user.must_change_password, user.sso_subject = _hashed(password), False, None
+    revoke_all(db, user)
     db.execute(delete(Attempt).where(Attempt.name_hash == audit.text_hash(user.name)))
-    audit.record(db, actor, "set a password", user.name)
+    audit.record(db, actor, SET_PASSWORD, user.name)
 
 
-def _refuse_own_account(actor: str, user: User) -> None:
+def reset_password(db: Session, actor: str, user: User, password: str) -> None:
+    """Whoever resets a password could act as its user, so the user and the auditors hear of it."""
+    set_password(db, actor, user, password)
+    user.must_change_password = True
+    by = "on the server's command line" if actor == audit.COMMAND_LINE else f"by {actor}"
+    report_handover(db, user, f"The password of {user.name} was reset {by}.")
+
+
+def report_handover(db: Session, user: User, text: str) -> None:
+    notices.tell(db, [user], text, "/account")
+    notices.tell(db, [each for each in notices.users_in(db, AUDITOR) if each is not user], text, "/users#resets")
+
+
+def history(db: Session, name: str) -> list[Facts]:
+    """Return who set a user's password or address, newest first. It comes from the log, so nobody can hide it."""
+    return _events(db, Event.action.in_((SET_PASSWORD, SET_EMAIL, MOVED)), Event.subject == name)
+
+
+def resets(db: Session) -> list[Facts]:
+    """Return each time that an account was opened to somebody by another than its user, newest first."""
+    return _events(db, Event.action.in_((SET_PASSWORD, MOVED)), Event.actor != Event.subject)
+
+
+def _events(db: Session, *conditions: ColumnElement[bool]) -> list[Facts]:
+    found = db.scalars(select(Event).where(*conditions).order_by(Event.number.desc()))
+    return [event.fields("number", "time", "actor", "action", "subject") for event in found]
+
+
+def refuse_own_account(actor: str, user: User) -> None:
     if actor == user.name:
         raise Conflict(Problem("This is your own account.", "Ask another administrator."))
 
 
-def _revoke_all(db: Session, user: User) -> None:
+def revoke_all(db: Session, user: User) -> None:
     db.execute(delete(Credential).where(Credential.owner == user.name))
 
 
@@ -120,7 +175,7 @@ def check_password(platform: Platform, name: str, password: str, address: str) -
         _throttle(db, name_hash, address)
         db.add(Attempt(name_hash=name_hash, address=address))
         user = db.get(User, name) if _NAME.fullmatch(name) else None
-    right = _matches(user.password_hash if user else _decoy(), password)
+    right = _matches(user.password_hash if user and user.password_hash else _decoy(), password)
     with platform.writing() as db:
         if right and user and user.active:
             db.execute(delete(Attempt).where(Attempt.name_hash == name_hash, Attempt.address == address))
@@ -165,10 +220,16 @@ def _issue(db: Session, user: User, kind: str, label: str, hours: float) -> tupl
     return credential, secret
 
 
-def start_session(db: Session, checked: User, hours: float, address: str) -> str:
+def unchanged(db: Session, checked: User) -> User:
+    """Return the user whose password was checked in an earlier transaction, unless it has been replaced since."""
     user = named(db, checked.name)
     if user.password_hash != checked.password_hash:
         raise NotSignedIn("The password has just been changed.")
+    return user
+
+
+def start_session(db: Session, checked: User, hours: float, address: str) -> str:
+    user = unchanged(db, checked)
     audit.record(db, user.name, "signed in", f"from {address}")
     return _issue(db, user, SESSION, "", hours)[1]
 
@@ -176,6 +237,11 @@ def start_session(db: Session, checked: User, hours: float, address: str) -> str
 def end_session(db: Session, user: User, secret: str) -> None:
     db.execute(delete(Credential).where(Credential.secret_hash == audit.text_hash(secret)))
     audit.record(db, user.name, "signed out", user.name)
+
+
+def longest_token_days(platform: Platform, user: User) -> int:
+    oidc = platform.settings.oidc
+    return oidc.token_days if oidc and user.sso_subject is not None else 3650
 
 
 def create_token(db: Session, actor: str, user: User, label: str, days: int) -> str:
