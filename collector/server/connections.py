@@ -44,8 +44,8 @@ def system_trust() -> ssl.SSLContext:
 
 def http_client(address: str, timeout: float) -> httpx.Client:
     """Return a client for one server. It goes through the system's proxy unless the server is this machine."""
-    is_local = host_of(address) in LOOPBACK
-    return httpx.Client(base_url=address, timeout=timeout, verify=system_trust(), trust_env=not is_local)
+    trust = system_trust() if address.lower().startswith("https:") else True
+    return httpx.Client(base_url=address, timeout=timeout, verify=trust, trust_env=host_of(address) not in LOOPBACK)
 
 
 def why_unreachable(server: str, error: BaseException) -> str:

@@ -19,8 +19,9 @@ from collector.server.workflow import accounts
 def test_the_demo_serves_every_role(tmp_path):
     with open_platform(tmp_path / "data", create=True, demo=True) as platform:
         site, first, second = Site(platform), prepare_demo(platform), prepare_demo(platform)
-        roles = {accounts.check_password(platform, name, password, "here").role for name, password in second.items()}
-        assert roles == {"group-risk", "subsidiary", "auditor", "admin"}
+        users = [accounts.check_password(platform, name, password, "here") for name, password in second.items()]
+        assert {user.role for user in users} == {"group-risk", "subsidiary", "auditor", "admin"}
+        assert not any(user.must_change_password for user in users)
         with pytest.raises(NotSignedIn):
             accounts.check_password(platform, "admin", first["admin"], "here")
         states = {each["state"] for each in ok(site.api("auditor").get("/rounds/2"))["deliveries"]}

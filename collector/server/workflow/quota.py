@@ -8,7 +8,7 @@ from dataclasses import replace
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from collector.server.db.models import Document, Draft, SubmissionRecord
+from collector.server.db.models import Document, Draft, Facts, SubmissionRecord
 from collector.server.platform import MB, Platform
 from collector.server.store import Quota, Store
 from collector.server.workflow.audit import text_hash
@@ -19,6 +19,12 @@ _HASH = re.compile(r'"([0-9a-f]{64})"')
 def store_of(db: Session, platform: Platform, entity: str | None) -> Store:
     """Return the store for an entity's files. It counts whatever it keeps, and refuses what would pass the quota."""
     return replace(platform.store, quota=quota_of(db, platform, entity)) if entity else platform.store
+
+
+def store_for_check(platform: Platform, arguments: Facts) -> Store:
+    """Return the store for a check's job. That of a draft holds the submission's arguments under `check`."""
+    with platform.reading() as db:
+        return store_of(db, platform, arguments.get("check", arguments).get("entity"))
 
 
 def quota_of(db: Session, platform: Platform, entity: str) -> Quota:

@@ -46,7 +46,7 @@ def _admitted(db: Session, settings: Oidc, claims: Facts, known: User | None) ->
     if user is None:
         return accounts.add_user(db, PROVIDER, name, role, entity, password=None)
     if not known and user.sso_subject != _AWAITED:
-        remedy = "If that account is yours, sign in with its password, or ask the administrator to move it."
+        remedy = "If that account is yours, use its password, or ask the administrator to move it to single sign-on."
         raise Conflict(Problem(f'The name "{user.name}" belongs to another account on this platform.', remedy))
     if not user.active:
         raise Forbidden(Problem("Your account on this platform is disabled.", "Ask its administrator."))

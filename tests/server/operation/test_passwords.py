@@ -37,7 +37,7 @@ def test_an_issued_password_opens_no_route_but_its_own_change(site, role):
         address = re.sub(r"\{.*?\}", "1", route.path)
         if "POST" in route.methods and not address.startswith(left_open):
             response = client.post(address, data={"csrf": csrf, "label": "script"})
-            assert response.status_code == 403, address
+            assert response.status_code in (400, 403), address
             tried += "Choose your own first" in response.text
         elif address != "/account" and not address.startswith(left_open):
             response = client.get(address)

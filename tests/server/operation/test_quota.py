@@ -8,6 +8,7 @@ from server.operation.visitors import with_settings, words
 from collector.server.backup import restore_backup, write_backup
 from collector.server.db.models import Draft
 from collector.server.platform import MB, open_platform
+from collector.server.workflow.quota import store_for_check
 
 KB = 1024
 
@@ -60,6 +61,13 @@ def test_what_is_unpacked_counts_even_if_the_submission_is_invalid(site):
     second = zipped({"entity.toml": b"?", "a.csv": b"a" * 200 * KB, "b.csv": b"b" * 60 * KB, "c.csv": b"c" * 60 * KB})
     assert "This needs 120 kB" in causes(site.upload("pc", second))
     assert used(site) == before + len(first) + len(second) + 1 + 200 * KB
+
+
+def test_the_check_of_a_draft_counts_and_that_of_a_group_file_does_not(site):
+    before = used(site)
+    store_for_check(site.platform, {"check": {"entity": "pc"}}).add(noise(1_000))
+    store_for_check(site.platform, {"group": {}}).add(noise(2_000))
+    assert used(site) == before + 1_000
 
 
 def test_records_and_drafts_still_count_after_a_restore(site, sources, tmp_path):
