@@ -18,7 +18,7 @@ from collector.models.base.build import build_base_model
 from collector.models.base.input.reading import read_statement
 from collector.models.base.input.workbook import write_template
 from collector.models.base.parameters import STANDARD_FILE, load_standard
-from collector.models.draft import Draft
+from collector.models.draft import SubmissionDraft
 from collector.models.life.build import build_life_model
 from collector.models.market import Market
 from collector.report.html import page_html
@@ -127,7 +127,7 @@ def life_proxy(file: Location, out: Location, *, scenarios: Location, overwrite:
 
 
 def write_submission(
-    draft: Draft, views: list[View], inputs: Files, scenarios: Path, page: Path, overwrite: bool = False
+    draft: SubmissionDraft, views: list[View], inputs: Files, scenarios: Path, page: Path, overwrite: bool = False
 ) -> None:
     """Write and validate a submission that is already drafted, as the folder that holds `page`."""
     market = _Scenarios.load(*opened(scenarios, or_folder=True))
@@ -179,7 +179,7 @@ def _check_apart(out: Path, sources: Iterable[Files]) -> None:
             raise InputError(Problem(cause, "Choose another folder.", str(out)))
 
 
-def _write_and_try(draft: Draft, folder: Path, scenarios: _Scenarios, problems: Problems) -> Simulation:
+def _write_and_try(draft: SubmissionDraft, folder: Path, scenarios: _Scenarios, problems: Problems) -> Simulation:
     """Write the submission, and run it by itself as `collector validate` would."""
     draft.write(folder)
     written = {f"{_DRAFT}/{path.relative_to(folder).as_posix()}": path for path in folder.rglob("*") if path.is_file()}

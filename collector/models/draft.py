@@ -23,7 +23,7 @@ _MOST_WARNINGS = 20
 
 
 @dataclass(frozen=True)
-class Draft:
+class SubmissionDraft:
     content: Content
     """What `entity.toml` holds. Keys whose value is None or an empty list are left out."""
     remarks: Sequence[str]

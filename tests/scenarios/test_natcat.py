@@ -81,7 +81,7 @@ def test_the_rms_tables_serve_as_a_catalogue(build, shared_data):
         ("EventId,Rate\n7,0.3\n", [["a.csv"], ["b.csv"]], "more than one catalogue"),
         ("EventId,Rate\n8,-1\n", [["b.csv"]], "negative"),
         ("EventId,Rate\n8,0\n", [["b.csv"]], "every rate is zero"),
-        ("EventId,Freq\n8,1\n", [["b.csv"]], "Name it with rate_column"),
+        ("EventId,Often\n8,1\n", [["b.csv"]], "Name it with rate_column"),
         ("EventId,Rate\n8,1e9\n", [["b.csv"]], "not fit in memory"),
     ],
 )

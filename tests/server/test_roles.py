@@ -63,6 +63,7 @@ ALLOWED = {
             "path",
             "entry",
             "source",
+            "scr",
             "templates",
         )
     },

@@ -19,8 +19,6 @@ from collector.engine.planning.own_funds import Planned, crossing_positions, sta
 from collector.engine.rules.fungibility import NON_FUNGIBLE
 from collector.engine.rules.participations import minority_shares
 from collector.engine.rules.reinsurance import retroceded_last
-from collector.engine.simulation.evaluation import evaluate_formula, solve_cycle
-from collector.engine.simulation.resampling import PathColumn
 from collector.engine.workers import SERIAL
 from collector.errors import InputError
 from collector.interface.expression import Constant
@@ -53,6 +51,9 @@ def _evaluate(
     nodes: Mapping[str, Node], keys: Iterable[str], known: Callable[[Node], float | None]
 ) -> dict[str, float]:
     """Compute nodes on one path. `known` gives the value of each that is not to be computed."""
+    from collector.engine.simulation.evaluation import evaluate_formula, solve_cycle
+    from collector.engine.simulation.resampling import PathColumn
+
     needed: dict[str, Node] = {}
 
     def inputs(key: str) -> tuple[str, ...]:

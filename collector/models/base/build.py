@@ -16,7 +16,7 @@ from collector.models.base.input.checks import check_statement
 from collector.models.base.input.company import SECTIONS
 from collector.models.base.input.reading import read_statement
 from collector.models.base.parameters import Deviation, Standard, overridden
-from collector.models.draft import Draft, provenance
+from collector.models.draft import SubmissionDraft, provenance
 from collector.models.market import Market
 
 _STEPS: tuple[Callable[[SubmissionBuilder], None], ...] = (
@@ -48,7 +48,7 @@ _SIDES = {"asset": 0, "netted": 0, "liability": 1, "memo": 2}
 
 @dataclass(frozen=True)
 class BaseModelResult:
-    draft: Draft
+    draft: SubmissionDraft
     builder: SubmissionBuilder
     standard: Standard
     deviations: list[Deviation]
@@ -88,7 +88,7 @@ def build_base_model(
         builder.doubt(Problem("volatility is off, so the risk is understated.", "Do not submit this.", statement.file))
     sha256 = files.sha256(name)
     remarks = list(_remarks(builder, sha256, standard, deviations))
-    draft = Draft(_content(builder, treaties, tables), remarks, tables)
+    draft = SubmissionDraft(_content(builder, treaties, tables), remarks, tables)
     return BaseModelResult(draft, builder, standard, deviations, sha256)
 
 

@@ -18,7 +18,7 @@ from collector.interface.specs.documents import salvage_document
 from collector.interface.specs.entity import SIGNS, EntitySpec
 from collector.interface.storage.files import Files, beside
 from collector.measures.levels import percent
-from collector.models.draft import Content, Draft, provenance
+from collector.models.draft import Content, SubmissionDraft, provenance
 from collector.models.life.fitting import FOLDS, EntryFormula, Fit, describe_proxy, fit_proxy, write_fit
 from collector.models.life.quality import TAIL, CapitalCheck, Coverage, Errors, capital_checks, errors_of
 from collector.models.life.sensitivities import SensitivityTable, read_sensitivities, write_sensitivities
@@ -85,7 +85,7 @@ class LifeModel:
         return Place(self.file, f'entry "{entry.id}"')
 
 
-def build_life_model(files: Files, name: str, market: Market) -> tuple[Draft, LifeModel]:
+def build_life_model(files: Files, name: str, market: Market) -> tuple[SubmissionDraft, LifeModel]:
     """Raises one `InputError` with every problem. Warnings are in the model's `problems`."""
     problems = Problems()
     content, own = _split(read_toml(files, name, problems), name)
@@ -226,7 +226,7 @@ def _shock(model: LifeModel, spec: Sensitivities, entries: list[DerivedEntry]) -
             model.formulas[entry.id] = write_sensitivities(entry.id, entry.column, entry.sensitivities, table)
 
 
-def _draft(model: LifeModel, parts: LifeParts) -> Draft:
+def _draft(model: LifeModel, parts: LifeParts) -> SubmissionDraft:
     content, scenarios, spec = dict(model.content), model.market.scenarios, model.spec
     digest = scenarios.content_hash
     if spec.scenario_set not in (None, scenarios.id) or not digest.startswith((spec.scenario_hash or "").lower()):
@@ -252,7 +252,7 @@ def _draft(model: LifeModel, parts: LifeParts) -> Draft:
         *(f"{name}: SHA-256 {model.files.sha256(name)}" for name in model.inputs),
         *([f"Errors are measured by {FOLDS}-fold cross-validation."] if model.fitted else []),
     ]
-    return Draft(content, remarks, copies=copies)
+    return SubmissionDraft(content, remarks, copies=copies)
 
 
 def _inputs(model: LifeModel, parts: LifeParts) -> list[object]:

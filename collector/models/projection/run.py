@@ -14,7 +14,7 @@ from collector.interface.specs.documents import load_document
 from collector.interface.specs.entity import PATTERN_ROUNDING
 from collector.interface.specs.scenario import SET_FILE
 from collector.interface.storage.files import Files, beside
-from collector.models.draft import Content, Draft, provenance
+from collector.models.draft import Content, SubmissionDraft, provenance
 from collector.models.market import Market
 from collector.models.projection.accounts import ASSETS, LIABILITIES, NAMES, ProjectedAccounts, keep_accounts
 from collector.models.projection.cash_flows import CashFlowItem, Underwriter
@@ -86,7 +86,7 @@ def _is_definition(path: Path) -> bool:
     return path.name != SET_FILE
 
 
-def draft_submission(projector: Projector) -> Draft:
+def draft_submission(projector: Projector) -> SubmissionDraft:
     """Return the economic balance sheet, in a table by path and period."""
     company, scenarios = projector.company, projector.scenarios
     if unknown := [key for key in company.accounts if key not in _ITEMS]:
@@ -106,7 +106,7 @@ def draft_submission(projector: Projector) -> Draft:
         content["own_funds"] = {"deferred_tax_asset": tax_asset}
     content["tables"] = [{"id": "projection", "file": _TABLE, "key": "path", "period_column": "period"}]
     remarks = [f"Made from {projector.file} by `collector project`. The entries are after the company's own tax."]
-    return Draft(content | {"entries": entries}, remarks, {_TABLE: keys | columns})
+    return SubmissionDraft(content | {"entries": entries}, remarks, {_TABLE: keys | columns})
 
 
 def _entries(sheet: dict[str, Floats], projector: Projector) -> tuple[list[Content], dict[str, Floats]]:
