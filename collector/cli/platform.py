@@ -284,17 +284,19 @@ def check_log(
     head: Annotated[str | None, Option(metavar="HASH", help="A head printed earlier. It must still be there.")] = None,
     database: Database = None,
 ) -> None:
-    """Check the audit log's chain of hashes, and every stored file."""
+    """Check the audit log's chain of hashes, the records against it, and every stored file."""
     with _opened(data, database) as platform, platform.reading() as db:
         from collector.server.workflow import audit
+        from collector.server.workflow.audit_records import check_records
 
         chain = audit.check_chain(db, head)
-        faults = chain.faults + audit.check_files(db, platform.store)
+        faults = chain.faults + check_records(db) + audit.check_files(db, platform.store)
     for fault in faults:
         print_line(fault)
     if faults:
         raise typer.Exit(1)
-    print_line(f"The chain of {chain.events:,} events holds, and every file has its hash. Head: {chain.head}")
+    verdict = "the records agree with it, and every file has its hash"
+    print_line(f"The chain of {chain.events:,} events holds, {verdict}. Head: {chain.head}")
 
 
 def backup(
@@ -320,4 +322,7 @@ def restore(
     _require_extra()
     from collector.server.backup import restore_backup
 
-    print_line(f"Restored {data}, with {restore_backup(file, data, database)}")
+    held = restore_backup(file, data, database)
+    for difference in held.differences:
+        print_line(f"Warning: {difference}")
+    print_line(f"Restored {data}, with {held}")

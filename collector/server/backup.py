@@ -18,6 +18,7 @@ from collector.server.db.database import migrate
 from collector.server.platform import SETTINGS_FILE, Platform, PlatformSettings, connected, write_settings
 from collector.server.store import Store, sync
 from collector.server.workflow import audit
+from collector.server.workflow.audit_records import check_records
 
 _INDEX, _VERSIONS = "backup.json", "alembic_version"
 _FORMAT = 1
@@ -29,6 +30,8 @@ class Contents:
     events: int
     head: str
     files: int
+    differences: tuple[str, ...] = ()
+    """Between the records and the log. They do not stop a restore, since the backup may be the only copy."""
 
     def __str__(self) -> str:
         return f"{self.files:,} files and {self.events:,} events. Head: {self.head}"
@@ -56,6 +59,7 @@ def write_backup(platform: Platform, out: Path, overwrite: bool = False) -> Cont
             archive.writestr(_INDEX, json.dumps({"format": _FORMAT, "revision": revision, "settings": settings}))
         sync(draft)
     with platform.writing() as db:
+        audit.record_seal(db, audit.COMMAND_LINE)
         audit.record(db, audit.COMMAND_LINE, "made a backup", f"up to event {chain.events}", chain.head)
     return Contents(chain.events, chain.head, len(hashes))
 
@@ -104,7 +108,7 @@ def _restore(archive: zipfile.ZipFile, place: Place, folder: Path, url: str | No
             raise InputError(place.problem(fault) for fault in faults)
         audit.record(db, audit.COMMAND_LINE, "restored a backup", f"up to event {chain.events}", chain.head)
         write_settings(folder, settings)
-    return Contents(chain.events, chain.head, len(store.hashes()))
+        return Contents(chain.events, chain.head, len(store.hashes()), tuple(check_records(db)))
 
 
 def _load(connection: Connection, archive: zipfile.ZipFile) -> None:

@@ -17,6 +17,7 @@ from sqlalchemy.exc import ArgumentError
 from sqlalchemy.orm import Session
 
 from collector.errors import InputError, Problem
+from collector.server.db import seals
 
 SQLITE_FILE = "platform.sqlite"
 _WRITERS_LOCK = 7_465_001
@@ -58,9 +59,10 @@ def transaction(engine: Engine, writing: bool) -> Iterator[Session]:
         else:
             connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
         with Session(connection) as db:
+            changes = seals.watch(db)
             yield db
             if writing:
-                db.flush()
+                seals.add_seal(db, changes)
 
 
 def migrate(connection: Connection, revision: str = "head") -> None:

@@ -127,7 +127,7 @@ class Round(Base):
     """The frozen round whose figures it replaces."""
     definitions: Mapped[list["GroupDefinition"]] = relationship(order_by="GroupDefinition.version")
     submissions: Mapped[list["SubmissionRecord"]] = relationship(
-        order_by="SubmissionRecord.version", back_populates="round"
+        order_by="[SubmissionRecord.version, SubmissionRecord.entity]", back_populates="round"
     )
     runs: Mapped[list["RunRecord"]] = relationship(order_by="RunRecord.id", back_populates="round")
 
@@ -264,4 +264,14 @@ class Event(Base):
     sha256: Mapped[str]
     """Of what was acted on; empty where that is no file or text."""
     previous: Mapped[str]
+    hash: Mapped[str]
+
+
+class Seal(Base):
+    """What one transaction changed in the records. See `seals.py`."""
+
+    __tablename__ = "seals"
+    number: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    changes: Mapped[Facts]
+    """For each record, the SHA-256 of each field's new value."""
     hash: Mapped[str]

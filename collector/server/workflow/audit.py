@@ -9,10 +9,12 @@ from typing import Any
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from collector.server.db import seals
 from collector.server.db.models import Document, Event, Facts, GroupDefinition, RunRecord, SubmissionRecord, now
 from collector.server.store import Store
 
-START = "0" * 64
+START = seals.START
+SEALED = "sealed the records"
 COMMAND_LINE, WORKER, VISITOR = "(command line)", "(worker)", "(visitor)"
 _HASHED = ("number", "time", "actor", "action", "subject", "sha256", "previous")
 
@@ -38,6 +40,12 @@ def record(db: Session, actor: str, action: str, subject: str, sha256: Any = "")
     )
     event.hash = hash_of(event)
     db.add(event)
+
+
+def record_seal(db: Session, actor: str) -> None:
+    """Name the last seal in the log, whose head then vouches for every record as it stood before this transaction."""
+    if last := seals.latest(db):
+        record(db, actor, SEALED, f"up to seal {last.number}", last.hash)
 
 
 @dataclass(frozen=True)

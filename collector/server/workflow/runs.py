@@ -79,6 +79,7 @@ def sign_off(db: Session, user: User, run: RunRecord) -> None:
     if replaced := outdated(run):
         cause = f"Since this run, {join_first(replaced)} changed."
         raise Conflict(Problem(cause, "Start a new run, and sign that off."))
+    audit.record_seal(db, user.name)
     run.signed_by, run.signed, run.round.frozen = user.name, now(), True
     audit.record(db, user.name, "signed off a run", subject(run), run.findings["sha256"])
 

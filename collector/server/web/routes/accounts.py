@@ -12,12 +12,13 @@ from starlette.responses import RedirectResponse, Response
 
 from collector.errors import InputError
 from collector.interface.specs.fields import Model
-from collector.server.db.models import Event, User, find
+from collector.server.db.models import Event, Facts, User, find
 from collector.server.errors import NotSignedIn, TooMany
 from collector.server.web import guards
 from collector.server.web.bodies import Name, Password
 from collector.server.web.routing import ADMINS, EVERYONE, INSIDERS, PUBLIC, Done, Page, RouteCall, as_page, route
 from collector.server.workflow import accounts, audit
+from collector.server.workflow.audit_records import check_records
 
 _OWN_ADDRESS = re.compile(r"/(?![/\\])[!-~]*")
 _EVENTS_PER_PAGE = 100
@@ -174,7 +175,8 @@ def show_log(
 ) -> Page:
     """The newest 100 events, or those `before` a number.
 
-    `search` looks in the user, the action, the subject and the hash. With `check`, the whole chain is checked.
+    `search` looks in the user, the action, the subject and the hash. With `check`, the whole chain is checked, and the
+    records against it.
     """
     query = select(Event).order_by(Event.number.desc()).limit(_EVENTS_PER_PAGE + 1)
     if search:
@@ -184,6 +186,11 @@ def show_log(
     data = {
         "events": [audit.describe(event) for event in events[:_EVENTS_PER_PAGE]],
         "older": events[_EVENTS_PER_PAGE - 1].number if len(events) > _EVENTS_PER_PAGE else None,
-        "check": asdict(audit.check_chain(call.db)) if check else None,
+        "check": _checked(call) if check else None,
     }
     return Page("audit.html", data, {"search": search})
+
+
+def _checked(call: RouteCall) -> Facts:
+    chain = audit.check_chain(call.db)
+    return asdict(chain) | {"faults": chain.faults + check_records(call.db)}

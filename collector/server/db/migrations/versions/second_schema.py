@@ -1,4 +1,4 @@
-"""Sign-off by two people, linked rounds, drafts, the inbox, and accounts of an identity provider."""
+"""Sign-off by two people, linked rounds, drafts, the inbox, seals, and accounts of an identity provider."""
 
 from typing import Any
 
@@ -33,6 +33,8 @@ def upgrade() -> None:
         _facts("mail"),
         sa.Column("mail_due", sa.Text, index=True),
     )
+    number = sa.Column("number", sa.BigInteger, primary_key=True, autoincrement=False)
+    op.create_table("seals", number, _facts("changes"), *_texts("hash"))
 
 
 def _add(table: str, *columns: sa.Column[Any]) -> None:
