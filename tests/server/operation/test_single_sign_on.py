@@ -94,7 +94,8 @@ def test_the_role_is_read_again_at_each_sign_in(sso, provider):
     _, refused = visit(sso, provider, groups=["staff"])
     assert refused.status_code == 403 and 'No value of your claim "groups" gives a role here: staff.' in words(refused)
     assert (second.get("/rounds").status_code, script.get("/rounds").status_code) == (303, 401)
-    assert ok(sso.api("auditor").get("/audit"))["events"][1]["action"] == "refused a single sign-on"
+    log = ok(sso.api("auditor").get("/audit", params={"search": "refused a single sign-on", "check": True}))
+    assert len(log["events"]) == 1 and log["check"]["faults"] == []
 
 
 @pytest.mark.parametrize(
@@ -137,6 +138,7 @@ def test_a_name_takes_over_no_account_until_an_administrator_moves_it(sso, provi
     password = cli("user", "password", "team", "--data", sso.platform.store.folder).out.split()[-1]
     assert sign_in(sso.visitor(), "team", password).status_code == 303
     assert visit(sso, provider, **claims)[1].status_code == 403
+    assert cli("audit", "check", "--data", sso.platform.store.folder).code == 0
 
 
 def test_a_disabled_user_stays_out(sso, provider):
