@@ -16,12 +16,15 @@ ALLOWED = {
     "GET /": EVERYONE,
     "GET /account": EVERYONE,
     "POST /account/password": EVERYONE,
+    "POST /account/email": EVERYONE,
     "POST /account/tokens": EVERYONE,
     "POST /tokens/{token_id}/revoke": OWN | ADMIN,
     "GET /users": ADMIN | AUDITOR,
     "POST /users": ADMIN,
     "POST /users/{name}/password": ADMIN,
     "POST /users/{name}/role": ADMIN,
+    "POST /users/{name}/email": ADMIN,
+    "POST /users/{name}/single-sign-on": ADMIN,
     "POST /users/{name}/active": ADMIN,
     "GET /audit": INSIDERS | ADMIN,
     "GET /rounds": MEMBERS,
@@ -71,6 +74,7 @@ ALLOWED = {
 }
 """Who gets past the door, when the submission, document, comment and token are those of `secret-user`."""
 PUBLIC = {"GET /health", "GET /openapi.json", "GET /static/{name}", "GET /sign-in", "POST /sign-in"}
+PUBLIC |= {"GET /sign-in/sso", "GET /sign-in/sso/callback"}
 PAGES_ONLY = {"GET /", "POST /account/password", "POST /account/tokens", "POST /sign-out"}
 
 

@@ -13,7 +13,7 @@ from collector.interface.problems import pluralise
 from collector.server.db.models import Facts, Job, now
 from collector.server.jobs import queue, sandbox
 from collector.server.platform import Platform
-from collector.server.workflow import rounds, runs, submissions
+from collector.server.workflow import quota, rounds, runs, submissions
 
 _RECORDERS: dict[str, Callable[[Session, Job], None]] = {
     "definition": rounds.record_check,
@@ -88,8 +88,10 @@ class Worker:
                     logging.getLogger(__name__).warning("The lease of job %s was not renewed: %s", job.id, error)
             return not self.stop.is_set()
 
+        is_check = job.lane == queue.CHECKS
+        store = quota.store_for_check(platform, arguments) if is_check else platform.store
         try:
-            result = sandbox.perform(platform.store, limits, job.kind, arguments, job.lane == queue.CHECKS, renew_lease)
+            result = sandbox.perform(store, limits, job.kind, arguments, is_check, renew_lease)
         except sandbox.Interrupted:
             result = None
         with platform.writing() as db:

@@ -8,7 +8,7 @@ from collector.server.db.models import Comment, Document, SubmissionRecord, find
 from collector.server.jobs import queue
 from collector.server.web.bodies import File, Name, Text
 from collector.server.web.routing import DELIVERERS, MEMBERS, TEAM, Done, Page, RouteCall, route, stored_download
-from collector.server.workflow import comments, rounds, submissions
+from collector.server.workflow import comments, quota, rounds, submissions
 
 
 class Attachment(Model):
@@ -46,9 +46,11 @@ def upload(call: RouteCall, round_id: int, body: Delivery) -> Done:
     if body.sha256 and body.sha256.lower() != body.file.sha256:
         raise InputError(Problem("The file did not arrive as it was sent.", "Upload it again."))
     round = rounds.visible(call.db, call.user, round_id)
-    submission = submissions.submit(call.db, call.store, call.user, round, body.entity, body.file, body.note)
+    store = quota.store_of(call.db, call.platform, call.user.entity or body.entity)
+    store.reserve(body.file, body.document)
+    submission = submissions.submit(call.db, store, call.user, round, body.entity, body.file, body.note)
     if body.document:
-        submissions.attach(call.db, call.store, call.user, submission, body.document)
+        submissions.attach(call.db, store, call.user, submission, body.document)
     return _changed(submission, 202)
 
 
@@ -87,7 +89,8 @@ def download_submission(call: RouteCall, submission_id: str) -> Response:
 def attach_document(call: RouteCall, submission_id: str, body: Attachment) -> Done:
     """Attach documentation to a version."""
     submission = submissions.visible(call.db, call.user, submission_id)
-    submissions.attach(call.db, call.store, call.user, submission, body.file)
+    store = quota.store_of(call.db, call.platform, submission.entity)
+    submissions.attach(call.db, store, call.user, submission, body.file)
     return _changed(submission, 201)
 
 
