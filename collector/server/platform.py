@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 import tomli_w
+from pydantic import model_validator
 from sqlalchemy import Engine, select
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
@@ -14,15 +15,16 @@ from sqlalchemy.orm import Session
 from collector.errors import InputError, Problem
 from collector.interface.reading import read_toml
 from collector.interface.specs.documents import parse_document
-from collector.interface.specs.fields import Count, Format, Model, Positive
+from collector.interface.specs.fields import Count, Format, Id, Model, Positive
 from collector.interface.storage.atomic_write import staged
 from collector.interface.storage.files import Files
 from collector.server.db.database import SQLITE_FILE, connect, migrate, transaction
 from collector.server.db.models import Identity, random_id
+from collector.server.services import Oidc, PublicUrl, Smtp
 from collector.server.store import Store, sync
 
 SETTINGS_FILE = "platform.toml"
-"""Marks a data folder, and holds its limits."""
+"""Marks a data folder, and holds its settings."""
 MB = 2**20
 
 
@@ -41,6 +43,8 @@ class Limits(Model):
     lease_seconds: Positive = 30
     """A job whose worker has been silent for this long is started again."""
     session_hours: Positive = 12
+    quota_mb: Positive = 102_400
+    """All that one entity keeps on the disk, over all rounds."""
 
 
 class PlatformSettings(Model):
@@ -51,7 +55,20 @@ class PlatformSettings(Model):
     demo: bool = False
     require_four_eyes: bool = False
     """Every round that is not yet signed off needs four eyes, whatever was chosen when it was opened."""
+    url: PublicUrl | None = None
+    """The address at which users reach the platform."""
+    oidc: Oidc | None = None
+    smtp: Smtp | None = None
+    quota_mb: dict[Id, Positive] | None = None
+    """For single entities, in place of the one in `limits`."""
     limits: Limits = Limits()
+
+    @model_validator(mode="after")
+    def _knows_its_address(self) -> Self:
+        if (self.oidc or self.smtp) and not self.url:
+            remedy = 'Add url = "https://HOST" at the top of the file.'
+            raise ValueError(f"single sign-on and e-mail need the address at which users reach the platform. {remedy}")
+        return self
 
 
 @dataclass(frozen=True)
@@ -120,7 +137,7 @@ def connected(folder: Path, url: str | None, settings: PlatformSettings) -> Iter
 
 def write_settings(folder: Path, settings: PlatformSettings) -> None:
     with staged(folder / SETTINGS_FILE) as draft:
-        draft.write_text(tomli_w.dumps(settings.model_dump(warnings=False)), encoding="utf-8")
+        draft.write_text(tomli_w.dumps(settings.model_dump(exclude_none=True, warnings=False)), encoding="utf-8")
         sync(draft)
 
 
