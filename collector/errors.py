@@ -1,7 +1,10 @@
 """What is wrong with an input, and the exceptions that carry it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any, Literal
+
+Seriousness = Literal["high", "medium", "low"]
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,25 @@ class Problem:
         where = ", ".join(part for part in (self.file, self.place, row, column) if part)
         text = f"{self.cause} {self.remedy}".strip()
         return f"{where}: {text}" if where else text
+
+
+@dataclass(frozen=True)
+class Doubt(Problem):
+    """A warning. Its `id` is the same in every run of the same files; the first release's runs have none.
+
+    A high `seriousness` means that the result is probably wrong, medium that it may be, and low is a note on how the
+    input was taken. With a `reason`, a user has acknowledged it, and `acknowledged_in` says where.
+    """
+
+    id: str = ""
+    seriousness: Seriousness = "medium"
+    reason: str = ""
+    acknowledged_in: str = ""
+
+
+def from_json(fields: Mapping[str, Any]) -> Problem:
+    """Return the problem or the warning that `asdict` gave these fields of."""
+    return Doubt(**fields) if "id" in fields else Problem(**fields)
 
 
 class InputError(ValueError):

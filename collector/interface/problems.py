@@ -5,8 +5,13 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import TypeVar, cast
 
-from collector.errors import InputError, InputWarning, Problem
+from collector.errors import Doubt, InputError, InputWarning, Problem
+from collector.interface.acknowledgements import Acknowledged, acknowledged, in_order, unmatched
+from collector.interface.doubts import named, told_apart
+
+P = TypeVar("P", bound=Problem)
 
 
 @dataclass
@@ -17,6 +22,9 @@ class Problems:
     _warnings: dict[Problem, None] = field(default_factory=dict)
     locators: list[Callable[[Problem], Problem]] = field(default_factory=list)
     """Each moves the problems of one workbook to its cells."""
+    owners: dict[str, str] = field(default_factory=dict)
+    """By file, the entity that it describes, or `group`. Loading a group fills it, and then the warnings get ids."""
+    acknowledgements: list[Acknowledged] = field(default_factory=list)
 
     @property
     def errors(self) -> list[Problem]:
@@ -24,11 +32,21 @@ class Problems:
 
     @property
     def warnings(self) -> list[Problem]:
-        return self._located(self._warnings)
+        return [*self.reviewed()] if self.owners else self._located(self._warnings)
 
-    def _located(self, problems: Iterable[Problem]) -> list[Problem]:
+    def reviewed(self) -> list[Doubt]:
+        """Return the warnings as users get them: with their ids and reasons, and the most serious first."""
+        by_text: dict[str, Doubt] = {}
+        for warning in self._located(named(each, self.owners) for each in self._warnings):
+            by_text.setdefault(str(warning), warning)
+        found = told_apart(by_text.values())
+        # After an error, a warning may be absent only because its check was not reached.
+        found += [] if self._errors else self._located(unmatched(self.acknowledgements, found))
+        return in_order(acknowledged(each, self.acknowledgements) for each in found)
+
+    def _located(self, problems: Iterable[P]) -> list[P]:
         for locate in self.locators:
-            problems = map(locate, problems)
+            problems = cast("Iterable[P]", map(locate, problems))
         return list(dict.fromkeys(problems))
 
     def error(self, problem: Problem) -> None:

@@ -1,13 +1,13 @@
 """`run.json`: what a run was made from and how, and the hash of each of its files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Annotated
 
 from pydantic import Field
 
 from collector.engine.ledger import Dependence, Reconciliation
-from collector.errors import Problem
+from collector.errors import Doubt
 from collector.measures.tail import MEASURES, Measure, RiskMeasure
 
 RUN_FORMAT = 1
@@ -85,7 +85,7 @@ class Manifest:
     inputs: tuple[InputFile, ...]
     table_files: dict[str, str]
     """The file that each table was read from."""
-    warnings: tuple[Problem, ...]
+    warnings: tuple[Doubt, ...]
     dependence: tuple[Dependence, ...]
     reconciliations: tuple[Reconciliation, ...]
     outputs: dict[str, str]
@@ -93,3 +93,5 @@ class Manifest:
     """From the second on. The fields above are the first period's."""
     method_revision: Annotated[int, Field(ge=1)] = 1
     """The first release did not record it."""
+    acknowledged: dict[str, str] = field(default_factory=dict)
+    """The reasons that the command or the call gave, by id. Those in files are among the inputs."""

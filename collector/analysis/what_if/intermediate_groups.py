@@ -30,7 +30,7 @@ _NAMES = {
 }
 ENTITY = "entity."
 _OWN_CAUSE = {"paths", "seed", "scenarios", "entities", "fx", "copulas"}
-_NO_EFFECT = {"format", "name", "reporting", "accounts"}
+_NO_EFFECT = {"format", "name", "reporting", "accounts", "acknowledgements"}
 _RULE_FIELDS = [name for name in GroupSpec.model_fields if name not in _OWN_CAUSE | _NO_EFFECT]
 _DECLARATIONS = ("tables", "variables", "functions", "splines")
 
@@ -209,14 +209,17 @@ class GroupWalk:
         return {name: getattr(spec, name) for name in _RULE_FIELDS} | {"tables": self._hashed(tables, self.first.file)}
 
     def _content(self, submission: Submission) -> dict[str, Any]:
-        apart = ("scenario_set", "scenario_hash", "provenance", "tables")
+        apart = ("scenario_set", "scenario_hash", "provenance", "acknowledgements", "tables")
         content = {k: v for k, v in submission.spec if k not in apart}
         if submission.sections is not None:
             return content | {"tables": self._hash(submission.file)}
         return content | {"tables": self._hashed(submission.spec.tables, submission.file)}
 
     def _hashed(self, tables: Sequence[TableSpec], declared_in: str) -> dict[str, TableSpec]:
-        return {t.id: t.model_copy(update={"file": self._hash(beside(declared_in, t.file))}) for t in tables}
+        return {
+            t.id: t.model_copy(update={"file": self._hash(beside(declared_in, t.file)), "unused_columns": []})
+            for t in tables
+        }
 
     def _hash(self, name: str) -> str:
         files = self.foreign.files

@@ -17,6 +17,7 @@ from collector.engine.kernels.loops import order_within
 from collector.engine.ledger import Dependence, PairDependence
 from collector.engine.simulation.resampling import Placements
 from collector.engine.workers import SERIAL, Workers
+from collector.interface.doubts import doubt, wording
 from collector.interface.problems import Problems, join_first, pluralise
 from collector.interface.specs.copula import ELLIPTICAL
 from collector.measures.sampling import stream
@@ -224,7 +225,7 @@ def report_misses(outcome: CopulaOutcome, dependence: Dependence, placements: Pl
             cause += "; ".join([texts[0], *found.get(_UNREACHABLE, [])[:1]]) + "."
             raise copula.place.refuse(cause, "Choose weaker targets, or set repair = true to accept that.")
         cause = f"{more}{pluralise(len(texts), 'pair')} missed the target; {texts[0]}."
-        problems.warn(copula.place.problem(cause, remedy))
+        problems.warn(doubt("missed-correlation", copula.place.problem(cause, remedy), wording(remedy)))
 
 
 def _misses(outcome: CopulaOutcome, fixed: bool, placements: Placements) -> Iterator[tuple[int, str, str]]:

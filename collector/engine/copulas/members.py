@@ -8,6 +8,7 @@ from collector.engine.keys import SCENARIO, entry_key, member_key, split_entry
 from collector.engine.ledger import own_bookings
 from collector.engine.money import convert, money_of
 from collector.engine.planning.namespace import Namespace
+from collector.interface.doubts import doubt
 from collector.interface.expression import Expression, Name, names_in, total
 from collector.interface.formula_parser import parse_formula
 from collector.interface.problems import Place
@@ -64,7 +65,9 @@ def _is_entity(name: str, names: Namespace, place: Place) -> bool:
         return False
     if any(variable.id == name.lower() for variable in group.spec.variables):
         cause = f'"{name}" is both an entity and a variable of the group. The member is the variable.'
-        names.graph.problems.warn(place.problem(cause, f'Write "group.{name}", or rename the variable.'))
+        names.graph.problems.warn(
+            doubt("ambiguous-member", place.problem(cause, f'Write "group.{name}", or rename the variable.'), name)
+        )
         return False
     return True
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from collector.arrays import Floats
 from collector.errors import Problem
+from collector.interface.doubts import doubt
 from collector.interface.problems import Place
 from collector.interface.specs.copula import Copula
 from collector.measures.correlation import is_positive_semidefinite, nearest_correlation, smallest_eigenvalue
@@ -82,7 +83,16 @@ def parameter_matrix(copula: Copula, order: list[int], place: Place) -> tuple[Fl
     change = f"{copula.members[order[i]]} with {copula.members[order[j]]}, from {stated[i, j]:.3f} to {used[i, j]:.3f}"
     if not copula.repair:
         raise place.refuse(cause, f"Correct it, or set repair = true; the largest change would be {change}.")
-    return stated, repaired, [place.problem(cause, f"It was repaired as requested; the largest change is {change}.")]
+    return (
+        stated,
+        repaired,
+        [
+            doubt(
+                "repaired-matrix",
+                place.problem(cause, f"It was repaired as requested; the largest change is {change}."),
+            )
+        ],
+    )
 
 
 def archimedean_parameter(copula: Copula, place: Place) -> float:

@@ -27,6 +27,7 @@ from collector.engine.planning.nodes import (
     Unknown,
 )
 from collector.engine.planning.ordering import post_order
+from collector.interface.doubts import doubt
 from collector.interface.problems import Place, join_first
 from collector.interface.specs.copula import ELLIPTICAL, Copula
 
@@ -185,7 +186,7 @@ def _warn_of_hedges(members: list[Member], stated: Floats, place: Place, directi
             )
             turned = f"-{good}" if good.replace(".", "_").isidentifier() else f"-({good})"
             remedy = f'If they do badly together, write the member as "{turned}", or name the entities as the members.'
-            directions.graph.problems.warn(place.problem(cause, remedy))
+            directions.graph.problems.warn(doubt("loss-hedges-gain", place.problem(cause, remedy), good, bad))
             return
 
 
@@ -225,7 +226,7 @@ class _Planner:
                 cause = f"the copula does not reach what is redrawn in {join_first(stuck)}: every member is bound to "
                 cause += "the scenarios, to an earlier period or by an earlier copula."
                 remedy = "Make the redrawn entries themselves the members, in a copula that joins nothing else."
-                self.graph.problems.warn(copula.place.problem(cause, remedy))
+                self.graph.problems.warn(doubt("copula-misses-redrawn", copula.place.problem(cause, remedy)))
         block = _merge([member.block for member in members], copula.key)
         self.joined.update(dict.fromkeys(block.sources, block))
         return members
@@ -290,12 +291,24 @@ class _Planner:
         if rates:
             cause = f"{member.label} rests on a formula that converts {join_first(rates)}. It is ranked at the "
             cause += "opening rate, so its values at the closing rate have another correlation than the one reported."
-            self.graph.problems.warn(place.problem(cause, "To confirm this, name the foreign entries in the member."))
+            self.graph.problems.warn(
+                doubt(
+                    "member-at-opening-rate",
+                    place.problem(cause, "To confirm this, name the foreign entries in the member."),
+                    member.label,
+                )
+            )
         free = [node.key for node in below if self._block_of(node).freedom == FREE]
         if free and any(self._own_block(node).freedom == TIED for node in below):
             cause = f"{member.label} rests on the scenarios as well as on {join_first(free)}, so it stays in place. "
             cause += "The other members are arranged around it, and come to depend on those scenarios too."
-            self.graph.problems.warn(place.problem(cause, "If they should not, make the free part the member."))
+            self.graph.problems.warn(
+                doubt(
+                    "member-stays",
+                    place.problem(cause, "If they should not, make the free part the member."),
+                    member.label,
+                )
+            )
 
     def _check(self, members: list[Member], copula: DeclaredCopula) -> None:
         place = copula.place

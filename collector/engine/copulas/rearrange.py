@@ -29,6 +29,7 @@ from collector.engine.ledger import Dependence
 from collector.engine.simulation.resampling import PathColumn, Placements
 from collector.engine.workers import Workers
 from collector.errors import InputError
+from collector.interface.doubts import doubt
 from collector.interface.problems import Problems
 from collector.interface.specs.copula import ELLIPTICAL
 from collector.measures.correlation import is_positive_semidefinite, nearest_correlation
@@ -152,7 +153,13 @@ def _with_typical_inputs(
     if any(_are_opposed(chosen, other) for other in others):
         cause = f"whether {member.label} rises or falls with what is new in the period depends on earlier periods, "
         cause += "so on some paths the copula acts the other way round."
-        problems.warn(copula.place.problem(cause, "If that is not meant, make the redrawn entries the members."))
+        problems.warn(
+            doubt(
+                "member-changes-direction",
+                copula.place.problem(cause, "If that is not meant, make the redrawn entries the members."),
+                member.label,
+            )
+        )
     return {member.node: chosen}
 
 

@@ -13,6 +13,7 @@ from collector.engine.planning.nodes import Sampled, Submitted, Unknown
 from collector.engine.rules.reinsurance import plan_external_treaty, retroceded_last
 from collector.engine.tax import tax_rate
 from collector.interface import limits
+from collector.interface.doubts import doubt
 from collector.interface.expression import Constant, Expression, Name, call, total
 from collector.interface.loading.checks import doubts_about_values
 from collector.interface.loading.submission import Submission
@@ -117,21 +118,28 @@ def _check_distribution(distribution: Simple | Compound, graph: Graph, place: Pl
         single = distribution if distribution.limit else distribution.severity
     if (cv := getattr(distribution, "cv", None) or 0) >= _DOUBTFUL_CV:
         cause = f"a cv of {cv:g} makes the standard deviation {cv:g} times the mean."
-        graph.problems.warn(place.problem(cause, f"For {cv:g}%, write {cv / 100:g}. If it is meant, give sd instead."))
+        graph.problems.warn(
+            doubt("cv", place.problem(cause, f"For {cv:g}%, write {cv / 100:g}. If it is meant, give sd instead."))
+        )
     heavy_pareto = isinstance(single, Pareto) and (single.alpha or 2) <= 1
     if heavy_pareto or (isinstance(single, GeneralisedPareto) and (single.shape or 0) >= 1):
         cause = "this distribution has no finite mean, so means and TVaR do not settle however many paths are run."
-        graph.problems.warn(place.problem(cause, "Use it only through a formula that caps it."))
+        graph.problems.warn(doubt("infinite-mean", place.problem(cause, "Use it only through a formula that caps it.")))
 
 
 def _warn_of_mistakes(entry: Entry, key: str, graph: Graph, place: Place) -> None:
     stated = entry.value if entry.distribution is None else getattr(entry.distribution, "mean", None)
     if stated is not None:
-        graph.problems.extend([], doubts_about_values(entry, np.array([stated]), place))
+        graph.problems.extend([], doubts_about_values(key, entry, np.array([stated]), place))
     others = [name for name in graph.nodes[key].origin.inputs if name.endswith("." + ECONOMIC_CAPITAL)]
     if others and entry.category in ("asset", "netted"):
         cause = f"this entry is valued from {others[0]}, and counts in the group's capital on top of it."
-        graph.problems.warn(place.problem(cause, "If it is a holding, declare it under [[participations]] instead."))
+        graph.problems.warn(
+            doubt(
+                "holding-counted-twice",
+                place.problem(cause, "If it is a holding, declare it under [[participations]] instead."),
+            )
+        )
 
 
 def _plan_capital_cost(cost: CapitalCost, submission: Submission, names: Namespace) -> None:
@@ -176,7 +184,7 @@ def present_value(flows: CashFlows, key: str, names: Namespace, place: Place) ->
         return value
     if abs(sum(shares) - 1) > 1e-9:
         cause = f"the pattern sums to {sum(shares):.6g}, and is scaled to 1."
-        names.graph.problems.warn(place.problem(cause, "Give more decimals to avoid this."))
+        names.graph.problems.warn(doubt("scaled-pattern", place.problem(cause, "Give more decimals to avoid this.")))
         value = value / sum(shares)
     return names.amount(flows.total, step_key(key, "total"), "the undiscounted total", place) * value
 

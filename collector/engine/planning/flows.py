@@ -29,6 +29,7 @@ from collector.engine.planning.ordering import components, post_order
 from collector.engine.planning.timing import NUMBER, Keys, Timing, timing_of
 from collector.engine.tax import TaxRules
 from collector.errors import Problem
+from collector.interface.doubts import doubt
 from collector.interface.expression import Call, Constant, Expression, Name, call, names_in
 from collector.interface.problems import Place, join_first
 from collector.interface.specs.entity import SIGNS, Variable
@@ -147,7 +148,7 @@ class _Follower:
             if timing.lagged or timing.flows - timing.earlier:
                 past = _list(timing.lagged | timing.earlier)
                 cause = f"this reads earlier years of a flow ({past}), so it is taken as a value that does not add up."
-                warnings.add(place.problem(cause, _STATE_IT.capitalize()))
+                warnings.add(doubt("earlier-flow", place.problem(cause, _STATE_IT.capitalize())))
             whole = self._value(key)
         elif not timing.flows:
             is_fixed = timing.fixed or not self.graph.nodes[key].origin.inputs
@@ -200,9 +201,13 @@ class _Follower:
 def _doubts_about_memos(timing: Timing, place: Place) -> list[Problem]:
     cases = ((timing.unstated, "a standing value, counted once"), (timing.absorbed, "a part of each year's flow"))
     return [
-        place.problem(
-            f"{_list(keys)} is added to a flow ({_list(timing.flows)}), and is taken as {taken}.",
-            "State flow = true or flow = false for it.",
+        doubt(
+            "unstated-flow",
+            place.problem(
+                f"{_list(keys)} is added to a flow ({_list(timing.flows)}), and is taken as {taken}.",
+                "State flow = true or flow = false for it.",
+            ),
+            *sorted(keys),
         )
         for keys, taken in cases
         if keys
@@ -228,12 +233,12 @@ def warn_of_risk_that_does_not_build_up(graph: Graph) -> None:
                 "Set flow = true for a yearly result that adds up, or flow = false for a value that is right as it "
                 "stands; or use period_column or previous()."
             )
-            graph.problems.warn(Place(submission.file).problem(cause, remedy))
+            graph.problems.warn(doubt("no-build-up", Place(submission.file).problem(cause, remedy), *entries))
         for booking in (booking for booking in forgetful if booking.kind in _FOLLOWING_RULES):
             noun = _FOLLOWING_RULES[booking.kind]
             cause = f"the group runs several periods, but this {noun} takes no account of earlier ones."
             remedy = f"Set flow = true for a yearly {noun} that adds up, or flow = false if it is right as it stands."
-            graph.problems.warn(graph.nodes[booking.key].place.problem(cause, remedy))
+            graph.problems.warn(doubt("no-build-up", graph.nodes[booking.key].place.problem(cause, remedy)))
     _warn_of_repeats(repeated, graph)
 
 
@@ -247,7 +252,7 @@ def _warn_of_repeats(keys: set[str], graph: Graph) -> None:
             "a bad year is repeated in every year."
         )
         remedy = "Give a distribution redraw = true, and a table a period_column. If it is meant, state redraw = false."
-        graph.problems.warn(Place(file).problem(cause, remedy))
+        graph.problems.warn(doubt("repeated-draw", Place(file).problem(cause, remedy), *names))
 
 
 def _repeated(flow: Booking, graph: Graph, confirmed: set[str]) -> Iterator[str]:

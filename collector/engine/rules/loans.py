@@ -11,6 +11,7 @@ from collector.engine.planning.capital import LAST_STAGE, RuleStage
 from collector.engine.planning.graph import Graph, TimingBasis
 from collector.engine.planning.nodes import UnknownRole
 from collector.engine.rules.posting import Claim, Pair, Posting, RulePlanner, in_currency, in_group_money
+from collector.interface.doubts import doubt
 from collector.interface.expression import Constant, Expression, Name, call, names_in, positive_part, smallest, total
 from collector.interface.problems import Place, did_you_mean, join_first
 from collector.interface.specs.entity import SIGNS
@@ -40,7 +41,7 @@ def _warn_of_flow_in_loan(owed: Expression, graph: Graph, place: Place) -> None:
         listed = join_first(flows, 3)
         cause = f"the amount reads a yearly flow ({listed}), but a loan is what is owed at the period's end."
         remedy = "Add the earlier years (ID_earlier) if they are still owed, or name a variable with flow = false."
-        graph.problems.warn(place.problem(cause, remedy))
+        graph.problems.warn(doubt("flow-in-loan", place.problem(cause, remedy)))
 
 
 def plan_positions(positions: list[Position], planner: RulePlanner) -> None:

@@ -7,6 +7,7 @@ from collector.engine.planning.capital import CapitalPlanner, stake_key
 from collector.engine.planning.nodes import UnknownRole
 from collector.engine.planning.ordering import components
 from collector.engine.tax import after_tax, net_slope, tax_rate
+from collector.interface.doubts import doubt
 from collector.interface.expression import Expression, Name, positive_part, total
 from collector.interface.problems import Place
 from collector.interface.specs.entity import BUSINESSES
@@ -41,7 +42,9 @@ def plan_participations(stakes: list[Participation], planner: CapitalPlanner) ->
                 "count in the group's figures."
             )
             remedy = "If the group does not control it, list it under [[related_undertakings]]."
-            graph.problems.warn(Place(group.file, "participations").problem(cause, remedy))
+            graph.problems.warn(
+                doubt("minority-stake", Place(group.file, "participations").problem(cause, remedy), entity)
+            )
 
 
 def part_key(stake: Participation, business: str, local: bool = False) -> str:

@@ -15,6 +15,7 @@ from collector.engine.planning.nodes import Carried, EventLayer, Submitted, Unkn
 from collector.engine.planning.ordering import post_order
 from collector.engine.planning.timing import NUMBER
 from collector.engine.rules.posting import Claim, Posting, RulePlanner, in_currency, in_group_money
+from collector.interface.doubts import doubt
 from collector.interface.expression import Constant, Expression, Name, layer, names_in, positive_part, smallest, total
 from collector.interface.formula_parser import parse_formula
 from collector.interface.problems import Place, join_first
@@ -147,7 +148,13 @@ def _warn_of_gains(treaty: Treaty, names: Namespace, place: Place) -> None:
     for key in keys:
         if key in own and own[key].category in ("asset", "netted"):
             cause = f'the cover {key} is of category "{own[key].category}", but a treaty takes a high value for a loss.'
-            graph.problems.warn(place.problem(cause, "If its losses are negative values, put a minus before it."))
+            graph.problems.warn(
+                doubt(
+                    "gain-as-cover",
+                    place.problem(cause, "If its losses are negative values, put a minus before it."),
+                    key,
+                )
+            )
 
 
 def _event_layer(treaty: Treaty, key: str, names: Namespace, place: Place) -> Expression:
@@ -246,4 +253,8 @@ class _Renewal:
             raise self.place.refuse(cause, _MIXED_LAYER[1])
         listed = join_first(standing, 3)
         cause = f"the treaty renews, but {listed} is a standing value: it is recovered again each year."
-        graph.problems.warn(self.place.problem(cause, "Set flow = true on the cover, or leave it off the treaty."))
+        graph.problems.warn(
+            doubt(
+                "renewed-cover", self.place.problem(cause, "Set flow = true on the cover, or leave it off the treaty.")
+            )
+        )

@@ -12,6 +12,7 @@ from collector.engine.planning.namespace import Namespace
 from collector.engine.planning.nodes import Derived
 from collector.engine.planning.timing import NUMBER, timing_of
 from collector.engine.rules.posting import Posting, RulePlanner, in_group_money
+from collector.interface.doubts import doubt
 from collector.interface.expression import Call, Constant, Expression, Name, positive_part, smallest, total
 from collector.interface.formula_parser import parse_formula
 from collector.interface.problems import join_first
@@ -103,7 +104,13 @@ def _check_buffers(first: _Draw, second: _Draw, graph: Graph) -> None:
     mine, theirs = (rules[draw.relief.rule].policyholders[draw.entity].buffer for draw in (first, second))
     if first.entity == second.entity and not common and mine and mine == theirs:
         cause = f"its buffer in {second.entity} is the same number as that of {other}, but each loss has its own."
-        graph.problems.warn(place.problem(cause, "If both draw on one fund, make that an entry, and name it in both."))
+        graph.problems.warn(
+            doubt(
+                "shared-buffer",
+                place.problem(cause, "If both draw on one fund, make that an entry, and name it in both."),
+                second.entity,
+            )
+        )
 
 
 def _draw_on_buffer(turn: int, draws: list[_Draw], graph: Graph) -> None:

@@ -9,6 +9,7 @@ from collector.engine.planning.capital import RuleStage
 from collector.engine.planning.nodes import UnknownRole
 from collector.engine.rules.fungibility import Payer
 from collector.engine.rules.posting import Posting, RulePlanner, Support, in_group_money
+from collector.interface.doubts import doubt
 from collector.interface.expression import call, positive_part, smallest
 from collector.interface.loading.group import Group
 from collector.interface.specs.rules import Dividend, Guarantee, Transfer
@@ -104,7 +105,7 @@ def warn_of_upstream_support(planner: RulePlanner) -> None:
                 "on its stake: this cannot make good its capital."
             )
             remedy = "Check which is the payer. Capital goes up as a dividend."
-            planner.graph.problems.warn(support.place.problem(cause, remedy))
+            planner.graph.problems.warn(doubt("upstream-support", support.place.problem(cause, remedy)))
 
 
 def _share_held(holder: str, entity: str, group: Group) -> float:

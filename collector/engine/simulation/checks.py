@@ -11,6 +11,7 @@ from collector.engine.ledger import Reconciliation
 from collector.engine.planning.nodes import Derived, Node, Sampled, TableSum
 from collector.engine.planning.plan import Plan
 from collector.engine.simulation.resampling import PathColumn
+from collector.interface.doubts import doubt
 from collector.interface.problems import Place, Problems, pluralise
 
 
@@ -27,7 +28,7 @@ def check_rates(plan: Plan, columns: Mapping[str, PathColumn], problems: Problem
             problems.error(place.problem(cause, "A rate is above 0: give its level, not its change."))
         elif abs(np.log(middle / rate.opening)) > min(0.7, max(0.1, 3 * abs(np.log(middle * rate.opening)))):
             cause = f"the opening rate is {rate.opening:g}, but the median closing rate is {middle:.6g}."
-            problems.warn(place.problem(cause, remedy))
+            problems.warn(doubt("exchange-rate", place.problem(cause, remedy)))
 
 
 def check_supports(plan: Plan, columns: Mapping[str, PathColumn], problems: Problems) -> None:
@@ -40,7 +41,7 @@ def check_supports(plan: Plan, columns: Mapping[str, PathColumn], problems: Prob
                 f"Check its limit, and what {support.payer} has apart from its stake in {support.receiver} "
                 "and from capital that cannot be handed up."
             )
-            problems.warn(support.place.problem(cause, remedy))
+            problems.warn(doubt("idle-support", support.place.problem(cause, remedy)))
 
 
 def reconcile(plan: Plan, columns: Mapping[str, PathColumn], problems: Problems) -> list[Reconciliation]:
@@ -64,7 +65,7 @@ def reconcile(plan: Plan, columns: Mapping[str, PathColumn], problems: Problems)
             )
             if position.on_mismatch == "warn":
                 remedy = "Both sides are eliminated, so the group's capital holds neither."
-                problems.warn(pair.place.problem(cause, remedy))
+                problems.warn(doubt("position-mismatch", pair.place.problem(cause, remedy)))
             else:
                 remedy = 'Agree the figures, raise tolerance, or set on_mismatch = "warn".'
                 problems.error(pair.place.problem(cause, remedy))

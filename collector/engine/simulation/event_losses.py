@@ -8,6 +8,7 @@ import numpy as np
 
 from collector.arrays import Flags, Floats, Integers
 from collector.engine.simulation.sampling import beta_quantiles, gamma_quantiles
+from collector.interface.doubts import doubt
 from collector.interface.problems import Problems
 from collector.interface.tables.occurrences import role_by_header
 from collector.interface.tables.source import TableSource, column_key
@@ -171,10 +172,10 @@ def _doubt_net(net: TableSource, gross: TableSource, moved: float, found: Proble
     remedy = 'If they are separate portfolios, give each its own draw, such as draw = "motor".'
     both_owed = all(any(getattr(r, "category", "") == "liability" for r in each.readers) for each in (net, gross))
     if both_owed and not getattr(net.spec, "draw", None):
-        found.warn(net.place.problem(f"{taken}, but both are liabilities.", remedy))
+        found.warn(doubt("gross-and-net-counted", net.place.problem(f"{taken}, but both are liabilities.", remedy)))
     elif moved > 0.05:
         cause = f"{taken}. To stay below it, {moved:.0%} of its losses were moved to other occurrences."
-        found.warn(net.place.problem(cause, "Tables of samples keep gross and net exactly."))
+        found.warn(doubt("net-above-gross", net.place.problem(cause, "Tables of samples keep gross and net exactly.")))
 
 
 def _shared_out(events: EventList, moments: _EventMoments, losses: Floats) -> EventList:

@@ -17,7 +17,8 @@ from collector.engine.planning.plan import Plan
 from collector.engine.simulation.event_losses import draw_events, with_annual_columns
 from collector.engine.simulation.resampling import Placement, Placements, key_of
 from collector.engine.workers import Workers
-from collector.errors import Problem
+from collector.errors import Problem, from_json
+from collector.interface.doubts import about, doubt, table_subject
 from collector.interface.expression import ROUNDING
 from collector.interface.loading.checks import doubts_about_column, doubts_about_table
 from collector.interface.loading.group import Group
@@ -138,7 +139,9 @@ def _scan(context: ScanContext, job: TableJob, found: Problems) -> TableScan:
         # Columns that cancel must not leave -1e-14, which would count as ruin.
         extracts[key][np.abs(extracts[key]) < ROUNDING * size] = 0.0
     if table.weights is not None and placement is not None:
-        found.warn(_weighting_error(table, table.weights, placement))
+        found.warn(
+            doubt("weighted-rows", _weighting_error(table, table.weights, placement), subject=table_subject(source.key))
+        )
     held = replace(table, columns=copies or table.columns) if small or table.events else None
     return TableScan(table.label, (), found.warnings, placement, extracts, held)
 
@@ -177,7 +180,7 @@ def _load(cache: Cache, key: str) -> TableScan | None:
     (label, warnings, each_once), arrays = found
     placement = (arrays[_INDEX], each_once) if _INDEX in arrays else None
     extracts = {name: values for name, values in arrays.items() if name != _INDEX}
-    return TableScan(label, (), [Problem(**warning) for warning in warnings], placement, extracts)
+    return TableScan(label, (), [from_json(warning) for warning in warnings], placement, extracts)
 
 
 @dataclass
@@ -196,7 +199,7 @@ class TableStore:
             group.files.watch(source.file_names(group.files))
         scans = workers.spread(scan_table, self.context(workers), jobs, lambda _, scan: scan, "Reading tables")
         for job, scan in zip(jobs, scans, strict=True):
-            problems.extend(scan.errors, scan.warnings)
+            problems.extend(scan.errors, [about(table_subject(job.table), each) for each in scan.warnings])
             if not scan.errors:
                 self.scans[job.table] = scan
                 self.placements.place(job.table, key_of(group.tables[job.table].spec), scan.placement)

@@ -13,6 +13,7 @@ import numpy as np
 
 from collector.arrays import Floats
 from collector.errors import Problem
+from collector.interface.doubts import doubt, wording
 from collector.interface.formula_parser import BUILT_IN, KEYWORDS
 from collector.interface.loading.group import Group
 from collector.interface.loading.submission import Submission
@@ -87,7 +88,9 @@ def _check_owner(
             problems.error(place.problem("its table lists no events.", "Remove statistic, or set the table's layout."))
     for unused in [] if dropped else sorted(tables.keys() - {variable.table for variable in variables}):
         cause = f"no {noun} reads this table, so it plays no part."
-        problems.warn(Place(file, f'table "{unused}"').problem(cause, f"Add its {noun}s, or remove it."))
+        problems.warn(
+            doubt("unread-table", Place(file, f'table "{unused}"').problem(cause, f"Add its {noun}s, or remove it."))
+        )
 
 
 def _check_submission(submission: Submission, problems: Problems) -> None:
@@ -96,7 +99,9 @@ def _check_submission(submission: Submission, problems: Problems) -> None:
     _check_unique([treaty.id for treaty in spec.reinsurance], "reinsurance", file, problems)
     booked = [entry for entry in spec.entries if entry.category != "memo"]
     if not spec.entries and not submission.dropped:
-        problems.warn(Place(file).problem("the entity has no entries.", "Add them under [[entries]]."))
+        problems.warn(
+            doubt("no-entries", Place(file).problem("the entity has no entries.", "Add them under [[entries]]."))
+        )
     for entry in booked:
         if spec.tax and entry.tax_base is None and not entry.tax_exempt:
             cause = "the entity is taxed, but this entry has no tax base."
@@ -105,7 +110,7 @@ def _check_submission(submission: Submission, problems: Problems) -> None:
     untaxed = [entry.id for entry in booked if entry.tax_base is not None or entry.tax_rate is not None]
     if untaxed and not spec.tax and "tax" not in submission.dropped:
         cause = f"there is no [tax] section, so the tax figures of {join_first(untaxed, 3)} are not used."
-        problems.warn(Place(file).problem(cause, "Add [tax] with a rate if the entity is taxed."))
+        problems.warn(doubt("unused-tax", Place(file).problem(cause, "Add [tax] with a rate if the entity is taxed.")))
 
 
 def _check_own_funds(submission: Submission, booked: list[str], problems: Problems) -> None:
@@ -181,10 +186,15 @@ def _check_provenance(submission: Submission, group: Group, problems: Problems) 
     made, place, level = submission.spec.provenance, Place(submission.file, "provenance"), group.spec.reporting.level
     if made is None:
         return
-    problems.extend([], map(place.problem, made.warnings))
+    problems.extend([], (doubt("model-warning", place.problem(text), wording(text)) for text in made.warnings))
     if made.level and not group.alone and float(level) < made.level * (1 - 1e-9):
         cause = f"its approximations were judged at {100 * made.level:g}%, but the group reports at {percent(level)}."
-        problems.warn(place.problem(cause, f'Set level = "{percent(level)}" in its definition, and make it again.'))
+        problems.warn(
+            doubt(
+                "model-level",
+                place.problem(cause, f'Set level = "{percent(level)}" in its definition, and make it again.'),
+            )
+        )
 
 
 def _check_accounts(submission: Submission, group: Group, problems: Problems) -> None:
@@ -244,36 +254,50 @@ def _sound_rules(section: str, group: Group, problems: Problems) -> list[Rule]:
     return sound
 
 
-def doubts_about_values(entry: Entry, values: Floats, place: Place) -> Iterator[Problem]:
+def doubts_about_values(key: str, entry: Entry, values: Floats, place: Place) -> Iterator[Problem]:
     negative = np.count_nonzero(values < 0) if entry.category == "liability" else 0
     if negative and negative > np.count_nonzero(values > 0):
         cause = "this liability is mostly negative, so it adds to the capital."
-        yield place.problem(cause, 'Liabilities are positive; for a result of either sign use category = "netted".')
+        yield doubt(
+            "negative-liability",
+            place.problem(cause, 'Liabilities are positive; for a result of either sign use category = "netted".'),
+            subject=key,
+        )
     if entry.tax_base and entry.category in ("asset", "liability"):
         mean = float(values.mean())
         if mean and not 1 / UNIT_SLIP < abs(mean / entry.tax_base) < UNIT_SLIP:
             cause = f"the mean is {mean:,.6g}, but the tax base is {entry.tax_base:,.6g}."
-            yield place.problem(cause, "Check that both are in the entity's unit.")
+            yield doubt(
+                "tax-base-scale", place.problem(cause, "Check that both are in the entity's unit."), subject=key
+            )
 
 
 def doubts_about_table(source: TableSource, table: Table, tail: Fraction, paths: int) -> Iterator[Problem]:
     spec, place = source.spec, Place(table.label)
     if (in_tail := len(table) * tail) < ROWS_IN_TAIL:
         cause = f"with {pluralise(len(table), 'row')}, the worst {percent(tail)} are only {float(in_tail):.3g}."
-        yield place.problem(cause, f"That level needs {int(ROWS_IN_TAIL / tail):,} rows or more to be reliable.")
+        yield doubt(
+            "few-rows",
+            place.problem(cause, f"That level needs {int(ROWS_IN_TAIL / tail):,} rows or more to be reliable."),
+        )
     if (spec.key == "none" or spec.nested) and len(table) > paths:
         cause = f"the table has {len(table):,} rows and the group {paths:,} paths, so a random part of it is used."
-        yield place.problem(cause, "Run more paths to use every row.")
+        yield doubt("unused-rows", place.problem(cause, "Run more paths to use every row."))
 
 
 def doubts_about_column(source: TableSource, label: str, column: str, values: Floats) -> Iterator[Problem]:
     readers = source.readers_by_column.get(column, ())
     if readers and source.spec.key != "none" and not source.spec.nested and _is_sorted(values):
         cause = "the values rise or fall with the key, as if sorted; they would then be on the wrong scenarios."
-        yield Problem(cause, "Deliver each result with the key of the scenario that produced it.", label, column=column)
+        yield doubt(
+            "sorted-column",
+            Problem(cause, "Deliver each result with the key of the scenario that produced it.", label, column=column),
+        )
     for entry in readers:
         if isinstance(entry, Entry) and entry.statistic == "sum":
-            yield from doubts_about_values(entry, values, Place(label, f'column "{column}"'))
+            yield from doubts_about_values(
+                f"{source.owner}.{entry.id}", entry, values, Place(label, f'column "{column}"')
+            )
 
 
 def _is_sorted(values: Floats) -> bool:

@@ -5,12 +5,15 @@ from functools import cached_property
 from typing import Any
 
 from collector.interface import limits
+from collector.interface.acknowledgements import Acknowledged
+from collector.interface.doubts import doubt
 from collector.interface.loading.matrices import with_matrices
 from collector.interface.loading.scenario_set import ScenarioSet, load_scenario_set
 from collector.interface.loading.submission import Submission, load_submission, submission_from, translated
 from collector.interface.problems import Place, Problems, join_first, pluralise
 from collector.interface.reading import read_toml
 from collector.interface.specs.documents import salvage_document
+from collector.interface.specs.entity import EntitySpec
 from collector.interface.specs.group import GROUP, GroupSpec
 from collector.interface.storage.files import Files, beside
 from collector.interface.tables.keys import KeySpace
@@ -77,7 +80,10 @@ def load_group(files: Files, name: str, problems: Problems, paths: int | None = 
     overrides = {key: value for key, value in (("paths", paths), ("seed", seed)) if value is not None}
     salvaged = salvage_document(GroupSpec, content | overrides, name, problems)
     spec = salvaged.model
+    _note_files(GROUP, name, spec, problems)
     submissions = _load_submissions(files, name, spec.entities, within, problems)
+    for submission in submissions.values():
+        _note_submission(submission, problems)
     names = {entity: submission.spec.name for entity, submission in submissions.items()}
     spec = spec.model_copy(update={"copulas": with_matrices(spec.copulas, GROUP, files, name, problems, names)})
     scenarios = _load_scenarios(files, spec.scenarios and beside(name, spec.scenarios), problems)
@@ -96,6 +102,18 @@ def load_group(files: Files, name: str, problems: Problems, paths: int | None = 
     return group
 
 
+def _note_files(owner: str, file: str, spec: GroupSpec | EntitySpec, problems: Problems) -> None:
+    """Tell `problems` whose file this is, and what it acknowledges."""
+    problems.owners[file] = owner
+    entity = "" if owner == GROUP else owner
+    problems.acknowledgements += [Acknowledged(each.id, each.reason, file, entity) for each in spec.acknowledgements]
+
+
+def _note_submission(submission: Submission, problems: Problems) -> None:
+    _note_files(submission.spec.id, submission.file, submission.spec, problems)
+    problems.owners |= {place.file: submission.spec.id for place in submission.entry_places.values()}
+
+
 def _read_group(
     files: Files, name: str, problems: Problems, paths: int | None = None
 ) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
@@ -111,6 +129,7 @@ def load_alone(
 ) -> Group:
     """Return a group of one submission, with the scenario set and the chart of accounts of `group` if it is given."""
     submission = load_submission(files, name, problems)
+    _note_submission(submission, problems)
     entity = submission.spec
     content: dict[str, Any] = {"format": 1, "name": entity.name, "currency": entity.currency, "unit": entity.unit}
     content |= {"paths": TRIAL_PATHS, "seed": 1, "entities": [name]}
@@ -118,6 +137,7 @@ def load_alone(
     rules: frozenset[str] = frozenset()
     if group is not None:
         parent = salvage_document(GroupSpec, _read_group(files, group, problems)[0], group, problems).model
+        problems.owners[group] = GROUP
         content |= {key: getattr(parent, key) for key in ("accounts", "reporting", "seed", "periods")}
         scenarios = scenarios or (parent.scenarios and beside(group, parent.scenarios))
         items = (item for _, section in parent if isinstance(section, list) for item in section)
@@ -164,7 +184,7 @@ def _warn_of_unmatched_years(group: Group, problems: Problems) -> None:
         cause += f"and those without ({join_first(yearly)}) take a new year. "
         cause += "Their later losses are independent of each other, so one catastrophe does not hit both."
         remedy = "Give all nat-cat tables a period_column, from the same simulations, or none of them."
-        problems.warn(Place(group.file, "periods").problem(cause, remedy))
+        problems.warn(doubt("unmatched-years", Place(group.file, "periods").problem(cause, remedy)))
 
 
 def _counting_spaces(paths: int) -> dict[str, KeySpace]:

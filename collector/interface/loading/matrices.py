@@ -6,6 +6,7 @@ import numpy as np
 
 from collector.arrays import Floats
 from collector.errors import InputError, Problem
+from collector.interface.doubts import doubt
 from collector.interface.problems import Place, Problems, did_you_mean, pluralise
 from collector.interface.reading import open_table, read_matrix
 from collector.interface.reading.grid import UNNAMED
@@ -116,7 +117,9 @@ def read_amounts(files: Files, name: str, problems: Problems, options: ReadOptio
     for what, rivals in (("amounts", amounts), ("names", labelled)):
         if rivals[1:]:
             cause = f'the {what} were taken from "{rivals[0]}", and not from "{rivals[1]}".'
-            problems.warn(Place(sheet.label).problem(cause, "Rename the column that is not meant."))
+            problems.warn(
+                doubt("guessed-column", Place(sheet.label).problem(cause, "Rename the column that is not meant."), what)
+            )
     labels, values, faults = sheet.text(label), sheet.numbers([amount])[amount], []
     for place, (text, row) in enumerate(zip(labels, sheet.row_numbers.tolist(), strict=True)):
         if not text or fold(text) in map(fold, labels[:place]):

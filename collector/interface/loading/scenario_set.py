@@ -11,6 +11,7 @@ import numpy as np
 from collector.arrays import Floats, Integers
 from collector.errors import Problem
 from collector.interface import limits
+from collector.interface.doubts import doubt
 from collector.interface.loading.scenario_tables import (
     EconomicTable,
     Events,
@@ -193,7 +194,9 @@ class _Loader:
             unused = space.keys[used == 0]
             if unused.size and (self.spec.economic or space.name == "natcat"):
                 cause = f"no path stands on {unused.size:,} of {space}: {join_first(unused[:6].tolist(), 6)}."
-                self.problems.warn(place.problem(cause, "They play no part in a run."))
+                self.problems.warn(
+                    doubt("unused-scenarios", place.problem(cause, "They play no part in a run."), space.name)
+                )
             return None
         with self.problems.gathering():
             weights = read_weights(self._open(table, space.name, "weight"), space, self.problems)

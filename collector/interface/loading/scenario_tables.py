@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from collector.arrays import Flags, Floats, Integers
 from collector.errors import InputError, Problem
+from collector.interface.doubts import doubt
 from collector.interface.problems import Place, Problems, join_first
 from collector.interface.reading import Sheet
 from collector.interface.tables.keys import KeyColumn, KeySpace, in_rows
@@ -202,7 +203,13 @@ def read_events(sheet: Sheet, problems: Problems) -> Events:
     problems.extend((), sheet.warnings)
     if others := other_columns(sheet, ("natcat", "event", "order", "loss", "peril", "region")):
         remedy = "The known columns are natcat, event, order, peril, region and loss."
-        problems.warn(Place(sheet.label).problem(f"these columns are not read: {join_first(others)}.", remedy))
+        problems.warn(
+            doubt(
+                "ignored-column",
+                Place(sheet.label).problem(f"these columns are not read: {join_first(others)}.", remedy),
+                *others,
+            )
+        )
     by = {**texts, **numbers, **keys}
     order = _sorted_rows([by[name] for name in ("natcat", "order", "event", "loss", "peril", "region") if name in by])
     peril, region = (texts[name][order] if name in texts else None for name in ("peril", "region"))
@@ -242,5 +249,7 @@ def normalised(weights: Floats, place: Place, problems: Problems) -> Floats:
     if total <= 0:
         raise place.refuse("all weights are zero.", "Give probabilities that sum to 1.")
     if abs(total - 1) > 1e-4:
-        problems.warn(place.problem(f"the weights sum to {total:,.6g}.", "They were scaled to sum to 1."))
+        problems.warn(
+            doubt("scaled-weights", place.problem(f"the weights sum to {total:,.6g}.", "They were scaled to sum to 1."))
+        )
     return weights / total

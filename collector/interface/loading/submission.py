@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from collector.errors import InputError, Problem
 from collector.interface import limits
+from collector.interface.doubts import doubt
 from collector.interface.loading.matrices import with_matrices
 from collector.interface.problems import Place, Problems, did_you_mean
 from collector.interface.reading import Sheet, open_table, parquet_metadata, read_toml
@@ -168,7 +169,12 @@ def _known_headers(sheet: Sheet, problems: Problems) -> dict[str, str]:
             faults.append(Problem("this is not a key of an entry.", near, sheet.label, column=header))
         else:
             remedy = 'Call it "note" to keep it with the entry.'
-            problems.warn(Problem("this is not a key of an entry, and is ignored.", remedy, sheet.label, column=header))
+            problems.warn(
+                doubt(
+                    "ignored-column",
+                    Problem("this is not a key of an entry, and is ignored.", remedy, sheet.label, column=header),
+                )
+            )
     lacking = (key for key in ("id", "category") if key not in headers)
     faults += [Problem(f'there is no column "{key}".', "Add it.", sheet.label) for key in lacking]
     if faults:

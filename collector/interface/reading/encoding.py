@@ -5,6 +5,7 @@ import itertools
 import re
 
 from collector.errors import InputError, Problem
+from collector.interface.doubts import doubt
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
@@ -41,7 +42,9 @@ def as_utf8(data: bytes, file: str, remedy: str, stated: str | None = None) -> t
     for page, language, text in (("cp949", "Korean", _korean(data)), ("cp1252", "Western European", _western(data))):
         if text is not None:
             cause = f'the file is not UTF-8 and was read as {language} ({page}), which gives "{_sample(text)}".'
-            return text.encode(), [Problem(cause, f"If that is wrong: {remedy}", file, f"line {row}")]
+            return text.encode(), [
+                doubt("guessed-encoding", Problem(cause, f"If that is wrong: {remedy}", file, f"line {row}"))
+            ]
     raise InputError(Problem("the text is not UTF-8, and its encoding cannot be told.", remedy, file, f"line {row}"))
 
 

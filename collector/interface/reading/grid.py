@@ -12,6 +12,7 @@ import numpy as np
 
 from collector.arrays import Floats, Integers
 from collector.errors import InputError, Problem
+from collector.interface.doubts import doubt
 from collector.interface.problems import join_first, pluralise
 from collector.interface.reading.cells import Cells, address, empty_rows
 from collector.interface.reading.heading import (
@@ -186,7 +187,7 @@ class GridSheet(Sheet):
         self._doubts = [_doubt(grid.label, int(numbers[row])) for row in doubtful[:5]]
         self.warnings += _left_out(grid.label, extras, numbers)
         if len(filled) == 1 and kept.size and rows[kept[-1]] - rows[kept[0]] > kept[-1] - kept[0]:
-            self.warnings.append(_gaps(grid.label, numbers[kept[0] : kept[-1] + 1]))
+            self.warnings.append(doubt("empty-rows", _gaps(grid.label, numbers[kept[0] : kept[-1] + 1])))
         if grid.cut_short and contents:
             _refuse_short_rows(grid, rows[kept])
 
@@ -218,7 +219,9 @@ class GridSheet(Sheet):
             out, doubtful = out | found.left_out, found.doubtful
             if found.apart and not options.last_row and len(columns) > 1:
                 cause = "the rows from here on stand apart from those above, but were read as simulations."
-                self.warnings.append(Problem(cause, _SET_LAST_ROW, self.label, row=int(numbers[body[found.apart]])))
+                self.warnings.append(
+                    doubt("rows-apart", Problem(cause, _SET_LAST_ROW, self.label, row=int(numbers[body[found.apart]])))
+                )
         for stated, ends in ((options.last_row, range(len(rows))[::-1]), (options.first_row, range(len(rows)))):
             confirmed = set(takewhile((out | doubtful).__contains__, ends)) if stated else set()
             out, doubtful = out - confirmed, doubtful - confirmed
@@ -275,7 +278,7 @@ def _heading(
     for position in heading.unit_rows:
         cause = f'this row has no numbers ("{[*filter(None, below[position])][-1][:40]}"), so it was left out as units.'
         remedy = f"If the data starts below it, first_row = {numbers[count]} says so."
-        notes.append(Problem(cause, remedy, grid.label, row=int(numbers[position])))
+        notes.append(doubt("units-row", Problem(cause, remedy, grid.label, row=int(numbers[position]))))
     return heading, notes
 
 
@@ -314,8 +317,19 @@ def _left_out(label: str, extras: NonDataRows, numbers: Integers) -> list[Proble
     rows = sorted(extras.left_out)
     if len(rows) > 5:
         listed = join_first(numbers[rows].tolist())
-        return [Problem(f"{len(rows):,} summary rows or notes were left out: rows {listed}.", file=label)]
-    return [Problem(f"this is {extras.left_out[r]}, and was left out.", file=label, row=int(numbers[r])) for r in rows]
+        return [
+            doubt(
+                "left-out-row",
+                Problem(f"{len(rows):,} summary rows or notes were left out: rows {listed}.", file=label),
+                *map(str, numbers[rows].tolist()),
+            )
+        ]
+    return [
+        doubt(
+            "left-out-row", Problem(f"this is {extras.left_out[r]}, and was left out.", file=label, row=int(numbers[r]))
+        )
+        for r in rows
+    ]
 
 
 def _gaps(label: str, numbers: Integers) -> Problem:

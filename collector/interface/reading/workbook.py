@@ -13,6 +13,7 @@ import python_calamine as calamine
 
 from collector.errors import InputError, Problem
 from collector.interface import limits
+from collector.interface.doubts import doubt
 from collector.interface.limits import check_bytes
 from collector.interface.problems import Place, did_you_mean, join_first
 from collector.interface.reading.arrow import from_texts
@@ -162,7 +163,9 @@ class Workbook:
             raise InputError(Problem(cause, f"Set sheet, such as sheet = {tied[0]}.", self._file))
         rivals = [f'"{name}"' for name, score in scores.items() if name != best.name and score[0] and score[1]]
         cause = f"this sheet was read, but some of the columns are also on {join_first(rivals)}."
-        return best, [Problem(cause, "Set sheet to say which is meant.", self._label(best.name))] if rivals else []
+        return best, [
+            doubt("guessed-sheet", Problem(cause, "Set sheet to say which is meant.", self._label(best.name)))
+        ] if rivals else []
 
 
 def _check_extent(found: SheetScan, label: str) -> None:

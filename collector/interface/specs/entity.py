@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from collector.interface import limits
 from collector.interface.specs.copula import Copula
@@ -306,6 +306,21 @@ class Provenance(Model):
     """What makes its figures doubtful. Every run repeats these."""
 
 
+def _stated(text: str) -> str:
+    if not text.strip():
+        raise ValueError("this is empty. An acknowledgement needs the warning's id and a reason.")
+    return text.strip()
+
+
+class Acknowledgement(Model):
+    """A warning that has been looked into. The run keeps and shows the reason."""
+
+    id: Annotated[str, AfterValidator(lambda text: _stated(text).lower())]
+    """The warning's id, as it is printed."""
+    reason: Annotated[str, AfterValidator(_stated), Field(max_length=2_000)]
+    """Why the input is right as it is."""
+
+
 class EntitySpec(Model):
     """What one company submits."""
 
@@ -333,3 +348,5 @@ class EntitySpec(Model):
     reinsurance: list[Treaty] = []
     """Treaties with reinsurers outside the group, in the entity's currency and unit."""
     capital_costs: list[CapitalCost] = []
+    acknowledgements: list[Acknowledgement] = Field(default=[], max_length=limits.ENTRIES)
+    """Of warnings about this entity."""

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, Wi
 from collector.interface import limits
 from collector.interface.specs import rules
 from collector.interface.specs.copula import Copula
-from collector.interface.specs.entity import Category, Variable
+from collector.interface.specs.entity import Acknowledgement, Category, Variable
 from collector.interface.specs.fields import AnyCase, Code, Count, Currency, Format, Model, Positive
 from collector.interface.specs.functions import Amount, Function, Spline
 from collector.interface.specs.rules.base import OnSale, Rule
@@ -108,6 +108,7 @@ class GroupSpec(Model):
     guarantees: list[rules.Guarantee] = []
     fungibility: list[rules.Fungibility] = []
     related_undertakings: list[rules.RelatedUndertaking] = []
+    acknowledgements: list[Acknowledgement] = Field(default=[], max_length=limits.ENTRIES)
 
     def rules_of(self, kind: type[R]) -> list[R]:
         """Return the rules of a class and its subclasses, in the order of the sections."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from collector.interface.doubts import doubt
 from collector.interface.loading.scenario_set import ScenarioSet
 from collector.interface.problems import Problems, pluralise
 from collector.interface.tables.source import TableSource
@@ -49,7 +50,7 @@ def _are_related(
             twofold = shared.peril != shared.peril[np.unique(same, return_index=True)[1]][same]
             if (positions_in([shared.year[twofold] - 1, shared.event[twofold]], list(together)) >= 0).any():
                 cause += ", and were taken for the same, but the scenario set uses such an id for several perils."
-                found.warn(source.place.problem(cause, remedy))
+                found.warn(doubt("same-events", source.place.problem(cause, remedy), other_source.spec.id))
         return True
     if not matched:
         return False
@@ -63,8 +64,12 @@ def _are_related(
         related = related and max(ids[0], other_ids[0]) > 1
     if possible < _CONVINCING or (not related and matched >= 0.5 * possible):
         found.warn(
-            source.place.problem(
-                f"{cause}, and were taken for {'the same' if related else 'different'} events.", remedy
+            doubt(
+                "same-events",
+                source.place.problem(
+                    f"{cause}, and were taken for {'the same' if related else 'different'} events.", remedy
+                ),
+                other_source.spec.id,
             )
         )
     return related

@@ -7,6 +7,7 @@ import numpy as np
 from collector.arrays import Index, Integers
 from collector.errors import Problem
 from collector.interface import limits
+from collector.interface.doubts import doubt
 from collector.interface.problems import join_first, pluralise
 
 
@@ -108,7 +109,7 @@ class KeyColumn:
         remedy = "If that is right, confirm it with `years`; otherwise run the model on all the years."
         if declared_by:
             remedy = f"Check `{declared_by}`: too many understate every loss."
-        return [Problem(cause, remedy, self.file, column=self.column)]
+        return [doubt("stops-early", Problem(cause, remedy, self.file, column=self.column))]
 
 
 def in_rows(rows: Integers, cause: str, remedy: str, file: str, column: str | None) -> Problem:

@@ -10,6 +10,7 @@ import numpy as np
 
 from collector.arrays import Flags, Floats, Integers
 from collector.errors import InputError, Problem
+from collector.interface.doubts import doubt
 from collector.interface.problems import Problems, join_first
 from collector.interface.tables.keys import in_rows
 from collector.interface.tables.table import labels, repeats
@@ -158,29 +159,36 @@ class EventRows:
             ]
             cause = f'rows of one event that differ in "{headers[0]}" were added, as parts of one loss.'
             remedy = 'Confirm it with repeated_rows = "parts". If they are alternatives, select one with where.'
-            self._warn(guessed, cause, remedy)
+            self._warn("event-parts", guessed, cause, remedy)
         remedy = 'Set repeated_rows = "parts" or "occurrences", or name the date with date_column.'
         twice = repeats(labels([label, *(np.unique(x, return_inverse=True)[1] for x in self.losses)]), label) > 0
         if (twice & added).any():
             self._warn(
-                twice & added, "this row repeats another with the same date and loss, and was added to it.", remedy
+                "repeated-event",
+                twice & added,
+                "this row repeats another with the same date and loss, and was added to it.",
+                remedy,
             )
         unsure = (copy > 0) & ~added & (listed == 0) & (not lists_occurrences) | _varies(when, dated) & (listed == 0)
         if matters and unsure.any():
-            self._warn(unsure, "the event has another row in this year, and was taken to occur again.", remedy)
+            self._warn(
+                "event-again", unsure, "the event has another row in this year, and was taken to occur again.", remedy
+            )
         paired = (listed > 1) & (np.bincount(occurrence)[occurrence] > 1) & (not apart)
         if matters and paired.any():
             cause = (
                 "the event occurs more than once in this year, and no date says to which occurrence this part belongs."
             )
-            self._warn(paired, cause, "The largest parts were added together. Name the date with date_column.")
+            self._warn(
+                "undated-event", paired, cause, "The largest parts were added together. Name the date with date_column."
+            )
         return _rank(occurrence, event)
 
     def _about(self, faulty: Flags, cause: str, remedy: str) -> Problem:
         return in_rows(np.unique(self.sheet.row_numbers[self.rows[faulty]]), cause, remedy, self.sheet.label, None)
 
-    def _warn(self, faulty: Flags, cause: str, remedy: str) -> None:
-        self.found.warn(self._about(faulty, cause, remedy))
+    def _warn(self, kind: str, faulty: Flags, cause: str, remedy: str) -> None:
+        self.found.warn(doubt(kind, self._about(faulty, cause, remedy)))
 
     def _refuse_alternatives(self, are_parts: bool) -> None:
         """Among rows that are said to be parts, a name such as "Total SA" is no total."""
@@ -217,8 +225,10 @@ class EventRows:
                 unnamed = any(
                     texts[0] == "" and not codes[totals].any() and codes.any() for texts, codes in self._labels.values()
                 )
-                report = self.found.error if unnamed or len(np.unique(self.rows[totals])) > 2 else self.found.warn
-                report(self._about(totals, cause, remedy))
+                if unnamed or len(np.unique(self.rows[totals])) > 2:
+                    self.found.error(self._about(totals, cause, remedy))
+                else:
+                    self._warn("event-total", totals, cause, remedy)
 
 
 def _coarse_first(header: str) -> tuple[int, str]:

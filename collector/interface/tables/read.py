@@ -8,6 +8,7 @@ import numpy as np
 
 from collector.arrays import Floats, Integers
 from collector.errors import InputError, Problem
+from collector.interface.doubts import doubt
 from collector.interface.loading.group import Group
 from collector.interface.problems import Place, Problems, join_first
 from collector.interface.reading import Sheet
@@ -56,7 +57,12 @@ def read_table(source: TableSource, group: Group, problems: Problems) -> Table:
         sheet = rows_of_period(sheet, spec, group.period, group.spec.periods)
     elif spec.key == "none" and (header := sheet.find("period")) and header not in source.headers:
         cause = "the table has a column of periods, but all its rows are taken as one sample."
-        problems.warn(Problem(cause, "If they are the years of a projection, set period_column.", sheet.label))
+        problems.warn(
+            doubt(
+                "mixed-periods",
+                Problem(cause, "If they are the years of a projection, set period_column.", sheet.label),
+            )
+        )
     found = Problems()
     space = group.spaces.get(spec.key)
     if space and spec.years and spec.years != len(space.keys):
@@ -83,16 +89,19 @@ def _reads_occurrences(source: TableSource, group: Group) -> bool:
 
 def _doubts_about_rows(source: TableSource, sheet: Sheet, group: Group) -> list[Problem]:
     """Look at the columns that no entry reads: for weights that are not the group's, and for alternatives."""
-    spec, doubts = source.spec, []
+    spec, doubts = source.spec, list[Problem]()
     if (space := group.spaces.get(spec.key)) and not spec.nested and (header := weight_header(sheet, source.headers)):
         with suppress(InputError):
             positions = space.positions(sheet.keys(spec.key_header) + (1 - spec.first_key))
             stated = sheet.numbers([header])[header]
-            doubts += other_weights(sheet, header, stated, key_weights(space, group.scenarios), positions)
+            others = other_weights(sheet, header, stated, key_weights(space, group.scenarios), positions)
+            doubts += [doubt("other-weights", each) for each in others]
     for header in sheet.columns if spec.key == "none" or spec.nested else ():
         if plain(header) in ("perspective", "perspcode", "sampletype") and len(kinds := set(sheet.text(header))) > 1:
             cause = f"the rows for {join_first(sorted(kinds))} are taken as one sample."
-            doubts.append(Problem(cause, "Select one kind with where.", sheet.label, column=header))
+            doubts.append(
+                doubt("mixed-rows", Problem(cause, "Select one kind with where.", sheet.label, column=header))
+            )
     return doubts
 
 

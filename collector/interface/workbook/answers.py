@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from collector.errors import InputError, Problem
+from collector.interface.doubts import doubt
 from collector.interface.problems import Place, Problems, did_you_mean
 from collector.interface.reading.cells import SPREADSHEET_ERROR, UNCALCULATED, address
 from collector.interface.reading.grid import Grid
@@ -209,7 +210,11 @@ class FilledWorkbook:
         if name := sheet_called(wanted, names):
             for copy in (each for each in names if re.fullmatch(rf"{re.escape(name)}[ _]\(?\d+\)?", each)):
                 cause = f'only the sheet "{name}" is read, and not "{copy}".'
-                self.problems.warn(Problem(cause, "Move its rows there, or give it another name.", self.file))
+                self.problems.warn(
+                    doubt(
+                        "unread-sheet", Problem(cause, "Move its rows there, or give it another name.", self.file), copy
+                    )
+                )
             return self._book.grid(ReadOptions(sheet=name), expect)
         taken, found = {sheet_called(form.name, names) for form in (SETTINGS, *LISTS)}, []
         for name in (each for each in names if each not in taken):

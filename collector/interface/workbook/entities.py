@@ -9,6 +9,7 @@ import numpy as np
 
 from collector.arrays import Floats, Integers
 from collector.errors import InputError
+from collector.interface.doubts import doubt
 from collector.interface.formula_parser import KEYWORDS
 from collector.interface.loading.scenario_tables import variable_name
 from collector.interface.problems import did_you_mean, join_first
@@ -86,8 +87,13 @@ class EntryRow:
     meaning: str | None
     table: TableRow | None
     content: Content
+    owner: str = ""
     is_negated: bool = False
     """A loss that is mostly a profit. A liability is positive, so the entry is the netted result."""
+
+    @property
+    def key(self) -> str:
+        return f"{self.owner}.{self.content['id']}"
 
     @property
     def spellings(self) -> tuple[str, ...]:
@@ -175,7 +181,7 @@ def read_entry(row: Answers, entities: Sequence[EntityRow], tables: Sequence[Tab
         content["tax_base"] = row.number("tax_base", required=meaning in ("asset", "liability")) or 0.0
     elif meaning:
         row.forbid(["tax_base"], "the entry is not taxed")
-    entity.entries.append(EntryRow(row, meaning, table, content))
+    entity.entries.append(EntryRow(row, meaning, table, content, entity.id))
 
 
 def check_figures(entity: EntityRow) -> None:
@@ -233,7 +239,7 @@ def _open(table: TableRow, entries: Sequence[EntryRow], files: Files, name: str)
     table.sheet = sheet
     if key_column:
         table.keys = sheet.keys(key_column)
-        _check_keys(table, table.keys)
+        _check_keys(table, table.keys, entries[0].owner)
     elif table.key not in ("none", None):
         cause = "rows are matched by their simulation's number, and no column is named for it."
         row.refuse("key_column", cause, "Name that column. If the file has none, add one that counts from 1.")
@@ -244,10 +250,12 @@ def _open(table: TableRow, entries: Sequence[EntryRow], files: Files, name: str)
         if entry.is_negated and (values > 0).mean() < _SOME_LOSSES:
             cause = "this loss is hardly ever positive, so it adds to the capital."
             remedy = "If losses are written as negative numbers, choose Gain."
-            row.problems.warn(entry.row.at("category").problem(cause, remedy))
+            row.problems.warn(
+                doubt("negative-liability", entry.row.at("category").problem(cause, remedy), subject=entry.key)
+            )
 
 
-def _check_keys(table: TableRow, keys: Integers) -> None:
+def _check_keys(table: TableRow, keys: Integers, owner: str) -> None:
     count = len(np.unique(keys))
     if count < len(keys):
         cause = f"the {len(keys):,} rows have only {count:,} different keys, so a row is not a simulated year."
@@ -255,7 +263,9 @@ def _check_keys(table: TableRow, keys: Integers) -> None:
     elif count and table.key in ("none", "entity") and (span := int(np.ptp(keys)) + 1) > count:
         cause = f"the keys span {span:,} simulations, but the sample is only the {count:,} that have a row."
         remedy = "If the others are years without loss, add them with 0. If not, empty this cell."
-        table.row.problems.warn(table.row.at("key_column").problem(cause, remedy))
+        table.row.problems.warn(
+            doubt("absent-keys", table.row.at("key_column").problem(cause, remedy), subject=f"{owner}.{table.id}")
+        )
 
 
 def _check_sums(entries: Sequence[EntryRow]) -> None:
@@ -266,12 +276,24 @@ def _check_sums(entries: Sequence[EntryRow]) -> None:
         parts = parts_of(entry.values(), values)
         if len({sign * SIGNS[counted[column].meaning or ""] for column, sign in parts.items()}) > 1:
             cause = f"this total is {spell_sum(parts)}, which contradicts the meanings of those columns."
-            entry.row.problems.warn(entry.row.at("category").problem(cause, "Check which are losses and gains."))
+            entry.row.problems.warn(
+                doubt(
+                    "total-contradicts",
+                    entry.row.at("category").problem(cause, "Check which are losses and gains."),
+                    subject=entry.key,
+                )
+            )
     for column in sorted(counted, key=lambda column: (-values[column].std(), column)):
         if parts := parts_of(values[column], {other: each for other, each in values.items() if other != column}):
             cause = f'"{column}" equals {spell_sum(parts)}, and all of them are counted.'
             row = counted[column].row
-            row.problems.warn(row.at("category").problem(cause, "Choose Total for the one that sums the others."))
+            row.problems.warn(
+                doubt(
+                    "total-counted",
+                    row.at("category").problem(cause, "Choose Total for the one that sums the others."),
+                    subject=counted[column].key,
+                )
+            )
             return
 
 

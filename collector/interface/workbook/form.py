@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from collector.errors import Problem
+from collector.interface.doubts import doubt
 from collector.interface.loading.scenario_tables import variable_name
 from collector.interface.problems import Problems, did_you_mean
 
@@ -45,7 +46,7 @@ def match_headers(
     found.stop_on_errors()
     for header in strange:
         cause = "the model has no such column, and it is ignored."
-        problems.warn(Problem(cause, 'Call it "Note" if it is one.', label, column=header))
+        problems.warn(doubt("ignored-column", Problem(cause, 'Call it "Note" if it is one.', label, column=header)))
     return headers
 
 

@@ -13,6 +13,7 @@ from collector.engine.planning.plan import make_plan
 from collector.engine.simulation.simulation import Simulation, simulate_periods
 from collector.engine.workers import Workers
 from collector.errors import InputError, Problem
+from collector.interface.acknowledgements import from_call
 from collector.interface.loading.group import Group
 from collector.interface.problems import Problems, join_first, pluralise
 from collector.measures.euler import euler_weights
@@ -130,6 +131,7 @@ def verify_run(run: RunFolder, workers: Workers) -> Verification:
     # Before anything is computed, so that a wrong number of paths is named, and not simulated.
     audit.note(malformed(run))
     if not audit.unexplained:
+        problems.acknowledgements += from_call(run.manifest.acknowledged)
         audit.recompute(load_again(run.in_period(1), problems), problems)
     return audit.verification()
 
@@ -215,7 +217,8 @@ class _Audit:
         listed, used = _tally([file.name for file in manifest.inputs]), _tally(list(group.files.used))
         self.note(found("list of inputs", mismatches(f"{MANIFEST}, inputs", listed, used)))
         if self.run.is_older:
-            self.notes += [f"This release warns: {each}" for each in problems.warnings if each not in manifest.warnings]
+            heard = set(map(str, manifest.warnings))
+            self.notes += [f"This release warns: {each}" for each in problems.warnings if str(each) not in heard]
         else:
             stored, computed = (_tally(warnings) for warnings in (manifest.warnings, problems.warnings))
             self.note(found("warnings", mismatches(f"{MANIFEST}, warnings", stored, computed)))

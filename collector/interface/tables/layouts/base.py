@@ -44,6 +44,8 @@ class TableSettings(ReadOptions):
     layout: str = "wide"
     where: Where | None = None
     """Read only the rows with these values, such as { Perspective = "GR", Region = ["north", "south"] }."""
+    unused_columns: list[str] = []
+    """Columns of numbers that are meant to be left out, and raise no warning. A * stands for any text."""
 
     @property
     def key_header(self) -> str:

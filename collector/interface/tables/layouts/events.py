@@ -10,6 +10,7 @@ from pydantic import Field
 
 from collector.arrays import Flags, Floats, Integers
 from collector.errors import InputError, Problem
+from collector.interface.doubts import doubt
 from collector.interface.problems import Place, Problems, join_first, pluralise
 from collector.interface.specs.fields import AnyCase, Id
 from collector.interface.tables.keys import KeyColumn, KeySpace, implied_space, in_rows
@@ -85,7 +86,11 @@ class EventFile:
         if too_wide.any():
             most = self.headers.get(most, most)
             cause = f"for {pluralise(int(too_wide.sum()), 'event')}, no loss between 0 and {most} has this mean and sd."
-            self.found.warn(Problem(cause, remedy, self.sheet.label, row=int(self.sheet.row_numbers[too_wide][0])))
+            self.found.warn(
+                doubt(
+                    "event-sd", Problem(cause, remedy, self.sheet.label, row=int(self.sheet.row_numbers[too_wide][0]))
+                )
+            )
         return spread
 
 

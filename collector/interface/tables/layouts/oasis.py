@@ -7,6 +7,7 @@ import numpy as np
 
 from collector.arrays import Flags, Integers
 from collector.interface import limits
+from collector.interface.doubts import doubt
 from collector.interface.problems import join_first, pluralise
 from collector.interface.specs.fields import Count
 from collector.interface.tables.keys import KeyColumn, KeySpace
@@ -129,7 +130,7 @@ class OasisSampleLayout(_OasisLayout):
         if chance < 1e-6:
             file.found.error(problem)
         elif chance < 0.01 or means_agree:
-            file.found.warn(problem)
+            file.found.warn(doubt("absent-samples", problem))
 
 
 class OasisMomentLayout(_OasisLayout):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from collector.arrays import Floats, Integers
+from collector.interface.doubts import doubt
 from collector.interface.problems import Place, join_first
 from collector.interface.tables.keys import KeyColumn
 from collector.interface.tables.layouts.base import Headers
@@ -111,7 +112,12 @@ class RmsLayout(EventLayout):
         if absent and (unread := file.unread_amounts()):
             cause = f"there is no column {' or '.join(absent)}, and these are not read: {join_first(unread)}."
             remedy = "Set independent_sd_column, correlated_sd_column and exposure_column, "
-            file.found.warn(file.place.problem(cause, remedy + "or secondary_uncertainty = false for the means alone."))
+            file.found.warn(
+                doubt(
+                    "unread-sd",
+                    file.place.problem(cause, remedy + "or secondary_uncertainty = false for the means alone."),
+                )
+            )
         if "StdDevI" in absent and "StdDevC" in absent:
             return None
         independent, correlated = (numbers.get(header, np.zeros_like(mean)) for header in ("StdDevI", "StdDevC"))
@@ -128,7 +134,9 @@ class RmsLayout(EventLayout):
             file.found.error(place.problem(cause, "Use the event ids and rates of the group's catalogue."))
         elif abs(simulated - stated) > 0.05 * stated:
             cause = f"the mean annual loss is {simulated:,.6g} on the shared years, and {stated:,.6g} by the rates."
-            file.found.warn(place.problem(cause, "Rare events need a scenario set with more years."))
+            file.found.warn(
+                doubt("event-mean", place.problem(cause, "Rare events need a scenario set with more years."))
+            )
 
 
 def _once_each(values: Floats, ids: Integers) -> Floats:

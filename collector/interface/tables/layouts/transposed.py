@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from collector.interface import reading
+from collector.interface.doubts import doubt
 from collector.interface.problems import Place, join_first
 from collector.interface.tables.layouts.base import Headers, Layout
 
@@ -41,7 +42,7 @@ class TransposedLayout(Layout):
         wide = reading.transpose(sheet, label, self.key_header, keys)
         if others := [f'"{name}"' for name in sheet.columns if name not in keys and name != sheet.find(label)]:
             cause = f"these columns are not numbered like the simulations, and were left out: {join_first(others)}."
-            wide.warnings.append(Place(sheet.label).problem(cause))
+            wide.warnings.append(doubt("left-out-column", Place(sheet.label).problem(cause), *others))
         return wide
 
     def _label(self, sheet: "Sheet") -> str:
