@@ -1,7 +1,8 @@
 """Validate and pack what users deliver."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from collector.analysis.arguments import document, existing, group_file, opened, workers
@@ -9,7 +10,8 @@ from collector.analysis.parameters import Location
 from collector.engine.keys import is_intermediate
 from collector.engine.simulation.simulation import simulate_periods
 from collector.engine.workers import Progress
-from collector.errors import InputError, Problem
+from collector.errors import Doubt, InputError, Problem
+from collector.interface.acknowledgements import Acknowledged, as_errors, from_call
 from collector.interface.loading.group import GROUP_FILE, Group, load_alone, load_group
 from collector.interface.loading.pack import write_pack
 from collector.interface.loading.scenario_set import load_scenario_set
@@ -33,7 +35,8 @@ class Validation:
     subject: str
     """What was checked, in words."""
     problems: tuple[Problem, ...]
-    warnings: tuple[Problem, ...]
+    warnings: tuple[Doubt, ...]
+    """The most serious come first. Each has an `id`, a `seriousness` and, if it is acknowledged, a `reason`."""
     not_checked: tuple[str, ...] = ()
     """What can only be checked with the scenario set or the rest of the group."""
 
@@ -49,6 +52,8 @@ def validate(
     scenarios: Location | None = None,
     group: Location | None = None,
     progress: Progress | None = None,
+    acknowledge: Mapping[str, str] | None = None,
+    strict: bool = False,
 ) -> Validation:
     """Check a submission, a group or a scenario set, and compute all that can be computed of it.
 
@@ -58,7 +63,7 @@ def validate(
         Its folder, its TOML file or workbook, or a packed submission.
     scenarios, group
         For a submission: the scenario set to check its keys against, or the group whose set and accounts apply.
-    progress
+    progress, acknowledge, strict
         As in `collector.run`.
 
     Returns
@@ -68,7 +73,11 @@ def validate(
     >>> collector.validate("demo/entities/pc", group="demo/entities").ok
     True
     """
-    return _validate(path, scenarios, group, progress)[0]
+    found = _validate(path, scenarios, group, progress, from_call(acknowledge))[0]
+    if not strict:
+        return found
+    done = tuple(each for each in found.warnings if each.reason)
+    return replace(found, problems=(*found.problems, *as_errors(found.warnings)), warnings=done)
 
 
 def pack(
@@ -104,14 +113,18 @@ def pack(
         raise InputError(Problem("this is one of the files to be packed.", "Choose another name.", file=str(out)))
     # Loaded again by itself, so that the pack lists none of the group's files.
     (submission,) = loaded.submissions.values()
-    write_pack(load_alone(Files(loaded.files.root), submission.file, Problems()), Path(out), overwrite)
+    write_pack(load_alone(Files(loaded.files.root), submission.file, Problems()), loaded, Path(out), overwrite)
     return validation
 
 
 def _validate(
-    path: Location, scenarios: Location | None, group: Location | None, progress: Progress | None
+    path: Location,
+    scenarios: Location | None,
+    group: Location | None,
+    progress: Progress | None,
+    given: Sequence[Acknowledged] = (),
 ) -> tuple[Validation, Group | None]:
-    problems, subject, loaded = Problems(), str(path), None
+    problems, subject, loaded = Problems(acknowledgements=list(given)), str(path), None
     unknown: list[str] = []
     with problems.gathering():
         file = document(existing(path), (ENTITY_FILE, GROUP_FILE, SET_FILE))
@@ -121,7 +134,8 @@ def _validate(
             is_group = (subject_of(*opened(file)) or file.stem) == "group"
         if file.name == SET_FILE or (not is_group and isinstance(content.get("paths"), str)):
             checked = load_scenario_set(*opened(file))
-            return Validation(f'scenario set "{checked.id}"', (), tuple(checked.warnings)), None
+            problems.extend([], checked.warnings)
+            return Validation(f'scenario set "{checked.id}"', (), tuple(problems.reviewed())), None
         if is_group and (scenarios or group):
             raise InputError(Problem("a group names its own scenario set.", "Leave out the options.", file=file.name))
         loaded = load_group(*opened(file), problems) if is_group else _alone(file, scenarios, group, problems)
@@ -133,7 +147,7 @@ def _validate(
                     key for key, origin in origins.items() if origin.kind == "unknown" and not is_intermediate(key)
                 ]
     notes = _not_checked(loaded, unknown) if loaded and loaded.alone and not problems.errors else []
-    return Validation(subject, tuple(problems.errors), tuple(problems.warnings), tuple(notes)), loaded
+    return Validation(subject, tuple(problems.errors), tuple(problems.reviewed()), tuple(notes)), loaded
 
 
 def _alone(file: Path, scenarios: Location | None, group: Location | None, problems: Problems) -> Group:

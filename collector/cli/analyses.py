@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_origin
 
@@ -12,7 +13,9 @@ import collector
 from collector.analysis.registry import Analysis, Parameter, analyses
 from collector.cli import options as o
 from collector.cli.output import progress_bar, show
-from collector.errors import InputError, Problem
+from collector.cli.warnings import print_warnings
+from collector.errors import Doubt, InputError, Problem
+from collector.interface.acknowledgements import unacknowledged
 from collector.report.terminal import print_line, print_problems
 from collector.views.view import View
 
@@ -50,7 +53,10 @@ def _command(analysis: Analysis) -> Callable[..., None]:
             with progress_bar() as progress:
                 return answer(analysis.name, **given, progress=progress)
 
-        show(with_files(work, html, xlsx, overwrite), as_json, as_csv)
+        warnings = cache(partial(_warnings_of, analysis, given))
+        view = with_files(work, html, xlsx, overwrite, warnings)
+        print_warnings(unacknowledged(warnings()))
+        show(view, as_json, as_csv)
 
     opening = [each for each in _named(answer)[1:] if analysis.by_period or each.name != "period"]
     own = [_option(each, said) for each, said in analysis.parameters if said.offered != "in Python"]
@@ -58,6 +64,18 @@ def _command(analysis: Analysis) -> Callable[..., None]:
     command.__dict__["__signature__"] = inspect.Signature(taken)
     command.__annotations__ = {each.name: each.annotation for each in taken}
     return command
+
+
+def _warnings_of(analysis: Analysis, given: dict[str, Any]) -> tuple[Doubt, ...]:
+    """Return those of the run that has been analysed; of two that are compared, the second's."""
+    run = given.get("run") or given.get("second")
+    is_projection = analysis.name == "decompose" and run and _is_projection(run)
+    return collector.open_run(run).warnings if run and not is_projection else ()
+
+
+def _is_projection(path: Path) -> bool:
+    # A group file is left to the message that says that it is no run.
+    return (path.suffix.lower() == ".toml" and path.name != "group.toml") or (path / "projection.toml").is_file()
 
 
 def _named(function: Callable[..., object]) -> list[inspect.Parameter]:
@@ -135,8 +153,7 @@ def _decompose(
     scenarios: Scenarios = None,
     **given: Any,
 ) -> View:
-    # A group file is left to the message that says that it is no run.
-    if (run.suffix.lower() == ".toml" and run.name != "group.toml") or (run / "projection.toml").is_file():
+    if _is_projection(run):
         _refuse("a projection", inputs=inputs, **{key: given[key] for key in ("entity", "threads", "scheduler")})
         asked = {"basis": basis or "economic", "factors": given["factors"], "year": period}
         return _alone("decompose-projection", _opened(run, scenarios), **asked)

@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 from collector.cli import analyses, models, platform, run, scenarios, submissions
+from collector.cli.warnings import print_warnings
 from collector.errors import InputError, InputWarning
 from collector.report.terminal import print_line, print_problems
 
@@ -72,7 +73,7 @@ def main() -> None:
     try:
         app(prog_name="collector")
     except InputError as error:
-        print_problems(error.warnings, "warning")
+        print_warnings(error.warnings)
         print_problems(error.problems)
         if len(error.problems) > 1:
             print_line(f"{len(error.problems)} problems.", error=True)

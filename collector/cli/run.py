@@ -9,6 +9,7 @@ from typer import Argument, Option
 import collector
 from collector.cli import options as o
 from collector.cli.output import print_json, progress_bar, show
+from collector.cli.warnings import Acknowledge, Strict, print_warnings, reasons
 from collector.errors import InputError, Problem
 from collector.interface.problems import pluralise
 from collector.interface.storage.files import as_url
@@ -29,6 +30,8 @@ def run(
     scheduler: o.Scheduler = None,
     cache: Annotated[bool, Option(help="Keep work on large tables for the next run.")] = True,
     with_report: Annotated[bool, Option("--report", help="Also write the report, beside the run folder.")] = False,
+    acknowledge: Acknowledge = None,
+    strict: Strict = False,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
 ) -> None:
@@ -49,12 +52,18 @@ def run(
             progress=progress,
             scheduler=scheduler,
             cache=cache,
+            acknowledge=reasons(acknowledge),
+            strict=strict,
         )
-    print_problems(done.warnings, "warning")
+    print_warnings(done.warnings, advise=True)
     show(ask("summary", done), as_json)
     if not as_json and (dependence := ask("dependence", done)).rows:
         show(dependence)
     print_line(f"The run is in {out}", error=as_json)
+    if serious := sum(each.seriousness == "high" and not each.reason for each in done.warnings):
+        print_line(
+            f"Do not rely on it before you have read the {pluralise(serious, 'serious warning')} above.", error=True
+        )
     if with_report:
         warnings: list[Problem] = []
         page, workbook = collector.write_report(out, threads=threads, overwrite=overwrite, warn=warnings.append)
@@ -76,7 +85,7 @@ def demo(
     with progress_bar() as progress:
         group = write_example(out, overwrite)
         done = collector.run(group, out / "run", paths=paths, progress=progress)
-    print_problems(done.warnings, "warning")
+    print_warnings(done.warnings)
     for view in (ask("scr", done), ask("summary", done)):
         show(view)
     worst = ask("crucial-paths", done, worst=1).rows[0]["path"]

@@ -11,6 +11,7 @@ from typer import Argument, Option
 import collector
 from collector.cli import options as o
 from collector.cli.output import print_json, progress_bar
+from collector.cli.warnings import Acknowledge, Strict, print_warnings, reasons
 from collector.errors import InputError, Problem
 from collector.interface.problems import pluralise
 from collector.report.terminal import print_line, print_problems
@@ -35,11 +36,15 @@ def validate(
     path: Annotated[Path, Argument(metavar="FOLDER_OR_FILE", help="A submission, a group or a scenario set.")],
     scenarios: Scenarios = None,
     group: Group = None,
+    acknowledge: Acknowledge = None,
+    strict: Strict = False,
     as_json: o.Json = False,
 ) -> None:
     """Report every problem at once: file, row, column, cause and remedy."""
     with progress_bar() as progress:
-        result = collector.validate(path, scenarios=scenarios, group=group, progress=progress)
+        result = collector.validate(
+            path, scenarios=scenarios, group=group, progress=progress, acknowledge=reasons(acknowledge), strict=strict
+        )
     if as_json:
         print_json({"ok": result.ok, **asdict(result)})
         raise typer.Exit(0 if result.ok else 2)
@@ -61,7 +66,7 @@ def pack(
 
 
 def _announce(result: "Validation", message: str) -> None:
-    print_problems(result.warnings, "warning")
+    print_warnings(result.warnings)
     print_line(message)
     for note in result.not_checked:
         print_line(note)

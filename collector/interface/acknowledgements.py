@@ -10,6 +10,11 @@ from collector.interface.doubts import doubt, owner_of
 
 THE_CALL = "the command or call"
 _UNMATCHED = "unmatched-acknowledgement"
+_NEED_THE_GROUP = (
+    *("entity-scale", "few-rows", "unused-rows", "repeated-rows", "weighted-rows"),
+    *("model-level", "other-weights", "event-mean", "stops-early", "shifted-keys"),
+    *("unexplained-table", "unrelated-table", "untied-table", "joint-rows", "missed-correlation"),
+)
 
 
 @dataclass(frozen=True)
@@ -43,11 +48,14 @@ def acknowledged(warning: Doubt, given: Sequence[Acknowledged]) -> Doubt:
     return replace(warning, reason=reason, acknowledged_in=places)
 
 
-def unmatched(given: Sequence[Acknowledged], warnings: Sequence[Doubt]) -> list[Doubt]:
-    """Return a warning for each acknowledgement that covers none. An entity's come first: the group may answer them."""
+def unmatched(given: Sequence[Acknowledged], warnings: Sequence[Doubt], alone: bool) -> list[Doubt]:
+    """Return a warning for each acknowledgement that covers none. An entity's come first: the group may answer them.
+
+    A submission that is checked `alone` does not raise the warnings that need its group.
+    """
     found: list[Doubt] = []
     for each in sorted(given, key=lambda each: not each.entity):
-        if any(map(each.covers, (*warnings, *found))):
+        if any(map(each.covers, (*warnings, *found))) or (alone and each.id.partition(":")[0] in _NEED_THE_GROUP):
             continue
         cause = f'"{each.id}" is acknowledged, but there is no such warning.'
         own = [w.id for w in warnings if each.entity in ("", owner_of(w)) and not any(g.covers(w) for g in given)]

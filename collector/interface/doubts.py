@@ -15,9 +15,9 @@ from collector.errors import Doubt, Problem, Seriousness
 _BY_SERIOUSNESS: dict[Seriousness, str] = {
     "high": """
         loss-as-gain gain-as-loss negative-liability loss-hedges-gain gain-as-cover total-counted total-contradicts
-        currency unit entity-scale entry-scale opening-scale tax-base-scale treaty-scale exchange-rate cv
-        level shifted-keys sorted-column untied-table unread-column stops-early absent-keys absent-samples
-        mixed-rows mixed-periods holding-counted-twice gross-and-net-counted
+        currency unit entity-scale entry-scale opening-scale tax-base-scale treaty-scale exchange-rate cv level
+        shifted-keys sorted-column untied-table unread-column stops-early absent-keys absent-samples mixed-rows
+        mixed-periods holding-counted-twice gross-and-net-counted
     """,
     "medium": """
         never-negative small-entry few-paths few-rows few-scenarios repeated-rows unexplained-table unrelated-table
@@ -25,8 +25,8 @@ _BY_SERIOUSNESS: dict[Seriousness, str] = {
         guessed-column missed-correlation repaired-matrix not-in-matrix ambiguous-member member-at-opening-rate
         member-stays member-changes-direction copula-misses-redrawn infinite-mean position-mismatch idle-support
         upstream-support shared-buffer minority-stake model-warning model-level unmatched-years earlier-flow
-        unstated-flow no-build-up repeated-draw renewed-cover flow-in-loan event-parts repeated-event event-again undated-event
-        event-total same-events unread-sd event-sd event-mean net-above-gross other
+        unstated-flow no-build-up repeated-draw renewed-cover flow-in-loan event-parts repeated-event event-again
+        undated-event event-total same-events unread-sd event-sd event-mean net-above-gross other
     """,
     "low": """
         unused-rows weighted-rows left-out-row units-row left-out-column ignored-column guessed-encoding
@@ -103,7 +103,7 @@ def _parts(warning: Doubt) -> list[str]:
 
 def _listed(details: Iterable[str]) -> str:
     slugs = [".".join(filter(None, map(_slug, each.split(".")))) for each in details]
-    return "+".join(slugs if len(slugs) <= _SPELT_OUT else [min(slugs), _digest(" ".join(sorted(slugs)))])
+    return "+".join(slugs if len(slugs) <= _SPELT_OUT else [slugs[0], _digest(" ".join(sorted(slugs)))])
 
 
 def _slug(text: str) -> str:

@@ -25,6 +25,8 @@ class Problems:
     owners: dict[str, str] = field(default_factory=dict)
     """By file, the entity that it describes, or `group`. Loading a group fills it, and then the warnings get ids."""
     acknowledgements: list[Acknowledged] = field(default_factory=list)
+    alone: bool = False
+    """One submission is checked outside its group."""
 
     @property
     def errors(self) -> list[Problem]:
@@ -41,7 +43,7 @@ class Problems:
             by_text.setdefault(str(warning), warning)
         found = told_apart(by_text.values())
         # After an error, a warning may be absent only because its check was not reached.
-        found += [] if self._errors else self._located(unmatched(self.acknowledgements, found))
+        found += [] if self._errors else self._located(unmatched(self.acknowledgements, found, self.alone))
         return in_order(acknowledged(each, self.acknowledgements) for each in found)
 
     def _located(self, problems: Iterable[P]) -> list[P]:

@@ -24,7 +24,9 @@ def tail_probability(level: Level) -> Fraction:
     """Return the tail probability that `0.5%`, `99.5%`, `0.005`, `0.995` and `1-in-200` all stand for."""
     probability = level if isinstance(level, Fraction) else _probability(level)
     if probability is None or not 0 < probability < 1:
-        raise InputError(Problem(f'"{level}" is not a level.', "Write 0.5%, 99.5%, 0.005, 0.995 or 1-in-200."))
+        in_per_cent = probability is not None and 1 <= probability < 100 and "%" not in str(level)
+        remedy = f'Did you mean "{level}%"? ' * in_per_cent + "Write 0.5%, 99.5%, 0.005, 0.995 or 1-in-200."
+        raise InputError(Problem(f'"{level}" is not a level.', remedy))
     return min(probability, 1 - probability)
 
 

@@ -36,11 +36,17 @@ class ReportContents:
         return cls(summary.pages, [*summary.overflow, *own_funds, *further])
 
 
+def _warnings_first(run: StoredRun, sections: Sequence[Section]) -> tuple[list[Section], list[Section]]:
+    """Take the warnings out of the appendix if there are any, to stand before the results."""
+    first = [section for section in sections if section.key == "warnings" and run.manifest.warnings]
+    return first, [section for section in sections if section.key != "warnings" or not first]
+
+
 def report_html(run: StoredRun, scope: Scope, remark: str = "", contents: ReportContents | None = None) -> str:
     """`remark` follows the facts under the title."""
     contents = contents or ReportContents.of(run, scope, Extras())
-    appendix = report_sections(run, scope, further=contents.further)
-    return document_html(*_heading(run, scope, remark), appendix, contents.summary)
+    warnings, appendix = _warnings_first(run, report_sections(run, scope, further=contents.further))
+    return document_html(*_heading(run, scope, remark), appendix, [*filter(None, [warnings]), *contents.summary])
 
 
 def write_report_workbook(
@@ -57,8 +63,8 @@ def write_report_workbook(
     sections = [section for section in summary if section.views or section.title]
     basis = [text for section in summary if section not in sections for text in section.lead]
     sections[0] = replace(sections[0], lead=[*sections[0].lead, *basis])
-    sections += report_sections(run, scope, True, contents.further)
-    views = [view for section in sections for view in _sheets(section)]
+    warnings, appendix = _warnings_first(run, report_sections(run, scope, True, contents.further))
+    views = [view for section in (*warnings, *sections, *appendix) for view in _sheets(section)]
     title, subtitle = _heading(run, scope, remark)
     write_workbook(views, path, overwrite, title, [subtitle])
 

@@ -176,18 +176,21 @@ def _warn_of_hedges(members: list[Member], stated: Floats, place: Place, directi
     """Within one company, and for its holdings, an asset may well rise with a liability. Otherwise that is a slip."""
     gains, losses = ([i for i, member in enumerate(members) if member.on_capital == sign] for sign in (1, -1))
     entries = [directions.entries(member.node) for member in members] if gains and losses else []
-    for gain, loss in ((i, j) for i in gains for j in losses if stated[i, j] > 0):
+
+    def is_slip(gain: int, loss: int) -> bool:
         owners = {booking.entity for booking in entries[loss]}
-        if any(b.category == "netted" or (b.business != "old" and b.entity not in owners) for b in entries[gain]):
-            good, bad = members[gain].label, members[loss].label
+        return any(b.category == "netted" or (b.business != "old" and b.entity not in owners) for b in entries[gain])
+
+    for gain in gains:
+        if bad := [members[loss].label for loss in losses if stated[gain, loss] > 0 and is_slip(gain, loss)]:
+            good = members[gain].label
             cause = (
-                f"a high {good} is a gain and a high {bad} is a loss, so their positive correlation makes each a hedge "
-                "for the other, and lowers the capital."
+                f"a high {good} is a gain and a high {' or '.join(bad[:3])} is a loss, so their positive correlation "
+                "makes each a hedge for the other, and lowers the capital."
             )
             turned = f"-{good}" if good.replace(".", "_").isidentifier() else f"-({good})"
             remedy = f'If they do badly together, write the member as "{turned}", or name the entities as the members.'
-            directions.graph.problems.warn(doubt("loss-hedges-gain", place.problem(cause, remedy), good, bad))
-            return
+            directions.graph.problems.warn(doubt("loss-hedges-gain", place.problem(cause, remedy), good, *bad))
 
 
 def _parameters(copula: DeclaredCopula, order: list[int], graph: Graph) -> tuple[Floats, Floats, bool]:

@@ -26,6 +26,7 @@ from collector.engine.planning.nodes import (
 )
 from collector.engine.planning.ordering import post_order
 from collector.engine.planning.plan import Plan, make_plan
+from collector.engine.plausibility.review import SlipReview
 from collector.engine.simulation.checks import check_memory, check_rates, check_supports, is_users_formula, reconcile
 from collector.engine.simulation.evaluation import evaluate_formula, solve_cycle
 from collector.engine.simulation.event_losses import joint_losses
@@ -99,7 +100,11 @@ class Simulation:
         formulas = {node.key for node in computed if is_users_formula(node)}
         spared = formulas if 8 * self.paths * len(formulas) > HELD_BYTES else set()
         keep = {node.key for node in computed} - spared
-        self._kept = self._compute([node.key for node in computed], keep, workers, problems, "Linking")
+        # Stresses and other variants of a group report no warnings, and are spared the search for slips.
+        review = SlipReview(self.plan) if problems.owners and self.earlier is None else None
+        self._kept = self._compute([node.key for node in computed], keep, workers, problems, "Linking", review=review)
+        if review:
+            problems.extend([], review.doubts({key: scan.sample for key, scan in self.tables.scans.items()}))
         check_rates(self.plan, self._kept, problems)
         check_supports(self.plan, self._kept, problems)
         self.reconciliations = reconcile(self.plan, self._kept, problems)
@@ -161,6 +166,7 @@ class Simulation:
         problems: Problems,
         stage: str = "",
         given: Mapping[str, PathColumn] | None = None,
+        review: SlipReview | None = None,
     ) -> dict[str, PathColumn]:
         """Compute `keys` and what they need, dropping each result outside `keep` after its last use."""
         steps, known = self.plan.steps, {**self._kept, **given} if given else self._kept
@@ -174,7 +180,9 @@ class Simulation:
             if all(name in columns for name in inputs_of(step)):
                 with problems.gathering():
                     inputs = {name: columns[name] for name in inputs_of(step)}
-                    columns |= self._step(step, inputs, opened, workers, problems)
+                    columns |= (made := self._step(step, inputs, opened, workers, problems))
+                    if review:
+                        review.note(made)
             uses.subtract(inputs_of(step))
             for key in (*inputs_of(step), *outputs_of(step)):
                 if not uses[key] and key not in keep:

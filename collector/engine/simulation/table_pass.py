@@ -14,6 +14,7 @@ from collector.arrays import Floats
 from collector.engine.kernels import loops
 from collector.engine.planning.nodes import Carried, Submitted, TableSum
 from collector.engine.planning.plan import Plan
+from collector.engine.plausibility.samples import Profile, TableSample, TableSampler
 from collector.engine.simulation.event_losses import draw_events, with_annual_columns
 from collector.engine.simulation.resampling import Placement, Placements, key_of
 from collector.engine.workers import Workers
@@ -24,13 +25,14 @@ from collector.interface.loading.checks import doubts_about_column, doubts_about
 from collector.interface.loading.group import Group
 from collector.interface.problems import Problems
 from collector.interface.storage.cache import WORTHWHILE_BYTES, Cache, cache_key
+from collector.interface.tables.contradictions import Declared
 from collector.interface.tables.read import BatchedColumns, read_table
 from collector.interface.tables.table import EventList, Table
 
 HELD_BYTES = 1_200_000_000
 """Tables up to this much in all stay in memory; others are read again once the tail is known. Likewise formulas."""
 _SIZING_ROWS = 512
-_INDEX = ":index"
+_INDEX, _PROFILES, _SAMPLE = ":index", ":profiles", ":sample:"
 _DRAWING = threading.Lock()
 
 
@@ -44,8 +46,8 @@ class ScanContext:
     remote: bool = False
     """The work is done in another process."""
 
-    def read(self, table: str, found: Problems) -> Table:
-        read = read_table(self.group.tables[table], self.group, found)
+    def read(self, table: str, found: Problems, declared: Declared | None = None) -> Table:
+        read = read_table(self.group.tables[table], self.group, found, declared)
         if read.events is not None and read.events.uncertainty is not None:
             with _DRAWING:
                 events, doubts = self._drawn_events[table]
@@ -62,6 +64,10 @@ class ScanContext:
                 with unheard.gathering():
                     tables[key] = read_table(source, self.group, unheard)
         return draw_events(tables, self.group.tables, self.placements.seed)
+
+    def declared(self, table: str) -> Declared | None:
+        """Return what the table's file is compared with, which is done in the first period."""
+        return Declared.of(self.group.tables[table], self.group) if self.group.period == 1 else None
 
     def hashes(self, table: str) -> dict[str, str]:
         files = self.group.files
@@ -86,6 +92,7 @@ class TableScan:
     extracts: dict[str, Floats] = field(default_factory=dict)
     """By node, in the order of the rows: the sums of columns, and the columns that a formula or a copula names."""
     held: Table | None = None
+    sample: TableSample = field(default_factory=TableSample)
     hashes: dict[str, str] = field(default_factory=dict)
     cache_key: str | None = None
 
@@ -108,7 +115,7 @@ def scan_table(context: ScanContext, job: TableJob) -> TableScan:
 
 def _scan(context: ScanContext, job: TableJob, found: Problems) -> TableScan:
     group, source = context.group, context.group.tables[job.table]
-    table = context.read(job.table, found)
+    table = context.read(job.table, found, context.declared(job.table))
     found.extend([], doubts_about_table(source, table, group.spec.reporting.level, group.paths))
     placement = context.placements.draw(source.key, key_of(source.spec), table)
     extracts = {node.key: np.zeros(len(table)) for node in job.wanted if isinstance(node, TableSum)}
@@ -121,6 +128,7 @@ def _scan(context: ScanContext, job: TableJob, found: Problems) -> TableScan:
     copied = list(table.columns) if small and isinstance(table.columns, BatchedColumns) else []
     # One block gets huge pages, which cost far less than the decoder's own buffers would to keep.
     copies = dict(zip(copied, np.empty((len(copied), len(table))), strict=True))
+    sampler = TableSampler(table, placement[0] if placement else None)
     for column in sorted(table.columns):
         with found.gathering():
             values = table.columns[column]
@@ -128,6 +136,7 @@ def _scan(context: ScanContext, job: TableJob, found: Problems) -> TableScan:
                 copies[column][:] = values
                 values = copies[column]
             found.extend([], doubts_about_column(source, table.label, column, values))
+            sampler.note(column, values)
             for key, weight in uses.get(column, ()):
                 if weight is None:
                     extracts[key] = values
@@ -143,7 +152,7 @@ def _scan(context: ScanContext, job: TableJob, found: Problems) -> TableScan:
             doubt("weighted-rows", _weighting_error(table, table.weights, placement), subject=table_subject(source.key))
         )
     held = replace(table, columns=copies or table.columns) if small or table.events else None
-    return TableScan(table.label, (), found.warnings, placement, extracts, held)
+    return TableScan(table.label, (), found.warnings, placement, extracts, held, sampler.sample)
 
 
 def _weighting_error(table: Table, weights: Floats, placement: Placement) -> Problem:
@@ -164,23 +173,33 @@ def _key(context: ScanContext, job: TableJob, hashes: dict[str, str]) -> str | N
     wanted = [(node.key, node.terms if isinstance(node, TableSum) else node.column) for node in job.wanted]
     scenarios = group.scenarios and (group.scenarios.id, group.scenarios.content_hash)
     run = (group.paths, group.spec.seed, group.period, group.spec.periods, group.spec.reporting.level, scenarios)
-    return cache_key(source, hashes, wanted, run, sorted(group.spaces), sorted(context.placements.spaces))
+    spaces = (sorted(group.spaces), sorted(context.placements.spaces))
+    return cache_key(source, hashes, wanted, run, spaces, context.declared(job.table))
 
 
 def _save(cache: Cache, key: str, scan: TableScan) -> None:
     index, each_once = scan.placement or (None, False)
-    content = [scan.label, [asdict(warning) for warning in scan.warnings], each_once]
-    cache.save(key, content, scan.extracts | ({} if index is None else {_INDEX: index}))
+    content = [scan.label, [asdict(warning) for warning in scan.warnings], each_once, scan.sample.rows]
+    profiles = np.array(list(scan.sample.profiles.values())).ravel()
+    sampled = {_SAMPLE + name: values for name, values in scan.sample.leading.items()} | {_PROFILES: profiles}
+    cache.save(
+        key,
+        [*content, list(scan.sample.profiles)],
+        scan.extracts | sampled | ({} if index is None else {_INDEX: index}),
+    )
     cache.trim(cache.limit)
 
 
 def _load(cache: Cache, key: str) -> TableScan | None:
     if (found := cache.load(key)) is None:
         return None
-    (label, warnings, each_once), arrays = found
+    (label, warnings, each_once, rows, columns), arrays = found
     placement = (arrays[_INDEX], each_once) if _INDEX in arrays else None
-    extracts = {name: values for name, values in arrays.items() if name != _INDEX}
-    return TableScan(label, (), [from_json(warning) for warning in warnings], placement, extracts)
+    extracts = {name: values for name, values in arrays.items() if not name.startswith(":")}
+    profiles = (Profile(*figures) for figures in arrays[_PROFILES].reshape(len(columns), -1).tolist())
+    leading = {name.removeprefix(_SAMPLE): values for name, values in arrays.items() if name.startswith(_SAMPLE)}
+    sample = TableSample(rows, dict(zip(columns, profiles, strict=True)), leading)
+    return TableScan(label, (), [from_json(warning) for warning in warnings], placement, extracts, sample=sample)
 
 
 @dataclass

@@ -1,6 +1,8 @@
 """Load a group: its own file, its scenario set and every submission."""
 
+import re
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -19,10 +21,13 @@ from collector.interface.storage.files import Files, beside
 from collector.interface.tables.keys import KeySpace
 from collector.interface.tables.source import TableSource, periods_of, table_sources
 from collector.interface.workbook.spelling import names_a_workbook
+from collector.measures.levels import percent
 
 GROUP_FILE = "group.toml"
 TRIAL_PATHS = 10_000
 """The least number of paths on which a submission is tried out by itself."""
+_WIDEST_PLAIN_TAIL, _WIDEST_TAIL = Fraction(1, 40), Fraction(1, 10)
+_PER_CENT_TWICE = (Fraction(5, 100_000), Fraction(995, 100_000), Fraction(99, 10_000))
 
 
 @dataclass(frozen=True)
@@ -96,6 +101,7 @@ def load_group(files: Files, name: str, problems: Problems, paths: int | None = 
         remedy = f"Use a multiple, such as {scenarios.size * (spec.paths // scenarios.size + 1)}."
         problems.error(Place(name, "paths").problem(cause, remedy))
     _check_periods(group, problems)
+    _warn_of_the_level(content.get("reporting"), group, problems)
     _warn_of_unmatched_years(group, problems)
     if known and spec.paths != content.get("paths", spec.paths):
         _refuse_stretched_years(group, content["paths"], problems)
@@ -130,7 +136,7 @@ def load_alone(
     """Return a group of one submission, with the scenario set and the chart of accounts of `group` if it is given."""
     submission = load_submission(files, name, problems)
     _note_submission(submission, problems)
-    entity = submission.spec
+    entity, problems.alone = submission.spec, True
     content: dict[str, Any] = {"format": 1, "name": entity.name, "currency": entity.currency, "unit": entity.unit}
     content |= {"paths": TRIAL_PATHS, "seed": 1, "entities": [name]}
     spaces: dict[str, KeySpace] = {}
@@ -173,6 +179,26 @@ def _check_periods(group: Group, problems: Problems) -> None:
     if group.spec.periods > (years := _periods_of_scenarios(group)):
         cause = f"the group runs {group.spec.periods} periods, but the scenario set has {pluralise(years, 'year')}."
         problems.error(Place(group.file, "periods").problem(cause, "Use a set with more years, or run fewer periods."))
+
+
+def _warn_of_the_level(reporting: object, group: Group, problems: Problems) -> None:
+    """A bare 0.05 may be meant in per cent, and 0.995% as a decimal. What is spelt out, as 5% or 95% is, is not."""
+    given = str(reporting.get("level", "")).strip() if isinstance(reporting, dict) else ""
+    tail, is_bare = group.spec.reporting.level, re.fullmatch(r"0?[.,][0-4]\d*|0?[.,]50*", given)
+    if tail in _PER_CENT_TWICE:
+        meant = percent(100 * tail)
+    elif is_bare and tail > _WIDEST_PLAIN_TAIL:
+        meant = percent(tail / 100 if tail > _WIDEST_TAIL else Fraction(1, 200))
+    elif tail > _WIDEST_TAIL:
+        meant = "99.5%"
+    else:
+        return
+    cause = f"the level {given} is read as the worst {percent(tail)} of years, or 1 in {float(1 / tail):,.6g}."
+    remedy = f'Did you mean "{meant}"?' + f' If not, write "{percent(1 - tail)}".' * (
+        _WIDEST_PLAIN_TAIL < tail <= _WIDEST_TAIL
+    )
+    problem = Place(group.file, "reporting, level").problem(cause, remedy)
+    problems.warn(doubt("level", problem, f"{float(100 * tail):g}", subject=GROUP))
 
 
 def _warn_of_unmatched_years(group: Group, problems: Problems) -> None:

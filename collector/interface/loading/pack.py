@@ -5,23 +5,27 @@ named `table/header`, and `table/#row` keeps each row's number in the file that 
 """
 
 import posixpath
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from collector.errors import Doubt
+from collector.interface.doubts import about, table_subject
 from collector.interface.loading.group import Group
 from collector.interface.loading.submission import PACK_KEY, PackedTable, PackHeader
 from collector.interface.reading import Sheet
 from collector.interface.storage.atomic_write import staged
-from collector.interface.tables.source import TableSource
+from collector.interface.tables.contradictions import Declared, doubts_about_file
+from collector.interface.tables.source import TableSource, rows_of_period
 
 _TYPES = {"key": pa.int64(), "number": pa.float64(), "text": pa.string()}
 _ROW = "#row"
 
 
-def write_pack(alone: Group, out: Path, overwrite: bool = False) -> None:
-    """Pack the one submission of `alone`, which has been validated."""
+def write_pack(alone: Group, checked: Group, out: Path, overwrite: bool = False) -> None:
+    """Pack the one submission of `alone`, which has been validated as `checked`."""
     (submission,) = alone.submissions.values()
     folder = posixpath.dirname(submission.file) or "."
     sources = list(alone.tables.values())
@@ -36,6 +40,7 @@ def write_pack(alone: Group, out: Path, overwrite: bool = False) -> None:
             row_groups=[number],
             columns={header: f"{table}/{header}" for header in present},
             row_number_column=f"{table}/{_ROW}",
+            warnings=_warnings(source, sheet, Declared.of(source, checked)),
         )
     header = PackHeader(
         format=1,
@@ -43,7 +48,9 @@ def write_pack(alone: Group, out: Path, overwrite: bool = False) -> None:
         sections=sections,
         sources={posixpath.relpath(name, folder): alone.files.sha256(name) for name in sorted(alone.files.used)},
     )
-    schema = pa.schema(fields or [pa.field(_ROW, pa.int64())], metadata={PACK_KEY: header.model_dump_json()})
+    schema = pa.schema(
+        fields or [pa.field(_ROW, pa.int64())], metadata={PACK_KEY: header.model_dump_json(exclude_defaults=True)}
+    )
     with staged(out, overwrite) as draft:
         # Simulated values hardly compress, and plain pages are the quickest to read.
         plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
@@ -51,6 +58,14 @@ def write_pack(alone: Group, out: Path, overwrite: bool = False) -> None:
             for source, sheet in zip(sources, sheets, strict=True):
                 writer.write_table(_rows(source, sheet, schema), row_group_size=max(1, len(sheet)))
         alone.files.check_unchanged()
+
+
+def _warnings(source: TableSource, sheet: Sheet, declared: Declared) -> list[Doubt]:
+    spec, wide = source.spec, sheet
+    if not spec.has_events:
+        wide = spec.as_layout().to_wide(rows_of_period(sheet, spec, 1, 1) if spec.period_column else sheet, sheet)
+    found = [*wide.warnings, *doubts_about_file(source, sheet, wide, declared)]
+    return [replace(about(table_subject(source.key), each), file="") for each in found]
 
 
 def _rows(source: TableSource, sheet: Sheet, schema: pa.Schema) -> pa.Table:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from collector.errors import InputError, Problem
+from collector.errors import Doubt, InputError, Problem
 from collector.interface import limits
 from collector.interface.doubts import doubt
 from collector.interface.loading.matrices import with_matrices
@@ -42,6 +42,8 @@ class PackedTable(Model):
     columns: dict[str, str]
     """The table's headers, and the Parquet columns that hold them."""
     row_number_column: str
+    warnings: list[Doubt] = []
+    """Those about the file that was packed, whose titles and other columns are not kept."""
 
 
 class PackHeader(Model):

@@ -12,6 +12,7 @@ from collector.interface.doubts import doubt
 from collector.interface.loading.group import Group
 from collector.interface.problems import Place, Problems, join_first
 from collector.interface.reading import Sheet
+from collector.interface.tables.contradictions import Declared, doubts_about_file
 from collector.interface.tables.keys import KeyColumn, KeySpace, implied_space
 from collector.interface.tables.layouts.events import EventFile, EventLayout
 from collector.interface.tables.occurrences import plain
@@ -49,8 +50,11 @@ class BatchedColumns(Mapping[str, Floats]):
         return len(self.names)
 
 
-def read_table(source: TableSource, group: Group, problems: Problems) -> Table:
-    """Return the table, or raise an `InputError` with all that is wrong with it. Warnings go to `problems`."""
+def read_table(source: TableSource, group: Group, problems: Problems, declared: Declared | None = None) -> Table:
+    """Return the table, or raise an `InputError` with all that is wrong with it. Warnings go to `problems`.
+
+    With `declared`, the file is also searched for what contradicts that.
+    """
     spec, layout = source.spec, source.spec.as_layout()
     sheet = whole = source.open(group.files)
     if spec.period_column is not None:
@@ -75,6 +79,7 @@ def read_table(source: TableSource, group: Group, problems: Problems) -> Table:
         sheet = layout.to_wide(sheet, whole)
         table = _read_rows(source, sheet, space, found)
         found.extend([], _doubts_about_rows(source, sheet, group))
+    found.extend([], doubts_about_file(source, whole, sheet, declared) if declared else [])
     problems.extend([], [*sheet.warnings, *found.warnings])
     return table
 

@@ -44,6 +44,16 @@ class _SelectedRows(Sheet):
         return self._whole._file_mark
 
 
+class _FirstRows(_SelectedRows):
+    def _check_rows(self, values: Mapping[str, Floats]) -> list[Problem]:
+        return []
+
+
+def first_rows(sheet: Sheet, count: int) -> Sheet:
+    """Return a table's head, for a look at its cells that leaves the judgement of its rows untouched."""
+    return _FirstRows(sheet, np.arange(min(count, len(sheet))))
+
+
 def select_rows(sheet: Sheet, where: Where | None, place: Place) -> Sheet:
     """Return the rows that have one of the wanted values in each named column. Every value must occur."""
     if not where:

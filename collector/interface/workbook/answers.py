@@ -17,6 +17,7 @@ from collector.interface.specs.fields import ReadOptions
 from collector.interface.storage.files import Files
 from collector.interface.workbook.form import header_key, match_headers, sheet_called
 from collector.interface.workbook.questions import (
+    ACKNOWLEDGEMENTS,
     CORNER,
     CORRELATION,
     FORMAT,
@@ -188,10 +189,19 @@ class FilledWorkbook:
         questions = form.asked_of(subject)
         titles = {key: question.title for key, question in questions.items()}
         required = [key for key, question in questions.items() if not question.optional]
-        grid = self._grid(form.name, [titles[key] for key in required])
+        try:
+            grid = self._grid(form.name, [titles[key] for key in required])
+        except InputError:
+            if form.optional and not sheet_called(form.name, self._book.names):
+                return []
+            raise
         rows = _rows(grid, titles, required, self.problems)
         places = {number: Place(grid.label, f"row {number}") for number in rows}
-        return [Answers(places[n], questions, cells, self.problems) for n, cells in rows.items() if _is_data(cells)]
+        return [
+            Answers(places[n], questions, cells, self.problems)
+            for n, cells in rows.items()
+            if _is_data(cells) or _has_id(form, cells)
+        ]
 
     def matrix(self, labels: Sequence[str]) -> list[list[Cell]]:
         """Return the rows of the sheet Correlation from its header on."""
@@ -243,6 +253,11 @@ def _rows(
     columns = {key: _column(grid, grid.header.index(header), header) for key, header in headers.items()}
     rows = zip(*columns.values(), strict=True)
     return {number: dict(zip(columns, row, strict=True)) for number, row in enumerate(rows, grid.header_row + 1)}
+
+
+def _has_id(form: Form, cells: Mapping[str, Cell]) -> bool:
+    """A warning's id has a colon, as a note may. Without its reason it is to be refused, not passed over."""
+    return form is ACKNOWLEDGEMENTS and bool(re.fullmatch(r"\S+:\S+", cells["id"].text))
 
 
 def _is_data(cells: Mapping[str, Cell]) -> bool:

@@ -19,6 +19,7 @@ from collector.interface.specs.documents import parse_document, parse_settings
 from collector.interface.specs.entity import COMPUTED_IDS
 from collector.interface.specs.fields import RESERVED_IDS, ReadOptions
 from collector.interface.storage.files import Files, beside
+from collector.interface.tables.contradictions import is_label
 from collector.interface.workbook.answers import Answers
 from collector.interface.workbook.locator import Locator
 from collector.interface.workbook.sums import parts_of, spell_sum
@@ -75,6 +76,8 @@ class TableRow:
     settings: Content
     sheet: Sheet | None = None
     keys: Integers | None = None
+    unused: list[str] = field(default_factory=list)
+    """The columns that are answered with Not used."""
 
     @property
     def spellings(self) -> tuple[str, ...]:
@@ -164,6 +167,8 @@ def read_table(row: Answers) -> TableRow:
 def read_entry(row: Answers, entities: Sequence[EntityRow], tables: Sequence[TableRow]) -> None:
     """Add the row to its entity."""
     if (meaning := row.choice("category")) == "unused":
+        for unread in named(row.cells["table"].text, tables) if row.has("column") else ():
+            unread.unused.append(row.cells["column"].text)
         return
     table, source = None, {}
     if row.has("value"):
@@ -182,6 +187,13 @@ def read_entry(row: Answers, entities: Sequence[EntityRow], tables: Sequence[Tab
     elif meaning:
         row.forbid(["tax_base"], "the entry is not taxed")
     entity.entries.append(EntryRow(row, meaning, table, content, entity.id))
+
+
+def read_acknowledgements(rows: Sequence[Answers], content: Content, file: str, locator: Locator) -> None:
+    given = [stated(id=row.text("id"), reason=row.text("reason")) for row in rows]
+    for row, each in zip(rows, given, strict=True):
+        locator.add(file, f'acknowledgement "{each.get("id", "").lower()}"', row.at("id"), places_of(row))
+    content |= stated(acknowledgements=given or None)
 
 
 def check_figures(entity: EntityRow) -> None:
@@ -326,6 +338,9 @@ def _table_content(table: TableRow, entity: EntityRow, locator: Locator) -> Cont
     if table.sheet is not None:
         locator.tables.add(table.sheet.label)
     content = {"id": table.id, **table.settings, "key": "none" if table.key == "entity" else table.key}
+    numbering = [table.row.cells["key_column"].text] if table.key == "none" and table.row.has("key_column") else []
+    if unused := [*table.unused, *(each for each in numbering if not is_label(each))]:
+        content["unused_columns"] = unused
     if content["key"] != "none":
         content["key_column"] = table.row.text("key_column")
         if table.key == "path" and table.keys is not None and table.keys.min(initial=1) == 0:
@@ -349,7 +364,7 @@ def _join(entity: EntityRow, locator: Locator) -> None:
         assert table.keys is not None and joined[0].keys is not None
         if not np.array_equal(np.sort(table.keys), np.sort(joined[0].keys)):
             cause = f'this table and "{joined[0].id}" do not have the same keys.'
-            table.row.refuse("key", cause, "Deliver the same simulations in both, or choose Own sample.")
+            table.row.refuse("key", cause, "Deliver the same simulations in both. Own sample would unlink them.")
         members.append(new_id(f"{table.id}_key", [entry["id"] for entry in content["entries"]]))
         source = {"table": table.id, "column": table.row.text("key_column")}
         content["entries"].append({"id": members[-1], "category": "memo", **source, "monetary": False})
@@ -359,7 +374,7 @@ def _join(entity: EntityRow, locator: Locator) -> None:
     elif len(entity.tables) > 1:
         for table in (table for table in entity.tables if table.key == "entity"):
             cause = f'no other table of "{entity.id}" says that it shares these scenarios.'
-            table.row.refuse("key", cause, "Give the same answer for the other, or choose Own sample.")
+            table.row.refuse("key", cause, "Give the same answer for the other. Own sample makes the two independent.")
 
 
 def refuse_repeated_ids(items: Mapping[str, Sequence[tuple[str, Answers]]]) -> None:

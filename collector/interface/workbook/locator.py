@@ -12,6 +12,8 @@ _IN_THE_WORKBOOK = {
     r'key = "path"': '"Rows are" to Same scenarios across the group',
     r'category = "liability"': '"Meaning" Loss',
     r'category = "netted"': '"Meaning" Gain',
+    r"goes into the table's unused_columns": 'needs a row on the sheet Entries, with "Meaning" Not used',
+    r"set weight_column": 'give it a row with "Meaning" Weight',
     r"repair = true": '"Repair the matrix" to Yes',
     r"\b((header|first|last)_row|decimal|encoding|delimiter)\b(?= ?=| to |[.,])": r'\1 (under "Reading")',
 }

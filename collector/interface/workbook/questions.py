@@ -30,6 +30,8 @@ class Form:
     about: str
     questions: Mapping[str, FormQuestion]
     group_only: bool = False
+    optional: bool = False
+    """The sheet may be deleted."""
 
     def asked_of(self, subject: Subject) -> dict[str, FormQuestion]:
         return {key: each for key, each in self.questions.items() if subject == "group" or not each.group_only}
@@ -254,7 +256,17 @@ RATES = Form(
     group_only=True,
 )
 
-LISTS = (ENTITIES, TABLES, ENTRIES, OWNERSHIP, TREATIES, RATES)
+ACKNOWLEDGEMENTS = Form(
+    "Acknowledgements",
+    "Optional. One row for each warning that you have looked into, and whose input is right as it is.",
+    {
+        "id": FormQuestion("Warning", "Its id, as it is printed in brackets after the warning."),
+        "reason": FormQuestion("Reason", "Why the input is right. The run keeps this, and the report shows it."),
+    },
+    optional=True,
+)
+
+LISTS = (ENTITIES, TABLES, ENTRIES, OWNERSHIP, TREATIES, RATES, ACKNOWLEDGEMENTS)
 """The sheets that have a row for each item."""
 CORRELATION_ABOUT = (
     "Between the entities' total results: a positive number means that two do badly together. One triangle is enough."

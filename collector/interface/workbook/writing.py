@@ -14,6 +14,7 @@ Known = dict[str, Any]
 """Answers by the question's key. None marks a question that has to be answered, and "note" says what was found."""
 _SPARE_ROWS = 12
 _WIDTHS = {"category": 44, "key": 44, "figures": 36, "included": 44, "name": 26, "column": 26, "file": 26, "id": 20}
+_WIDTHS_ON = {q.ACKNOWLEDGEMENTS.name: {"id": 48, "reason": 80}}
 _ENTITY_KEYS = {"entity": (), "subsidiary": (), "cedant": (), "parent": (q.NOBODY,), "reinsurer": (q.EXTERNAL,)}
 
 
@@ -67,7 +68,8 @@ class _DraftWriter(FormWriter):
     def rows(self, form: q.Form, rows: Sequence[Known]) -> None:
         questions = form.asked_of(self.draft.subject)
         titles = [*(question.title for question in questions.values()), "Note"]
-        sheet = self.sheet(form.name, form.about, titles, [*(_WIDTHS.get(key, 21) for key in questions), 90])
+        widths = _WIDTHS_ON.get(form.name, _WIDTHS)
+        sheet = self.sheet(form.name, form.about, titles, [*(widths.get(key, 21) for key in questions), 90])
         last = HEADER + len(rows) + _SPARE_ROWS
         sheet.set_row(HEADER - 1, 66)
         sheet.autofilter(HEADER, 0, last, len(questions))

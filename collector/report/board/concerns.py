@@ -8,6 +8,7 @@ from enum import IntEnum, auto
 
 from collector.analysis.own_funds.scr import TRANSLATION
 from collector.engine.ledger import NON_LINEAR_TAX
+from collector.interface.acknowledgements import unacknowledged
 from collector.interface.problems import join_first, pluralise
 from collector.interface.specs.group import GROUP
 from collector.report.board.sensitivities import RatioSensitivities
@@ -15,6 +16,7 @@ from collector.report.board.standing import CoverEstimate, Standing, clipped
 from collector.report.html import Section
 from collector.runs.groupings import UNTAGGED
 from collector.views.view import Row
+from collector.views.warnings import counted
 
 _THIN_MCR_COVER = 1.5
 _LARGE_PROFIT = 0.1
@@ -36,6 +38,7 @@ _SUPPORT = re.compile(r"the SCR is about (\S+) lower for what the entity receive
 
 
 class Gravity(IntEnum):
+    SLIP = auto()
     SHORTFALL = auto()
     UNRELIABLE = auto()
     BREACH = auto()
@@ -203,9 +206,10 @@ def _reliability(standing: Standing, further: Sequence[Section]) -> Iterator[Con
 
 
 def _warnings(standing: Standing) -> Iterator[Concern]:
-    if warnings := standing.run.manifest.warnings:
-        text = f"The run gave {pluralise(len(warnings), 'warning')}, listed under Warnings in the appendix. "
-        yield Concern(Gravity.WARNING, "The inputs", f"{text}{'The first: ' * (len(warnings) > 1)}{warnings[0]}")
+    if open_ones := unacknowledged(warnings := standing.run.manifest.warnings):
+        text = f"The run gave {counted(warnings)}, listed before this summary. {'The first: ' * (len(warnings) > 1)}"
+        gravity = Gravity.SLIP if open_ones[0].seriousness == "high" else Gravity.WARNING
+        yield Concern(gravity, "The inputs", f"{text}{open_ones[0]}")
     notes = standing.solvency.notes if standing.solvency else [*standing.risk.notes, *standing.cover.notes]
     for note in (note for note in dict.fromkeys(notes) if not any(words in note for words in _SAID_ELSEWHERE)):
         if support := _SUPPORT.search(note):
