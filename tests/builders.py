@@ -106,6 +106,12 @@ def run_group(folder, *entities, **more):
     return collector.run(write_group(folder, *entities, **more), Path(folder) / "run", overwrite=True)
 
 
+def warning_ids(folder, *entities, **more):
+    found = collector.validate(write_group(folder, *entities, **more))
+    assert found.ok, found.problems
+    return [warning.id for warning in found.warnings]
+
+
 def refusal(folder, *entities, **more):
     """Return the messages with which a group is refused."""
     with pytest.raises(collector.InputError) as caught:

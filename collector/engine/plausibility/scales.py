@@ -20,6 +20,8 @@ FAR_APART = 200
 _APART = 40
 """The gap that suffices where other evidence joins it."""
 _OFF_OPENING = 100
+_BEYOND_ALL = 10
+_TINY = 2_000
 
 
 class Sized(NamedTuple):
@@ -80,8 +82,10 @@ def doubts_about_entries(submission: Submission, entries: Sequence[Sized]) -> It
         yield doubt("opening-scale", problem, subject=entry_key(owner, entry.id))
     if off:
         return
-    found = _across_a_gap(submission, entries) or _premium_against_claims(submission, entries)
-    yield from filter(None, [found or _opening_own_funds(submission, entries)])
+    # One slip shows in several ways, and is said once.
+    checks = (_unbearable, _one_side_dwarfs, _premium_against_claims, _opening_own_funds)
+    found = next(filter(None, (check(submission, entries) for check in checks)), None)
+    yield from filter(None, [found or _tiny_risks(submission, entries)])
 
 
 def _is_off_its_opening(sized: Sized) -> bool:
@@ -92,28 +96,38 @@ def _is_off_its_opening(sized: Sized) -> bool:
     return _is_far(abs(values.mean), abs(entry.opening), _OFF_OPENING)
 
 
-def _across_a_gap(submission: Submission, entries: Sequence[Sized]) -> Doubt | None:
+def _cuts(entries: Sequence[Sized], gap: float) -> Iterator[tuple[Sequence[Sized], Sequence[Sized]]]:
+    """Yield the entries above and below each gap of at least this factor."""
     for cut in range(1, len(entries)):
-        large, small = entries[:cut], entries[cut:]
-        gap = large[-1].values.size / small[0].values.size
-        if gap < _APART:
-            continue
-        signs = {SIGNS[each.entry.category] for each in large}
-        owed = sum(SIGNS[each.entry.category] * each.values.mean for each in large)
-        # Nothing that the entity holds could bear these entries, or their swings.
-        unbearable = owed < 0 if signs == {-1} else all(each.values.least < -each.values.size / 2 for each in large)
-        has_funds = any(SIGNS[each.entry.category] > 0 and each.values.positive == 1 for each in small)
-        if unbearable and has_funds:
+        if entries[cut - 1].values.size >= gap * entries[cut].values.size:
+            yield entries[:cut], entries[cut:]
+
+
+def _unbearable(submission: Submission, entries: Sequence[Sized]) -> Doubt | None:
+    """Find liabilities, or results of either sign, that are far beyond all that the entity holds."""
+    for large, small in _cuts(entries, _BEYOND_ALL):
+        held = sum(each.values.size for each in small if SIGNS[each.entry.category] > 0 and each.values.least > 0)
+        are_risks = all(e.entry.category == "liability" or e.values.least < -e.values.size / 2 for e in large)
+        if are_risks and 0 < _BEYOND_ALL * held < sum(max(abs(e.values.mean), e.values.sd / 3) for e in large):
             return _gap("entry-scale", submission, large, small)
-        if gap < FAR_APART:
-            continue
-        at_risk = any(each.values.varies for each in small)
-        if len(signs) == 1 and (at_risk or len(small) > 1) and not all(each.entry.opening for each in large):
-            # A balance sheet of which one side dwarfs all the rest.
+    return None
+
+
+def _one_side_dwarfs(submission: Submission, entries: Sequence[Sized]) -> Doubt | None:
+    for large, small in _cuts(entries, FAR_APART):
+        is_one_side = len({SIGNS[each.entry.category] for each in large}) == 1
+        is_more = len(small) > 1 or small[0].values.varies
+        if is_one_side and is_more and not all(each.entry.opening for each in large):
             return _gap("entry-scale" if len(large) <= len(small) else "small-entry", submission, large, small)
-        if doubted := [
-            each for each in small if each.values.varies and not each.entry.opening and not each.entry.formula
-        ]:
+    return None
+
+
+def _tiny_risks(submission: Submission, entries: Sequence[Sized]) -> Doubt | None:
+    """Small fixed amounts are ordinary, and so are entries that their opening or their formula bears out."""
+    for large, small in _cuts([each for each in entries if each.values.varies], _APART):
+        gap = large[-1].values.size / small[0].values.size
+        is_tiny = gap >= FAR_APART or entries[0].values.size > _TINY * small[0].values.size
+        if is_tiny and (doubted := [each for each in small if not each.entry.opening and not each.entry.formula]):
             return _gap("small-entry", submission, large, doubted)
     return None
 

@@ -1,6 +1,6 @@
 """Seeded groups that are sound, and slips to make in them. All data is synthetic.
 
-`PYTHONPATH=tests python tests/slips/seeded_groups.py 300 60` counts the false alarms in 300 sound groups, and how
+`python tests/seeded_groups.py 300 60` counts the false alarms in 300 sound groups, and how
 often each slip is caught in 60.
 """
 
@@ -32,7 +32,11 @@ class SeededGroup:
             shocks = sum(np.roll(shocks, month, axis=1) for month in range(12)) / 12**0.5
         self.economy = dict(zip(("equity", "rate", "spread", "inflation"), shocks, strict=True))
         years = np.repeat(KEYS, random.poisson(1.5, SCENARIOS))
-        self.events = {"year": years, "event": np.arange(len(years)) + 1, "loss": random.pareto(1.5, len(years)) + 0.1}
+        self.events = {
+            "natcat": years,
+            "event": np.arange(len(years)) + 1,
+            "loss": random.pareto(1.5, len(years)) + 0.1,
+        }
         self.entities = [self._company(f"c{n}") for n in range(random.integers(2, 7))]
         self.settings = {"reporting": {"level": random.choice(["0.5%", "99.5%", "0.005", "1%"]).item()}}
 
@@ -48,8 +52,8 @@ class SeededGroup:
         returns = {"bonds": -0.04 * self.economy["rate"] - 0.02 * self.economy["spread"]}
         returns["equities"] = 0.05 + 0.18 * self.economy["equity"] + 0.04 * random.normal(size=SCENARIOS)
         held = {"bonds": assets, "equities": assets * random.lognormal(-2, 1)}
-        hit = self.events["loss"] * (random.random(len(self.events["year"])) < random.uniform(0.1, 0.9))
-        storm = np.bincount(self.events["year"] - 1, hit, SCENARIOS) * premium * random.lognormal(-4, 0.7)
+        hit = self.events["loss"] * (random.random(len(self.events["natcat"])) < random.uniform(0.1, 0.9))
+        storm = np.bincount(self.events["natcat"] - 1, hit, SCENARIOS) * premium * random.lognormal(-4, 0.7)
         entries = [column(line, "claims", "liability") for line in lines] + [column("storm", "cat", "liability")]
         if random.random() < 0.5:
             market = {key: held[key] * (1 + returns[key]) for key in held}
