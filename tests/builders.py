@@ -112,6 +112,11 @@ def warning_ids(folder, *entities, **more):
     return [warning.id for warning in found.warnings]
 
 
+def warnings_of(run, *but):
+    """Leave out the warnings that a small test has too few paths or scenarios, and those of the kinds `but`."""
+    return [each for each in run.warnings if each.id.partition(":")[0] not in ("few-paths", "few-scenarios", *but)]
+
+
 def refusal(folder, *entities, **more):
     """Return the messages with which a group is refused."""
     with pytest.raises(collector.InputError) as caught:

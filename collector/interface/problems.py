@@ -38,10 +38,8 @@ class Problems:
 
     def reviewed(self) -> list[Doubt]:
         """Return the warnings as users get them: with their ids and reasons, and the most serious first."""
-        by_text: dict[str, Doubt] = {}
-        for warning in self._located(named(each, self.owners) for each in self._warnings):
-            by_text.setdefault(str(warning), warning)
-        found = told_apart(by_text.values())
+        located = self._located(named(each, self.owners) for each in self._warnings)
+        found = told_apart({(each.id, each.cause, each.remedy): each for each in located}.values())
         # After an error, a warning may be absent only because its check was not reached.
         found += [] if self._errors else self._located(unmatched(self.acknowledgements, found, self.alone))
         return in_order(acknowledged(each, self.acknowledgements) for each in found)
@@ -49,7 +47,11 @@ class Problems:
     def _located(self, problems: Iterable[P]) -> list[P]:
         for locate in self.locators:
             problems = cast("Iterable[P]", map(locate, problems))
-        return list(dict.fromkeys(problems))
+        first: dict[str, P] = {}
+        for problem in problems:
+            # A warning may come back from another step with its id.
+            first.setdefault(str(problem), problem)
+        return list(first.values())
 
     def error(self, problem: Problem) -> None:
         self._errors[problem] = None

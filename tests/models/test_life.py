@@ -8,7 +8,7 @@ import tomllib
 import numpy as np
 import pytest
 import tomli_w
-from builders import write_data, write_scenarios
+from builders import warnings_of, write_data, write_scenarios
 
 import collector
 from collector.api.models import life_proxy
@@ -151,7 +151,7 @@ GUARANTEE = 1000 + 1e4 * (RATE - 0.03) - 3e4 * np.maximum(np.quantile(RATE, 0.01
 def run_warnings(folder, scenarios, **more):
     group = {"format": 1, "name": "G", "currency": "EUR", "paths": SIZE, "seed": 1, "entities": ["life"], **more}
     (folder / "group.toml").write_text(tomli_w.dumps(group | {"scenarios": str(scenarios)}))
-    return " ".join(map(str, collector.run(folder / "group.toml", folder / "run", overwrite=True).warnings))
+    return " ".join(map(str, warnings_of(collector.run(folder / "group.toml", folder / "run", overwrite=True))))
 
 
 def test_a_perfect_fit_that_never_saw_the_tail_is_doubted_in_the_groups_run_too(tmp_path, scenarios):

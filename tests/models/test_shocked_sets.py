@@ -5,6 +5,7 @@ import tomllib
 import numpy as np
 import pytest
 import tomli_w
+from builders import warnings_of
 
 import collector
 from collector.errors import InputError
@@ -73,7 +74,7 @@ def test_a_bond_is_worth_what_the_sets_own_class_is_and_compare_blames_the_scena
         runs.append(run(folder, folder / "set"))
         surviving = 1 - 0.6 * 0.0008 * values["default_rate"] / 0.003
         assert capital(runs[-1]) == pytest.approx(1000 * (1 + values["corporate"]) * surviving, abs=1e-3)
-    assert not runs[0].warnings
+    assert not warnings_of(runs[0])
     steps = runs[0].compare(runs[1])
     assert steps["key"].tolist() == ["scenarios"]
     assert steps["mean_change"][0] == pytest.approx(1039 * ((1.039 / 1.069) ** 5 * 0.9952 - 0.99952), abs=1.5)

@@ -10,7 +10,7 @@ import pytest
 from builders import cli
 
 from collector.api.reports import write_report
-from collector.errors import Problem
+from collector.errors import Doubt
 from collector.report.write import report_html
 
 
@@ -44,7 +44,7 @@ def test_every_input_is_listed_with_its_hash(hostile, run):
 
 
 def test_warnings_are_announced_and_listed(hostile):
-    warned = replace(hostile, manifest=replace(hostile.manifest, warnings=(Problem("<b> is odd.", file="a.csv"),)))
+    warned = replace(hostile, manifest=replace(hostile.manifest, warnings=(Doubt("<b> is odd.", file="a.csv"),)))
     page = report_html(warned, warned.scope())
     assert "The run gave 1 warning" in page
     assert html.escape("a.csv: <b> is odd.") in page

@@ -112,8 +112,8 @@ def test_a_damaged_entry_is_made_again(tmp_path, kept):
 
 
 def test_the_cache_has_a_limit_and_can_be_cleared(tmp_path, kept, monkeypatch):
-    monkeypatch.setenv("COLLECTOR_CACHE_GB", "0.001")
+    monkeypatch.setenv("COLLECTOR_CACHE_GB", "0.002")
     outputs(write(tmp_path))
-    assert 400_000 < sum(file.stat().st_size for file in kept.iterdir()) <= 1_000_000
+    assert 400_000 < sum(file.stat().st_size for file in kept.iterdir()) <= 2_000_000
     (kept / "notes.txt").write_text("not ours")
     assert cli("cache", "--clear").code == 0 and [file.name for file in kept.iterdir()] == ["notes.txt"]

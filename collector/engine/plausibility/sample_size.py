@@ -30,6 +30,7 @@ def doubts_about_sample_size(plan: Plan, samples: Mapping[str, TableSample]) -> 
     def too_few(count: int, noun: str) -> str:
         return f"with {pluralise(count, noun)}, the worst {percent(tail)} are only {float(count * tail):.3g}."
 
+    keyed |= {len(group.spaces["economic"].keys)} if reads_scenarios and group.scenarios else set()
     if is_random and group.paths < needed and not group.alone and group.paths not in keyed:
         remedy = f"That level needs {needed:,} paths or more to be reliable."
         yield doubt(

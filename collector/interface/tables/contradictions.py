@@ -19,7 +19,7 @@ from collector.interface.reading.numbers import is_number
 from collector.interface.reading.sheet import fold
 from collector.interface.specs.entity import Variable
 from collector.interface.storage.files import beside
-from collector.interface.tables.occurrences import plain
+from collector.interface.tables.occurrences import plain, role_by_header
 from collector.interface.tables.selection import first_rows
 from collector.interface.tables.source import TableSource
 from collector.interface.workbook.sums import parts_of
@@ -133,6 +133,7 @@ def _unread(source: TableSource, sheet: Sheet, is_turned: bool, declared: Declar
         return
     read = [header for column in source.columns if (header := sheet.find(column))]
     known = {*declared.elsewhere, *map(fold, read), *(fold(sheet.find(name) or name) for name in source.headers)}
+    known.add(fold(getattr(spec, "date_column", None) or ""))
     patterns = [re.sub(r"([\[?])", r"[\1]", fold(each)) for each in spec.unused_columns]
     known.update(fold(sheet.find(name) or name) for name in spec.unused_columns)
     others = [
@@ -140,7 +141,7 @@ def _unread(source: TableSource, sheet: Sheet, is_turned: bool, declared: Declar
         for header in sheet.columns
         if fold(header) not in known
         and not is_label(header)
-        and not (spec.has_events and _OF_EVENTS.search(plain(header)))
+        and not (spec.has_events and (role_by_header(header) or _OF_EVENTS.search(plain(header))))
         and not (spec.key != "none" and _WEIGHT.fullmatch(plain(header)))
         and not any(fnmatchcase(fold(header), pattern) for pattern in patterns)
     ]

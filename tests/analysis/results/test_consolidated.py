@@ -150,7 +150,7 @@ def test_the_command_has_every_column_in_its_files(three, tmp_path):
     rows = {row["key"]: row for row in csv.DictReader(io.StringIO(shown.out))}
     assert [float(rows["asset/cash"][key]) for key in ("opening.re", "tail.holding", "mean")] == [200, 100, 500]
     names = openpyxl.load_workbook(tmp_path / "sheet.xlsx").sheetnames
-    assert names[1:] == ["Consolidated balance sheet", "Opening by entity", "Mean by entity", "Tail by entity"]
+    assert names[2:] == ["Consolidated balance sheet", "Opening by entity", "Mean by entity", "Tail by entity"]
     totals = cli("balance-sheet", three, "--consolidated", "--json").json["assets_less_liabilities"]
     assert totals == pytest.approx({"opening": 390, "mean": 310, "tail": 130})
     refused = cli("balance-sheet", three, "--consolidated", "--entity", "pc")

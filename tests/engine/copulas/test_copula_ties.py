@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from builders import column, entity, memo, refusal, run_group, table, write_group, write_scenarios
+from builders import column, entity, memo, refusal, run_group, table, warnings_of, write_group, write_scenarios
 from scipy import stats
 
 import collector
@@ -72,7 +72,7 @@ def test_a_nested_member_is_solved_within_its_scenarios(tmp_path):
         0.15, abs=SOLVED
     )
     spec["copulas"][0] |= {"correlation": 0.9, "solve": False}
-    (warning,) = run_group(tmp_path, spec, scenarios="set").warnings
+    (warning,) = warnings_of(run_group(tmp_path, spec, scenarios="set"))
     assert "the most that can be reached" in warning.cause and "solve" not in warning.remedy
 
 
@@ -129,7 +129,7 @@ def test_few_scenarios_on_many_paths_count_as_few(tmp_path, stated, warnings):
     keys = range(1, 401)
     write_scenarios(tmp_path / "set", {"path": keys, "economic": keys}, {"economic": keys, "u": u, "v": v})
     spec = samples(0, members=["scenario.u", "scenario.v", "x0"], correlation=[[1], [stated, 1], [-0.3, 0.4, 1]])
-    assert len(run_group(tmp_path, spec, scenarios="set", paths=100_000).warnings) == warnings
+    assert len(warnings_of(run_group(tmp_path, spec, scenarios="set", paths=100_000))) == warnings
 
 
 @pytest.mark.parametrize("measure", ["spearman", "kendall"])

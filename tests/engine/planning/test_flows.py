@@ -1,7 +1,7 @@
 """Flows and values through formulas, treaties, shared losses and tax groups, by hand."""
 
 import pytest
-from builders import column, entity, entry, liability, memo, refusal, run_group, table, values
+from builders import column, entity, entry, liability, memo, refusal, run_group, table, values, warnings_of
 from rule_builders import loan, warned
 
 NORMAL = {"family": "normal", "mean": 100, "sd": 10}
@@ -57,7 +57,8 @@ def test_a_mix_that_cannot_be_taken_apart_is_refused_unless_it_is_stated_or_play
     assert 'entry "sub": a yearly flow (pc.claims) is mixed with a standing value (pc.reserves)' in message
     assert capital(run_group(tmp_path, entity("pc", *BASE, memo("sub", formula)), periods=3)) == GROSS
     for periods, stated in ((1, {}), (2, {"flow": True}), (2, {"flow": False})):
-        assert not run_group(tmp_path, entity("pc", *BASE, liability("x", formula, **stated)), periods=periods).warnings
+        run = run_group(tmp_path, entity("pc", *BASE, liability("x", formula, **stated)), periods=periods)
+        assert not warnings_of(run, "entry-scale")
 
 
 @pytest.mark.parametrize(

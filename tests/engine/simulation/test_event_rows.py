@@ -50,7 +50,7 @@ def on_set(spec):
     ("more", "settings", "is_one", "warning"),
     [
         ({"region": ["north", "south"]}, {}, True, ""),
-        ({"AccountId": [7, 8], "gross": [1.5, 2.5]}, {}, True, ""),
+        ({"AccountId": [7, 8], "gross": [1.5, 2.5]}, {"unused_columns": ["gross"]}, True, ""),
         ({"gross": ["n/a", "12.5"]}, {}, False, "occur again"),
         ({"Account": ["Total SA", "Shell"]}, {"repeated_rows": "parts"}, True, ""),
         ({"Gebiet": ["Nord", "Süd"]}, {}, True, "were added"),
@@ -209,7 +209,7 @@ def test_unequal_weights_are_refused_until_the_set_has_them(tmp_path):
 
 def test_years_are_checked_against_weights_and_against_the_last_year(tmp_path):
     assert "those of 4 periods" in refusal(tmp_path, cat(BY_ACCOUNT, **RMS_PLT | {"years": 8}), paths=8)
-    half = {"natcat": range(1, 101), "event": range(1, 101), "loss": 5}
+    half = {"natcat": range(1, 101), "event": range(1, 101), "loss": 50}
     assert "Check `years`" in warnings(run_group(tmp_path, cat(half, years=200), paths=200))
     assert not warnings(run_group(tmp_path, cat(half | {"weight": 1}, years=100), paths=100))
     wide = cat({"natcat": [1, 2], "weight": [0.9, 0.1], "loss": [1, 2]}, "wide")

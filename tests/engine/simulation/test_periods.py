@@ -1,6 +1,19 @@
 import numpy as np
 import pytest
-from builders import cli, column, entity, entry, liability, memo, refusal, run_group, table, values, write_scenarios
+from builders import (
+    cli,
+    column,
+    entity,
+    entry,
+    liability,
+    memo,
+    refusal,
+    run_group,
+    table,
+    values,
+    warnings_of,
+    write_scenarios,
+)
 from scipy import stats
 
 import collector
@@ -31,7 +44,7 @@ def test_formulas_read_the_previous_period_and_its_scenario_year(tmp_path):
     )
     run = run_group(tmp_path, spec, scenarios="set", paths=2, periods=2)
     assert capital(run, "a") == pytest.approx(np.array([[110, 50], [132, 100]]))
-    assert over_time(run, "a.year") == [[2026] * 2, [2027] * 2] and not run.warnings
+    assert over_time(run, "a.year") == [[2026] * 2, [2027] * 2] and not warnings_of(run)
     assert "a.shares in period 1" in run.in_period(2).explain(1, entry="a.shares")["origin"].tolist()
     assert "the scenario set has 2 years" in refusal(tmp_path / "b", spec, scenarios="../set", paths=2, periods=3)
 
@@ -135,7 +148,7 @@ def test_tax_losses_carry_forward_but_not_back(tmp_path):
 
 def test_an_entry_that_forgets_earlier_periods_is_pointed_out(tmp_path):
     run = run_group(tmp_path, entity("a", liability("x", NORMAL), entry("y", NORMAL, flow=False)), paths=9, periods=2)
-    assert ["but x take" in warning.cause for warning in run.warnings] == [True]
+    assert ["but x take" in warning.cause for warning in warnings_of(run)] == [True]
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from builders import column, entity, entry, memo, refusal, run_group, table
+from builders import column, entity, entry, memo, refusal, run_group, table, warnings_of
 
 import collector
 
@@ -54,7 +54,7 @@ def test_a_shared_loss_that_forgets_earlier_periods_is_pointed_out(tmp_path, sta
         "shared_losses": [{"id": "it", "amount": "group.v", "keys": {"a": 1}}],
     }
     run = run_group(tmp_path, entity("a", entry("cash", 9)), paths=9, periods=2, **rules)
-    assert ["this loss takes no account" in warning.cause for warning in run.warnings] == [True] * warnings
+    assert ["this loss takes no account" in warning.cause for warning in warnings_of(run)] == [True] * warnings
 
 
 def test_capital_that_a_default_left_at_zero_is_not_ruin_a_year_later(tmp_path):
