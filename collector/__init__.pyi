@@ -1,13 +1,15 @@
 from .api.analyses import allocate_table as allocate_table
 from .api.analyses import formula as formula
+from .api.building import entity as entity
+from .api.building import group as group
 from .api.models import base_model as base_model
 from .api.models import life_proxy as life_proxy
 from .api.projections import Projection as Projection
 from .api.projections import open_projection as open_projection
-from .api.reports import write_report as write_report
 from .api.run import Run as Run
 from .api.run import open_run as open_run
 from .api.run import run as run
+from .api.run_reports import write_report as write_report
 from .api.submissions import Validation as Validation
 from .api.submissions import pack as pack
 from .api.submissions import validate as validate

@@ -46,3 +46,7 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.problems))
+
+
+class ArgumentError(InputError, TypeError):
+    """A call has an argument of the wrong type, an unknown one, or one too few."""

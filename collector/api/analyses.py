@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, ParamSpec
 
 from collector.analysis.declarations import steering
 from collector.analysis.registry import analyses, declaration
+from collector.api.calls import checked
+from collector.api.notebook import view_frame
 from collector.views.layout import lay_out
 from collector.views.view import View
 
@@ -37,17 +39,18 @@ def as_frame(compute: Callable[P, object], name: str = "") -> Callable[P, "pd.Da
     """Return a declared analysis as a documented function that gives a frame; as a method, if it has a subject."""
     analysis, whole = declaration(compute), inspect.signature(compute)
     taken = [inspect.Parameter("self", inspect.Parameter.POSITIONAL_OR_KEYWORD)] * bool(analysis.subject)
-    taken += [each.replace(annotation=each.annotation.__origin__) for each, _ in analysis.parameters]
+    # A declaration cannot name `Run`, which lies above it, and takes another run as `Any`.
+    kinds = {each.name: each.annotation.__origin__ for each, _ in analysis.parameters}
+    taken += [whole.parameters[key].replace(annotation="Run" if kind is Any else kind) for key, kind in kinds.items()]
     signature = whole.replace(parameters=taken, return_annotation="pandas.DataFrame")
 
     def function(*arguments: Any, **keywords: Any) -> "pd.DataFrame":
-        signature.bind(*arguments, **keywords)
-        return ask(analysis.name, *arguments, **keywords).to_frame()
+        return view_frame(ask(analysis.name, *arguments, **keywords))
 
     function.__name__ = function.__qualname__ = name or compute.__name__
     function.__doc__ = analysis.documentation()
     function.__dict__["__signature__"] = signature
-    return function
+    return checked(function)
 
 
 allocate_table = as_frame(steering.allocate_table)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from collector.analysis.arguments import opened, workers
 from collector.analysis.parameters import Location
+from collector.api.calls import checked
 from collector.engine.simulation.simulation import Simulation, simulate_period
 from collector.errors import InputError, Problem
 from collector.interface.loading.group import load_alone
@@ -41,6 +42,7 @@ class Built:
     warnings: tuple[Problem, ...]
 
 
+@checked
 def base_model(
     file: Location,
     out: Location,
@@ -98,6 +100,7 @@ def build_submission(
     return Built(out / BASE_MODEL_PAGE, tuple(views), tuple(model.builder.problems.warnings))
 
 
+@checked
 def life_proxy(file: Location, out: Location, *, scenarios: Location, overwrite: bool = False) -> Built:
     """Make a life company's submission from its results on some of the scenarios, or from sensitivities.
 

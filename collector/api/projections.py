@@ -12,6 +12,8 @@ from collector.analysis.declarations import projection
 from collector.analysis.parameters import Location
 from collector.analysis.registry import declaration
 from collector.api.analyses import Subject, as_frame, ask
+from collector.api.calls import checked
+from collector.api.notebook import view_frame
 from collector.errors import Problem
 from collector.interface.problems import Place
 from collector.interface.storage.files import Files
@@ -24,9 +26,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PROJECTION_PAGE = "projection.html"
-_FILES = {"html": None, "xlsx": None, "overwrite": False}
+_FILES = {"html": (None, Location | None), "xlsx": (None, Location | None), "overwrite": (False, bool)}
 
 
+@checked
 def open_projection(file: Location, *, scenarios: Location | None = None) -> "Projection":
     """Read a company that is to be projected over several years.
 
@@ -53,16 +56,19 @@ def _method(compute: Callable[..., object], name: str) -> Callable[..., "pd.Data
     analysis, signature = declaration(compute), inspect.signature(as_frame(compute))
 
     def method(*arguments: Any, **keywords: Any) -> "pd.DataFrame":
-        files = [keywords.pop(key, default) for key, default in _FILES.items()]
-        return with_files(lambda: ask(analysis.name, *arguments, **keywords), *files).to_frame()
+        files = [keywords.pop(key, default) for key, (default, _) in _FILES.items()]
+        return view_frame(with_files(lambda: ask(analysis.name, *arguments, **keywords), *files))
 
-    more = [inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=each) for key, each in _FILES.items()]
+    more = [
+        inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+        for key, (default, kind) in _FILES.items()
+    ]
     method.__name__ = method.__qualname__ = name
     method.__doc__ = analysis.documentation(
         ("html, xlsx", "Also write this page with the charts, or this workbook."), ("overwrite", "Replace them.")
     )
     method.__dict__["__signature__"] = signature.replace(parameters=[*signature.parameters.values(), *more])
-    return method
+    return checked(method)
 
 
 class Projection(Subject):
@@ -94,6 +100,7 @@ class Projection(Subject):
         """What did not stop the projection, but may bear on its results."""
         return self._projector.warnings
 
+    @checked
     def paths(self, basis: str = "economic") -> "pd.DataFrame":
         """The balance sheet and the income statement on every path.
 
@@ -116,6 +123,7 @@ class Projection(Subject):
         years, paths = np.indices(accounts.investments.shape).reshape(2, -1)
         return pd.DataFrame({"year": years, "path": paths + 1} | {key: each.ravel() for key, each in items.items()})
 
+    @checked
     def submit(self, out: Location, *, overwrite: bool = False) -> None:
         """Write the economic balance sheets as a validated submission. This needs a published scenario set.
 

@@ -1,14 +1,21 @@
 """Run a group, and ask a run for its results as pandas frames."""
 
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Concatenate, cast
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any, Concatenate, Union, cast
 
 from collector.analysis.arguments import group_inputs, workers
 from collector.analysis.declarations import audit, own_funds, results, steering, uncertainty, what_if
+from collector.analysis.labels import unit_name
 from collector.analysis.parameters import Location
 from collector.analysis.results.entry_values import entry_columns
-from collector.api.analyses import P, Subject, as_frame
+from collector.api.analyses import P, Subject, as_frame, ask
+from collector.api.calls import checked
+from collector.api.notebook import captioned, views_html, warnings_view
 from collector.engine.workers import Progress
 from collector.errors import Problem
 from collector.interface.storage.atomic_write import check_free
@@ -18,11 +25,13 @@ from collector.runs.stored import StoredRun, open_stored, write_archive
 if TYPE_CHECKING:
     import pandas as pd
 
+    from collector.api.building import GroupInMemory
     from collector.runs.verification.verify import Verification
 
 
+@checked
 def run(
-    group: Location,
+    group: Union[Location, "GroupInMemory"],
     out: Location,
     *,
     paths: int | None = None,
@@ -38,7 +47,7 @@ def run(
     Parameters
     ----------
     group
-        A `group.toml` or its folder, on this machine or at an fsspec URL.
+        A `group.toml` or its folder, on this machine or at an fsspec URL; or a group from `collector.group`.
     out
         The run folder. It is written whole or not at all.
     paths, seed
@@ -62,12 +71,19 @@ def run(
     """
     from collector.runs.write import write_run
 
-    files, name = group_inputs(group)
-    with workers(threads, progress, scheduler, cache) as pool:
-        write_run(files, name, Path(out), pool, paths, seed, overwrite)
+    with ExitStack() as stack:
+        keep_inputs = not isinstance(group, str | PathLike)
+        if not isinstance(group, str | PathLike):
+            folder = stack.enter_context(TemporaryDirectory(prefix="collector-group-"))
+            group.write(folder)
+            group = folder
+        files, name = group_inputs(group)
+        pool = stack.enter_context(workers(threads, progress, scheduler, cache and not keep_inputs))
+        write_run(files, name, Path(out), pool, paths, seed, overwrite, keep_inputs=keep_inputs)
     return open_run(out)
 
 
+@checked
 def open_run(path: Location, *, inputs: Location | None = None) -> "Run":
     """Open a finished run.
 
@@ -107,6 +123,11 @@ class Run(Subject):
 
     def __repr__(self) -> str:
         return f"<Run {self._stored.label}: {self._stored.settings.name}, {self._stored.settings.paths:,} paths>"
+
+    def _repr_html_(self) -> str:
+        summary = ask("summary", self)
+        more = "For more, call scr(), risk(), allocate(), balance_sheet(), explain() or report()."
+        return views_html([*warnings_view(self.warnings), replace(summary, notes=[*summary.notes, more])])
 
     @property
     def _wrapped(self) -> StoredRun:
@@ -149,6 +170,7 @@ class Run(Subject):
         """What did not stop the run, but may bear on its results."""
         return self._stored.manifest.warnings
 
+    @checked
     def in_period(self, period: int) -> "Run":
         """Read the same run for another year.
 
@@ -165,6 +187,7 @@ class Run(Subject):
         """
         return Run(self._stored.in_period(period))
 
+    @checked
     def capital(self) -> "pd.DataFrame":
         """Economic capital on every path.
 
@@ -177,8 +200,11 @@ class Run(Subject):
         import pyarrow.parquet as pq
 
         # A file's pandas metadata could rename its columns.
-        return pq.read_table(self._stored.file(CAPITAL)).replace_schema_metadata().to_pandas()
+        frame = pq.read_table(self._stored.file(CAPITAL)).replace_schema_metadata().to_pandas()
+        settings = self._stored.settings
+        return captioned(frame, f"Economic capital on every path, in {unit_name(settings.currency, settings.unit)}.")
 
+    @checked
     def export(self, entries: Sequence[str] | str | None = None) -> "pd.DataFrame":
         """The fair values of entries on every path. This reads the run's inputs.
 
@@ -198,6 +224,7 @@ class Run(Subject):
 
         return pd.DataFrame(entry_columns(self._stored, entries.split(",") if isinstance(entries, str) else entries))
 
+    @checked
     def verify(self, *, threads: int | None = None, progress: Progress | None = None) -> "Verification":
         """Recompute the run from its inputs, and compare all that it stores.
 
@@ -220,6 +247,28 @@ class Run(Subject):
         with workers(threads, progress) as pool:
             return verify_run(self._stored, pool)
 
+    @checked
+    def report(self, out: Location | Sequence[Location] | None = None, **options: Any) -> list[Path]:
+        """Write the report for the board. A notebook shows it.
+
+        Parameters
+        ----------
+        out
+            One or more files that end in .html or .xlsx. Default: both, in a folder that goes when Python ends.
+        options
+            Those of `collector.write_report`, such as `entity`, `full`, `stress` and `overwrite`.
+
+        Returns
+        -------
+        The files that were written.
+
+        >>> (page,) = run.report("board.html", entity="pc")
+        """
+        from collector.api.run_reports import temporary_files, write_report
+
+        return write_report(self, temporary_files() if out is None else out, **options)
+
+    @checked
     def archive(self, out: Location, *, overwrite: bool = False) -> None:
         """Write a zip file of the run and its inputs, which opens and verifies anywhere.
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from collector.analysis.arguments import document, existing, group_file, opened, workers
 from collector.analysis.parameters import Location
+from collector.api.calls import checked
 from collector.engine.keys import is_intermediate
 from collector.engine.simulation.simulation import simulate_periods
 from collector.engine.workers import Progress
@@ -42,6 +43,7 @@ class Validation:
         return not self.problems
 
 
+@checked
 def validate(
     path: Location,
     *,
@@ -70,6 +72,7 @@ def validate(
     return _validate(path, scenarios, group, progress)[0]
 
 
+@checked
 def pack(
     folder: Location,
     out: Location,

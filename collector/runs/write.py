@@ -2,6 +2,7 @@
 
 import os
 import platform
+import shutil
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -18,6 +19,7 @@ from collector.interface.storage.atomic_write import check_free, staged
 from collector.interface.storage.files import Files, RemoteFiles, sha256_of
 from collector.measures.levels import PUBLISHED_LEVELS
 from collector.runs.files import write_json
+from collector.runs.folder import bundled_name
 from collector.runs.manifest import (
     MANIFEST,
     METHOD_REVISION,
@@ -39,7 +41,10 @@ def write_run(
     paths: int | None = None,
     seed: int | None = None,
     overwrite: bool = False,
+    *,
+    keep_inputs: bool = False,
 ) -> None:
+    """With `keep_inputs`, the folder holds its inputs as an unzipped archive does."""
     check_free(out, overwrite, MANIFEST)
     problems = Problems()
     group = load_group(files, group_file, problems, paths, seed)
@@ -63,7 +68,7 @@ def write_run(
             settings=settings,
             scenarios=scenario_facts(group),
             group_file=group_file,
-            input_folders=_input_folders(files, out),
+            input_folders=() if keep_inputs else _input_folders(files, out),
             inputs=_hashed_inputs(files, workers),
             table_files=tables,
             warnings=tuple(problems.warnings),
@@ -73,6 +78,8 @@ def write_run(
             later_periods=tuple(periods[1:]),
             method_revision=METHOD_REVISION,
         )
+        if keep_inputs:
+            _copy_inputs(files, manifest.inputs, folder)
         write_json(manifest, folder / MANIFEST, indent=1)
 
 
@@ -102,6 +109,13 @@ def _hashed_inputs(files: Files, workers: Workers) -> tuple[InputFile, ...]:
     inputs = tuple(workers.map(lambda name: InputFile(name, files.sha256(name), files.size(name)), names, "Hashing"))
     files.check_unchanged()
     return inputs
+
+
+def _copy_inputs(files: Files, inputs: tuple[InputFile, ...], folder: Path) -> None:
+    for file in inputs:
+        (copy := folder / bundled_name(file)).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(files.path(file.name), copy)
+    files.check_unchanged()
 
 
 def _hashed_outputs(folder: Path, workers: Workers) -> dict[str, str]:

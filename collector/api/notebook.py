@@ -1,0 +1,116 @@
+"""Show results in a notebook: tables as plain HTML, and charts and reports in frames that can fetch nothing."""
+
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from collector.errors import Problem
+from collector.views.view import Chart, Column, View
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SHOWN_ROWS = 200
+# The last two classes keep MathJax from reading the text between two dollar signs as a formula.
+_CLASSES = "rc-notebook tex2jax_ignore mathjax_ignore"
+_STYLE = """
+.rc-notebook { max-width: 940px; padding: 4px 12px; background: #fff; color: var(--rc-ink); }
+.rc-notebook .rc-view { margin: 0.6em 0; }
+.rc-notebook .rc-table { max-height: 32em; overflow: auto; }
+.rc-notebook .rc-table table { table-layout: auto; margin: 0; color: inherit; }
+.rc-notebook .rc-table tbody tr { background: #fff; }
+.rc-notebook .rc-table :is(td, th):not(.number) { text-align: left; }
+.rc-notebook .rc-figures :is(dt, dd) { float: none; width: auto; }
+"""
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+_FIT = "this.style.height = this.contentDocument.documentElement.offsetHeight + 8 + 'px'"
+
+
+def view_frame(view: View) -> "pd.DataFrame":
+    """Return a view's rows as a frame that a notebook shows as the whole view."""
+    return _displayed(view.to_frame(), lambda _: views_html([view]))
+
+
+def captioned(frame: "pd.DataFrame", caption: str) -> "pd.DataFrame":
+    """Return the frame, which a notebook shows below a line that gives its unit."""
+    return _displayed(frame, lambda plain: f'<div class="{_CLASSES}"><p>{escape(caption)}</p></div>{plain()}')
+
+
+def _displayed(frame: "pd.DataFrame", html: Callable[[Callable[[], str]], str]) -> "pd.DataFrame":
+    """The display belongs to this one object, not to a subclass, so no copy, slice or pickle inherits it."""
+    original, alive = frame.copy(), weakref.ref(frame)
+
+    def display() -> str:
+        now = original if (held := alive()) is None else held
+
+        def plain() -> str:
+            return type(now)._repr_html_(now)
+
+        same_labels = now.columns.identical(original.columns) and now.index.identical(original.index)
+        return html(plain) if same_labels and now.equals(original) and now.attrs == original.attrs else plain()
+
+    object.__setattr__(frame, "_repr_html_", display)
+    return frame
+
+
+def warnings_view(warnings: Sequence[Problem]) -> list[View]:
+    rows = [{"warning": str(each)} for each in warnings]
+    return [View("Warnings", [Column("warning", "warning", "text")], rows)] if rows else []
+
+
+def views_html(views: Sequence[View]) -> str:
+    """The tables need no script, so they also show in a notebook that is not trusted."""
+    from collector.report.html import assets, view_html
+
+    tables = "".join(view_html(_as_tables(view)) for view in views)
+    charts = [chart for view in views for chart in _charts(view)]
+    style = assets()["views.css"].read_text("utf-8") + _STYLE
+    return f'<div class="{_CLASSES}"><style>{style}</style>{tables}{_charts_html(charts) if charts else ""}</div>'
+
+
+def _as_tables(view: View) -> View:
+    rows, notes = view.shown_rows, list(view.notes)
+    if len(rows) > SHOWN_ROWS:
+        notes.insert(0, f"These are the first {SHOWN_ROWS} of {len(rows):,} rows.")
+    appendices = {key: _as_tables(each) for key, each in view.appendices.items()}
+    return replace(view, display=rows[:SHOWN_ROWS], notes=notes, appendices=appendices, charts=())
+
+
+def _charts(view: View) -> Iterator[Chart]:
+    yield from view.charts
+    for appendix in view.appendices.values():
+        yield from _charts(appendix)
+
+
+def _charts_html(charts: Sequence[Chart]) -> str:
+    from collector.report.html import assets, chart_html
+
+    style, *scripts = (file.read_text("utf-8") for file in assets().values())
+    licence = assets()["plot.min.js"].with_name("plot.LICENSE.txt").read_text("utf-8")
+    script = "\n".join([f"/*\n{licence}*/", *scripts])
+    page = (
+        f'<!doctype html><meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f"<style>{style} body {{ margin: 0; font: 14px/1.4 Arial, sans-serif; }}</style>"
+        f"{''.join(map(chart_html, charts))}<script>{script}</script>"
+    )
+    return _iframe(page, "Charts", 400 * len(charts), f' onload="{_FIT}"')
+
+
+def _iframe(page: str, title: str, height: int, more: str = "") -> str:
+    style = f"width: 100%; height: {height}px; border: 0; background: #fff"
+    return f'<iframe title="{title}" style="{style}"{more} srcdoc="{escape(page)}"></iframe>'
+
+
+class ReportFiles(list[Path]):
+    """The files of a report. A notebook shows the page among them."""
+
+    def _repr_html_(self) -> str | None:
+        page = next((file for file in self if file.suffix.lower() == ".html"), None)
+        if page is None:
+            return None
+        # Within a frame, a link to "#section" would otherwise lead to the notebook's own address.
+        html = page.read_text("utf-8").replace("<head>", '<head><base href="about:srcdoc">', 1)
+        return _iframe(html, "Report", 900, ' sandbox="allow-scripts"')
