@@ -12,6 +12,8 @@ from collector.errors import InputError, Problem
 from collector.interface.problems import Problems, did_you_mean
 from collector.interface.storage.cache import Cache
 from collector.interface.storage.files import Files, RemoteFiles, as_url
+from collector.interface.workbook.questions import Subject
+from collector.interface.workbook.spelling import names_a_workbook, spelt_in
 from collector.measures.levels import Level, tail_probability
 from collector.measures.tail import MEASURES, QUANTILES, Quantile, RiskMeasure
 from collector.runs.groupings import GROUPINGS, Grouping
@@ -20,6 +22,7 @@ from collector.runs.stored import StoredRun
 if TYPE_CHECKING:
     from collector.analysis.steering.targets import Steering
     from collector.analysis.what_if.variants import Mapper
+    from collector.interface.specs.fields import ReadOptions
     from collector.interface.specs.standard_formula import StandardFormula
 
 T = TypeVar("T", bound=str)
@@ -89,9 +92,10 @@ def existing(location: Location) -> Path:
 def document(path: Path, names: tuple[str, ...]) -> Path:
     if not path.is_dir():
         return path
+    subjects: dict[str, Subject] = {"group.toml": "group", "entity.toml": "entity"}
     for name in names:
-        if (path / name).is_file():
-            return path / name
+        if (file := path / (spelt_in(Files(path), ".", subjects[name]) if name in subjects else name)).is_file():
+            return file
     near = [each.name for each in path.iterdir() if each.name.lower().startswith(names)]
     remedy = f"Rename {near[0]}." if near else "Name the folder that does."
     raise InputError(Problem(f"the folder has no {' or '.join(names)}.", remedy, file=path.name))
@@ -113,8 +117,10 @@ def group_file(location: Location) -> Path:
 def group_inputs(location: Location) -> tuple[Files, str]:
     """Return the files around a group file, which may lie on an fsspec file system, and its name."""
     if url := as_url(location):
-        folder, _, name = url.rpartition("/") if url.endswith(".toml") else (url.rstrip("/"), "/", "group.toml")
-        return RemoteFiles(Path(folder), url=folder), name
+        is_file = url.endswith(".toml") or names_a_workbook(url)
+        folder, _, name = url.rpartition("/") if is_file else (url.rstrip("/"), "/", "")
+        files = RemoteFiles(Path(folder), url=folder)
+        return files, name or spelt_in(files, ".", "group")
     return opened(group_file(location))
 
 
@@ -140,11 +146,26 @@ def standard_formula(matrices: Document, problems: Problems) -> "StandardFormula
         remedy = f"{did_you_mean(name, PUBLISHED)} Choose {', '.join(PUBLISHED)}, or name a TOML file.".strip()
         raise InputError(Problem(f'"{matrices}" is not a known formula.', remedy))
     files, name = opened(matrices)
-    return load_standard_formula(read_toml(files, name), files, name, problems)
+    return load_standard_formula(read_toml(files, name, problems), files, name, problems)
+
+
+def read_options(read: Sequence[str] | str | None, *tables: str) -> list["ReadOptions"]:
+    """Return how each table is read. `sheet=A` holds for all, and `returns.sheet=A` for the table of that name."""
+    from collector.interface.specs.documents import parse_document, parse_settings
+    from collector.interface.specs.fields import ReadOptions
+
+    content = parse_settings([read] if isinstance(read, str) else read or (), "read")
+    own: list[dict[str, object]] = [
+        content.pop(table) if isinstance(content.get(table), dict) else {} for table in tables
+    ]
+    return [parse_document(ReadOptions, content | each, "") for each in own]
 
 
 def given_charges(
-    formula: "StandardFormula", charges: Document | Mapping[str, float] | None, problems: Problems
+    formula: "StandardFormula",
+    charges: Document | Mapping[str, float] | None,
+    problems: Problems,
+    read: Sequence[str] | str | None = None,
 ) -> Mapping[str, float]:
     from collector.analysis.steering.standard_formula import checked_charges
     from collector.interface.loading.matrices import read_amounts
@@ -152,4 +173,4 @@ def given_charges(
     if charges is None or isinstance(charges, Mapping):
         return checked_charges(formula, charges or {})
     files, name = opened(charges)
-    return checked_charges(formula, read_amounts(files, name, problems), name)
+    return checked_charges(formula, read_amounts(files, name, problems, *read_options(read, "charges")), name)

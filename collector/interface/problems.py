@@ -1,11 +1,12 @@
 """Gather problems, so that a user hears all of them at once."""
 
 import difflib
-from collections.abc import Iterable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from collector.errors import InputError, Problem
+from collector.errors import InputError, InputWarning, Problem
 
 
 @dataclass
@@ -14,14 +15,21 @@ class Problems:
 
     _errors: dict[Problem, None] = field(default_factory=dict)
     _warnings: dict[Problem, None] = field(default_factory=dict)
+    locators: list[Callable[[Problem], Problem]] = field(default_factory=list)
+    """Each moves the problems of one workbook to its cells."""
 
     @property
     def errors(self) -> list[Problem]:
-        return list(self._errors)
+        return self._located(self._errors)
 
     @property
     def warnings(self) -> list[Problem]:
-        return list(self._warnings)
+        return self._located(self._warnings)
+
+    def _located(self, problems: Iterable[Problem]) -> list[Problem]:
+        for locate in self.locators:
+            problems = map(locate, problems)
+        return list(dict.fromkeys(problems))
 
     def error(self, problem: Problem) -> None:
         self._errors[problem] = None
@@ -58,6 +66,15 @@ class Place:
 
     def refuse(self, cause: str, remedy: str = "") -> InputError:
         return InputError(self.problem(cause, remedy))
+
+
+def pass_on(found: Iterable[Problem], problems: Problems | None) -> None:
+    """Note warnings in `problems`. Without any, they are Python warnings, which the commands print."""
+    for problem in found:
+        if problems is None:
+            warnings.warn(InputWarning(problem), stacklevel=1)
+        else:
+            problems.warn(problem)
 
 
 def did_you_mean(word: str, known: Iterable[str], otherwise: str = "", cutoff: float = 0.6) -> str:

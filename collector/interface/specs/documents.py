@@ -1,8 +1,9 @@
 """Turn a TOML file into a model, with every mistake in the user's words."""
 
 import copy
+import tomllib
 import typing
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -31,6 +32,25 @@ def load_document(kind: type[M], files: Files, name: str) -> M:
     return parse_document(kind, read_toml(files, name), name)
 
 
+def parse_settings(texts: Iterable[str], option: str) -> dict[str, Any]:
+    """Return the content that options such as `sheet=Market` or `vendor.start=2025` spell. Text needs no quotes."""
+    content: dict[str, Any] = {}
+    for text in texts:
+        key, equals, given = text.partition("=")
+        *sections, name = key.strip().split(".")
+        part = content
+        for section in sections:
+            part = part.setdefault(section, {}) if isinstance(part, dict) else part
+        if not (equals and name and given and isinstance(part, dict)):
+            raise InputError(Problem(f'{option} "{text}" is not KEY=VALUE.', "Write header_row=3."))
+        try:
+            is_name = name in ("sheet", "column") or name.endswith("_column")
+            part[name] = given if is_name and given[0] != '"' else tomllib.loads(f"value = {given}")["value"]
+        except tomllib.TOMLDecodeError:
+            part[name] = given
+    return content
+
+
 def parse_document(kind: type[M], content: dict[str, Any], file: str) -> M:
     """Validate content that has to be wholly right."""
     problems = Problems()
@@ -54,7 +74,9 @@ def salvage_document(kind: type[M], content: dict[str, Any], file: str, problems
     try:
         return Salvaged(kind.model_validate(rest), dropped)
     except ValidationError:
-        raise InputError(found) from None
+        located = Problems(locators=problems.locators)
+        located.extend(found)
+        raise InputError(located.errors) from None
 
 
 def _drop_faulty(content: dict[str, Any], details: list[ErrorDetails]) -> tuple[dict[str, Any], frozenset[str]]:

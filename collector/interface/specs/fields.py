@@ -59,6 +59,8 @@ Positive = Annotated[float, Field(gt=0), _Numeric]
 NonNegative = Annotated[float, Field(ge=0), _Numeric]
 Share = Annotated[float, Field(ge=0, le=1), _Numeric]
 Count = Annotated[int, Field(ge=1), _Numeric]
+Where = dict[str, str | int | float | list[str | int | float]]
+"""For some columns of a table, the value or values that a row must have."""
 Format = Annotated[Literal[1], Field(description="The version of the file format.")]
 
 
@@ -114,3 +116,7 @@ class ReadOptions(Model):
     """The character between the fields of a CSV file, or "tab"."""
     header_row: Count | None = None
     """The row of a CSV file or a sheet that holds the column names, counted from 1."""
+    first_row: Count | None = None
+    """The first row of data, if there are others between it and the header."""
+    last_row: Count | None = None
+    """The last row of data. Nothing below it is read, and the rows at the end are not taken for statistics."""

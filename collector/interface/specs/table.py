@@ -36,7 +36,8 @@ class TableSpec(_AllSettings):
     """A file of results. Its rows are matched to the group's paths by key, never by position."""
 
     layout: Annotated[_LayoutName, BeforeValidator(_fold_layout)] = "wide"
-    """"wide" has a column for each entry, "long" a row for each key and entry. The others list events."""
+    """"wide" has a column for each entry, "long" a row for each key and entry, and "transposed" a row for each entry.
+    The others list events."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -49,7 +50,7 @@ class TableSpec(_AllSettings):
         keyed_only = [name for name in ("nested", "key_column", "first_key", "years") if name in changed]
         if self.key == "none" and not self.layout_class.splits_keys and (keyed_only or self.missing == "zero"):
             raise ValueError(f"{(*keyed_only, 'missing')[0]} needs a key. Remove it, or set the key.")
-        if self.key != "none" and self.weight_column:
+        if self.key != "none" and self.weight_column and not self.has_events:
             raise ValueError("the weights of scenarios belong to the scenario set. Remove weight_column.")
         self.as_layout().check()
         return self
@@ -83,6 +84,11 @@ class TableSpec(_AllSettings):
     @property
     def has_events(self) -> bool:
         return self.layout_class.has_events
+
+    @property
+    def has_moments(self) -> bool:
+        """Whether its events' losses are drawn from their means and sds."""
+        return getattr(self.as_layout(), "secondary_uncertainty", False) and self.layout in _layouts_with("draw")
 
     @property
     def layout_class(self) -> type[Layout]:

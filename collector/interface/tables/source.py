@@ -10,13 +10,14 @@ from collector.arrays import Flags, Floats, Integers
 from collector.errors import InputError, Problem
 from collector.interface.loading.submission import PackedTable
 from collector.interface.problems import Place, join_first, pluralise
-from collector.interface.reading import Sheet, open_parquet_section, open_table
+from collector.interface.reading import Sheet, open_parquet_section
 from collector.interface.reading.cells import Cells
 from collector.interface.specs.entity import Variable
 from collector.interface.specs.table import TableSpec
 from collector.interface.storage.files import Files, beside
 from collector.interface.tables.keys import in_rows
 from collector.interface.tables.layouts.base import Headers
+from collector.interface.tables.selection import select_rows
 from collector.interface.tables.table import labels
 
 
@@ -76,8 +77,10 @@ class TableSource:
         return files.below(name) if files.is_folder(name) else [name]
 
     def open(self, files: Files) -> Sheet:
+        """Return the rows that `where` selects. A packed submission holds no others."""
         if self.sections is None:
-            return open_table(files, beside(self.declared_in, self.spec.file), self.spec, list(self.headers))
+            sheet = self.spec.as_layout().open(files, beside(self.declared_in, self.spec.file), self.columns)
+            return select_rows(sheet, self.spec.where, self.place)
         if (section := self.sections.get(self.spec.id)) is None:
             raise self.place.refuse("the packed file does not hold this table.", "Pack it again.")
         label = f"{self.declared_in} ({section.label})"

@@ -15,9 +15,11 @@ def _load(name: str) -> type[Layout]:
 LAYOUTS = {
     "wide": _load("base:WideLayout"),
     "long": _load("base:LongLayout"),
+    "transposed": _load("transposed:TransposedLayout"),
     "yelt": _load("events:YearEventLayout"),
     "oasis-splt": _load("oasis:OasisSampleLayout"),
     "oasis-mplt": _load("oasis:OasisMomentLayout"),
+    "oasis-plt": _load("oasis:OasisMomentLayout"),
     "rms-elt": _load("rms:RmsLayout"),
 }
 """By the name that a user writes. Messages and the JSON Schemas list the layouts and their settings in this order."""
