@@ -45,7 +45,7 @@ def as_frame(compute: Callable[P, object], name: str = "") -> Callable[P, "pd.Da
     signature = whole.replace(parameters=taken, return_annotation="pandas.DataFrame")
 
     def function(*arguments: Any, **keywords: Any) -> "pd.DataFrame":
-        return view_frame(ask(analysis.name, *arguments, **keywords))
+        return view_frame(ask(analysis.name, *arguments, **keywords), arguments[0].warnings if analysis.subject else ())
 
     function.__name__ = function.__qualname__ = name or compute.__name__
     function.__doc__ = analysis.documentation()

@@ -1,41 +1,47 @@
-"""Build entities and a group from tables in memory. They are the files of an ordinary group, not yet written."""
+"""Build an entity from a table in memory. It is an ordinary submission whose files are not yet written."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from os import PathLike
 from typing import Any
 
-from collector.analysis.arguments import existing
-from collector.analysis.parameters import Location
-from collector.api.calls import checked
-from collector.api.run import Run, run
-from collector.engine.workers import Progress
-from collector.errors import ArgumentError, Problem
-from collector.interface.loading.group import GROUP_FILE
-from collector.interface.loading.in_memory import Spelling, absolute, entry_ids
+import numpy as np
+
+from collector.analysis.labels import unit_name
+from collector.api.calls import checked, refuse_unknown
+from collector.errors import ArgumentError
+from collector.interface.loading.frames import Frame, header, read_frame
+from collector.interface.loading.in_memory import Spelling, doubts_about_sample
 from collector.interface.loading.submission import ENTITY_FILE
 from collector.interface.problems import Place, did_you_mean, join_first
+from collector.interface.reading.sheet import fold
 from collector.interface.specs.entity import EntitySpec
-from collector.interface.specs.group import GroupSpec
+from collector.interface.specs.fields import fold_choice
 from collector.interface.specs.table import TableSpec
-from collector.interface.storage.atomic_write import staged
+from collector.interface.workbook.entities import OPENING_ENTRY, new_id
+from collector.interface.workbook.sums import parts_of, spell_sum
 
-TABLE, OPENING = "table", "opening_own_funds"
+TABLE = "table"
+Label = str | int | tuple[object, ...]
+Content = dict[str, Any]
 _SOURCES = ("table", "value", "distribution", "formula", "cash_flows")
 
 
-@dataclass(frozen=True, repr=False)
 class EntityInMemory:
-    """What `collector.entity` returns, for `collector.group`."""
+    """What `collector.entity` returns, for `collector.group`. It shows the ids of its entries.
 
-    id: str
-    currency: str
-    unit: float
-    _files: Mapping[str, bytes]
+    >>> collector.entity("holding", currency="EUR", opening=200)
+    <Entity holding, in EUR: opening_own_funds>
+    """
+
+    def __init__(self, content: Mapping[str, Any], spelling: Spelling, ids_by_column: Mapping[str, str]) -> None:
+        self._id, self._spelling, self._ids_by_column = content["id"], spelling, ids_by_column
+        self._money = {"currency": content["currency"].strip().upper(), "unit": content["unit"]}
+        self._entries = [each["id"] for each in content["entries"]]
+        self._is_free = any(fold_choice(each["key"]) == "none" for each in content["tables"])
 
     def __repr__(self) -> str:
-        return f"<Entity {self.id}, in units of {self.unit:,.12g} {self.currency}>"
+        money = unit_name(self._money["currency"], self._money["unit"])
+        return f"<Entity {self._id}, in {money}: {join_first(self._entries, 12)}>"
 
 
 @checked
@@ -46,8 +52,8 @@ def entity(
     currency: str,
     unit: float = 1.0,
     opening: float | None = None,
-    losses: Sequence[str | int] = (),
-    gains: Sequence[str | int] = (),
+    losses: Label | Sequence[Label] = (),
+    gains: Label | Sequence[Label] = (),
     key: str | None = None,
     **settings: Any,
 ) -> EntityInMemory:
@@ -58,8 +64,8 @@ def entity(
     id
         Lower-case letters, digits and _.
     table
-        A pandas or Polars frame, an Arrow table, a numpy array or a dict of columns, with a row for each simulation.
-        It is copied at once. An array's columns are called 0, 1 and so on.
+        A pandas or Polars frame or Series, an Arrow table, a numpy array or a dict of columns, with a row for each
+        simulation. It is copied at once. An array's columns are called 0, 1 and so on.
     currency, unit
         Those of all the entity's amounts: "EUR" and 1000 for thousands of euros.
     opening
@@ -72,215 +78,151 @@ def entity(
         "economic" or "natcat": the scenario, from 1, in the column of that name or else in a pandas frame's index.
     settings
         Any key of `entity.toml`, such as `name`, `tax` or `reinsurance`, or of its table, such as `key_column`.
-        Further `entries` add to the capital; one without a source reads its column of `table`. For a whole balance
+        Further `entries` are further results; one without a source reads its column of `table`. For a closing balance
         sheet, give `entries` and `own_funds` in place of `opening`, `losses` and `gains`.
 
     Returns
     -------
     The entity, for `collector.group`. A wrong setting raises an `InputError`. The numbers are checked by the run.
 
-    >>> results = {"premium": [100, 100, 100], "claims": [60, 80, 190]}
-    >>> collector.entity("pc", results, currency="EUR", opening=200, gains="premium", losses="claims", key="none")
-    <Entity pc, in units of 1 EUR>
+    >>> results = {"Premium": [100, 100, 100], "Motor TPL": [60, 80, 190]}
+    >>> collector.entity("pc", results, currency="EUR", opening=200, gains="Premium", losses="Motor TPL", key="none")
+    <Entity pc, in EUR: opening_own_funds, premium, motor_tpl>
     """
     place = Place(f'entity "{id}"')
-    _refuse_unknown(settings, entity, EntitySpec, TableSpec)
+    refuse_unknown(entity, settings, {*EntitySpec.model_fields, *TableSpec.model_fields} - {"file"})
     of_table = {name: settings.pop(name) for name in list(settings) if name not in EntitySpec.model_fields}
-    content = {"format": 1, "id": id, "name": id, "currency": currency, "unit": unit} | settings
-    entries = _listed(settings, "entries", place)
+    content = {"format": 1, "id": id, "name": id, "currency": currency, "unit": unit}
+    content |= {name: value for name, value in settings.items() if value is not None}
+    content |= {section: listed(settings, section, place) for section in ("entries", "tables")}
+    frame = None if table is None or isinstance(table, str | PathLike) else read_frame(table, place)
+    wide = frame if fold_choice(of_table.get("layout", "wide")) == "wide" else None
+    columns = {"netted": _headers(gains, wide, place), "liability": _headers(losses, wide, place)}
+    named = [*columns["netted"], *columns["liability"]]
     if table is not None:
-        if key is None:
-            remedy = 'Set key="none" for a free sample, or "path", "economic" or "natcat" for shared scenarios.'
-            raise place.refuse("it is not said what a row of the table stands for.", remedy)
-        if not (losses or gains or entries):
-            remedy = "Name them in losses=[...] and gains=[...]."
-            raise place.refuse("it is not said which columns are losses and which are gains.", remedy)
-        content["tables"] = [{"id": TABLE, "file": table, "key": key} | of_table, *_listed(settings, "tables", place)]
-        entries = [each if any(map(each.__contains__, _SOURCES)) else {**each, "table": TABLE} for each in entries]
-    elif losses or gains or key or of_table:
+        _add_table(content, {"id": TABLE, "file": frame or table, "key": key} | of_table, named, place)
+    elif named or key or of_table:
         raise place.refuse("columns or their key are named, but there is no table.", "Give it after the id.")
+    ids: dict[str, str] = {}
     if opening is not None:
-        own_funds = settings.get("own_funds") or {}
-        if not isinstance(own_funds, Mapping) or "opening" in own_funds:
-            raise place.refuse("own_funds does not go with opening.", 'Give it as a dict without "opening".')
-        content["own_funds"] = {**own_funds, "opening": opening}
-        entries = [*_results(opening, losses, gains, entries, settings.get("tax") is not None, place), *entries]
-    elif losses or gains:
+        ids = _add_results(content, opening, columns, place)
+    elif named:
         raise place.refuse("the own funds that the year starts with are missing.", "Give them as opening=...")
+    if wide is not None:
+        is_sample = fold_choice(key) == "none" and not of_table.keys() & {"period_column", "where", "weight_column"}
+        _add_warnings(content, [*doubts_about_sample(wide.index if is_sample else None), *_totals(wide, named)])
+    content["reinsurance"] = [with_covers(each, ids) for each in listed(settings, "reinsurance", place)]
     spelling = Spelling(place.file)
-    spelling.add_document(EntitySpec, ENTITY_FILE, content | {"entries": entries})
-    return EntityInMemory(id, currency.strip().upper(), unit, spelling.files)
+    spelling.add_document(EntitySpec, ENTITY_FILE, {name: value for name, value in content.items() if _is_set(value)})
+    return EntityInMemory(content, spelling, ids)
 
 
-def _results(
-    opening: float,
-    losses: Sequence[str | int],
-    gains: Sequence[str | int],
-    others: Sequence[Mapping[str, Any]],
-    is_taxed: bool,
-    place: Place,
-) -> list[dict[str, Any]]:
-    """Return the entries that carry the opening own funds forward, and add the year's results to them."""
-    columns = [str(column) for column in (*gains, *losses)]
-    folded = [column.strip().casefold() for column in columns]
-    if twice := [column for column, name in zip(columns, folded, strict=True) if folded.count(name) > 1]:
+def _is_set(value: object) -> bool:
+    return not isinstance(value, list) or bool(value)
+
+
+def _headers(labels: Any, frame: Frame | None, place: Place) -> list[str]:
+    """Return the headers that `losses` or `gains` name. A tuple is one column's label, or else a list of labels."""
+    known = [] if frame is None else [name for name, _ in frame.columns]
+    folded = set(map(fold, known))
+    parts = list(map(header, labels if isinstance(labels, list | tuple) else [labels]))
+    if isinstance(labels, tuple) and len(labels) > 1 and fold(header(labels)) in folded:
+        if folded.issuperset(map(fold, parts)):
+            raise place.refuse(f"{labels} may be one column or several.", "Give the columns in a list.")
+        parts = [header(labels)]
+    for part in parts if frame else ():
+        if fold(part) not in folded:
+            remedy = f"{did_you_mean(part, known[:2000])} The columns are: {join_first(known, 12) or 'none'}."
+            raise place.refuse(f'the table has no column "{part}".', remedy.strip())
+    return parts
+
+
+def _add_table(content: Content, table: Content, named: Sequence[str], place: Place) -> None:
+    if table["key"] is None:
+        remedy = 'Set key="none" for a free sample, or "path", "economic" or "natcat" for shared scenarios.'
+        raise place.refuse("it is not said what a row of the table stands for.", remedy)
+    entries = [
+        each if any(each.get(source) is not None for source in _SOURCES) else {**each, "table": TABLE}
+        for each in content["entries"]
+    ]
+    if not named and not any(each.get("table") == TABLE for each in entries):
+        remedy = "Name them in losses=[...] and gains=[...]."
+        raise place.refuse("it is not said which columns are losses and which are gains.", remedy)
+    content |= {"tables": [table, *content["tables"]], "entries": entries}
+
+
+def _add_results(content: Content, opening: float, columns: Mapping[str, list[str]], place: Place) -> dict[str, str]:
+    """Carry the opening own funds forward, and add the year's results to them. Return each column's entry."""
+    others, own_funds = content["entries"], content.get("own_funds", {})
+    named = [column for each in columns.values() for column in each]
+    if not isinstance(own_funds, Mapping) or "opening" in own_funds:
+        raise place.refuse("own_funds does not go with opening.", 'Give it as a dict without "opening".')
+    if (others and not named) or any(fold_choice(each.get("category")) == "asset" for each in others):
+        cause = "opening is added to the year's results, but these entries may be closing values that hold it already."
+        remedy = 'For a closing balance sheet, give only entries and own_funds={"opening": ...}.'
+        raise place.refuse(cause, f'{remedy} Beside losses or gains, a further gain has the category "netted".')
+    read = [each for each in others if each.get("table") == TABLE and fold_choice(each.get("category")) != "memo"]
+    counted = [*named, *(header(each.get("column", each.get("id"))) for each in read)]
+    folded = list(map(fold, counted))
+    if twice := [column for column, name in zip(counted, folded, strict=True) if folded.count(name) > 1]:
         raise place.refuse(f'the column "{twice[0]}" is named twice.', "Name it once, as a loss or as a gain.")
-    carried = {"id": OPENING, "name": "Opening own funds", "category": "netted", "value": opening, "opening": opening}
+    ids: dict[str, str] = {}
+    # A column that is called like an id keeps it.
+    for column in sorted(named, key=lambda column: (new_id(column) != column, column)):
+        ids[column] = new_id(column, [*ids.values(), *(str(each.get("id")) for each in others)])
+    is_taxed = "tax" in content
+    carried = {"id": OPENING_ENTRY, "name": "Opening own funds", "category": "netted", "value": opening}
     common = {"table": TABLE, "flow": True, "opening": 0.0} | ({"tax_base": 0.0} if is_taxed else {})
-    ids = entry_ids(columns, [OPENING, *(str(each.get("id")) for each in others)])
-    categories = ["netted"] * len(gains) + ["liability"] * len(losses)
-    return [carried | ({"tax_exempt": True} if is_taxed else {})] + [
-        {"id": id, "name": column, "column": column, "category": category} | common
-        for id, column, category in zip(ids, columns, categories, strict=True)
+    results = [
+        {"id": ids[column], "name": column, "column": column, "category": category} | common
+        for category, each in columns.items()
+        for column in each
     ]
+    content["entries"] = [
+        carried | {"opening": opening} | ({"tax_exempt": True} if is_taxed else {}),
+        *results,
+        *others,
+    ]
+    content["own_funds"] = {**own_funds, "opening": opening}
+    return ids
 
 
-def _listed(settings: Mapping[str, Any], section: str, place: Place) -> list[Mapping[str, Any]]:
-    items = settings.get(section, [])
+def _totals(frame: Frame, named: Sequence[str]) -> list[str]:
+    """Warn of a total that is counted beside its parts."""
+    counted = set(map(fold, named))
+    try:
+        values = {name: np.asarray(each[:500], dtype=float) for name, each in frame.columns if fold(name) in counted}
+    except (ValueError, TypeError):
+        # The run names the cells that are no numbers.
+        return []
+    if not all(each.size and np.isfinite(each).all() for each in values.values()):
+        return []
+    for column in sorted(values, key=lambda column: (-values[column].std(), column)):
+        if parts := parts_of(values[column], {other: each for other, each in values.items() if other != column}):
+            return [f'"{column}" equals {spell_sum(parts)}, and all of them are counted. Leave out the total.']
+    return []
+
+
+def _add_warnings(content: Content, warnings: Sequence[str]) -> None:
+    """Every run repeats the warnings of a submission's provenance."""
+    if warnings and isinstance(made := content.get("provenance", {}), Mapping):
+        content["provenance"] = {**made, "warnings": [*made.get("warnings", ()), *warnings]}
+
+
+def with_covers(treaty: Mapping[str, Any], ids_by_column: Mapping[str, str]) -> Mapping[str, Any]:
+    """Return a treaty with the ids of the columns that it names. As a formula, the column "2025" would be a number."""
+    if (covers := treaty.get("covers")) is None:
+        return treaty
+    ids = {fold(column): id for column, id in ids_by_column.items()}
+    is_one = isinstance(covers, str) or not hasattr(covers, "__iter__") or fold(header(covers)) in ids
+    return {**treaty, "covers": [ids.get(fold(header(each)), each) for each in ([covers] if is_one else covers)]}
+
+
+def listed(settings: Mapping[str, Any], section: str, place: Place) -> list[Mapping[str, Any]]:
+    """Return the items of a section. One dict passes for a list of one."""
+    items = settings.get(section)
+    items = [] if items is None else [items] if isinstance(items, Mapping) else items
     if not isinstance(items, list | tuple) or not all(isinstance(each, Mapping) for each in items):
-        raise ArgumentError(place.problem(f"{section} is not a list of dicts.", 'Write [{"id": ...}, ...].'))
+        remedy = 'Write [{"id": ...}, ...], which a frame\'s to_dict("records") gives.'
+        raise ArgumentError(place.problem(f"{section} is not a list of dicts.", remedy))
     return list(items)
-
-
-def _refuse_unknown(settings: Mapping[str, Any], function: Any, *models: Any) -> None:
-    known = [*function.__annotations__, *(name for model in models for name in model.model_fields)]
-    known = [name for name in dict.fromkeys(known) if name not in ("return", "settings", "file")]
-    remedies = dict.fromkeys(("correlation", "correlations"), 'Give it in copulas=[{"correlation": ...}].')
-    remedies |= dict.fromkeys(("treaty", "treaties"), 'Did you mean "reinsurance"?')
-    problems = [
-        Problem(
-            f'there is no parameter "{name}".',
-            remedies.get(name) or did_you_mean(name, known, f"The parameters are: {join_first(known, 20)}."),
-            place=f"{function.__name__}()",
-        )
-        for name in settings
-        if name not in known
-    ]
-    if problems:
-        raise ArgumentError(problems)
-
-
-class GroupInMemory:
-    """What `collector.group` returns. It can be run any number of times."""
-
-    def __init__(self, name: str, files: Mapping[str, bytes]) -> None:
-        self._name, self._files = name, files
-
-    def __repr__(self) -> str:
-        return f"<Group {self._name!r}, not yet run>"
-
-    @checked
-    def run(
-        self,
-        out: Location | None = None,
-        *,
-        paths: int | None = None,
-        seed: int | None = None,
-        threads: int | None = None,
-        overwrite: bool = False,
-        progress: Progress | None = None,
-    ) -> Run:
-        """Aggregate the group. The run keeps a copy of all its inputs, so it verifies on any machine.
-
-        Parameters
-        ----------
-        out
-            The run folder. Default: a temporary one, which goes when the `Run` does. `Run.archive` keeps it.
-        paths, seed, threads, overwrite, progress
-            As in `collector.run`.
-
-        Returns
-        -------
-        The finished `Run`. Bad input raises an `InputError` with every problem at once.
-
-        >>> holding = collector.entity("holding", currency="EUR", opening=200)
-        >>> collector.group([holding], paths=10_000).run().entities
-        ['holding']
-        """
-        scratch = TemporaryDirectory(prefix="collector-run-")
-        folder = Path(scratch.name, "run") if out is None else out
-        done = run(self, folder, paths=paths, seed=seed, threads=threads, overwrite=overwrite, progress=progress)
-        if out is None:
-            return Run(replace(done._stored, scratch=scratch))
-        scratch.cleanup()
-        return done
-
-    @checked
-    def write(self, out: Location, *, overwrite: bool = False) -> None:
-        """Write the group as `group.toml` with a folder for each entity, which every command takes.
-
-        Parameters
-        ----------
-        out
-            The folder to write.
-        overwrite
-            Replace a group that is there, with all else in its folder.
-
-        >>> collector.group([collector.entity("holding", currency="EUR", opening=200)], paths=10_000).write("mine")
-        """
-        with staged(Path(out), overwrite, GROUP_FILE) as folder:
-            for name, content in self._files.items():
-                (folder / name).parent.mkdir(exist_ok=True)
-                (folder / name).write_bytes(content)
-
-
-@checked
-def group(
-    entities: Sequence[EntityInMemory | Location],
-    *,
-    paths: int,
-    seed: int = 1,
-    name: str = "Group",
-    currency: str | None = None,
-    unit: float | None = None,
-    **settings: Any,
-) -> GroupInMemory:
-    """Join entities into a group.
-
-    Parameters
-    ----------
-    entities
-        Each from `collector.entity`, or the path of a submission's folder or packed file.
-    paths, seed
-        How many paths to run, and the seed of their random numbers.
-    name
-        For titles.
-    currency, unit
-        Those of the results, and of the amounts in `settings`. Default: the entities', if all have the same.
-    settings
-        Any key of `group.toml`, with a list of dicts for a section: `copulas`, `reinsurance`, `participations` and
-        so on. A table in memory may stand for a table's `file`, and a labelled frame for a copula's `correlation`.
-        A copula's member that is an entity's id stands for its loss, so a positive correlation means that two
-        entities do badly together. Without a copula, free samples are independent.
-
-    Returns
-    -------
-    The group. Its `run()` gives the `Run`, and its `write(folder)` the files of an ordinary group.
-
-    >>> terms = {"currency": "EUR", "opening": 900, "losses": "claims", "key": "none"}
-    >>> pc, re = (collector.entity(id, {"claims": list(range(1000))}, **terms) for id in ("pc", "re"))
-    >>> copula = {"id": "all", "family": "gaussian", "members": ["pc", "re"], "measure": "spearman", "correlation": 0.5}
-    >>> treaty = {"id": "quota", "cedant": "pc", "reinsurer": "re", "covers": ["claims"], "share": 0.3, "premium": 160}
-    >>> summary = collector.group([pc, re], paths=10_000, copulas=[copula], reinsurance=[treaty]).run().summary()
-    """
-    place = Place(f'group "{name}"')
-    _refuse_unknown(settings, group, GroupSpec)
-    built = [each for each in entities if isinstance(each, EntityInMemory)]
-    ids = [each.id for each in built]
-    if twice := [id for id in ids if ids.count(id) > 1]:
-        raise place.refuse(f'two entities have the id "{twice[0]}".', "List each entity once, with an id of its own.")
-    content: dict[str, Any] = {"format": 1, "name": name, "paths": paths, "seed": seed}
-    for key, given in (("currency", currency), ("unit", unit)):
-        found = {getattr(each, key, None) for each in entities}
-        if given is None and entities and (len(found) > 1 or None in found):
-            raise place.refuse(f"the group's {key} does not follow from its entities.", f"Give it as {key}=...")
-        content[key] = next(iter(found), None) if given is None else given
-    content["entities"] = [
-        each.id if isinstance(each, EntityInMemory) else absolute(existing(each)) for each in entities
-    ]
-    if isinstance(settings.get("scenarios"), str):
-        settings["scenarios"] = Path(settings["scenarios"])
-    spelling = Spelling(place.file)
-    spelling.add_document(GroupSpec, GROUP_FILE, content | settings)
-    below = {f"{each.id}/{file}": data for each in built for file, data in each._files.items()}
-    return GroupInMemory(name, spelling.files | below)

@@ -3,17 +3,18 @@
 import functools
 import inspect
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
-from numbers import Integral, Real
+from numbers import Real
 from os import PathLike
 from types import NoneType, UnionType
 from typing import Any, ForwardRef, TypeVar, Union, cast, get_args, get_origin
 
 from collector.errors import ArgumentError, InputError, Problem
-from collector.interface.problems import did_you_mean, pluralise
+from collector.interface.problems import did_you_mean, join_first, pluralise
 from collector.interface.storage.files import Files
 
 Public = TypeVar("Public", bound=Callable[..., object])
@@ -29,7 +30,9 @@ _WANTED: dict[object, str] = {
     "EntityInMemory": "an entity from collector.entity",
     "GroupInMemory": "a group from collector.group",
 }
-_LARGEST_WHOLE = 2**63 - 1
+_YES = ("true", "yes", "y", "on", "1")
+_ELSEWHERE = dict.fromkeys(("correlation", "correlations", "matrix"), 'Give it in copulas=[{"correlation": ...}].')
+_ELSEWHERE |= dict.fromkeys(("treaty", "treaties"), 'Did you mean "reinsurance"?')
 
 
 class _Misfit(Exception):
@@ -37,7 +40,7 @@ class _Misfit(Exception):
 
 
 def checked(function: Public) -> Public:
-    """Refuse wrong arguments with their cause and remedy. One item passes for a list, and numpy's types for Python's."""
+    """Refuse wrong arguments with their cause and remedy. One item passes for a list, and numpy's types for others."""
     signature = inspect.signature(function)
 
     @functools.wraps(function)
@@ -46,18 +49,49 @@ def checked(function: Public) -> Public:
         problems = []
         for name, value in bound.arguments.items():
             parameter, place = signature.parameters[name], f"{function.__name__}({name}=...)"
-            if parameter.kind is not parameter.VAR_KEYWORD:
-                try:
-                    bound.arguments[name] = _convert(value, parameter.annotation)
-                except _Misfit as misfit:
+            try:
+                bound.arguments[name] = _convert(value, parameter.annotation)
+            except _Misfit as misfit:
+                if parameter.default is not parameter.empty and _says_nothing(value, parameter.default):
+                    bound.arguments[name] = parameter.default
+                else:
                     problems.append(_wrong_type(misfit.args[0], parameter, place))
-                except OverflowError:
-                    raise InputError(Problem("this number is too large.", "Give a smaller one.", place=place)) from None
         if problems:
             raise ArgumentError(problems)
-        return function(*bound.args, **bound.kwargs)
+        try:
+            return function(*bound.args, **bound.kwargs)
+        except InputError as error:
+            _note_flags(error, signature.parameters)
+            raise
 
     return cast(Public, call)
+
+
+def refuse_unknown(function: Callable[..., object], settings: Iterable[str], allowed: Collection[str]) -> None:
+    """Check the names that a function's `**settings` have gathered."""
+    taken = inspect.signature(function).parameters.values()
+    known = list(dict.fromkeys([*(each.name for each in taken if each.kind is not each.VAR_KEYWORD), *sorted(allowed)]))
+    listing = f"The parameters are: {join_first(known, 30)}."
+    remedies = {
+        name: _ELSEWHERE.get(name) or did_you_mean(name, known, listing) for name in settings if name not in known
+    }
+    if remedies:
+        place = f"{function.__name__}()"
+        raise ArgumentError(Problem(f'there is no parameter "{n}".', each, place=place) for n, each in remedies.items())
+
+
+def _says_nothing(value: object, default: object) -> bool:
+    """None leaves a parameter at its default, and so does False or an empty list in place of None."""
+    return value is None or (default is None and isinstance(value, bool | list | tuple | str) and not value)
+
+
+def _note_flags(error: InputError, parameters: Mapping[str, inspect.Parameter]) -> None:
+    """The commands raise the same errors, so the remedies keep their flags. A traceback shows the notes."""
+    for flag in dict.fromkeys(re.findall(r"--[a-z][a-z-]*", str(error))):
+        if (parameter := parameters.get(flag[2:].replace("-", "_"))) is not None:
+            error.add_note(f"In Python, {flag} is {parameter.name}={'True' if parameter.annotation is bool else '...'}")
+        elif flag == "--inputs":
+            error.add_note("In Python, --inputs is collector.open_run(..., inputs=...)")
 
 
 def _bind(
@@ -119,31 +153,38 @@ def _convert(value: Any, annotation: Any) -> Any:
 
 def _as(value: Any, option: Any) -> Any:
     kind = get_origin(option) or option
-    is_number = isinstance(value, Real | Decimal) and not isinstance(value, bool) and not math.isnan(value)
+    is_number = _is_number(value)
     if kind is bool:
-        if value is None or (isinstance(value, Integral) and value in (0, 1)):
+        # Other text, such as "no", would count as true.
+        if value is None or isinstance(value, Real) or (isinstance(value, str) and value.lower() in ("", *_YES)):
             return bool(value)
     elif kind is int:
-        if is_number and value == int(value):
-            if abs(value) > _LARGEST_WHOLE:
-                raise OverflowError
+        if is_number and math.isfinite(value) and value == int(value):
             return int(value)
     elif kind is float:
         if is_number:
             return float(value)
     elif kind is Sequence:
-        is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping) and not _is_table(value)
+        # A dict passes for its keys, unless they would be taken for the names of files.
+        is_one = isinstance(value, Mapping) and "a path" in _wanted(option)
+        is_list = isinstance(value, Iterable) and not (is_one or isinstance(value, str | bytes) or _is_table(value))
         return [_convert(each, get_args(option)[0]) for each in (value if is_list else [value])]
     elif kind is Mapping:
         if hasattr(value, "items") and not _is_table(value) and len(dict(value.items())) == len(value):
             keys, values = get_args(option)
             return {_convert(key, keys): _convert(each, values) for key, each in value.items()}
     elif kind is tuple:
-        if isinstance(value, tuple) and len(value) == 2 and isinstance(value[0], Files):
+        if isinstance(value, tuple) and (... in get_args(option) or (len(value) == 2 and isinstance(value[0], Files))):
             return value
     elif kind in (each.__name__ for each in type(value).__mro__) if isinstance(kind, str) else isinstance(value, kind):
         return value
     raise _Misfit
+
+
+def _is_number(value: Any) -> bool:
+    with suppress(OverflowError, ValueError):
+        return isinstance(value, Real | Decimal) and not isinstance(value, bool) and not math.isnan(value)
+    return False
 
 
 def _is_table(value: object) -> bool:
@@ -173,6 +214,10 @@ def _wrong_type(value: object, parameter: inspect.Parameter, place: str) -> Prob
     shown, remedy = repr(value) if is_short else f"this {type(value).__name__}", _give(parameter.annotation)
     if parameter.name == "entity":
         remedy = 'Give an entity\'s id, such as "pc".'
+    elif parameter.name in ("losses", "gains"):
+        remedy = "Give the name of a column of the table, or a list of names."
+    elif type(value).__name__ in ("GroupInMemory", "EntityInMemory") and parameter.name != "entities":
+        remedy += " A group in memory is checked by its run(), and its write(folder) gives the files."
     elif parameter.name in ("group", "entities") and (_is_table(value) or isinstance(value, Mapping)):
         remedy += " A table in memory goes into collector.entity, and the entities into collector.group."
     elif "a path" in remedy and _is_table(value):

@@ -1,19 +1,23 @@
 """Show results in a notebook: tables as plain HTML, and charts and reports in frames that can fetch nothing."""
 
+import re
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from collector.errors import Problem
-from collector.views.view import Chart, Column, View
+from collector.interface.problems import pluralise
+from collector.views.view import Column, View
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SHOWN_ROWS = 200
+_COPIED_ROWS = 100_000
+"""A longer frame shares its values with the copy by which a change is noticed."""
 # The last two classes keep MathJax from reading the text between two dollar signs as a formula.
 _CLASSES = "rc-notebook tex2jax_ignore mathjax_ignore"
 _STYLE = """
@@ -26,12 +30,18 @@ _STYLE = """
 .rc-notebook .rc-figures :is(dt, dd) { float: none; width: auto; }
 """
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
-_FIT = "this.style.height = this.contentDocument.documentElement.offsetHeight + 8 + 'px'"
+# An output that is out of sight has no height until it is scrolled to.
+_FIT = """new ResizeObserver(() => {
+  const height = document.documentElement.offsetHeight;
+  if (height && frameElement) frameElement.style.height = `${height + 4}px`;
+}).observe(document.documentElement);"""
+_CHARTS = re.compile(r'(?:<figure class="rc-chart".*?</figure>\s*)+', re.DOTALL)
 
 
-def view_frame(view: View) -> "pd.DataFrame":
-    """Return a view's rows as a frame that a notebook shows as the whole view."""
-    return _displayed(view.to_frame(), lambda _: views_html([view]))
+def view_frame(view: View, warnings: Sequence[Problem] = ()) -> "pd.DataFrame":
+    """Return a view's rows as a frame that a notebook shows as the whole view, with a word on its run's warnings."""
+    notes = [f"See .warnings for {pluralise(len(warnings), 'warning')} on the inputs."] if warnings else []
+    return _displayed(view.to_frame(), lambda _: views_html([replace(view, notes=[*notes, *view.notes])]))
 
 
 def captioned(frame: "pd.DataFrame", caption: str) -> "pd.DataFrame":
@@ -41,7 +51,7 @@ def captioned(frame: "pd.DataFrame", caption: str) -> "pd.DataFrame":
 
 def _displayed(frame: "pd.DataFrame", html: Callable[[Callable[[], str]], str]) -> "pd.DataFrame":
     """The display belongs to this one object, not to a subclass, so no copy, slice or pickle inherits it."""
-    original, alive = frame.copy(), weakref.ref(frame)
+    original, alive = frame.copy(deep=len(frame) <= _COPIED_ROWS), weakref.ref(frame)
 
     def display() -> str:
         now = original if (held := alive()) is None else held
@@ -65,38 +75,32 @@ def views_html(views: Sequence[View]) -> str:
     """The tables need no script, so they also show in a notebook that is not trusted."""
     from collector.report.html import assets, view_html
 
-    tables = "".join(view_html(_as_tables(view)) for view in views)
-    charts = [chart for view in views for chart in _charts(view)]
+    body = _CHARTS.sub(lambda found: _framed(found[0]), "".join(view_html(_shortened(view)) for view in views))
     style = assets()["views.css"].read_text("utf-8") + _STYLE
-    return f'<div class="{_CLASSES}"><style>{style}</style>{tables}{_charts_html(charts) if charts else ""}</div>'
+    return f'<div class="{_CLASSES}"><style>{style}</style>{body}</div>'
 
 
-def _as_tables(view: View) -> View:
+def _shortened(view: View) -> View:
     rows, notes = view.shown_rows, list(view.notes)
     if len(rows) > SHOWN_ROWS:
         notes.insert(0, f"These are the first {SHOWN_ROWS} of {len(rows):,} rows.")
-    appendices = {key: _as_tables(each) for key, each in view.appendices.items()}
-    return replace(view, display=rows[:SHOWN_ROWS], notes=notes, appendices=appendices, charts=())
+    appendices = {key: _shortened(each) for key, each in view.appendices.items()}
+    return replace(view, display=rows[:SHOWN_ROWS], notes=notes, appendices=appendices)
 
 
-def _charts(view: View) -> Iterator[Chart]:
-    yield from view.charts
-    for appendix in view.appendices.values():
-        yield from _charts(appendix)
-
-
-def _charts_html(charts: Sequence[Chart]) -> str:
-    from collector.report.html import assets, chart_html
+def _framed(charts: str) -> str:
+    """In a frame of their own, charts meet neither the notebook's scripts nor those of another output."""
+    from collector.report.html import assets
 
     style, *scripts = (file.read_text("utf-8") for file in assets().values())
     licence = assets()["plot.min.js"].with_name("plot.LICENSE.txt").read_text("utf-8")
-    script = "\n".join([f"/*\n{licence}*/", *scripts])
+    script = "\n".join([f"/*\n{licence}*/", *scripts, _FIT])
     page = (
         f'<!doctype html><meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<style>{style} body {{ margin: 0; font: 14px/1.4 Arial, sans-serif; }}</style>"
-        f"{''.join(map(chart_html, charts))}<script>{script}</script>"
+        f"{charts}<script>{script}</script>"
     )
-    return _iframe(page, "Charts", 400 * len(charts), f' onload="{_FIT}"')
+    return _iframe(page, "Charts", 420 * charts.count("<figure"))
 
 
 def _iframe(page: str, title: str, height: int, more: str = "") -> str:
@@ -109,7 +113,7 @@ class ReportFiles(list[Path]):
 
     def _repr_html_(self) -> str | None:
         page = next((file for file in self if file.suffix.lower() == ".html"), None)
-        if page is None:
+        if page is None or not page.is_file():
             return None
         # Within a frame, a link to "#section" would otherwise lead to the notebook's own address.
         html = page.read_text("utf-8").replace("<head>", '<head><base href="about:srcdoc">', 1)

@@ -9,11 +9,12 @@ import numpy as np
 
 from collector.analysis.arguments import choice, document, existing
 from collector.analysis.declarations import projection
+from collector.analysis.labels import unit_name
 from collector.analysis.parameters import Location
 from collector.analysis.registry import declaration
 from collector.api.analyses import Subject, as_frame, ask
 from collector.api.calls import checked
-from collector.api.notebook import view_frame
+from collector.api.notebook import captioned, view_frame
 from collector.errors import Problem
 from collector.interface.problems import Place
 from collector.interface.storage.files import Files
@@ -57,7 +58,7 @@ def _method(compute: Callable[..., object], name: str) -> Callable[..., "pd.Data
 
     def method(*arguments: Any, **keywords: Any) -> "pd.DataFrame":
         files = [keywords.pop(key, default) for key, (default, _) in _FILES.items()]
-        return view_frame(with_files(lambda: ask(analysis.name, *arguments, **keywords), *files))
+        return view_frame(with_files(lambda: ask(analysis.name, *arguments, **keywords), *files), arguments[0].warnings)
 
     more = [
         inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
@@ -121,7 +122,9 @@ class Projection(Subject):
         accounts, chosen = self._projector.run(), choice(basis, BASES, "basis")
         items = accounts.balance_sheet(chosen) | accounts.income_statement(chosen)
         years, paths = np.indices(accounts.investments.shape).reshape(2, -1)
-        return pd.DataFrame({"year": years, "path": paths + 1} | {key: each.ravel() for key, each in items.items()})
+        frame = pd.DataFrame({"year": years, "path": paths + 1} | {key: each.ravel() for key, each in items.items()})
+        company = self._projector.company
+        return captioned(frame, f"The {chosen} accounts, in {unit_name(company.currency, company.unit)}.")
 
     @checked
     def submit(self, out: Location, *, overwrite: bool = False) -> None:

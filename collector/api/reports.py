@@ -1,11 +1,16 @@
 """Write the report of a run."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
 
 from collector.analysis.arguments import opened, standard_formula, steering_file, workers
 from collector.analysis.parameters import Location
+from collector.api.calls import checked
+from collector.api.notebook import ReportFiles
 from collector.api.run import Run
 from collector.engine.ledger import Scope
 from collector.engine.workers import Progress
@@ -13,11 +18,12 @@ from collector.errors import Problem
 from collector.interface.problems import Problems
 from collector.report import write
 from collector.report.further_sections import Extras
-from collector.runs.stored import open_stored
+from collector.runs.stored import StoredRun, open_stored
 
 
+@checked
 def write_report(
-    run: Location,
+    run: Location | Run,
     out: Location | Sequence[Location] | None = None,
     *,
     entity: str | None = None,
@@ -28,7 +34,7 @@ def write_report(
     matrices: Location | None = None,
     stress: Location | None = None,
     factors: Location | None = None,
-    against: Location | None = None,
+    against: Location | Run | None = None,
     inputs: Location | None = None,
     threads: int | None = None,
     overwrite: bool = False,
@@ -42,11 +48,12 @@ def write_report(
     Parameters
     ----------
     run, inputs
-        The run's folder or archive, and the folder of its group file if that has moved.
+        The `Run` or its folder or archive, and the folder of its group file if that has moved.
     out
         One or more files that end in .html or .xlsx. Default: both, beside the run.
     entity, local, period
-        Report on this entity, not the group; in its own currency and unit; at the end of this year.
+        Report on this entity, not the group; in its own currency and unit; at the end of this year. A `Run`
+        from `in_period` keeps its own.
     full
         Add every analysis that needs no file. This reads the inputs.
     steering, matrices, stress, factors
@@ -66,20 +73,21 @@ def write_report(
 
     >>> page, workbook = collector.write_report("demo/run", entity="pc")
     """
-    stored = open_stored(Path(run), Path(inputs) if inputs else None, period)
+    stored = _stored(run, inputs)
+    stored = stored if period == 1 else stored.in_period(period)
     scope = stored.scope(entity, local)
-    out = _beside(Path(run), scope, period) if out is None else out
+    out = _default_files(stored, scope) if out is None else out
     targets = list(dict.fromkeys(map(Path, [out] if isinstance(out, str | PathLike) else out)))
     for warning in _check_files(matrices, stress, factors):
         if warn:
             warn(warning)
     given = {"steering": steering, "matrices": matrices, "stresses": stress, "factors": factors}
     pool = {"threads": workers(threads).threads, "progress": progress}
-    other = None if against is None else open_stored(Path(against))
+    other = None if against is None else _stored(against)
     write.write_report(
         stored, scope, targets, overwrite, extras=Extras(full, given | pool, steering_file(steering), other, warn)
     )
-    return targets
+    return ReportFiles(targets)
 
 
 def write_plain_report(run: Run, folder: Path, remark: str = "", reads_inputs: bool = False) -> None:
@@ -88,7 +96,22 @@ def write_plain_report(run: Run, folder: Path, remark: str = "", reads_inputs: b
     write.write_report(run._stored, run._stored.scope(), targets, remark=remark, extras=extras)
 
 
-def _beside(run: Path, scope: Scope, period: int) -> list[Path]:
+def _stored(run: Location | Run, inputs: Location | None = None) -> StoredRun:
+    if isinstance(run, Run):
+        return replace(run._stored, inputs=Path(inputs)) if inputs else run._stored
+    return open_stored(Path(run), Path(inputs) if inputs else None)
+
+
+@cache
+def _scratch() -> TemporaryDirectory[str]:
+    return TemporaryDirectory(prefix="collector-reports-")
+
+
+def _default_files(stored: StoredRun, scope: Scope) -> list[Path]:
+    run, period = Path(stored.label), stored.period
+    if stored.scratch and run.is_relative_to(stored.scratch.name):
+        # The report outlives a temporary run, and asking for it again replaces nothing.
+        run = Path(mkdtemp(dir=_scratch().name), run.name)
     place = run.resolve() if run.name in ("", "..") else run
     parts = [place.stem if place.is_file() else place.name, "report", scope.entity if scope.entity != "group" else None]
     parts += ["local" if scope.is_local else None, f"period-{period}" if period > 1 else None]

@@ -1,11 +1,10 @@
 """Run a group, and ask a run for its results as pandas frames."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Concatenate, Union, cast
 
 from collector.analysis.arguments import group_inputs, workers
@@ -18,6 +17,7 @@ from collector.api.calls import checked
 from collector.api.notebook import captioned, views_html, warnings_view
 from collector.engine.workers import Progress
 from collector.errors import Problem
+from collector.interface.problems import pass_on
 from collector.interface.storage.atomic_write import check_free
 from collector.runs.files import CAPITAL
 from collector.runs.stored import StoredRun, open_stored, write_archive
@@ -25,7 +25,7 @@ from collector.runs.stored import StoredRun, open_stored, write_archive
 if TYPE_CHECKING:
     import pandas as pd
 
-    from collector.api.building import GroupInMemory
+    from collector.api.groups import GroupInMemory
     from collector.runs.verification.verify import Verification
 
 
@@ -74,13 +74,14 @@ def run(
     with ExitStack() as stack:
         keep_inputs = not isinstance(group, str | PathLike)
         if not isinstance(group, str | PathLike):
-            folder = stack.enter_context(TemporaryDirectory(prefix="collector-group-"))
-            group.write(folder)
-            group = folder
+            group = stack.enter_context(group._written())
         files, name = group_inputs(group)
         pool = stack.enter_context(workers(threads, progress, scheduler, cache and not keep_inputs))
         write_run(files, name, Path(out), pool, paths, seed, overwrite, keep_inputs=keep_inputs)
-    return open_run(out)
+    done = open_run(out)
+    # No command has checked a group in memory, and a script would show its warnings nowhere else.
+    pass_on(done.warnings if keep_inputs else (), None)
+    return done
 
 
 @checked
@@ -222,7 +223,13 @@ class Run(Subject):
         """
         import pandas as pd
 
-        return pd.DataFrame(entry_columns(self._stored, entries.split(",") if isinstance(entries, str) else entries))
+        columns = entry_columns(self._stored, entries.split(",") if isinstance(entries, str) else entries)
+        return captioned(pd.DataFrame(columns), f"Values before tax: {self._units_of(columns)}.")
+
+    def _units_of(self, keys: Iterable[str]) -> str:
+        owners = {key.partition(".")[0] for key in keys}
+        scopes = [self._stored.scope(each, local=True) for each in (*self.entities, "group") if each in owners]
+        return "; ".join(f"{each.entity} in {unit_name(each.currency, each.unit)}" for each in scopes)
 
     @checked
     def verify(self, *, threads: int | None = None, progress: Progress | None = None) -> "Verification":
@@ -254,7 +261,8 @@ class Run(Subject):
         Parameters
         ----------
         out
-            One or more files that end in .html or .xlsx. Default: both, in a folder that goes when Python ends.
+            One or more files that end in .html or .xlsx. Default: both, beside the run. Those of a run without a
+            folder of its own go when Python ends.
         options
             Those of `collector.write_report`, such as `entity`, `full`, `stress` and `overwrite`.
 
@@ -264,9 +272,9 @@ class Run(Subject):
 
         >>> (page,) = run.report("board.html", entity="pc")
         """
-        from collector.api.run_reports import temporary_files, write_report
+        from collector.api.reports import write_report
 
-        return write_report(self, temporary_files() if out is None else out, **options)
+        return write_report(self, out, **options)
 
     @checked
     def archive(self, out: Location, *, overwrite: bool = False) -> None:

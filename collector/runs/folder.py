@@ -43,7 +43,8 @@ class RunFolder:
     """Holds an unpacked archive for as long as the run is open."""
     period: int = 1
     """The period that every figure is read for."""
-    _checked: set[str] = field(default_factory=set)
+    _checked: set[tuple[object, ...]] = field(default_factory=set)
+    """The files that have their hashes, each as it then was: a later run may replace the folder of an open one."""
 
     @property
     def settings(self) -> Settings:
@@ -66,11 +67,13 @@ class RunFolder:
 
     def output(self, name: str) -> Path:
         path = self.folder / name
-        if name not in self._checked:
+        status = path.stat() if path.is_file() else None
+        stamp = (name, status and (status.st_ino, status.st_size, status.st_mtime_ns))
+        if stamp not in self._checked:
             if not path.is_file() or sha256_of(path) != self.manifest.outputs.get(name):
                 cause = f"{name} has changed since the run was written." if path.is_file() else f"{name} is missing."
                 raise InputError(Problem(cause, "Restore the run, or run it again.", file=self.label))
-            self._checked.add(name)
+            self._checked.add(stamp)
         return path
 
     @cached_property

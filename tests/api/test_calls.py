@@ -1,6 +1,9 @@
 """A wrong argument to any public function gets its cause and a remedy."""
 
 import inspect
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
@@ -15,7 +18,7 @@ FUNCTIONS = [name for name in collector.__all__ if inspect.isfunction(getattr(co
 @pytest.fixture(scope="module")
 def run():
     pc = collector.entity("pc", {"claims": range(1000)}, currency="EUR", opening=2000, losses="claims", key="none")
-    return collector.group([pc], paths=1000).run()
+    return collector.group([pc], paths=10_000).run()
 
 
 @pytest.mark.parametrize("name", [*(f"Run.{each}" for each in METHODS), *FUNCTIONS])
@@ -37,6 +40,7 @@ def test_every_parameter_refuses_what_is_of_no_use(run, name):
         (lambda run: run.risk(local="no"), "True or False"),
         (lambda run: run.explain(), '"path" is missing'),
         (lambda run: run.explain(1.5), "whole number"),
+        (lambda run: run.explain(float("inf")), "whole number"),
         (lambda run: run.balance_sheet(paths=[1, "2"]), "'2' cannot be used"),
         (lambda run: run.crucial_paths(below=float("nan")), "nan cannot be used"),
         (lambda run: run.compare("other/run"), "open_run"),
@@ -55,3 +59,33 @@ def test_one_item_passes_for_a_list_and_numpy_for_python(run):
     assert run.exceedance("pc.claims", return_periods=200)["return_period"].tolist() == [200]
     assert run.risk(levels=np.array([0.995, 0.99], np.float32))["tail"].tolist() == [0.005, 0.01]
     assert run.explain(np.int64(3)).equals(run.explain(3))
+
+
+@pytest.mark.parametrize(
+    ("loose", "strict"),
+    [
+        ({"local": 1, "fungible": None}, {"local": True}),
+        ({"local": np.True_, "fungible": ""}, {"local": True}),
+        ({"local": "yes"}, {"local": True}),
+        ({"entity": np.str_("pc")}, {"entity": "pc"}),
+        ({"entity": False, "quantile": None}, {}),
+        ({"levels": {"99%": "rating"}}, {"levels": "99%"}),
+        ({"levels": (each for each in (Decimal("0.99"), Fraction(1, 200)))}, {"levels": [0.99, 0.995]}),
+        ({"downside": np.int32(1500), "discount_factor": Fraction(1, 2)}, {"downside": 1500, "discount_factor": 0.5}),
+    ],
+)
+def test_what_has_one_meaning_is_taken(run, loose, strict):
+    found, expected = run.risk(**loose), run.risk(**strict)
+    assert found.equals(expected) and found.attrs == expected.attrs
+
+
+def test_paths_and_numbers_of_any_type_run_a_group(tmp_path):
+    given = {"paths": np.int64(2_000), "seed": 2**100, "threads": np.int8(1), "progress": False, "cache": 0}
+    run = collector.run(PurePath(__file__).parents[2] / "examples" / "three_years", np.str_(tmp_path / "a"), **given)
+    assert len(run.capital()) == 2_000
+
+
+def test_a_flag_in_a_remedy_is_translated(run, tmp_path):
+    run.archive(tmp_path / "run.zip")
+    with pytest.raises(collector.InputError, match="In Python, --overwrite is overwrite=True"):
+        run.archive(tmp_path / "run.zip")

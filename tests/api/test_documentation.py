@@ -14,7 +14,7 @@ import collector
 PUBLIC = {name: getattr(collector, name) for name in collector.__all__}
 PUBLIC |= {
     f"{name}.{member}": function
-    for name in ("Run", "Projection")
+    for name in ("Run", "Projection", "GroupInMemory")
     for member, function in inspect.getmembers(PUBLIC[name], inspect.isfunction)
     if not member.startswith("_")
 }

@@ -4,6 +4,7 @@ import pickle
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 from nbclient import NotebookClient
@@ -37,7 +38,7 @@ def test_a_result_shows_its_unit_and_chart_and_is_a_plain_frame(run):
     frame = run.risk()
     assert type(frame) is pd.DataFrame
     assert "EUR thousand" in frame._repr_html_() and "data-chart" in frame._repr_html_()
-    assert "EUR thousand" in run.capital()._repr_html_() and "EUR thousand" in run._repr_html_()
+    assert all("EUR thousand" in each._repr_html_() for each in (run, run.capital(), run.export()))
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(frame)), frame)
     assert b"collector" not in pickle.dumps(frame)
 
@@ -48,10 +49,9 @@ def test_a_result_shows_its_unit_and_chart_and_is_a_plain_frame(run):
         lambda frame: frame.head(2),
         lambda frame: frame[["var"]] / 1000,
         lambda frame: frame.__setitem__("var", 0.0),
-        lambda frame: frame.iloc.__setitem__((0, 1), 7),
-        lambda frame: frame.drop(index=0, inplace=True),
-        lambda frame: frame.sort_values("var", ascending=False, inplace=True),
-        lambda frame: frame.rename(columns={"var": "other"}, inplace=True),
+        lambda frame: frame.loc.__setitem__((0, "var"), 7.0),
+        lambda frame: frame.__delitem__("var"),
+        lambda frame: setattr(frame, "columns", frame.columns[::-1]),
         lambda frame: frame.attrs.update(mean=0),
     ],
 )
@@ -64,6 +64,36 @@ def test_a_changed_frame_shows_as_pandas_shows_it(run, change):
 def test_names_stay_text(run):
     for shown in (run, run.allocate(), run.explain(1), run.report()):
         assert "<b>Fire" not in shown._repr_html_() and "Fire &amp;" in shown._repr_html_()
+
+
+def test_several_outputs_draw_their_charts_in_one_page(run, chromium):
+    page, errors = chromium.new_page(), []
+    page.on("pageerror", errors.append)
+    outputs = [each._repr_html_() for each in (run.risk(), run.allocate(), run.risk(), run.report())]
+    page.set_content("<body></body>")
+    page.evaluate("outputs => { document.body.innerHTML = outputs.join('') }", outputs)
+    frames = page.locator("iframe").all()
+    assert len(frames) >= len(outputs)
+    for frame in frames:
+        frame.content_frame.locator("figure svg").first.wait_for()
+        assert not frame.content_frame.locator("b", has_text="Fire").count()
+    assert NAME in page.inner_text("body") and not errors
+    page.close()
+
+
+def test_a_doubt_is_issued_and_shown_with_every_result():
+    pc = collector.entity("pc", -np.arange(10_000), currency="EUR", opening=10, losses=0, key="none")
+    with pytest.warns(UserWarning, match="mostly negative"):
+        run = collector.group([pc], paths=10_000).run()
+    assert "mostly negative" in run._repr_html_() and "See .warnings" in run.scr()._repr_html_()
+
+
+def test_a_report_keeps_the_period_of_its_run_and_lies_beside_it(tmp_path):
+    pc = collector.entity("pc", np.arange(10_000), currency="EUR", opening=30_000, losses=0, key="none")
+    run = collector.group([pc], paths=10_000, periods=2).run(tmp_path / "plan")
+    page, _ = run.in_period(2).report()
+    assert page == tmp_path / "plan-report-period-2.html"
+    assert page.read_text() == collector.write_report(tmp_path / "plan", tmp_path / "a.html", period=2)[0].read_text()
 
 
 def test_a_run_gives_its_report(run, tmp_path):
