@@ -4,8 +4,10 @@ import functools
 import inspect
 import math
 import re
+import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Real
@@ -13,7 +15,9 @@ from os import PathLike
 from types import NoneType, UnionType
 from typing import Any, ForwardRef, TypeVar, Union, cast, get_args, get_origin
 
-from collector.errors import ArgumentError, InputError, Problem
+import numpy as np
+
+from collector.errors import ArgumentError, InputError, InputWarning, Problem
 from collector.interface.problems import did_you_mean, join_first, pluralise
 from collector.interface.storage.files import Files
 
@@ -31,6 +35,7 @@ _WANTED: dict[object, str] = {
     "GroupInMemory": "a group from collector.group",
 }
 _YES = ("true", "yes", "y", "on", "1")
+_NO = ("false", "no", "n", "off", "0", "none", "never")
 _ELSEWHERE = dict.fromkeys(("correlation", "correlations", "matrix"), 'Give it in copulas=[{"correlation": ...}].')
 _ELSEWHERE |= dict.fromkeys(("treaty", "treaties"), 'Did you mean "reinsurance"?')
 
@@ -52,10 +57,14 @@ def checked(function: Public) -> Public:
             try:
                 bound.arguments[name] = _convert(value, parameter.annotation)
             except _Misfit as misfit:
+                problem = _wrong_type(misfit.args[0], parameter, place)
                 if parameter.default is not parameter.empty and _says_nothing(value, parameter.default):
                     bound.arguments[name] = parameter.default
+                elif (meant := _tolerated(value, parameter.annotation)) is not None:
+                    bound.arguments[name] = meant
+                    warn_caller([replace(problem, cause=f"{_shown(value)} is taken as {meant}.")])
                 else:
-                    problems.append(_wrong_type(misfit.args[0], parameter, place))
+                    problems.append(problem)
         if problems:
             raise ArgumentError(problems)
         try:
@@ -80,9 +89,27 @@ def refuse_unknown(function: Callable[..., object], settings: Iterable[str], all
         raise ArgumentError(Problem(f'there is no parameter "{n}".', each, place=place) for n, each in remedies.items())
 
 
+def warn_caller(problems: Iterable[Problem]) -> None:
+    """Issue Python warnings that point at the user's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("collector."):
+        frame, level = frame.f_back, level + 1
+    for problem in problems:
+        warnings.warn(InputWarning(problem), stacklevel=level)
+
+
 def _says_nothing(value: object, default: object) -> bool:
-    """None leaves a parameter at its default, and so does False or an empty list in place of None."""
-    return value is None or (default is None and isinstance(value, bool | list | tuple | str) and not value)
+    """None leaves a parameter at its default. So does anything false or empty, if the default is None or False."""
+    is_empty = isinstance(value, int | str | list | tuple | set | dict) and not value
+    return value is None or (is_empty and (default is None or default is False))
+
+
+def _tolerated(value: Any, annotation: Any) -> bool | int | None:
+    """Return what Python itself makes of an odd flag or count, on which programs may rely. "no" would count as true."""
+    if annotation is bool and not (isinstance(value, str) and value.strip().lower() in _NO):
+        with suppress(ValueError, TypeError):
+            return bool(value)
+    return int(value) if isinstance(value, bool | np.bool_) and int in _options(annotation) else None
 
 
 def _note_flags(error: InputError, parameters: Mapping[str, inspect.Parameter]) -> None:
@@ -137,9 +164,9 @@ def _options(annotation: Any) -> list[Any]:
 def _convert(value: Any, annotation: Any) -> Any:
     if annotation in (Any, object, inspect.Parameter.empty):
         return value
-    if type(value).__module__ == "numpy" and getattr(value, "ndim", None) == 0:
+    if isinstance(value, np.generic | np.ndarray) and value.size == 1 and value.dtype.kind != "O":
         # By its text, the single-precision 0.005 stays 0.005.
-        value = float(str(value)) if value.dtype.kind == "f" else value.item()
+        value = float(str(value.flat[0])) if value.dtype.kind == "f" else value.item()
     options, culprit = _options(annotation), value
     if type(value) in options and not isinstance(value, int | float):
         return value
@@ -155,7 +182,6 @@ def _as(value: Any, option: Any) -> Any:
     kind = get_origin(option) or option
     is_number = _is_number(value)
     if kind is bool:
-        # Other text, such as "no", would count as true.
         if value is None or isinstance(value, Real) or (isinstance(value, str) and value.lower() in ("", *_YES)):
             return bool(value)
     elif kind is int:
@@ -209,9 +235,13 @@ def _give(annotation: Any) -> str:
     return f"Give {', or '.join(_wanted(annotation))}."
 
 
-def _wrong_type(value: object, parameter: inspect.Parameter, place: str) -> Problem:
+def _shown(value: object) -> str:
     is_short = isinstance(value, str | Real | NoneType) and len(repr(value)) <= 60
-    shown, remedy = repr(value) if is_short else f"this {type(value).__name__}", _give(parameter.annotation)
+    return repr(value) if is_short else f"this {type(value).__name__}"
+
+
+def _wrong_type(value: object, parameter: inspect.Parameter, place: str) -> Problem:
+    remedy = _give(parameter.annotation)
     if parameter.name == "entity":
         remedy = 'Give an entity\'s id, such as "pc".'
     elif parameter.name in ("losses", "gains"):
@@ -222,4 +252,4 @@ def _wrong_type(value: object, parameter: inspect.Parameter, place: str) -> Prob
         remedy += " A table in memory goes into collector.entity, and the entities into collector.group."
     elif "a path" in remedy and _is_table(value):
         remedy += ' Write the table to a file first, as with to_csv("table.csv").'
-    return Problem(f"{shown} cannot be used here.", remedy, place=place)
+    return Problem(f"{_shown(value)} cannot be used here.", remedy, place=place)

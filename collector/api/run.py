@@ -13,11 +13,10 @@ from collector.analysis.labels import unit_name
 from collector.analysis.parameters import Location
 from collector.analysis.results.entry_values import entry_columns
 from collector.api.analyses import P, Subject, as_frame, ask
-from collector.api.calls import checked
+from collector.api.calls import checked, warn_caller
 from collector.api.notebook import captioned, views_html, warnings_view
 from collector.engine.workers import Progress
 from collector.errors import Problem
-from collector.interface.problems import pass_on
 from collector.interface.storage.atomic_write import check_free
 from collector.runs.files import CAPITAL
 from collector.runs.stored import StoredRun, open_stored, write_archive
@@ -79,8 +78,9 @@ def run(
         pool = stack.enter_context(workers(threads, progress, scheduler, cache and not keep_inputs))
         write_run(files, name, Path(out), pool, paths, seed, overwrite, keep_inputs=keep_inputs)
     done = open_run(out)
-    # No command has checked a group in memory, and a script would show its warnings nowhere else.
-    pass_on(done.warnings if keep_inputs else (), None)
+    if keep_inputs:
+        # No command has checked a group in memory, and a script would show its warnings nowhere else.
+        warn_caller(done.warnings)
     return done
 
 

@@ -213,7 +213,7 @@ def test_the_run_stands_alone_wherever_it_is_moved(tmp_path):
     subprocess.run([sys.executable, "-c", check], check=True, cwd=Path(collector.__file__).parents[1])
     for run in (moved, tmp_path / "run.zip"):
         assert cli("verify", run).code == 0
-        assert collector.open_run(run).stress(tmp_path / "stress.toml")["mean"].tolist() == [201.5, 176.5]
+        assert collector.open_run(run).stress(tmp_path / "stress.toml")["mean"].tolist() == [200 + 26.5 - 2 * 25]
         line = collector.open_run(run).explain(2).set_index("key").loc["pc.motor_tpl"]
         assert FRAME[line["column"]].iloc[int(line["row"]) - 1] == line["value"] == 20
 

@@ -17,7 +17,7 @@ FUNCTIONS = [name for name in collector.__all__ if inspect.isfunction(getattr(co
 
 @pytest.fixture(scope="module")
 def run():
-    pc = collector.entity("pc", {"claims": range(1000)}, currency="EUR", opening=2000, losses="claims", key="none")
+    pc = collector.entity("pc", {"claims": np.arange(10_000) / 10}, currency="EUR", opening=2000, losses="claims", key="none")
     return collector.group([pc], paths=10_000).run()
 
 
@@ -26,7 +26,7 @@ def test_every_parameter_refuses_what_is_of_no_use(run, name):
     function = getattr(run, name[4:]) if name.startswith("Run.") else getattr(collector, name)
     taken = [key for key in inspect.signature(function).parameters if key not in ("table", "settings", "options")]
     with pytest.raises(collector.InputError) as refusal:
-        function(**{key: object() for key in taken or ["unknown"]})
+        function(**{key: pd.DataFrame({"a": [1, 2]}) for key in taken or ["unknown"]})
     assert isinstance(refusal.value, TypeError)
     assert len(refusal.value.problems) == max(len(taken), 1) and all(each.remedy for each in refusal.value.problems)
 
@@ -39,6 +39,7 @@ def test_every_parameter_refuses_what_is_of_no_use(run, name):
         (lambda run: run.risk("pc", 0.995), "levels="),
         (lambda run: run.risk(local="no"), "True or False"),
         (lambda run: run.explain(), '"path" is missing'),
+        (lambda run: run.risk(discount_factor=True), "Give a number"),
         (lambda run: run.explain(1.5), "whole number"),
         (lambda run: run.explain(float("inf")), "whole number"),
         (lambda run: run.balance_sheet(paths=[1, "2"]), "'2' cannot be used"),
@@ -77,6 +78,13 @@ def test_one_item_passes_for_a_list_and_numpy_for_python(run):
 def test_what_has_one_meaning_is_taken(run, loose, strict):
     found, expected = run.risk(**loose), run.risk(**strict)
     assert found.equals(expected) and found.attrs == expected.attrs
+
+
+def test_an_odd_flag_or_count_is_taken_with_a_warning(run):
+    with pytest.warns(UserWarning, match="this list is taken as True. Give True or False"):
+        assert run.balance_sheet(entries=["pc.claims"]).equals(run.balance_sheet(entries=True))
+    with pytest.warns(UserWarning, match="True is taken as 1"):
+        assert len(run.crucial_paths(worst=True)) == 1
 
 
 def test_paths_and_numbers_of_any_type_run_a_group(tmp_path):

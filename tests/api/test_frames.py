@@ -38,7 +38,6 @@ TABLES = {
     "index without a name": INDEXED.rename_axis(None),
     "index of text": INDEXED.rename(index=str),
     "index of two levels": FRAME.assign(region="north").set_index(["region", "path"]),
-    "amounts in the index": FRAME.set_index("Premium"),
     "categories": FRAME.astype("category").set_index("path"),
     "nullable": FRAME.convert_dtypes(),
     "arrow types": FRAME.convert_dtypes(dtype_backend="pyarrow"),

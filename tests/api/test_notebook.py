@@ -18,7 +18,7 @@ NAME = "<b>Fire & $theft$</b>"
 @pytest.fixture(scope="module")
 def run():
     terms = {"currency": "EUR", "unit": 1000, "opening": 2000, "key": "none", "losses": NAME}
-    return collector.group([collector.entity("pc", {NAME: range(1000)}, name=NAME, **terms)], paths=10_000).run()
+    return collector.group([collector.entity("pc", {NAME: np.arange(10_000) / 10}, name=NAME, **terms)], paths=10_000).run()
 
 
 def test_the_notebook_runs_without_a_warning(tmp_path, monkeypatch):
@@ -90,7 +90,9 @@ def test_a_doubt_is_issued_and_shown_with_every_result():
 
 def test_a_report_keeps_the_period_of_its_run_and_lies_beside_it(tmp_path):
     pc = collector.entity("pc", np.arange(10_000), currency="EUR", opening=30_000, losses=0, key="none")
-    run = collector.group([pc], paths=10_000, periods=2).run(tmp_path / "plan")
+    with pytest.warns(UserWarning, match="a bad year is repeated") as issued:
+        run = collector.group([pc], paths=10_000, periods=2).run(tmp_path / "plan")
+    assert issued[0].filename == __file__
     page, _ = run.in_period(2).report()
     assert page == tmp_path / "plan-report-period-2.html"
     assert page.read_text() == collector.write_report(tmp_path / "plan", tmp_path / "a.html", period=2)[0].read_text()
