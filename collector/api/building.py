@@ -10,12 +10,11 @@ from collector.analysis.labels import unit_name
 from collector.api.calls import checked, refuse_unknown
 from collector.errors import ArgumentError
 from collector.interface.loading.frames import Frame, header, read_frame
-from collector.interface.loading.in_memory import Spelling, doubts_about_sample
+from collector.interface.loading.in_memory import Spelling, chosen, doubts_about_sample
 from collector.interface.loading.submission import ENTITY_FILE
 from collector.interface.problems import Place, did_you_mean, join_first
 from collector.interface.reading.sheet import fold
 from collector.interface.specs.entity import EntitySpec
-from collector.interface.specs.fields import fold_choice
 from collector.interface.specs.table import TableSpec
 from collector.interface.workbook.entities import OPENING_ENTRY, new_id
 from collector.interface.workbook.sums import parts_of, spell_sum
@@ -37,7 +36,7 @@ class EntityInMemory:
         self._id, self._spelling, self._ids_by_column = content["id"], spelling, ids_by_column
         self._money = {"currency": content["currency"].strip().upper(), "unit": content["unit"]}
         self._entries = [each["id"] for each in content["entries"]]
-        self._is_free = any(fold_choice(each["key"]) == "none" for each in content["tables"])
+        self._is_free = any(chosen(each["key"]) == "none" for each in content["tables"])
 
     def __repr__(self) -> str:
         money = unit_name(self._money["currency"], self._money["unit"])
@@ -92,11 +91,12 @@ def entity(
     place = Place(f'entity "{id}"')
     refuse_unknown(entity, settings, {*EntitySpec.model_fields, *TableSpec.model_fields} - {"file"})
     of_table = {name: settings.pop(name) for name in list(settings) if name not in EntitySpec.model_fields}
+    of_table = {name: value for name, value in of_table.items() if value is not None}
     content = {"format": 1, "id": id, "name": id, "currency": currency, "unit": unit}
     content |= {name: value for name, value in settings.items() if value is not None}
     content |= {section: listed(settings, section, place) for section in ("entries", "tables")}
     frame = None if table is None or isinstance(table, str | PathLike) else read_frame(table, place)
-    wide = frame if fold_choice(of_table.get("layout", "wide")) == "wide" else None
+    wide = frame if chosen(of_table.get("layout", "wide")) == "wide" else None
     columns = {"netted": _headers(gains, wide, place), "liability": _headers(losses, wide, place)}
     named = [*columns["netted"], *columns["liability"]]
     if table is not None:
@@ -109,7 +109,7 @@ def entity(
     elif named:
         raise place.refuse("the own funds that the year starts with are missing.", "Give them as opening=...")
     if wide is not None:
-        is_sample = fold_choice(key) == "none" and not of_table.keys() & {"period_column", "where", "weight_column"}
+        is_sample = chosen(key) == "none" and not of_table.keys() & {"period_column", "where", "weight_column"}
         _add_warnings(content, [*doubts_about_sample(wide.index if is_sample else None), *_totals(wide, named)])
     content["reinsurance"] = [with_covers(each, ids) for each in listed(settings, "reinsurance", place)]
     spelling = Spelling(place.file)
@@ -145,7 +145,7 @@ def _add_table(content: Content, table: Content, named: Sequence[str], place: Pl
         each if any(each.get(source) is not None for source in _SOURCES) else {**each, "table": TABLE}
         for each in content["entries"]
     ]
-    if not named and not any(each.get("table") == TABLE for each in entries):
+    if not named and not any(chosen(each.get("table")) == TABLE for each in entries):
         remedy = "Name them in losses=[...] and gains=[...]."
         raise place.refuse("it is not said which columns are losses and which are gains.", remedy)
     content |= {"tables": [table, *content["tables"]], "entries": entries}
@@ -157,11 +157,11 @@ def _add_results(content: Content, opening: float, columns: Mapping[str, list[st
     named = [column for each in columns.values() for column in each]
     if not isinstance(own_funds, Mapping) or "opening" in own_funds:
         raise place.refuse("own_funds does not go with opening.", 'Give it as a dict without "opening".')
-    if (others and not named) or any(fold_choice(each.get("category")) == "asset" for each in others):
+    if (others and not named) or any(chosen(each.get("category")) == "asset" for each in others):
         cause = "opening is added to the year's results, but these entries may be closing values that hold it already."
         remedy = 'For a closing balance sheet, give only entries and own_funds={"opening": ...}.'
         raise place.refuse(cause, f'{remedy} Beside losses or gains, a further gain has the category "netted".')
-    read = [each for each in others if each.get("table") == TABLE and fold_choice(each.get("category")) != "memo"]
+    read = [each for each in others if chosen(each.get("table")) == TABLE and chosen(each.get("category")) != "memo"]
     counted = [*named, *(header(each.get("column", each.get("id"))) for each in read)]
     folded = list(map(fold, counted))
     if twice := [column for column, name in zip(counted, folded, strict=True) if folded.count(name) > 1]:
@@ -206,7 +206,7 @@ def _totals(frame: Frame, named: Sequence[str]) -> list[str]:
 def _add_warnings(content: Content, warnings: Sequence[str]) -> None:
     """Every run repeats the warnings of a submission's provenance."""
     if warnings and isinstance(made := content.get("provenance", {}), Mapping):
-        content["provenance"] = {**made, "warnings": [*made.get("warnings", ()), *warnings]}
+        content["provenance"] = {**made, "warnings": [*(made.get("warnings") or ()), *warnings]}
 
 
 def with_covers(treaty: Mapping[str, Any], ids_by_column: Mapping[str, str]) -> Mapping[str, Any]:

@@ -1,5 +1,6 @@
 """Check a call of a public function against its signature, and turn the arguments into the types that it declares."""
 
+import errno
 import functools
 import inspect
 import math
@@ -28,7 +29,6 @@ _WANTED: dict[object, str] = {
     int: "a whole number",
     float: "a number",
     PathLike: "a path",
-    Callable: "a function",
     Mapping: "a dict",
     "Run": "a run from collector.open_run",
     "EntityInMemory": "an entity from collector.entity",
@@ -72,6 +72,11 @@ def checked(function: Public) -> Public:
         except InputError as error:
             _note_flags(error, signature.parameters)
             raise
+        except OSError as error:
+            if error.errno != errno.ENAMETOOLONG:
+                raise
+            cause, remedy = "a path is too long.", "Give a file's name, not its content."
+            raise InputError(Problem(cause, remedy, place=f"{function.__name__}()")) from None
 
     return cast(Public, call)
 
@@ -199,12 +204,26 @@ def _as(value: Any, option: Any) -> Any:
         if hasattr(value, "items") and not _is_table(value) and len(dict(value.items())) == len(value):
             keys, values = get_args(option)
             return {_convert(key, keys): _convert(each, values) for key, each in value.items()}
+    elif kind is Callable:
+        if callable(value) and _takes(value, get_args(option)[0]):
+            return value
     elif kind is tuple:
         if isinstance(value, tuple) and (... in get_args(option) or (len(value) == 2 and isinstance(value[0], Files))):
             return value
     elif kind in (each.__name__ for each in type(value).__mro__) if isinstance(kind, str) else isinstance(value, kind):
         return value
     raise _Misfit
+
+
+def _takes(function: Callable[..., object], arguments: Sequence[object]) -> bool:
+    try:
+        inspect.signature(function).bind(*arguments)
+    except TypeError:
+        return False
+    except ValueError:
+        # Some built-in functions state no signature.
+        pass
+    return True
 
 
 def _is_number(value: Any) -> bool:
@@ -221,11 +240,13 @@ def _wanted(annotation: Any) -> list[str]:
     options = _options(annotation)
     if Fraction in options:
         return ['a level such as 0.995, "99.5%" or "1-in-200"']
-    kinds = [get_origin(each) or each for each in options]
+    kinds: list[Any] = [get_origin(each) or each for each in options]
     words = []
     for option, kind in zip(options, kinds, strict=True):
         if kind is Sequence:
             words += [*_wanted(get_args(option)[0]), "a list of these"]
+        elif kind is Callable:
+            words.append(f"a function of {pluralise(len(get_args(option)[0]), 'argument')}")
         elif kind not in (NoneType, tuple) and not (kind is str and PathLike in kinds):
             words.append(_WANTED.get(kind) or _WANTED.get(getattr(kind, "__name__", ""), "a value"))
     return list(dict.fromkeys(words))

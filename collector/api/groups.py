@@ -15,7 +15,7 @@ from collector.api.calls import checked, refuse_unknown
 from collector.api.run import Run, run
 from collector.errors import InputError, Problem
 from collector.interface.loading.group import GROUP_FILE
-from collector.interface.loading.in_memory import Spelling, reworded
+from collector.interface.loading.in_memory import Spelling, in_python_terms
 from collector.interface.problems import Place, join_first
 from collector.interface.specs.group import GroupSpec
 from collector.interface.storage.atomic_write import staged
@@ -96,10 +96,10 @@ class GroupInMemory:
             try:
                 yield Path(folder)
             except InputError as error:
-                found = InputError(map(self._with_position, error.problems), error.warnings)
-                raise reworded(found) from None
+                raise InputError(map(self._reworded, error.problems), error.warnings) from None
 
-    def _with_position(self, problem: Problem) -> Problem:
+    def _reworded(self, problem: Problem) -> Problem:
+        problem = in_python_terms(problem)
         if problem.row is None or problem.file not in self._files:
             return problem
         return replace(problem, remedy=f"{problem.remedy} In Python, the row's position is {problem.row - 1}.".strip())

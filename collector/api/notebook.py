@@ -27,7 +27,11 @@ _STYLE = """
 .rc-notebook .rc-table table { table-layout: auto; margin: 0; color: inherit; }
 .rc-notebook .rc-table tbody tr { background: #fff; }
 .rc-notebook .rc-table :is(td, th):not(.number) { text-align: left; }
+.rc-notebook .rc-table td.long { overflow-wrap: break-word; }
 .rc-notebook .rc-figures :is(dt, dd) { float: none; width: auto; }
+.rc-notebook .rc-figures dt { font-weight: normal; }
+.rc-notebook .rc-figures.rc-tiles { display: grid; }
+.rc-notebook .rc-view .rc-note { margin: 0.35em 0; }
 """
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 # An output that is out of sight has no height until it is scrolled to.

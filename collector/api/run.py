@@ -72,15 +72,14 @@ def run(
 
     with ExitStack() as stack:
         keep_inputs = not isinstance(group, str | PathLike)
-        if not isinstance(group, str | PathLike):
-            group = stack.enter_context(group._written())
-        files, name = group_inputs(group)
+        location = group if isinstance(group, str | PathLike) else stack.enter_context(group._written())
+        files, name = group_inputs(location)
         pool = stack.enter_context(workers(threads, progress, scheduler, cache and not keep_inputs))
         write_run(files, name, Path(out), pool, paths, seed, overwrite, keep_inputs=keep_inputs)
     done = open_run(out)
-    if keep_inputs:
+    if not isinstance(group, str | PathLike):
         # No command has checked a group in memory, and a script would show its warnings nowhere else.
-        warn_caller(done.warnings)
+        warn_caller(map(group._reworded, done.warnings))
     return done
 
 

@@ -117,6 +117,15 @@ def test_a_whole_balance_sheet_and_a_submission_on_disk(tmp_path):
     assert run.verify().identical
 
 
+def test_a_frame_stands_on_a_scenario_set(example):
+    scenarios = example / "scenarios" / "ye2025"
+    results = {"economic": np.arange(2_000, 0, -1), "loss": np.arange(2_000, 0, -1) / 10}
+    pc = collector.entity("pc", results, losses="loss", key="economic", scenario_set="ye2025", **TERMS)
+    run = collector.group([pc], paths=20_000, scenarios=str(scenarios)).run()
+    assert run.verify().identical
+    assert run.capital()["pc"].tolist() == (100 - run._stored.keys("economic") / 10).tolist()
+
+
 def test_a_cover_names_its_column_however_that_is_called():
     frame = FRAME.rename(columns={"Motor TPL": 2025, "Premium": "and"})
     pc = motor(frame, losses=2025, gains="and", reinsurance={"id": "quota", "covers": "2025", "share": 0.5})

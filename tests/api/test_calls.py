@@ -17,7 +17,9 @@ FUNCTIONS = [name for name in collector.__all__ if inspect.isfunction(getattr(co
 
 @pytest.fixture(scope="module")
 def run():
-    pc = collector.entity("pc", {"claims": np.arange(10_000) / 10}, currency="EUR", opening=2000, losses="claims", key="none")
+    pc = collector.entity(
+        "pc", {"claims": np.arange(10_000) / 10}, currency="EUR", opening=2000, losses="claims", key="none"
+    )
     return collector.group([pc], paths=10_000).run()
 
 
@@ -40,6 +42,7 @@ def test_every_parameter_refuses_what_is_of_no_use(run, name):
         (lambda run: run.risk(local="no"), "True or False"),
         (lambda run: run.explain(), '"path" is missing'),
         (lambda run: run.risk(discount_factor=True), "Give a number"),
+        (lambda run: run.verify(progress=lambda done: None), "a function of 3 arguments"),
         (lambda run: run.explain(1.5), "whole number"),
         (lambda run: run.explain(float("inf")), "whole number"),
         (lambda run: run.balance_sheet(paths=[1, "2"]), "'2' cannot be used"),
@@ -91,6 +94,11 @@ def test_paths_and_numbers_of_any_type_run_a_group(tmp_path):
     given = {"paths": np.int64(2_000), "seed": 2**100, "threads": np.int8(1), "progress": False, "cache": 0}
     run = collector.run(PurePath(__file__).parents[2] / "examples" / "three_years", np.str_(tmp_path / "a"), **given)
     assert len(run.capital()) == 2_000
+
+
+def test_the_content_of_a_file_is_no_path(run):
+    with pytest.raises(collector.InputError, match="not its content"):
+        run.stress("format = 1\n" + '[[cases]]\nid = "worse"\n' * 20)
 
 
 def test_a_flag_in_a_remedy_is_translated(run, tmp_path):

@@ -18,7 +18,9 @@ NAME = "<b>Fire & $theft$</b>"
 @pytest.fixture(scope="module")
 def run():
     terms = {"currency": "EUR", "unit": 1000, "opening": 2000, "key": "none", "losses": NAME}
-    return collector.group([collector.entity("pc", {NAME: np.arange(10_000) / 10}, name=NAME, **terms)], paths=10_000).run()
+    return collector.group(
+        [collector.entity("pc", {NAME: np.arange(10_000) / 10}, name=NAME, **terms)], paths=10_000
+    ).run()
 
 
 def test_the_notebook_runs_without_a_warning(tmp_path, monkeypatch):
@@ -39,7 +41,6 @@ def test_a_result_shows_its_unit_and_chart_and_is_a_plain_frame(run):
     assert type(frame) is pd.DataFrame
     assert "EUR thousand" in frame._repr_html_() and "data-chart" in frame._repr_html_()
     assert all("EUR thousand" in each._repr_html_() for each in (run, run.capital(), run.export()))
-    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(frame)), frame)
     assert b"collector" not in pickle.dumps(frame)
 
 

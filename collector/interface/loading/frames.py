@@ -103,5 +103,12 @@ def _storable(column: Any) -> Any:
         return pa.chunked_array([pa.repeat(f"<{kind}>", len(column))])
     kind = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}.get(kind, kind)
     if is_categorical:
-        return pa.chunked_array([chunk.dictionary.cast(kind).take(chunk.indices) for chunk in column.chunks], kind)
-    return column.cast(kind)
+        return pa.chunked_array([_cast(chunk.dictionary, kind).take(chunk.indices) for chunk in column.chunks], kind)
+    return pa.chunked_array([_cast(chunk, kind) for chunk in column.chunks], kind)
+
+
+def _cast(values: Any, kind: Any) -> Any:
+    try:
+        return values if values.type == kind else values.cast(kind)
+    except pa.ArrowNotImplementedError:
+        return pa.array(values.to_pylist(), kind)

@@ -31,6 +31,7 @@ _INDEX = "index"
 _IN_PYTHON = {
     r"Write \{ key = value, \.\.\. \}": "Give a dict",
     r"Write \[a, b\], or double brackets around a section's name": "Put it in a list",
+    r'use category = "netted"': 'name it among the gains, if a positive number is one, or use category="netted"',
     r"\b(\w+) = true\b": r"\1=True",
     r"\b(\w+) = (?=[\"\d])": r"\1=",
     r"Export the table without (it|its totals row)\b": "Drop that row",
@@ -39,14 +40,16 @@ _IN_PYTHON = {
 """How Python spells what remedies say in the words of TOML."""
 
 
-def reworded(error: InputError) -> InputError:
-    def reword(problem: Problem) -> Problem:
-        remedy = problem.remedy
-        for pattern, spelling in _IN_PYTHON.items():
-            remedy = re.sub(pattern, spelling, remedy)
-        return replace(problem, remedy=remedy)
+def in_python_terms(problem: Problem) -> Problem:
+    remedy = problem.remedy
+    for pattern, spelling in _IN_PYTHON.items():
+        remedy = re.sub(pattern, spelling, remedy)
+    return replace(problem, remedy=remedy)
 
-    return type(error)(map(reword, error.problems), error.warnings)
+
+def chosen(setting: object) -> str:
+    """Return a choice that its model has not checked yet, as that will read it."""
+    return fold_choice(str(setting))
 
 
 @dataclass
@@ -71,14 +74,14 @@ class Spelling:
         try:
             parse_document(kind, plain, self.label)
         except InputError as error:
-            raise reworded(error) from None
+            raise InputError(map(in_python_terms, error.problems)) from None
         self.files[name] = tomli_w.dumps(plain).encode()
 
     def _with_table(self, spec: dict[str, Any], fallback: str) -> dict[str, Any]:
         if (data := spec.get("file")) is None or isinstance(data, str | PathLike):
             return spec | {"file": data and Path(data)}
-        place = Place(self.label, f'table "{spec.get("id")}"')
-        spec |= {key: header(each) for key, each in spec.items() if str(key).endswith("_column") and each is not None}
+        place, spec = Place(self.label, f'table "{spec.get("id")}"'), {k: v for k, v in spec.items() if v is not None}
+        spec |= {key: header(each) for key, each in spec.items() if str(key).endswith("_column")}
         frame = data if isinstance(data, Frame) else read_frame(data, place)
         columns = _with_index(frame, spec, place)
         return spec | {"file": self._add_table(columns, spec.get("id"), fallback)}
@@ -149,8 +152,8 @@ def _with_index(frame: Frame, spec: dict[str, Any], place: Place) -> Columns:
     present = {fold(name): column for name, column in frame.columns}
     unnamed = [_INDEX] if index.nlevels == 1 else [f"level_{level}" for level in range(index.nlevels)]
     names = [unnamed[level] if name is None else header(name) for level, name in enumerate(index.names)]
-    key = fold_choice(spec.get("key"))
-    is_open = key in _KEYS and not spec.get("key_column") and spec.get("layout", "wide") == "wide"
+    key = chosen(spec.get("key"))
+    is_open = key in _KEYS and not spec.get("key_column") and chosen(spec.get("layout", "wide")) == "wide"
     if is_open and key not in present and index.nlevels == 1 and fold(names[0]) not in _KEYS:
         _check_index_as_key(index, frame.columns, spec, place)
         spec["key_column"] = names[0] = key if fold(names[0]) in present else names[0]
@@ -169,7 +172,7 @@ def _with_index(frame: Frame, spec: dict[str, Any], place: Place) -> Columns:
 
 def _check_index_as_key(index: "pd.Index", columns: Columns, spec: Mapping[str, Any], place: Place) -> None:
     """An index that no setting names is the key only if nothing else could be."""
-    name, key = _INDEX if index.name is None else header(index.name), fold_choice(spec["key"])
+    name, key = _INDEX if index.name is None else header(index.name), chosen(spec["key"])
     if rivals := [label for label, column in columns if _is_other_numbering(column, index)]:
         cause = f'there is no column "{key}", and both the index and the column "{rivals[0]}" could be the key.'
         raise place.refuse(cause, f'Set key_column="{rivals[0]}" or key_column="{name}".')
@@ -186,7 +189,7 @@ def _is_other_numbering(column: Any, index: "pd.Index") -> bool:
     distinct = np.unique(keys)
     counts = len(distinct) > 1 and distinct[0] in (0, 1) and (np.diff(distinct) == 1).all()
     could_be = (counts and 2 * len(distinct) > len(np.unique(own))) or np.array_equal(distinct, np.unique(own))
-    return bool(could_be and np.ptp(keys - own))
+    return bool(could_be and len(keys) and np.ptp(keys - own))
 
 
 def doubts_about_sample(index: "pd.Index | None") -> Sequence[str]:
