@@ -9,6 +9,7 @@ import numpy as np
 
 from collector.arrays import Floats, Integers
 from collector.errors import InputError
+from collector.interface.doubts import doubt
 from collector.interface.formula_parser import KEYWORDS
 from collector.interface.loading.scenario_tables import variable_name
 from collector.interface.problems import did_you_mean, join_first
@@ -18,6 +19,7 @@ from collector.interface.specs.documents import parse_document, parse_settings
 from collector.interface.specs.entity import COMPUTED_IDS
 from collector.interface.specs.fields import RESERVED_IDS, ReadOptions
 from collector.interface.storage.files import Files, beside
+from collector.interface.tables.contradictions import is_label
 from collector.interface.workbook.answers import Answers
 from collector.interface.workbook.locator import Locator
 from collector.interface.workbook.sums import parts_of, spell_sum
@@ -74,6 +76,8 @@ class TableRow:
     settings: Content
     sheet: Sheet | None = None
     keys: Integers | None = None
+    unused: list[str] = field(default_factory=list)
+    """The columns that are answered with Not used."""
 
     @property
     def spellings(self) -> tuple[str, ...]:
@@ -86,8 +90,13 @@ class EntryRow:
     meaning: str | None
     table: TableRow | None
     content: Content
+    owner: str = ""
     is_negated: bool = False
     """A loss that is mostly a profit. A liability is positive, so the entry is the netted result."""
+
+    @property
+    def key(self) -> str:
+        return f"{self.owner}.{self.content['id']}"
 
     @property
     def spellings(self) -> tuple[str, ...]:
@@ -158,6 +167,8 @@ def read_table(row: Answers) -> TableRow:
 def read_entry(row: Answers, entities: Sequence[EntityRow], tables: Sequence[TableRow]) -> None:
     """Add the row to its entity."""
     if (meaning := row.choice("category")) == "unused":
+        for unread in named(row.cells["table"].text, tables) if row.has("column") else ():
+            unread.unused.append(row.cells["column"].text)
         return
     table, source = None, {}
     if row.has("value"):
@@ -175,7 +186,14 @@ def read_entry(row: Answers, entities: Sequence[EntityRow], tables: Sequence[Tab
         content["tax_base"] = row.number("tax_base", required=meaning in ("asset", "liability")) or 0.0
     elif meaning:
         row.forbid(["tax_base"], "the entry is not taxed")
-    entity.entries.append(EntryRow(row, meaning, table, content))
+    entity.entries.append(EntryRow(row, meaning, table, content, entity.id))
+
+
+def read_acknowledgements(rows: Sequence[Answers], content: Content, file: str, locator: Locator) -> None:
+    given = [stated(id=row.text("id"), reason=row.text("reason")) for row in rows]
+    for row, each in zip(rows, given, strict=True):
+        locator.add(file, f'acknowledgement "{each.get("id", "").lower()}"', row.at("id"), places_of(row))
+    content |= stated(acknowledgements=given or None)
 
 
 def check_figures(entity: EntityRow) -> None:
@@ -233,7 +251,7 @@ def _open(table: TableRow, entries: Sequence[EntryRow], files: Files, name: str)
     table.sheet = sheet
     if key_column:
         table.keys = sheet.keys(key_column)
-        _check_keys(table, table.keys)
+        _check_keys(table, table.keys, entries[0].owner)
     elif table.key not in ("none", None):
         cause = "rows are matched by their simulation's number, and no column is named for it."
         row.refuse("key_column", cause, "Name that column. If the file has none, add one that counts from 1.")
@@ -244,10 +262,12 @@ def _open(table: TableRow, entries: Sequence[EntryRow], files: Files, name: str)
         if entry.is_negated and (values > 0).mean() < _SOME_LOSSES:
             cause = "this loss is hardly ever positive, so it adds to the capital."
             remedy = "If losses are written as negative numbers, choose Gain."
-            row.problems.warn(entry.row.at("category").problem(cause, remedy))
+            row.problems.warn(
+                doubt("negative-liability", entry.row.at("category").problem(cause, remedy), subject=entry.key)
+            )
 
 
-def _check_keys(table: TableRow, keys: Integers) -> None:
+def _check_keys(table: TableRow, keys: Integers, owner: str) -> None:
     count = len(np.unique(keys))
     if count < len(keys):
         cause = f"the {len(keys):,} rows have only {count:,} different keys, so a row is not a simulated year."
@@ -255,7 +275,9 @@ def _check_keys(table: TableRow, keys: Integers) -> None:
     elif count and table.key in ("none", "entity") and (span := int(np.ptp(keys)) + 1) > count:
         cause = f"the keys span {span:,} simulations, but the sample is only the {count:,} that have a row."
         remedy = "If the others are years without loss, add them with 0. If not, empty this cell."
-        table.row.problems.warn(table.row.at("key_column").problem(cause, remedy))
+        table.row.problems.warn(
+            doubt("absent-keys", table.row.at("key_column").problem(cause, remedy), subject=f"{owner}.{table.id}")
+        )
 
 
 def _check_sums(entries: Sequence[EntryRow]) -> None:
@@ -266,12 +288,24 @@ def _check_sums(entries: Sequence[EntryRow]) -> None:
         parts = parts_of(entry.values(), values)
         if len({sign * SIGNS[counted[column].meaning or ""] for column, sign in parts.items()}) > 1:
             cause = f"this total is {spell_sum(parts)}, which contradicts the meanings of those columns."
-            entry.row.problems.warn(entry.row.at("category").problem(cause, "Check which are losses and gains."))
+            entry.row.problems.warn(
+                doubt(
+                    "total-contradicts",
+                    entry.row.at("category").problem(cause, "Check which are losses and gains."),
+                    subject=entry.key,
+                )
+            )
     for column in sorted(counted, key=lambda column: (-values[column].std(), column)):
         if parts := parts_of(values[column], {other: each for other, each in values.items() if other != column}):
             cause = f'"{column}" equals {spell_sum(parts)}, and all of them are counted.'
             row = counted[column].row
-            row.problems.warn(row.at("category").problem(cause, "Choose Total for the one that sums the others."))
+            row.problems.warn(
+                doubt(
+                    "total-counted",
+                    row.at("category").problem(cause, "Choose Total for the one that sums the others."),
+                    subject=counted[column].key,
+                )
+            )
             return
 
 
@@ -304,6 +338,9 @@ def _table_content(table: TableRow, entity: EntityRow, locator: Locator) -> Cont
     if table.sheet is not None:
         locator.tables.add(table.sheet.label)
     content = {"id": table.id, **table.settings, "key": "none" if table.key == "entity" else table.key}
+    numbering = [table.row.cells["key_column"].text] if table.key == "none" and table.row.has("key_column") else []
+    if unused := [*table.unused, *(each for each in numbering if not is_label(each))]:
+        content["unused_columns"] = unused
     if content["key"] != "none":
         content["key_column"] = table.row.text("key_column")
         if table.key == "path" and table.keys is not None and table.keys.min(initial=1) == 0:
@@ -327,7 +364,7 @@ def _join(entity: EntityRow, locator: Locator) -> None:
         assert table.keys is not None and joined[0].keys is not None
         if not np.array_equal(np.sort(table.keys), np.sort(joined[0].keys)):
             cause = f'this table and "{joined[0].id}" do not have the same keys.'
-            table.row.refuse("key", cause, "Deliver the same simulations in both, or choose Own sample.")
+            table.row.refuse("key", cause, "Deliver the same simulations in both. Own sample would unlink them.")
         members.append(new_id(f"{table.id}_key", [entry["id"] for entry in content["entries"]]))
         source = {"table": table.id, "column": table.row.text("key_column")}
         content["entries"].append({"id": members[-1], "category": "memo", **source, "monetary": False})
@@ -337,7 +374,7 @@ def _join(entity: EntityRow, locator: Locator) -> None:
     elif len(entity.tables) > 1:
         for table in (table for table in entity.tables if table.key == "entity"):
             cause = f'no other table of "{entity.id}" says that it shares these scenarios.'
-            table.row.refuse("key", cause, "Give the same answer for the other, or choose Own sample.")
+            table.row.refuse("key", cause, "Give the same answer for the other. Own sample makes the two independent.")
 
 
 def refuse_repeated_ids(items: Mapping[str, Sequence[tuple[str, Answers]]]) -> None:
