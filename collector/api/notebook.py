@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from collector.errors import Problem
 from collector.interface.problems import pluralise
-from collector.views.view import Column, View
+from collector.views.view import View
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,11 +68,6 @@ def _displayed(frame: "pd.DataFrame", html: Callable[[Callable[[], str]], str]) 
 
     object.__setattr__(frame, "_repr_html_", display)
     return frame
-
-
-def warnings_view(warnings: Sequence[Problem]) -> list[View]:
-    rows = [{"warning": str(each)} for each in warnings]
-    return [View("Warnings", [Column("warning", "warning", "text")], rows)] if rows else []
 
 
 def views_html(views: Sequence[View]) -> str:

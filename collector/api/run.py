@@ -1,6 +1,6 @@
 """Run a group, and ask a run for its results as pandas frames."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from os import PathLike
@@ -14,12 +14,14 @@ from collector.analysis.parameters import Location
 from collector.analysis.results.entry_values import entry_columns
 from collector.api.analyses import P, Subject, as_frame, ask
 from collector.api.calls import checked, warn_caller
-from collector.api.notebook import captioned, views_html, warnings_view
+from collector.api.notebook import captioned, views_html
 from collector.engine.workers import Progress
-from collector.errors import Problem
+from collector.errors import Doubt
+from collector.interface.acknowledgements import unacknowledged
 from collector.interface.storage.atomic_write import check_free
 from collector.runs.files import CAPITAL
 from collector.runs.stored import StoredRun, open_stored, write_archive
+from collector.views.warnings import warnings_view
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,6 +42,8 @@ def run(
     progress: Progress | None = None,
     scheduler: str | None = None,
     cache: bool = True,
+    acknowledge: Mapping[str, str] | None = None,
+    strict: bool = False,
 ) -> "Run":
     """Aggregate a group and write its run folder.
 
@@ -61,6 +65,10 @@ def run(
         A Dask scheduler, such as tcp://host:8786.
     cache
         Keep the work on large tables for the next run.
+    acknowledge
+        By a warning's id, the reason why the input is right as it is. The run keeps and shows it.
+    strict
+        Make every warning that is not acknowledged an error, and write no run.
 
     Returns
     -------
@@ -75,11 +83,12 @@ def run(
         location = group if isinstance(group, str | PathLike) else stack.enter_context(group._written())
         files, name = group_inputs(location)
         pool = stack.enter_context(workers(threads, progress, scheduler, cache and not keep_inputs))
-        write_run(files, name, Path(out), pool, paths, seed, overwrite, keep_inputs=keep_inputs)
+        write_run(files, name, Path(out), pool, paths, seed, overwrite, acknowledge, strict, keep_inputs=keep_inputs)
     done = open_run(out)
     if not isinstance(group, str | PathLike):
         # No command has checked a group in memory, and a script would show its warnings nowhere else.
-        warn_caller(map(group._reworded, done.warnings))
+        open_doubts = unacknowledged(done.warnings)
+        warn_caller(group._reworded(replace(each, remedy=f"{each.remedy} [{each.id}]".strip())) for each in open_doubts)
     return done
 
 
@@ -127,7 +136,8 @@ class Run(Subject):
     def _repr_html_(self) -> str:
         summary = ask("summary", self)
         more = "For more, call scr(), risk(), allocate(), balance_sheet(), explain() or report()."
-        return views_html([*warnings_view(self.warnings), replace(summary, notes=[*summary.notes, more])])
+        warnings = [warnings_view(self.warnings)] if self.warnings else []
+        return views_html([*warnings, replace(summary, notes=[*summary.notes, more])])
 
     @property
     def _wrapped(self) -> StoredRun:
@@ -166,8 +176,8 @@ class Run(Subject):
         return self._stored.entities
 
     @property
-    def warnings(self) -> tuple[Problem, ...]:
-        """What did not stop the run, but may bear on its results."""
+    def warnings(self) -> tuple[Doubt, ...]:
+        """What may bear on the results, the most serious first. Each has an `id`, a `seriousness` and a `reason`."""
         return self._stored.manifest.warnings
 
     @checked

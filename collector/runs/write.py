@@ -4,7 +4,7 @@ import os
 import platform
 import shutil
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from fractions import Fraction
@@ -13,6 +13,7 @@ from pathlib import Path
 
 from collector.engine.workers import Workers
 from collector.errors import InputError, Problem
+from collector.interface.acknowledgements import from_call, refuse_unacknowledged
 from collector.interface.loading.group import Group, load_group
 from collector.interface.problems import Problems
 from collector.interface.storage.atomic_write import check_free, staged
@@ -41,12 +42,14 @@ def write_run(
     paths: int | None = None,
     seed: int | None = None,
     overwrite: bool = False,
+    acknowledge: Mapping[str, str] | None = None,
+    strict: bool = False,
     *,
     keep_inputs: bool = False,
 ) -> None:
     """With `keep_inputs`, the folder holds its inputs as an unzipped archive does."""
     check_free(out, overwrite, MANIFEST)
-    problems = Problems()
+    problems = Problems(acknowledgements=from_call(acknowledge))
     group = load_group(files, group_file, problems, paths, seed)
     with _hashing_ahead(group, workers):
         # Loading numba holds the interpreter, but leaves the other cores free.
@@ -61,6 +64,9 @@ def write_run(
     with staged(out, overwrite, MANIFEST) as folder:
         periods = [write_period(simulation, settings, folder, workers)]
         periods += [write_period(simulation, settings, folder, workers) for simulation in simulations]
+        warnings = tuple(problems.reviewed())
+        if strict:
+            refuse_unacknowledged(warnings)
         manifest = Manifest(
             format=RUN_FORMAT,
             created=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -71,12 +77,13 @@ def write_run(
             input_folders=() if keep_inputs else _input_folders(files, out),
             inputs=_hashed_inputs(files, workers),
             table_files=tables,
-            warnings=tuple(problems.warnings),
+            warnings=warnings,
             dependence=periods[0].dependence,
             reconciliations=periods[0].reconciliations,
             outputs=_hashed_outputs(folder, workers),
             later_periods=tuple(periods[1:]),
             method_revision=METHOD_REVISION,
+            acknowledged=dict(acknowledge or {}),
         )
         if keep_inputs:
             _copy_inputs(files, manifest.inputs, folder)

@@ -83,10 +83,20 @@ def test_several_outputs_draw_their_charts_in_one_page(run, chromium):
 
 
 def test_a_doubt_is_issued_and_shown_with_every_result():
-    pc = collector.entity("pc", -np.arange(10_000), currency="EUR", opening=10, losses=0, key="none")
+    pc = collector.entity("pc", -np.arange(10_000), currency="EUR", opening=10_000, losses=0, key="none")
     with pytest.warns(UserWarning, match="mostly negative"):
         run = collector.group([pc], paths=10_000).run()
     assert "mostly negative" in run._repr_html_() and "See .warnings" in run.scr()._repr_html_()
+
+
+@pytest.mark.filterwarnings("error::collector.errors.InputWarning")
+def test_a_doubt_can_be_made_an_error_or_acknowledged():
+    pc = collector.entity("pc", -np.arange(10_000), currency="EUR", opening=10_000, losses=0, key="none")
+    group = collector.group([pc], paths=10_000)
+    with pytest.raises(collector.InputError, match="name it among the gains") as refusal:
+        group.run(strict=True)
+    reasons = {each.remedy.split()[-1]: "Reserves are released." for each in refusal.value.problems}
+    assert "Reserves are released." in group.run(strict=True, acknowledge=reasons)._repr_html_()
 
 
 def test_a_report_keeps_the_period_of_its_run_and_lies_beside_it(tmp_path):

@@ -121,6 +121,8 @@ class Spelling:
         """Return what TOML can hold. None stands for a key that is left out."""
         if key == "column":
             return header(value)
+        if key == "unused_columns":
+            return list(map(header, value if isinstance(value, list | pd.Index) else [value]))
         if isinstance(value, Mapping):
             return {header(name): self._plain(each, name) for name, each in value.items() if each is not None}
         if isinstance(value, np.floating | Fraction | Decimal):
