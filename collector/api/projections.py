@@ -9,9 +9,12 @@ import numpy as np
 
 from collector.analysis.arguments import choice, document, existing
 from collector.analysis.declarations import projection
+from collector.analysis.labels import unit_name
 from collector.analysis.parameters import Location
 from collector.analysis.registry import declaration
 from collector.api.analyses import Subject, as_frame, ask
+from collector.api.calls import checked
+from collector.api.notebook import captioned, view_frame
 from collector.errors import Problem
 from collector.interface.problems import Place
 from collector.interface.storage.files import Files
@@ -24,9 +27,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PROJECTION_PAGE = "projection.html"
-_FILES = {"html": None, "xlsx": None, "overwrite": False}
+_FILES = {"html": (None, Location | None), "xlsx": (None, Location | None), "overwrite": (False, bool)}
 
 
+@checked
 def open_projection(file: Location, *, scenarios: Location | None = None) -> "Projection":
     """Read a company that is to be projected over several years.
 
@@ -53,16 +57,19 @@ def _method(compute: Callable[..., object], name: str) -> Callable[..., "pd.Data
     analysis, signature = declaration(compute), inspect.signature(as_frame(compute))
 
     def method(*arguments: Any, **keywords: Any) -> "pd.DataFrame":
-        files = [keywords.pop(key, default) for key, default in _FILES.items()]
-        return with_files(lambda: ask(analysis.name, *arguments, **keywords), *files).to_frame()
+        files = [keywords.pop(key, default) for key, (default, _) in _FILES.items()]
+        return view_frame(with_files(lambda: ask(analysis.name, *arguments, **keywords), *files), arguments[0].warnings)
 
-    more = [inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=each) for key, each in _FILES.items()]
+    more = [
+        inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+        for key, (default, kind) in _FILES.items()
+    ]
     method.__name__ = method.__qualname__ = name
     method.__doc__ = analysis.documentation(
         ("html, xlsx", "Also write this page with the charts, or this workbook."), ("overwrite", "Replace them.")
     )
     method.__dict__["__signature__"] = signature.replace(parameters=[*signature.parameters.values(), *more])
-    return method
+    return checked(method)
 
 
 class Projection(Subject):
@@ -94,6 +101,7 @@ class Projection(Subject):
         """What did not stop the projection, but may bear on its results."""
         return self._projector.warnings
 
+    @checked
     def paths(self, basis: str = "economic") -> "pd.DataFrame":
         """The balance sheet and the income statement on every path.
 
@@ -114,8 +122,11 @@ class Projection(Subject):
         accounts, chosen = self._projector.run(), choice(basis, BASES, "basis")
         items = accounts.balance_sheet(chosen) | accounts.income_statement(chosen)
         years, paths = np.indices(accounts.investments.shape).reshape(2, -1)
-        return pd.DataFrame({"year": years, "path": paths + 1} | {key: each.ravel() for key, each in items.items()})
+        frame = pd.DataFrame({"year": years, "path": paths + 1} | {key: each.ravel() for key, each in items.items()})
+        company = self._projector.company
+        return captioned(frame, f"The {chosen} accounts, in {unit_name(company.currency, company.unit)}.")
 
+    @checked
     def submit(self, out: Location, *, overwrite: bool = False) -> None:
         """Write the economic balance sheets as a validated submission. This needs a published scenario set.
 

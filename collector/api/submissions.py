@@ -7,6 +7,7 @@ from pathlib import Path
 
 from collector.analysis.arguments import document, existing, group_file, opened, workers
 from collector.analysis.parameters import Location
+from collector.api.calls import checked
 from collector.engine.keys import is_intermediate
 from collector.engine.simulation.simulation import simulate_periods
 from collector.engine.workers import Progress
@@ -46,6 +47,7 @@ class Validation:
         return not self.problems
 
 
+@checked
 def validate(
     path: Location,
     *,
@@ -80,6 +82,7 @@ def validate(
     return replace(found, problems=(*found.problems, *as_errors(found.warnings)), warnings=done)
 
 
+@checked
 def pack(
     folder: Location,
     out: Location,
