@@ -47,6 +47,11 @@ class Doubt(Problem):
     acknowledged_in: str = ""
 
 
+def without_id(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a warning's JSON with the keys of a `Problem` alone. The first release's client takes no others."""
+    return {key: value for key, value in fields.items() if key in Problem.__dataclass_fields__}
+
+
 def from_json(fields: Mapping[str, Any]) -> Problem:
     """Return the problem or the warning that `asdict` gave these fields of."""
     return Doubt(**fields) if "id" in fields else Problem(**fields)

@@ -174,7 +174,9 @@ def is_caught(slip, seed):
 
 if __name__ == "__main__":
     sound, slipped = map(int, sys.argv[1:3])
-    alarms = [{warning.id.partition(":")[0] for warning in SeededGroup(seed).warnings()} for seed in range(sound)]
+    alarms = [
+        {warning.id.partition(":")[0] for warning in SeededGroup(seed).warnings()} for seed in range(100, 100 + sound)
+    ]
     print(f"{sum(map(bool, alarms))} of {sound} sound groups raise a warning:", Counter(k for a in alarms for k in a))
     for slip in SLIPS:
-        print(f"{slip}: caught in {sum(is_caught(slip, 10_000 + seed) for seed in range(slipped))} of {slipped}")
+        print(f"{slip}: caught in {sum(is_caught(slip, 20_000 + seed) for seed in range(slipped))} of {slipped}")

@@ -61,9 +61,7 @@ def run(
         show(dependence)
     print_line(f"The run is in {out}", error=as_json)
     if serious := sum(each.seriousness == "high" and not each.reason for each in done.warnings):
-        print_line(
-            f"Do not rely on it before you have read the {pluralise(serious, 'serious warning')} above.", error=True
-        )
+        print_line(f"Its results are probably wrong: see {pluralise(serious, 'serious warning')} above.", error=True)
     if with_report:
         warnings: list[Problem] = []
         page, workbook = collector.write_report(out, threads=threads, overwrite=overwrite, warn=warnings.append)

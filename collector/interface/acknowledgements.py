@@ -13,7 +13,7 @@ _UNMATCHED = "unmatched-acknowledgement"
 _NEED_THE_GROUP = (
     *("entity-scale", "few-rows", "unused-rows", "repeated-rows", "weighted-rows"),
     *("model-level", "other-weights", "event-mean", "stops-early", "shifted-keys"),
-    *("unexplained-table", "unrelated-table", "untied-table", "joint-rows", "missed-correlation"),
+    *("unexplained-table", "unrelated-table", "untied-table", "joint-rows", "missed-correlation", "opening-value"),
 )
 
 

@@ -26,7 +26,8 @@ _BY_SERIOUSNESS: dict[Seriousness, str] = {
         member-stays member-changes-direction copula-misses-redrawn infinite-mean position-mismatch idle-support
         upstream-support shared-buffer minority-stake model-warning model-level unmatched-years earlier-flow
         unstated-flow no-build-up repeated-draw renewed-cover flow-in-loan event-parts repeated-event event-again
-        undated-event event-total same-events unread-sd event-sd event-mean net-above-gross other
+        undated-event event-total same-events unread-sd event-sd event-mean net-above-gross
+        opening-value other
     """,
     "low": """
         unused-rows weighted-rows left-out-row units-row left-out-column ignored-column guessed-encoding

@@ -79,6 +79,11 @@ def test_an_entry_against_the_others(tmp_path, changes, expected):
     assert ids(tmp_path, company(**changes)) == expected
 
 
+def test_a_slip_in_the_opening_values_is_a_warning_of_the_run(tmp_path):
+    (found,) = ids(tmp_path, company(more=[entry("bonds", NORMAL, opening=-60)]))
+    assert found.startswith("opening-value:a:")
+
+
 LAYER = {"id": "xl", "covers": ["x"], "attachment": 80, "limit": 40, "premium": 2}
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 
 from collector.engine.planning.nodes import Submitted
+from collector.engine.planning.opening_doubts import doubts_about_openings
+from collector.engine.planning.own_funds import states_openings
 from collector.engine.planning.plan import Plan
 from collector.engine.plausibility.keys import KeyReview
 from collector.engine.plausibility.sample_size import doubts_about_sample_size
@@ -12,6 +14,9 @@ from collector.engine.plausibility.signs import doubts_about_signs
 from collector.engine.plausibility.treaties import doubts_about_treaties
 from collector.engine.simulation.resampling import PathColumn
 from collector.errors import Doubt
+from collector.interface.doubts import doubt, wording
+from collector.interface.loading.submission import Submission
+from collector.interface.problems import Place
 
 
 class SlipReview:
@@ -41,7 +46,16 @@ class SlipReview:
                 # Entries that are at odds with each other say nothing of their entity's size.
                 entries[entity] = [] if any(each.seriousness == "high" for each in found) else sized
                 yield from found
+                if states_openings(group) and not any(each.id.startswith("opening-scale") for each in found):
+                    yield from self._openings(submission)
         yield from doubts_about_entities(group, entries)
         yield from doubts_about_treaties(group, profiles)
         yield from KeyReview(plan, samples).doubts()
         yield from doubts_about_sample_size(plan, samples)
+
+    def _openings(self, submission: Submission) -> Iterator[Doubt]:
+        spec = submission.spec
+        booked = [booking for booking in self._plan.ledger.bookings.values() if booking.entity == spec.id]
+        for text in doubts_about_openings(spec, booked, self._profiles.get):
+            problem = Place(submission.file).problem(text[0].lower() + text[1:])
+            yield doubt("opening-value", problem, wording(text), subject=spec.id)
