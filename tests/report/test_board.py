@@ -5,6 +5,7 @@ sqrt(0.005 x 0.995 / 20,001) x 1000 = 0.5.
 """
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -95,7 +96,8 @@ def test_each_concern_has_its_cause(tmp_path, cash, more, point, words):
 def pair(tmp_path_factory):
     """The two lose on the same paths, so the group's SCR is 990."""
     weak, strong = insurer("weak", 400, mcr=200), insurer("strong", 1580, risk_type="life", mcr=200)
-    return stored(tmp_path_factory.mktemp("pair"), weak, strong)
+    given = [{"id": f"sorted-column:{id}.paths:claims", "reason": "Quantiles."} for id in ("weak", "strong")]
+    return stored(tmp_path_factory.mktemp("pair"), weak, strong, acknowledgements=given)
 
 
 def test_a_weak_entity_comes_first_and_the_parts_add_up(pair):
@@ -124,8 +126,15 @@ def test_stresses_and_limits_reach_the_summary_and_the_workbook_follows_its_orde
     files = ["--stress", tmp_path / "stress.toml", "--steering", tmp_path / "steering.toml"]
     assert cli("report", pair.folder, "--out", tmp_path / "a.xlsx", *files).code == 0
     workbook = openpyxl.load_workbook(tmp_path / "a.xlsx")
-    assert workbook.sheetnames[1:8] == [
-        *("Solvency ratio", "Eligible own funds", "What to worry about", "SCR by risk type", "SCR by entity"),
+    assert workbook.sheetnames[1:9] == [
+        *(
+            "Warnings",
+            "Solvency ratio",
+            "Eligible own funds",
+            "What to worry about",
+            "SCR by risk type",
+            "SCR by entity",
+        ),
         *("The largest sensitivities", "SCR and own funds"),
     ]
     sheet = workbook["The largest sensitivities"]
@@ -179,7 +188,8 @@ def test_a_concern_without_room_is_counted_and_listed_in_the_appendix(crowded):
 
 
 def test_the_summary_of_a_crowded_group_fits_two_pages_and_a_chart_has_one_heading(crowded, chromium, tmp_path):
-    (tmp_path / "a.html").write_text(report_html(crowded, crowded.scope()), "utf-8")
+    unwarned = replace(crowded, manifest=replace(crowded.manifest, warnings=()))
+    (tmp_path / "a.html").write_text(report_html(unwarned, crowded.scope()), "utf-8")
     page = chromium.new_page(viewport={"width": 680, "height": 900})  # A4 within the margins is 680 by 994.
     page.emulate_media(media="print")
     page.goto((tmp_path / "a.html").as_uri())

@@ -9,6 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
+from collector.arrays import Floats
 from collector.engine.planning.plan import Plan
 from collector.engine.plausibility.rank_fit import CERTAIN, Scores, Shift, best_fit, better_shift, by_chance
 from collector.engine.plausibility.samples import TableSample, in_runs
@@ -37,7 +38,7 @@ def _shifted(source: TableSource, shift: Shift, what: str, *details: str) -> Dou
 
 def _scenario_scores(scenarios: ScenarioSet, key: str) -> Scores:
     """Return what the set knows of each sampled key: its economic variables, and the events of its year."""
-    spaces, columns = scenarios.spaces, {}
+    spaces, columns = scenarios.spaces, dict[str, Floats]()
     sampled = in_runs(len(spaces[key].keys))
     economic, years = (sampled if key == name else spaces[name].of_path[sampled] for name in ("economic", "natcat"))
     if key != "natcat":
@@ -180,7 +181,7 @@ class KeyReview:
 
     def _joint_rows(self, tables: list[str], free: list[str]) -> Iterator[Doubt]:
         moved = {source for copula in self.plan.copulas for member in copula.members for source in member.block.sources}
-        loose, said = {key for key in free if key not in moved}, set()
+        loose, said = {key for key in free if key not in moved}, set[str]()
         for one, other, first, second in self._pairs(tables) if loose else ():
             key = other if other in loose else one
             if key in loose - said and (fit := best_fit(second, first)).z.max() > CERTAIN:

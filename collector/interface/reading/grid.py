@@ -274,7 +274,7 @@ def _heading(
         count = int(np.count_nonzero(numbers < options.first_row))
         words = [row for row in below[:count] if not any(map(is_figure, row))]
         return replace(read_heading(grid.above, grid.header, words), rows_below=count), []
-    heading, notes = read_heading(grid.above, grid.header, below[:count]), []
+    heading, notes = read_heading(grid.above, grid.header, below[:count]), list[Problem]()
     for position in heading.unit_rows:
         cause = f'this row has no numbers ("{[*filter(None, below[position])][-1][:40]}"), so it was left out as units.'
         remedy = f"If the data starts below it, first_row = {numbers[count]} says so."
