@@ -46,7 +46,7 @@ def _scores(values: Floats) -> Floats | None:
     return ranks / ranks.std() if len(counts) > 1 else None
 
 
-class Fit(NamedTuple):
+class RankFit(NamedTuple):
     """For each column of a table, the variable that it goes with most surely."""
 
     correlation: Floats
@@ -55,7 +55,7 @@ class Fit(NamedTuple):
     variable: Integers
 
 
-def best_fit(table: Scores, variables: Scores, shift: int = 0) -> Fit:
+def best_fit(table: Scores, variables: Scores, shift: int = 0) -> RankFit:
     """With a `shift` of 1, the row with key k meets scenario k + 1."""
     values, rows = np.roll(table.values, shift, axis=1), table.values.shape[1]
     sums = np.abs(values @ variables.values.T)
@@ -63,7 +63,7 @@ def best_fit(table: Scores, variables: Scores, shift: int = 0) -> Fit:
     z = sums / np.sqrt(np.maximum((values * values) @ variables.squares.T, rows))
     # Rounding keeps the last bits, which depend on the processor, from choosing among equals.
     best = np.argmax(z.round(6), axis=1)[:, np.newaxis]
-    return Fit(np.take_along_axis(sums, best, 1)[:, 0] / rows, np.take_along_axis(z, best, 1)[:, 0], best[:, 0])
+    return RankFit(np.take_along_axis(sums, best, 1)[:, 0] / rows, np.take_along_axis(z, best, 1)[:, 0], best[:, 0])
 
 
 def by_chance(pairs: int) -> float:
@@ -77,7 +77,7 @@ class Shift(NamedTuple):
     evidence: str
 
 
-def better_shift(table: Scores, variables: Scores, straight: Fit) -> Shift | None:
+def better_shift(table: Scores, variables: Scores, straight: RankFit) -> Shift | None:
     """Antithetic or overlapping scenarios resemble their neighbours, so a shift has to fit clearly better."""
     margin, found = max(CERTAIN / np.sqrt(table.values.shape[1]), 0.05), []
     for by in (1, -1):

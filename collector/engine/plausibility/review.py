@@ -8,7 +8,7 @@ from collector.engine.planning.own_funds import states_openings
 from collector.engine.planning.plan import Plan
 from collector.engine.plausibility.keys import KeyReview
 from collector.engine.plausibility.sample_size import doubts_about_sample_size
-from collector.engine.plausibility.samples import Profile, TableSample, profile_on_paths, scattered
+from collector.engine.plausibility.samples import SampleProfile, TableSample, profile_on_paths, scattered
 from collector.engine.plausibility.scales import doubts_about_entities, doubts_about_entries, sized_entries
 from collector.engine.plausibility.signs import doubts_about_signs
 from collector.engine.plausibility.treaties import doubts_about_treaties
@@ -24,7 +24,7 @@ class SlipReview:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self._paths = plan, scattered(plan.group.paths)
-        self._profiles: dict[str, Profile] = {}
+        self._profiles: dict[str, SampleProfile] = {}
 
     def note(self, columns: Mapping[str, PathColumn]) -> None:
         plan = self._plan

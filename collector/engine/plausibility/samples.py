@@ -15,7 +15,7 @@ _KEPT_COLUMNS = 8
 _GOLDEN = 0.6180339887498949
 
 
-class Profile(NamedTuple):
+class SampleProfile(NamedTuple):
     """An amount as a sample shows it."""
 
     mean: float
@@ -33,15 +33,15 @@ class Profile(NamedTuple):
         return self.most > self.least
 
 
-def profile_of(values: Floats) -> Profile:
+def profile_of(values: Floats) -> SampleProfile:
     if not (count := np.count_nonzero(values)):
-        return Profile(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        return SampleProfile(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     with np.errstate(all="ignore"):
         deviations = values - (mean := values.mean())
         sd = np.sqrt((squares := deviations * deviations).mean())
         skewness = (squares * deviations).mean() / sd**3 if sd else 0.0
         size, positive = np.abs(values).sum() / count, np.count_nonzero(values > 0) / count
-    return Profile(*map(float, (mean, sd, skewness, values.min(), values.max(), size, positive)))
+    return SampleProfile(*map(float, (mean, sd, skewness, values.min(), values.max(), size, positive)))
 
 
 def scattered(count: int) -> Integers:
@@ -59,7 +59,7 @@ def in_runs(count: int) -> Integers:
     return (np.arange(_BLOCKS)[:, np.newaxis] * (count - length) // (_BLOCKS - 1) + np.arange(length)).ravel()
 
 
-def profile_on_paths(column: PathColumn, paths: Integers) -> Profile:
+def profile_on_paths(column: PathColumn, paths: Integers) -> SampleProfile:
     return profile_of(column.values if column.is_constant else column.values[column.rows_at(paths)])
 
 
@@ -67,7 +67,7 @@ def profile_on_paths(column: PathColumn, paths: Integers) -> Profile:
 class TableSample:
     rows: int = 0
     """The number of keys, or of rows in a free table."""
-    profiles: dict[str, Profile] = field(default_factory=dict)
+    profiles: dict[str, SampleProfile] = field(default_factory=dict)
     leading: dict[str, Floats] = field(default_factory=dict)
     """The columns that vary most, at the positions `in_runs(rows)`. A nested table has each key's mean."""
 

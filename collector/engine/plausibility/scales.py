@@ -7,7 +7,7 @@ from typing import NamedTuple
 from collector.engine.keys import entry_key
 from collector.engine.money import opening_factor
 from collector.engine.plausibility.names import names_a_loss, names_a_premium
-from collector.engine.plausibility.samples import Profile
+from collector.engine.plausibility.samples import SampleProfile
 from collector.errors import Doubt
 from collector.interface.doubts import doubt
 from collector.interface.loading.group import Group
@@ -26,10 +26,10 @@ _TINY = 2_000
 
 class Sized(NamedTuple):
     entry: Entry
-    values: Profile
+    values: SampleProfile
 
 
-def sized_entries(submission: Submission, profiles: Mapping[str, Profile]) -> list[Sized] | None:
+def sized_entries(submission: Submission, profiles: Mapping[str, SampleProfile]) -> list[Sized] | None:
     """Return the entries of the balance sheet that are not 0, the largest first; None unless all are known."""
     keys = {entry_key(submission.spec.id, e.id): e for e in submission.spec.entries if e.category != "memo"}
     if not keys.keys() <= profiles.keys():

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from collector.engine.keys import entry_key
 from collector.engine.plausibility.names import names_a_gain, names_a_loss, names_a_result
-from collector.engine.plausibility.samples import Profile
+from collector.engine.plausibility.samples import SampleProfile
 from collector.errors import Doubt
 from collector.interface.doubts import doubt
 from collector.interface.loading.submission import Submission
@@ -15,7 +15,7 @@ _SKEWED = 0.5
 _AS_LOSS = 'If a positive number is a loss, set category = "liability".'
 
 
-def doubts_about_signs(submission: Submission, profiles: Mapping[str, Profile]) -> Iterator[Doubt]:
+def doubts_about_signs(submission: Submission, profiles: Mapping[str, SampleProfile]) -> Iterator[Doubt]:
     for entry in submission.spec.entries:
         key = entry_key(submission.spec.id, entry.id)
         if key in profiles and entry.formula is None and (found := _slip(entry, profiles[key])):
@@ -23,7 +23,7 @@ def doubts_about_signs(submission: Submission, profiles: Mapping[str, Profile]) 
             yield doubt(kind, submission.place_of(entry.id).problem(cause, remedy), subject=key)
 
 
-def _slip(entry: Entry, values: Profile) -> tuple[str, str, str] | None:
+def _slip(entry: Entry, values: SampleProfile) -> tuple[str, str, str] | None:
     """Return the kind, the cause and the remedy."""
     if entry.category == "liability" and names_a_result(entry) and values.least < 0 < values.most:
         cause = "by its name this is a result, in which a positive number is good, but it is taken from the capital."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from collector.engine.keys import entry_key, qualified
 from collector.engine.money import opening_factor
-from collector.engine.plausibility.samples import Profile
+from collector.engine.plausibility.samples import SampleProfile
 from collector.engine.plausibility.scales import FAR_APART, figure
 from collector.errors import Doubt
 from collector.interface.doubts import doubt
@@ -31,7 +31,7 @@ class _Covered:
     premium: float
 
 
-def doubts_about_treaties(group: Group, profiles: Mapping[str, Profile]) -> Iterator[Doubt]:
+def doubts_about_treaties(group: Group, profiles: Mapping[str, SampleProfile]) -> Iterator[Doubt]:
     for cedant, submission in group.submissions.items():
         for treaty in submission.spec.reinsurance:
             place, covered = Place(submission.file, f'reinsurance "{treaty.id}"'), _covered(treaty, cedant, 1, profiles)
@@ -44,7 +44,7 @@ def doubts_about_treaties(group: Group, profiles: Mapping[str, Profile]) -> Iter
         yield from _doubts(internal, covered, internal.place_in(group.file), GROUP, money)
 
 
-def _covered(treaty: Treaty, cedant: str, factor: float, profiles: Mapping[str, Profile]) -> _Covered | None:
+def _covered(treaty: Treaty, cedant: str, factor: float, profiles: Mapping[str, SampleProfile]) -> _Covered | None:
     """Return None unless the covers are entries, or sums of them, whose values are known."""
     keys = [qualified(name.strip().lower(), cedant) for cover in treaty.covers for name in cover.split("+")]
     recoverable, premium = (profiles.get(entry_key(cedant, f"{treaty.id}_{leg}")) for leg in ("recoverable", "premium"))

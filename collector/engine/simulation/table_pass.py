@@ -14,7 +14,7 @@ from collector.arrays import Floats
 from collector.engine.kernels import loops
 from collector.engine.planning.nodes import Carried, Submitted, TableSum
 from collector.engine.planning.plan import Plan
-from collector.engine.plausibility.samples import Profile, TableSample, TableSampler
+from collector.engine.plausibility.samples import SampleProfile, TableSample, TableSampler
 from collector.engine.simulation.event_losses import draw_events, with_annual_columns
 from collector.engine.simulation.resampling import Placement, Placements, key_of
 from collector.engine.workers import Workers
@@ -196,7 +196,7 @@ def _load(cache: Cache, key: str) -> TableScan | None:
     (label, warnings, each_once, rows, columns), arrays = found
     placement = (arrays[_INDEX], each_once) if _INDEX in arrays else None
     extracts = {name: values for name, values in arrays.items() if not name.startswith(":")}
-    profiles = (Profile(*figures) for figures in arrays[_PROFILES].reshape(len(columns), -1).tolist())
+    profiles = (SampleProfile(*figures) for figures in arrays[_PROFILES].reshape(len(columns), -1).tolist())
     leading = {name.removeprefix(_SAMPLE): values for name, values in arrays.items() if name.startswith(_SAMPLE)}
     sample = TableSample(rows, dict(zip(columns, profiles, strict=True)), leading)
     return TableScan(label, (), [from_json(warning) for warning in warnings], placement, extracts, sample=sample)

@@ -218,7 +218,7 @@ def test_a_run_without_opening_values_is_refused(tmp_path):
 def test_the_workbook_has_codes_numbers_and_sources(every_feature, tmp_path):
     assert cli("templates", every_feature / "run", "--xlsx", tmp_path / "t.xlsx").code == 0
     book = openpyxl.load_workbook(tmp_path / "t.xlsx")
-    assert book.sheetnames[2:] == ["S.23.01.22", "S.23.01.22 reserve", "S.25.05", "S.25.05 risks", "S.25.01.22"]
+    assert book.sheetnames[3:] == ["S.23.01.22", "S.23.01.22 reserve", "S.25.05", "S.25.05 risks", "S.25.01.22"]
     rows = {row[0]: row for row in book["S.23.01.22"].values}
     assert [title[:5] for title in rows["row"][2:7]] == ["C0010", *TIERS]
     assert rows["R0010"][2:] == (300, 300, None, None, None, None, "entity.toml, [own_funds]: share_capital of top")
