@@ -140,7 +140,7 @@ def _unread(source: TableSource, sheet: Sheet, is_turned: bool, declared: Declar
         header
         for header in sheet.columns
         if fold(header) not in known
-        and not is_label(header)
+        and not _is_label(header)
         and not (spec.has_events and (role_by_header(header) or _OF_EVENTS.search(plain(header))))
         and not (spec.key != "none" and _WEIGHT.fullmatch(plain(header)))
         and not any(fnmatchcase(fold(header), pattern) for pattern in patterns)
@@ -154,7 +154,7 @@ def _unread(source: TableSource, sheet: Sheet, is_turned: bool, declared: Declar
         yield doubt("unread-column", Problem(cause, remedy, sheet.label), *columns)
 
 
-def is_label(header: str) -> bool:
+def _is_label(header: str) -> bool:
     """Tell whether a header is that of a key, a counter or a date."""
     return len(header) < 40 and bool(_LABEL.fullmatch(plain(header)))
 

@@ -19,7 +19,6 @@ from collector.interface.specs.documents import parse_document, parse_settings
 from collector.interface.specs.entity import COMPUTED_IDS
 from collector.interface.specs.fields import RESERVED_IDS, ReadOptions
 from collector.interface.storage.files import Files, beside
-from collector.interface.tables.contradictions import is_label
 from collector.interface.workbook.answers import Answers
 from collector.interface.workbook.locator import Locator
 from collector.interface.workbook.sums import parts_of, spell_sum
@@ -339,7 +338,7 @@ def _table_content(table: TableRow, entity: EntityRow, locator: Locator) -> Cont
         locator.tables.add(table.sheet.label)
     content = {"id": table.id, **table.settings, "key": "none" if table.key == "entity" else table.key}
     numbering = [table.row.cells["key_column"].text] if table.key == "none" and table.row.has("key_column") else []
-    if unused := [*table.unused, *(each for each in numbering if not is_label(each))]:
+    if unused := [*table.unused, *numbering]:
         content["unused_columns"] = unused
     if content["key"] != "none":
         content["key_column"] = table.row.text("key_column")
