@@ -13,8 +13,9 @@ from typer import Argument, Option
 
 from collector.cli import options as o
 from collector.cli.output import print_json, show
-from collector.errors import InputError, Problem
-from collector.report.terminal import print_line, print_problems
+from collector.cli.warnings import print_warnings
+from collector.errors import InputError, Problem, from_json
+from collector.report.terminal import print_line
 from collector.views.view import Column, View
 
 if TYPE_CHECKING:
@@ -154,13 +155,14 @@ def submit(
         for document in attach or ():
             client.attach(stored["id"], document)
         found: dict[str, Any] = client.outcome(stored["id"]) if wait else {"submission": stored}
-    problems, warnings = ([Problem(**each) for each in found.get(key, ())] for key in ("problems", "warnings"))
+    detailed = "warning_details" if "warning_details" in found else "warnings"
+    problems, warnings = ([from_json(each) for each in found.get(key, ())] for key in ("problems", detailed))
     if as_json:
         print_json(found)
         raise typer.Exit(2 if problems else 0)
     if problems:
         raise InputError(problems, warnings)
-    print_problems(warnings, "warning")
+    print_warnings(warnings)
     print_line("It is valid, and waits for approval." if wait else "It is being checked.")
 
 

@@ -14,6 +14,7 @@ from collector.views import captions
 from collector.views.layout import layout
 from collector.views.tables import columns, figures, text_columns
 from collector.views.view import Box, Chart, Column, Figure, Row, Series, View
+from collector.views.warnings import warnings_view
 
 if TYPE_CHECKING:
     from collector.analysis.audit.preview import OutsideLinks, SubmissionPreview
@@ -237,8 +238,7 @@ def inputs_view(inputs: RunInputs) -> View:
     if used := manifest.scenarios:
         headline.append(Figure("scenario_set", "Scenario set", f"{used.id} ({used.content_hash[:12]})", "text"))
     table = columns("text", name="input") + columns("count", size="bytes") + columns("text", sha256="SHA-256")
-    messages = [asdict(warning) | {"message": str(warning)} for warning in manifest.warnings]
-    warnings = View("Warnings", columns("text", message=""), messages)
+    warnings = warnings_view(manifest.warnings)
     notes = [", ".join(f"{name} {number}" for name, number in manifest.versions.items()), *inputs.notes]
     rows, facts = [asdict(file) for file in manifest.inputs], {"format": manifest.format, "versions": manifest.versions}
     return View(f"Inputs: {settings.name}", table, rows, "", headline, notes, facts, appendices={"warnings": warnings})

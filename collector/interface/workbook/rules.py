@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from collector.interface.doubts import doubt
 from collector.interface.problems import Place, Problems, did_you_mean
 from collector.interface.reading.numbers import is_number, number_text, read_number
 from collector.interface.reading.sheet import fold
@@ -155,8 +156,11 @@ def read_copula(
         if not any(member.partition(".")[0] == entity.id for member in members):
             cause = f'"{entity.id}" is not in the matrix, so the copula does not join it to the others.'
             is_free = any(table.key in ("none", "entity") for table in entity.tables)
-            note = problems.error if is_free else problems.warn
-            note(sheet.problem(cause, "Add its row and column, with 0 where it is independent."))
+            problem = sheet.problem(cause, "Add its row and column, with 0 where it is independent.")
+            if is_free:
+                problems.error(problem)
+            else:
+                problems.warn(doubt("not-in-matrix", problem, entity.id, subject="group"))
     asked = {"dof": settings.at("dof"), "measure": settings.at("correlation_measure"), "family": settings.at("family")}
     locator.add(file, f'copula "{COPULA}"', Place(sheet.file, f"the matrix from {cells[0][0].place.place}"), asked)
     return [copula | stated(measure=settings.choice("correlation_measure"), members=members, correlation=matrix)]

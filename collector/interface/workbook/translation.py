@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from collector.interface.doubts import doubt
 from collector.interface.problems import Place, Problems
 from collector.interface.reading.numbers import is_number
 from collector.interface.specs.entity import EntitySpec
@@ -60,6 +61,8 @@ def translate(
         with found.gathering():
             cells = book.matrix([spelling for entity in entities for spelling in entity.spellings])
             group["copulas"] = read_copula(settings, cells, entities, name, locator)
+    stating = (group, name) if subject == "group" else (entities[0].content, entities[0].file)
+    e.read_acknowledgements(sheets.get(q.ACKNOWLEDGEMENTS.name, []), *stating, locator)
     internal = read_treaties(sheets[q.TREATIES.name], entities, group, name, locator)
     _stop_on_errors(found)
     own = [entity for entity in entities if not entity.submission]
@@ -124,7 +127,9 @@ def _entities(
     for table in tables:
         if not any(e.named(row.cells["table"].text, [table]) for row in sheets[q.ENTRIES.name]):
             cause, remedy = "no entry reads this table, so it plays no part.", "List its columns on the sheet Entries."
-            table.row.problems.warn(table.row.at("id").problem(cause, remedy))
+            table.row.problems.warn(
+                doubt("unread-table", table.row.at("id").problem(cause, remedy), subject=f"group.{table.id}")
+            )
     return entities
 
 
@@ -180,7 +185,7 @@ def _paths(settings: Answers, entities: list[EntityRow], override: int | None) -
     for table, rows in [] if settings.has("scenarios") else shared:
         if rows != used:
             cause = f"the table has {rows:,} scenarios, but the group has {used:,} paths, one for each scenario."
-            remedy = "Tables on the same scenarios need the same keys. Leave Paths empty, or choose Own sample."
+            remedy = "Tables on the same scenarios need the same keys. Leave Paths empty. Own sample would unlink them."
             table.row.refuse("key", cause, remedy)
     for table, rows in joined:
         if rows and used % rows:

@@ -2,7 +2,7 @@
 
 from starlette.responses import Response
 
-from collector.errors import InputError, Problem
+from collector.errors import InputError, Problem, without_id
 from collector.interface.specs.fields import Model
 from collector.server.db.models import Comment, Document, SubmissionRecord, find
 from collector.server.jobs import queue
@@ -74,7 +74,9 @@ def show_submission(call: RouteCall, submission_id: str) -> Page:
         "threads": comments.threads(call.db, Comment.submission_id == submission.id),
         "versions": [submissions.describe(each) for each in reversed(versions)],
     }
-    return Page("submission.html", data, {"views": workings})
+    warnings = queue.findings(submission.findings)["warnings"]
+    data |= {"warnings": list(map(without_id, warnings)), "warning_details": warnings}
+    return Page("submission.html", data, {"views": workings, "warnings": warnings})
 
 
 @route("GET /submissions/{submission_id}/file", MEMBERS)
