@@ -1,5 +1,9 @@
 from .api.analyses import allocate_table as allocate_table
 from .api.analyses import formula as formula
+from .api.building import EntityInMemory as EntityInMemory
+from .api.building import entity as entity
+from .api.groups import GroupInMemory as GroupInMemory
+from .api.groups import group as group
 from .api.models import base_model as base_model
 from .api.models import life_proxy as life_proxy
 from .api.projections import Projection as Projection

@@ -27,6 +27,7 @@ from collector.engine.planning.nodes import (
     Unknown,
 )
 from collector.engine.planning.ordering import post_order
+from collector.interface.doubts import doubt
 from collector.interface.problems import Place, join_first
 from collector.interface.specs.copula import ELLIPTICAL, Copula
 
@@ -175,18 +176,21 @@ def _warn_of_hedges(members: list[Member], stated: Floats, place: Place, directi
     """Within one company, and for its holdings, an asset may well rise with a liability. Otherwise that is a slip."""
     gains, losses = ([i for i, member in enumerate(members) if member.on_capital == sign] for sign in (1, -1))
     entries = [directions.entries(member.node) for member in members] if gains and losses else []
-    for gain, loss in ((i, j) for i in gains for j in losses if stated[i, j] > 0):
+
+    def is_slip(gain: int, loss: int) -> bool:
         owners = {booking.entity for booking in entries[loss]}
-        if any(b.category == "netted" or (b.business != "old" and b.entity not in owners) for b in entries[gain]):
-            good, bad = members[gain].label, members[loss].label
+        return any(b.category == "netted" or (b.business != "old" and b.entity not in owners) for b in entries[gain])
+
+    for gain in gains:
+        if bad := [members[loss].label for loss in losses if stated[gain, loss] > 0 and is_slip(gain, loss)]:
+            good = members[gain].label
             cause = (
-                f"a high {good} is a gain and a high {bad} is a loss, so their positive correlation makes each a hedge "
-                "for the other, and lowers the capital."
+                f"a high {good} is a gain and a high {' or '.join(bad[:3])} is a loss, so their positive correlation "
+                "makes each a hedge for the other, and lowers the capital."
             )
             turned = f"-{good}" if good.replace(".", "_").isidentifier() else f"-({good})"
             remedy = f'If they do badly together, write the member as "{turned}", or name the entities as the members.'
-            directions.graph.problems.warn(place.problem(cause, remedy))
-            return
+            directions.graph.problems.warn(doubt("loss-hedges-gain", place.problem(cause, remedy), good, *bad))
 
 
 def _parameters(copula: DeclaredCopula, order: list[int], graph: Graph) -> tuple[Floats, Floats, bool]:
@@ -225,7 +229,7 @@ class _Planner:
                 cause = f"the copula does not reach what is redrawn in {join_first(stuck)}: every member is bound to "
                 cause += "the scenarios, to an earlier period or by an earlier copula."
                 remedy = "Make the redrawn entries themselves the members, in a copula that joins nothing else."
-                self.graph.problems.warn(copula.place.problem(cause, remedy))
+                self.graph.problems.warn(doubt("copula-misses-redrawn", copula.place.problem(cause, remedy)))
         block = _merge([member.block for member in members], copula.key)
         self.joined.update(dict.fromkeys(block.sources, block))
         return members
@@ -290,12 +294,24 @@ class _Planner:
         if rates:
             cause = f"{member.label} rests on a formula that converts {join_first(rates)}. It is ranked at the "
             cause += "opening rate, so its values at the closing rate have another correlation than the one reported."
-            self.graph.problems.warn(place.problem(cause, "To confirm this, name the foreign entries in the member."))
+            self.graph.problems.warn(
+                doubt(
+                    "member-at-opening-rate",
+                    place.problem(cause, "To confirm this, name the foreign entries in the member."),
+                    member.label,
+                )
+            )
         free = [node.key for node in below if self._block_of(node).freedom == FREE]
         if free and any(self._own_block(node).freedom == TIED for node in below):
             cause = f"{member.label} rests on the scenarios as well as on {join_first(free)}, so it stays in place. "
             cause += "The other members are arranged around it, and come to depend on those scenarios too."
-            self.graph.problems.warn(place.problem(cause, "If they should not, make the free part the member."))
+            self.graph.problems.warn(
+                doubt(
+                    "member-stays",
+                    place.problem(cause, "If they should not, make the free part the member."),
+                    member.label,
+                )
+            )
 
     def _check(self, members: list[Member], copula: DeclaredCopula) -> None:
         place = copula.place

@@ -1,25 +1,33 @@
 """Load a group: its own file, its scenario set and every submission."""
 
+import re
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 from collector.interface import limits
+from collector.interface.acknowledgements import Acknowledged
+from collector.interface.doubts import doubt
 from collector.interface.loading.matrices import with_matrices
 from collector.interface.loading.scenario_set import ScenarioSet, load_scenario_set
 from collector.interface.loading.submission import Submission, load_submission, submission_from, translated
 from collector.interface.problems import Place, Problems, join_first, pluralise
 from collector.interface.reading import read_toml
 from collector.interface.specs.documents import salvage_document
+from collector.interface.specs.entity import EntitySpec
 from collector.interface.specs.group import GROUP, GroupSpec
 from collector.interface.storage.files import Files, beside
 from collector.interface.tables.keys import KeySpace
 from collector.interface.tables.source import TableSource, periods_of, table_sources
 from collector.interface.workbook.spelling import names_a_workbook
+from collector.measures.levels import percent
 
 GROUP_FILE = "group.toml"
 TRIAL_PATHS = 10_000
 """The least number of paths on which a submission is tried out by itself."""
+_WIDEST_PLAIN_TAIL, _WIDEST_TAIL = Fraction(1, 40), Fraction(1, 10)
+_PER_CENT_TWICE = (Fraction(5, 100_000), Fraction(995, 100_000), Fraction(99, 10_000))
 
 
 @dataclass(frozen=True)
@@ -77,7 +85,10 @@ def load_group(files: Files, name: str, problems: Problems, paths: int | None = 
     overrides = {key: value for key, value in (("paths", paths), ("seed", seed)) if value is not None}
     salvaged = salvage_document(GroupSpec, content | overrides, name, problems)
     spec = salvaged.model
+    _note_files(GROUP, name, spec, problems)
     submissions = _load_submissions(files, name, spec.entities, within, problems)
+    for submission in submissions.values():
+        _note_submission(submission, problems)
     names = {entity: submission.spec.name for entity, submission in submissions.items()}
     spec = spec.model_copy(update={"copulas": with_matrices(spec.copulas, GROUP, files, name, problems, names)})
     scenarios = _load_scenarios(files, spec.scenarios and beside(name, spec.scenarios), problems)
@@ -90,10 +101,23 @@ def load_group(files: Files, name: str, problems: Problems, paths: int | None = 
         remedy = f"Use a multiple, such as {scenarios.size * (spec.paths // scenarios.size + 1)}."
         problems.error(Place(name, "paths").problem(cause, remedy))
     _check_periods(group, problems)
+    _warn_of_the_level(content.get("reporting"), group, problems)
     _warn_of_unmatched_years(group, problems)
     if known and spec.paths != content.get("paths", spec.paths):
         _refuse_stretched_years(group, content["paths"], problems)
     return group
+
+
+def _note_files(owner: str, file: str, spec: GroupSpec | EntitySpec, problems: Problems) -> None:
+    """Tell `problems` whose file this is, and what it acknowledges."""
+    problems.owners[file] = owner
+    entity = "" if owner == GROUP else owner
+    problems.acknowledgements += [Acknowledged(each.id, each.reason, file, entity) for each in spec.acknowledgements]
+
+
+def _note_submission(submission: Submission, problems: Problems) -> None:
+    _note_files(submission.spec.id, submission.file, submission.spec, problems)
+    problems.owners |= {place.file: submission.spec.id for place in submission.entry_places.values()}
 
 
 def _read_group(
@@ -111,13 +135,15 @@ def load_alone(
 ) -> Group:
     """Return a group of one submission, with the scenario set and the chart of accounts of `group` if it is given."""
     submission = load_submission(files, name, problems)
-    entity = submission.spec
+    _note_submission(submission, problems)
+    entity, problems.alone = submission.spec, True
     content: dict[str, Any] = {"format": 1, "name": entity.name, "currency": entity.currency, "unit": entity.unit}
     content |= {"paths": TRIAL_PATHS, "seed": 1, "entities": [name]}
     spaces: dict[str, KeySpace] = {}
     rules: frozenset[str] = frozenset()
     if group is not None:
         parent = salvage_document(GroupSpec, _read_group(files, group, problems)[0], group, problems).model
+        problems.owners[group] = GROUP
         content |= {key: getattr(parent, key) for key in ("accounts", "reporting", "seed", "periods")}
         scenarios = scenarios or (parent.scenarios and beside(group, parent.scenarios))
         items = (item for _, section in parent if isinstance(section, list) for item in section)
@@ -155,6 +181,26 @@ def _check_periods(group: Group, problems: Problems) -> None:
         problems.error(Place(group.file, "periods").problem(cause, "Use a set with more years, or run fewer periods."))
 
 
+def _warn_of_the_level(reporting: object, group: Group, problems: Problems) -> None:
+    """A bare 0.05 may be meant in per cent, and 0.995% as a decimal. What is spelt out, as 5% or 95% is, is not."""
+    given = str(reporting.get("level", "")).strip() if isinstance(reporting, dict) else ""
+    tail, is_bare = group.spec.reporting.level, re.fullmatch(r"0?[.,][0-4]\d*|0?[.,]50*", given)
+    if tail in _PER_CENT_TWICE:
+        meant = percent(100 * tail)
+    elif is_bare and tail > _WIDEST_PLAIN_TAIL:
+        meant = percent(tail / 100 if tail > _WIDEST_TAIL else Fraction(1, 200))
+    elif tail > _WIDEST_TAIL:
+        meant = "99.5%"
+    else:
+        return
+    cause = f"the level {given} is read as the worst {percent(tail)} of years, or 1 in {float(1 / tail):,.6g}."
+    remedy = f'Did you mean "{meant}"?' + f' If not, write "{percent(1 - tail)}".' * (
+        _WIDEST_PLAIN_TAIL < tail <= _WIDEST_TAIL
+    )
+    problem = Place(group.file, "reporting, level").problem(cause, remedy)
+    problems.warn(doubt("level", problem, f"{float(100 * tail):g}", subject=GROUP))
+
+
 def _warn_of_unmatched_years(group: Group, problems: Problems) -> None:
     tables = {key: source.spec for key, source in group.tables.items() if source.spec.key == "natcat"}
     yearly = [key for key, spec in tables.items() if spec.takes_new_years]
@@ -164,7 +210,7 @@ def _warn_of_unmatched_years(group: Group, problems: Problems) -> None:
         cause += f"and those without ({join_first(yearly)}) take a new year. "
         cause += "Their later losses are independent of each other, so one catastrophe does not hit both."
         remedy = "Give all nat-cat tables a period_column, from the same simulations, or none of them."
-        problems.warn(Place(group.file, "periods").problem(cause, remedy))
+        problems.warn(doubt("unmatched-years", Place(group.file, "periods").problem(cause, remedy)))
 
 
 def _counting_spaces(paths: int) -> dict[str, KeySpace]:
