@@ -175,7 +175,7 @@ def _convert(value: Any, annotation: Any) -> Any:
     options, culprit = _options(annotation), value
     if type(value) in options and not isinstance(value, int | float):
         return value
-    for option in sorted(options, key=lambda each: get_origin(each) is Sequence):
+    for option in sorted(options, key=lambda each: getattr(each, "__origin__", None) is Sequence):
         try:
             return _as(value, option)
         except _Misfit as misfit:
