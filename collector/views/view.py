@@ -138,7 +138,7 @@ def amount_decimals(view: View) -> int:
     """Return the decimals that give the view's largest amount about five digits."""
     amounts = [row.get(c.key) for c in view.columns if c.kind == "amount" for row in view.shown_rows]
     amounts += [figure.value for figure in view.figures if figure.kind == "amount"]
-    largest = max((abs(amount) for amount in amounts if amount), default=10_000)
+    largest = max((abs(amount) for amount in amounts if amount and math.isfinite(amount)), default=10_000)
     return min(6, max(0, 4 - math.floor(math.log10(largest))))
 
 
