@@ -15,7 +15,7 @@ from collector.cli import options as o
 from collector.cli.output import print_json, show
 from collector.cli.warnings import print_warnings
 from collector.errors import InputError, Problem, from_json
-from collector.report.terminal import print_line
+from collector.report.terminal import print_line, print_problems
 from collector.views.view import Column, View
 
 if TYPE_CHECKING:
