@@ -32,7 +32,7 @@ _WANTED: dict[object, str] = {
     Mapping: "a dict",
     "Run": "a run from collector.open_run",
     "EntityInMemory": "an entity from collector.entity",
-    "GroupInMemory": "a group from collector.group",
+    "UnwrittenGroup": "a group from collector.group",
 }
 _YES = ("true", "yes", "y", "on", "1")
 _NO = ("false", "no", "n", "off", "0", "none", "never")

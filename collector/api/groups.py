@@ -12,7 +12,7 @@ from collector.analysis.arguments import existing
 from collector.analysis.parameters import Location
 from collector.api.building import EntityInMemory, listed, with_covers
 from collector.api.calls import checked, refuse_unknown
-from collector.api.run import Run, run
+from collector.api.run import Run, UnwrittenGroup, run
 from collector.errors import InputError, Problem
 from collector.interface.loading.group import GROUP_FILE
 from collector.interface.loading.in_memory import Spelling, in_python_terms
@@ -25,7 +25,7 @@ _SECTIONS = [
 ]
 
 
-class GroupInMemory:
+class GroupInMemory(UnwrittenGroup):
     """What `collector.group` returns. It can be run any number of times.
 
     >>> collector.group([collector.entity("holding", currency="EUR", opening=200)], paths=10_000)

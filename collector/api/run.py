@@ -1,11 +1,12 @@
 """Run a group, and ask a run for its results as pandas frames."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Concatenate, Union, cast
+from typing import TYPE_CHECKING, Any, Concatenate, cast
 
 from collector.analysis.arguments import group_inputs, workers
 from collector.analysis.declarations import audit, own_funds, results, steering, uncertainty, what_if
@@ -16,7 +17,7 @@ from collector.api.analyses import P, Subject, as_frame, ask
 from collector.api.calls import checked, warn_caller
 from collector.api.notebook import captioned, views_html
 from collector.engine.workers import Progress
-from collector.errors import Doubt
+from collector.errors import Doubt, Problem
 from collector.interface.acknowledgements import unacknowledged
 from collector.interface.storage.atomic_write import check_free
 from collector.runs.files import CAPITAL
@@ -26,13 +27,24 @@ from collector.views.warnings import warnings_view
 if TYPE_CHECKING:
     import pandas as pd
 
-    from collector.api.groups import GroupInMemory
     from collector.runs.verification.verify import Verification
+
+
+class UnwrittenGroup(ABC):
+    """What `run` needs of a group from `collector.group`."""
+
+    @abstractmethod
+    def _written(self) -> AbstractContextManager[Path]:
+        """Yield a folder with the group's files."""
+
+    @abstractmethod
+    def _reworded(self, problem: Problem) -> Problem:
+        """Return a problem of those files in the terms of Python."""
 
 
 @checked
 def run(
-    group: Union[Location, "GroupInMemory"],
+    group: Location | UnwrittenGroup,
     out: Location,
     *,
     paths: int | None = None,
