@@ -1,5 +1,6 @@
 """Reporting rounds: their definition, and who has delivered."""
 
+from dataclasses import asdict
 from datetime import UTC, datetime
 
 from sqlalchemy import select
@@ -113,34 +114,62 @@ def move_deadline(db: Session, user: User, round: Round, deadline: str) -> None:
     audit.record(db, user.name, "moved a deadline", f"round {round.id}, due {round.deadline[:16]} UTC")
 
 
-def define(db: Session, store: Store, user: User, round: Round, group: Upload, scenarios: Upload | None) -> None:
-    """Queue the check of a group file. It takes the place of the one before if it passes."""
+def define(
+    db: Session,
+    store: Store,
+    user: User,
+    round: Round,
+    group: Upload | None,
+    scenarios: Upload | None,
+    rerun: bool = False,
+) -> GroupDefinition:
+    """Queue the check of a group file. It takes the place of the one before if it passes.
+
+    Of the two files, one that is not given stays as it was. With `rerun`, a run starts in the user's name once the
+    file is found valid; `findings["rerun"]` then holds the `run`'s id, or the `problems` that kept it from starting.
+    """
     refuse_if_frozen(round)
     if any(each.state == "checking" for each in round.definitions):
         raise Conflict(Problem("The last group file is still being checked.", "Wait for the result."))
     if round.definition and scenarios:
         cause = "The scenario set of an open round cannot be replaced: the subsidiaries run their models on it."
         raise Conflict(Problem(cause, "Open a new round."))
-    uploads = {"group": store.keep(group)} | ({"scenarios": store.keep(scenarios)} if scenarios else {})
+    earlier = round.definition or (round.definitions[-1] if round.definitions else None)
+    if group is None and (earlier is None or scenarios is None):
+        raise InputError(Problem("this is needed.", "Choose the group file.", place="group"))
+    uploads = {what: store.keep(each) for what, each in (("group", group), ("scenarios", scenarios)) if each}
     for what, upload in uploads.items():
         action = "uploaded a group file" if what == "group" else "uploaded a scenario set"
         audit.record(db, user.name, action, f"round {round.id}", upload["sha256"])
-    earlier = round.definition or (round.definitions[-1] if round.definitions else None)
     uploads = (earlier.uploads if earlier else {}) | uploads
     definition = GroupDefinition(version=len(round.definitions) + 1, uploads=uploads, author=user.name)
+    definition.findings = {"rerun": {}} if rerun else {}
     round.definitions.append(definition)
     db.flush()
     queue.enqueue(db, user, "definition", queue.CHECKS, definition.id, {"scenarios": None} | uploads)
+    return definition
 
 
 def record_check(db: Session, job: Job) -> None:
     definition = find(db, GroupDefinition, job.key)
-    result = job.result
-    if find(db, Round, definition.round_id).frozen:
+    round, result, rerun = find(db, Round, definition.round_id), job.result, "rerun" in definition.findings
+    if round.frozen:
         result = queue.failure("The round was frozen while this was being checked.", "Use a new round.")
     definition.state, definition.findings = "invalid" if result.get("problems") else "valid", result
     subject = f"round {definition.round_id}, group file {definition.version}"
     audit.record(db, audit.WORKER, f"found it {definition.state}", subject, definition.uploads["group"]["sha256"])
+    if rerun and definition.state == "valid":
+        definition.findings = result | {"rerun": _rerun(db, round, definition)}
+
+
+def _rerun(db: Session, round: Round, definition: GroupDefinition) -> Facts:
+    from collector.server.workflow import runs  # It imports this module.
+
+    author, note = find(db, User, definition.author), f"On version {definition.version} of the group file"
+    try:
+        return {"run": runs.start(db, author, round, note, None, None).id}
+    except Conflict as refusal:
+        return {"problems": [asdict(problem) for problem in refusal.problems]}
 
 
 def versions(round: Round, entity: str) -> list[SubmissionRecord]:
@@ -160,7 +189,8 @@ def is_late(round: Round, entity: str) -> bool:
 def describe(round: Round, user: User) -> Facts:
     """Return what pages and the API show. Whatever is not listed here stays inside."""
     definition, entities = round.definition, entities_of(round, user)
-    state = "frozen" if round.frozen else "open" if definition else round.definitions[-1].state
+    unopened = round.definitions[-1].state if round.definitions else "preparing"
+    state = "frozen" if round.frozen else "open" if definition else unopened
     return round.fields("id", "name", "deadline") | {
         "state": state,
         "overdue": now() > round.deadline,
@@ -173,4 +203,5 @@ def describe(round: Round, user: User) -> Facts:
 
 
 def describe_definition(definition: GroupDefinition) -> Facts:
-    return definition.fields("version", "state", "uploads", "author", "created") | queue.findings(definition.findings)
+    shown = definition.fields("version", "state", "uploads", "author", "created")
+    return shown | queue.findings(definition.findings) | {"rerun": definition.findings.get("rerun")}

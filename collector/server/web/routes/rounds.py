@@ -32,10 +32,15 @@ class Deadline(Model):
 
 
 class GroupFiles(Model):
-    group: File
+    group: File | None = None
     """group.toml, or a zip of it with its tables."""
     scenarios: File | None = None
     """The scenario set's folder as a zip."""
+
+
+class NewGroupFiles(GroupFiles):
+    rerun: bool = False
+    """Start a run as soon as the group file is found valid."""
 
 
 class NewRound(GroupFiles, Deadline):
@@ -55,8 +60,10 @@ def list_rounds(call: RouteCall) -> Page:
 
 @route("POST /rounds", TEAM)
 def open_round(call: RouteCall, body: NewRound) -> Done:
-    """Open a round. Its state is `checking` until its files have been checked."""
+    """Open a round. Its state is `preparing` without a group file, and `checking` until that has been checked."""
     round = rounds.open_round(call.db, call.user, body.name, body.deadline)
+    if not (body.group or body.scenarios):
+        return _changed(call, round, 201)
     rounds.define(call.db, call.store, call.user, round, body.group, body.scenarios)
     return _changed(call, round, 202)
 
@@ -99,10 +106,10 @@ def move_deadline(call: RouteCall, round_id: int, body: Deadline) -> Done:
 
 
 @route("POST /rounds/{round_id}/definitions", TEAM)
-def replace_group_file(call: RouteCall, round_id: int, body: GroupFiles) -> Done:
+def replace_group_file(call: RouteCall, round_id: int, body: NewGroupFiles) -> Done:
     """Upload another group file. A scenario set is taken only until the round is open."""
     round = rounds.visible(call.db, call.user, round_id)
-    rounds.define(call.db, call.store, call.user, round, body.group, body.scenarios)
+    rounds.define(call.db, call.store, call.user, round, body.group, body.scenarios, body.rerun)
     return _changed(call, round, 202)
 
 
