@@ -10,6 +10,7 @@ from typing import Any
 
 from collector.analysis.arguments import workers
 from collector.analysis.audit.preview import find_links, preview_submission
+from collector.analysis.audit.profile import RiskProfile, compute_profile
 from collector.analysis.labels import measure_name
 from collector.analysis.own_funds.scr import SolvencyOfRun, why_no_scr
 from collector.analysis.results.risk import compute_overview, notes_on_coverage
@@ -72,8 +73,10 @@ def run_group(
     }
 
 
-def preview_upload(alone: Group, rules: Iterable[str], problems: Problems, progress: Progress) -> tuple[View, View]:
-    """Simulate every period of one submission on one thread. Return the first's balance sheet, and its links.
+def preview_upload(
+    alone: Group, rules: Iterable[str], problems: Problems, progress: Progress
+) -> tuple[View, View, RiskProfile]:
+    """Simulate every period of one submission on one thread. Return the first's balance sheet, links and profile.
 
     `rules` are the ids of the group's rules that name the entity. Its formulas may use the entries that they post.
     """
@@ -82,10 +85,10 @@ def preview_upload(alone: Group, rules: Iterable[str], problems: Problems, progr
     with workers(1, progress) as pool:
         simulations = simulate_periods(replace(alone, dropped=frozenset(rules)), pool, problems)
         first = next(simulations)
-        views = lay_out(preview_submission(first)), lay_out(find_links(first))
+        found = lay_out(preview_submission(first)), lay_out(find_links(first)), compute_profile(first)
         for _ in simulations:
             pass
-    return views
+    return found
 
 
 def find_owner(run: Run, path: int | None, entry: str | None) -> str | None:

@@ -6,7 +6,8 @@ from functools import cache, partial
 from typing import Any
 
 from collector.engine.copulas.members import declare_members
-from collector.engine.copulas.planning import PlannedCopula, plan_copulas
+from collector.engine.copulas.ownership import plan_within_owners
+from collector.engine.copulas.planning import PlannedCopula
 from collector.engine.ledger import Ledger
 from collector.engine.planning.balance_sheets import plan_balance_sheets
 from collector.engine.planning.entries import plan_group_variables, plan_submission
@@ -99,7 +100,7 @@ def plan_economic_capital(group: Group, problems: Problems) -> Plan:
         line_names={account.line: account.name for account in group.spec.accounts},
         participations=tuple(sorted((s.parent, s.subsidiary, s.share) for s in group.spec.participations)),
     )
-    return Plan(group, graph.nodes, steps, plan_copulas(declared, graph), planner.pairs, planner.supports, ledger)
+    return Plan(group, graph.nodes, steps, plan_within_owners(declared, graph), planner.pairs, planner.supports, ledger)
 
 
 def with_own_funds(plan: Plan, stand_ins: Mapping[str, str] = {}) -> Plan:

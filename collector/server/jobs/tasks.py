@@ -4,16 +4,19 @@ import json
 import posixpath
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
 
 import tomli_w
 
-from collector.api import hosting
+from collector.analysis.audit.profile import RiskProfile, reused_tables
+from collector.api import approval, hosting
 from collector.api.hosting import preview_upload
 from collector.api.models import build_submission
 from collector.api.reports import write_plain_report
 from collector.api.run import Run
+from collector.errors import InputError
 from collector.interface.loading.group import GROUP_FILE, Group, load_alone, load_group
 from collector.interface.loading.submission import ENTITY_FILE
 from collector.interface.problems import Place, Problems
@@ -28,6 +31,7 @@ from collector.server.analyses import ANALYSES
 from collector.server.db.models import Facts
 from collector.server.jobs.queue import JobContext
 from collector.server.jobs.unpacking import is_workbook, is_zip, unpack
+from collector.server.profiles import keep_profile, read_profile
 from collector.server.store import (
     GROUP_FOLDER,
     GROUP_NAME,
@@ -147,10 +151,21 @@ class _Unwrapped(NamedTuple):
 
 
 def check_submission(
-    context: JobContext, entity: str, upload: Facts, public: Tree, currencies: list[str], rules: list[str]
+    context: JobContext,
+    entity: str,
+    upload: Facts,
+    public: Tree,
+    currencies: list[str],
+    rules: list[str],
+    earlier: Sequence[Facts] = (),
+    others: Facts | None = None,
 ) -> Facts:
-    """An upload meets the scenario set and the public part of the group file, and no other file."""
-    problems = Problems()
+    """An upload meets the scenario set and the public part of the group file, and no other file.
+
+    Once it has passed, it is compared with the entity's `earlier` versions, and planned beside the `others`. What that
+    plan finds is the result's `fit`, which is not for the subsidiary.
+    """
+    store, problems = context.store, Problems()
     tree, main, workings = _unwrap(context, entity, upload, public, problems)
     group = load_alone(_fenced(context, public | tree), main, problems, group=GROUP_NAME)
     (submission,) = group.submissions.values()
@@ -161,15 +176,68 @@ def check_submission(
     if spec.currency not in currencies:
         cause = f"the group has no exchange rate for {spec.currency}."
         problems.error(Place(submission.file, "currency").problem(cause, "Check it, or ask the group risk team."))
-    preview, links = preview_upload(group, rules, problems, context.progress)
+    preview, links, profile = preview_upload(group, rules, problems, context.progress)
+    profiles = {each["id"]: found for each in earlier if (found := _profile_of(context, each))}
+    labelled = {each["label"]: read_profile(store, profiles[each["id"]]) for each in earlier if each["id"] in profiles}
+    # The base model has just made its tables on this round's set.
+    doubts = [] if workings else _doubts_about_scenarios(profile, labelled, problems)
     return {
         "files": tree,
         "main": main,
         "name": spec.name,
-        "preview": keep_views(context.store, [preview, links, *workings]),
+        "preview": keep_views(store, [preview, links, *workings]),
         "links": sorted({row["reads"] for row in links.rows}),
         "warnings": [asdict(warning) for warning in problems.warnings],
+        "profile": keep_profile(store, profile),
+        "earlier_profiles": profiles,
+        "uses_scenarios": profile.uses_scenarios,
+        "doubts": doubts,
+        **({"parameters": public.get(PARAMETERS_NAME)} if workings else {}),
+        **({"fit": _plan_beside(store, others, entity, tree, main)} if others else {}),
     }
+
+
+def _profile_of(context: JobContext, version: Facts) -> str | None:
+    """A version that was checked without a profile gets one, unless its files can no longer be computed."""
+    if "profile" in version:
+        return version["profile"]
+    with suppress(InputError):
+        alone = load_alone(_fenced(context, version["files"]), version["main"], Problems(), group=GROUP_NAME)
+        return keep_profile(context.store, approval.profile_alone(alone, version["rules"]))
+    return None
+
+
+def _doubts_about_scenarios(profile: RiskProfile, earlier: dict[str, RiskProfile], problems: Problems) -> list[Facts]:
+    """A whole old table is refused, unless the submission states by the hash that it was run on this set."""
+    doubts = list(profile.doubts)
+    for reused in reused_tables(profile, earlier):
+        if reused.is_whole and not profile.pinned:
+            state = f'If that gives the same values, state scenario_hash = "{profile.scenario_prints["path"][:12]}".'
+            problems.error(replace(reused.problem, remedy=f"{reused.problem.remedy} {state}"))
+        else:
+            doubts.append(reused.problem)
+    problems.extend([], doubts)
+    problems.stop_on_errors()
+    return [asdict(doubt) for doubt in doubts]
+
+
+def _plan_beside(store: Store, others: Facts, entity: str, tree: Tree, main: str) -> Facts | None:
+    """A stored file of another entity that cannot be read is no fault of this upload. The trial reports it."""
+    with suppress(InputError):
+        files = store.files(with_entities(store, others["files"] | tree, [*others["mains"], main]))
+        absent = [each for each in others["absent"] if each != entity]
+        conflicts = approval.plan_trial(files, GROUP_NAME, others["versions"], absent)
+        return {"definition": others["definition"], "versions": others["versions"], "conflicts": conflicts}
+    return None
+
+
+def try_group(
+    context: JobContext, definition: str, files: Tree, versions: Facts, mains: list[str], absent: list[str]
+) -> Facts:
+    """Run the group as far as it has delivered, and keep only what was found."""
+    group = context.store.files(with_entities(context.store, files, mains))
+    found = approval.run_trial(group, GROUP_NAME, versions, absent, context.scratch / "run", context.progress)
+    return {"definition": definition, "versions": versions, **found}
 
 
 def _fenced(context: JobContext, tree: Tree) -> Files:
@@ -243,6 +311,7 @@ def _opened(context: JobContext, run: Facts) -> Run:
 TASKS: dict[str, Callable[..., Facts]] = {
     "definition": check_definition,
     "submission": check_submission,
+    "trial": try_group,
     "run": run_group,
     "verification": verify,
     "analysis": analyse,

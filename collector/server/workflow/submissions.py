@@ -1,8 +1,7 @@
 """The versions that an entity delivers, and what is decided about them."""
 
-from dataclasses import replace
+from dataclasses import asdict
 
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from collector.errors import InputError, Problem
@@ -11,11 +10,11 @@ from collector.server.db.models import Document, Facts, Job, Round, SubmissionRe
 from collector.server.errors import Conflict, Forbidden, NotFound
 from collector.server.jobs import queue
 from collector.server.store import Store, Upload, read_views
-from collector.server.workflow import audit, rounds
-from collector.views.audit import changes_view
+from collector.server.workflow import audit, baselines, notices, rounds, trials
+from collector.server.workflow.accounts import GROUP_RISK, SUBSIDIARY
 from collector.views.view import View
 
-VALID = (*rounds.IN_FORCE, "returned")
+VALID = baselines.VALID
 
 
 def visible(db: Session, user: User, submission_id: str) -> SubmissionRecord:
@@ -53,9 +52,16 @@ def submit(
         "public": rounds.public_files(definition),
         "currencies": definition.findings["currencies"],
         "rules": definition.findings["rules"][entity],
+        "earlier": baselines.for_check(db, submission),
+        "others": _approved_others(submission),
     }
     queue.enqueue(db, user, "submission", queue.CHECKS, submission.id, arguments)
     return submission
+
+
+def _approved_others(submission: SubmissionRecord) -> Facts:
+    arguments = trials.of_approved(submission.round).with_version(submission.entity, None).arguments
+    return arguments | {"versions": arguments["versions"] | {submission.entity: submission.id}}
 
 
 def record_check(db: Session, job: Job) -> None:
@@ -63,6 +69,23 @@ def record_check(db: Session, job: Job) -> None:
     submission.state, submission.findings = "invalid" if problems else "delivered", job.result
     action = f"found {pluralise(len(problems), 'problem')}" if problems else "found it valid"
     _record(db, audit.WORKER, action, submission)
+    if problems:
+        _tell(db, _deliverers(db, submission), submission, "did not pass its check")
+    else:
+        team = [each for each in notices.users_in(db, GROUP_RISK) if each.name != submission.author]
+        _tell(db, team, submission, "was delivered, and awaits approval")
+        trials.refresh(db, find(db, User, job.owner), submission.round)
+
+
+def _deliverers(db: Session, submission: SubmissionRecord) -> list[User]:
+    """Return the entity's users, and the author if a member of the team uploaded it for them."""
+    authors = [each for each in notices.users_in(db, GROUP_RISK) if each.name == submission.author]
+    return notices.users_in(db, SUBSIDIARY, submission.entity) + authors
+
+
+def _tell(db: Session, recipients: list[User], submission: SubmissionRecord, what: str) -> None:
+    text = f"{submission.round.name}: version {submission.version} of {submission.entity} {what}."
+    notices.tell(db, recipients, text, f"/submissions/{submission.id}")
 
 
 def attach(db: Session, store: Store, user: User, submission: SubmissionRecord, upload: Upload) -> None:
@@ -71,8 +94,8 @@ def attach(db: Session, store: Store, user: User, submission: SubmissionRecord, 
     audit.record(db, user.name, "attached a document", subject(submission), upload.sha256)
 
 
-def approve(db: Session, user: User, submission: SubmissionRecord, links_accepted: bool) -> None:
-    """The version takes the place of the one that was approved before."""
+def approve(db: Session, user: User, submission: SubmissionRecord, links_accepted: bool, despite: str = "") -> None:
+    """The version takes the place of the one that was approved before. `despite` is why its objections may stand."""
     _check_decidable(submission, ("delivered", "superseded", "returned"), "approved")
     # Otherwise one could upload a file, have a colleague upload it again, and approve that.
     same = [each for each in submission.round.submissions if each.upload["sha256"] == submission.upload["sha256"]]
@@ -81,9 +104,23 @@ def approve(db: Session, user: User, submission: SubmissionRecord, links_accepte
     if (links := submission.findings["links"]) and not links_accepted:
         cause = f"The submission reads {join_first(links)}. Its users will see values that are computed from these."
         raise Conflict(Problem(cause, "Accept the links, or return the submission."))
+    standing, reason = objections(db, submission), despite.strip()
+    if standing and not reason:
+        remedy = 'Return it, or approve it and give the reason in the field "despite".'
+        raise Conflict([Problem("There are objections to this version.", remedy), *standing])
+    accepted = {"objections": [asdict(each) for each in standing], "reason": reason if standing else ""}
+    submission.findings = submission.findings | {"approval": accepted | {"trials": trials.seen(db, submission)}}
+    if standing:
+        audit.record(db, user.name, "overruled objections", subject(submission), audit.text_hash(reason))
     if earlier := rounds.approved(submission.round, submission.entity):
         earlier.state = "superseded"
     _decide(db, user, submission, "approved")
+
+
+def objections(db: Session, submission: SubmissionRecord) -> list[Problem]:
+    """Return what stands against approving a valid version. It may name other entities and the group's rules."""
+    doubts = [Problem(**doubt) for doubt in submission.findings.get("doubts", ())]
+    return trials.failures(db, submission) + trials.other_parameters(submission) + doubts
 
 
 def send_back(db: Session, user: User, submission: SubmissionRecord) -> None:
@@ -100,6 +137,8 @@ def _check_decidable(submission: SubmissionRecord, states: tuple[str, ...], deci
 def _decide(db: Session, user: User, submission: SubmissionRecord, decision: str) -> None:
     submission.state, submission.decided_by, submission.decided = decision, user.name, now()
     _record(db, user.name, f"{decision} a submission", submission)
+    _tell(db, [each for each in _deliverers(db, submission) if each.name != user.name], submission, f"was {decision}")
+    trials.refresh(db, user, submission.round)
 
 
 def previews(store: Store, submission: SubmissionRecord) -> list[View]:
@@ -108,18 +147,9 @@ def previews(store: Store, submission: SubmissionRecord) -> list[View]:
 
 
 def changes(db: Session, store: Store, submission: SubmissionRecord) -> View | None:
-    """Compare with the entity's last valid version: in this round, or else the one approved in an earlier round."""
-    in_round = (SubmissionRecord.round_id == submission.round_id) & (SubmissionRecord.version < submission.version)
-    before_it = (SubmissionRecord.round_id < submission.round_id) & (SubmissionRecord.state == "approved")
-    valid = (SubmissionRecord.entity == submission.entity) & SubmissionRecord.state.in_(VALID)
-    query = select(SubmissionRecord).where(valid, in_round | before_it)
-    last = db.scalar(query.order_by(SubmissionRecord.round_id.desc(), SubmissionRecord.version.desc()))
-    if last is None or submission.state not in VALID:
-        return None
-    before, after = (previews(store, each)[0] for each in (last, submission))
-    view = changes_view(before, after, last.findings["files"], submission.findings["files"])
-    since = f"version {last.version}" if last.round_id == submission.round_id else last.round.name
-    return replace(view, title=f"What changed since {since}", facts=view.facts | {"since": since})
+    """Compare with the first of the version's baselines: the approved one, where there is one."""
+    found = baselines.of(db, submission)
+    return baselines.changes(store, submission, found[0]) if found else None
 
 
 def describe(submission: SubmissionRecord) -> Facts:
