@@ -138,10 +138,9 @@ def _doubt_shift(label: str, columns: Mapping[str, Floats], drivers: Mapping[str
 
 
 def _scores(rows: list[Floats]) -> Floats:
-    """Return centred ranks of length 1, whose products are rank correlations."""
-    from scipy.stats import rankdata
-
-    ranks = rankdata(np.array(rows), axis=1)
+    """Return centred ranks of length 1, whose products are rank correlations. Loading scipy's takes a second."""
+    distinct = (np.unique(row, return_inverse=True, return_counts=True) for row in rows)
+    ranks = np.array([(np.cumsum(ties) - ties / 2)[position] for _, position, ties in distinct])
     ranks -= ranks.mean(axis=1, keepdims=True)
     lengths = np.linalg.norm(ranks, axis=1, keepdims=True)
     return ranks / np.where(lengths > 0, lengths, 1.0)

@@ -112,6 +112,9 @@ def find_links(simulation: "Simulation") -> OutsideLinks:
         spellings = {name, *earlier}
         users = [origin for origin in origins.values() if spellings.intersection(origin.inputs)]
         links += [OutsideLink(name, user.place, user.text) for user in users] or [OutsideLink(name)]
+    for source in simulation.plan.group.tables.values():
+        if "." in (draw := getattr(source.spec, "draw", None) or "") and split_entry(draw)[0] != source.owner:
+            links.append(OutsideLink(draw, source.place.place, "the draw of its events"))
     return OutsideLinks(tuple(links))
 
 

@@ -40,6 +40,8 @@ def describe(db: Session, submission: SubmissionRecord, just_started: bool) -> F
 def _current(db: Session, submission: SubmissionRecord, just_started: bool) -> Facts:
     before, after = trials.around(db, submission)
     jobs = [trial.job(db) for trial in (after, before) if trial]
+    if jobs[0] and jobs[0].state not in queue.PENDING and "figures" not in jobs[0].result:
+        before, jobs = None, jobs[:1]
     stand_ins = {
         entity: each
         for entity, each in after.versions.items()

@@ -196,6 +196,13 @@ GROUPS = {
         ],
         {"paths": 8},
     ),
+    "own-copulas": (
+        [
+            entity("a", liability("x", DRAWN), copulas=joined("x", "-b.y")),
+            entity("b", liability("y", DRAWN)),
+        ],
+        {"paths": 8},
+    ),
     "same-guarantees": guaranteed(500),
     "same-cross-holdings": (
         [cash("a", 100, liability("claims", CLAIMS)), cash("b", 7)],
