@@ -128,7 +128,7 @@ def refresh(db: Session, user: User, round: Round) -> None:
     """After a change, queue the trials that the next decisions need, in place of those that still wait."""
     if round.frozen or round.definition is None:
         return
-    wanted = [of_round(db, round)]
+    wanted = [of_round(db, round)] if of_approved(round).versions else []
     for entity in round.definition.findings["entities"]:
         if awaiting := _awaiting(round, entity):
             wanted += [trial for trial in reversed(around(db, awaiting)) if trial]
