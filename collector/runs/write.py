@@ -2,8 +2,9 @@
 
 import os
 import platform
+import shutil
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from fractions import Fraction
@@ -12,12 +13,14 @@ from pathlib import Path
 
 from collector.engine.workers import Workers
 from collector.errors import InputError, Problem
+from collector.interface.acknowledgements import from_call, refuse_unacknowledged
 from collector.interface.loading.group import Group, load_group
 from collector.interface.problems import Problems
 from collector.interface.storage.atomic_write import check_free, staged
 from collector.interface.storage.files import Files, RemoteFiles, sha256_of
 from collector.measures.levels import PUBLISHED_LEVELS
 from collector.runs.files import write_json
+from collector.runs.folder import bundled_name
 from collector.runs.manifest import (
     MANIFEST,
     METHOD_REVISION,
@@ -39,9 +42,14 @@ def write_run(
     paths: int | None = None,
     seed: int | None = None,
     overwrite: bool = False,
+    acknowledge: Mapping[str, str] | None = None,
+    strict: bool = False,
+    *,
+    keep_inputs: bool = False,
 ) -> None:
+    """With `keep_inputs`, the folder holds its inputs as an unzipped archive does."""
     check_free(out, overwrite, MANIFEST)
-    problems = Problems()
+    problems = Problems(acknowledgements=from_call(acknowledge))
     group = load_group(files, group_file, problems, paths, seed)
     with _hashing_ahead(group, workers):
         # Loading numba holds the interpreter, but leaves the other cores free.
@@ -56,6 +64,9 @@ def write_run(
     with staged(out, overwrite, MANIFEST) as folder:
         periods = [write_period(simulation, settings, folder, workers)]
         periods += [write_period(simulation, settings, folder, workers) for simulation in simulations]
+        warnings = tuple(problems.reviewed())
+        if strict:
+            refuse_unacknowledged(warnings)
         manifest = Manifest(
             format=RUN_FORMAT,
             created=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -63,16 +74,19 @@ def write_run(
             settings=settings,
             scenarios=scenario_facts(group),
             group_file=group_file,
-            input_folders=_input_folders(files, out),
+            input_folders=() if keep_inputs else _input_folders(files, out),
             inputs=_hashed_inputs(files, workers),
             table_files=tables,
-            warnings=tuple(problems.warnings),
+            warnings=warnings,
             dependence=periods[0].dependence,
             reconciliations=periods[0].reconciliations,
             outputs=_hashed_outputs(folder, workers),
             later_periods=tuple(periods[1:]),
             method_revision=METHOD_REVISION,
+            acknowledged=dict(acknowledge or {}),
         )
+        if keep_inputs:
+            _copy_inputs(files, manifest.inputs, folder)
         write_json(manifest, folder / MANIFEST, indent=1)
 
 
@@ -102,6 +116,13 @@ def _hashed_inputs(files: Files, workers: Workers) -> tuple[InputFile, ...]:
     inputs = tuple(workers.map(lambda name: InputFile(name, files.sha256(name), files.size(name)), names, "Hashing"))
     files.check_unchanged()
     return inputs
+
+
+def _copy_inputs(files: Files, inputs: tuple[InputFile, ...], folder: Path) -> None:
+    for file in inputs:
+        (copy := folder / bundled_name(file)).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(files.path(file.name), copy)
+    files.check_unchanged()
 
 
 def _hashed_outputs(folder: Path, workers: Workers) -> dict[str, str]:
