@@ -1,10 +1,11 @@
 """What an approver compares: a submission's risk by itself, and its effect on the group, each before and after."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-from collector.analysis.audit.key_checks import rearrangement
+from collector.analysis.audit.fingerprints import rearrangement
 from collector.analysis.audit.profile import PROBABILITIES, DriverResponse, RiskProfile
 from collector.analysis.labels import unit_name
 from collector.interface.problems import join_first, pluralise
@@ -12,9 +13,9 @@ from collector.views.tables import columns, first_rows
 from collector.views.view import Chart, Column, Figure, Row, Series, View
 
 _THIS = "this version"
-_DRIVERS = 8
+_DRIVERS = 6
 _NOTABLE = 0.3
-"""A change in a correlation that is put into words, if it is also beyond doubt."""
+"""A change in a correlation that is put into words."""
 
 
 def with_moved_values(changes: View, preview: View, before: RiskProfile, after: RiskProfile) -> View:
@@ -43,7 +44,7 @@ def profile_view(own: RiskProfile, baselines: Mapping[str, RiskProfile | None]) 
     compared = {label: _in_unit(p, own.unit) for label, p in baselines.items() if p and p.currency == own.currency}
     profiles = {_THIS: own} | compared
     rows = [_profile_row(label, profile, own) for label, profile in profiles.items()]
-    table = columns("text", version="", measure="measured by") + columns(mean="mean capital", sd="sd")
+    table = columns("text", version="version", measure="measured by") + columns(mean="mean capital", sd="sd")
     table += columns(required_capital="required capital") + columns("percent", coverage="economic coverage")
     if compared:
         table += columns(mean_change="change in mean", required_change="change in required")
@@ -54,7 +55,7 @@ def profile_view(own: RiskProfile, baselines: Mapping[str, RiskProfile | None]) 
         if profile.left_out
     ]
     notes += [
-        f"{label[:1].upper()}{label[1:]}, is not shown: " + (f"it is in {p.currency}." if p else "it has no profile.")
+        f"{label[:1].upper()}{label[1:]} is not shown: " + (f"it is in {p.currency}." if p else "it has no profile.")
         for label, p in baselines.items()
         if label not in compared
     ]
@@ -114,7 +115,9 @@ def _sensitivity_view(profiles: Mapping[str, RiskProfile], money: str) -> View:
         for name in names
         for label, each in responses(name).items()
     ]
-    table = columns("text", variable="scenario variable", version="") + columns("ratio", correlation="correlation")
+    table = columns("text", variable="scenario variable", version="version") + columns(
+        "ratio", correlation="correlation"
+    )
     table += columns(per_sd="capital, for one sd more")
     charts, leading = [], names[:_DRIVERS]
     notable = sorted((name for name in names if change(name) >= _NOTABLE), key=change, reverse=True)
@@ -167,10 +170,18 @@ def trial_view(entity: str, after: Row, before: Row | None, since: str, signed_o
     names = ["Eligible own funds", "SCR"] if has_ratio else ["Mean capital", "Required capital"]
     series = [Series(row["version"], names, [row[have], row[need]]) for row in reversed(group.values())]
     chart = Chart("The group", "bars", series, y_title=after["money"])
-    moved = {name for name in after["figures"] if before and before["figures"][name] != after["figures"][name]}
+    moved = {
+        name for name, now in after["figures"].items() if before and _differ(before["figures"][name], now, (have, need))
+    }
     shown = [row for row in rows if row["entity"] in {"group", entity, *moved}]
     notes = ["The group's rules are included. Another entity is listed if its figures change."]
+    if lacking := [when for when, row in group.items() if row["ratio"] is None]:
+        notes.append(f"The group has no SCR {' or '.join(lacking)}, so this is not the Solvency II ratio.")
     subtitle = f"{after['money']}; {after['paths']:,} paths; {after['measure']}"
     return View(
         "Effect on the group", table, rows, subtitle, figures, notes, {"ratio": ratio}, display=shown, charts=[chart]
     )
+
+
+def _differ(before: Row, after: Row, keys: tuple[str, ...]) -> bool:
+    return any(not math.isclose(before[key] or 0, after[key] or 0, rel_tol=1e-4) for key in ("mean", *keys))

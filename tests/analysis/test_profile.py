@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from builders import column, entity, entry, table, write_group, write_scenarios
 
-from collector.analysis.audit.key_checks import rearrangement
+from collector.analysis.audit.fingerprints import rearrangement
 from collector.analysis.audit.profile import PROBABILITIES, reused_tables
 from collector.api.approval import profile_alone
 from collector.interface.loading.group import load_alone
@@ -40,7 +40,7 @@ def test_the_distribution_and_the_sensitivities(tmp_path):
     assert equity.correlation == pytest.approx(np.corrcoef(capital, EQUITY)[0, 1])
     assert equity.per_sd == pytest.approx(np.polyfit(EQUITY, capital, 1)[0] * EQUITY.std())
     assert equity.capital == pytest.approx(capital[np.argsort(EQUITY)].reshape(10, -1).mean(axis=1))
-    assert (found.doubts, found.left_out) == ([], [])
+    assert found.left_out == []
 
 
 def test_an_entry_that_needs_the_group_is_left_out_and_named(tmp_path):
@@ -57,30 +57,15 @@ def test_a_baseline_is_shown_in_the_same_unit_and_not_in_another_currency(tmp_pa
     }
     view = profile_view(own, baselines)
     assert [(row["mean_change"], row["required_change"]) for row in view.rows[1:]] == [pytest.approx((1, 0), abs=1e-9)]
-    assert "Francs, is not shown: it is in CHF." in view.notes
+    assert "Francs is not shown: it is in CHF." in view.notes
 
 
-@pytest.mark.parametrize(
-    ("values", "settings", "follows"),
-    [
-        (np.roll(EQUITY, 1) + 3 * NOISE, {}, "equity of the previous key"),
-        (np.roll(EQUITY[PAIRING - 1], -1) + NOISE, {"key": "path"}, "equity of the next key"),
-        (-np.exp(np.roll(STORM, 1)), {"key": "natcat"}, "nat-cat market loss of the previous key"),
-        (np.r_[np.roll(RATE, 1) + NOISE, np.roll(RATE, 1) - NOISE], {"nested": True}, "rate of the previous key"),
-    ],
-)
-def test_shifted_keys_are_found_without_an_earlier_version(tmp_path, values, settings, follows):
-    (doubt,) = profile(tmp_path, values, **settings).doubts
-    assert follows in doubt.cause and doubt.column == "x"
-
-
-@pytest.mark.parametrize(
-    "equity",
-    [np.sort(EQUITY), np.cumsum(EQUITY), np.c_[EQUITY, -EQUITY].ravel()[:SIZE]],
-    ids=["sorted", "a history", "antithetic"],
-)
-def test_neighbouring_scenarios_that_are_alike_raise_no_doubt(tmp_path, equity):
-    assert profile(tmp_path, {"x": equity + NOISE, "y": np.exp(5 * NOISE)}, equity=equity).doubts == []
+def test_a_nested_table_is_known_by_the_means_of_its_keys(tmp_path):
+    first, second = (
+        profile(tmp_path / name, np.r_[values + 1, values - 1], nested=True).columns["x"]
+        for name, values in (("first", RATE.round(3) + 9), ("second", np.roll(RATE.round(3) + 9, 1)))
+    )
+    assert rearrangement(first, second) == "keys shifted by one"
 
 
 def test_how_values_have_moved(tmp_path):

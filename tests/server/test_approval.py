@@ -1,6 +1,7 @@
 """What an approver is shown, on a group whose figures can be worked out by hand.
 
-`pc` holds 1,000 in cash and 300 of the equity index. `other` holds 500 and 76.54 of the index, and pays half of `pc.claims`.
+`pc` holds 1,000 in cash and 300 of the equity index. `other` holds 500 and 76.54 of the index.
+It pays half of `pc.claims`.
 """
 
 import io
@@ -137,11 +138,11 @@ def test_keys_shifted_by_one_show_plainly(site, deliver):
     assert [(row["entry"], row["what"]) for row in page["changes"]["rows"]] == [("shares", "keys shifted by one")]
     assert page["trial"]["effect"]["group_after"] == coverage(1100, shifted)
     found = {row["version"]: row["correlation"] for row in page["risk"]["sensitivities"]}
-    for version, shares in (("this version", shifted), ("version 1, approved", EQUITY * 300)):
+    for version, shares in (("this version", shifted), ("version 1 (approved)", EQUITY * 300)):
         assert found[version] == pytest.approx(np.corrcoef(shares - CLAIMS, EQUITY)[0, 1])
-    assert "the keys look shifted by one" in causes(site.approve(page))
+    assert "once its keys are lowered by one" in causes(site.approve(page))
     own = site.browser("pc").get(f"/submissions/{page['submission']['id']}").text
-    assert "keys look shifted by one" in own and "stand on other keys" in own and "Mean capital by equity" in own
+    assert "keys are lowered by one" in own and "stand on other keys" in own and "Mean capital by equity" in own
 
 
 def test_a_subsidiary_sees_nothing_of_the_trial(site, deliver):
@@ -179,8 +180,7 @@ def test_a_program_that_approves_straight_after_the_check(site, deliver):
 
 def test_trials_before_the_others_have_delivered_or_are_approved(site, deliver, tmp_path):
     by_company = {"id": "c", "family": "comonotone", "members": ["pc", "other"]}
-    pool = {"tax_groups": [], "copulas": [by_company]}
-    third = site.open_round(write_round(tmp_path / "third", NEXT_EQUITY, **pool), "Q3")
+    third = site.open_round(write_round(tmp_path / "third", NEXT_EQUITY, copulas=[by_company]), "Q3")
     with site.platform.writing() as db:
         for each in db.scalars(select(SubmissionRecord).where(SubmissionRecord.entity == "other")):
             each.findings = each.findings | {"uses_scenarios": True}
@@ -277,7 +277,7 @@ def test_last_rounds_tables_on_a_new_set_with_the_same_id(site, deliver, tmp_pat
     spec = pc(scenario_hash=pin)
     pinned = deliver(spec | {"tables": [table("market", "economic", backwards), spec["tables"][1]]}, third, tried=False)
     assert "made for other scenarios" in causes(site.approve(pinned))
-    assert [row["version"] for row in pinned["risk"]["rows"]] == ["this version", "Q1, signed off"]
+    assert [row["version"] for row in pinned["risk"]["rows"]] == ["this version", "Q1 (signed off)"]
     assert site.browser("team").get(f"/submissions/{site.latest('pc', 1)}").status_code == 200
 
 
@@ -300,3 +300,11 @@ def test_the_rounds_template_pins_the_set_and_passes_the_check(site, tmp_path, s
     page = seen(site, stored["id"], "pc")
     assert (page["submission"]["state"], page["problems"]) == ("delivered", [])
     assert site.api("pc").get("/rounds/2/entity.zip?entity=other").status_code == 404
+
+
+def test_a_workbook_that_was_worked_out_with_other_parameters_no_longer_fits(site):
+    approved = site.latest("pc", 2)
+    with site.platform.writing() as db:
+        version = db.get(SubmissionRecord, approved)
+        version.findings = version.findings | {"parameters": "0" * 64}
+    assert "other parameters than the group file has" in misfits(site)[0]["pc"]

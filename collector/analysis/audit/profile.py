@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from collector.analysis.audit.key_checks import ColumnPrint, check_keys, scenario_drivers, scenario_prints
+from collector.analysis.audit.fingerprints import ColumnPrint, column_prints, scenario_prints
 from collector.analysis.labels import measure_name
 from collector.arrays import Floats
 from collector.engine.keys import split_entry
 from collector.errors import Problem
+from collector.interface.loading.scenario_set import ScenarioSet
 from collector.interface.problems import join_first
 from collector.measures.tail import RiskMeasure, Tail, required_capitals, sample_mean
 
@@ -56,7 +57,6 @@ class RiskProfile:
     pinned: bool
     uses_scenarios: bool
     """It was made for one scenario set, and cannot stand on another."""
-    doubts: list[Problem]
 
 
 @dataclass(frozen=True)
@@ -70,12 +70,12 @@ def compute_profile(simulation: "Simulation") -> RiskProfile:
     """Describe the first period of a group of one."""
     group = simulation.plan.group
     ((entity, submission),) = group.submissions.items()
-    spec, keys, (capital, left_out) = submission.spec, check_keys(simulation), _capital(simulation, entity)
+    spec, (capital, left_out) = submission.spec, _capital(simulation, entity)
     measure, ordered = (
         RiskMeasure(group.spec.reporting.measure, group.spec.reporting.level),
         Tail.of(capital, Fraction(1)),
     )
-    drivers = scenario_drivers(group.scenarios, "path") if group.scenarios else {}
+    drivers = _drivers(group.scenarios) if group.scenarios else {}
     on_paths = simulation.placements.keys_on_paths("path") if drivers else None
     return RiskProfile(
         spec.currency,
@@ -88,11 +88,10 @@ def compute_profile(simulation: "Simulation") -> RiskProfile:
         quantiles=[ordered.var(probability) for probability in PROBABILITIES],
         left_out=left_out,
         responses={name: _response(capital, values[on_paths]) for name, values in drivers.items()},
-        columns=keys.prints,
+        columns=column_prints(simulation),
         scenario_prints=scenario_prints(group.scenarios),
         pinned=bool(spec.scenario_hash),
         uses_scenarios=bool(spec.scenario_set or spec.scenario_hash or any(t.key != "none" for t in spec.tables)),
-        doubts=keys.doubts,
     )
 
 
@@ -107,6 +106,16 @@ def _capital(simulation: "Simulation", entity: str) -> tuple[Floats, list[str]]:
         else:
             left_out.append(split_entry(line.key)[1])
     return capital, left_out
+
+
+def _drivers(scenarios: ScenarioSet) -> dict[str, Floats]:
+    """Return what varies in the scenario set, on each of its paths."""
+    economic, natcat = scenarios.spaces["economic"], scenarios.spaces["natcat"]
+    drivers = {name: values[economic.of_path] for name, values in scenarios.variables.items()}
+    if (events := scenarios.events) is not None:
+        totals = np.bincount(events.year - 1, events.loss, len(natcat.keys)).astype(np.float64)
+        drivers["number of nat-cat events" if events.loss is None else "nat-cat market loss"] = totals[natcat.of_path]
+    return {name: values for name, values in drivers.items() if np.ptp(values)}
 
 
 def _response(capital: Floats, driver: Floats) -> DriverResponse:

@@ -7,6 +7,7 @@ from collector.engine.keys import SCENARIO, is_intermediate, owner_of, rate_key
 from collector.engine.planning.graph import Graph
 from collector.engine.planning.nodes import Carried, Node, Sampled, Submitted, TableSum
 from collector.engine.planning.ordering import post_order
+from collector.interface.doubts import doubt
 from collector.interface.problems import join_first
 from collector.interface.specs.group import GROUP
 
@@ -65,9 +66,8 @@ def _check_sources(copula: PlannedCopula, member: Member, loose: frozenset[str],
     elif graph.group.period == 1 and (others := _entities_below(member, graph) - {entity}):
         cause = f"{member.label} rests on entries of {join_first(sorted(others))}. They stay in place, but this copula "
         cause += f"of {entity} sets how its other members depend on them."
-        graph.problems.warn(
-            copula.place.problem(cause, "If that is for the group to decide, move it to the group file.")
-        )
+        problem = copula.place.problem(cause, "If that is for the group to decide, move it to the group file.")
+        graph.problems.warn(doubt("member-stays", problem, member.label, "linked"))
 
 
 def _owner(source: str) -> str:

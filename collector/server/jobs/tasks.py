@@ -208,8 +208,8 @@ def _profile_of(context: JobContext, version: Facts) -> str | None:
 
 
 def _doubts_about_scenarios(profile: RiskProfile, earlier: dict[str, RiskProfile], problems: Problems) -> list[Facts]:
-    """A whole old table is refused, unless the submission states by the hash that it was run on this set."""
-    doubts = list(profile.doubts)
+    """Return the warnings that stand against an approval. A whole old table is refused, unless the set is pinned."""
+    doubts = [each for each in problems.warnings if getattr(each, "id", "").startswith("shifted-keys:")]
     for reused in reused_tables(profile, earlier):
         if reused.is_whole and not profile.pinned:
             state = f'If that gives the same values, state scenario_hash = "{profile.scenario_prints["path"][:12]}".'

@@ -26,7 +26,7 @@ class Baseline:
 
     @property
     def label(self) -> str:
-        return f"{self.name}, {self.standing}"
+        return f"{self.name} ({self.standing})"
 
 
 def of(db: Session, submission: SubmissionRecord) -> list[Baseline]:

@@ -80,6 +80,11 @@ def _at_approval(db: Session, submission: SubmissionRecord) -> Facts | None:
     )
 
 
+def _identity(warning: Facts) -> object:
+    """A warning keeps its id when its figures change."""
+    return warning.get("id") or trials.problem_of(warning)
+
+
 def _outcome(db: Session, submission: SubmissionRecord, after: Job, before: Job | None) -> Facts:
     """The state is `broken`, `fails`, `incomplete` or `done`. Only the last has figures."""
     found, earlier = after.result, before.result if before and "figures" in before.result else None
@@ -92,10 +97,10 @@ def _outcome(db: Session, submission: SubmissionRecord, after: Job, before: Job 
         version = find(db, SubmissionRecord, earlier["versions"][submission.entity])
         since = f"version {version.version}" if version.round_id == submission.round_id else version.round.name
     last = rounds.previous_signed_off_run(db, submission.round)
-    known = earlier["warnings"] if earlier else []
+    known = {_identity(each) for each in (*(earlier["warnings"] if earlier else ()), *submission.findings["warnings"])}
     return {
         "state": "done",
         "effect": trial_view(submission.entity, found, earlier, since, last.findings.get("headline") if last else None),
         "has_before": earlier is not None,
-        "warnings": [each for each in found["warnings"] if each not in (*known, *submission.findings["warnings"])],
+        "warnings": [each for each in found["warnings"] if _identity(each) not in known],
     }

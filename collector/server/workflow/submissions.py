@@ -119,7 +119,7 @@ def approve(db: Session, user: User, submission: SubmissionRecord, links_accepte
 
 def objections(db: Session, submission: SubmissionRecord) -> list[Problem]:
     """Return what stands against approving a valid version. It may name other entities and the group's rules."""
-    doubts = [Problem(**doubt) for doubt in submission.findings.get("doubts", ())]
+    doubts = list(map(trials.problem_of, submission.findings.get("doubts", ())))
     return trials.failures(db, submission) + trials.other_parameters(submission) + doubts
 
 

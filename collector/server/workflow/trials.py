@@ -5,7 +5,7 @@ is wanted. Nothing here is for a subsidiary.
 """
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -107,7 +107,7 @@ def _awaiting(round: Round, entity: str) -> SubmissionRecord | None:
 def _carried_over(db: Session, round: Round, entity: str) -> SubmissionRecord | None:
     """Results that were computed on other scenarios would put the group's losses on the wrong paths."""
     last = last_signed_off(db, round, entity)
-    if last is None or scenario_hash(last.round) == scenario_hash(round):
+    if last is None or (scenario_hash(round) and scenario_hash(last.round) == scenario_hash(round)):
         return last
     return None if last.findings.get("uses_scenarios", True) else last
 
@@ -187,8 +187,9 @@ def _failures_in(results: list[Facts], submission: SubmissionRecord) -> list[Pro
     return list(dict.fromkeys(found))
 
 
-def problem_of(conflict: Facts) -> Problem:
-    return Problem(**{key: value for key, value in conflict.items() if key != "entities"})
+def problem_of(found: Facts) -> Problem:
+    """Return a conflict or a warning without what either adds to a problem."""
+    return Problem(**{field.name: found[field.name] for field in fields(Problem)})
 
 
 def other_parameters(submission: SubmissionRecord) -> list[Problem]:

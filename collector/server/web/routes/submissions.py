@@ -1,7 +1,7 @@
 """Uploads, their documentation, decisions and comments."""
 
 import shutil
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from starlette.responses import Response
@@ -116,7 +116,9 @@ def _page(call: RouteCall, submission: SubmissionRecord, wait: bool, just_starte
     }
     if not call.user.entity:
         data |= review.describe(call.db, submission, just_started)
-    trial = data.get("trial") or {}
+    # The first release's client takes a warning with the keys of a problem only.
+    warnings, trial = submission.findings.get("warnings", []), data.get("trial") or {}
+    data |= {"warnings": [asdict(trials.problem_of(each)) for each in warnings], "warning_details": warnings}
     views = [view for view in (*workings, data["risk"], trial.get("effect")) if view]
     waits = wait and trial.get("state") == "running"
     return Page("submission.html", data, {"views": views, "waits": waits, "refused": [], "typed": Approval()})
