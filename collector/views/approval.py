@@ -130,7 +130,13 @@ def _sensitivity_view(profiles: Mapping[str, RiskProfile], money: str) -> View:
         name = (notable or names)[0]
         lines = [Series(label, each.levels, each.capital, "line") for label, each in responses(name).items()]
         charts.append(
-            Chart(f"Mean capital by {name}", "xy", lines, f"{name}, in tenths of the paths", f"Capital, {money}")
+            Chart(
+                f"Mean capital by {name}",
+                "xy",
+                lines,
+                f"{name}; a point for each tenth of the paths",
+                f"Capital, {money}",
+            )
         )
     alerts = [_alert(name, responses(name)) for name in notable[:3]]
     view = View("Sensitivity to the scenarios", table, rows, money, facts={"alerts": alerts}, charts=charts)

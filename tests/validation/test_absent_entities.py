@@ -13,7 +13,11 @@ from collector.interface.problems import Problems
 from collector.interface.storage.files import Files
 
 
-@pytest.mark.parametrize("shape", [Shape(0, periods=2), Shape(9, periods=1)], ids=lambda shape: f"seed {shape.seed}")
+@pytest.mark.parametrize(
+    "shape",
+    [Shape(0, subsidiaries=2, periods=2), Shape(9, subsidiaries=2, periods=1)],
+    ids=lambda shape: f"seed {shape.seed}",
+)
 def test_no_conflict_is_made_up(tmp_path, shape):
     made = random_group(shape)
     if "scenarios" in made:
