@@ -114,6 +114,18 @@ def _foreign_members(case: Evidence) -> set[str]:
     return _rearranged(case, lambda members: bool(members & converted))
 
 
+def _own_copulas(case: Evidence) -> set[str]:
+    """Find the entities' copulas that reach another entity, or a table or distribution of the group."""
+    origins, found = case.ledger.origins, set()
+    for copula in (each for each in case.run.facts.dependence if "." in each.copula):
+        below = (origins[node] for node in case.lineage.upstream(member_nodes(copula, case.ledger)) if node in origins)
+        owners = {
+            origin.owner for origin in below if origin.owner != "group" or origin.kind in ("table", "distribution")
+        }
+        found |= {arrangement_by(copula.copula)} if owners - {copula.copula.partition(".")[0]} else set()
+    return found
+
+
 def _redrawn(case: Evidence) -> set[str]:
     """Return the sources that are placed anew in each period; without the inputs, all that may be."""
     origins, group = case.ledger.origins, case.group
@@ -323,6 +335,14 @@ CORRECTIONS = (
         _foreign_members,
         rewrites=False,
         refusal="copula",
+    ),
+    Correction(
+        2,
+        "own-copulas",
+        "An entity's copula is refused if it names or would move the entries of another entity.",
+        _own_copulas,
+        rewrites=False,
+        refusal="this copula of",
     ),
     Correction(
         2,

@@ -75,7 +75,7 @@ def test_upload_rejection_correction_approval_run_and_drill_down(chromium, site,
         pc.sees("Correcting it.")
         named = entry("cash", 1.0, name=HOSTILE, tax_exempt=True)
         pc.upload(write_entity(tmp_path / "2" / "pc", pc_spec([*CLAIMS[:-1], 4321.5], named)))
-        pc.sees("What changed since version 2")
+        pc.sees("What changed since Year end (approved but not signed off)")
         pc.sees(HOSTILE)
         other.upload(sources / "other")
         other.sees("Awaits approval")

@@ -62,6 +62,7 @@ def test_killing_the_server_a_run_or_the_worker_loses_nothing_that_was_acknowled
         assert [(each["version"], each["state"]) for each in page["versions"]] == [(2, "delivered"), (1, "approved")]
         assert team.get(f"/submissions/{acknowledged['id']}/file").content == content
         assert finished(team, "/runs/2", "run")["run"]["state"] == "done"
+        assert finished(team, f"/submissions/{acknowledged['id']}", "trial")["trial"]["state"] == "done"
         kill_the_run_and_then_the_worker(server, team)
         assert len(ok(team.get("/audit?search=finished a run"))["events"]) == 3
 

@@ -40,6 +40,8 @@ ALLOWED = {
     "POST /submissions/{submission_id}/documents": TEAM | OWN,
     "POST /submissions/{submission_id}/approve": TEAM,
     "POST /submissions/{submission_id}/return": TEAM,
+    "POST /submissions/{submission_id}/trial": TEAM,
+    "GET /rounds/{round_id}/entity.zip": MEMBERS,
     "POST /submissions/{submission_id}/comments": TEAM | OWN,
     "GET /documents/{document_id}": INSIDERS | OWN,
     "POST /comments/{comment_id}/answers": TEAM | OWN,

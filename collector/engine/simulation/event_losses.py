@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from collector.arrays import Flags, Floats, Integers
+from collector.engine.keys import owner_of, qualified
 from collector.engine.simulation.sampling import beta_quantiles, gamma_quantiles
 from collector.interface.doubts import doubt
 from collector.interface.problems import Problems
@@ -114,7 +115,8 @@ def draw_events(
     losses: dict[str, Floats] = {}
     drawn = {}
     for key in largest_first:
-        own, found, name = moments[key], Problems(), getattr(sources[key].spec, "draw", None)
+        own, found, name = moments[key], Problems(), _draw_of(sources[key])
+        _doubt_draw(sources[key], sources, found)
         independent, correlated = weights.get(key, (own.independent_sd, own.correlated_sd))
         independent = np.where((independent == 0) & (correlated == 0), 1.0, independent)
         score = independent * own.normal(stream(seed, "event loss", name or key))
@@ -135,12 +137,30 @@ def draw_events(
     return drawn
 
 
+def _draw_of(source: TableSource) -> str | None:
+    """A name is the entity's own, so two entities that both write "motor" share nothing."""
+    draw = getattr(source.spec, "draw", None)
+    return draw and qualified(draw, source.owner)
+
+
+def _doubt_draw(source: TableSource, sources: Mapping[str, TableSource], found: Problems) -> None:
+    name, others = _draw_of(source), [each for each in sources.values() if each.owner != source.owner]
+    if name and others and owner_of(name) != source.owner and name not in map(_draw_of, others):
+        cause = f'no other entity has the draw "{name}", so this table is drawn by itself.'
+        found.warn(source.place.problem(cause, "Write that entity's id, a dot, and the draw that its table states."))
+
+
 def _one_draw(one: TableSource, other: TableSource) -> bool:
-    """Tell whether two tables are declared in a way that makes them views of one portfolio."""
+    """Tell whether two tables are declared in a way that makes them views of one portfolio. `one` would be the net."""
+    if one.owner != other.owner and owner_of(_draw_of(other) or "") != other.owner:
+        return False
 
     def portfolio(source: TableSource) -> tuple[object, ...]:
         spec = source.spec
-        draw, catalogue, summary, kind = (getattr(spec, n) for n in ("draw", "catalogue", "summary_id", "sample_type"))
+        draw, catalogue, summary, kind = (
+            _draw_of(source),
+            *(getattr(spec, n) for n in ("catalogue", "summary_id", "sample_type")),
+        )
         where = {column: value for column, value in (spec.where or {}).items() if role_by_header(column) == "part"}
         file = spec.file if spec.layout == "rms-elt" else None
         return (draw,) if draw else (source.owner, catalogue, summary, kind, where, file, file and spec.sheet)

@@ -13,7 +13,7 @@ from collector.interface.problems import pluralise
 from collector.server.db.models import Facts, Job, now
 from collector.server.jobs import queue, sandbox
 from collector.server.platform import Platform
-from collector.server.workflow import rounds, runs, submissions
+from collector.server.workflow import rounds, runs, submissions, trials
 
 _RECORDERS: dict[str, Callable[[Session, Job], None]] = {
     "definition": rounds.record_check,
@@ -106,3 +106,4 @@ def _settle(db: Session, job: Job, result: Facts) -> None:
     job.state, job.result = "failed" if result.get("problems") else "done", result
     if job.kind in _RECORDERS:
         _RECORDERS[job.kind](db, job)
+    trials.follow(db, job)

@@ -29,8 +29,9 @@ _EVENT_COLUMN = 'The column of event ids. Default: "event", or "EventId" in an R
 EventColumn = Annotated[str | None, Field(description=_EVENT_COLUMN)]
 _SECONDARY = "Draw each event's loss from a beta distribution with its mean and sd; false takes the mean."
 SecondaryUncertainty = Annotated[bool, Field(description=_SECONDARY)]
-_DRAW = "Tables of moments with the same name here share each occurrence's draw, as gross and net do."
-Draw = Annotated[Id | None, Field(description=_DRAW)]
+_DRAW = """An entity's tables of moments with the same name here share each occurrence's draw, as gross and net do.
+"pc.property" follows the draw "property" of the entity pc."""
+Draw = Annotated[str | None, Field(description=_DRAW, pattern=r"^([a-z][a-z0-9_]*\.)?[a-z][a-z0-9_]*$")]
 
 
 @dataclass
