@@ -47,6 +47,12 @@ def held(db: Session, job_id: str, attempt: int) -> Job | None:
     return db.scalar(select(Job).where(Job.id == job_id, Job.attempts == attempt, Job.state == "running"))
 
 
+def cancel(db: Session, kind: str, key: str) -> None:
+    """A worker that has the job in hand finds that it is no longer held, and ends its process."""
+    if (job := latest(db, kind, key)) and job.state in PENDING:
+        job.state = "cancelled"
+
+
 def describe(job: Job | None) -> Facts | None:
     return {"state": job.state, "attempts": job.attempts, **job.progress} if job else None
 

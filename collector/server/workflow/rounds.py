@@ -1,10 +1,12 @@
 """Reporting rounds: their definition, and who has delivered."""
 
+import unicodedata
+from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import UTC, datetime
 
 from sqlalchemy import select
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, object_session
 
 from collector.errors import InputError, Problem
 from collector.server.db.models import (
@@ -22,8 +24,11 @@ from collector.server.db.models import (
 )
 from collector.server.errors import Conflict, NotFound
 from collector.server.jobs import queue
+from collector.server.platform import PlatformSettings
 from collector.server.store import GROUP_NAME, PARAMETERS_NAME, SCENARIO_FOLDER, Store, Tree, Upload, inside
-from collector.server.workflow import audit
+from collector.server.workflow import audit, notices
+from collector.server.workflow.accounts import GROUP_RISK, SUBSIDIARY
+from collector.server.workflow.sign_off import four_eyes as signers
 
 IN_FORCE = ("delivered", "approved", "superseded")
 """The states of a version that counts as a delivery."""
@@ -50,7 +55,8 @@ def visible(db: Session, user: User, round_id: int) -> Round:
 
 def refuse_if_frozen(round: Round) -> None:
     if round.frozen:
-        raise Conflict(Problem("A run of this round is signed off, so the round is frozen.", "Use a new round."))
+        remedy = "Restate it to correct its figures, or use a new round."
+        raise Conflict(Problem("A run of this round is signed off, so the round is frozen.", remedy))
 
 
 def definition_of(round: Round) -> GroupDefinition:
@@ -66,6 +72,11 @@ def signed_off_run(round: Round) -> RunRecord | None:
 def original(db: Session, round: Round) -> Round:
     """Return the round that was first opened for this reporting date: itself, unless it is a restatement."""
     return original(db, find(db, Round, round.restates)) if round.restates else round
+
+
+def restatement(db: Session, round: Round) -> Round | None:
+    """Return the round that restates this one, whether or not it is signed off yet."""
+    return db.scalar(select(Round).where(Round.restates == round.id))
 
 
 def runs_in_force(db: Session) -> dict[int, RunRecord]:
@@ -84,6 +95,10 @@ def previous_signed_off_run(db: Session, round: Round) -> RunRecord | None:
     return next((run for first, run in reversed(runs_in_force(db).items()) if first < round.id), None)
 
 
+def definition_used(run: RunRecord) -> GroupDefinition:
+    return next(each for each in run.round.definitions if each.id == run.definition_id)
+
+
 def public_files(definition: GroupDefinition) -> Tree:
     """Return what every subsidiary may have."""
     files = definition.findings["files"]
@@ -100,18 +115,76 @@ def _deadline(text: str) -> str:
         raise InputError(Problem(f'"{text}" is not a deadline.', remedy)) from error
 
 
-def open_round(db: Session, user: User, name: str, deadline: str) -> Round:
+def namesake(db: Session, name: str, apart: Round | None = None) -> Round | None:
+    """Return another round of this name. Case and spacing make no difference."""
+
+    def folded(text: str) -> str:
+        return "".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+    others = (each for each in db.scalars(select(Round).order_by(Round.id)) if each is not apart)
+    return next((each for each in others if folded(each.name) == folded(name)), None)
+
+
+def refuse_taken_name(db: Session, name: str, apart: Round | None = None) -> None:
+    if other := namesake(db, name, apart):
+        raise Conflict(Problem(f'Round {other.id} is already called "{other.name}".', "Choose another name."))
+
+
+def open_round(db: Session, user: User, name: str, deadline: str, four_eyes: bool = False) -> Round:
     round = Round(id=next_number(db, Round.id), name=name, deadline=_deadline(deadline))
     db.add(round)
     audit.record(db, user.name, "opened a round", f"round {round.id}, {name}, due {round.deadline[:16]} UTC")
     db.flush()
+    if four_eyes:
+        require_four_eyes(db, user, round)
     return round
+
+
+def require_four_eyes(db: Session, user: User, round: Round) -> None:
+    """Nothing undoes this."""
+    refuse_if_frozen(round)
+    if not round.four_eyes:
+        round.four_eyes = True
+        audit.record(db, user.name, "required four eyes", f"round {round.id}")
+
+
+def needs_four_eyes(round: Round, settings: PlatformSettings) -> bool:
+    return round.four_eyes or (settings.require_four_eyes and not round.frozen)
+
+
+def rename(db: Session, user: User, round: Round, name: str) -> None:
+    """A frozen round can be renamed too. Its sign-off keeps the name that it had."""
+    refuse_taken_name(db, name, round)
+    round.name = name
+    audit.record(db, user.name, "renamed a round", f"round {round.id}, {name}")
 
 
 def move_deadline(db: Session, user: User, round: Round, deadline: str) -> None:
     refuse_if_frozen(round)
     round.deadline = _deadline(deadline)
     audit.record(db, user.name, "moved a deadline", f"round {round.id}, due {round.deadline[:16]} UTC")
+    text = f'The deadline of "{round.name}" has moved to {_due(round)}.'
+    notices.tell(db, users_of(db, entities_of(round, user)), text, f"/rounds/{round.id}")
+
+
+def _due(round: Round) -> str:
+    return f"{round.deadline[:10]} {round.deadline[11:16]} UTC"
+
+
+def users_of(db: Session, entities: Iterable[str]) -> list[User]:
+    return [user for entity in entities for user in notices.users_in(db, SUBSIDIARY, entity)]
+
+
+def announce(db: Session, round: Round, definition: GroupDefinition) -> None:
+    """Tell those for whom a valid group file opens the round: the team at first, and each entity once it is listed."""
+    earlier = [each for each in round.definitions if each.state == "valid" and each is not definition]
+    told = {entity for each in earlier for entity in each.findings["entities"]}
+    readers = users_of(db, (entity for entity in definition.findings["entities"] if entity not in told))
+    readers += [] if earlier else [each for each in notices.users_in(db, GROUP_RISK) if each.name != definition.author]
+    what = "a restatement, and is open" if round.restates else "open"
+    notices.tell(
+        db, readers, f'The round "{round.name}" is {what}. Its deadline is {_due(round)}.', f"/rounds/{round.id}"
+    )
 
 
 def define(
@@ -141,7 +214,11 @@ def define(
     for what, upload in uploads.items():
         action = "uploaded a group file" if what == "group" else "uploaded a scenario set"
         audit.record(db, user.name, action, f"round {round.id}", upload["sha256"])
-    uploads = (earlier.uploads if earlier else {}) | uploads
+    return queue_check(db, user, round, (earlier.uploads if earlier else {}) | uploads, rerun)
+
+
+def queue_check(db: Session, user: User, round: Round, uploads: Facts, rerun: bool = False) -> GroupDefinition:
+    """Make the next version of the group file out of files that are stored and logged."""
     definition = GroupDefinition(version=len(round.definitions) + 1, uploads=uploads, author=user.name)
     definition.findings = {"rerun": {}} if rerun else {}
     round.definitions.append(definition)
@@ -158,6 +235,8 @@ def record_check(db: Session, job: Job) -> None:
     definition.state, definition.findings = "invalid" if result.get("problems") else "valid", result
     subject = f"round {definition.round_id}, group file {definition.version}"
     audit.record(db, audit.WORKER, f"found it {definition.state}", subject, definition.uploads["group"]["sha256"])
+    if definition.state == "valid":
+        announce(db, round, definition)
     if rerun and definition.state == "valid":
         definition.findings = result | {"rerun": _rerun(db, round, definition)}
 
@@ -186,13 +265,28 @@ def is_late(round: Round, entity: str) -> bool:
     return min(deliveries, default=now()) > round.deadline
 
 
+def _linked(other: Round | None, user: User) -> Facts | None:
+    return other.fields("id", "name", "frozen") if other and _may_see(user, other) else None
+
+
+def links(round: Round, user: User) -> Facts:
+    """Name the rounds that this one comes from or gives way to, as far as the user may see them."""
+    db = object_session(round)
+    assert db is not None
+    found = {key: db.get(Round, id) if id else None for key, id in round.fields("rolled_from", "restates").items()}
+    return {key: _linked(other, user) for key, other in (found | {"restated_by": restatement(db, round)}).items()}
+
+
 def describe(round: Round, user: User) -> Facts:
     """Return what pages and the API show. Whatever is not listed here stays inside."""
     definition, entities = round.definition, entities_of(round, user)
     unopened = round.definitions[-1].state if round.definitions else "preparing"
     state = "frozen" if round.frozen else "open" if definition else unopened
-    return round.fields("id", "name", "deadline") | {
+    signed = signed_off_run(round)
+    return round.fields("id", "name", "deadline", "four_eyes") | {
+        **links(round, user),
         "state": state,
+        "sign_off_label": signed and signers.label(signed),
         "overdue": now() > round.deadline,
         "group": definition and definition.findings["group"],
         "scenario_set": definition and definition.findings["scenario_set"],

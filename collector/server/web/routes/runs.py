@@ -1,4 +1,4 @@
-"""Start, watch, question, verify, sign off and download a run."""
+"""Start, watch, cancel, question, verify and download a run."""
 
 from typing import Literal
 
@@ -11,10 +11,13 @@ from collector.interface import limits
 from collector.interface.specs.fields import Model
 from collector.server import answers
 from collector.server.analyses import ANALYSES
-from collector.server.db.models import Comment, Facts, RunRecord
+from collector.server.db.models import Comment, Facts, RunRecord, SubmissionRecord, find
 from collector.server.jobs import queue
 from collector.server.web.bodies import Name, Text
+from collector.server.web.refused_forms import or_again
 from collector.server.web.routes.results import links, menu
+from collector.server.web.routes.rounds import round_page
+from collector.server.web.routes.sign_off import standing
 from collector.server.web.routing import (
     INSIDERS,
     MEMBERS,
@@ -35,6 +38,8 @@ class NewRun(Model):
     paths: int | None = Field(default=None, ge=1, le=limits.PATHS)
     """Default: the group file's."""
     seed: int | None = Field(default=None, ge=0, lt=2**63)
+    provisional: bool = False
+    """Let the last submission stand in for an entity that has no approved version. It cannot be signed off."""
 
 
 class Query(Model):
@@ -50,10 +55,15 @@ def _changed(call: RouteCall, run: RunRecord, status: int = 200, anchor: str = "
 
 
 @route("POST /rounds/{round_id}/runs", TEAM)
-def start_run(call: RouteCall, round_id: int, body: NewRun) -> Done:
+def start_run(call: RouteCall, round_id: int, body: NewRun) -> Page | Done:
     """Queue a run of the approved versions."""
     round = rounds.visible(call.db, call.user, round_id)
-    return _changed(call, runs.start(call.db, call.user, round, body.note, body.paths, body.seed), 202)
+
+    def act() -> Done:
+        run = runs.start(call.db, call.user, round, body.note, body.paths, body.seed, body.provisional)
+        return _changed(call, run, 202)
+
+    return or_again(call, "run", body, act, lambda: round_page(call, round))
 
 
 @route("GET /runs/{run_id}", MEMBERS)
@@ -68,7 +78,8 @@ def show_run(call: RouteCall, run_id: int) -> Page:
         found = answers.ask(call.platform, call.db, user, run, analysis, question).views
         views += found
         targets += [links(run, analysis, question)] * len(found)
-    used = [each for each in run.round.submissions if each.id in run.submissions.values()]
+    used = [find(call.db, SubmissionRecord, id) for id in run.submissions.values()]
+    used.sort(key=lambda each: each.version)
     data = {
         "run": runs.describe(call.db, run, user),
         "views": views,
@@ -85,14 +96,15 @@ def _for_insiders(call: RouteCall, run: RunRecord) -> Facts:
         "threads": comments.threads(call.db, Comment.run_id == run.id),
         "verification": job and {"job": queue.describe(job), "by": job.owner, "time": job.created, **job.result},
         "frozen": run.round.frozen,
+        "sign_off": standing(call, run) if run.state == "done" else None,
     }
 
 
-@route("POST /runs/{run_id}/sign-off", TEAM)
-def sign_off(call: RouteCall, run_id: int) -> Done:
-    """Sign a run off. That freezes it and its round for good, and shows each subsidiary its own results."""
+@route("POST /runs/{run_id}/cancel", TEAM)
+def cancel(call: RouteCall, run_id: int) -> Done:
+    """Stop a run that is waiting or under way. It keeps its number, and has no results."""
     run = runs.visible(call.db, call.user, run_id)
-    runs.sign_off(call.db, call.user, run)
+    runs.cancel(call.db, call.user, run)
     return _changed(call, run)
 
 
@@ -121,14 +133,16 @@ def download_report(call: RouteCall, run_id: int, form: Literal["html", "xlsx"])
     run = runs.visible(call.db, call.user, run_id)
     runs.require_results(run)
     name = f"report.{form}"
-    return stored_download(call.store, {"name": f"run-{run.id}-{name}", "sha256": run.findings["reports"][name]})
+    return stored_download(
+        call.store, {"name": f"{runs.file_stem(run)}-{name}", "sha256": run.findings["reports"][name]}
+    )
 
 
 @route("GET /runs/{run_id}/archive.zip", INSIDERS)
 def download_archive(call: RouteCall, run_id: int) -> Response:
     """The run with all its inputs, for `collector verify` and every other command."""
     run = runs.visible(call.db, call.user, run_id)
-    response = made_download(call.store, f"run-{run.id}.zip", answers.stored(call.store, run).archive)
+    response = made_download(call.store, f"{runs.file_stem(run)}.zip", answers.stored(call.store, run).archive)
     with call.platform.writing() as db:
         audit.record(db, call.user.name, "downloaded an archive", runs.subject(run), run.findings["sha256"])
     return response

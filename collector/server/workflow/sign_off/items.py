@@ -1,0 +1,235 @@
+"""The topics of the checklist, and what each finds to be open for a run."""
+
+import tomllib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property, lru_cache
+
+from sqlalchemy import or_, select
+from sqlalchemy.orm import Session
+
+from collector.api.run import Run
+from collector.api.run_basis import RunBasis, basis_of
+from collector.errors import Problem
+from collector.interface.problems import join_first, pluralise
+from collector.server import answers
+from collector.server.db.models import Comment, Facts, RunRecord, SubmissionRecord, find
+from collector.server.jobs import queue
+from collector.server.store import GROUP_NAME, Store
+from collector.server.workflow import rounds
+from collector.server.workflow.sign_off import group_files
+
+USUAL_LEVELS = (("var", Fraction(1, 200)), ("tvar", Fraction(1, 100)))
+"""Those of Solvency II and of the Swiss Solvency Test."""
+USUAL_DISCOUNT = (0.9, 1.02)
+FEWEST_OUTCOMES = 20
+"""Independent ones, beyond the level."""
+WIDEST_INTERVAL = 0.05
+"""To either side, as a share of the ratio."""
+
+_UNDECIDED = {"checking": "is being checked", "delivered": "awaits approval", "invalid": "has problems"}
+
+
+@dataclass(frozen=True)
+class Item:
+    identity: object
+    """All that a waiver covers, as JSON. If the matter changes, so does this."""
+    text: str
+    link: str = ""
+    details: Sequence[str] = ()
+    pending: bool = False
+    """A job is still finding out, so there is nothing to waive yet."""
+
+
+@lru_cache(maxsize=8)
+def _basis(stored: Run) -> RunBasis:
+    return basis_of(stored)
+
+
+@dataclass
+class Candidate:
+    """A finished run that somebody may sign off."""
+
+    db: Session
+    store: Store
+    run: RunRecord
+
+    @cached_property
+    def basis(self) -> RunBasis:
+        return _basis(answers.stored(self.store, self.run))
+
+    @cached_property
+    def used(self) -> list[SubmissionRecord]:
+        return [find(self.db, SubmissionRecord, id) for id in self.run.submissions.values()]
+
+    @cached_property
+    def declared(self) -> Facts:
+        """The public part of the group file, which the platform wrote itself."""
+        sha256 = rounds.definition_used(self.run).findings["public_group_file"]
+        return tomllib.loads(self.store.checked(sha256, GROUP_NAME).read_text("utf-8"))
+
+
+def _questions(candidate: Candidate) -> Iterator[Item]:
+    """Running again answers no question, so those on the round's other runs count. So do those on what it restates."""
+    db, round = candidate.db, candidate.run.round
+    last = rounds.previous_signed_off_run(db, round) if round.restates else None
+    concerned = [round, *([last.round] if last else ())]
+    on_run = Comment.run_id.in_([run.id for each in concerned for run in each.runs])
+    on_upload = Comment.run_id.is_(None) & Comment.submission_id.in_([s.id for r in concerned for s in r.submissions])
+    query = select(Comment).where(Comment.is_question, Comment.closed.is_(None), or_(on_run, on_upload))
+    for question in db.scalars(query.order_by(Comment.created)).all():
+        by_asker = select(Comment).where(Comment.thread == question.thread, Comment.author == question.author)
+        asked = db.scalars(by_asker.order_by(Comment.created)).all()
+        page = f"/runs/{question.run_id}" if question.run_id else f"/submissions/{question.submission_id}"
+        link = f"{page}#thread-{question.thread}"
+        yield Item([each.id for each in asked], f"{question.author} asks:", link, [each.text for each in asked])
+
+
+def _newer_uploads(candidate: Candidate) -> Iterator[Item]:
+    run, round = candidate.run, candidate.run.round
+    used = {each.entity: each.version for each in candidate.used}
+    for each in round.submissions:
+        is_last, link = each is rounds.versions(round, each.entity)[-1], f"/submissions/{each.id}"
+        if each.entity not in used:
+            if each.state in ("delivered", "approved"):
+                text = f"{each.entity} has delivered version {each.version}, but is not in the group file."
+                yield Item([each.id, "left out"], text, link)
+        elif each.version > used[each.entity] and each.state in _UNDECIDED and (is_last or each.state != "invalid"):
+            text = f"Version {each.version} of {each.entity} {_UNDECIDED[each.state]}."
+            yield Item([each.id, each.state], f"{text} The run uses version {used[each.entity]}.", link)
+    if (last := round.definitions[-1]).id != run.definition_id:
+        text = f"Version {last.version} of the group file {_UNDECIDED.get(last.state, 'is in force')}."
+        version = rounds.definition_used(run).version
+        yield Item([last.id, last.state], f"{text} The run uses version {version}.", f"/rounds/{round.id}#definitions")
+
+
+def _warnings(candidate: Candidate) -> Iterator[Item]:
+    for warning in candidate.run.findings.get("warnings", []):
+        text = str(Problem(**warning))
+        yield Item(text, text, f"/runs/{candidate.run.id}#warnings")
+
+
+def _misfits(candidate: Candidate) -> Iterator[Item]:
+    yield from ()
+
+
+def _precision_found(candidate: Candidate) -> str:
+    basis = candidate.basis
+    found = f"The run has {pluralise(basis.paths, 'path')}, with the seed {basis.seed}."
+    if basis.ratio is None or basis.interval is None:
+        return found
+    low, high = basis.interval
+    interval = f"a {basis.confidence:.0%} interval of {low:,.1%} to {high:,.1%}"
+    return f"{found} The {basis.ratio_name} is {basis.ratio:,.1%}, with {interval}."
+
+
+def _precision(candidate: Candidate) -> Iterator[Item]:
+    basis, declared = candidate.basis, candidate.declared
+    if basis.paths < declared["paths"]:
+        yield Item("fewer paths", f"The run has fewer paths than the {declared['paths']:,} of the group file.")
+    if basis.seed != declared["seed"]:
+        yield Item("another seed", f"The run has another seed than the group file's, which is {declared['seed']}.")
+    if basis.outcomes < FEWEST_OUTCOMES:
+        rest = f"The figure rests on a tail of only {basis.outcomes:.2g} independent outcomes."
+        yield Item("thin tail", f"{rest} It should have {FEWEST_OUTCOMES} or more.")
+    elif basis.ratio is None:
+        yield Item("no ratio", "The run requires no capital, so it has no ratio.")
+    elif basis.interval is None:
+        yield Item("no interval", "The ratio's sampling error cannot be told.")
+    if basis.ratio is not None and basis.interval is not None:
+        low, high = basis.interval
+        if max(high - basis.ratio, basis.ratio - low) > WIDEST_INTERVAL * abs(basis.ratio):
+            yield Item("wide", f"The interval reaches further than {WIDEST_INTERVAL:.0%} of the ratio.")
+        if low < 1 <= high:
+            yield Item("undecided", "The interval includes 100%, so the run does not tell whether the risk is covered.")
+    yield from (Item(doubt, doubt[:1].upper() + doubt[1:]) for doubt in basis.doubts)
+
+
+def _level_found(candidate: Candidate) -> str:
+    basis = candidate.basis
+    return f"The run measures {basis.measure_name}, that is 1 in {float(1 / basis.tail):,.6g}."
+
+
+def _level(candidate: Candidate) -> Iterator[Item]:
+    basis = candidate.basis
+    if (basis.measure, basis.tail) not in USUAL_LEVELS:
+        usual = "Solvency II has VaR at 1 in 200, and the Swiss Solvency Test TVaR at 1 in 100."
+        yield Item("level", f"{basis.measure_name} is unusual. {usual}")
+    if not USUAL_DISCOUNT[0] <= basis.discount_factor <= USUAL_DISCOUNT[1]:
+        yield Item("discount", f"A discount factor of {basis.discount_factor:g} is unusual for one year.")
+
+
+def _group_file(candidate: Candidate) -> Iterator[Item]:
+    link = f"/rounds/{candidate.run.round_id}#definitions"
+    for baseline in group_files.baselines(candidate.db, candidate.run):
+        found: Facts = {"changes": [], "same_rates": baseline.after.findings["currencies"][1:]}
+        if baseline.differs:
+            job = baseline.job(candidate.db)
+            if job is None or job.state != "done":
+                pending = job is None or job.state in queue.PENDING
+                how = "are being worked out" if pending else "could not be named: compare the two files"
+                text = f"The group file has changed {baseline.since}. The changes {how}."
+                yield Item([baseline.key, "unnamed"], text, link, pending=pending)
+                continue
+            found = job.result
+        if changes := [change["text"] for change in found["changes"]]:
+            yield Item(baseline.key, f"{pluralise(len(changes), 'change')} {baseline.since}:", link, changes)
+        if baseline.is_last_date and (same := found["same_rates"]):
+            text = f"The opening exchange rate has not changed {baseline.since} for {join_first(same, 20)}."
+            yield Item([baseline.key, "rates"], text, link)
+
+
+@dataclass(frozen=True)
+class Topic:
+    key: str
+    title: str
+    items: Callable[[Candidate], Iterator[Item]]
+    settled: str
+    """What is true if it has no items."""
+    remedy: str
+    """How its items are settled."""
+    found: Callable[[Candidate], str] = field(default=lambda _: "")
+    """What is worth saying either way."""
+
+
+TOPICS = (
+    Topic("questions", "Open questions", _questions, "No question is open.", "Answer it. Whoever asked closes it."),
+    Topic(
+        "uploads",
+        "Newer uploads",
+        _newer_uploads,
+        "No newer upload waits for a decision.",
+        "Return it; or have a valid version approved, and run again.",
+    ),
+    Topic(
+        "fit",
+        "Approved submissions",
+        _misfits,
+        "No approved submission is known to be at odds with the group file.",
+        "Correct the group file or have the entity deliver again, and run again.",
+    ),
+    Topic(
+        "warnings",
+        "Warnings",
+        _warnings,
+        "No warning is unacknowledged.",
+        "Remove its cause or acknowledge it in the file concerned, and run again.",
+    ),
+    Topic(
+        "precision",
+        "Paths and precision",
+        _precision,
+        "",
+        "Run again with the group file's seed and more paths. Reused scenarios or rows need more of those.",
+        _precision_found,
+    ),
+    Topic("level", "Level", _level, "", "Correct it in the group file, and run again.", _level_found),
+    Topic(
+        "group_file",
+        "Changes to the group file",
+        _group_file,
+        "It is as the round opened with it, and as at the last sign-off if there is one.",
+        "Say why it is right, or correct the group file and run again.",
+    ),
+)
