@@ -16,13 +16,17 @@ NOT_REFUSED = {"refused": None}
 def or_again(
     call: RouteCall, form: str, body: BaseModel, act: Callable[[], Done], page: Callable[[], Page]
 ) -> Page | Done:
-    """If `act` is refused, undo it. A browser then gets `page`, with `refused`: the `form`, `typed` and `problems`."""
+    """If `act` is refused, undo it. A browser then gets `page`, with `refused`: the `form`, `typed` and `problems`.
+
+    `page` is made in a transaction of its own, so it must look its records up again.
+    """
     if guards.is_api(call.request):
         return act()
     try:
-        with call.db.begin_nested():
+        with call.closing:
             return act()
     except InputError as error:
+        call.db = call.closing.enter_context(call.platform.reading())
         refused = {"form": form, "typed": dict(body), "problems": [asdict(problem) for problem in error.problems]}
         shown = page()
         return replace(shown, extra=shown.extra | {"refused": refused}, status=getattr(error, "status", 400))

@@ -17,9 +17,10 @@ def _open(db: Session, user: User, name: str, deadline: str, four_eyes: bool) ->
 
 
 def _carry_over(db: Session, user: User, round: Round, source: Round, uploads: Facts) -> None:
-    for what, upload in uploads.items():
-        action = "carried over a group file" if what == "group" else "carried over a scenario set"
-        audit.record(db, user.name, action, f"round {round.id}, from round {source.id}", upload["sha256"])
+    for key, what in (("group", "group file"), ("scenarios", "scenario set")):
+        if key in uploads:
+            subject = f"round {round.id}, from round {source.id}"
+            audit.record(db, user.name, f"carried over a {what}", subject, uploads[key]["sha256"])
 
 
 def latest_figures(db: Session, round: Round) -> Round:
@@ -54,6 +55,7 @@ def roll_forward(
         rounds.queue_check(db, user, round, uploads)
     else:
         round.definitions.append(GroupDefinition(version=1, uploads=uploads, state="waiting", author=user.name))
+        audit.record(db, user.name, "left it waiting", f"round {round.id}, group file 1", uploads["group"]["sha256"])
         db.flush()
     return round
 

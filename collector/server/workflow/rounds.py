@@ -210,6 +210,9 @@ def define(
     earlier = round.definition or (round.definitions[-1] if round.definitions else None)
     if group is None and (earlier is None or scenarios is None):
         raise InputError(Problem("this is needed.", "Choose the group file.", place="group"))
+    if group is None and earlier:
+        subject = f"round {round.id}, from group file {earlier.version}"
+        audit.record(db, user.name, "carried over a group file", subject, earlier.uploads["group"]["sha256"])
     uploads = {what: store.keep(each) for what, each in (("group", group), ("scenarios", scenarios)) if each}
     for what, upload in uploads.items():
         action = "uploaded a group file" if what == "group" else "uploaded a scenario set"

@@ -144,6 +144,7 @@ def sign_off(db: Session, user: User, run: RunRecord, checklist: list[Facts] | N
     """Freeze the run and its round, and keep the checklist as it stands."""
     require_signable(run)
     require_second_person(db, user, run)
+    audit.record_seal(db, user.name)
     run.signed_by, run.signed, run.round.frozen = user.name, now(), True
     run.sign_off = run.sign_off | {
         "one_person": bool(four_eyes.why_alone(db, run, user.name)),

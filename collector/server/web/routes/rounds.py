@@ -125,8 +125,8 @@ def open_round(call: RouteCall, body: NewRound) -> Page | Done:
     return or_again(call, "open", body, act, lambda: _rounds_page(call))
 
 
-def round_page(call: RouteCall, round: Round) -> Page:
-    user = call.user
+def round_page(call: RouteCall, round_id: int) -> Page:
+    round, user = rounds.visible(call.db, call.user, round_id), call.user
     entities = dict.fromkeys([*rounds.entities_of(round, user), *(each.entity for each in round.submissions)])
     data = {
         "round": _described(call, round),
@@ -149,7 +149,7 @@ def _for_insiders(call: RouteCall, round: Round) -> Facts:
 @route("GET /rounds/{round_id}", MEMBERS)
 def show_round(call: RouteCall, round_id: int) -> Page:
     """Who has delivered what, who is late, and the round's runs."""
-    return round_page(call, rounds.visible(call.db, call.user, round_id))
+    return round_page(call, round_id)
 
 
 def _delivery(call: RouteCall, round: Round, entity: str) -> Facts:
@@ -177,7 +177,7 @@ def _on_round(
         result = change(round)
         return _changed(call, result if isinstance(result, Round) else round, status)
 
-    return or_again(call, form, body, act, lambda: round_page(call, round))
+    return or_again(call, form, body, act, lambda: round_page(call, round_id))
 
 
 @route("POST /rounds/{round_id}/deadline", TEAM)

@@ -63,7 +63,7 @@ def start_run(call: RouteCall, round_id: int, body: NewRun) -> Page | Done:
         run = runs.start(call.db, call.user, round, body.note, body.paths, body.seed, body.provisional)
         return _changed(call, run, 202)
 
-    return or_again(call, "run", body, act, lambda: round_page(call, round))
+    return or_again(call, "run", body, act, lambda: round_page(call, round_id))
 
 
 @route("GET /runs/{run_id}", MEMBERS)

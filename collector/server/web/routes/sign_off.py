@@ -50,7 +50,8 @@ def standing(call: RouteCall, run: RunRecord) -> Facts:
     }
 
 
-def _checklist_page(call: RouteCall, run: RunRecord) -> Page:
+def _checklist_page(call: RouteCall, run_id: int) -> Page:
+    run = runs.visible(call.db, call.user, run_id)
     data = {"run": runs.describe(call.db, run, call.user), **standing(call, run)}
     return Page(
         "rounds/checklist.html", data, NOT_REFUSED | {"alone": four_eyes.why_alone(call.db, run, call.user.name)}
@@ -65,7 +66,7 @@ def show_checklist(call: RouteCall, run_id: int) -> Page:
     if not run.round.frozen and group_files.unrequested(call.db, run):
         with call.platform.writing() as writer:
             group_files.request(writer, call.user, runs.visible(writer, call.user, run_id))
-    return _checklist_page(call, run)
+    return _checklist_page(call, run_id)
 
 
 @route("POST /runs/{run_id}/waivers", TEAM)
@@ -79,7 +80,7 @@ def waive(call: RouteCall, run_id: int, body: NewWaiver) -> Page | Done:
         checklist.waive(call.db, call.store, call.user, run, ids, body.reason)
         return Done(f"/runs/{run.id}/checklist#{topic}", standing(call, run), 201)
 
-    return or_again(call, topic, body, act, lambda: _checklist_page(call, run))
+    return or_again(call, topic, body, act, lambda: _checklist_page(call, run_id))
 
 
 def _read_checklist(call: RouteCall, run: RunRecord, body: Signature, may_be_open: bool = False) -> list[Facts]:
@@ -101,7 +102,7 @@ def sign_first(call: RouteCall, run_id: int, body: Signature) -> Page | Done:
         runs.sign_first(call.db, call.user, run)
         return Done(f"/runs/{run.id}/checklist#sign-off", runs.describe(call.db, run, call.user))
 
-    return or_again(call, "sign-off", body, act, lambda: _checklist_page(call, run))
+    return or_again(call, "sign-off", body, act, lambda: _checklist_page(call, run_id))
 
 
 @route("POST /runs/{run_id}/sign-off", TEAM)
@@ -121,4 +122,4 @@ def sign_off(call: RouteCall, run_id: int, body: Signature) -> Page | Done:
         runs.sign_off(call.db, call.user, run, topics)
         return Done(f"/runs/{run.id}", runs.describe(call.db, run, call.user))
 
-    return or_again(call, "sign-off", body, act, lambda: _checklist_page(call, run))
+    return or_again(call, "sign-off", body, act, lambda: _checklist_page(call, run_id))
