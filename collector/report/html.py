@@ -51,14 +51,16 @@ def assets() -> dict[str, Path]:
     return {name: _STATIC / name for name in ("views.css", "plot.min.js", "charts.js")}
 
 
-def view_html(view: View, link: Link | None = None, *, titled: bool = True, captioned: bool = True) -> Markup:
+def view_html(
+    view: View, link: Link | None = None, *, titled: bool = True, captioned: bool = True, level: int = 2
+) -> Markup:
     """Return a view with its figures, charts, table, notes and appendices. `link` applies to the appendices too.
 
-    Under a heading that names it, a view need not be `titled`, nor its only chart `captioned`.
+    Under a heading that names it, a view need not be `titled`, nor its only chart `captioned`. `level` is that of
+    its heading.
     """
-    return Markup(
-        _templates().get_template("view.html").render(view=view, link=link, titled=titled, captioned=captioned)
-    )
+    template = _templates().get_template("view.html")
+    return Markup(template.render(view=view, link=link, titled=titled, captioned=captioned, level=level))
 
 
 def chart_html(chart: Chart, captioned: bool = True) -> Markup:

@@ -270,10 +270,34 @@
     });
   }
 
+  function element(tag, properties, ...children) {
+    const made = Object.assign(document.createElement(tag), properties);
+    made.append(...children);
+    return made;
+  }
+
+  function valueTable(chart) {
+    const format = valueFormat(chart.series.flatMap((series) => series.y).filter(known), chart.y_percent, chart.decimals);
+    const row = (tag, cells) => element("tr", {}, ...cells.map((text, i) => element(tag, { className: i > 1 ? "number" : "" }, text)));
+    const value = (s, i) => (known(s.low[i]) ? `${format(s.low[i])} to ` : "") + format(s.y[i]);
+    const label = (x) => (typeof x === "number" ? String(Number(x.toPrecision(6))) : String(x));
+    const body = element("tbody", {});
+    for (const s of chart.series) s.x.forEach((x, i) => known(s.y[i]) && body.append(row("td", [s.name, label(x), value(s, i)])));
+    const head = element("thead", {}, row("th", ["Series", chart.x_title || "Label", chart.y_title || "Value"]));
+    return element("div", { className: "rc-table" }, element("table", {}, head, body));
+  }
+
+  // What a pointer finds in the tooltips, a keyboard or a screen reader finds here.
+  function foldedValues(chart) {
+    const folded = element("details", { className: "rc-values" }, element("summary", {}, "The chart's values"));
+    folded.addEventListener("toggle", () => folded.append(valueTable(chart)), { once: true });
+    return folded;
+  }
+
   function draw(figure) {
     const chart = { ...JSON.parse(figure.dataset.chart), inSummary: Boolean(figure.closest(".board")) };
     if (!chart.boxes.length && !chart.series.some((series) => series.y.some(known))) {
-      figure.append(Object.assign(document.createElement("p"), { className: "rc-note", textContent: "There is nothing to draw." }));
+      figure.append(element("p", { className: "rc-note" }, "There is nothing to draw."));
       return;
     }
     ruler.font = `${FONT}px ${getComputedStyle(figure).fontFamily}`;
@@ -281,12 +305,15 @@
     // Plot's own style element would break the content security policy; views.css stands in for it.
     svg.querySelector("style").remove();
     for (const [name, value] of [["font-size", FONT], ["role", "img"], ["aria-label", chart.title]]) svg.setAttribute(name, value);
+    // The picture is named as a whole. Plot's names for its layers, such as "rect", tell a listener nothing.
+    for (const layer of svg.children) layer.setAttribute("aria-hidden", "true");
     figure.append(svg);
+    if (chart.series.length && !chart.inSummary) figure.append(foldedValues(chart));
     colourLegend(figure, chart);
   }
 
   function drawAll() {
-    for (const figure of document.querySelectorAll("figure[data-chart]")) {
+    for (const figure of document.querySelectorAll("figure[data-chart]:not(:has(> svg, > p))")) {
       try {
         draw(figure);
       } catch (error) {
@@ -295,6 +322,7 @@
     }
   }
 
+  document.addEventListener("rc:draw", drawAll);
   if (document.readyState === "loading") document.addEventListener("DOMContentLoaded", drawAll);
   else drawAll();
 })();
