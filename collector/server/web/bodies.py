@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_origin
 
 from pydantic import AfterValidator, BaseModel, Field, InstanceOf, StringConstraints, ValidationError, WithJsonSchema
 from starlette.concurrency import run_in_threadpool
@@ -21,6 +21,8 @@ B = TypeVar("B", bound=BaseModel)
 
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
 _LONGEST_FILE_NAME = 120
+_MANY_FIELDS = 10_000
+_PLAIN_FORM_MB = 20
 
 
 def _printable(text: str) -> str:
@@ -37,16 +39,36 @@ Password = Annotated[str, Field(max_length=1_000)]
 File = Annotated[InstanceOf[Upload], WithJsonSchema({"type": "string", "format": "binary"})]
 
 
+class _Repeated(list[Upload]):
+    """The files that a form sent under one name."""
+
+
 def takes_files(model: type[BaseModel]) -> bool:
     return '"binary"' in json.dumps(model.model_json_schema())
 
 
 def parsed(model: type[B], fields: Mapping[str, Any]) -> B:
-    """A field that was left empty counts as not given."""
+    """A field that was left empty counts as not given.
+
+    A form fills the dict `answers` by fields such as `answers.unit`, empty ones too, and a list by repeating a file.
+    """
+    given: dict[str, Any] = {}
+    for key, value in fields.items():
+        name, dot, item = key.partition(".")
+        if dot and _shape(model, name) is dict and name not in fields:
+            given.setdefault(name, {})[item] = value[-1] if isinstance(value, _Repeated) else value
+        elif isinstance(value, _Repeated):
+            given[key] = value if _shape(model, key) is list else value[-1]
+        elif value not in ("", None):
+            given[key] = value
     try:
-        return model.model_validate({key: value for key, value in fields.items() if value not in ("", None)})
+        return model.model_validate(given)
     except ValidationError as error:
         raise InputError(map(problem_of, error.errors())) from error
+
+
+def _shape(model: type[BaseModel], name: str) -> object:
+    return get_origin(model.model_fields[name].annotation) if name in model.model_fields else None
 
 
 def problem_of(error: Mapping[str, Any]) -> Problem:
@@ -74,16 +96,28 @@ def within(request: Request, megabytes: float) -> Request:
     return Request(request.scope, receive)
 
 
-async def read_fields(request: Request, store: Store, scratch: Path) -> dict[str, Any]:
-    if not request.headers.get("content-type", "").startswith(("multipart/", "application/x-www-form")):
+async def read_fields(
+    request: Request, store: Store, scratch: Path, model: type[BaseModel] | None = None
+) -> dict[str, Any]:
+    """Text is held in memory, so a form with files has either few fields or, if `model` has a dict, short ones."""
+    kind = request.headers.get("content-type", "")
+    if not kind.startswith(("multipart/", "application/x-www-form")):
         return await _read_json(within(request, 1))
+    if not kind.startswith("multipart/"):
+        reading = within(request, _PLAIN_FORM_MB).form(max_fields=_MANY_FIELDS)
+    elif model and any(_shape(model, name) is dict for name in model.model_fields):
+        reading = request.form(max_files=500, max_fields=_MANY_FIELDS, max_part_size=8192)
+    else:
+        reading = request.form(max_files=2, max_fields=20)
     fields: dict[str, Any] = {}
-    async with request.form(max_files=2, max_fields=20) as form:
-        for key, value in form.items():
+    async with reading as form:
+        for key, value in form.multi_items():
             if not isinstance(value, UploadFile):
                 fields[key] = value
             elif value.filename:
-                fields[key] = await run_in_threadpool(store.receive, value.file, _file_name(value.filename), scratch)
+                upload = await run_in_threadpool(store.receive, value.file, _file_name(value.filename), scratch)
+                earlier = fields.get(key)
+                fields[key] = _Repeated([*earlier, upload] if isinstance(earlier, _Repeated) else [upload])
     return fields
 
 
