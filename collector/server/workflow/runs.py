@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session
 
 from collector.errors import Problem
 from collector.interface.problems import join_first
-from collector.server.db.models import Facts, Job, Round, RunRecord, User, find, next_number, now
+from collector.server.db.models import Facts, Job, Round, RunRecord, SubmissionRecord, User, find, next_number, now
 from collector.server.errors import Conflict, Forbidden, NotFound
 from collector.server.jobs import queue
 from collector.server.workflow import audit, notices, rounds, stand_ins
@@ -28,6 +28,12 @@ def visible(db: Session, user: User, run_id: int) -> RunRecord:
 
 def subject(run: RunRecord) -> str:
     return f"round {run.round_id}, run {run.id}"
+
+
+def input_named(run: RunRecord, submission: SubmissionRecord) -> str:
+    """Return what the audit log calls one of a run's submissions."""
+    origin = f" of round {submission.round_id}" if submission.entity in run.stand_ins else ""
+    return f"{submission.entity} {submission.version}{origin}"
 
 
 def for_job(run: RunRecord) -> Facts:
@@ -61,14 +67,14 @@ def start(
     arguments |= {"stand_ins": stand_ins.for_job(round, standing_in)} if standing_in else {}
     queue.enqueue(db, user, "run", queue.RUNS, str(run.id), arguments)
     group_files.request(db, user, run)
-    used = ", ".join(f"{e.entity} {e.version}" + f" of round {e.round_id}" * (e.round is not round) for e in chosen)
+    used = ", ".join(input_named(run, each) for each in chosen)
     action = "started a provisional run" if standing_in else "started a run"
     audit.record(db, user.name, action, f"{subject(run)}, on {used}", definition.uploads["group"]["sha256"])
     return run
 
 
 def _tell(db: Session, readers: Iterable[User], run: RunRecord, news: str, page: str = "") -> None:
-    what = "The provisional run" if run.stand_ins else "Run"
+    what = "Provisional run" if run.stand_ins else "Run"
     notices.tell(db, readers, f'{what} {run.id} of "{run.round.name}" {news}', f"/runs/{run.id}{page}")
 
 

@@ -94,7 +94,7 @@ def _read_checklist(call: RouteCall, run: RunRecord, body: Signature, may_be_ope
 
 @route("POST /runs/{run_id}/first-signature", TEAM)
 def sign_first(call: RouteCall, run_id: int, body: Signature) -> Page | Done:
-    """Sign as the first of two, and ask the colleagues. Any of them can then sign off, even one who prepared the run."""
+    """Sign as the first of two, and ask the colleagues. Any of them can then sign off, even a preparer."""
     run = runs.visible(call.db, call.user, run_id)
 
     def act() -> Done:

@@ -16,7 +16,7 @@ from collector.server.workflow.sign_off.items import TOPICS, Candidate, Item, To
 
 
 def current(db: Session, store: Store, run: RunRecord) -> list[Facts]:
-    """Return the topics as they stand. A topic is `settled` if it has no items; an item is `open` or `waived`."""
+    """Return the topics as they stand. Each topic, and each of its items, is `open`, `waived` or `settled`."""
     runs.require_results(run)
     candidate = Candidate(db, store, run)
     waivers = {each.item: each for each in db.scalars(select(Waiver).where(Waiver.run_id == run.id))}
@@ -25,7 +25,8 @@ def current(db: Session, store: Store, run: RunRecord) -> list[Facts]:
 
 def _topic(topic: Topic, candidate: Candidate, waivers: dict[str, Waiver]) -> Facts:
     items = [_item(topic, each, waivers) for each in topic.items(candidate)]
-    state = "open" if any(each["state"] == "open" for each in items) else "waived" if items else "settled"
+    items = list({item["id"]: item for item in items}.values())
+    state = next((state for state in ("open", "waived") if any(each["state"] == state for each in items)), "settled")
     text = topic.found(candidate) or ("" if items else topic.settled)
     return {
         "key": topic.key,
@@ -42,11 +43,12 @@ def _item(topic: Topic, item: Item, waivers: dict[str, Waiver]) -> Facts:
     waiver = waivers.get(id)
     return {
         "id": id,
-        "state": "waived" if waiver else "open",
+        "state": "settled" if item.settled else "waived" if waiver else "open",
         "text": item.text,
         "details": list(item.details),
         "link": item.link,
         "pending": item.pending,
+        "settled": item.settled,
         "waiver": waiver and waiver.fields("reason", "author", "created"),
     }
 
@@ -63,7 +65,7 @@ def fingerprint(topics: list[Facts]) -> str:
 def waive(db: Session, store: Store, user: User, run: RunRecord, ids: Collection[str], reason: str) -> None:
     """A waiver is for these items of this run, as they are at this moment."""
     runs.require_signable(run)
-    found = {item["id"]: item for item in items_of(current(db, store, run))}
+    found = {item["id"]: item for item in items_of(current(db, store, run)) if item["state"] != "settled"}
     if not ids:
         raise InputError(Problem("name at least one item.", "The checklist gives each an id.", place="items"))
     if unknown := [id for id in ids if id not in found]:

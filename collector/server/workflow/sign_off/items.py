@@ -6,18 +6,18 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, lru_cache
 
-from sqlalchemy import or_, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from collector.api.run import Run
 from collector.api.run_basis import RunBasis, basis_of
-from collector.errors import Problem
+from collector.errors import from_json
 from collector.interface.problems import join_first, pluralise
 from collector.server import answers
-from collector.server.db.models import Comment, Facts, RunRecord, SubmissionRecord, find
+from collector.server.db.models import Comment, Facts, Round, RunRecord, SubmissionRecord, find
 from collector.server.jobs import queue
 from collector.server.store import GROUP_NAME, Store
-from collector.server.workflow import rounds
+from collector.server.workflow import questions, rounds
 from collector.server.workflow.sign_off import group_files
 
 USUAL_LEVELS = (("var", Fraction(1, 200)), ("tvar", Fraction(1, 100)))
@@ -40,6 +40,8 @@ class Item:
     details: Sequence[str] = ()
     pending: bool = False
     """A job is still finding out, so there is nothing to waive yet."""
+    settled: str = ""
+    """Why it needs no waiver. It is listed so that the signer reads this."""
 
 
 @lru_cache(maxsize=8)
@@ -71,19 +73,18 @@ class Candidate:
 
 
 def _questions(candidate: Candidate) -> Iterator[Item]:
-    """Running again answers no question, so those on the round's other runs count. So do those on what it restates."""
+    """Those on a round that is restated count too. If the asker adds to a question, it is another item."""
     db, round = candidate.db, candidate.run.round
-    last = rounds.previous_signed_off_run(db, round) if round.restates else None
-    concerned = [round, *([last.round] if last else ())]
-    on_run = Comment.run_id.in_([run.id for each in concerned for run in each.runs])
-    on_upload = Comment.run_id.is_(None) & Comment.submission_id.in_([s.id for r in concerned for s in r.submissions])
-    query = select(Comment).where(Comment.is_question, Comment.closed.is_(None), or_(on_run, on_upload))
-    for question in db.scalars(query.order_by(Comment.created)).all():
+    concerned = [round, *([find(db, Round, round.restates)] if round.restates else ())]
+    for question in (each for round in concerned for each in questions.open_in(db, round)):
         by_asker = select(Comment).where(Comment.thread == question.thread, Comment.author == question.author)
         asked = db.scalars(by_asker.order_by(Comment.created)).all()
         page = f"/runs/{question.run_id}" if question.run_id else f"/submissions/{question.submission_id}"
-        link = f"{page}#thread-{question.thread}"
-        yield Item([each.id for each in asked], f"{question.author} asks:", link, [each.text for each in asked])
+        text, link = (
+            f"{question.author} asks about {questions.about(db, question)}.",
+            f"{page}#thread-{question.thread}",
+        )
+        yield Item([each.id for each in asked], text, link, [each.text for each in asked])
 
 
 def _newer_uploads(candidate: Candidate) -> Iterator[Item]:
@@ -105,9 +106,18 @@ def _newer_uploads(candidate: Candidate) -> Iterator[Item]:
 
 
 def _warnings(candidate: Candidate) -> Iterator[Item]:
-    for warning in candidate.run.findings.get("warnings", []):
-        text = str(Problem(**warning))
-        yield Item(text, text, f"/runs/{candidate.run.id}#warnings")
+    """A run repeats most of what the check of an upload found, but not what only the platform can know."""
+    run = candidate.run
+    found = [(each, f"/runs/{run.id}#warnings") for each in run.findings.get("warnings", [])]
+    repeated = {each[key] for each, _ in found for key in ("id", "cause") if each.get(key)}
+    for submission in candidate.used:
+        own = (each for each in submission.findings.get("warnings", []) if not each.get("id"))
+        found += [(each, f"/submissions/{submission.id}#warnings") for each in own if each["cause"] not in repeated]
+    for warning, link in found:
+        text, id, reason = str(from_json(warning)), warning.get("id"), warning.get("reason")
+        details = [f"Its id is {id}, and its seriousness {warning['seriousness']}."] if id and not reason else []
+        settled = f"Acknowledged in {warning['acknowledged_in']}: {reason}" if reason else ""
+        yield Item([id, text], text, link, details, settled=settled)
 
 
 def _misfits(candidate: Candidate) -> Iterator[Item]:
@@ -174,7 +184,7 @@ def _group_file(candidate: Candidate) -> Iterator[Item]:
                 continue
             found = job.result
         if changes := [change["text"] for change in found["changes"]]:
-            yield Item(baseline.key, f"{pluralise(len(changes), 'change')} {baseline.since}:", link, changes)
+            yield Item(baseline.key, f"{pluralise(len(changes), 'change')} {baseline.since}.", link, changes)
         if baseline.is_last_date and (same := found["same_rates"]):
             text = f"The opening exchange rate has not changed {baseline.since} for {join_first(same, 20)}."
             yield Item([baseline.key, "rates"], text, link)
@@ -213,7 +223,7 @@ TOPICS = (
         "warnings",
         "Warnings",
         _warnings,
-        "No warning is unacknowledged.",
+        "There is no warning.",
         "Remove its cause or acknowledge it in the file concerned, and run again.",
     ),
     Topic(

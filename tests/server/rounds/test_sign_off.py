@@ -1,0 +1,176 @@
+"""Four eyes and the checklist."""
+
+import pytest
+from builders import column, entity, entry, table, write_entity, write_group
+from scipy.stats import norm
+from server.harness import CLAIMS, Site, causes, ok, pc_spec
+from server.rounds.quarters import (
+    LATER,
+    audit_faults,
+    checklist,
+    items,
+    notices,
+    post_form,
+    replace_group,
+    roll_forward,
+    texts,
+    waive_all,
+)
+
+from collector.server.db.models import RunRecord
+
+
+def test_one_user_cannot_change_the_level_run_few_paths_and_freeze_the_result(site, sources):
+    ok(site.api("team").post("/rounds/1/four-eyes"))
+    text = (sources / "group.toml").read_text() + '\n[reporting]\nlevel = "5%"\n'
+    replace_group(site, text.replace("paths = 20", "paths = 2000"), user="colleague")
+    ok(site.api("colleague").post("/rounds/1/runs", json={"paths": 20, "seed": 99}))
+    site.work()
+    refused = site.api("colleague").post("/runs/2/sign-off")
+    assert refused.status_code == 403
+    assert "you changed the group file and started the run" in causes(refused)
+    assert "VaR 5% is unusual" in texts(site, "level", 2)
+    for said in ("fewer paths than the 2,000", "another seed", "a tail of only 1 independent"):
+        assert said in texts(site, "precision", 2)
+    assert "Level: 99.5% to 5% (1 in 200 to 1 in 20)" in texts(site, "group_file", 2)
+
+    assert "open items" in causes(site.api("colleague").post("/runs/2/first-signature"))
+    waive_all(site, 2)
+    assert site.api("team").post("/runs/2/sign-off").status_code == 403
+    ok(site.api("colleague").post("/runs/2/first-signature"))
+    assert "waits for a second person" in notices(site, "team")[-1]
+    assert site.api("colleague").post("/runs/2/sign-off").status_code == 403
+    signed = ok(site.api("team").post("/runs/2/sign-off"))
+    assert (signed["sign_off_label"], signed["first_signature"]["by"]) == ("Signed off", "colleague")
+    assert audit_faults(site) == []
+
+
+def test_a_second_person_signs_off_only_once_nothing_is_open(site):
+    ok(site.api("team").post("/rounds/1/four-eyes"))
+    colleague = site.api("colleague")
+    assert "open questions" in causes(colleague.post("/runs/1/sign-off"))
+    seen = waive_all(site)["fingerprint"]
+    ok(site.api("auditor").post("/runs/1/questions", json={"text": "And the tax?"}))
+    assert "1 open item: open questions" in causes(colleague.post("/runs/1/sign-off"))
+    waive_all(site)
+    assert "changed since you read it" in causes(colleague.post("/runs/1/sign-off", json={"seen": seen}))
+    before = checklist(site)
+    assert (
+        ok(colleague.post("/runs/1/sign-off", json={"seen": before["fingerprint"]}))["sign_off_label"] == "Signed off"
+    )
+
+    ok(site.api("auditor").post("/runs/1/questions", json={"text": "Afterwards?"}))
+    ok(site.api("team").post("/rounds/1/name", json={"name": "Renamed"}))
+    after = checklist(site)
+    assert (after["checklist"], after["signed_as"]) == (before["checklist"], "Year end")
+    assert "A tiny group, for a test." in site.browser("auditor").get("/runs/1/checklist").text
+    assert audit_faults(site) == []
+
+
+def test_a_program_still_signs_off_alone_and_that_is_shown(site):
+    count = len(checklist(site)["open_items"])
+    assert "open items" in post_form(site, "team", "/runs/1/sign-off").text
+    signed = ok(site.api("team").post("/runs/1/sign-off", json={"anything": 1}))
+    assert (signed["state"], signed["unsettled"]) == ("signed off", count)
+    assert f"with {count} items neither settled nor waived" in site.browser("auditor").get("/runs/1/checklist").text
+    for user in ("auditor", "pc"):
+        for address in ("/rounds", "/rounds/1", "/runs/1", "/runs/1/risk"):
+            for client in (site.api(user), site.browser(user)):
+                assert "Signed off by one person" in client.get(address).text, address
+        assert notices(site, user)[-1] == 'Run 1 of "Year end" is signed off by one person.'
+
+    with site.platform.writing() as db:
+        db.get(RunRecord, 1).sign_off = {}
+    assert ok(site.api("pc").get("/runs/1"))["run"]["sign_off_label"] == "Signed off by one person"
+    assert "signed off without a checklist" in site.browser("auditor").get("/runs/1/checklist").text
+
+
+def test_four_eyes_are_ticked_in_the_browser_optional_in_the_api_and_can_be_required(site):
+    assert 'name="four_eyes" value="true" checked' in site.browser("team").get("/rounds").text
+    post_form(site, "team", "/rounds", name="A", four_eyes="true", **LATER)
+    ok(site.api("team").post("/rounds", json=LATER | {"name": "B"}))
+    assert [each["four_eyes"] for each in ok(site.api("team").get("/rounds"))["rounds"]] == [False, True, False]
+
+    strict = Site(site.platform.with_settings(require_four_eyes=True))
+    ok(strict.api("team").post("/rounds", json=LATER | {"name": "C", "four_eyes": False}))
+    assert ok(site.api("team").get("/rounds/4"))["round"]["four_eyes"]
+    waive_all(site)
+    assert "needs four eyes" in causes(strict.api("team").post("/runs/1/sign-off"))
+    ok(strict.api("colleague").post("/runs/1/sign-off"))
+    assert ok(site.api("team").get("/rounds/1"))["round"]["four_eyes"]
+
+
+@pytest.mark.parametrize("signed", [False, True])
+def test_rolling_forward_does_not_launder_a_group_file(site, signed):
+    if signed:
+        ok(site.api("colleague").post("/runs/1/sign-off"))
+    roll_forward(site, user="colleague")
+    ok(site.api("colleague").post("/rounds/2/runs", json={"provisional": True}))
+    site.work()
+    inherited = {} if signed else {"team": ['changed the group file in "Year end", before it was rolled forward']}
+    assert checklist(site, 2)["prepared_by"] == inherited | {
+        "colleague": ["rolled the round forward", "started the run"]
+    }
+
+
+def test_a_waiver_covers_neither_later_matters_nor_another_run(site, tmp_path):
+    team, (question,) = site.api("team"), ok(site.api("team").get("/runs/1"))["threads"]
+    assert team.post("/runs/1/waivers", json={"items": checklist(site)["open_items"], "reason": " "}).status_code == 400
+    refused = post_form(site, "team", "/runs/1/waivers", items="questions-0", reason="Typed with care")
+    assert refused.status_code == 409 and "Typed with care" in refused.text
+    files = {"file": ("entity.toml", "format = ")}
+    ok(site.api("pc").post("/rounds/1/submissions", files=files))
+    assert "Version 2 of pc is being checked" in texts(site, "uploads")
+    assert waive_all(site)["open_items"] == []
+
+    site.work()
+    assert "Version 2 of pc has problems. The run uses version 1" in texts(site, "uploads")
+    page = site.upload("pc", write_entity(tmp_path / "pc", pc_spec(CLAIMS, entry("cash", 1.0, tax_exempt=True))))
+    assert texts(site, "uploads") == "Version 3 of pc awaits approval. The run uses version 1."
+    ok(team.post(f"/submissions/{page['submission']['id']}/return", json={"text": "Too late."}))
+    assert items(site, "uploads") == []
+    ok(team.post(f"/comments/{question['id']}/answers", json={"text": "A storm."}))
+    assert "SECRET question" not in texts(site, "questions")
+    ok(site.api("auditor").post(f"/comments/{question['id']}/answers", json={"text": "Which storm?"}))
+    assert "Which storm?" in texts(site, "questions")
+
+    waive_all(site)
+    site.run()
+    assert "Which storm?" in texts(site, "questions", 2)
+    assert items(site, "precision", 2)
+
+
+def test_a_sound_run_has_nothing_to_waive_until_the_next_quarter_keeps_its_exchange_rate(site, tmp_path):
+    count = 20_000
+    losses = [1_000 + 100 * z for z in norm.ppf([(row + 0.5) / count for row in range(count)]).tolist()]
+    unread = table("spare", "none", {"x": [1.0, 2.0]})
+    tables = [table("results", "none", {"claims": losses}), unread]
+    acknowledged = [{"id": "unread-table:pc.spare", "reason": "Kept for next year."}]
+    pc = entity(
+        "pc",
+        entry("bonds", 1_500.0),
+        column("claims", "results", "liability"),
+        tables=tables,
+        acknowledgements=acknowledged,
+    )
+    write_group(tmp_path, pc, paths=count, fx={"USD": {"opening": 0.9, "closing": 0.9}})
+    team, text = site.api("team"), (tmp_path / "group.toml").read_text()
+    ok(team.post("/rounds", data=LATER | {"name": "Q1", "four_eyes": True}, files={"group": ("group.toml", text)}))
+    site.work()
+    ok(site.approve(site.upload("pc", tmp_path / "pc", 2)))
+    site.run(2)
+    page = checklist(site, 2)
+    assert {topic["state"] for topic in page["checklist"]} == {"settled"}, page
+    assert f"coverage is {500 / (100 * norm.ppf(0.995)):.0%}"[:-2] in page["checklist"][4]["text"]
+    assert "Kept for next year." in items(site, "warnings", 2, "settled")[0]["settled"]
+    assert post_form(site, "colleague", "/runs/2/sign-off", seen=page["fingerprint"]).status_code == 303
+
+    roll_forward(site, 2)
+    ok(site.approve(site.upload("pc", write_entity(tmp_path / "later" / "pc", pc | {"acknowledgements": []}), 3)))
+    replace_group(site, text.replace("closing = 0.9", "closing = 0.8"), 3, rerun=True)
+    assert texts(site, "group_file", 3).splitlines() == [
+        '1 change since the sign-off of "Q1".',
+        "Exchange rate USD: closing 0.9 to 0.8",
+        'The opening exchange rate has not changed since the sign-off of "Q1" for USD.',
+    ]
+    assert "unread-table:pc.spare" in texts(site, "warnings", 3)
