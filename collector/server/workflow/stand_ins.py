@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 from collector.errors import Problem
 from collector.server.db.models import Facts, Round, RunRecord, SubmissionRecord, find
 from collector.server.errors import Conflict
-from collector.server.workflow import rounds
+from collector.server.workflow import rounds, trials
 
 
 def last_submission(db: Session, round: Round, entity: str) -> SubmissionRecord | None:
@@ -32,8 +32,8 @@ def choose(db: Session, round: Round, entities: Iterable[str]) -> dict[str, Subm
 
 def on_same_scenarios(round: Round, submission: SubmissionRecord) -> bool:
     """Two rounds without a scenario set have nothing that says their keys mean the same."""
-    before, after = (rounds.definition_of(each).findings["scenario_set"] for each in (submission.round, round))
-    return bool(before and after and before["content_hash"] == after["content_hash"])
+    current = trials.scenario_hash(round)
+    return current is not None and current == trials.scenario_hash(submission.round)
 
 
 def for_job(round: Round, chosen: dict[str, SubmissionRecord]) -> Facts:
@@ -56,6 +56,10 @@ def describe(db: Session, run: RunRecord) -> list[Facts]:
 
 
 def on_offer(db: Session, round: Round, entities: Iterable[str]) -> list[Facts]:
-    """Describe what would stand in for each of these entities that has anything."""
+    """Describe what would stand in for each of these entities that has anything. `may_be_keyed`: to other scenarios."""
     found = filter(None, (last_submission(db, round, entity) for entity in entities))
-    return [_described(each) | {"same_scenarios": on_same_scenarios(round, each)} for each in found]
+    return [
+        _described(each)
+        | {"may_be_keyed": each.findings.get("uses_scenarios", True) and not on_same_scenarios(round, each)}
+        for each in found
+    ]

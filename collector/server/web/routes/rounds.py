@@ -29,7 +29,7 @@ from collector.server.web.routing import (
     route,
     stored_download,
 )
-from collector.server.workflow import rolling, rounds, runs, stand_ins, submissions
+from collector.server.workflow import rolling, rounds, runs, stand_ins, submissions, trials
 from collector.server.workflow.entity_warnings import entity_warnings
 
 
@@ -142,6 +142,7 @@ def _for_insiders(call: RouteCall, round: Round) -> Facts:
     return {
         "entity_warnings": [asdict(warning) for warning in entity_warnings(call.db, round)],
         "stand_ins": stand_ins.on_offer(call.db, round, missing),
+        "misfits": [each.submission.fields("id", "entity", "version") for each in trials.misfits(call.db, round)],
         "reason": rolling.reason_for(round),
     }
 

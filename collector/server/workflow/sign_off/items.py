@@ -17,7 +17,7 @@ from collector.server import answers
 from collector.server.db.models import Comment, Facts, Round, RunRecord, SubmissionRecord, find
 from collector.server.jobs import queue
 from collector.server.store import GROUP_NAME, Store
-from collector.server.workflow import questions, rounds
+from collector.server.workflow import questions, rounds, trials
 from collector.server.workflow.sign_off import group_files
 
 USUAL_LEVELS = (("var", Fraction(1, 200)), ("tvar", Fraction(1, 100)))
@@ -112,6 +112,7 @@ def _warnings(candidate: Candidate) -> Iterator[Item]:
     repeated = {each[key] for each, _ in found for key in ("id", "cause") if each.get(key)}
     for submission in candidate.used:
         own = (each for each in submission.findings.get("warnings", []) if not each.get("id"))
+        own = (each for each in own if str(from_json(each)) not in _overruled(submission))
         found += [(each, f"/submissions/{submission.id}#warnings") for each in own if each["cause"] not in repeated]
     for warning, link in found:
         text, id, reason = str(from_json(warning)), warning.get("id"), warning.get("reason")
@@ -121,7 +122,20 @@ def _warnings(candidate: Candidate) -> Iterator[Item]:
 
 
 def _misfits(candidate: Candidate) -> Iterator[Item]:
-    yield from ()
+    """An objection that was overruled at approval is listed with its reason."""
+    for misfit in trials.misfits(candidate.db, candidate.run.round):
+        each, details = misfit.submission, [str(problem) for problem in misfit.problems]
+        if not set(details) <= set(_overruled(each)):
+            text = f"Version {each.version} of {each.entity} no longer fits the group."
+            yield Item([each.id, details], text, f"/submissions/{each.id}", details)
+    for each in (each for each in candidate.used if _overruled(each)):
+        text = f"Version {each.version} of {each.entity} was approved despite objections."
+        reason = f"The reason of {each.decided_by}: {each.findings['approval']['reason']}"
+        yield Item([each.id, "overruled"], text, f"/submissions/{each.id}", _overruled(each), settled=reason)
+
+
+def _overruled(submission: SubmissionRecord) -> list[str]:
+    return [str(from_json(each)) for each in submission.findings.get("approval", {}).get("objections", ())]
 
 
 def _precision_found(candidate: Candidate) -> str:
