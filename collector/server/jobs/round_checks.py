@@ -1,10 +1,12 @@
-"""What a round needs to know of users' files beyond their validity: mistyped parties, changes, and stand-ins."""
+"""What a round needs to know beyond valid files: mistyped parties, changes, precision and stand-ins."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import asdict
 
 import tomli_w
 
+from collector.api.hosting import open_hosted
+from collector.api.run_basis import precision_of
 from collector.errors import Problem
 from collector.interface.loading.group_changes import GroupFile, group_changes
 from collector.interface.loading.submission import load_submission
@@ -35,6 +37,10 @@ def changes_since(context: JobContext, before: Tree, after: Tree) -> Facts:
         "changes": [asdict(change) for change in group_changes(*sides)],
         "same_rates": [each for each in new if each in old and old[each].opening == new[each].opening],
     }
+
+
+def precision(context: JobContext, run: Facts) -> Facts:
+    return asdict(precision_of(open_hosted(context.store.as_folder(run["files"]), run["id"])))
 
 
 def as_provisional(store: Store, tree: Tree, stand_ins: Facts) -> tuple[Tree, str]:

@@ -151,13 +151,14 @@ def sign_off(db: Session, user: User, run: RunRecord, checklist: list[Facts] | N
     require_signable(run)
     require_second_person(db, user, run)
     audit.record_seal(db, user.name)
-    run.signed_by, run.signed, run.round.frozen = user.name, now(), True
     run.sign_off = run.sign_off | {
         "one_person": bool(four_eyes.why_alone(db, run, user.name)),
         "prepared_by": four_eyes.preparers(db, run),
         "round_name": run.round.name,
         "checklist": checklist,
     }
+    # Once this is written, the database refuses every change to the run.
+    run.signed_by, run.signed, run.round.frozen = user.name, now(), True
     audit.record(db, user.name, "signed off a run", subject(run), run.findings["sha256"])
     audit.record(db, user.name, "kept a checklist", subject(run), sign_off_hash(run))
     readers = [*_colleagues(db, user), *notices.users_in(db, AUDITOR), *rounds.users_of(db, run.submissions)]

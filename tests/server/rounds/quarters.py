@@ -29,7 +29,10 @@ def post_form(site, user, address, **fields):
 
 
 def checklist(site, run_id=1):
-    return ok(site.api("auditor").get(f"/runs/{run_id}/checklist"))
+    if (page := ok(site.api("auditor").get(f"/runs/{run_id}/checklist")))["pending"]:
+        site.work()
+        return ok(site.api("auditor").get(f"/runs/{run_id}/checklist"))
+    return page
 
 
 def items(site, topic, run_id=1, state="open"):

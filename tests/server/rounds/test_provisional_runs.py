@@ -57,7 +57,7 @@ def test_tables_keyed_to_other_scenarios_do_not_stand_in_even_under_the_same_id(
         column("claims", "results", "liability"),
         tables=[table("results", "none", {"claims": CLAIMS})],
     )
-    ok(site.approve(site.upload("pc", write_entity(tmp_path / "pc", free))))
+    ok(site.approve(site.upload("pc", write_entity(tmp_path / "pc", free)), despite="The tax group ends."))
     keys = range(1, PATHS + 1)
     write_scenarios(
         tmp_path / "set", {"path": keys, "economic": keys, "natcat": keys}, {"economic": keys, "equity": keys}

@@ -1,5 +1,7 @@
 """Four eyes and the checklist."""
 
+import re
+
 import pytest
 from builders import column, entity, entry, table, write_entity, write_group
 from scipy.stats import norm
@@ -17,7 +19,7 @@ from server.rounds.quarters import (
     waive_all,
 )
 
-from collector.server.db.models import RunRecord
+from collector.server.db.models import RunRecord, now
 
 
 def test_one_user_cannot_change_the_level_run_few_paths_and_freeze_the_result(site, sources):
@@ -30,7 +32,7 @@ def test_one_user_cannot_change_the_level_run_few_paths_and_freeze_the_result(si
     assert refused.status_code == 403
     assert "you changed the group file and started the run" in causes(refused)
     assert "VaR 5% is unusual" in texts(site, "level", 2)
-    for said in ("fewer paths than the 2,000", "another seed", "a tail of only 1 independent"):
+    for said in ("fewer paths than the 2,000", "another seed", "too few independent outcomes: 1."):
         assert said in texts(site, "precision", 2)
     assert "Level: 99.5% to 5% (1 in 200 to 1 in 20)" in texts(site, "group_file", 2)
 
@@ -79,8 +81,11 @@ def test_a_program_still_signs_off_alone_and_that_is_shown(site):
                 assert "Signed off by one person" in client.get(address).text, address
         assert notices(site, user)[-1] == 'Run 1 of "Year end" is signed off by one person.'
 
+
+def test_a_sign_off_of_the_first_release_is_labelled_too(site):
     with site.platform.writing() as db:
-        db.get(RunRecord, 1).sign_off = {}
+        run = db.get(RunRecord, 1)
+        run.signed_by, run.signed, run.round.frozen = "team", now(), True
     assert ok(site.api("pc").get("/runs/1"))["run"]["sign_off_label"] == "Signed off by one person"
     assert "signed off without a checklist" in site.browser("auditor").get("/runs/1/checklist").text
 
@@ -174,3 +179,19 @@ def test_a_sound_run_has_nothing_to_waive_until_the_next_quarter_keeps_its_excha
         'The opening exchange rate has not changed since the sign-off of "Q1" for USD.',
     ]
     assert "unread-table:pc.spare" in texts(site, "warnings", 3)
+
+
+def test_many_paths_on_few_rows_do_not_pass_for_precision(site, tmp_path):
+    losses = (1_000 + 100 * norm.ppf([(row + 0.5) / 1_000 for row in range(1_000)])).tolist()
+    entries = entry("bonds", 1_500.0), column("claims", "results", "liability")
+    write_group(tmp_path, entity("pc", *entries, tables=[table("results", "none", {"claims": losses})]), paths=20_000)
+    team, group = site.api("team"), ("group.toml", (tmp_path / "group.toml").read_text())
+    ok(team.post("/rounds", data=LATER | {"name": "Q1"}, files={"group": group}))
+    site.work()
+    ok(site.approve(site.upload("pc", tmp_path / "pc", 2)))
+    site.run(2)
+    waiting = ok(team.get("/runs/2/checklist"))
+    waiver = {"items": waiting["open_items"], "reason": "Unseen."}
+    assert waiting["pending"] and "still being worked out" in causes(team.post("/runs/2/waivers", json=waiver))
+    # Of 1,000 rows, 5 lie beyond 1 in 200, however often each is drawn.
+    assert float(re.search(r"outcomes: ([\d.]+)\.", texts(site, "precision", 2))[1]) == pytest.approx(5, abs=1)

@@ -10,7 +10,7 @@ from collector.server.web.bodies import Name, Text
 from collector.server.web.refused_forms import NOT_REFUSED, or_again
 from collector.server.web.routing import INSIDERS, TEAM, Done, Page, RouteCall, route
 from collector.server.workflow import rounds, runs
-from collector.server.workflow.sign_off import checklist, four_eyes, group_files
+from collector.server.workflow.sign_off import checklist, four_eyes
 
 
 class NewWaiver(Model):
@@ -44,6 +44,7 @@ def standing(call: RouteCall, run: RunRecord) -> Facts:
         "checklist": topics,
         "fingerprint": topics and checklist.fingerprint(topics),
         "open_items": [item["id"] for item in checklist.items_of(topics or []) if item["state"] == "open"],
+        "pending": not run.signed and any(item["pending"] for item in checklist.items_of(topics or [])),
         "four_eyes": rounds.needs_four_eyes(run.round, call.platform.settings),
         "prepared_by": run.sign_off.get("prepared_by") or four_eyes.preparers(call.db, run),
         "signed_as": run.sign_off.get("round_name"),
@@ -53,19 +54,21 @@ def standing(call: RouteCall, run: RunRecord) -> Facts:
 def _checklist_page(call: RouteCall, run_id: int) -> Page:
     run = runs.visible(call.db, call.user, run_id)
     data = {"run": runs.describe(call.db, run, call.user), **standing(call, run)}
-    return Page(
-        "rounds/checklist.html", data, NOT_REFUSED | {"alone": four_eyes.why_alone(call.db, run, call.user.name)}
-    )
+    extra = NOT_REFUSED | {"alone": four_eyes.why_alone(call.db, run, call.user.name)}
+    return Page("rounds/checklist.html", data, extra)
 
 
 @route("GET /runs/{run_id}/checklist", INSIDERS)
 def show_checklist(call: RouteCall, run_id: int) -> Page:
-    """What must be settled or waived before the sign-off; afterwards, how it stood."""
+    """What must be settled or waived before the sign-off; afterwards, how it stood.
+
+    While `pending` is true, a job is still at work on an item: ask again.
+    """
     run = runs.visible(call.db, call.user, run_id)
     runs.require_results(run)
-    if not run.round.frozen and group_files.unrequested(call.db, run):
+    if not _obstacle(run) and checklist.lacks_jobs(call.db, call.store, run):
         with call.platform.writing() as writer:
-            group_files.request(writer, call.user, runs.visible(writer, call.user, run_id))
+            checklist.request_jobs(writer, call.store, call.user, runs.visible(writer, call.user, run_id))
     return _checklist_page(call, run_id)
 
 

@@ -12,6 +12,7 @@ from collector.server.db.models import Facts, RunRecord, User, Waiver
 from collector.server.errors import Conflict
 from collector.server.store import Store
 from collector.server.workflow import audit, runs
+from collector.server.workflow.sign_off import group_files, precision
 from collector.server.workflow.sign_off.items import TOPICS, Candidate, Item, Topic
 
 
@@ -53,6 +54,15 @@ def _item(topic: Topic, item: Item, waivers: dict[str, Waiver]) -> Facts:
     }
 
 
+def lacks_jobs(db: Session, store: Store, run: RunRecord) -> bool:
+    return bool(group_files.unrequested(db, run)) or precision.is_unrequested(db, store, run)
+
+
+def request_jobs(db: Session, store: Store, user: User, run: RunRecord) -> None:
+    group_files.request(db, user, run)
+    precision.request(db, store, user, run)
+
+
 def items_of(topics: list[Facts]) -> list[Facts]:
     return [item for topic in topics for item in topic["items"]]
 
@@ -85,7 +95,7 @@ def require_complete(topics: list[Facts]) -> None:
         count = sum(item["state"] == "open" for item in items_of(unsettled))
         titles = "; ".join(topic["title"].lower() for topic in unsettled)
         cause = f"The checklist has {pluralise(count, 'open item')}: {titles}."
-        raise Conflict(Problem(cause, "Settle each, or waive it with a reason."))
+        raise Conflict(Problem(cause, "Read the checklist, and settle each or waive it with a reason."))
 
 
 def require_unchanged(topics: list[Facts], seen: str | None) -> None:

@@ -1,16 +1,18 @@
 """The topics of the checklist, and what each finds to be open for a run."""
 
+import math
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from collector.analysis.labels import measure_name
 from collector.api.run import Run
-from collector.api.run_basis import RunBasis, basis_of
+from collector.api.run_basis import RatioPrecision, settings_of
 from collector.errors import from_json
 from collector.interface.problems import join_first, pluralise
 from collector.server import answers
@@ -18,7 +20,7 @@ from collector.server.db.models import Comment, Facts, Round, RunRecord, Submiss
 from collector.server.jobs import queue
 from collector.server.store import GROUP_NAME, Store
 from collector.server.workflow import questions, rounds, trials
-from collector.server.workflow.sign_off import group_files
+from collector.server.workflow.sign_off import group_files, precision
 
 USUAL_LEVELS = (("var", Fraction(1, 200)), ("tvar", Fraction(1, 100)))
 """Those of Solvency II and of the Swiss Solvency Test."""
@@ -44,11 +46,6 @@ class Item:
     """Why it needs no waiver. It is listed so that the signer reads this."""
 
 
-@lru_cache(maxsize=8)
-def _basis(stored: Run) -> RunBasis:
-    return basis_of(stored)
-
-
 @dataclass
 class Candidate:
     """A finished run that somebody may sign off."""
@@ -58,8 +55,12 @@ class Candidate:
     run: RunRecord
 
     @cached_property
-    def basis(self) -> RunBasis:
-        return _basis(answers.stored(self.store, self.run))
+    def stored(self) -> Run:
+        return answers.stored(self.store, self.run)
+
+    @cached_property
+    def precision(self) -> Facts | None:
+        return precision.of_run(self.db, self.store, self.run)
 
     @cached_property
     def used(self) -> list[SubmissionRecord]:
@@ -139,49 +140,59 @@ def _overruled(submission: SubmissionRecord) -> list[str]:
 
 
 def _precision_found(candidate: Candidate) -> str:
-    basis = candidate.basis
-    found = f"The run has {pluralise(basis.paths, 'path')}, with the seed {basis.seed}."
-    if basis.ratio is None or basis.interval is None:
-        return found
-    low, high = basis.interval
-    interval = f"a {basis.confidence:.0%} interval of {low:,.1%} to {high:,.1%}"
-    return f"{found} The {basis.ratio_name} is {basis.ratio:,.1%}, with {interval}."
+    settings, found = settings_of(candidate.stored), candidate.precision or {}
+    paths = f"The run has {pluralise(settings.paths, 'path')}, with the seed {settings.seed}."
+    if not found.get("interval"):
+        return paths
+    low, high = found["interval"]
+    interval = f"a {found['confidence']:.0%} interval of {low:,.1%} to {high:,.1%}"
+    return f"{paths} The {found['name']} is {found['ratio']:,.1%}, with {interval}."
 
 
 def _precision(candidate: Candidate) -> Iterator[Item]:
-    basis, declared = candidate.basis, candidate.declared
-    if basis.paths < declared["paths"]:
+    settings, declared = settings_of(candidate.stored), candidate.declared
+    if settings.paths < declared["paths"]:
         yield Item("fewer paths", f"The run has fewer paths than the {declared['paths']:,} of the group file.")
-    if basis.seed != declared["seed"]:
+    if settings.seed != declared["seed"]:
         yield Item("another seed", f"The run has another seed than the group file's, which is {declared['seed']}.")
-    if basis.outcomes < FEWEST_OUTCOMES:
-        rest = f"The figure rests on a tail of only {basis.outcomes:.2g} independent outcomes."
-        yield Item("thin tail", f"{rest} It should have {FEWEST_OUTCOMES} or more.")
-    elif basis.ratio is None:
+    if (found := candidate.precision) is None:
+        yield Item("pending", "The sampling error has not been worked out yet.", pending=True)
+    elif "problems" in found:
+        causes = [str(from_json(each)) for each in found["problems"]]
+        yield Item("failed", "The sampling error could not be worked out.", details=causes)
+    else:
+        yield from _sampling_error(RatioPrecision(**found))
+
+
+def _sampling_error(found: RatioPrecision) -> Iterator[Item]:
+    if found.outcomes < FEWEST_OUTCOMES:
+        tail = f"The tail is worth too few independent outcomes: {math.floor(10 * found.outcomes) / 10:g}."
+        yield Item("thin tail", f"{tail} It should have {FEWEST_OUTCOMES} or more.")
+    elif found.ratio is None:
         yield Item("no ratio", "The run requires no capital, so it has no ratio.")
-    elif basis.interval is None:
+    elif found.interval is None:
         yield Item("no interval", "The ratio's sampling error cannot be told.")
-    if basis.ratio is not None and basis.interval is not None:
-        low, high = basis.interval
-        if max(high - basis.ratio, basis.ratio - low) > WIDEST_INTERVAL * abs(basis.ratio):
-            yield Item("wide", f"The interval reaches further than {WIDEST_INTERVAL:.0%} of the ratio.")
+    if found.ratio is not None and found.interval is not None:
+        low, high = found.interval
+        if max(high - found.ratio, found.ratio - low) > WIDEST_INTERVAL * abs(found.ratio):
+            yield Item("wide", f"The interval reaches further than {WIDEST_INTERVAL:.0%} of the ratio to one side.")
         if low < 1 <= high:
             yield Item("undecided", "The interval includes 100%, so the run does not tell whether the risk is covered.")
-    yield from (Item(doubt, doubt[:1].upper() + doubt[1:]) for doubt in basis.doubts)
+    yield from (Item(doubt, doubt[:1].upper() + doubt[1:]) for doubt in found.doubts)
 
 
 def _level_found(candidate: Candidate) -> str:
-    basis = candidate.basis
-    return f"The run measures {basis.measure_name}, that is 1 in {float(1 / basis.tail):,.6g}."
+    measure = settings_of(candidate.stored).risk_measure
+    return f"The run measures {measure_name(measure)}, that is 1 in {float(1 / measure.tail):,.6g}."
 
 
 def _level(candidate: Candidate) -> Iterator[Item]:
-    basis = candidate.basis
-    if (basis.measure, basis.tail) not in USUAL_LEVELS:
+    settings = settings_of(candidate.stored)
+    if (settings.measure, settings.risk_measure.tail) not in USUAL_LEVELS:
         usual = "Solvency II has VaR at 1 in 200, and the Swiss Solvency Test TVaR at 1 in 100."
-        yield Item("level", f"{basis.measure_name} is unusual. {usual}")
-    if not USUAL_DISCOUNT[0] <= basis.discount_factor <= USUAL_DISCOUNT[1]:
-        yield Item("discount", f"A discount factor of {basis.discount_factor:g} is unusual for one year.")
+        yield Item("level", f"{measure_name(settings.risk_measure)} is unusual. {usual}")
+    if not USUAL_DISCOUNT[0] <= settings.discount_factor <= USUAL_DISCOUNT[1]:
+        yield Item("discount", f"A discount factor of {settings.discount_factor:g} is unusual for one year.")
 
 
 def _group_file(candidate: Candidate) -> Iterator[Item]:
