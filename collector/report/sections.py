@@ -255,6 +255,7 @@ def _explanation(run: StoredRun, scope: Scope, path: int, complete: bool) -> Vie
         columns=[Column("name", "entry", "text"), Column("key", "id", "text"), *view.columns[1:]],
         display=[*view.rows, closing],
         notes=["The effect is the change in capital against the mean, after tax: negative is a loss."],
+        story=(),
     )
     if complete:
         titled = {k: replace(each, title=f"Path {path} {k}: {each.title}") for k, each in view.appendices.items()}

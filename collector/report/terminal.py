@@ -42,6 +42,8 @@ def print_table(view: View) -> None:
     print_line(view.title, style="bold")
     if view.subtitle:
         print_line(view.subtitle, style="dim")
+    for paragraph in view.lead:
+        print_line(f"\n{paragraph}")
     if view.figures:
         figures = Table(box=None, show_header=False, padding=(0, 1))
         figures.add_column()
@@ -50,6 +52,11 @@ def print_table(view: View) -> None:
             figures.add_row(literal(figure.title), literal(as_text(figure.value, figure.kind, decimals) or "n/a"))
         print_line("")
         Console().print(figures)
+    if view.story:
+        print_line("")
+        for part in view.story:
+            print_table(part)
+        print_line("Every entry, with its origin", style="bold")
     if view.shown_rows:
         print_line("")
         _print_rows(view, decimals)

@@ -25,6 +25,8 @@ from collector.views.view import View
 
 _MOST_PENDING = 10
 _RETRY_MINUTES = 1
+_LAYOUT = 2
+"""Raise it when answers gain content, so that those that are stored are worked out again."""
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ def _start(db: Session, user: User, analysis: AnalysisPage, arguments: Facts) ->
 
 def _job_key(arguments: Facts) -> str:
     """The same question of the same runs is answered once for each audience and release."""
-    return text_hash(json.dumps([version("risk-collector"), arguments], sort_keys=True))
+    return text_hash(json.dumps([version("risk-collector"), _LAYOUT, arguments], sort_keys=True))
 
 
 def _problems(job: Job, user: User) -> list[Problem]:

@@ -12,6 +12,7 @@ from collector.engine.keys import SCENARIO, entry_key
 from collector.interface.problems import join_first, pluralise
 from collector.views import captions
 from collector.views.layout import layout
+from collector.views.story import with_story
 from collector.views.tables import columns, figures, text_columns
 from collector.views.view import Box, Chart, Column, Figure, Row, Series, View
 
@@ -42,7 +43,7 @@ def path_view(path: PathExplanation) -> View:
     )
     memo_table = columns("text", key="entry") + columns("number", value="value", mean="mean") + text_columns("origin")
     memos = View("Off the balance sheet", memo_table, [_with_origin(memo) for memo in path.memos], "As submitted")
-    return View(
+    view = View(
         captions.title(f"Path {path.path}", scope),
         table + text_columns("origin"),
         [_with_origin(entry, "the corrected method has no such entry") for entry in path.entries],
@@ -52,6 +53,7 @@ def path_view(path: PathExplanation) -> View:
         captions.scope_facts(run, scope) | {"path": path.path},
         appendices={"memos": memos, "scenario": _scenario_view(path), "events": _events_view(path)},
     )
+    return with_story(view, path)
 
 
 def _scenario_view(path: PathExplanation) -> View:

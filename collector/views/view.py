@@ -57,6 +57,8 @@ class Chart:
     """What a `tree` shows in place of series, each box after its parent."""
     decimals: int | None = None
     """Those of the values of `y`. None: about five digits for the largest."""
+    x_labels: Sequence[str] = ()
+    """In an `xy` chart whose x counts from 0: the name of each step."""
 
 
 Kind = Literal["text", "amount", "number", "ratio", "percent", "count", "id", "flag"]
@@ -104,6 +106,12 @@ class View:
     """Further tables, shown below this one if they have rows."""
     charts: Sequence[Chart] = ()
     """Drawn above the table in pages."""
+    charted: bool = False
+    """The charts show all that the table does, so pages leave the table out."""
+    lead: Sequence[str] = ()
+    """Paragraphs that come first."""
+    story: Sequence["View"] = ()
+    """Short tables that come before a path's entries. Pages then fold the entries and the appendices."""
 
     @property
     def summary(self) -> Row:

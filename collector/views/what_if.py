@@ -12,6 +12,7 @@ from collector.interface.problems import join_first, pluralise
 from collector.measures.variance_decomposition import PERCENTILES, Stochastic
 from collector.views import captions
 from collector.views.layout import layout
+from collector.views.named_changes import named_changes_view
 from collector.views.tables import columns, figures, text_columns
 from collector.views.view import Chart, Column, Figure, Row, Series, View
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from collector.analysis.what_if.variants import Impact
 
 _SHOWN = 12
+_NO_STEP = "What has changed in the inputs moves none of these figures."
 _DECOMPOSITION_TERMS = (
     "Alone, a factor is the only stochastic one. Its contribution is that variance plus its covariances.",
     "The interaction is what remains of a path's outcome once each factor's effect alone is taken off.",
@@ -198,10 +200,11 @@ def change_view(result: "AnalysisOfChange") -> View:
         table,
         rows,
         captions.subtitle(run, scope, *basis, f"from {first.label} to {run.label}"),
-        notes=[order if rows else "The two runs have the same inputs.", *result.notes],
+        notes=[order if rows else _NO_STEP if result.changes else "The two runs have the same inputs.", *result.notes],
         facts=facts | {"first": first.label, "second": run.label, "start": start, "end": end},
         display=[opening | {"total": True}, *rows, closing | {"total": True}],
         totals=[opening, closing],
+        appendices={"changes": named_changes_view(result)},
         charts=charts if rows else [],
     )
 

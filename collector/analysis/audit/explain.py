@@ -167,6 +167,8 @@ class PathExplanation:
     scenario: tuple[PathValue, ...]
     events: tuple[PathEvent, ...]
     notes: tuple[str, ...]
+    entity_of: dict[str, str]
+    """By entry: whose balance sheet it stands on."""
 
     @property
     def total_effect(self) -> float:
@@ -202,6 +204,7 @@ def explain_path(run: StoredRun, scope: Scope, path: int) -> PathExplanation:
         scenario=tuple(_against_mean(record, node, node) for node in variables),
         events=tuple(sorted(_events(record, scope), key=lambda event: event.event)),
         notes=record.notes,
+        entity_of={line.key: line.entity for line in (*scope.lines, *record.ledger.scopes[scope.id].lines)},
     )
 
 

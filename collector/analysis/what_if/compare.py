@@ -14,6 +14,7 @@ from collector.analysis.what_if.intermediate_groups import (
     GroupWalk,
     IntermediateGroup,
 )
+from collector.analysis.what_if.named_changes import NamedChange, name_changes
 from collector.analysis.what_if.solvency import Cover, stored_covers
 from collector.analysis.what_if.variants import Impact, Inputs, KeyFigures, Mapper, agrees
 from collector.engine.ledger import Scope
@@ -43,6 +44,7 @@ class AnalysisOfChange:
     steps: Sequence[ChangeStep]
     total: Impact
     notes: Sequence[str]
+    changes: Sequence[NamedChange]
 
 
 def compare_runs(
@@ -90,7 +92,8 @@ def compare_runs(
         for (_, before), (causes, after) in pairwise(states)
     ]
     notes = (_notes((first, second), walk, walked, factor) if walked else []) + corrected + lacking
-    return AnalysisOfChange(first, second, scope, risk_measure, walked, Impact(states[0][1], states[-1][1]), notes)
+    total = Impact(states[0][1], states[-1][1])
+    return AnalysisOfChange(first, second, scope, risk_measure, walked, total, notes, name_changes(walk, first, second))
 
 
 def _covers(first: StoredRun, second: StoredRun, entity: str) -> tuple[Cover, Cover, list[str]]:

@@ -197,18 +197,28 @@
     return [width, xs.length ? [xs[0] - reach, xs.at(-1) + reach] : []];
   }
 
+  function namedAxis(labels) {
+    const [ticks, lineWidth] = [labels.map((_, i) => i), (WIDTH - 130) / labels.length / FONT];
+    return Plot.axisX(ticks, { label: null, tickSize: 4, tickFormat: (i) => clipped(labels[i], 1.8 * lineWidth * FONT), lineWidth });
+  }
+
+  function valuedDots(points, fill, format) {
+    return [Plot.dot(points, { x: "x", y: "y", r: 4, fill }), Plot.text(points, { x: "x", y: "y", dy: -13, text: (point) => format(point.y) })];
+  }
+
   function xy(chart) {
     const data = chart.series.map((s) => s.x.map((x, i) => ({ x: Number(x), y: s.y[i], low: s.low[i], name: s.name })));
     const [barWidth, barEdges] = placeBars(data.filter((_, i) => chart.series[i].style === "bar"));
     const points = data.flat();
     const ys = points.flatMap((point) => [point.y, point.low]).filter(known);
-    const [low, high] = extent([...points.map((point) => point.x), ...barEdges, ...chart.markers.map((m) => m.x).filter(known)]);
-    const domain = extent(barEdges.length ? [0, ...ys] : ys);
+    const named = chart.x_labels.length;
+    const [low, high] = named ? [-0.5, named - 0.5] : extent([...points.map((point) => point.x), ...barEdges, ...chart.markers.map((m) => m.x).filter(known)]);
+    const domain = extent(barEdges.length || named ? [0, ...ys] : ys);
     const [formatX, formatY] = [valueFormat([low, high], false), valueFormat(ys, chart.y_percent, chart.decimals)];
     const marginLeft = most(domain.map((y) => widthOf(formatY(y)))) + 40;
     const markers = placedMarkers(chart.markers, (x) => marginLeft + 10 + ((x - low) / (high - low)) * (WIDTH - marginLeft - 44));
     const marginTop = 16 * most(markers.map((marker) => marker.line + 1), 0) + 14;
-    const say = (point) => `${point.name}\n${formatX(point.x)}: ${formatY(point.y)}`;
+    const say = (point) => `${point.name}\n${named ? chart.x_labels[point.x] : formatX(point.x)}: ${formatY(point.y)}`;
     const palette = colours(chart);
     const layer = (i) => ["band", "bar", "line", "points"].indexOf(chart.series[i].style);
     const order = data.map((_, i) => i).sort((a, b) => layer(a) - layer(b));
@@ -216,14 +226,15 @@
     const counted = steps.length > 1 && high - low <= 15 && steps.every(Number.isInteger);
     const years = low > 1900 && high < 2200 && steps.length > 1 && steps.every(Number.isInteger);
     return Plot.plot({
-      width: WIDTH, height: 300 + marginTop, marginLeft, marginRight: 24, marginTop, marginBottom: 42,
+      width: WIDTH, height: (named ? 220 : 300) + marginTop, marginLeft, marginRight: 24, marginTop, marginBottom: 42,
       x: { domain: [low, high], inset: 10 },
       y: { domain, nice: 5 },
       marks: [
         Plot.gridY({ stroke: GRID, strokeOpacity: 1, ticks: 5 }),
         Plot.axisY({ label: chart.y_title, labelAnchor: "center", labelArrow: "none", tickSize: 0, ticks: 5, tickFormat: tickFormat(chart.y_percent) }),
-        bottomAxis(chart.x_title, years ? String : tickFormat(false), counted ? steps : widthOf(formatX(high)) > 70 ? 4 : 8),
+        named ? namedAxis(chart.x_labels) : bottomAxis(chart.x_title, years ? String : tickFormat(false), counted ? steps : widthOf(formatX(high)) > 70 ? 4 : 8),
         ...order.flatMap((i) => seriesMarks(chart.series[i], palette[i], data[i], barWidth, say)),
+        ...(named ? data.flatMap((each, i) => valuedDots(each.filter((point) => known(point.y)), palette[i], formatY)) : []),
         Plot.ruleY(domain[0] <= 0 && domain[1] >= 0 ? [0] : [], { stroke: GREY }),
         ...markers.flatMap(markerMarks),
       ],
@@ -280,7 +291,7 @@
     const format = valueFormat(chart.series.flatMap((series) => series.y).filter(known), chart.y_percent, chart.decimals);
     const row = (tag, cells) => element("tr", {}, ...cells.map((text, i) => element(tag, { className: i > 1 ? "number" : "" }, text)));
     const value = (s, i) => (known(s.low[i]) ? `${format(s.low[i])} to ` : "") + format(s.y[i]);
-    const label = (x) => (typeof x === "number" ? String(Number(x.toPrecision(6))) : String(x));
+    const label = (x) => (typeof x === "number" ? (chart.x_labels[x] ?? String(Number(x.toPrecision(6)))) : String(x));
     const body = element("tbody", {});
     for (const s of chart.series) s.x.forEach((x, i) => known(s.y[i]) && body.append(row("td", [s.name, label(x), value(s, i)])));
     const head = element("thead", {}, row("th", ["Series", chart.x_title || "Label", chart.y_title || "Value"]));
@@ -322,6 +333,8 @@
     }
   }
 
+  // Paper cannot be unfolded.
+  addEventListener("beforeprint", () => document.querySelectorAll(".rc-folded").forEach((part) => (part.open = true)));
   document.addEventListener("rc:draw", drawAll);
   if (document.readyState === "loading") document.addEventListener("DOMContentLoaded", drawAll);
   else drawAll();

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict
-from typing import Literal
+from typing import Annotated, Literal
 from urllib.parse import parse_qsl, urlencode
 
 from pydantic import Field
@@ -23,6 +23,8 @@ from collector.server.errors import Refusal
 from collector.server.web import guards
 from collector.server.web.bodies import File, FileText, parsed
 from collector.server.web.routing import INSIDERS, MEMBERS, TEAM, Done, Page, RouteCall, made_download, route
+from collector.server.what_if.forms import FORMS
+from collector.server.what_if.rows import recalled, remember
 from collector.server.workflow import comments, given_files, runs
 from collector.views.view import Row, View
 
@@ -34,6 +36,13 @@ class NewFile(Model):
     file: File | None = None
     then: str = Field(default="", max_length=2_000)
     """For a browser: the analysis to go on to, with its query."""
+
+
+class FilledForm(Model):
+    answers: dict[str, Annotated[FileText, Field(max_length=500)]] = {}
+    more: bool = False
+    """Show the form again, with further empty rows."""
+    then: str = Field(default="", max_length=2_000)
 
 
 def menu(call: RouteCall, run: RunRecord) -> dict[str, list[AnalysisPage]]:
@@ -68,7 +77,7 @@ def _show(call: RouteCall, analysis: AnalysisPage, run_id: int, download: str | 
     given = {key: value for key, value in call.request.query_params.items() if key != "download"}
     data: Facts = {"run": runs.describe(call.db, run, call.user), "views": [], "job": None, "problems": []}
     extra = {"analysis": analysis, "menu": menu(call, run), "fields": _fields(call, run, analysis, given)}
-    extra |= {"editors": _editors(call, analysis, given), "then": f"{analysis.slug}?{urlencode(given)}"}
+    extra |= {"editors": _editors(call, run, analysis, given), "then": f"{analysis.slug}?{urlencode(given)}"}
     try:
         question = parsed(analysis.question, given)
         answer = answers.ask(call.platform, call.db, call.user, run, analysis, question)
@@ -140,10 +149,12 @@ def _fields(call: RouteCall, run: RunRecord, analysis: AnalysisPage, given: Fact
 
 def _files_to_choose(call: RouteCall, kind: str, chosen: str | None) -> list[tuple[str, str]]:
     files = [*given_files.listed(call.db, kind), *(given_files.listed(call.db, kind, chosen) if chosen else ())]
-    return list({f.sha256: f"{f.name}, {f.author}, {f.time[:10]} ({f.sha256[:6]})" for f in files}.items())
+    return list(
+        {f.sha256: f"{f.name}, {f.author}, {f.time[:10]} {f.time[11:16]} ({f.sha256[:6]})" for f in files}.items()
+    )
 
 
-def _editors(call: RouteCall, analysis: AnalysisPage, given: Facts) -> list[Facts]:
+def _editors(call: RouteCall, run: RunRecord, analysis: AnalysisPage, given: Facts) -> list[Facts]:
     """Describe each file that the analysis takes, with the text of the one that is chosen."""
     editors = []
     for kind, field in analysis.question.model_fields.items():
@@ -152,8 +163,17 @@ def _editors(call: RouteCall, analysis: AnalysisPage, given: Facts) -> list[Fact
             if found:
                 with suppress(UnicodeDecodeError):
                     text = call.store.checked(found[0].sha256, found[0].name).read_bytes().decode("utf-8-sig")
-            editors.append({"kind": kind, "text": text, "missing": field.is_required() and not found})
+            editor = {"kind": kind, "text": text, "missing": field.is_required() and not found}
+            editors.append(editor | _form(call, run, analysis, kind, found[0].sha256 if found else None))
     return editors
+
+
+def _form(call: RouteCall, run: RunRecord, analysis: AnalysisPage, kind: str, sha256: str | None) -> Facts:
+    """Describe the form that writes a kind of file, filled in if it wrote the one that is chosen."""
+    if call.user.role not in TEAM or kind not in FORMS or analysis.slug not in FORMS[kind].slugs:
+        return {"offered": None, "from_form": False}
+    offered, typed = FORMS[kind].options(answers.stored(call.store, run)), sha256 and recalled(call.db, kind, sha256)
+    return {"offered": offered, "from_form": bool(typed), "form": typed or FORMS[kind].read({}, offered)}
 
 
 @route("POST /runs/{run_id}/files", TEAM, megabytes=given_files.MOST_MB)
@@ -167,10 +187,35 @@ def give_file(call: RouteCall, run_id: int, body: NewFile) -> Done:
         name, sha256 = given_files.pasted_name(body.kind), call.store.add(body.text.encode())
     else:
         raise InputError(Problem("There is no file.", "Paste its text, or choose it."))
-    given_files.record(call.db, call.user, run, body.kind, name, sha256)
-    slug, _, query = body.then.partition("?")
-    then = _address(run, slug, dict(parse_qsl(query)) | {body.kind: sha256}) if slug in ANALYSES else f"/runs/{run.id}"
-    return Done(then, {"kind": body.kind, "name": name, "sha256": sha256}, 201)
+    return _given(call, run, body.kind, name, sha256, body.then)
+
+
+def _given(call: RouteCall, run: RunRecord, kind: str, name: str, sha256: str, then: str) -> Done:
+    given_files.record(call.db, call.user, run, kind, name, sha256)
+    slug, _, query = then.partition("?")
+    address = _address(run, slug, dict(parse_qsl(query)) | {kind: sha256}) if slug in ANALYSES else f"/runs/{run.id}"
+    return Done(address, {"kind": kind, "name": name, "sha256": sha256}, 201)
+
+
+@route("POST /runs/{run_id}/forms/{kind}", TEAM, api=False)
+def fill_in_form(call: RouteCall, run_id: int, kind: Literal["stress", "steering"], body: FilledForm) -> Page | Done:
+    """Write a file from a form, and keep it as a pasted one is kept."""
+    run, writer, problems = runs.visible(call.db, call.user, run_id), FORMS[kind], []
+    offered = writer.options(answers.stored(call.store, run))
+    form = writer.read(body.answers, offered)
+    try:
+        text = None if body.more else writer.text(form, offered)
+    except InputError as error:
+        text, problems = None, [asdict(problem) for problem in error.problems]
+    if text is None:
+        data = {"run": runs.describe(call.db, run, call.user), "problems": problems, "kind": kind, "then": body.then}
+        return Page("what_if/form.html", data, {"form": form, "offered": offered}, 400 if problems else 200)
+    sha256 = call.store.add(text.encode())
+    remember(call.db, call.user, kind, sha256, form)
+    # The case that was chosen may be gone from the file.
+    slug, _, query = (body.then or writer.slugs[0]).partition("?")
+    then = f"{slug}?{urlencode([pair for pair in parse_qsl(query) if pair[0] != 'only'])}"
+    return _given(call, run, kind, given_files.pasted_name(kind), sha256, then)
 
 
 def _register(analysis: AnalysisPage) -> None:

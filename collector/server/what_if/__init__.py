@@ -1,0 +1,1 @@
+"""Forms that write a file of stresses or a steering file."""
