@@ -37,14 +37,14 @@ class Answer:
 
 
 @lru_cache(maxsize=8)
-def _opened(store: Store, number: int, files: tuple[tuple[str, str], ...]) -> Run:
+def opened(store: Store, number: int, files: tuple[tuple[str, str], ...]) -> Run:
     return open_hosted(store.as_folder(dict(files)), number, stored_only=True)
 
 
 def stored(store: Store, run: RunRecord) -> Run:
     """Return the run with its stored results. Its files are checked and read once for many pages."""
     runs.require_results(run)
-    return _opened(store, run.id, tuple(run.findings["files"].items()))
+    return opened(store, run.id, tuple(run.findings["files"].items()))
 
 
 def ask(
@@ -54,11 +54,11 @@ def ask(
     if user.entity and (other is not None or getattr(question, "entity", None) not in (None, user.entity)):
         raise NotFound
     asked = [run] if other is None else [run, runs.visible(db, user, other)]
-    opened = [stored(platform.store, each) for each in asked]
+    read = [stored(platform.store, each) for each in asked]
     files = given_files.named_in(db, question)
     if analysis.page.at_once and not files:
         with suppress(NeedsInputs):
-            return Answer(analysis.answer(question, opened, user.entity))
+            return Answer(analysis.answer(question, read, user.entity))
     arguments = {
         "slug": analysis.slug,
         "question": question.model_dump(mode="json"),

@@ -1,14 +1,18 @@
 """The home page, the inbox, and opening and closing questions."""
 
+from dataclasses import asdict
 from typing import Annotated
 
 from fastapi import Query
 
 from collector.interface.specs.fields import Model
 from collector.server.db.models import Comment
+from collector.server.home import quarters, waiting
 from collector.server.web.bodies import Name, Text
-from collector.server.web.routing import DELIVERERS, EVERYONE, MEMBERS, Done, Page, RouteCall, route
-from collector.server.workflow import accounts, comments, inbox, questions, submissions
+from collector.server.web.routing import DELIVERERS, EVERYONE, INSIDERS, MEMBERS, Done, Page, RouteCall, route
+from collector.server.workflow import comments, inbox, questions, submissions
+from collector.views.quarters import quarters_view
+from collector.views.view import Row
 
 
 class Seen(Model):
@@ -20,9 +24,25 @@ class NewQuestion(Model):
     text: Text
 
 
-@route("GET /", EVERYONE, api=False)
-def home(call: RouteCall) -> Done:
-    return Done("/users" if call.user.role == accounts.ADMIN else "/rounds")
+@route("GET /", EVERYONE)
+def show_home(call: RouteCall) -> Page:
+    """What waits for you, the ratio of the signed-off runs, and why it last moved.
+
+    A subsidiary gets its own ratio and no `movement`. An administrator gets no figures.
+    """
+    db, user = call.db, call.user
+    signed = quarters.in_force(db, user) if user.role in MEMBERS else []
+    compares = user.role in INSIDERS and len(signed) > 1
+    data = {
+        "waiting": [asdict(task) for task in waiting.tasks(db, call.platform.settings, user)],
+        "quarters": quarters_view(quarters.dates(call.store, user, signed)) if signed else None,
+        "movement": quarters.movement(call.platform, db, user, *signed[-2:]) if compares else None,
+    }
+    return Page("home/home.html", data, {"link": _to_run})
+
+
+def _to_run(row: Row, column: str) -> str | None:
+    return f"/runs/{row['run']}" if column == "name" else None
 
 
 @route("GET /inbox", EVERYONE)

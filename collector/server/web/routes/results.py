@@ -93,7 +93,7 @@ def _show(call: RouteCall, analysis: AnalysisPage, run_id: int, download: str | 
         problems = [] if unasked else [asdict(problem) for problem in error.problems]
         return Page("analysis.html", data | {"problems": problems}, extra, 400 if problems else 200)
     if download and answer.views:
-        return _download(call, f"run-{run.id}-{analysis.slug}.{download}", answer.views)
+        return _download(call, f"{runs.file_stem(run)}-{analysis.slug}.{download}", answer.views)
     asked = question.model_dump(mode="json")
     data |= {"question": asked, "views": answer.views, "job": answer.job} | _context(call, run, asked)
     extra |= {"link": links(run, analysis, question), "address": _address(run, analysis.slug, asked)}
@@ -132,7 +132,7 @@ def _fields(call: RouteCall, run: RunRecord, analysis: AnalysisPage, given: Fact
             done = call.db.scalars(
                 select(RunRecord).where(RunRecord.state == "done", RunRecord.id != run.id).order_by(RunRecord.id.desc())
             )
-            choices = [(str(each.id), f"Run {each.id}, {each.round.name}") for each in done]
+            choices = [(str(each.id), _run_name(each)) for each in done]
         elif name in FILE_KINDS:
             choices = [("", "none"), *_files_to_choose(call, name, given.get(name))]
         value = given.get(name, schema.get("default"))
@@ -145,6 +145,11 @@ def _fields(call: RouteCall, run: RunRecord, analysis: AnalysisPage, given: Fact
         if name not in needless:
             fields.append(field | {"type": kind.get("type"), "value": "" if value is None else value})
     return fields
+
+
+def _run_name(run: RunRecord) -> str:
+    state = "provisional" if run.stand_ins else runs.sign_off_label(run)
+    return f"Run {run.id}, {run.round.name}" + (f" ({state.lower()})" if state else "")
 
 
 def _files_to_choose(call: RouteCall, kind: str, chosen: str | None) -> list[tuple[str, str]]:

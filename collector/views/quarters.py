@@ -1,0 +1,93 @@
+"""Lay out a ratio over the reporting dates, and a comparison of two runs in brief."""
+
+from collections.abc import Sequence
+
+from collector.analysis.labels import unit_name
+from collector.views.tables import columns
+from collector.views.view import Chart, Row, Series, View
+
+_ONE_PERSON = "Signed off by one person"
+_TERMS = {
+    "Solvency ratio": "A solvency ratio is eligible own funds over the SCR.",
+    "Economic coverage": "Economic coverage is mean capital over required capital. It is not the Solvency II ratio.",
+}
+_NAMED = 3
+
+
+def _basis(date: Row) -> str:
+    return f"{date['kind']}, {date['measure']}" if date["kind"] else "Not readable: open the run"
+
+
+def quarters_view(dates: Sequence[Row]) -> View:
+    """Each kind of ratio, measure and level has a line of its own. `dates` come oldest first."""
+    rows = [
+        date
+        | {"name": date["round"] + " (restated)" * date["restated"], "basis": _basis(date)}
+        | {"money": date["currency"] and unit_name(date["currency"], date["unit"])}
+        for date in dates
+    ]
+    bases = list(dict.fromkeys(row["basis"] for row in rows if row["ratio"] is not None))
+    steps = list(range(len(rows)))
+    series = [Series(b, steps, [row["ratio"] if row["basis"] == b else None for row in rows], "line") for b in bases]
+    labels = [row["name"] + "*" * (row["sign_off"] == _ONE_PERSON) for row in rows]
+    axis = bases[0] if len(bases) == 1 else "Each line on its own basis"
+    chart = Chart("The ratio at each date", "xy", series, "Round", axis, True, decimals=0, x_labels=labels)
+    table = columns("text", name="round", basis="basis") + columns("percent", ratio="ratio", change="change, points")
+    kinds = {row["kind"] for row in rows if row["kind"]}
+    funds, needed = ("eligible own funds", "SCR") if "Solvency ratio" in kinds else ("mean capital", "required capital")
+    if len(kinds) > 1:
+        funds, needed = f"{funds}, or mean capital", f"{needed}, or required capital"
+    table += columns(funds=funds, requirement=needed) + columns("text", money="in", sign_off="sign-off")
+    notes = [text for kind, text in _TERMS.items() if kind in kinds]
+    notes += ["Ratios on different bases cannot be compared, so no line or change joins them."] * (len(bases) > 1)
+    notes += [f"* {_ONE_PERSON}."] * (len(rows) > 1 and any(row["sign_off"] == _ONE_PERSON for row in rows))
+    for row in (row for row in rows if row["may_be_corrected"]):
+        notes.append(f"A later correction of the method may concern the run of {row['round']}.")
+    title, subtitle = (
+        "The ratio over the quarters",
+        "Signed-off runs; a restatement takes the place of what it restates",
+    )
+    return View(title, table, rows, subtitle, notes=notes, display=rows[::-1], charts=[chart] * (len(rows) > 1))
+
+
+def movement_view(comparison: View) -> View:
+    """Keep each step's effect on the ratio, beside the first changes that it holds."""
+    start, end, changes = comparison.facts["start"], comparison.facts["end"], comparison.appendices["changes"].rows
+    key, name = ("ratio", "Solvency ratio") if end["scr"] is not None else ("solvency_ratio", "Economic coverage")
+    rows: list[Row] = []
+    for step in comparison.rows:
+        named = [_with_owner(each, step) for each in changes if each["key"] == step["key"]]
+        named[_NAMED:] = [f"And {len(named) - _NAMED:,} more"] * (len(named) > _NAMED)
+        rows.append(
+            {"name": step["name"], "change": step[f"{key}_change"], "ratio": step[key], "what": ". ".join(named)}
+        )
+    first, last = (
+        {"name": f"{name} {when}", "ratio": at[key], "total": True} for when, at in (("before", start), ("after", end))
+    )
+    labels = [row["name"] for row in (first, *rows, last)]
+    values = [first["ratio"], *(row["change"] for row in rows), last["ratio"]]
+    chart = Chart(
+        f"{name}, step by step",
+        "waterfall",
+        [Series(name, labels, values)],
+        "",
+        name,
+        True,
+        totals=[labels[0], labels[-1]],
+    )
+    table = columns("text", name="step") + columns("percent", change="change, points", ratio=name.lower())
+    return View(
+        comparison.title,
+        table + columns("text", what="what has changed"),
+        rows,
+        comparison.subtitle,
+        notes=comparison.notes,
+        facts={"kind": name, "start": start[key], "end": end[key]},
+        display=[first, *rows, last],
+        charts=[chart] if rows and None not in values else [],
+    )
+
+
+def _with_owner(change: Row, step: Row) -> str:
+    is_plain = change["owner"] == "group" or step["key"] == f"entity.{change['owner']}"
+    return change["change"] if is_plain else f"{change['owner']}: {change['change']}"
