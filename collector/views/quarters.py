@@ -41,6 +41,7 @@ def quarters_view(dates: Sequence[Row]) -> View:
     notes = [text for kind, text in _TERMS.items() if kind in kinds]
     notes += ["Ratios on different bases cannot be compared, so no line or change joins them."] * (len(bases) > 1)
     notes += [f"* {_ONE_PERSON}."] * (len(rows) > 1 and any(row["sign_off"] == _ONE_PERSON for row in rows))
+    notes += [f"{row['round']} is being restated. It stands until then." for row in rows if row["being_restated"]]
     for row in (row for row in rows if row["may_be_corrected"]):
         notes.append(f"A later correction of the method may concern the run of {row['round']}.")
     title, subtitle = (

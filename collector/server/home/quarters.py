@@ -44,6 +44,7 @@ def _date(store: Store, user: User, run: RunRecord) -> Facts:
         "run": run.id,
         "round": run.round.name,
         "restated": bool(run.round.restates),
+        "being_restated": rounds.links(run.round, user)["restated_by"] is not None,
         "sign_off": runs.sign_off_label(run),
         "measure": run.findings["headline"]["measure"],
     }
