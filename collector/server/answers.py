@@ -25,6 +25,8 @@ from collector.views.view import View
 
 _MOST_PENDING = 10
 _RETRY_MINUTES = 1
+_LAYOUT = 2
+"""Raise it when answers gain content, so that those that are stored are worked out again."""
 
 
 @dataclass(frozen=True)
@@ -35,14 +37,14 @@ class Answer:
 
 
 @lru_cache(maxsize=8)
-def _opened(store: Store, number: int, files: tuple[tuple[str, str], ...]) -> Run:
+def opened(store: Store, number: int, files: tuple[tuple[str, str], ...]) -> Run:
     return open_hosted(store.as_folder(dict(files)), number, stored_only=True)
 
 
 def stored(store: Store, run: RunRecord) -> Run:
     """Return the run with its stored results. Its files are checked and read once for many pages."""
     runs.require_results(run)
-    return _opened(store, run.id, tuple(run.findings["files"].items()))
+    return opened(store, run.id, tuple(run.findings["files"].items()))
 
 
 def ask(
@@ -52,11 +54,11 @@ def ask(
     if user.entity and (other is not None or getattr(question, "entity", None) not in (None, user.entity)):
         raise NotFound
     asked = [run] if other is None else [run, runs.visible(db, user, other)]
-    opened = [stored(platform.store, each) for each in asked]
+    read = [stored(platform.store, each) for each in asked]
     files = given_files.named_in(db, question)
     if analysis.page.at_once and not files:
         with suppress(NeedsInputs):
-            return Answer(analysis.answer(question, opened, user.entity))
+            return Answer(analysis.answer(question, read, user.entity))
     arguments = {
         "slug": analysis.slug,
         "question": question.model_dump(mode="json"),
@@ -95,7 +97,7 @@ def _start(db: Session, user: User, analysis: AnalysisPage, arguments: Facts) ->
 
 def _job_key(arguments: Facts) -> str:
     """The same question of the same runs is answered once for each audience and release."""
-    return text_hash(json.dumps([version("risk-collector"), arguments], sort_keys=True))
+    return text_hash(json.dumps([version("risk-collector"), _LAYOUT, arguments], sort_keys=True))
 
 
 def _problems(job: Job, user: User) -> list[Problem]:
