@@ -124,8 +124,12 @@ class SetCheck:
 
 def check_scenarios(folder: Path, targets: Path | None = None, period: int = 1) -> SetCheck:
     """Measure a set on its paths. `targets` replaces the set's own stated targets, which hold for the first year."""
-    files = Files(Path())
-    scenarios = load_scenario_set(files, folder.as_posix())
+    return check_set(Files(Path()), folder.as_posix(), targets, period)
+
+
+def check_set(files: Files, name: str, targets: Path | None = None, period: int = 1) -> SetCheck:
+    """The same for a set that can reach only `files`."""
+    scenarios = load_scenario_set(files, name)
     periods = scenarios.economic.periods if scenarios.economic else 1
     if not 1 <= period <= periods:
         raise Place(scenarios.file).refuse(f"the set has {pluralise(periods, 'period')}.", "Choose one of them.")

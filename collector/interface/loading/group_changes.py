@@ -3,7 +3,7 @@
 import posixpath
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -17,6 +17,8 @@ from collector.interface.specs.copula import Copula
 from collector.interface.specs.documents import parse_document, singular
 from collector.interface.specs.fields import ReadOptions
 from collector.interface.specs.group import GROUP, GroupSpec
+from collector.interface.specs.quota_share import without_profit_share
+from collector.interface.specs.rules import Reinsurance
 from collector.interface.storage.files import Files, beside
 from collector.measures.levels import percent, tail_probability
 
@@ -24,6 +26,7 @@ BASE_MODEL_PARAMETERS = "base-model-parameters.toml"
 _PERCENTAGES = {"share", "recovery_above", "relative_tolerance", "keys", "reinstatements"}
 _NOUNS = {"reinsurance": "Treaty", "participations": "Ownership", "fungibility": "Fungibility of"}
 _WORDS = {"dof": "degrees of freedom", "payer": "from", "receiver": "to", "scr": "SCR", "var": "VaR", "tvar": "TVaR"}
+_PROFITS = "profits_shared"
 _SETTINGS = ("name", "currency", "unit", "paths", "periods", "seed")
 _TITLES = {"measure": "Risk measure", "levels": "Further levels"}
 _ORDER_MATTERS = ("copulas", "management_rules", "transfers", "dividends", "guarantees")
@@ -47,12 +50,15 @@ class GroupFile:
     """By id. Needed only for a matrix that labels entities by their names."""
 
 
-def group_changes(before: GroupFile, after: GroupFile) -> list[GroupChange]:
+def group_changes(before: GroupFile | None, after: GroupFile) -> list[GroupChange]:
     """Return what differs, in the order of the file's sections. Raises an `InputError` if either is no group file.
 
-    Where the entities and the scenario set lie is left out, and so are comments.
+    Where the entities and the scenario set lie is left out, and so are comments. Without `before`, every entity and
+    item counts as added.
     """
-    old, new = _Side.read(before), _Side.read(after)
+    new = _Side.read(after)
+    empty = {section: type(items)() for section, items in new.spec if isinstance(items, list | dict)}
+    old = _Side.read(before) if before else replace(new, spec=new.spec.model_copy(update=empty))
     changes = [GroupChange(*change) for change in (*_settings(old, new), *_entities(old, new))]
     for section, items in new.spec:
         if section == "fx" or (isinstance(items, list) and section != "entities"):
@@ -151,8 +157,9 @@ def _section(section: str, old: _Side, new: _Side) -> Iterator[str]:
 
 
 def _differences(before: Any, after: Any, old: _Side, new: _Side) -> Iterator[str]:
-    for key, value in after:
-        was = getattr(before, key)
+    earlier = _terms(before)
+    for key, value in _terms(after).items():
+        was = earlier[key]
         if isinstance(after, Copula) and (key == "correlation" or key in ReadOptions.model_fields):
             continue
         if key == "file":
@@ -162,6 +169,14 @@ def _differences(before: Any, after: Any, old: _Side, new: _Side) -> Iterator[st
             yield from _members(_folded(was), _folded(value))
         elif was != value and key not in ("parent", "subsidiary"):
             yield f"{_in_words(key)} {_shown(key, was)} to {_shown(key, value)}"
+
+
+def _terms(item: BaseModel) -> dict[str, Any]:
+    """A quota share's part of a profit is named, since its formula would repeat each change of share or covers."""
+    if not isinstance(item, Reinsurance):
+        return dict(item)
+    fixed = without_profit_share(item.premium, item.share, item.covers)
+    return dict(item) | {"premium": item.premium if fixed is None else fixed, _PROFITS: fixed is not None}
 
 
 def _folded(members: list[str]) -> list[str]:
@@ -199,7 +214,9 @@ def _by_pair(copula: Copula) -> dict[tuple[str, str], float]:
 
 
 def _stated(item: BaseModel, apart: tuple[str, ...] = ("id", "parent", "subsidiary", "correlation")) -> str:
-    given = ((key, value) for key, value in item if key in item.model_fields_set and key not in apart)
+    terms = _terms(item)
+    keys = (item.model_fields_set | ({_PROFITS} if terms.get(_PROFITS) else set())) - set(apart)
+    given = ((key, value) for key, value in terms.items() if key in keys)
     return "; ".join(f"{_in_words(key)} {_shown(key, value)}" for key, value in given) or "no settings"
 
 

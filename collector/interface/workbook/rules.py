@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from collector.interface.problems import Place, Problems, did_you_mean
-from collector.interface.reading.numbers import is_number, number_text, read_number
+from collector.interface.reading.numbers import is_number, read_number
 from collector.interface.reading.sheet import fold
+from collector.interface.specs.quota_share import with_profit_share
 from collector.interface.workbook.answers import Answers, Cell
 from collector.interface.workbook.entities import (
     SIGNS,
@@ -104,9 +105,7 @@ def _terms(row: Answers, cedant: EntityRow | None, scale: float) -> Content:
     ]
     terms = stated(covers=losses, share=share) | {key: amount * scale for key, amount in amounts.items()}
     if kind == "quota_share" and share and _can_gain(covers, row.problems):
-        # The recoverable stops at 0, but a quota share takes its part of a profit too.
-        profit = f"{number_text(share)} * max(0, -({' + '.join(losses)}))"
-        terms["premium"] = f"{number_text(float(terms.get('premium', 0)))} + {profit}"
+        terms["premium"] = with_profit_share(terms.get("premium", 0), share, losses)
     return terms
 
 
