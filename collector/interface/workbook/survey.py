@@ -54,7 +54,7 @@ def survey(files: Files, names: list[str], problems: Problems) -> Survey:
         with problems.gathering():
             _survey_file(files, name, found, problems)
     longest = max((len(table.sheet) for table in found.tables), default=0)
-    for table in [each for each in found.tables if len(each.sheet) < min(_FEW_ROWS, longest / 5)]:
+    for table in [each for each in found.tables if is_summary(len(each.sheet), longest)]:
         found.tables.remove(table)
         found.left_out.append(f"{table.sheet.label}: left out, as {len(table.sheet)} rows are too few for simulations.")
     for table in found.tables:
@@ -62,10 +62,27 @@ def survey(files: Files, names: list[str], problems: Problems) -> Survey:
     return found
 
 
-def _survey_file(files: Files, name: str, found: Survey, problems: Problems) -> None:
-    sheets: list[str | None] = [None]
+def is_summary(rows: int, longest: int) -> bool:
+    return rows < min(_FEW_ROWS, longest / 5)
+
+
+def is_transposed(sheet: Sheet) -> bool:
+    return len(sheet.columns) > max(len(sheet), _MANY_COLUMNS)
+
+
+def sheets_of(files: Files, name: str) -> list[str | None]:
+    """A file that is no workbook has one sheet, without a name."""
     with suppress(InputError):
-        sheets = [*sheet_names(files, name)]
+        return [*sheet_names(files, name)]
+    return [None]
+
+
+def key_among(values: dict[str, Floats | None], sheet: Sheet) -> str | None:
+    return next((column for column in values if _is_key(column, values[column], column == sheet.columns[0])), None)
+
+
+def _survey_file(files: Files, name: str, found: Survey, problems: Problems) -> None:
+    sheets = sheets_of(files, name)
     for sheet_name in sheets:
         options = ReadOptions(sheet=sheet_name)
         if matrix := _matrix(files, name, options):
@@ -79,12 +96,12 @@ def _survey_file(files: Files, name: str, found: Survey, problems: Problems) -> 
             if "it is empty" not in (first := error.problems[0]).cause:
                 problems.warn(Problem(f"this sheet is left out: {first.cause}", first.remedy, first.file))
             continue
-        if len(sheet.columns) > max(len(sheet), _MANY_COLUMNS):
+        if is_transposed(sheet):
             cause = "this table is left out: its simulations seem to run across the columns."
             problems.warn(Problem(cause, "Transpose it, so that each simulation has a row.", sheet.label))
             continue
-        values = _numeric_columns(sheet)
-        key = next((column for column in values if _is_key(column, values[column], column == sheet.columns[0])), None)
+        values = numeric_columns(sheet)
+        key = key_among(values, sheet)
         values.pop(key or "", None)
         if not values:
             found.left_out.append(f"{sheet.label}: left out, as it has no column of amounts.")
@@ -94,7 +111,7 @@ def _survey_file(files: Files, name: str, found: Survey, problems: Problems) -> 
             found.left_out.append(f"{sheet.label}: left out, as they hold no numbers, the columns {join_first(words)}.")
 
 
-def _numeric_columns(sheet: Sheet) -> dict[str, Floats | None]:
+def numeric_columns(sheet: Sheet) -> dict[str, Floats | None]:
     values: dict[str, Floats | None] = {}
     for column in sheet.columns if len(sheet) else ():
         try:

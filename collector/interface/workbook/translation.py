@@ -53,7 +53,7 @@ def translate(
             sheets[form.name] = book.rows(form, subject)
     found.stop_on_errors()
     group = _settings(settings, name, locator) if subject == "group" else {}
-    entities = _entities(sheets, subject, files, name, load)
+    entities = read_entities(sheets, subject, files, name, load)
     if subject == "group":
         group["fx"] = _rates(sheets[q.RATES.name], group, entities, name, locator)
         group["participations"] = read_ownership(sheets[q.OWNERSHIP.name], entities, name, locator)
@@ -74,6 +74,15 @@ def translate(
     problems.extend([], found.warnings)
     problems.locators.append(locator)
     return Translation(_without_empty(group), {entity.file: _without_empty(entity.content) for entity in own})
+
+
+def translate_entity(entity: EntityRow, treaties: Sequence[Answers], locator: Locator) -> Content:
+    """Return the content of one entity's file, from answers that were not given in a workbook."""
+    read_treaties(treaties, [entity], {}, entity.file, locator)
+    _stop_on_errors(entity.row.problems)
+    e.complete(entity, locator)
+    _stop_on_errors(entity.row.problems)
+    return _without_empty(entity.content)
 
 
 def _without_empty(content: Content) -> Content:
@@ -99,7 +108,7 @@ def _settings(row: Answers, file: str, locator: Locator) -> Content:
     return group | {"reporting": stated(measure=row.choice("measure"), level=level)}
 
 
-def _entities(
+def read_entities(
     sheets: dict[str, list[Answers]], subject: q.Subject, files: Files, name: str, load: Callable[[str], EntitySpec]
 ) -> list[EntityRow]:
     entities = list(map(e.read_entity, sheets[q.ENTITIES.name]))

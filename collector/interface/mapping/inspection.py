@@ -1,0 +1,141 @@
+"""Open every sheet of an entity's files, and note what it holds. The detection is that of the workbook's draft."""
+
+import hashlib
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from collector.arrays import Floats
+from collector.errors import InputError, Problem
+from collector.interface.loading.submission import PACK_KEY
+from collector.interface.mapping import questions as q
+from collector.interface.mapping.model import ColumnFacts, MappedTable
+from collector.interface.problems import Place, Problems, join_first
+from collector.interface.reading import Sheet, column_denomination, open_table, parquet_metadata
+from collector.interface.specs.documents import parse_document, parse_settings
+from collector.interface.specs.fields import ReadOptions
+from collector.interface.storage.files import Files
+from collector.interface.workbook.spelling import names_a_workbook, subject_of
+from collector.interface.workbook.sums import parts_of, spell_sum
+from collector.interface.workbook.survey import is_summary, is_transposed, key_among, numeric_columns, sheets_of
+
+_FIRST_ROWS = 5
+_SHOWN_COLUMNS = 40
+_MOST_COLUMNS = 500
+
+
+@dataclass
+class InspectedSheet:
+    file: str
+    sheet: str | None
+    sha256: str
+    rows: int = 0
+    key: str | None = None
+    columns: dict[str, ColumnFacts] = field(default_factory=dict)
+    """The columns of numbers."""
+    text_columns: list[str] = field(default_factory=list)
+    fingerprint: str = ""
+    titles: list[str] = field(default_factory=list)
+    first_rows: list[list[str]] = field(default_factory=list)
+    """The headers, and then the first rows as they are read, each after its number."""
+    problems: list[Problem] = field(default_factory=list)
+    """Why it cannot be used."""
+    left_out: str = ""
+    """Why it is not used unless the user says so."""
+
+
+def reading_settings(table: MappedTable) -> list[str]:
+    return [f"{key}={table.get(key)}" for key in q.READING if table.get(key)]
+
+
+def inspect_file(files: Files, name: str, tables: Sequence[MappedTable] = ()) -> list[InspectedSheet]:
+    """Return a file's sheets. One that `tables` knows is read with its settings."""
+    known = {table.sheet: table for table in tables if table.file == name}
+    found = [inspect_sheet(files, name, sheet, known.get(sheet)) for sheet in sheets_of(files, name)]
+    longest = max(each.rows for each in found) if found else 0
+    for each in found if len(found) > 1 else ():
+        if each.problems:
+            each.left_out = each.problems[0].cause
+        elif is_summary(each.rows, longest):
+            each.left_out = f"{each.rows} rows are too few for simulations."
+    return found
+
+
+def inspect_sheet(files: Files, name: str, sheet_name: str | None, table: MappedTable | None) -> InspectedSheet:
+    found, problems = InspectedSheet(name, sheet_name, files.sha256(name)), Problems()
+    with problems.gathering():
+        _refuse_submissions(files, name)
+        expected = [column.header for column in table.columns] if table and table.is_answered else []
+        sheet = open_table(files, name, _options(sheet_name, table), expected, contents="figures")
+        _describe(sheet, found)
+    found.problems = problems.errors
+    return found
+
+
+def _options(sheet_name: str | None, table: MappedTable | None) -> ReadOptions:
+    given = parse_settings(reading_settings(table), "the setting") if table else {}
+    try:
+        return parse_document(ReadOptions, given | {"sheet": sheet_name}, table.label if table else "")
+    except InputError as error:
+        raise InputError(replace(each, place=q.READING[each.place].title) for each in error.problems) from None
+
+
+def _refuse_submissions(files: Files, name: str) -> None:
+    is_packed = is_drafted = False
+    with suppress(InputError):
+        is_packed = name.lower().endswith(".parquet") and PACK_KEY in parquet_metadata(files, name)
+        is_drafted = name.lower() == "entity.xlsx" and names_a_workbook(name) and bool(subject_of(files, name))
+    if is_packed or is_drafted or name.lower().endswith(".toml"):
+        remedy = "Remove it here. A zipped folder or a packed file is uploaded on the round's page."
+        raise Place(name).refuse("this describes a submission, and is no table of results.", remedy)
+
+
+def _describe(sheet: Sheet, found: InspectedSheet) -> None:
+    place = Place(sheet.label)
+    if is_transposed(sheet):
+        cause = "its simulations seem to run across the columns."
+        raise place.refuse(cause, "Transpose it, so that each simulation has a row.")
+    if len(sheet.columns) > _MOST_COLUMNS:
+        cause = f"it has {len(sheet.columns):,} columns, and the page takes {_MOST_COLUMNS}."
+        raise place.refuse(cause, "Add small ones together, or draft it with `collector new entity --from`.")
+    values = numeric_columns(sheet)
+    found.rows, found.titles, found.key = len(sheet), sheet.titles, key_among(values, sheet)
+    found.first_rows = _first_rows(sheet, values)
+    found.text_columns = [column for column in sheet.columns if column not in values]
+    if not values.keys() - {found.key}:
+        cause = f"it has no column of amounts. Its columns are: {join_first(sheet.columns)}."
+        raise place.refuse(cause, 'If it has some, check the settings under "Reading".')
+    readable = {column: each for column, each in values.items() if each is not None and column != found.key}
+    found.columns = {column: _facts(sheet, column, each, readable) for column, each in values.items()}
+    hashes = sorted(hashlib.sha256(each.tobytes()).hexdigest() for each in readable.values() if np.ptp(each))
+    found.fingerprint = hashlib.sha256("".join(hashes).encode()).hexdigest() if hashes else ""
+
+
+def _facts(sheet: Sheet, column: str, values: Floats | None, readable: dict[str, Floats]) -> ColumnFacts:
+    facts = ColumnFacts(**vars(column_denomination(sheet, column)))
+    if values is None:
+        facts.remark = "Some of its cells cannot be read as numbers."
+        return facts
+    with np.errstate(all="ignore"):
+        statistics = np.array([values.mean(), values.std(ddof=len(values) > 1), values.min(), values.max()])
+    if np.isfinite(statistics).all():
+        facts.mean, facts.sd, facts.least, facts.most = statistics.tolist()
+        others = {name: each for name, each in readable.items() if name != column}
+        if column in readable and (parts := parts_of(values, others)):
+            facts.remark = f"It equals {spell_sum(parts)}."
+    return facts
+
+
+def _first_rows(sheet: Sheet, values: dict[str, Floats | None]) -> list[list[str]]:
+    columns = [["Row", *map(str, sheet.row_numbers[:_FIRST_ROWS].tolist())]]
+    for column in sheet.columns[:_SHOWN_COLUMNS]:
+        cells = ["?"] * (len(columns[0]) - 1)
+        if (numbers := values.get(column)) is not None:
+            cells = [f"{number:,.0f}" if abs(number) >= 1e7 else f"{number:,.7g}" for number in numbers[:_FIRST_ROWS]]
+        else:
+            with suppress(InputError):
+                cells = [text[:40] for text in sheet.text(column)[:_FIRST_ROWS]]
+        columns.append([column, *cells])
+    return [list(row) for row in zip(*columns, strict=True)]
