@@ -63,12 +63,15 @@ def inspect_file(files: Files, name: str, tables: Sequence[MappedTable] = ()) ->
     return found
 
 
-def inspect_sheet(files: Files, name: str, sheet_name: str | None, table: MappedTable | None) -> InspectedSheet:
+def inspect_sheet(
+    files: Files, name: str, sheet_name: str | None, table: MappedTable | None, expect: Sequence[str] = ()
+) -> InspectedSheet:
     found, problems = InspectedSheet(name, sheet_name, files.sha256(name)), Problems()
     with problems.gathering():
         _refuse_submissions(files, name)
-        expected = [column.header for column in table.columns] if table and table.is_answered else []
-        sheet = open_table(files, name, _options(sheet_name, table), expected, contents="figures")
+        if table and table.is_answered:
+            expect = [column.header for column in table.columns]
+        sheet = open_table(files, name, _options(sheet_name, table), expect, contents="figures")
         _describe(sheet, found)
     found.problems = problems.errors
     return found

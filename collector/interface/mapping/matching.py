@@ -36,7 +36,9 @@ def match_files(mapping: EntityMapping, files: Files, names: Sequence[str]) -> d
 def _add_table(mapping: EntityMapping, sheet: InspectedSheet) -> MappedTable:
     stem = _undated(sheet.file) if not sheet.sheet or re.fullmatch(r"\D{3,8} ?\d", sheet.sheet) else sheet.sheet
     table_id = new_id(stem if re.search("[a-zA-Z]", stem) else "results", [each.id for each in mapping.tables])
-    table = MappedTable(id=table_id, file=sheet.file, sheet=sheet.sheet, answers={"use": "no" if sheet.left_out else "yes"})
+    table = MappedTable(
+        id=table_id, file=sheet.file, sheet=sheet.sheet, answers={"use": "no" if sheet.left_out else "yes"}
+    )
     if any(each.is_answered for each in mapping.tables):
         table.changes = ["This table is new."]
     mapping.tables.append(table)
@@ -133,7 +135,7 @@ def _words(columns: list[ColumnFacts]) -> str:
 
 def denomination(currency: str | None, unit: float | None) -> str:
     names = {None: "", 1: "single units", 1e3: "thousands", 1e6: "millions", 1e9: "billions"}
-    return f"{currency or ''} {names[unit] if unit in names else f'units of {unit:,.0f}'}".strip()
+    return f"{currency or ''} {names.get(unit, f'units of {unit or 0:,.0f}')}".strip()
 
 
 def _shift(old: ColumnFacts, new: ColumnFacts) -> str:

@@ -48,7 +48,9 @@ READING = {
     "header_row": FormQuestion("Header row", "The row of the column names."),
     "first_row": FormQuestion("First row", "The first simulation's row."),
     "last_row": FormQuestion("Last row", "The last simulation's row."),
-    "decimal": FormQuestion("Decimal mark", "Of numbers in text.", choices={".": "Point: 1,234.5", ",": "Comma: 1.234,5"}),
+    "decimal": FormQuestion(
+        "Decimal mark", "Of numbers in text.", choices={".": "Point: 1,234.5", ",": "Comma: 1.234,5"}
+    ),
     "delimiter": FormQuestion(
         "Delimiter",
         "Of a CSV file.",
@@ -59,7 +61,9 @@ READING = {
 COLUMN = _of(ENTRIES, "category", "name", "risk_type", "tax_base", id="The group's treaties name it by this.") | _LINE
 _MEANINGS = COLUMN["category"].choices
 AMOUNT = COLUMN | _of(ENTRIES, value="In the unit of your files.")
-AMOUNT["category"] = replace(COLUMN["category"], choices={k: _MEANINGS[k] for k in ("loss", "gain", "asset", "liability")})
+AMOUNT["category"] = replace(
+    COLUMN["category"], choices={k: _MEANINGS[k] for k in ("loss", "gain", "asset", "liability")}
+)
 TREATY = _of(
     TREATIES,
     "name",

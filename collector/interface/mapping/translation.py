@@ -1,7 +1,7 @@
 """Turn a mapping into the content of `entity.toml`, by the code that translates a workbook."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from collector.errors import Problem
@@ -28,7 +28,7 @@ _ON_THE_PAGE = {
     r"^Enter it as a number\.$": "Leave out separators between thousands. If these are decimals, add a 0 at the end.",
     r'set missing = "zero"': "add them with 0",
     r"set first_key = 0 for this table": "add 1 to each",
-    r'Set decimal .* for this table\.': 'Choose the decimal mark under "Reading".',
+    r"Set decimal .* for this table\.": 'Choose the decimal mark under "Reading".',
     r"\b(header|first|last)_row\b": r"the \1 row",
     r", such as encoding .*": ", such as cp1250.",
     r"Use lower-case letters, digits and _, and start": "Use letters, digits and _, and start",
@@ -55,6 +55,22 @@ class Destination:
     delivered: Mapping[str, Delivery] = field(default_factory=dict)
     """By a file's hash, or a table's fingerprint."""
 
+    def admits(self, hashes: Iterable[str], key: str, place: Place, problems: Problems) -> bool:
+        """Point out numbers that were delivered before. Return False if they are older than the scenario set."""
+        if (earlier := next((self.delivered[each] for each in hashes if each in self.delivered), None)) is None:
+            return True
+        cause = f"these are the numbers that were delivered for {earlier.round}"
+        if key not in q.KEYED or self.scenario_hash in (None, earlier.scenario_hash):
+            if not earlier.same_date:
+                problems.warn(place.problem(f"{cause}.", "If there are newer ones, replace the file."))
+            return True
+        cause += ", so they were not run on this round's scenario set."
+        if key == "natcat":
+            problems.warn(place.problem(cause, "They hold only if its nat-cat years are the same."))
+        else:
+            problems.error(place.problem(cause, "Run your model on it, and replace the file."))
+        return False
+
 
 @dataclass
 class FormFields:
@@ -67,10 +83,15 @@ class FormFields:
         self._fields[label] = name
         return Place(FORM, label)
 
-    def answers(self, label: str, name: str, row: Row, asked: q.Questions, sheet: workbook.Form, **known: str) -> Answers:
+    def answers(
+        self, label: str, name: str, row: Row, asked: q.Questions, sheet: workbook.Form, /, **known: str
+    ) -> Answers:
         """`known` holds the cells of the workbook's sheet that the form need not ask for."""
         whole = self.place(label, name)
-        cells = {key: Cell(self.place(f"{label}, {each.title}", f"{name}.{key}"), row.get(key)) for key, each in asked.items()}
+        cells = {
+            key: Cell(self.place(f"{label}, {each.title}", f"{name}.{key}"), row.get(key))
+            for key, each in asked.items()
+        }
         cells |= {key: replace(cells.get(key, Cell(whole)), text=text) for key, text in known.items()}
         return Answers(whole, {**sheet.questions, **asked}, cells, self.problems)
 
@@ -89,7 +110,12 @@ def in_page_words(problem: Problem) -> Problem:
 
 
 def translate_mapping(
-    mapping: EntityMapping, sheets: Mapping[str, InspectedSheet], files: Files, name: str, to: Destination, form: FormFields
+    mapping: EntityMapping,
+    sheets: Mapping[str, InspectedSheet],
+    files: Files,
+    name: str,
+    to: Destination,
+    form: FormFields,
 ) -> Content:
     """Return the content of the file `name`, or raise an `InputError`. Later problems are moved to their fields.
 
@@ -162,7 +188,9 @@ def _check_complete(mapping: EntityMapping, sheets: Mapping[str, InspectedSheet]
         for column in (each for each in table.columns if each.is_missing and not sheets[table.id].problems):
             place = form.place(f'{table.label}, column "{column.header}"', f"{table.name_of(column)}.successor")
             alike = [header for header in new if header_key(header) == header_key(column.header)]
-            near = did_you_mean(column.header, alike or new, cutoff=0 if alike else 0.5).replace("Did you mean", "Is it")
+            near = did_you_mean(column.header, alike or new, cutoff=0 if alike else 0.5).replace(
+                "Did you mean", "Is it"
+            )
             what = "holds no numbers" if column.header in sheets[table.id].text_columns else "is no longer in the file"
             remedy = f"{near} Choose the column that takes its place, or leave it out.".strip()
             form.problems.error(place.problem(f"this column {what}.", remedy))
@@ -191,19 +219,8 @@ def _check_scenarios(mapping: EntityMapping, entity: EntityRow, to: Destination,
     """Pin the round's scenario set, unless that would vouch for numbers which are older than it."""
     may_pin = "scenario_set" in entity.content
     for table in mapping.used:
-        earlier = to.delivered.get(table.fingerprint) or to.delivered.get(table.sha256)
-        if earlier is None:
-            continue
         place = form.place(f"{table.label}, {q.TABLE['key'].title}", f"{table.name}.key")
-        cause = f"these are the numbers that were delivered for {earlier.round}"
-        if table.get("key") in q.KEYED and to.scenario_hash not in (None, earlier.scenario_hash):
-            may_pin, cause = False, f"{cause}, so they were not run on this round's scenario set."
-            if table.get("key") == "natcat":
-                form.problems.warn(place.problem(cause, "They hold only if its nat-cat years are the same."))
-            else:
-                form.problems.error(place.problem(cause, "Run your model on it, and replace the file."))
-        elif not earlier.same_date:
-            form.problems.warn(place.problem(f"{cause}.", "If there are newer ones, replace the file."))
+        may_pin &= to.admits((table.fingerprint, table.sha256), table.get("key"), place, form.problems)
     if to.scenario_set and any(table.get("key") in q.KEYED for table in mapping.used):
         entity.row.text("scenario_set")
         entity.content |= {"scenario_hash": to.scenario_hash} if may_pin else {}
@@ -211,4 +228,6 @@ def _check_scenarios(mapping: EntityMapping, entity: EntityRow, to: Destination,
         if table.sheet and to.paths % len(table.sheet):
             cause = f"the group's {to.paths:,} paths are no multiple of these {len(table.sheet):,} rows, "
             cause += "so equal keys would not stay on one path."
-            table.row.refuse("key", cause, "Put the columns into one table, or ask the group risk team for other paths.")
+            table.row.refuse(
+                "key", cause, "Put the columns into one table, or ask the group risk team for other paths."
+            )

@@ -31,6 +31,10 @@ def _printable(text: str) -> str:
     return text.replace("\r\n", "\n")
 
 
+def as_printable(text: str) -> str:
+    return _printable(_UNPRINTABLE.sub("", text))
+
+
 _Printable = AfterValidator(_printable)
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200), _Printable]
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=10_000), _Printable]
