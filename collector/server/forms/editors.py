@@ -6,7 +6,7 @@ those of the untouched form are written, so the rest of the item stays as its au
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -39,6 +39,8 @@ class EditedGroup:
     names: Mapping[str, str]
     entries: Callable[[str], Mapping[str, Facts]]
     """Returns the entries of an entity's latest valid submission, by id."""
+    warnings: Sequence[Facts]
+    """Those of the round's last run that have an id."""
 
     @property
     def entities(self) -> list[str]:

@@ -85,7 +85,9 @@ class Editing:
             return read_views(self.store, found.findings["preview"])[0].summary["entries"] if found else {}
 
         matrices = (self.draft.content["begun_on"] if self.draft else self.read)["matrices"]
-        return EditedGroup(self.content, matrices, scenario_drafts.facts(self.db, self.round), names, entries)
+        last = next((run.findings for run in reversed(self.round.runs) if run.state == "done"), {})
+        warnings = [each for each in last.get("warnings", []) if each.get("id")]
+        return EditedGroup(self.content, matrices, scenario_drafts.facts(self.db, self.round), names, entries, warnings)
 
     def _latest_submission(self, entity: str) -> SubmissionRecord | None:
         """Until the entity has delivered, that of an earlier round."""

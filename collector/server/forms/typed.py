@@ -63,6 +63,11 @@ class Typed(Answers):
             return int(re.sub(r"\D", "", text))
         return super().whole(key, required)
 
+    def choice(self, key: str, required: bool = True) -> str | None:
+        """Ids are told apart exactly, although the workbook would take `a_b` and `a__b` for one word."""
+        text = self.cells[key].text
+        return text if text in self.questions[key].choices else super().choice(key, required)
+
     def amount_or_formula(self, key: str, required: bool = True) -> float | str | None:
         is_formula = re.search(r"[A-Za-z_]{2}|[*/]", self.cells[key].text) and self.has(key)
         return self.text(key) if is_formula else self.number(key, required)

@@ -7,13 +7,14 @@ from urllib.parse import urlencode
 
 from pydantic import BeforeValidator, Field
 
-from collector.errors import InputError, Problem
+from collector.errors import InputError, Problem, from_json
 from collector.interface.problems import join_first
 from collector.interface.specs.documents import singular
 from collector.interface.specs.fields import Model
 from collector.server.db.models import Facts, Round
 from collector.server.errors import Conflict, NotFound
 from collector.server.forms import group_drafts, prepared
+from collector.server.forms.acknowledgements import Acknowledgements
 from collector.server.forms.correlations import Correlations
 from collector.server.forms.editors import Editor, Entities, Ownership, Rates, Settings
 from collector.server.forms.group_drafts import Editing
@@ -34,6 +35,7 @@ EDITORS: dict[str, Editor] = {
     "ownership": Ownership(),
     "treaties": Treaties(),
     "correlations": Correlations(),
+    "acknowledgements": Acknowledgements(),
 }
 Answer = Annotated[
     FileText,
@@ -80,7 +82,7 @@ def _read(call: RouteCall, round: Round, version: int | None = None) -> Facts:
         return group_drafts.NOTHING | {"version": 0}
     found = prepare(call, READING, {"upload": definition.uploads["group"]}, queue.LOOKUPS)
     if found.get("problems") and (definition.state == "valid" or found.get("broken")):
-        raise Conflict(Problem(**problem) for problem in found["problems"])
+        raise Conflict(map(from_json, found["problems"]))
     return (group_drafts.NOTHING if found.get("problems") else found) | {"version": definition.version}
 
 
@@ -136,7 +138,8 @@ def show_group(call: RouteCall, round_id: int) -> Page:
         ]
     data = _facts(editing) | {"sections": sections, "kept": _kept(editing), "scenario_set": group.scenario_set}
     without = [entity for entity in group.entities if not notices.users_in(call.db, SUBSIDIARY, entity)]
-    return Page("group/overview.html", data | {"without_users": without}, {"editors": EDITORS})
+    extra = {"editors": EDITORS, "has_warnings": bool(group.warnings)}
+    return Page("group/overview.html", data | {"without_users": without}, extra)
 
 
 def _kept(editing: Editing) -> list[str]:
@@ -202,7 +205,7 @@ def save_group(call: RouteCall, round_id: int, body: Saving) -> Done:
         raise Conflict(Problem(cause, "Open the group's page, and carry your edits over to it. They are kept."))
     review = _review(call, editing)
     if review.get("faults"):
-        raise InputError(Problem(**problem) for problem in review["faults"])
+        raise InputError(map(from_json, review["faults"]))
     if review.get("upload", {}).get("sha256") != body.reviewed:
         raise Conflict(Problem("Your edits or the submissions have changed since this review.", "Review again."))
     return Done(f"/rounds/{round_id}", {"version": editing.save(review["upload"], body.run).version}, 202)
@@ -248,7 +251,8 @@ def _form(editing: Editing, form: str, item: Facts | None, texts: Texts, refusal
 def show_form(call: RouteCall, round_id: int, form: str, item: str | None = None, cedant: str | None = None) -> Page:
     """The questions on one item, with its answers.
 
-    The forms are settings, entities, rates, ownership, treaties and correlations. Without `item`, it is a new one.
+    The forms are settings, entities, rates, ownership, treaties, correlations and acknowledgements.
+    Without `item`, it is a new one.
     """
     editor = _editor(form)
     if isinstance(editing := _editing(call, round_id), Page):
