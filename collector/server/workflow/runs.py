@@ -161,6 +161,8 @@ def sign_off(db: Session, user: User, run: RunRecord, checklist: list[Facts] | N
     run.signed_by, run.signed, run.round.frozen = user.name, now(), True
     audit.record(db, user.name, "signed off a run", subject(run), run.findings["sha256"])
     audit.record(db, user.name, "kept a checklist", subject(run), sign_off_hash(run))
+    if run.sign_off["one_person"]:
+        audit.record(db, user.name, "noted a one-person sign-off", subject(run))
     readers = [*_colleagues(db, user), *notices.users_in(db, AUDITOR), *rounds.users_of(db, run.submissions)]
     _tell(db, readers, run, f"is {(sign_off_label(run) or '').lower()}.")
 

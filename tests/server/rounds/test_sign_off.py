@@ -19,7 +19,7 @@ from server.rounds.quarters import (
     waive_all,
 )
 
-from collector.server.db.models import RunRecord, now
+from collector.server.db.models import RunRecord, SubmissionRecord, now
 
 
 def test_one_user_cannot_change_the_level_run_few_paths_and_freeze_the_result(site, sources):
@@ -142,6 +142,8 @@ def test_a_waiver_covers_neither_later_matters_nor_another_run(site, tmp_path):
     waive_all(site)
     site.run()
     assert "Which storm?" in texts(site, "questions", 2)
+    ok(site.api("auditor").post(f"/comments/{question['id']}/close"))
+    assert "Which storm?" not in texts(site, "questions", 2)
     assert items(site, "precision", 2)
 
 
@@ -195,3 +197,14 @@ def test_many_paths_on_few_rows_do_not_pass_for_precision(site, tmp_path):
     assert waiting["pending"] and "still being worked out" in causes(team.post("/runs/2/waivers", json=waiver))
     # Of 1,000 rows, 5 lie beyond 1 in 200, however often each is drawn.
     assert float(re.search(r"outcomes: ([\d.]+)\.", texts(site, "precision", 2))[1]) == pytest.approx(5, abs=1)
+
+
+def test_a_submission_that_no_longer_fits_is_an_item_although_the_run_passed(site):
+    submission_id = site.latest("pc")
+    with site.platform.writing() as db:
+        # As if the base model had made it with parameters that the group file has since dropped.
+        submission = db.get(SubmissionRecord, submission_id)
+        submission.findings = submission.findings | {"parameters": "0" * 64}
+    assert "Version 1 of pc no longer fits the group." in texts(site, "fit")
+    assert "other parameters than the group file has" in texts(site, "fit")
+    assert "version 1 of pc</a> no longer fits" in site.browser("team").get("/rounds/1").text

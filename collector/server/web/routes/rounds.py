@@ -29,7 +29,8 @@ from collector.server.web.routing import (
     route,
     stored_download,
 )
-from collector.server.workflow import rolling, rounds, runs, stand_ins, submissions, trials
+from collector.server.workflow import notices, rolling, rounds, runs, stand_ins, submissions, trials
+from collector.server.workflow.accounts import GROUP_RISK
 from collector.server.workflow.entity_warnings import entity_warnings
 
 
@@ -89,7 +90,8 @@ def _four_eyes(call: RouteCall, asked: bool | None) -> bool:
 
 
 def _extra(call: RouteCall) -> Facts:
-    return NOT_REFUSED | {"four_eyes_required": call.platform.settings.require_four_eyes}
+    required, team = call.platform.settings.require_four_eyes, notices.users_in(call.db, GROUP_RISK)
+    return NOT_REFUSED | {"four_eyes_required": required, "team_size": len(team)}
 
 
 def _rounds_page(call: RouteCall) -> Page:

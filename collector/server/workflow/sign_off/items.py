@@ -117,7 +117,7 @@ def _warnings(candidate: Candidate) -> Iterator[Item]:
         found += [(each, f"/submissions/{submission.id}#warnings") for each in own if each["cause"] not in repeated]
     for warning, link in found:
         text, id, reason = str(from_json(warning)), warning.get("id"), warning.get("reason")
-        details = [f"Its id is {id}, and its seriousness {warning['seriousness']}."] if id and not reason else []
+        details = [f"Seriousness: {warning['seriousness']}. Id: {id}"] if id and not reason else []
         settled = f"Acknowledged in {warning['acknowledged_in']}: {reason}" if reason else ""
         yield Item([id, text], text, link, details, settled=settled)
 

@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 from collector.api.hosting import NeedsInputs
 from collector.api.run import Run
 from collector.api.run_basis import precision_of
+from collector.errors import InputError
 from collector.server import answers
 from collector.server.db.models import Facts, RunRecord, User
 from collector.server.jobs import queue
@@ -23,10 +24,12 @@ def _at_once(stored: Run) -> Facts | None:
         return asdict(precision_of(stored))
     except NeedsInputs:
         return None
+    except InputError as error:
+        return {"problems": [asdict(problem) for problem in error.problems]}
 
 
 def of_run(db: Session, store: Store, run: RunRecord) -> Facts | None:
-    """Return the fields of a `RatioPrecision`, or the `problems` of a job that failed. None means not yet."""
+    """Return the fields of a `RatioPrecision`, or the `problems` that kept it from being found. None means not yet."""
     if found := _at_once(answers.stored(store, run)):
         return found
     job = queue.latest(db, _KIND, str(run.id))
