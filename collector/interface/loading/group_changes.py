@@ -173,10 +173,11 @@ def _differences(before: Any, after: Any, old: _Side, new: _Side) -> Iterator[st
 
 def _terms(item: BaseModel) -> dict[str, Any]:
     """A quota share's part of a profit is named, since its formula would repeat each change of share or covers."""
+    terms = {key: getattr(item, key) for key in type(item).model_fields}
     if not isinstance(item, Reinsurance):
-        return dict(item)
+        return terms
     fixed = without_profit_share(item.premium, item.share, item.covers)
-    return dict(item) | {"premium": item.premium if fixed is None else fixed, _PROFITS: fixed is not None}
+    return terms | {"premium": item.premium if fixed is None else fixed, _PROFITS: fixed is not None}
 
 
 def _folded(members: list[str]) -> list[str]:

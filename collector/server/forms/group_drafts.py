@@ -138,9 +138,8 @@ class Editing:
     def save(self, reviewed: Facts, run: bool) -> GroupDefinition:
         """`reviewed` describes the stored file that the review made of the draft."""
         assert self.draft is not None
-        scenarios = None if self.round.definitions else scenario_drafts.upload(self.db, self.round)
         with ExitStack() as stack:
-            group, chosen = (each and scenario_drafts.again(self.store, each, stack) for each in (reviewed, scenarios))
-            definition = rounds.define(self.db, self.store, self.user, self.round, group or None, chosen or None, run)
+            group = scenario_drafts.again(self.store, reviewed, stack)
+            definition = scenario_drafts.define(self.db, self.store, self.user, self.round, group, None, run)
         self.draft.content, self.draft.changed = self.draft.content | {"saved": definition.id}, now()
         return definition

@@ -7,6 +7,7 @@ import tomllib
 from typing import Any
 
 import tomlkit
+from tomlkit.container import OutOfOrderTableProxy
 from tomlkit.items import AoT, Array, Comment, Table, Whitespace
 
 from collector.errors import InputError, Problem
@@ -45,11 +46,15 @@ def _patch_table(table: Any, old: Facts, new: Facts) -> None:
         if key not in old:
             # Comments at a table's end stand above the next one, and stay there.
             closing = _take_closing(table) if isinstance(table, Table) else []
-            table[key] = _item(value)
+            table[key] = _item(value) if _takes_headers(table) else _inline(value)
             if closing:
                 _last_table(table).value.body.extend(closing)
         elif old[key] == value:
             continue
+        elif isinstance(table[key], OutOfOrderTableProxy) and old[key].keys() - value.keys():
+            # tomlkit cannot remove a key from a table whose parts lie apart.
+            del table[key]
+            table[key] = _item(value) if _takes_headers(table) else _inline(value)
         elif isinstance(value, dict):
             _patch_table(table[key], old[key], value)
         elif _has_items(value) and _has_items(old[key]):
@@ -95,9 +100,22 @@ def _patch_items(table: Any, key: str, old: list[Facts], new: list[Facts]) -> No
             items.append(_item(item))
             _last_table(items[-1]).value.body.extend(closing)
         else:
-            inline = tomlkit.inline_table()
-            inline.update(item)
-            items.append(inline)
+            items.append(_inline(item))
+
+
+def _takes_headers(table: Any) -> bool:
+    """A table that is spelt inline or with dotted keys can have no [header] below it."""
+    if isinstance(table, Table):
+        return not table.is_super_table() or table.as_string().lstrip().startswith("[")
+    return isinstance(table, tomlkit.TOMLDocument)
+
+
+def _inline(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    table = tomlkit.inline_table()
+    table.update({key: _inline(each) for key, each in value.items()})
+    return table
 
 
 def _item(value: Any) -> Any:

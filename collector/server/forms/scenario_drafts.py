@@ -6,7 +6,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from collector.errors import Problem
-from collector.server.db.models import Draft, Facts, Round, User, now
+from collector.server.db.models import Draft, Facts, GroupDefinition, Round, User, now
 from collector.server.errors import Conflict
 from collector.server.store import Store, Upload
 from collector.server.workflow import audit, rounds
@@ -43,6 +43,16 @@ def choose(db: Session, store: Store, user: User, round: Round, made: Facts) -> 
     if round.definitions:
         with ExitStack() as stack:
             rounds.define(db, store, user, round, None, again(store, made["upload"], stack))
+
+
+def define(
+    db: Session, store: Store, user: User, round: Round, group: Upload | None, scenarios: Upload | None, rerun: bool
+) -> GroupDefinition:
+    """As `rounds.define`, but a round's first group file takes the chosen set along unless it comes with its own."""
+    with ExitStack() as stack:
+        if scenarios is None and not round.definitions and (chosen := upload(db, round)):
+            scenarios = again(store, chosen, stack)
+        return rounds.define(db, store, user, round, group, scenarios, rerun)
 
 
 def withdraw(db: Session, user: User, round: Round) -> None:
