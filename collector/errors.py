@@ -70,5 +70,9 @@ class InputError(ValueError):
         return "\n".join(map(str, self.problems))
 
 
+class ArgumentError(InputError, TypeError):
+    """A call has an argument of the wrong type, an unknown one, or one too few."""
+
+
 class InputWarning(UserWarning):
     """A doubt about a file whose reader returns no warnings of its own. Its argument is the `Problem`."""

@@ -106,6 +106,17 @@ def run_group(folder, *entities, **more):
     return collector.run(write_group(folder, *entities, **more), Path(folder) / "run", overwrite=True)
 
 
+def warning_ids(folder, *entities, **more):
+    found = collector.validate(write_group(folder, *entities, **more))
+    assert found.ok, found.problems
+    return [warning.id for warning in found.warnings]
+
+
+def warnings_of(run, *but):
+    """Leave out the warnings that a small test has too few paths or scenarios, and those of the kinds `but`."""
+    return [each for each in run.warnings if each.id.partition(":")[0] not in ("few-paths", "few-scenarios", *but)]
+
+
 def refusal(folder, *entities, **more):
     """Return the messages with which a group is refused."""
     with pytest.raises(collector.InputError) as caught:
