@@ -98,8 +98,10 @@ def test_the_submission_is_an_ordinary_one_and_leads_to_the_users_own_cell(desk,
     assert desk.draft is None
     ok(site.approve(page))
     run = site.run()["run"]
-    source = site.ask("auditor", f"/runs/{run['id']}/source?path=20&entry=pc.claims").text
-    assert "results Q1.xlsx" in source and "B23" in source, source
+    source = ok(site.ask("auditor", f"/runs/{run['id']}/source?path=20&entry=pc.claims"))
+    (view,) = source["views"]
+    assert view["subtitle"] == 'pc/results Q1.xlsx, sheet "Model", column "Claims", row 23'
+    assert view["rows"] == [{"#row": 23, "Sim": 20, "Claims": 200, "Income": 50}]
 
 
 def test_fixed_amounts_tax_and_a_treaty_give_the_hand_calculation(desk):
@@ -196,7 +198,7 @@ def test_next_round_offers_the_mapping_but_not_the_amounts(next_round):
     draft = next_round.check(files={"results Q2.xlsx": results(Claims=[2 * each for each in CLAIMS])})
     assert value(draft, "Model/Claims/category") == "loss"
     assert sorted(draft["open_questions"]) == ["entity.opening", "entity.scenario_set"]
-    assert Desk.field(draft, "opening")["earlier"] == "In Year end: 1000"
+    assert Desk.field(draft, "opening")["earlier"] == "In Year end: 1000 (EUR thousands)"
     assert "results Q1.xlsx" in draft["form"]["tables"][0]["changes"][0]
     assert capital(next_round.check({"opening": "900"} | with_set(next_round))) == 900 - 210 + 40
 
@@ -224,17 +226,18 @@ def test_another_unit_withdraws_the_unit_and_the_amounts(desk):
     assert "another unit" in causes(desk.check({"unit": "1000", "opening": "1000"}))
 
 
-def test_last_rounds_numbers_never_get_the_new_scenario_sets_hash(next_round, desk):
+def test_last_rounds_numbers_are_refused_on_other_scenarios_and_named_as_a_sample(next_round, desk):
     saved_again = results("Second quarter, in EUR thousands")
     next_round.check(files={"results Q2.xlsx": saved_again})
     draft = next_round.check({"opening": "900"} | with_set(next_round))
-    assert "delivered for Year end, so they were not run on this round's scenario set" in causes(draft)
+    assert "which was made for other scenarios" in causes(draft) and "scenario_hash" not in causes(draft)
     draft = next_round.check(remove=draft["files"][0]["field"])
     draft = next_round.check(files={"results Q1.xlsx": desk.first_file})
-    assert "not run on this round's scenario set" in causes(draft)
-    next_round.check({"Model/key": "natcat"})
+    assert "which was made for other scenarios" in causes(draft)
+    next_round.check({"Model/key": "none"}, {"new.csv": csv({"Sim": KEYS, "Fees": INCOME})})
+    next_round.check({"new.csv/key": "path", "new.csv/Fees/category": "loss"})
     spec = spec_of(next_round, next_round.submit())
-    assert "scenario_hash" not in spec and "delivered for Year end" in spec["provenance"]["warnings"][0]
+    assert "delivered for Year end" in spec["provenance"]["warnings"][0]
 
 
 def test_files_with_the_same_headers_keep_their_own_answers(desk):
@@ -250,6 +253,8 @@ def test_files_with_the_same_headers_keep_their_own_answers(desk):
     draft = desk.check(files={"income_2026Q1.csv": sample(400)})
     assert "none of the files has this table" in causes(draft)
     assert capital(desk.check(reuse=draft["earlier_files"]["claims_2025Q4.csv"])) == 1000 - 10 + 400
+    warned = desk.field(desk.check({"unit": "1000"}), "unit")["warnings"][0]["cause"]
+    assert "last submitted in EUR single units, and is read as EUR thousands" in warned
     desk.check(action="discard")
     draft = desk.check(files={"a.csv": sample(20), "b.csv": sample(500)})
     assert value(draft, "a.csv/Amount/category") == value(draft, "b.csv/Amount/category") == ""

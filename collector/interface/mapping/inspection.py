@@ -11,9 +11,10 @@ from collector.arrays import Floats
 from collector.errors import InputError, Problem
 from collector.interface.loading.submission import PACK_KEY
 from collector.interface.mapping import questions as q
-from collector.interface.mapping.model import ColumnFacts, MappedTable
-from collector.interface.problems import Place, Problems, join_first
-from collector.interface.reading import Sheet, column_denomination, open_table, parquet_metadata
+from collector.interface.mapping.model import LEFT_OUT, ColumnFacts, MappedTable
+from collector.interface.problems import Place, Problems, join_first, pluralise
+from collector.interface.reading import Sheet, column_denomination, is_workbook, open_table, parquet_metadata
+from collector.interface.reading.grid import Contents
 from collector.interface.specs.documents import parse_document, parse_settings
 from collector.interface.specs.fields import ReadOptions
 from collector.interface.storage.files import Files
@@ -24,6 +25,8 @@ from collector.interface.workbook.survey import is_summary, is_transposed, key_a
 _FIRST_ROWS = 5
 _SHOWN_COLUMNS = 40
 _MOST_COLUMNS = 500
+_NOTHING_TO_READ = ("there is no table: it is empty", "it has no rows", "it has no column of amounts")
+"""A sheet that cannot be read for any other cause may hold results, so only the user leaves it out."""
 
 
 @dataclass
@@ -56,10 +59,10 @@ def inspect_file(files: Files, name: str, tables: Sequence[MappedTable] = ()) ->
     found = [inspect_sheet(files, name, sheet, known.get(sheet)) for sheet in sheets_of(files, name)]
     longest = max(each.rows for each in found) if found else 0
     for each in found if len(found) > 1 else ():
-        if each.problems:
-            each.left_out = each.problems[0].cause
-        elif is_summary(each.rows, longest):
-            each.left_out = f"{each.rows} rows are too few for simulations."
+        if each.problems and each.problems[0].cause.startswith(_NOTHING_TO_READ):
+            each.left_out = each.problems[0].cause.removeprefix("there is no table: ")
+        elif not each.problems and is_summary(each.rows, longest):
+            each.left_out = f"it has only {pluralise(each.rows, 'row')}."
     return found
 
 
@@ -69,12 +72,21 @@ def inspect_sheet(
     found, problems = InspectedSheet(name, sheet_name, files.sha256(name)), Problems()
     with problems.gathering():
         _refuse_submissions(files, name)
+        contents: Contents = "figures"
         if table and table.is_answered:
-            expect = [column.header for column in table.columns]
-        sheet = open_table(files, name, _options(sheet_name, table), expect, contents="figures")
+            expect, contents = _as_the_run_reads(table)
+        sheet = open_table(files, name, _options(sheet_name, table), expect, contents=contents)
         _describe(sheet, found)
     found.problems = problems.errors
     return found
+
+
+def _as_the_run_reads(table: MappedTable) -> tuple[list[str], Contents]:
+    """Which rows count as totals or notes depends on these, and the statistics are to be those of the rows used."""
+    read = [each.header for each in table.entries if each.get("category") != LEFT_OUT]
+    if table.get("key") in q.KEYED and table.get("key_column"):
+        return [table.get("key_column"), *read], "keyed"
+    return read, "sample"
 
 
 def _options(sheet_name: str | None, table: MappedTable | None) -> ReadOptions:
@@ -86,17 +98,20 @@ def _options(sheet_name: str | None, table: MappedTable | None) -> ReadOptions:
 
 
 def _refuse_submissions(files: Files, name: str) -> None:
-    is_packed = is_drafted = False
+    is_packed = is_drafted = is_folder = False
     with suppress(InputError):
+        is_folder = name.lower().endswith(".zip") and is_workbook(files, name)
         is_packed = name.lower().endswith(".parquet") and PACK_KEY in parquet_metadata(files, name)
         is_drafted = name.lower() == "entity.xlsx" and names_a_workbook(name) and bool(subject_of(files, name))
-    if is_packed or is_drafted or name.lower().endswith(".toml"):
+    if is_packed or is_drafted or is_folder or name.lower().endswith(".toml"):
         remedy = "Remove it here. A zipped folder or a packed file is uploaded on the round's page."
-        raise Place(name).refuse("this describes a submission, and is no table of results.", remedy)
+        raise Place(name).refuse("this is a folder or a submission, and no table of results.", remedy)
 
 
 def _describe(sheet: Sheet, found: InspectedSheet) -> None:
     place = Place(sheet.label)
+    if not len(sheet):
+        raise place.refuse("it has no rows below its header.", "Export it again.")
     if is_transposed(sheet):
         cause = "its simulations seem to run across the columns."
         raise place.refuse(cause, "Transpose it, so that each simulation has a row.")
@@ -111,24 +126,37 @@ def _describe(sheet: Sheet, found: InspectedSheet) -> None:
         cause = f"it has no column of amounts. Its columns are: {join_first(sheet.columns)}."
         raise place.refuse(cause, 'If it has some, check the settings under "Reading".')
     readable = {column: each for column, each in values.items() if each is not None and column != found.key}
-    found.columns = {column: _facts(sheet, column, each, readable) for column, each in values.items()}
+    found.columns = {column: _facts(sheet, column, each) for column, each in values.items()}
+    for column, parts in _totals(readable).items():
+        found.columns[column].remark = f"It equals {spell_sum(parts)}."
     hashes = sorted(hashlib.sha256(each.tobytes()).hexdigest() for each in readable.values() if np.ptp(each))
     found.fingerprint = hashlib.sha256("".join(hashes).encode()).hexdigest() if hashes else ""
 
 
-def _facts(sheet: Sheet, column: str, values: Floats | None, readable: dict[str, Floats]) -> ColumnFacts:
+def _facts(sheet: Sheet, column: str, values: Floats | None) -> ColumnFacts:
     facts = ColumnFacts(**vars(column_denomination(sheet, column)))
     if values is None:
-        facts.remark = "Some of its cells cannot be read as numbers."
+        try:
+            sheet.numbers([column])
+        except InputError as error:
+            facts.remark = str(replace(error.problems[0], file="", column=None, remedy=""))
         return facts
     with np.errstate(all="ignore"):
         statistics = np.array([values.mean(), values.std(ddof=len(values) > 1), values.min(), values.max()])
     if np.isfinite(statistics).all():
         facts.mean, facts.sd, facts.least, facts.most = statistics.tolist()
-        others = {name: each for name, each in readable.items() if name != column}
-        if column in readable and (parts := parts_of(values, others)):
-            facts.remark = f"It equals {spell_sum(parts)}."
     return facts
+
+
+def _totals(columns: dict[str, Floats]) -> dict[str, dict[str, int]]:
+    """Each column of a sum can be had from the others. Name the one with the fewest minus signs, or else the last."""
+    sums: dict[frozenset[str], tuple[str, dict[str, int]]] = {}
+    for column, values in columns.items():
+        if parts := parts_of(values, {name: each for name, each in columns.items() if name != column}):
+            members = frozenset((column, *parts))
+            if members not in sums or sum(parts.values()) >= sum(sums[members][1].values()):
+                sums[members] = column, parts
+    return dict(sums.values())
 
 
 def _first_rows(sheet: Sheet, values: dict[str, Floats | None]) -> list[list[str]]:
@@ -136,7 +164,9 @@ def _first_rows(sheet: Sheet, values: dict[str, Floats | None]) -> list[list[str
     for column in sheet.columns[:_SHOWN_COLUMNS]:
         cells = ["?"] * (len(columns[0]) - 1)
         if (numbers := values.get(column)) is not None:
-            cells = [f"{number:,.0f}" if abs(number) >= 1e7 else f"{number:,.7g}" for number in numbers[:_FIRST_ROWS]]
+            first = numbers[:_FIRST_ROWS]
+            style = ",.0f" if not (first % 1).any() else ",.2f" if np.abs(first).max() >= 10 else ".4g"
+            cells = [format(number, style) for number in first]
         else:
             with suppress(InputError):
                 cells = [text[:40] for text in sheet.text(column)[:_FIRST_ROWS]]

@@ -4,7 +4,14 @@ import re
 from collections.abc import Sequence
 
 from collector.interface.mapping.inspection import InspectedSheet, inspect_file, inspect_sheet, reading_settings
-from collector.interface.mapping.model import LEFT_OUT, ColumnFacts, EntityMapping, MappedColumn, MappedTable
+from collector.interface.mapping.model import (
+    LEFT_OUT,
+    ColumnFacts,
+    EntityMapping,
+    MappedColumn,
+    MappedTable,
+    denomination,
+)
 from collector.interface.problems import join_first
 from collector.interface.reading.sheet import fold
 from collector.interface.storage.files import Files
@@ -29,6 +36,8 @@ def match_files(mapping: EntityMapping, files: Files, names: Sequence[str]) -> d
         table.is_missing = table.id not in found
         if not table.is_missing and not found[table.id].problems:
             _match_columns(table, found[table.id], mapping)
+        if not table.is_missing:
+            _match_use(table, found[table.id])
     _match_denomination(mapping)
     return found
 
@@ -43,6 +52,12 @@ def _add_table(mapping: EntityMapping, sheet: InspectedSheet) -> MappedTable:
         table.changes = ["This table is new."]
     mapping.tables.append(table)
     return table
+
+
+def _match_use(table: MappedTable, sheet: InspectedSheet) -> None:
+    if table.seemed_unfit and not sheet.left_out and not table.is_used:
+        table.answers["use"], table.changes = "yes", ["This sheet was left out before, when it held no simulations."]
+    table.seemed_unfit = bool(sheet.left_out)
 
 
 def _undated(name: str) -> str:
@@ -133,11 +148,6 @@ def _words(columns: list[ColumnFacts]) -> str:
     return " and ".join(sorted(stated)) or "nothing"
 
 
-def denomination(currency: str | None, unit: float | None) -> str:
-    names = {None: "", 1: "single units", 1e3: "thousands", 1e6: "millions", 1e9: "billions"}
-    return f"{currency or ''} {names.get(unit, f'units of {unit or 0:,.0f}')}".strip()
-
-
 def _shift(old: ColumnFacts, new: ColumnFacts) -> str:
     """Another sign or another order of magnitude is how a changed export shows when its headers stay."""
     if old.mean is None or old.sd is None or new.mean is None or new.sd is None:
@@ -161,12 +171,14 @@ def _match_denomination(mapping: EntityMapping) -> None:
     for key, now in stated.items() if facts else ():
         was, answer = mapping.stated.get(key, []), mapping.get(key).upper()
         if now != was and answer and now != [answer]:
-            said = _words(facts)
-            change = f"On currency and unit, the files have come to say {said}. Give the {key} again"
+            change = (
+                f"The files have changed what they say on currency and unit, to: {_words(facts)}. Give the {key} again"
+            )
             mapping.changes.append(f"{change}, and the amounts." if now else f"{change}.")
-            mapping.withdraw(key, "Before")
             if now:
-                mapping.withdraw_amounts(f"Before the {key} changed")
+                mapping.withdraw_amounts("Before")
+            mapping.earlier[key] = f"Before: {mapping.denomination}"
+            del mapping.answers[key]
         elif now != was and not answer and key not in mapping.earlier:
             mapping.answers |= {key: now[0]} if len(now) == 1 else {}
         mapping.stated[key] = now

@@ -10,6 +10,11 @@ from collector.interface.mapping import questions as q
 LEFT_OUT = "unused"
 
 
+def denomination(currency: str | None, unit: float | None) -> str:
+    names = {None: "", 1: "single units", 1e3: "thousands", 1e6: "millions", 1e9: "billions"}
+    return f"{currency or ''} {names.get(unit, f'units of {unit or 0:,.0f}')}".strip()
+
+
 class Row(BaseModel):
     """The answers on one thing, by the question's key."""
 
@@ -19,10 +24,6 @@ class Row(BaseModel):
 
     def get(self, key: str) -> str:
         return self.answers.get(key, "")
-
-    def withdraw(self, key: str, when: str) -> None:
-        if text := self.answers.pop(key, ""):
-            self.earlier[key] = f"{when}: {text}"
 
 
 class ColumnFacts(BaseModel):
@@ -37,6 +38,7 @@ class ColumnFacts(BaseModel):
     least: float | None = None
     most: float | None = None
     remark: str = ""
+    """What it is the sum of, or why it cannot be read."""
 
 
 class MappedColumn(Row):
@@ -60,7 +62,11 @@ class MappedTable(Row):
     fingerprint: str = ""
     """A hash of its numbers, which saving the file again does not change."""
     rows: int = 0
+    submitted_in: str = ""
+    """The currency and unit of the last submission that had it."""
     columns: list[MappedColumn] = []
+    seemed_unfit: bool = False
+    """It was empty or a summary when it was last read."""
     is_missing: bool = False
     changes: list[str] = []
     """How its file differs from the one before."""
@@ -102,6 +108,12 @@ class EntityMapping(Row):
     def used(self) -> list[MappedTable]:
         return [table for table in self.tables if table.is_used and not table.is_missing]
 
+    @property
+    def denomination(self) -> str:
+        """The answers on currency and unit, in words."""
+        unit = self.get("unit")
+        return denomination(self.get("currency").upper(), int(unit) if unit.isdecimal() and len(unit) < 20 else None)
+
     def named_rows(self) -> Iterator[tuple[str, Row, q.Questions]]:
         """Yield each row with its name. A form's field is called by that name, a dot and the question's key."""
         yield "entity", self, q.ENTITY
@@ -135,7 +147,7 @@ class EntityMapping(Row):
         for _, row, questions in self.named_rows():
             for key, question in questions.items():
                 if question.shape == "amount" and any(map(str.isdigit, row.get(key))):
-                    row.withdraw(key, when)
+                    row.earlier[key] = f"{when}: {row.answers.pop(key)} ({self.denomination})".removesuffix(" ()")
 
     def offered_again(self, new_date_after: str | None) -> "EntityMapping":
         """Return the start of the next version. For another reporting date, every amount has to be given again."""
@@ -144,7 +156,7 @@ class EntityMapping(Row):
             row.earlier = {}
         new.changes = []
         for table in new.tables:
-            table.changes = []
+            table.changes, table.submitted_in = [], self.denomination * table.is_used
             for column in table.columns:
                 column.is_new = False
         if new_date_after:

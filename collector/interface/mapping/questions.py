@@ -40,8 +40,8 @@ TABLE = {
     **_of(
         TABLES,
         "key_column",
-        key="Is simulation 7 here the same scenario as simulation 7 elsewhere: in no other table (Own sample), in "
-        "your other tables, or in the whole group's?",
+        key="Is simulation 7 here the same scenario as simulation 7 in your other tables, or in the whole group's? "
+        "An own sample is independent of other tables.",
     ),
 }
 READING = {

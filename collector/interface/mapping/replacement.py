@@ -2,15 +2,25 @@
 
 from collections.abc import Collection
 
-from collector.interface.loading.submission import Submission
+from collector.interface.loading.submission import ENTITY_FILE, Submission
 from collector.interface.mapping import questions as q
 from collector.interface.mapping.inspection import InspectedSheet, inspect_sheet
-from collector.interface.mapping.matching import denomination, describe_changes
-from collector.interface.mapping.model import MappedTable
+from collector.interface.mapping.matching import describe_changes
+from collector.interface.mapping.model import MappedTable, denomination
 from collector.interface.mapping.translation import Destination
 from collector.interface.problems import Place, Problems
 from collector.interface.reading.sheet import fold
 from collector.interface.storage.files import Files, beside
+
+
+def refuse_unread(submission: Submission, files: Files, added: Collection[str], problems: Problems) -> None:
+    """A file that is added under a name of its own would change nothing. `files` has loaded the submission."""
+    texts = (value for table in submission.spec.tables for _, value in table if isinstance(value, str))
+    named = {*files.used, *(beside(submission.file, text) for text in texts)}
+    for name in sorted(added):
+        if not any(name == each or name.startswith(each + "/") for each in named):
+            remedy = "Remove it, and choose it beside the file whose place it takes."
+            problems.error(Place(name).problem(f"{ENTITY_FILE} does not read a file of this name.", remedy))
 
 
 def compare_replaced(
@@ -27,7 +37,10 @@ def compare_replaced(
         table = MappedTable(id=spec.id, file=name, sheet=spec.sheet, answers=settings)
         read = [entry.column or entry.id for entry in submission.spec.entries if entry.table == spec.id]
         new = inspect_sheet(after, name, spec.sheet, table, read)
-        to.admits((new.fingerprint, new.sha256), spec.key, Place(table.label), problems)
+        place = Place(table.label)
+        if not to.admits((new.fingerprint, new.sha256), spec.key, place, problems) and submission.spec.scenario_hash:
+            cause = f"{ENTITY_FILE} states this round's scenario set, and these numbers are older."
+            problems.error(place.problem(cause, "Run your model on the set."))
         if before.exists(name) and not new.problems:
             old = inspect_sheet(before, name, spec.sheet, table, read)
             changes += (

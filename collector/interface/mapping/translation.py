@@ -7,8 +7,7 @@ from dataclasses import dataclass, field, replace
 from collector.errors import Problem
 from collector.interface.mapping import questions as q
 from collector.interface.mapping.inspection import InspectedSheet, reading_settings
-from collector.interface.mapping.matching import denomination
-from collector.interface.mapping.model import EntityMapping, MappedTable, Row
+from collector.interface.mapping.model import EntityMapping, MappedTable, Row, denomination
 from collector.interface.problems import Place, Problems, did_you_mean, join_first
 from collector.interface.specs.entity import EntitySpec
 from collector.interface.storage.files import Files
@@ -30,6 +29,7 @@ _ON_THE_PAGE = {
     r"set first_key = 0 for this table": "add 1 to each",
     r"Set decimal .* for this table\.": 'Choose the decimal mark under "Reading".',
     r"\b(header|first|last)_row\b": r"the \1 row",
+    r" If that gives the same values, state scenario_hash.*": "",
     r", such as encoding .*": ", such as cp1250.",
     r"Use lower-case letters, digits and _, and start": "Use letters, digits and _, and start",
 }
@@ -54,6 +54,7 @@ class Destination:
     scenario_hash: str | None = None
     delivered: Mapping[str, Delivery] = field(default_factory=dict)
     """By a file's hash, or a table's fingerprint."""
+    has_accounts: bool = False
 
     def admits(self, hashes: Iterable[str], key: str, place: Place, problems: Problems) -> bool:
         """Point out numbers that were delivered before. Return False if they are older than the scenario set."""
@@ -64,11 +65,8 @@ class Destination:
             if not earlier.same_date:
                 problems.warn(place.problem(f"{cause}.", "If there are newer ones, replace the file."))
             return True
-        cause += ", so they were not run on this round's scenario set."
-        if key == "natcat":
-            problems.warn(place.problem(cause, "They hold only if its nat-cat years are the same."))
-        else:
-            problems.error(place.problem(cause, "Run your model on it, and replace the file."))
+        remedy = "They hold only if their scenarios are unchanged. Otherwise run your model on this round's set."
+        problems.warn(place.problem(f"{cause}, on another scenario set.", remedy))
         return False
 
 
@@ -124,16 +122,19 @@ def translate_mapping(
     problems, locator = form.problems, Locator()
     tables = [table for table in mapping.used if not sheets[table.id].problems]
     _check_complete(mapping, sheets, form)
+    _check_every_file_counts(mapping, problems)
     rows = _as_sheets(mapping, tables, to, form)
     (entity,) = read_entities(rows, "entity", files, name, _no_submission)
     entity.content["id"] = to.entity
     _check_denomination(mapping, entity.row, form)
     _check_scenarios(mapping, entity, to, form)
-    for entry in (entry for entry in entity.entries if entry.row.has("line")):
+    _check_joined(entity, to.paths)
+    for entry in (entry for entry in entity.entries if entry.meaning in SIGNS and to.has_accounts):
         entry.content["line"] = entry.row.text("line")
+    opening_line = entity.row.text("line") if to.has_accounts and mapping.get("figures") == "results" else None
     content = translate_entity(entity, rows[workbook.TREATIES.name], locator)
-    if entity.row.has("line") and content["entries"][0]["id"] == OPENING_ENTRY:
-        content["entries"][0]["line"] = entity.row.text("line")
+    for opening in (each for each in content["entries"] if each["id"] == OPENING_ENTRY and opening_line):
+        opening["line"] = opening_line
     problems.locators.append(locator)
     doubts = [in_page_words(replace(each, file="")) for each in problems.warnings if each.file == FORM]
     return content | ({"provenance": {"warnings": list(map(str, doubts))[:100]}} if doubts else {})
@@ -203,13 +204,20 @@ def _check_complete(mapping: EntityMapping, sheets: Mapping[str, InspectedSheet]
 def _check_denomination(mapping: EntityMapping, entity: Answers, form: FormFields) -> None:
     counted = [(t, c) for t in mapping.used for c in t.entries if c.get("category") in SIGNS]
     currency, unit = mapping.get("currency").upper(), entity.unit()
+    now = denomination(currency, unit)
+    for table in mapping.used if currency and unit else ():
+        if table.submitted_in not in ("", now) and not any(each.facts.unit for each in table.entries):
+            cause = (
+                f"{table.label} states no unit. It was last submitted in {table.submitted_in}, and is read as {now}."
+            )
+            form.problems.warn(entity.at("unit").problem(cause, "Check that it has been converted."))
     for key, answer in (("currency", currency), ("unit", unit)):
         others = [(t, c) for t, c in counted if answer and getattr(c.facts, key) not in (None, answer)]
         if others:
             listed = [f'"{c.header}" of {t.label} ({denomination(c.facts.currency, c.facts.unit)})' for t, c in others]
             cause = f"the files state another {key} for {join_first(listed, 3)}."
             if entity.has("headers"):
-                form.problems.warn(entity.at(key).problem(cause, f"They are read as {denomination(currency, unit)}."))
+                form.problems.warn(entity.at(key).problem(cause, f"They are read as {now}."))
             else:
                 remedy = f'Correct this, convert those columns, or answer "{q.ENTITY["headers"].title}".'
                 entity.refuse(key, cause, remedy)
@@ -224,10 +232,22 @@ def _check_scenarios(mapping: EntityMapping, entity: EntityRow, to: Destination,
     if to.scenario_set and any(table.get("key") in q.KEYED for table in mapping.used):
         entity.row.text("scenario_set")
         entity.content |= {"scenario_hash": to.scenario_hash} if may_pin else {}
+
+
+def _check_joined(entity: EntityRow, paths: int) -> None:
     for table in joined_tables(entity)[:1]:
-        if table.sheet and to.paths % len(table.sheet):
-            cause = f"the group's {to.paths:,} paths are no multiple of these {len(table.sheet):,} rows, "
+        if table.sheet and paths % len(table.sheet):
+            cause = f"the group's {paths:,} paths are no multiple of these {len(table.sheet):,} rows, "
             cause += "so equal keys would not stay on one path."
             table.row.refuse(
                 "key", cause, "Put the columns into one table, or ask the group risk team for other paths."
             )
+
+
+def _check_every_file_counts(mapping: EntityMapping, problems: Problems) -> None:
+    for file in dict.fromkeys(table.file for table in mapping.tables if not table.is_missing):
+        tables = [table for table in mapping.used if table.file == file]
+        meanings = {column.get("category") for table in tables for column in table.entries}
+        if all(table.columns for table in tables) and not meanings & {"", *SIGNS}:
+            remedy = "Use one of its tables, and give a column a meaning that counts. Or remove the file."
+            problems.error(Problem("nothing in this file counts towards the capital.", remedy, file))

@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from collector.interface.mapping import questions as q
-from collector.interface.mapping.matching import denomination
-from collector.interface.mapping.model import LEFT_OUT, EntityMapping, MappedColumn, MappedTable, Row
+from collector.interface.mapping.model import LEFT_OUT, EntityMapping, MappedColumn, MappedTable, Row, denomination
 from collector.interface.mapping.translation import UNANSWERED
 from collector.server.db.models import Facts
 
@@ -97,13 +96,16 @@ class MappingForm:
         headers = {each.header: each.header for each in table.columns if not each.is_missing}
         asked = q.TABLE | q.READING | q.REST
         remedies = [each["remedy"] for each in self.checked.get("problems", []) if each["file"] == table.label]
+        is_unreadable = any(each.facts.mean is None for each in table.entries)
         sheet = self.checked.get("sheets", {}).get(table.id)
         return (
             about
             | self._row(table.name, table, asked, key=keys, key_column=headers)
             | {
                 "is_used": table.is_used,
-                "needs_reading": any(map(table.get, q.READING)) or any('"Reading"' in remedy for remedy in remedies),
+                "needs_reading": is_unreadable
+                or any(map(table.get, q.READING))
+                or any('"Reading"' in remedy for remedy in remedies),
                 "sheet": sheet,
                 "columns": [self._column(table, each) for each in table.columns if table.is_used],
             }

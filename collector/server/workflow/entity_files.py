@@ -14,6 +14,7 @@ from pathlib import Path
 from pydantic import BaseModel
 from sqlalchemy import select
 from sqlalchemy.orm import Session
+from sqlalchemy.orm.attributes import set_committed_value
 
 from collector.errors import InputError, Problem
 from collector.interface.mapping.model import EntityMapping
@@ -24,7 +25,8 @@ from collector.server.errors import Conflict, NotFound
 from collector.server.jobs import queue
 from collector.server.jobs.unpacking import is_zip
 from collector.server.store import Store, Tree, Upload
-from collector.server.workflow import audit, rounds, submissions
+from collector.server.workflow import audit, baselines, rounds, submissions
+from collector.views.view import View
 
 WORKING, KEPT = "files", "mapping"
 """The kinds of draft: the one in hand, and one that was submitted."""
@@ -127,11 +129,13 @@ class EntityDraft:
 
     def begin(self, store: Store, version_id: str | None) -> Work:
         """Start from a version with its files, or else without files from the last mapping."""
-        work = Work(mapping=EntityMapping(), versions_seen=len(rounds.versions(self.round, self.entity)))
+        work = Work(versions_seen=len(rounds.versions(self.round, self.entity)))
         version = next((each for each in self.changeable(store) if each.id == version_id), None)
         if version_id and version is None:
             raise InputError(Problem("no file can be replaced in this version.", place="version"))
         if (start := version or self.last_mapped()) is None:
+            names = [each.findings["name"] for each in self._versions() if "name" in each.findings]
+            work.mapping = EntityMapping(answers={"name": names[-1]} if names else {})
             return work
         work.origin, same_date = self.in_words(start), self._is_same_date(start.round)
         work.suppliers = suppliers_of(start) if same_date else []
@@ -180,14 +184,33 @@ class EntityDraft:
             self.db.add(record := Draft(id=random_id(), kind=WORKING, round_id=self.round.id, entity=self.entity))
         record.author, record.changed = self.user.name, now()
         self._drop_waiting_check(work)
-        round = {key: definition.findings[key] for key in ("currencies", "scenario_set")}
-        round |= {"public": rounds.public_files(definition), "rules": definition.findings["rules"][self.entity]}
-        arguments = work.model_dump(include={"mapping", "zipped"}) | {"entity": self.entity}
+        arguments = work.model_dump(include={"mapping", "zipped"})
         arguments["files"] = {name: file.sha256 for name, file in work.files.items()}
-        arguments["round"] = round | {"delivered": self._delivered_before()}
+        scenarios = definition.findings["scenario_set"]
+        arguments["destination"] = {"scenario_set": scenarios, "delivered": self._delivered_before()}
+        arguments["check"] = {
+            "entity": self.entity,
+            "public": rounds.public_files(definition),
+            "currencies": definition.findings["currencies"],
+            "rules": definition.findings["rules"][self.entity],
+            "earlier": baselines.for_check(self.db, self._as_version({})),
+        }
         work.job = queue.enqueue(self.db, self.user, "files", queue.CHECKS, record.id, arguments).id
         work.revision, work.suppliers = random_id(), sorted(set(work.suppliers))
         record.content = work.model_dump()
+
+    def _as_version(self, findings: Facts) -> SubmissionRecord:
+        """Return the version that the draft would become. It is never stored."""
+        number = len(rounds.versions(self.round, self.entity)) + 1
+        version = SubmissionRecord(round_id=self.round.id, entity=self.entity, version=number, state="delivered")
+        set_committed_value(version, "round", self.round)
+        version.findings = findings
+        return version
+
+    def previews(self, store: Store, checked: Facts) -> tuple[View, View | None]:
+        """Return the balance sheet, and the distribution beside that of the versions in force."""
+        version = self._as_version(checked)
+        return submissions.previews(store, version)[0], baselines.risk(store, version, baselines.of(self.db, version))
 
     def _drop_waiting_check(self, work: Work) -> None:
         if work.job and (job := self.db.get(Job, work.job)) and job.state == "queued":
@@ -233,16 +256,9 @@ class EntityDraft:
     def _suppliers(self, work: Work, folder: Tree) -> set[str]:
         """Whoever brought one of these files before counts too, or a colleague could launder it by adding it again."""
         hashes = {sha256 for name, sha256 in folder.items() if not name.endswith(".toml")}
-        names = {
-            *work.suppliers,
-            *self.db.scalars(
-                select(Event.actor).where(
-                    Event.action == _ADDED,
-                    Event.sha256.in_(hashes),
-                    Event.subject.endswith(f", {self.entity}", autoescape=True),
-                )
-            ),
-        }
+        here = Event.subject.endswith(f", {self.entity}", autoescape=True)
+        added = select(Event.actor).where(Event.action == _ADDED, Event.sha256.in_(hashes), here)
+        names = {*work.suppliers, *self.db.scalars(added)}
         for each in self._versions():
             if hashes & set(each.findings.get("files", {}).values()):
                 names.update(suppliers_of(each))

@@ -12,7 +12,7 @@ from collector.interface.specs.fields import Model
 from collector.server.db.models import Facts, Job
 from collector.server.errors import Conflict
 from collector.server.jobs import queue
-from collector.server.store import Upload, read_views
+from collector.server.store import Upload
 from collector.server.web import guards
 from collector.server.web.bodies import File, as_printable
 from collector.server.web.mapping_form import MappingForm
@@ -72,7 +72,7 @@ def change_files(call: RouteCall, round_id: int, entity: str, body: FilesChange)
             draft.discard()
             return Done(call.request.url.path)
         work = work or draft.begin(call.store, body.version)
-        work.note = body.note or ("" if body.answers else work.note)
+        work.note = body.note or (work.note if guards.is_api(call.request) else "")
         try:
             changed = draft.answer(work, body.answers) | _change_files(call, draft, work, job, body)
             if body.action == "submit":
@@ -173,7 +173,7 @@ def _described(call: RouteCall, draft: EntityDraft, work: Work, job: Job | None,
     for each in (*found["problems"], *found["warnings"]):
         each["field"] = each.get("field") if form and each.get("field") in form.shown else None
     files = checked.get("members", {}) | {name: file.model_dump() for name, file in work.files.items()}
-    is_ready = "preview" in checked and not is_refused
+    preview, risk = draft.previews(call.store, checked) if "preview" in checked and not is_refused else (None, None)
     return (
         work.model_dump(include={"revision", "origin", "note"})
         | record.fields("author", "changed")
@@ -194,6 +194,7 @@ def _described(call: RouteCall, draft: EntityDraft, work: Work, job: Job | None,
             ],
             "problems": [each for each in found["problems"] if each["cause"] != UNANSWERED or not each["field"]],
             "warnings": found["warnings"],
-            "preview": read_views(call.store, checked["preview"])[0] if is_ready else None,
+            "preview": preview,
+            "risk": risk,
         }
     )
