@@ -78,8 +78,8 @@ def show_run(call: RouteCall, run_id: int) -> Page:
         found = answers.ask(call.platform, call.db, user, run, analysis, question).views
         views += found
         targets += [links(run, analysis, question)] * len(found)
-    used = [find(call.db, SubmissionRecord, id) for id in run.submissions.values()]
-    used.sort(key=lambda each: each.version)
+    used = [each for each in run.round.submissions if each.id in run.submissions.values()]
+    used += [find(call.db, SubmissionRecord, id) for id in run.stand_ins.values()]
     data = {
         "run": runs.describe(call.db, run, user),
         "views": views,
