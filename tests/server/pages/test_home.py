@@ -89,11 +89,14 @@ def test_a_restatement_takes_its_place_once_it_is_signed_off(site):
     assert [(row["run"], row["restated"]) for row in home(site, "pc")["quarters"]["rows"]] == [(2, True)]
 
 
+def test_with_four_eyes_the_sign_off_waits_for_a_colleague(site):
+    ok(site.api("team").post("/rounds/1/four-eyes"))
+    assert "for a colleague" in waiting(site, "team")[0] and "and sign it off" in waiting(site, "colleague")[0]
+
+
 def test_what_waits_follows_the_round(site, sources):
     question = "Answer the question on run 1 of Year end, path 20, pc.claims"
     assert waiting(site, "team") == ["Settle the checklist of run 1, and sign it off", question]
-    ok(site.api("team").post("/rounds/1/four-eyes"))
-    assert "for a colleague" in waiting(site, "team")[0] and "and sign it off" in waiting(site, "colleague")[0]
     sign(site, 1)
     assert waiting(site, "auditor") == ["Verify run 1, which nobody has verified"]
     site.open_round(sources, "Late", "2001-01-01")
