@@ -186,7 +186,8 @@ def test_a_sound_run_has_nothing_to_waive_until_the_next_quarter_keeps_its_excha
 def test_many_paths_on_few_rows_do_not_pass_for_precision(site, tmp_path):
     losses = (1_000 + 100 * norm.ppf([(row + 0.5) / 1_000 for row in range(1_000)])).tolist()
     entries = entry("bonds", 1_500.0), column("claims", "results", "liability")
-    write_group(tmp_path, entity("pc", *entries, tables=[table("results", "none", {"claims": losses})]), paths=20_000)
+    tables = [table("results", "none", {"claims": losses})]
+    write_group(tmp_path, entity("pc", *entries, tables=tables, own_funds={"opening": 500.0}), paths=20_000)
     team, group = site.api("team"), ("group.toml", (tmp_path / "group.toml").read_text())
     ok(team.post("/rounds", data=LATER | {"name": "Q1"}, files={"group": group}))
     site.work()
@@ -197,6 +198,8 @@ def test_many_paths_on_few_rows_do_not_pass_for_precision(site, tmp_path):
     assert waiting["pending"] and "still being worked out" in causes(team.post("/runs/2/waivers", json=waiver))
     # Of 1,000 rows, 5 lie beyond 1 in 200, however often each is drawn.
     assert float(re.search(r"outcomes: ([\d.]+)\.", texts(site, "precision", 2))[1]) == pytest.approx(5, abs=1)
+    page = site.browser("team").get("/runs/2/checklist").text
+    assert "Solvency ratio <b>19" in page and "The solvency ratio is 19" in page
 
 
 def test_a_submission_that_no_longer_fits_is_an_item_although_the_run_passed(site):
