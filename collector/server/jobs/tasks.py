@@ -29,6 +29,7 @@ from collector.interface.storage.files import Files, beside
 from collector.models.base.parameters import load_standard
 from collector.server.analyses import ANALYSES
 from collector.server.db.models import Facts
+from collector.server.jobs import round_checks
 from collector.server.jobs.queue import JobContext
 from collector.server.jobs.unpacking import is_workbook, is_zip, unpack
 from collector.server.profiles import keep_profile, read_profile
@@ -68,6 +69,7 @@ def check_definition(context: JobContext, group: Facts, scenarios: Facts | None)
             load_standard(store.files({PARAMETERS_NAME: tree[PARAMETERS_NAME]}), PARAMETERS_NAME)
     entities = _entity_ids(spec.entities, problems)
     loaded = _without_entities(store, tree, entities, problems)
+    problems.extend([], round_checks.unknown_parties(spec, entities))
     problems.stop_on_errors()
     public = {key: value for key, value in _placed(content, tree, ["my_company"]).items() if key in _PUBLIC_KEYS}
     public_text = _PUBLIC_HEADING + tomli_w.dumps(public | {"entities": ["../my_company"]})
@@ -274,15 +276,23 @@ def _from_base_model(context: JobContext, entity: str, workbook: Tree, public: T
     return _Unwrapped(tree, f"{entity}/{ENTITY_FILE}", built.views)
 
 
-def run_group(context: JobContext, files: Tree, entities: list[str], paths: int | None, seed: int | None) -> Facts:
+def run_group(
+    context: JobContext,
+    files: Tree,
+    entities: list[str],
+    paths: int | None,
+    seed: int | None,
+    stand_ins: Facts | None = None,
+) -> Facts:
     """The result lists the files of the run folder with its inputs, as its archive holds them."""
     store, out = context.store, context.scratch / "run"
+    files, remark = round_checks.as_provisional(store, files, stand_ins) if stand_ins else (files, "")
     group = store.files(with_entities(store, files, entities))
     inputs, findings = hosting.run_group(group, GROUP_NAME, out, paths, seed, context.progress)
     tree = store.add_folder(out) | inputs
     context.progress("Reporting", 0, 1)
     reports = context.scratch / "reports"
-    write_plain_report(_opened(context, {"id": "", "files": tree}), reports)
+    write_plain_report(_opened(context, {"id": "", "files": tree}), reports, remark)
     return {"files": tree, "reports": store.add_folder(reports), **findings}
 
 
@@ -313,6 +323,8 @@ TASKS: dict[str, Callable[..., Facts]] = {
     "submission": check_submission,
     "trial": try_group,
     "run": run_group,
+    "changes_since": round_checks.changes_since,
+    "precision": round_checks.precision,
     "verification": verify,
     "analysis": analyse,
 }

@@ -10,7 +10,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from collector.server.db import seals
-from collector.server.db.models import Comment, Event, Facts, Round, RunRecord, SubmissionRecord, User
+from collector.server.db.models import Comment, Event, Facts, Round, RunRecord, SubmissionRecord, User, Waiver
 from collector.server.workflow import audit, runs, submissions
 
 _SAME_TRANSACTION = timedelta(minutes=5)
@@ -51,7 +51,7 @@ def _round_of(event: Event) -> str:
 
 def _late(logged: _Account, event: Event) -> list[str]:
     """Somebody may lift a freeze by hand, act, and put it back."""
-    refused = ("uploaded a ", "approved a ", "returned a ", "started a run", "signed off a run", "moved a deadline")
+    refused = ("uploaded a ", "approved a ", "returned a ", "started a ", "signed ", "moved a ", "waived an ")
     if event.action.startswith(refused) and logged.facts.get(_round_of(event), {}).get("freeze"):
         return [f"Event {event.number} changes {_round_of(event)}, which was frozen by then."]
     return []
@@ -62,8 +62,12 @@ def _replay(logged: _Account, event: Event) -> None:
         logged.remarks[_REMARKS[event.action], event.subject, event.actor, event.sha256] += 1
     elif not event.subject.startswith("round ") or event.action.endswith((" user", " role")):
         _replay_user(logged.facts, event)
-    elif event.action.endswith(" a run"):
+    elif event.action.endswith((" a run", " a provisional run", " a run first", " a checklist", " an item")):
         _replay_run(logged.facts, event)
+    elif event.action == "carried over a submission":
+        own, _, origin = event.subject.partition(", from ")
+        source = logged.facts.get(origin.replace(", ", f", {own.split(', ')[1]}, "), {})
+        logged.facts[own] = source | {"time": event.time, "file": event.sha256}
     elif re.fullmatch(r"round \d+, \w+, version \d+", event.subject):
         _replay_submission(logged.facts, event)
     else:
@@ -88,13 +92,23 @@ def _replay_round(facts: dict[str, Facts], event: Event) -> None:
     match event.action:
         case "opened a round":
             facts[round] = {"name": name.removesuffix(", "), "deadline": due[:16], "freeze": False}
+            facts[round] |= {"four eyes": False, "source": None, "restated round": None}
+        case "required four eyes":
+            facts[round]["four eyes"] = True
+        case "rolled a round forward":
+            facts[round]["source"] = int(rest.removeprefix("from round "))
+        case "restated a round":
+            facts[round] |= {"restated round": int(rest.removeprefix("from round ")), "reason": event.sha256}
         case "moved a deadline":
             facts[round]["deadline"] = due[:16]
         case "renamed a round":
             facts[round]["name"] = rest
-        case "uploaded a group file":
-            facts[f"{round}, group file {count + 1}"] = _begun(event) | {"file": event.sha256, "state": "checking"}
-        case "uploaded a scenario set":
+        case "uploaded a group file" | "carried over a group file":
+            state = "valid" if facts[round].get("restated round") and not count else "checking"
+            facts[f"{round}, group file {count + 1}"] = _begun(event) | {"file": event.sha256, "state": state}
+        case "left it waiting":
+            facts[event.subject]["state"] = "waiting"
+        case "uploaded a scenario set" | "carried over a scenario set":
             facts[f"{round}, group file {count}"]["scenario set"] = event.sha256
         case "found it valid" | "found it invalid":
             facts[event.subject]["state"] = event.action.removeprefix("found it ")
@@ -120,8 +134,15 @@ def _replay_submission(facts: dict[str, Facts], event: Event) -> None:
 def _replay_run(facts: dict[str, Facts], event: Event) -> None:
     run, _, used = event.subject.partition(", on ")
     match event.action:
-        case "started a run":
-            inputs = {"submissions": used, "group file": event.sha256}
+        case "waived an item":
+            facts[event.subject] = _begun(event) | {"reason": event.sha256}
+        case "signed a run first":
+            facts[run]["first signer"] = event.actor
+        case "kept a checklist":
+            facts[run]["checklist"] = event.sha256
+        case "started a run" | "started a provisional run":
+            inputs: Facts = {"submissions": used, "group file": event.sha256, "first signer": None}
+            inputs["being provisional"] = event.action == "started a provisional run"
             facts[run] = _begun(event) | inputs | {"state": "running", "signer": None}
         case "finished a run":
             facts[run] |= {"state": "done", "result": event.sha256}
@@ -143,6 +164,9 @@ def _stored(db: Session) -> _Account:
     for round in db.scalars(select(Round)):
         stored.facts |= _stored_round(round)
         stored.facts |= {runs.subject(run): _stored_run(run, delivered) for run in round.runs}
+    for waiver, run in db.execute(select(Waiver, RunRecord).join(RunRecord)):
+        reason = {"reason": audit.text_hash(waiver.reason)}
+        stored.facts[f"{runs.subject(run)}, {waiver.item}"] = {"author": waiver.author, "time": waiver.created} | reason
     for each in delivered.values():
         stored.facts[submissions.subject(each)] = {
             "author": each.author,
@@ -173,6 +197,9 @@ def _subject(comment: Comment, delivered: dict[str, SubmissionRecord], run: RunR
 
 def _stored_round(round: Round) -> dict[str, Facts]:
     facts = {f"round {round.id}": {"name": round.name, "deadline": round.deadline[:16], "freeze": round.frozen}}
+    reason = round.definitions[0].findings.get("reason") if round.definitions else None
+    facts[f"round {round.id}"] |= {"four eyes": round.four_eyes, "reason": reason and audit.text_hash(reason)}
+    facts[f"round {round.id}"] |= {"source": round.rolled_from, "restated round": round.restates}
     for each in round.definitions:
         facts[f"round {round.id}, group file {each.version}"] = {
             "author": each.author,
@@ -191,7 +218,10 @@ def _stored_run(run: RunRecord, delivered: dict[str, SubmissionRecord]) -> Facts
     return {
         "author": run.author,
         "time": run.created,
-        "submissions": ", ".join(f"{each.entity} {each.version}" if each else "?" for each in used),
+        "submissions": ", ".join(runs.input_named(run, each) if each else "?" for each in used),
+        "being provisional": bool(run.stand_ins),
+        "first signer": run.sign_off.get("first_signature", {}).get("by"),
+        "checklist": runs.sign_off_hash(run),
         "group file": definition and definition.uploads.get("group", {}).get("sha256"),
         "state": run.state,
         "result": " and ".join(sorted(map(str, manifests))),
