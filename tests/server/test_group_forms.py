@@ -103,6 +103,13 @@ def test_an_impossible_matrix_is_explained_by_the_three_that_contradict():
     assert edited(SMALL, "correlations", **answers, repair="yes")["copulas"][0]["repair"] is True
 
 
+def test_the_range_that_is_offered_holds_for_rank_correlations():
+    answers = MATRIX | {"measure": "kendall"} | cells(ab=0.8, ac=0.8)
+    # A Kendall's tau is 1 less the angle between two normal variables, in right angles, and angles add up at most.
+    assert "from 0.6 to 1." in refusal(SMALL, "correlations", **answers, **cells(bc=0.5))["pair:b|c"]
+    assert edited(SMALL, "correlations", **answers, **cells(bc=0.6))["copulas"][0]["correlation"][2][1] == 0.6
+
+
 def test_a_correlation_stays_with_its_pair_when_members_change():
     content = edited(SMALL, "correlations", **MATRIX, **cells(ab="10%", ac="0,2", bc=0.3))
     assert content["copulas"][0]["correlation"] == [[1], [0.1, 1], [0.2, 0.3, 1]]
@@ -126,7 +133,9 @@ def test_no_untouched_form_changes_the_example():
 
 
 def changed_lines(old, new):
-    return [[line for line in one.splitlines() if line not in other.splitlines()] for one, other in ((old, new), (new, old))]
+    return [
+        [line for line in one.splitlines() if line not in other.splitlines()] for one, other in ((old, new), (new, old))
+    ]
 
 
 def test_an_edit_changes_its_own_lines_only():
@@ -165,7 +174,9 @@ def test_comments_stay_above_what_they_describe(change):
     assert comments(text) == comments(EXAMPLE)
 
 
-HEAD = 'format = 1\nname = "G"\ncurrency = "eur"\npaths = 10\nseed = 1\nentities = [\n "a", # first\n "../b.parquet",\n]\n'
+HEAD = (
+    'format = 1\nname = "G"\ncurrency = "eur"\npaths = 10\nseed = 1\nentities = [\n "a", # first\n "../b.parquet",\n]\n'
+)
 STAKE_KEYS = 'parent = "a"\nsubsidiary = "b"\nshare = 0.5\n'
 
 
@@ -282,7 +293,12 @@ def test_side_files_survive_and_saving_nothing_changes_nothing(site, sources):
     site.work()
     forms = GroupForms(site)
     page = forms.get()
-    assert set(page["kept"]) == {"Transfers: support", "Tax groups: pool", "Variables: secret_variable", "Side files: m.csv"}
+    assert set(page["kept"]) == {
+        "Transfers: support",
+        "Tax groups: pool",
+        "Variables: secret_variable",
+        "Side files: m.csv",
+    }
     for form, rows in page["sections"].items():
         for row in (row for row in rows if row["is_editable"]):
             forms.keep(form, row["item"])
@@ -327,10 +343,13 @@ def test_the_review_finds_what_would_stop_a_run_and_what_cannot_be_saved(site):
     assert "Use a multiple, such as 40" in forms.refusal("settings", paths="30")["paths"]
     forms.keep("treaties", "xl", **{"cover:claims": "", "covers": "clams"})
     forms.keep("settings", unit="1000")
+    forms.keep("entities", id="life")
+    forms.keep("correlations", **MATRIX, fill="0.1")
     review = forms.get("/review")
     (obstacle,) = review["obstacles"]
     assert "clams" in obstacle["cause"] and obstacle["form"] == "/rounds/1/group/treaties?item=xl"
     assert any("no amount or exchange rate in the file is converted" in each["cause"] for each in review["warnings"])
+    ok(forms.post("correlations", item="entities", action="remove"))
     for form, item in (("treaties", "xl"), ("ownership", "other in pc"), ("entities", "other")):
         ok(forms.post(form, item=item, action="remove"))
     review = forms.get("/review")

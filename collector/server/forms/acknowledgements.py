@@ -24,7 +24,9 @@ class Acknowledgements(Editor):
 
     def questions(self, group: EditedGroup, item: Facts | None, texts: Texts) -> Questions:
         offered = self._offered(group, item)
-        about = "One of the round's last run." if offered else "The round has no run with a warning left to acknowledge."
+        about = (
+            "One of the round's last run." if offered else "The round has no run with a warning left to acknowledge."
+        )
         return {
             "id": FormQuestion("Warning", about, choices=offered),
             "reason": FormQuestion("Reason", "Why the input is right as it is. The auditors read this."),

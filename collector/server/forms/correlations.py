@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from collector.api.group_checks import why_impossible
+from collector.api.group_checks import PossibleRange, why_impossible, worst_contradiction
 from collector.errors import InputError, Problem
 from collector.interface.loading.matrices import matrix_from_rows
 from collector.interface.problems import Place
@@ -145,9 +145,11 @@ class Correlations(Editor):
             if entity != member and entity in members and entity in group.entities:
                 cause = f"{member} is a part of {entity}, so the two cannot be moved apart."
                 typed.refuse("members", cause, "Join either the whole entity or its entries.")
-        if not item.get("repair") and (found := why_impossible(Copula.model_validate(item | {"correlation": matrix}))):
+        copula = Copula.model_validate(item | {"correlation": matrix})
+        if found := why_impossible(copula):
             remedy = found.remedy.replace("set repair = true", 'answer Yes to "Repair the matrix"')
-            typed.problems.extend([Problem(found.cause, remedy, place="grid"), *_contradiction(members, matrix)])
+            typed.problems.error(Problem(found.cause, remedy, place="grid"))
+            typed.problems.extend(_explained(each, members, matrix) for each in worst_contradiction(copula))
 
     def row(self, group: EditedGroup, item: Facts) -> dict[str, str]:
         family = fold_choice(item["family"])
@@ -181,26 +183,11 @@ def _correlation(typed: Typed, key: str, pair: str = "") -> float | None:
     return as_written(value)
 
 
-def _contradiction(members: list[str], matrix: list[list[float]]) -> list[Problem]:
-    """Return a problem for each cell of the three correlations that contradict each other most, if any three do."""
-
-    def determinant(three: tuple[int, int, int]) -> float:
-        a, b, c = (matrix[i][j] for i, j in combinations(three, 2))
-        return 1 + 2 * a * b * c - a * a - b * b - c * c
-
-    worst = min(combinations(range(len(members)), 3), key=determinant, default=None)
-    if worst is None or determinant(worst) >= -1e-9:
-        return []
-    problems = []
-    for k in worst:
-        i, j = (each for each in worst if each != k)
-        a, b = matrix[i][k], matrix[j][k]
-        reach = math.sqrt((1 - a * a) * (1 - b * b))
-        low, high = (
-            math.ceil(round(1000 * (a * b - reach), 6)) / 1000,
-            math.floor(round(1000 * (a * b + reach), 6)) / 1000,
-        )
-        cause = f"{members[i]} with {members[j]} is {matrix[i][j]:g}. Since they have {a:g} and {b:g} with "
-        cause += f"{members[k]}, it can only lie from {low:g} to {high:g}."
-        problems.append(Problem(cause, place=pair_key(members[i], members[j])))
-    return problems
+def _explained(found: PossibleRange, members: list[str], matrix: list[list[float]]) -> Problem:
+    """The range is rounded inwards, so that either end can be typed."""
+    i, j, k = found.one, found.other, found.third
+    low, high = math.ceil(round(1000 * found.low, 6)) / 1000, math.floor(round(1000 * found.high, 6)) / 1000
+    cause = f"{members[i]} with {members[j]} is {matrix[i][j]:g}. Since they have {matrix[i][k]:g} and "
+    cause += f"{matrix[j][k]:g} with {members[k]}, it can only "
+    cause += f"lie from {low:g} to {high:g}." if low < high else f"be {found.low:.6g}."
+    return Problem(cause, place=pair_key(members[i], members[j]))

@@ -131,7 +131,8 @@ def _try_submissions(store: Store, tree: Tree, entities: list[str], submissions:
     with found.gathering():
         check_plan(load_group(store.files(tree), GROUP_NAME, found), found)
     absent = set(entities) - submissions.keys()
-    errors = [error for error in found.errors if error.file not in absent]
+    # A copula may name an entity that has yet to deliver.
+    errors = [e for e in found.errors if e.file not in absent and not any(f'"{each}"' in e.cause for each in absent)]
     problems.extend(errors, (warning for warning in found.warnings if warning.file == GROUP_NAME))
 
 

@@ -21,9 +21,11 @@ from collector.server.db.models import Facts
 from collector.server.forms.typed import Questions, Texts, Typed, amount_text, as_written, percent_text
 
 FILES = {
-    "economic_file": FormQuestion("File", "Excel, CSV or Parquet."),
+    "economic_file": FormQuestion("File of scenarios", "Excel, CSV or Parquet."),
     "curve_file": FormQuestion("Opening curve", "Optional. EIOPA's workbook, or any table of spot rates by maturity."),
-    "natcat_file": FormQuestion("File", "An Oasis occurrence file or period loss table; or events with their rates."),
+    "natcat_file": FormQuestion(
+        "File of events", "An Oasis occurrence file or period loss table; or events with their rates."
+    ),
     "weights_file": FormQuestion("Period weights", "Optional. The Oasis periods file."),
     "set_file": FormQuestion("The set's folder as a zip", "As `collector scenarios generate` or `import` wrote it."),
 }
@@ -68,7 +70,7 @@ _QUESTIONS = {
         "Second currency", "Optional, such as USD. It gets rates and an exchange rate.", optional=True
     ),
     "steps_per_year": FormQuestion("Steps a year", "12 for monthly steps. Empty: told from the file.", optional=True),
-    "economic_reading": FormQuestion("Reading", _READING, optional=True),
+    "economic_reading": FormQuestion("Reading of the scenarios", _READING, optional=True),
     "curve_currency": FormQuestion("Currency of the curve", "With an opening curve, such as EUR.", optional=True),
     "curve_column": FormQuestion(
         "Column of the curve", "With an opening curve: its header, such as Euro.", optional=True
@@ -79,7 +81,7 @@ _QUESTIONS = {
     "loss_currency": FormQuestion("Currency of the losses", "They are the market's, in single units.", optional=True),
     "periods": FormQuestion("Periods", "The Oasis model's number. The file lacks those without events."),
     "samples": FormQuestion("Samples", "Optional. Loss samples for each period.", optional=True),
-    "natcat_reading": FormQuestion("Reading", _READING, optional=True),
+    "natcat_reading": FormQuestion("Reading of the events", _READING, optional=True),
 }
 Route = tuple[str | int, ...]
 
@@ -165,6 +167,7 @@ def defaults() -> dict[str, str]:
         texts[each.key] = (percent_text if each.question.shape == "percent" else amount_text)(each.default)
     for row, peril in enumerate(example["natcat"]["perils"]):
         texts |= {f"peril{row}.{k}": amount_text(v) for k, v in (peril | peril["loss"]).items() if k in PERIL_COLUMNS}
+        texts |= {f"peril{row}.{key}": f"{peril['loss'][key]:,.0f}" for key in ("threshold", "maximum")}
     return texts | {"loss_currency": example["natcat"]["currency"]}
 
 
@@ -181,7 +184,7 @@ def definition(texts: Texts, files: Mapping[str, Facts]) -> Facts:
     content |= form.natcat(natcat)
     typed.problems.stop_on_errors()
     if form.synthetic:
-        content["name"] = f"{content.get('name', '')} (with synthetic default parameters)".strip()
+        content["name"] = ", ".join(filter(None, [content.get("name"), "with synthetic default parameters"]))
     try:
         parse_document(Definition, content, "")
     except InputError as error:

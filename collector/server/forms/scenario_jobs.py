@@ -1,7 +1,7 @@
 """The jobs behind the page of a scenario set: make one, preview one, and write one as a workbook."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -52,10 +52,11 @@ def unpack_set(context: JobContext, upload: Facts) -> Facts:
 
 def preview_set(context: JobContext, files: Tree) -> Facts:
     result = check_set(context.store.files(files), SCENARIO_NAME)
-    found = result.scenarios
+    found, views = result.scenarios, [view for view in check_views(result, False) if view.rows or view.figures]
+    views = [replace(view, notes=[note.replace("; --all shows them", "") for note in view.notes]) for view in views]
     return {
         "scenario_set": {"id": found.id, "paths": found.size, "content_hash": found.content_hash},
-        "views": keep_views(context.store, [view for view in check_views(result, False) if view.rows or view.figures]),
+        "views": keep_views(context.store, views),
         "warnings": list(map(asdict, result.warnings)),
     }
 

@@ -39,7 +39,7 @@ class Treaties(Editor):
             "A high value counts as a loss, so put a minus before a gain: -premiums."
         )
         profit = "Quota share: Yes if the reinsurer receives its share when the covers make a profit, as is usual."
-        amounts = f"The currency of the amounts below. Empty: {group.money()}."
+        amounts = f"Of attachment, limit and premium. Empty: {group.money()}, whatever the cedant reports in."
         return {
             "name": given["name"],
             "cedant": replace(given["cedant"], choices=parties),
@@ -48,9 +48,7 @@ class Treaties(Editor):
             "covers": replace(given["covers"], help=covers, optional=True),
             "share": given["share"],
             "currency": FormQuestion("Amounts in", amounts, choices=currencies, optional=True),
-            "attachment": replace(given["attachment"], optional=True),
-            "limit": replace(given["limit"], optional=True),
-            "premium": given["premium"],
+            **{key: given[key] for key in ("attachment", "limit", "premium")},
             "profit": FormQuestion("Profits are shared", profit, choices=YES_NO, optional=True),
             "default_risk": given["default_risk"],
         }

@@ -13,7 +13,7 @@ from collector.interface.specs.documents import singular
 from collector.interface.specs.fields import Model
 from collector.server.db.models import Facts, Round
 from collector.server.errors import Conflict, NotFound
-from collector.server.forms import group_drafts, prepared
+from collector.server.forms import group_drafts, prepared, scenario_drafts
 from collector.server.forms.acknowledgements import Acknowledgements
 from collector.server.forms.correlations import Correlations
 from collector.server.forms.editors import Editor, Entities, Ownership, Rates, Settings
@@ -177,13 +177,17 @@ def review_group(call: RouteCall, round_id: int) -> Page:
     data = {"upload": None} | {key: [] for key in ("changes", "diff", "faults", "obstacles", "warnings")} | review
     for key in ("faults", "obstacles", "warnings"):
         data[key] = [problem | {"form": _form_of(editing, problem)} for problem in data[key]]
-    more = {"lacking": editing.lacking(), "unapproved": editing.unapproved()}
+    zipped = scenario_drafts.upload(call.db, editing.round)
+    more: Facts = {"lacking": editing.lacking(), "unapproved": editing.unapproved()}
+    more["scenario_set"] = editing.group.scenario_set or (zipped and {"id": zipped["name"]})
     return Page("group/review.html", _facts(editing) | data | more)
 
 
 def _form_of(editing: Editing, problem: Facts) -> str | None:
     """Return the address of the form in which a problem of the group file is put right."""
     place, round_id = problem["place"] if problem["file"] == GROUP_NAME else "", editing.round.id
+    if place == "scenarios":
+        return f"/rounds/{round_id}/scenario-set"
     if re.split(r"\W", place)[0] in (*Settings.covered, "reporting"):
         return _address(round_id, "settings")
     for form, editor in EDITORS.items():
