@@ -1,28 +1,38 @@
 """Run a group, and ask a run for its results as pandas frames."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Concatenate, cast
+from typing import TYPE_CHECKING, Any, Concatenate, Union, cast
 
 from collector.analysis.arguments import group_inputs, workers
 from collector.analysis.declarations import audit, own_funds, results, steering, uncertainty, what_if
+from collector.analysis.labels import unit_name
 from collector.analysis.parameters import Location
 from collector.analysis.results.entry_values import entry_columns
-from collector.api.analyses import P, Subject, as_frame
+from collector.api.analyses import P, Subject, as_frame, ask
+from collector.api.calls import checked, warn_caller
+from collector.api.notebook import captioned, views_html
 from collector.engine.workers import Progress
-from collector.errors import Problem
+from collector.errors import Doubt
+from collector.interface.acknowledgements import unacknowledged
 from collector.interface.storage.atomic_write import check_free
 from collector.runs.files import CAPITAL
 from collector.runs.stored import StoredRun, open_stored, write_archive
+from collector.views.warnings import warnings_view
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from collector.api.groups import GroupInMemory
     from collector.runs.verification.verify import Verification
 
 
+@checked
 def run(
-    group: Location,
+    group: Union[Location, "GroupInMemory"],
     out: Location,
     *,
     paths: int | None = None,
@@ -32,13 +42,15 @@ def run(
     progress: Progress | None = None,
     scheduler: str | None = None,
     cache: bool = True,
+    acknowledge: Mapping[str, str] | None = None,
+    strict: bool = False,
 ) -> "Run":
     """Aggregate a group and write its run folder.
 
     Parameters
     ----------
     group
-        A `group.toml` or its folder, on this machine or at an fsspec URL.
+        A `group.toml` or its folder, on this machine or at an fsspec URL; or a group from `collector.group`.
     out
         The run folder. It is written whole or not at all.
     paths, seed
@@ -53,6 +65,10 @@ def run(
         A Dask scheduler, such as tcp://host:8786.
     cache
         Keep the work on large tables for the next run.
+    acknowledge
+        By a warning's id, the reason why the input is right as it is. The run keeps and shows it.
+    strict
+        Make every warning that is not acknowledged an error, and write no run.
 
     Returns
     -------
@@ -62,12 +78,21 @@ def run(
     """
     from collector.runs.write import write_run
 
-    files, name = group_inputs(group)
-    with workers(threads, progress, scheduler, cache) as pool:
-        write_run(files, name, Path(out), pool, paths, seed, overwrite)
-    return open_run(out)
+    with ExitStack() as stack:
+        keep_inputs = not isinstance(group, str | PathLike)
+        location = group if isinstance(group, str | PathLike) else stack.enter_context(group._written())
+        files, name = group_inputs(location)
+        pool = stack.enter_context(workers(threads, progress, scheduler, cache and not keep_inputs))
+        write_run(files, name, Path(out), pool, paths, seed, overwrite, acknowledge, strict, keep_inputs=keep_inputs)
+    done = open_run(out)
+    if not isinstance(group, str | PathLike):
+        # No command has checked a group in memory, and a script would show its warnings nowhere else.
+        open_doubts = unacknowledged(done.warnings)
+        warn_caller(group._reworded(replace(each, remedy=f"{each.remedy} [{each.id}]".strip())) for each in open_doubts)
+    return done
 
 
+@checked
 def open_run(path: Location, *, inputs: Location | None = None) -> "Run":
     """Open a finished run.
 
@@ -108,6 +133,12 @@ class Run(Subject):
     def __repr__(self) -> str:
         return f"<Run {self._stored.label}: {self._stored.settings.name}, {self._stored.settings.paths:,} paths>"
 
+    def _repr_html_(self) -> str:
+        summary = ask("summary", self)
+        more = "For more, call scr(), risk(), allocate(), balance_sheet(), explain() or report()."
+        warnings = [warnings_view(self.warnings)] if self.warnings else []
+        return views_html([*warnings, replace(summary, notes=[*summary.notes, more])])
+
     @property
     def _wrapped(self) -> StoredRun:
         return self._stored
@@ -145,10 +176,11 @@ class Run(Subject):
         return self._stored.entities
 
     @property
-    def warnings(self) -> tuple[Problem, ...]:
-        """What did not stop the run, but may bear on its results."""
+    def warnings(self) -> tuple[Doubt, ...]:
+        """What may bear on the results, the most serious first. Each has an `id`, a `seriousness` and a `reason`."""
         return self._stored.manifest.warnings
 
+    @checked
     def in_period(self, period: int) -> "Run":
         """Read the same run for another year.
 
@@ -165,6 +197,7 @@ class Run(Subject):
         """
         return Run(self._stored.in_period(period))
 
+    @checked
     def capital(self) -> "pd.DataFrame":
         """Economic capital on every path.
 
@@ -177,8 +210,11 @@ class Run(Subject):
         import pyarrow.parquet as pq
 
         # A file's pandas metadata could rename its columns.
-        return pq.read_table(self._stored.file(CAPITAL)).replace_schema_metadata().to_pandas()
+        frame = pq.read_table(self._stored.file(CAPITAL)).replace_schema_metadata().to_pandas()
+        settings = self._stored.settings
+        return captioned(frame, f"Economic capital on every path, in {unit_name(settings.currency, settings.unit)}.")
 
+    @checked
     def export(self, entries: Sequence[str] | str | None = None) -> "pd.DataFrame":
         """The fair values of entries on every path. This reads the run's inputs.
 
@@ -196,8 +232,15 @@ class Run(Subject):
         """
         import pandas as pd
 
-        return pd.DataFrame(entry_columns(self._stored, entries.split(",") if isinstance(entries, str) else entries))
+        columns = entry_columns(self._stored, entries.split(",") if isinstance(entries, str) else entries)
+        return captioned(pd.DataFrame(columns), f"Values before tax: {self._units_of(columns)}.")
 
+    def _units_of(self, keys: Iterable[str]) -> str:
+        owners = {key.partition(".")[0] for key in keys}
+        scopes = [self._stored.scope(each, local=True) for each in (*self.entities, "group") if each in owners]
+        return "; ".join(f"{each.entity} in {unit_name(each.currency, each.unit)}" for each in scopes)
+
+    @checked
     def verify(self, *, threads: int | None = None, progress: Progress | None = None) -> "Verification":
         """Recompute the run from its inputs, and compare all that it stores.
 
@@ -220,6 +263,29 @@ class Run(Subject):
         with workers(threads, progress) as pool:
             return verify_run(self._stored, pool)
 
+    @checked
+    def report(self, out: Location | Sequence[Location] | None = None, **options: Any) -> list[Path]:
+        """Write the report for the board. A notebook shows it.
+
+        Parameters
+        ----------
+        out
+            One or more files that end in .html or .xlsx. Default: both, beside the run. Those of a run without a
+            folder of its own go when Python ends.
+        options
+            Those of `collector.write_report`, such as `entity`, `full`, `stress` and `overwrite`.
+
+        Returns
+        -------
+        The files that were written.
+
+        >>> (page,) = run.report("board.html", entity="pc")
+        """
+        from collector.api.reports import write_report
+
+        return write_report(self, out, **options)
+
+    @checked
     def archive(self, out: Location, *, overwrite: bool = False) -> None:
         """Write a zip file of the run and its inputs, which opens and verifies anywhere.
 
