@@ -290,6 +290,21 @@ def test_another_dates_version_cannot_be_the_start(next_round, site):
     assert Desk(site, "team", entity="other").post(version=site.latest("pc")).status_code == 400
 
 
+def test_a_restatement_keeps_the_amounts_and_can_start_from_the_frozen_version(desk, site):
+    mapped(desk)
+    desk.check({"rate": "25%", "recoverable": "Unlimited"})
+    ok(site.approve(desk.submit(), despite="The test's claims are sorted."))
+    ok(site.api("team").post(f"/runs/{site.run()['run']['id']}/sign-off"))
+    assert desk.post().status_code == 409
+    restated = ok(
+        site.api("team").post(
+            "/rounds/1/restate", json={"name": "Again", "reason": "A fault", "deadline": "2999-01-01"}
+        )
+    )
+    draft = Desk(site, round_id=restated["id"]).check(version=site.latest("pc", restated["id"]))
+    assert value(draft, "opening") == "1000" and capital(draft) == 1000 - 0.75 * (105 - 40)
+
+
 def test_a_holding_needs_no_file(desk):
     desk.check()
     assert capital(desk.check({"currency": "EUR", "unit": "1", "figures": "results", "opening": "50"})) == 50

@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 
 import tomli_w
 
-from collector.errors import Problem
+from collector.errors import Problem, from_json
 from collector.interface.loading.submission import ENTITY_FILE, load_submission
 from collector.interface.mapping.matching import match_files
 from collector.interface.mapping.model import EntityMapping
@@ -109,6 +109,6 @@ def _checked(context: JobContext, folder: Tree, check: Facts, problems: Problems
     from collector.server.jobs.tasks import check_submission  # It lists this module's job.
 
     found = check_submission(context, upload={"folder": folder}, **check)
-    problems.extend([], (Problem(**warning) for warning in found["warnings"]))
+    problems.extend([], map(from_json, found["warnings"]))
     problems.stop_on_errors()
     return {"folder": folder} | {key: found[key] for key in ("preview", "profile", "earlier_profiles")}

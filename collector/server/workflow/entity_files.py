@@ -55,7 +55,8 @@ class Work(BaseModel):
     """All who added a file or changed an answer."""
     note: str = ""
     job: str | None = None
-    submission: str | None = None
+    submitted_as: str = ""
+    """The hash of the upload that it became."""
 
 
 @dataclass
@@ -96,9 +97,9 @@ class EntityDraft:
         return rounds.original(self.db, other).id == rounds.original(self.db, self.round).id
 
     def _kept(self) -> dict[str, Work]:
-        """Return the mappings that were submitted, by the id of their submission."""
+        """Return the mappings that were submitted, by the hash of their upload, which a restatement's copy has too."""
         works = (Work.model_validate(each.content) for each in self._drafts(KEPT))
-        return {work.submission: work for work in works if work.submission}
+        return {work.submitted_as: work for work in works}
 
     def _versions(self) -> list[SubmissionRecord]:
         """Return the entity's versions up to this round. The last is the one nearest to it."""
@@ -111,7 +112,7 @@ class EntityDraft:
 
     def last_mapped(self) -> SubmissionRecord | None:
         kept = self._kept()
-        return next((each for each in reversed(self._versions()) if each.id in kept), None)
+        return next((each for each in reversed(self._versions()) if each.upload["sha256"] in kept), None)
 
     def changeable(self, store: Store) -> list[SubmissionRecord]:
         """Return the versions in which a file can be replaced. Another date's would bring that date's amounts along."""
@@ -139,7 +140,7 @@ class EntityDraft:
             return work
         work.origin, same_date = self.in_words(start), self._is_same_date(start.round)
         work.suppliers = suppliers_of(start) if same_date else []
-        if (kept := self._kept().get(start.id)) and kept.mapping:
+        if (kept := self._kept().get(start.upload["sha256"])) and kept.mapping:
             work.mapping = kept.mapping.offered_again(None if same_date else start.round.name)
             work.files, work.earlier_files = dict(kept.files) if version else {}, kept.files
         else:
@@ -224,7 +225,7 @@ class EntityDraft:
             if each.round is not self.round and each.state in rounds.IN_FORCE:
                 scenarios = rounds.definition_of(each.round).findings["scenario_set"]
                 about = {"round": each.round.name, "scenario_hash": scenarios and scenarios["content_hash"]}
-                mapping = kept[each.id].mapping if each.id in kept else None
+                mapping = kept.get(each.upload["sha256"], Work()).mapping
                 prints = [table.fingerprint for table in mapping.used] if mapping else []
                 for sha256 in filter(None, (*each.findings["files"].values(), *prints)):
                     delivered.setdefault(sha256, about | {"same_date": self._is_same_date(each.round)})
@@ -248,7 +249,7 @@ class EntityDraft:
             subject = f"{submissions.subject(submission)}: {name}"
             audit.record(self.db, self.user.name, "named a supplier of a submission", subject, folder.sha256)
         if work.mapping and (record := self.record):
-            work.submission, work.earlier_files = submission.id, {}
+            work.submitted_as, work.earlier_files = folder.sha256, {}
             record.kind, record.content = KEPT, work.model_dump()
         self.discard()
         return submission
