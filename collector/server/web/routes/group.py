@@ -251,14 +251,14 @@ def _form(editing: Editing, form: str, item: Facts | None, texts: Texts, refusal
     return Page("group/form.html", data, extra, getattr(refusal, "status", 400) if refusal else 200)
 
 
-@route("GET /rounds/{round_id}/group/{form}", TEAM)
-def show_form(call: RouteCall, round_id: int, form: str, item: str | None = None, cedant: str | None = None) -> Page:
+@route("GET /rounds/{round_id}/group/{section}", TEAM)
+def show_form(call: RouteCall, round_id: int, section: str, item: str | None = None, cedant: str | None = None) -> Page:
     """The questions on one item, with its answers.
 
-    The forms are settings, entities, rates, ownership, treaties, correlations and acknowledgements.
+    The sections are settings, entities, rates, ownership, treaties, correlations and acknowledgements.
     Without `item`, it is a new one.
     """
-    editor = _editor(form)
+    editor = _editor(section)
     if isinstance(editing := _editing(call, round_id), Page):
         return editing
     rounds.refuse_if_frozen(editing.round)
@@ -266,14 +266,14 @@ def show_form(call: RouteCall, round_id: int, form: str, item: str | None = None
     if (item and found is None) or (found and not editor.is_editable(editing.group, found)):
         raise NotFound
     texts = editor.texts(editing.group, found) | ({"cedant": cedant} if cedant and found is None else {})
-    return _form(editing, form, found, texts)
+    return _form(editing, section, found, texts)
 
 
-@route("POST /rounds/{round_id}/group/{form}", TEAM)
-def edit_item(call: RouteCall, round_id: int, form: str, body: Edit) -> Page | Done:
+@route("POST /rounds/{round_id}/group/{section}", TEAM)
+def edit_item(call: RouteCall, round_id: int, section: str, body: Edit) -> Page | Done:
     """Add, change or remove one item in the user's draft. The place of a problem is the key of its question."""
-    editor, editing = _editor(form), _for_change(call, round_id, body.version)
-    item, back = editor.find(editing.content, body.item), Done(f"/rounds/{round_id}/group#{form}")
+    editor, editing = _editor(section), _for_change(call, round_id, body.version)
+    item, back = editor.find(editing.content, body.item), Done(f"/rounds/{round_id}/group#{section}")
     is_overtaken = (body.item and item is None) or body.seen not in (None, _seen(item))
     if body.action == "remove":
         if item is None or is_overtaken:
@@ -289,8 +289,8 @@ def edit_item(call: RouteCall, round_id: int, form: str, body: Edit) -> Page | D
             )
             raise Conflict(Problem(cause, "Look at the group in another tab, and send this again if it is to hold."))
         if body.action == "redraw":
-            return _form(editing, form, item, body.answers)
+            return _form(editing, section, item, body.answers)
         editing.keep(editor.edited(editing.group, item, body.answers))
     except InputError as refusal:
-        return _form(editing, form, item, body.answers, refusal)
+        return _form(editing, section, item, body.answers, refusal)
     return back

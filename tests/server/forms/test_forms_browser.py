@@ -3,8 +3,8 @@
 import tomllib
 
 from playwright.sync_api import expect
-from server import group_forms as forms
 from server.accessibility import assert_accessible
+from server.forms import group_forms as forms
 from server.harness import ok
 from server.live import PATIENCE, in_threads
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
-from server.group_forms import GroupForms
+from server.forms.group_forms import GroupForms
 from server.harness import causes, ok, zipped
 
 from collector.errors import InputError
@@ -14,7 +14,7 @@ from collector.scenarios.generate import Definition
 from collector.server.forms import scenario_form
 from collector.server.workflow.audit_records import check_records
 
-EXAMPLE = tomllib.loads((Path(__file__).parents[2] / "scenarios" / "ye2025" / "generator.toml").read_text())
+EXAMPLE = tomllib.loads((Path(__file__).parents[3] / "scenarios" / "ye2025" / "generator.toml").read_text())
 VENDOR = "Trial,Year,EquityTRI,Ten\n" + "".join(f"{t},0,100,2\n{t},1,{80 + 10 * t},{t}\n" for t in (1, 2, 3))
 IMPORT = {"id": "esg", "economic": "vendor", "natcat": "oasis", "periods": "3"}
 IMPORT |= {f"variable0.{key}": v for key, v in {"name": "equity", "column": "EquityTRI", "kind": "index"}.items()}

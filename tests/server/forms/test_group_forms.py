@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import xlsxwriter
 from builders import entity, entry, liability, write_entity
-from server.group_forms import GroupForms
+from server.forms.group_forms import GroupForms
 from server.harness import causes, ok, zipped
 
 import collector
@@ -18,7 +18,7 @@ from collector.server.forms.editors import EditedGroup
 from collector.server.forms.group_text import carried_over, rewritten
 from collector.server.web.routes.group import EDITORS
 
-EXAMPLE = (Path(__file__).parents[2] / "entities" / "group.toml").read_text()
+EXAMPLE = (Path(__file__).parents[3] / "entities" / "group.toml").read_text()
 SMALL = {"format": 1, "name": "G", "currency": "EUR", "paths": 10, "seed": 1, "entities": ["a", "b", "c"]}
 STAKE = {"parent": "a", "subsidiary": "b", "share": "100%"}
 TREATY = {"name": "XL", "cedant": "a", "reinsurer": "b", "kind": "excess_of_loss", "covers": "claims", "share": "100%"}
@@ -149,7 +149,8 @@ def test_an_edit_changes_its_own_lines_only():
 def comments(text):
     """Return each comment with the next line that is neither one nor empty."""
     lines = [line for line in text.splitlines() if line]
-    return [(each, next((l for l in lines[i:] if l[0] != "#"), "")) for i, each in enumerate(lines) if each[0] == "#"]  # noqa: E741
+    below = [next((line for line in lines[i:] if line[0] != "#"), "") for i in range(len(lines))]
+    return [pair for pair in zip(lines, below, strict=True) if pair[0][0] == "#"]
 
 
 @pytest.mark.parametrize(
@@ -241,7 +242,14 @@ entities = ["pc", "other"]
 reporting = { level = 0.99 }
 fx.USD = { opening = 0.9, closing = 0.8 }
 participations = [{ parent = "other", subsidiary = "pc", share = 0.8, limited_liability = true }]
-copulas = [{ id = "entities", family = "t", dof = 4, measure = "kendall", members = ["other", "pc"], correlation = 0.4 }]
+
+[[copulas]]
+id = "entities"
+family = "t"
+dof = 4
+measure = "kendall"
+members = ["other", "pc"]
+correlation = 0.4
 
 [[reinsurance]]
 id = "layer"
