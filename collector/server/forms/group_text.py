@@ -141,7 +141,8 @@ def _last_table(part: Any) -> Any:
 
 
 def _take_closing(part: Any) -> list[Any]:
-    body, closing = _last_table(part).value.body, []
+    body = _last_table(part).value.body
+    closing: list[Any] = []
     while body and isinstance(body[-1][1], Comment | Whitespace):
         closing.insert(0, body.pop())
     return closing

@@ -6,7 +6,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from collector.errors import Problem
-from collector.server.db.models import Draft, Facts, GroupDefinition, Round, User, now
+from collector.server.db.models import Draft, Facts, GroupDefinition, Round, User, find, now
 from collector.server.errors import Conflict
 from collector.server.store import Store, Upload
 from collector.server.workflow import audit, rounds
@@ -21,6 +21,13 @@ def _draft(db: Session, round: Round) -> Draft | None:
 def content(db: Session, round: Round) -> Facts:
     """Return the form's `answers` and `files`, the `order` for the job and the set `chosen`, as far as given."""
     return draft.content if (draft := _draft(db, round)) else {}
+
+
+def last_answers(db: Session, round: Round) -> Facts:
+    """A round that is rolled forward starts from the parameters of the one before, but needs an id of its own."""
+    if (answers := content(db, round).get("answers")) is not None or round.rolled_from is None:
+        return answers or {}
+    return last_answers(db, find(db, Round, round.rolled_from)) | {"id": "", "name": ""}
 
 
 def refuse_if_open(round: Round) -> None:

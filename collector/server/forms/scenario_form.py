@@ -231,7 +231,7 @@ class _Form:
         names = {_HOME: home.lower()} | ({_FOREIGN: foreign.lower()} if foreign else {})
         pairs = model["correlations"]
         for each in _parameters():
-            about = pairs[each.route[1]][:2] if each.route[0] == "correlations" else [each.route[1]]
+            about = pairs[each.route[1]][:2] if each.route[0] == "correlations" else [str(each.route[1])]
             if foreign or not any(name.startswith(_FOREIGN) for name in about):
                 self._set(model, each, names)
         model["economies"] = {new: model["economies"][old] | {"currency": new.upper()} for old, new in names.items()}

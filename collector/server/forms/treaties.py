@@ -115,7 +115,9 @@ class Treaties(Editor):
         typed.check(rules.Reinsurance, item)
         if item["cedant"] == item["reinsurer"]:
             typed.refuse("reinsurer", "this is the cedant.", "A treaty stands between two entities.")
-        if "name" in item and item["name"].casefold() in (each.get("name", each["id"]).casefold() for each in others):
+        if "name" in item and item["name"].casefold() in (
+            (each.get("name") or each["id"]).casefold() for each in others
+        ):
             typed.refuse("name", "another treaty has this name.", "Choose another.")
 
     def row(self, group: EditedGroup, item: Facts) -> dict[str, str]:

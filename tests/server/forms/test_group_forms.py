@@ -336,6 +336,8 @@ def test_two_people_do_not_overwrite_each_other(site):
     theirs.save()
     ok(mine.post("settings", **opened | {"answers": opened["answers"] | {"level": "5%"}}))
     assert mine.get("/review")["is_stale"]
+    for page in ("/rounds/1/group", "/rounds/1/group/review"):
+        assert "colleague saved version 2" in site.browser("team").get(page).text
     assert "carry your edits over" in causes(mine.post("save", reviewed="any"))
     ok(mine.post("carry-over"))
     assert mine.get("/review")["changes"] == ["Level: 99.5% to 5% (1 in 200 to 1 in 20)"]

@@ -115,6 +115,9 @@ def test_a_round_rolled_forward_opens_once_its_paths_fit_the_chosen_set(site):
     assert forms.get("/review")["changes"] == ["Paths: 20 to 21"]
     opened = forms.save()["round"]
     assert (opened["state"], opened["scenario_set"]["id"]) == ("open", "esg")
+    ok(site.api("team").post("/rounds/2/roll-forward", data=rolled | {"name": "The one after"}))
+    answers = ok(site.api("team").get("/rounds/3/scenario-set/form"))["answers"]
+    assert (answers["id"], answers["economic"], answers["variable0.column"]) == ("", "vendor", "EquityTRI")
     with site.platform.reading() as db:
         assert check_records(db) == []
 

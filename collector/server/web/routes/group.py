@@ -174,7 +174,9 @@ def review_group(call: RouteCall, round_id: int) -> Page:
         return editing
     if "job" in (review := _review(call, editing)):
         return waiting(call, editing.round, review, "Checking your edits")
-    data = {"upload": None} | {key: [] for key in ("changes", "diff", "faults", "obstacles", "warnings")} | review
+    data: Facts = (
+        {"upload": None} | {key: [] for key in ("changes", "diff", "faults", "obstacles", "warnings")} | review
+    )
     for key in ("faults", "obstacles", "warnings"):
         data[key] = [problem | {"form": _form_of(editing, problem)} for problem in data[key]]
     zipped = scenario_drafts.upload(call.db, editing.round)

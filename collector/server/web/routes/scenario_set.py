@@ -66,7 +66,7 @@ def _form(call: RouteCall, round: Round, problems: list[Facts]) -> Page:
     data = {
         "round": rounds.describe(round, call.user),
         "questions": {key: asdict(each) for key, each in {**scenario_form.questions(), **scenario_form.FILES}.items()},
-        "answers": scenario_form.defaults() | draft.get("answers", {}),
+        "answers": scenario_form.defaults() | scenario_drafts.last_answers(call.db, round),
         "files": draft.get("files", {}),
         "problems": problems,
     }
