@@ -10,7 +10,8 @@ from server.forms.group_forms import GroupForms
 from server.harness import causes, ok, zipped
 
 from collector.errors import InputError
-from collector.scenarios.generate import Definition
+from collector.interface.storage.files import Files
+from collector.scenarios.generate import Definition, build_scenarios
 from collector.server.forms import scenario_form
 from collector.server.workflow.audit_records import check_records
 
@@ -130,3 +131,28 @@ def test_a_chosen_set_goes_with_an_uploaded_group_file(site, sources):
     site.work()
     first, second = (ok(site.api("team").get(f"/rounds/{number}"))["round"] for number in (1, 2))
     assert second["scenario_set"] == first["scenario_set"] is not None
+
+
+def built(folder, answers, **texts):
+    for key, text in texts.items():
+        (folder / f"{key}.csv").write_text(text)
+    files = {key: {"name": f"{key}.csv", "sha256": key} for key in texts}
+    made = scenario_form.definition(scenario_form.defaults() | {"id": "q1"} | answers, files)
+    return build_scenarios(Definition(**made["definition"]), Files(folder), "", folder / "set")
+
+
+@pytest.mark.parametrize("economic", ["history", "generate"])
+def test_a_history_a_curve_and_a_catalogue_reach_their_importers(tmp_path, economic):
+    answers = {"economic": economic, "scenarios": "3", "natcat": "catalogue", "natcat_years": "30"}
+    answers |= {"curve_currency": "EUR", "curve_column": "Euro", "natcat_reading": "rate_column = Lambda"}
+    found = built(
+        tmp_path,
+        answers,
+        economic_file="Year,Equity\n2006,0.1\n2007,0.05\n2008,-0.4\n",
+        curve_file="Maturity,Euro\n1,0.05\n10,0.05\n",
+        natcat_file="EventId,Lambda\n11,2\n12,3\n",
+    )
+    (curve,) = found.curves.values()
+    assert curve.opening == pytest.approx([0.05] * len(curve.maturities))
+    assert (found.size, set(found.events.event)) == (30, {11, 12})
+    assert (found.variables["equity"].tolist() == [0.1, 0.05, -0.4]) == (economic == "history")
