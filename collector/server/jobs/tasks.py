@@ -18,6 +18,7 @@ from collector.api.reports import write_plain_report
 from collector.api.run import Run
 from collector.errors import InputError
 from collector.interface.loading.group import GROUP_FILE, Group, load_alone, load_group
+from collector.interface.loading.group_changes import entity_id_of
 from collector.interface.loading.submission import ENTITY_FILE
 from collector.interface.problems import Place, Problems
 from collector.interface.reading import read_toml
@@ -29,6 +30,8 @@ from collector.interface.storage.files import Files, beside
 from collector.models.base.parameters import load_standard
 from collector.server.analyses import ANALYSES
 from collector.server.db.models import Facts
+from collector.server.forms.group_jobs import refuse_group_workbook
+from collector.server.forms.tasks import FORM_TASKS
 from collector.server.jobs.queue import JobContext
 from collector.server.jobs.unpacking import is_workbook, is_zip, unpack
 from collector.server.profiles import keep_profile, read_profile
@@ -51,6 +54,7 @@ _PUBLIC_HEADING = "# The part of the group file that a submission is checked aga
 
 def check_definition(context: JobContext, group: Facts, scenarios: Facts | None) -> Facts:
     store, problems = context.store, Problems()
+    refuse_group_workbook(store, group)
     tree: Tree = {}
     for upload, main, folder in ((group, GROUP_FILE, GROUP_FOLDER), (scenarios, SET_FILE, SCENARIO_FOLDER)):
         with problems.gathering():
@@ -99,8 +103,7 @@ def _placed(content: Facts, tree: Tree, names: Iterable[str]) -> Facts:
 def _entity_ids(names: list[str], problems: Problems) -> list[str]:
     ids: list[str] = []
     for name in names:
-        last = posixpath.basename(beside("", name).removesuffix(f"/{ENTITY_FILE}"))
-        entity = posixpath.splitext(last)[0].lower()
+        entity = entity_id_of(name)
         if not re.fullmatch(ID_PATTERN, entity) or entity in (*RESERVED_IDS, *ids):
             cause = f'"{name}" does not tell which entity is meant.'
             problems.error(Place(GROUP_NAME, "entities").problem(cause, 'List each entity once, by its id: "pc".'))
@@ -315,4 +318,5 @@ TASKS: dict[str, Callable[..., Facts]] = {
     "run": run_group,
     "verification": verify,
     "analysis": analyse,
+    **FORM_TASKS,
 }

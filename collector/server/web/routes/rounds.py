@@ -14,6 +14,7 @@ from collector.errors import InputError, Problem
 from collector.interface.specs.fields import Model
 from collector.server.db.models import Facts, Round
 from collector.server.errors import NotFound
+from collector.server.forms import scenario_drafts
 from collector.server.store import PARAMETERS_NAME
 from collector.server.web import guards
 from collector.server.web.bodies import File, Name, Text
@@ -209,7 +210,7 @@ def replace_group_file(call: RouteCall, round_id: int, body: NewGroupFiles) -> P
     """Upload another group file. A scenario set is taken only until the round is open."""
 
     def define(round: Round) -> None:
-        rounds.define(call.db, call.store, call.user, round, body.group, body.scenarios, body.rerun)
+        scenario_drafts.define(call.db, call.store, call.user, round, body.group, body.scenarios, body.rerun)
 
     return _on_round(call, round_id, "definition", body, define, 202)
 
