@@ -13,7 +13,7 @@ from collector.interface.specs.documents import singular
 from collector.interface.specs.fields import Model
 from collector.server.db.models import Facts, Round
 from collector.server.errors import Conflict, NotFound
-from collector.server.forms import group_drafts, prepared
+from collector.server.forms import group_drafts, prepared, scenario_drafts
 from collector.server.forms.acknowledgements import Acknowledgements
 from collector.server.forms.correlations import Correlations
 from collector.server.forms.editors import Editor, Entities, Ownership, Rates, Settings
@@ -174,16 +174,22 @@ def review_group(call: RouteCall, round_id: int) -> Page:
         return editing
     if "job" in (review := _review(call, editing)):
         return waiting(call, editing.round, review, "Checking your edits")
-    data = {"upload": None} | {key: [] for key in ("changes", "diff", "faults", "obstacles", "warnings")} | review
+    data: Facts = (
+        {"upload": None} | {key: [] for key in ("changes", "diff", "faults", "obstacles", "warnings")} | review
+    )
     for key in ("faults", "obstacles", "warnings"):
         data[key] = [problem | {"form": _form_of(editing, problem)} for problem in data[key]]
-    more = {"lacking": editing.lacking(), "unapproved": editing.unapproved()}
+    zipped = scenario_drafts.upload(call.db, editing.round)
+    more: Facts = {"lacking": editing.lacking(), "unapproved": editing.unapproved()}
+    more["scenario_set"] = editing.group.scenario_set or (zipped and {"id": zipped["name"]})
     return Page("group/review.html", _facts(editing) | data | more)
 
 
 def _form_of(editing: Editing, problem: Facts) -> str | None:
     """Return the address of the form in which a problem of the group file is put right."""
     place, round_id = problem["place"] if problem["file"] == GROUP_NAME else "", editing.round.id
+    if place == "scenarios":
+        return f"/rounds/{round_id}/scenario-set"
     if re.split(r"\W", place)[0] in (*Settings.covered, "reporting"):
         return _address(round_id, "settings")
     for form, editor in EDITORS.items():
@@ -247,14 +253,14 @@ def _form(editing: Editing, form: str, item: Facts | None, texts: Texts, refusal
     return Page("group/form.html", data, extra, getattr(refusal, "status", 400) if refusal else 200)
 
 
-@route("GET /rounds/{round_id}/group/{form}", TEAM)
-def show_form(call: RouteCall, round_id: int, form: str, item: str | None = None, cedant: str | None = None) -> Page:
+@route("GET /rounds/{round_id}/group/{section}", TEAM)
+def show_form(call: RouteCall, round_id: int, section: str, item: str | None = None, cedant: str | None = None) -> Page:
     """The questions on one item, with its answers.
 
-    The forms are settings, entities, rates, ownership, treaties, correlations and acknowledgements.
+    The sections are settings, entities, rates, ownership, treaties, correlations and acknowledgements.
     Without `item`, it is a new one.
     """
-    editor = _editor(form)
+    editor = _editor(section)
     if isinstance(editing := _editing(call, round_id), Page):
         return editing
     rounds.refuse_if_frozen(editing.round)
@@ -262,14 +268,14 @@ def show_form(call: RouteCall, round_id: int, form: str, item: str | None = None
     if (item and found is None) or (found and not editor.is_editable(editing.group, found)):
         raise NotFound
     texts = editor.texts(editing.group, found) | ({"cedant": cedant} if cedant and found is None else {})
-    return _form(editing, form, found, texts)
+    return _form(editing, section, found, texts)
 
 
-@route("POST /rounds/{round_id}/group/{form}", TEAM)
-def edit_item(call: RouteCall, round_id: int, form: str, body: Edit) -> Page | Done:
+@route("POST /rounds/{round_id}/group/{section}", TEAM)
+def edit_item(call: RouteCall, round_id: int, section: str, body: Edit) -> Page | Done:
     """Add, change or remove one item in the user's draft. The place of a problem is the key of its question."""
-    editor, editing = _editor(form), _for_change(call, round_id, body.version)
-    item, back = editor.find(editing.content, body.item), Done(f"/rounds/{round_id}/group#{form}")
+    editor, editing = _editor(section), _for_change(call, round_id, body.version)
+    item, back = editor.find(editing.content, body.item), Done(f"/rounds/{round_id}/group#{section}")
     is_overtaken = (body.item and item is None) or body.seen not in (None, _seen(item))
     if body.action == "remove":
         if item is None or is_overtaken:
@@ -285,8 +291,8 @@ def edit_item(call: RouteCall, round_id: int, form: str, body: Edit) -> Page | D
             )
             raise Conflict(Problem(cause, "Look at the group in another tab, and send this again if it is to hold."))
         if body.action == "redraw":
-            return _form(editing, form, item, body.answers)
+            return _form(editing, section, item, body.answers)
         editing.keep(editor.edited(editing.group, item, body.answers))
     except InputError as refusal:
-        return _form(editing, form, item, body.answers, refusal)
+        return _form(editing, section, item, body.answers, refusal)
     return back

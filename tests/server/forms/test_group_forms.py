@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import xlsxwriter
 from builders import entity, entry, liability, write_entity
-from server.group_forms import GroupForms
+from server.forms.group_forms import GroupForms
 from server.harness import causes, ok, zipped
 
 import collector
@@ -18,7 +18,7 @@ from collector.server.forms.editors import EditedGroup
 from collector.server.forms.group_text import carried_over, rewritten
 from collector.server.web.routes.group import EDITORS
 
-EXAMPLE = (Path(__file__).parents[2] / "entities" / "group.toml").read_text()
+EXAMPLE = (Path(__file__).parents[3] / "entities" / "group.toml").read_text()
 SMALL = {"format": 1, "name": "G", "currency": "EUR", "paths": 10, "seed": 1, "entities": ["a", "b", "c"]}
 STAKE = {"parent": "a", "subsidiary": "b", "share": "100%"}
 TREATY = {"name": "XL", "cedant": "a", "reinsurer": "b", "kind": "excess_of_loss", "covers": "claims", "share": "100%"}
@@ -103,6 +103,13 @@ def test_an_impossible_matrix_is_explained_by_the_three_that_contradict():
     assert edited(SMALL, "correlations", **answers, repair="yes")["copulas"][0]["repair"] is True
 
 
+def test_the_range_that_is_offered_holds_for_rank_correlations():
+    answers = MATRIX | {"measure": "kendall"} | cells(ab=0.8, ac=0.8)
+    # A Kendall's tau is 1 less the angle between two normal variables, in right angles, and angles add up at most.
+    assert "from 0.6 to 1." in refusal(SMALL, "correlations", **answers, **cells(bc=0.5))["pair:b|c"]
+    assert edited(SMALL, "correlations", **answers, **cells(bc=0.6))["copulas"][0]["correlation"][2][1] == 0.6
+
+
 def test_a_correlation_stays_with_its_pair_when_members_change():
     content = edited(SMALL, "correlations", **MATRIX, **cells(ab="10%", ac="0,2", bc=0.3))
     assert content["copulas"][0]["correlation"] == [[1], [0.1, 1], [0.2, 0.3, 1]]
@@ -126,7 +133,9 @@ def test_no_untouched_form_changes_the_example():
 
 
 def changed_lines(old, new):
-    return [[line for line in one.splitlines() if line not in other.splitlines()] for one, other in ((old, new), (new, old))]
+    return [
+        [line for line in one.splitlines() if line not in other.splitlines()] for one, other in ((old, new), (new, old))
+    ]
 
 
 def test_an_edit_changes_its_own_lines_only():
@@ -140,7 +149,8 @@ def test_an_edit_changes_its_own_lines_only():
 def comments(text):
     """Return each comment with the next line that is neither one nor empty."""
     lines = [line for line in text.splitlines() if line]
-    return [(each, next((l for l in lines[i:] if l[0] != "#"), "")) for i, each in enumerate(lines) if each[0] == "#"]  # noqa: E741
+    below = [next((line for line in lines[i:] if line[0] != "#"), "") for i in range(len(lines))]
+    return [pair for pair in zip(lines, below, strict=True) if pair[0][0] == "#"]
 
 
 @pytest.mark.parametrize(
@@ -165,7 +175,9 @@ def test_comments_stay_above_what_they_describe(change):
     assert comments(text) == comments(EXAMPLE)
 
 
-HEAD = 'format = 1\nname = "G"\ncurrency = "eur"\npaths = 10\nseed = 1\nentities = [\n "a", # first\n "../b.parquet",\n]\n'
+HEAD = (
+    'format = 1\nname = "G"\ncurrency = "eur"\npaths = 10\nseed = 1\nentities = [\n "a", # first\n "../b.parquet",\n]\n'
+)
 STAKE_KEYS = 'parent = "a"\nsubsidiary = "b"\nshare = 0.5\n'
 
 
@@ -230,7 +242,14 @@ entities = ["pc", "other"]
 reporting = { level = 0.99 }
 fx.USD = { opening = 0.9, closing = 0.8 }
 participations = [{ parent = "other", subsidiary = "pc", share = 0.8, limited_liability = true }]
-copulas = [{ id = "entities", family = "t", dof = 4, measure = "kendall", members = ["other", "pc"], correlation = 0.4 }]
+
+[[copulas]]
+id = "entities"
+family = "t"
+dof = 4
+measure = "kendall"
+members = ["other", "pc"]
+correlation = 0.4
 
 [[reinsurance]]
 id = "layer"
@@ -282,7 +301,12 @@ def test_side_files_survive_and_saving_nothing_changes_nothing(site, sources):
     site.work()
     forms = GroupForms(site)
     page = forms.get()
-    assert set(page["kept"]) == {"Transfers: support", "Tax groups: pool", "Variables: secret_variable", "Side files: m.csv"}
+    assert set(page["kept"]) == {
+        "Transfers: support",
+        "Tax groups: pool",
+        "Variables: secret_variable",
+        "Side files: m.csv",
+    }
     for form, rows in page["sections"].items():
         for row in (row for row in rows if row["is_editable"]):
             forms.keep(form, row["item"])
@@ -312,6 +336,8 @@ def test_two_people_do_not_overwrite_each_other(site):
     theirs.save()
     ok(mine.post("settings", **opened | {"answers": opened["answers"] | {"level": "5%"}}))
     assert mine.get("/review")["is_stale"]
+    for page in ("/rounds/1/group", "/rounds/1/group/review"):
+        assert "colleague saved version 2" in site.browser("team").get(page).text
     assert "carry your edits over" in causes(mine.post("save", reviewed="any"))
     ok(mine.post("carry-over"))
     assert mine.get("/review")["changes"] == ["Level: 99.5% to 5% (1 in 200 to 1 in 20)"]
@@ -327,10 +353,13 @@ def test_the_review_finds_what_would_stop_a_run_and_what_cannot_be_saved(site):
     assert "Use a multiple, such as 40" in forms.refusal("settings", paths="30")["paths"]
     forms.keep("treaties", "xl", **{"cover:claims": "", "covers": "clams"})
     forms.keep("settings", unit="1000")
+    forms.keep("entities", id="life")
+    forms.keep("correlations", **MATRIX, fill="0.1")
     review = forms.get("/review")
     (obstacle,) = review["obstacles"]
     assert "clams" in obstacle["cause"] and obstacle["form"] == "/rounds/1/group/treaties?item=xl"
     assert any("no amount or exchange rate in the file is converted" in each["cause"] for each in review["warnings"])
+    ok(forms.post("correlations", item="entities", action="remove"))
     for form, item in (("treaties", "xl"), ("ownership", "other in pc"), ("entities", "other")):
         ok(forms.post(form, item=item, action="remove"))
     review = forms.get("/review")
