@@ -14,6 +14,8 @@ from collector.views.view import View
 if TYPE_CHECKING:
     import pandas as pd
 
+    from collector.runs.stored import StoredRun
+
 P = ParamSpec("P")
 
 
@@ -23,6 +25,12 @@ class Subject:
     @property
     def _wrapped(self) -> object:
         raise NotImplementedError
+
+
+class OpenRun(Subject):
+    """A `Run`, as far as its report needs it."""
+
+    _stored: "StoredRun"
 
 
 def ask(name: str, /, *arguments: object, **keywords: object) -> View:

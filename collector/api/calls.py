@@ -30,7 +30,7 @@ _WANTED: dict[object, str] = {
     float: "a number",
     PathLike: "a path",
     Mapping: "a dict",
-    "Run": "a run from collector.open_run",
+    **dict.fromkeys(("Run", "OpenRun"), "a run from collector.open_run"),
     "EntityInMemory": "an entity from collector.entity",
     "UnwrittenGroup": "a group from collector.group",
 }

@@ -9,9 +9,9 @@ from tempfile import TemporaryDirectory, mkdtemp
 
 from collector.analysis.arguments import opened, standard_formula, steering_file, workers
 from collector.analysis.parameters import Location
+from collector.api.analyses import OpenRun
 from collector.api.calls import checked
 from collector.api.notebook import ReportFiles
-from collector.api.run import Run
 from collector.engine.ledger import Scope
 from collector.engine.workers import Progress
 from collector.errors import Problem
@@ -23,7 +23,7 @@ from collector.runs.stored import StoredRun, open_stored
 
 @checked
 def write_report(
-    run: Location | Run,
+    run: Location | OpenRun,
     out: Location | Sequence[Location] | None = None,
     *,
     entity: str | None = None,
@@ -34,7 +34,7 @@ def write_report(
     matrices: Location | None = None,
     stress: Location | None = None,
     factors: Location | None = None,
-    against: Location | Run | None = None,
+    against: Location | OpenRun | None = None,
     inputs: Location | None = None,
     threads: int | None = None,
     overwrite: bool = False,
@@ -90,14 +90,14 @@ def write_report(
     return ReportFiles(targets)
 
 
-def write_plain_report(run: Run, folder: Path, remark: str = "", reads_inputs: bool = False) -> None:
+def write_plain_report(run: OpenRun, folder: Path, remark: str = "", reads_inputs: bool = False) -> None:
     """Write the group's `report.html` and `report.xlsx` into a folder. `remark` follows the facts under the title."""
     targets, extras = [folder / "report.html", folder / "report.xlsx"], Extras(reads_inputs=reads_inputs)
     write.write_report(run._stored, run._stored.scope(), targets, remark=remark, extras=extras)
 
 
-def _stored(run: Location | Run, inputs: Location | None = None) -> StoredRun:
-    if isinstance(run, Run):
+def _stored(run: Location | OpenRun, inputs: Location | None = None) -> StoredRun:
+    if isinstance(run, OpenRun):
         return replace(run._stored, inputs=Path(inputs)) if inputs else run._stored
     return open_stored(Path(run), Path(inputs) if inputs else None)
 

@@ -13,7 +13,7 @@ from collector.analysis.declarations import audit, own_funds, results, steering,
 from collector.analysis.labels import unit_name
 from collector.analysis.parameters import Location
 from collector.analysis.results.entry_values import entry_columns
-from collector.api.analyses import P, Subject, as_frame, ask
+from collector.api.analyses import OpenRun, P, as_frame, ask
 from collector.api.calls import checked, warn_caller
 from collector.api.notebook import captioned, views_html
 from collector.engine.workers import Progress
@@ -128,7 +128,7 @@ def _method(compute: Callable[Concatenate[StoredRun, P], object]) -> Callable[Co
     return cast("Callable[Concatenate[Run, P], pd.DataFrame]", as_frame(compute))
 
 
-class Run(Subject):
+class Run(OpenRun):
     """A finished run, from `collector.run` or `collector.open_run`.
 
     Each analysis gives a pandas frame. Its `attrs` hold single figures, further tables as lists of dicts, `notes`, and
