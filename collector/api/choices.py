@@ -135,6 +135,7 @@ def _market_falls(run: StoredRun) -> Iterator[StressExample]:
             is_return = abs(means[risk]) < 0.5
             changes = [Change(f"variable:{risk}", *(("add", -fall / 100) if is_return else ("percent", -fall)))]
             held = [key for key in held if not origins[key].inputs]
+        held = [key for key in held if set(held).isdisjoint(origins[key].inputs)]
         changes += [Change(f"entry:{key}", "percent", -fall) for key in sorted(held)]
         if 0 < len(changes) <= _MOST_IN_AN_EXAMPLE:
             yield StressExample(f"{name} {fall}% lower", changes)

@@ -65,17 +65,13 @@ def movement_view(comparison: View) -> View:
     first, last = (
         {"name": f"{name} {when}", "ratio": at[key], "total": True} for when, at in (("before", start), ("after", end))
     )
-    labels = [row["name"] for row in (first, *rows, last)]
-    values = [first["ratio"], *(row["change"] for row in rows), last["ratio"]]
-    chart = Chart(
-        f"{name}, step by step",
-        "waterfall",
-        [Series(name, labels, values)],
-        "",
-        name,
-        True,
-        totals=[labels[0], labels[-1]],
+    # The steps start from 0: beside the levels they would be too small to see.
+    labels, values = (
+        [*(row["name"] for row in rows), "Total"],
+        [*(row["change"] for row in rows), comparison.totals[-1][f"{key}_change"]],
     )
+    series, title = [Series("Change", labels, values)], f"{name}: the change by step"
+    chart = Chart(title, "waterfall", series, y_title="Percentage points", y_percent=True, totals=["Total"])
     table = columns("text", name="step") + columns("percent", change="change, points", ratio=name.lower())
     return View(
         comparison.title,

@@ -1,7 +1,7 @@
 """The story of one path: a few sentences and four short tables, ahead of all its entries."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
@@ -52,7 +52,17 @@ def _sentences(path: "PathExplanation", story: PathStory, decimals: int) -> list
     if against and (causes := [entry for entry in story.entries if sign * entry.effect > 0][:3]):
         named = join_first([f"{entry.key} ({amount(abs(entry.effect))})" for entry in causes])
         said.append(f"By entry, the {noun} is largest on {named}.")
-    return [" ".join(said)]
+    return [" ".join(said), *filter(None, [" ".join(_circumstances(story))])]
+
+
+def _circumstances(story: PathStory) -> Iterator[str]:
+    for move in story.variables[:1]:
+        value, mean = (as_text(each, "number") for each in (move.value, move.mean))
+        yield f"In the scenario, {move.key.partition('.')[2]} stands out: it is {value}, against a mean of {mean}."
+    for event in story.events[:1]:
+        kind = ", ".join(filter(None, (event.peril, event.region)))
+        where = f'in "{event.column}" of {event.file}' if event.file else "for the market"
+        yield f"The largest event is {event.event}{f' ({kind})' * bool(kind)}, with {as_text(event.loss, 'number')} {where}."
 
 
 def _scenario(path: "PathExplanation", story: PathStory) -> View:

@@ -11,7 +11,7 @@ from collector.engine.ledger import SUBMITTED
 if TYPE_CHECKING:
     from collector.analysis.audit.explain import EntryEffect, PathEvent, PathExplanation
 
-_VARIABLES, _EVENTS, _ENTRIES = 4, 4, 6
+_VARIABLES, _EVENTS, _ENTRIES = 4, 4, 8
 _ROUNDING = 1e-9
 
 
@@ -54,16 +54,16 @@ def tell_story(path: "PathExplanation") -> PathStory:
 
 
 def _moves(path: "PathExplanation") -> Iterator[ScenarioMove]:
-    """Yield the furthest first. A yield curve is shown by one term."""
+    """Yield the furthest first. A yield curve is shown by one term, and a variable with two names by one."""
     statistics, scenarios = path.run.summary.statistics, path.run.manifest.scenarios
     terms = {entry_key(SCENARIO, name) for name in scenarios.curve_variables} if scenarios else set()
     known = ((each, statistics[each.key]) for each in path.scenario if each.key in statistics)
     moves = [ScenarioMove(each.key, each.value, found.mean, found.least, found.most) for each, found in known]
-    seen = set()
+    seen = set[object]()
     for move in sorted(moves, key=lambda move: (-move.reach, move.key)):
         family = move.key.rstrip("0123456789") if move.key in terms else move.key
-        if move.reach > 0 and family not in seen:
-            seen.add(family)
+        if move.reach > 0 and seen.isdisjoint(marks := (family, (move.value, move.mean))):
+            seen.update(marks)
             yield move
 
 

@@ -18,8 +18,8 @@ _DEFAULTS = SteeringSpec(format=1)
 
 def options(run: Run) -> Facts:
     found: list[choices.LimitExample] = []
-    # An older run may not store what the examples are measured by.
-    with suppress(NeedsInputs):
+    # The form is of use without examples. The limits' own page says why a run cannot be measured.
+    with suppress(NeedsInputs, InputError):
         found = choices.limit_examples(run)
     examples = [
         {

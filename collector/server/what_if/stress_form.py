@@ -10,7 +10,7 @@ from collector.interface.problems import Problems
 from collector.server.db.models import Facts
 from collector.server.what_if.rows import Row, as_typed, number, rows_in, share
 
-HOWS = {"percent": "Change by, in percent", "add": "Add", "set": "Set to", "remove": "Remove"}
+HOWS = {"percent": "Change by %", "add": "Add", "set": "Set to", "remove": "Remove"}
 _BLANK = {"name": "", "target": "", "how": "", "number": "", "follow": ""}
 _MOVES = ("percent", "add", "set")
 

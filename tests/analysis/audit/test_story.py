@@ -29,9 +29,10 @@ def test_the_waterfall_leads_from_the_mean_to_the_path_and_counts_a_subsidiary_o
     told = run.explain(4).attrs
     assert effects(told["story"]["entities"], "entity") == {"a": -70_000, "b": -60_000}
     assert (told["mean"], told["capital"]) == pytest.approx((570_000, 440_000))
-    (sentences,) = told["story"]["sentences"]
+    sentences, circumstances = told["story"]["sentences"]
     assert "130,000 below its mean" in sentences and "that of A, with 70,000" in sentences
     assert "None of the 4 paths ends lower" in sentences
+    assert "equity stands out: it is -0.4" in circumstances and 'event is 2, with 50,000 in "storm"' in circumstances
 
 
 def test_events_are_ranked_in_one_unit_and_variables_by_their_way_to_the_extreme(run):
@@ -43,16 +44,16 @@ def test_events_are_ranked_in_one_unit_and_variables_by_their_way_to_the_extreme
 
 
 def test_a_good_path_tells_of_gains(run):
-    (sentences,) = run.explain(2).attrs["story"]["sentences"]
+    sentences = run.explain(2).attrs["story"]["sentences"][0]
     assert "50,000 above its mean. 3 of the 4 paths end lower. The largest gain is that of A, with 30,000" in sentences
 
 
 def test_the_entries_that_are_left_out_are_summed(tmp_path):
-    entries = [liability(f"x{size}", [0, 2 * size]) for size in range(1, 10)]
+    entries = [liability(f"x{size}", [0, 2 * size]) for size in range(1, 12)]
     found = run_group(tmp_path, entity("a", *entries)).explain(2)
     rows = found.attrs["story"]["entries"]
-    assert effects(rows, "key") == {f"a.x{size}": -size for size in range(9, 3, -1)} | {"": -6}
-    assert rows[-1]["name"] == "3 other entries" and len(found) == 9
+    assert effects(rows, "key") == {f"a.x{size}": -size for size in range(11, 3, -1)} | {"": -6}
+    assert rows[-1]["name"] == "3 other entries" and len(found) == 11
 
 
 def test_a_path_on_which_nothing_moves_names_no_cause(tmp_path):

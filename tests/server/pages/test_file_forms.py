@@ -99,7 +99,9 @@ def test_every_example_runs_on_the_example_group(tmp_path):
         return tmp_path / f"{kind}.toml"
 
     stresses = run.stress(ticked("stress")).set_index("name")
-    assert len(stresses) >= 8 and stresses["scr_change"].abs().min() > 0 and not stresses["not_responding"].any()
+    assert len(stresses) >= 8 and stresses["scr_change"].abs().min() > 0
+    moved = {row["entry"] for row in stresses.attrs["tables"] if row["response"] == "changed directly"}
+    assert {"pc.equities", "re.equities", "pc.real_estate"} <= moved
     assert stresses.loc["Equities 25% lower", "ratio_change"] < 0
     limits = run.limits(ticked("steering"))
     assert len(limits) == 8 and limits["use"].between(0.75, 0.85).all()

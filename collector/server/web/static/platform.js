@@ -33,9 +33,12 @@
   htmx.registerExtension("waiting", {
     htmx_after_request(_, { ctx }) {
       if (!isPoll(ctx)) return true;
-      if (ctx.response.raw.redirected) location.assign(ctx.response.raw.url);
+      const { redirected, url, status } = ctx.response.raw;
+      if (redirected) location.assign(url);
       // A server that is restarting is asked again.
-      return !ctx.response.raw.redirected && ctx.response.status < 500;
+      if (redirected || status >= 500) return false;
+      addScripts(new DOMParser().parseFromString(ctx.text, "text/html"));
+      return true;
     },
     htmx_before_morph_node(_, { oldNode, newNode }) {
       // What was typed into one form never moves into another.
@@ -43,8 +46,7 @@
       if (oldNode.matches("details") && oldNode.firstElementChild.isEqualNode(newNode.firstElementChild)) newNode.open = oldNode.open;
       return !(oldNode.dataset?.chart && oldNode.dataset.chart === newNode.dataset.chart);
     },
-    htmx_finally_request(_, { ctx }) {
-      if (isPoll(ctx) && ctx.status === "swapped") addScripts(new DOMParser().parseFromString(ctx.text, "text/html"));
+    htmx_finally_request() {
       document.dispatchEvent(new Event("rc:draw"));
     },
   });
