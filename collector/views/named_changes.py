@@ -1,6 +1,7 @@
 """Lay out what has changed in the inputs of two runs, step by step."""
 
 from itertools import groupby
+from textwrap import shorten
 from typing import TYPE_CHECKING
 
 from collector.views.tables import columns
@@ -9,7 +10,12 @@ from collector.views.view import Row, View
 if TYPE_CHECKING:
     from collector.analysis.what_if.compare import AnalysisOfChange
 
-_SHOWN = 15
+_SHOWN, _LONGEST = 15, 400
+
+
+def in_brief(change: str) -> str:
+    """A change to cash flows or a curve can list thousands of numbers."""
+    return shorten(change, _LONGEST, placeholder=" …")
 
 
 def named_changes_view(result: "AnalysisOfChange") -> View:
@@ -23,7 +29,7 @@ def named_changes_view(result: "AnalysisOfChange") -> View:
     shown: list[Row] = []
     for (name, owner), block in groupby(rows, lambda row: (row["step"], row["owner"])):
         found = list(block)
-        shown += found[:_SHOWN]
+        shown += [row | {"change": in_brief(row["change"])} for row in found[:_SHOWN]]
         if more := len(found[_SHOWN:]):
             shown.append({"step": name, "owner": owner, "change": f"{more:,} more, which the JSON output lists"})
     leaving = set(result.first.entities) - set(result.second.entities)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from collector.analysis.labels import unit_name
+from collector.views.named_changes import in_brief
 from collector.views.tables import columns
 from collector.views.view import Chart, Row, Series, View
 
@@ -20,7 +21,7 @@ def _basis(date: Row) -> str:
 
 def quarters_view(dates: Sequence[Row]) -> View:
     """Each kind of ratio, measure and level has a line of its own. `dates` come oldest first."""
-    rows = [
+    rows: list[Row] = [
         date
         | {"name": date["round"] + " (restated)" * date["restated"], "basis": _basis(date)}
         | {"money": date["currency"] and unit_name(date["currency"], date["unit"])}
@@ -87,4 +88,4 @@ def movement_view(comparison: View) -> View:
 
 def _with_owner(change: Row, step: Row) -> str:
     is_plain = change["owner"] == "group" or step["key"] == f"entity.{change['owner']}"
-    return change["change"] if is_plain else f"{change['owner']}: {change['change']}"
+    return in_brief(change["change"] if is_plain else f"{change['owner']}: {change['change']}")

@@ -62,7 +62,8 @@ def _circumstances(story: PathStory) -> Iterator[str]:
     for event in story.events[:1]:
         kind = ", ".join(filter(None, (event.peril, event.region)))
         where = f'in "{event.column}" of {event.file}' if event.file else "for the market"
-        yield f"The largest event is {event.event}{f' ({kind})' * bool(kind)}, with {as_text(event.loss, 'number')} {where}."
+        named = f"{event.event} ({kind})" if kind else str(event.event)
+        yield f"The largest event is {named}, with {as_text(event.loss, 'number')} {where}."
 
 
 def _scenario(path: "PathExplanation", story: PathStory) -> View:

@@ -108,6 +108,6 @@ def _limit(row: Row, place: str, offered: Facts) -> Facts:
     limit: Facts = {key: row[key] for key in ("entity", "risk_type", "basis") if row[key]}
     limit |= {"capital": number(row["capital"], place)} if row["capital"] else {}
     limit |= {key: _percent(row[key], place, 0, 100) for key in ("share", "warn_at") if row[key]}
-    if limit.get("capital", limit.get("share")) <= 0:
+    if limit["capital" if row["capital"] else "share"] <= 0:
         raise InputError(Problem("a limit is more than 0.", place=place))
     return limit

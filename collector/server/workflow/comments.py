@@ -36,7 +36,12 @@ def ask(
 ) -> None:
     """A question put `to` an entity also stands on its submission, where the subsidiary reads it."""
     subject = ", ".join(part for part in (runs.subject(run), path and f"path {path}", entry) if part)
-    about = {"run_id": run.id, "path": path, "entry": entry, "submission_id": run.submissions[to] if to else None}
+    about: Facts = {
+        "run_id": run.id,
+        "path": path,
+        "entry": entry,
+        "submission_id": run.submissions[to] if to else None,
+    }
     questions.announce(db, user, _add(db, user, "asked a question", subject, text, is_question=True, **about), "asked")
 
 

@@ -1,8 +1,15 @@
 """A comparison names each change, under the step that holds it."""
 
+from dataclasses import replace
+from pathlib import Path
+
 from builders import cli, column, entity, entry, liability, run_group, table, write_entity, write_group, write_scenarios
 
 import collector
+from collector.interface.loading.group import load_group
+from collector.interface.loading.submission_changes import submission_changes
+from collector.interface.problems import Problems
+from collector.interface.storage.files import Files
 
 TREATY = {"id": "qs", "cedant": "a", "reinsurer": "b", "covers": ["claims"], "share": 0.3}
 
@@ -78,3 +85,18 @@ def test_packed_submissions(tmp_path):
         "The packed file, which holds the tables, has changed",
         "Entry claims, from table paths: mean 20 to 25; lowest 10 to 20",
     ]
+
+
+def test_every_item_of_the_shipped_entities_can_be_put_into_words():
+    root, named_so_far = Path(__file__).parents[3], 0
+    for file in [root / "entities/group.toml", *root.glob("examples/*/group.toml")]:
+        group = load_group(Files(file.parent), file.name, Problems())
+        for full in group.submissions.values():
+            lists = {key: value for key, value in full.spec if isinstance(value, list)}
+            emptied = {key: [] for key in lists} | {"tax": None, "own_funds": None}
+            bare = replace(full, spec=full.spec.model_copy(update=emptied))
+            added = [text for text in submission_changes(bare, group.files, full, group.files) if ": added" in text]
+            assert len(added) == sum(map(len, lists.values()))
+            assert list(submission_changes(full, group.files, full, group.files)) == []
+            named_so_far += len(added)
+    assert named_so_far > 50
