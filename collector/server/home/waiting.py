@@ -75,6 +75,8 @@ def _of_the_team(db: Session, settings: PlatformSettings, user: User, round: Rou
     page = f"/rounds/{round.id}"
     if round.definitions and round.definitions[-1].state == "invalid":
         yield Task("Correct the group file, whose last version has problems", page, round.name)
+    elif round.definitions and round.definitions[-1].state == "waiting":
+        yield Task("Give the round its scenario set", page, round.name)
     elif not round.definitions:
         yield Task("Enter the group", page, round.name)
     entities = rounds.entities_of(round, user)
