@@ -25,7 +25,8 @@ class Person:
         page.get_by_label("Name").fill(name)
         page.get_by_label("Password").fill(PASSWORD)
         self.press("Sign in")
-        self.sees("Reporting rounds")
+        self.sees("What waits for you")
+        self.follow("Rounds")
 
     def press(self, name):
         self.page.get_by_role("button", name=name).first.click()

@@ -14,6 +14,13 @@ EVERYONE = MEMBERS | ADMIN
 
 ALLOWED = {
     "GET /": EVERYONE,
+    "GET /inbox": EVERYONE,
+    "POST /inbox/read": EVERYONE,
+    "POST /inbox/{notice_id}/read": OWN,
+    "POST /submissions/{submission_id}/questions": TEAM | OWN,
+    "POST /comments/{comment_id}/close": TEAM | OWN | AUDITOR,
+    "POST /comments/{comment_id}/reopen": TEAM | OWN | AUDITOR,
+    "POST /runs/{run_id}/forms/{kind}": TEAM,
     "GET /account": EVERYONE,
     "POST /account/password": EVERYONE,
     "POST /account/tokens": EVERYONE,
@@ -71,7 +78,7 @@ ALLOWED = {
 }
 """Who gets past the door, when the submission, document, comment and token are those of `secret-user`."""
 PUBLIC = {"GET /health", "GET /openapi.json", "GET /static/{name}", "GET /sign-in", "POST /sign-in"}
-PAGES_ONLY = {"GET /", "POST /account/password", "POST /account/tokens", "POST /sign-out"}
+PAGES_ONLY = {"POST /runs/{run_id}/forms/{kind}", "POST /account/password", "POST /account/tokens", "POST /sign-out"}
 
 
 def test_the_table_names_every_route(site):
@@ -95,6 +102,8 @@ def _names(site):
         "version": 1,
         "part": "group",
         "form": "xlsx",
+        "kind": "stress",
+        "notice_id": ok(site.api("secret-user").get("/inbox"))["notices"][0]["id"],
         "name": "colleague",
         "submission_id": page["submission"]["id"],
         "document_id": page["documents"][0]["id"],

@@ -29,6 +29,7 @@ from collector.server.errors import Forbidden, NotSignedIn
 from collector.server.platform import Platform
 from collector.server.store import Store
 from collector.server.web import bodies, guards
+from collector.server.workflow import inbox
 from collector.server.workflow.accounts import ADMIN, AUDITOR, GROUP_RISK, ROLES, SUBSIDIARY
 from collector.views.view import View, as_text
 
@@ -51,10 +52,18 @@ _TEMPLATES.filters |= {"when": lambda time: f"{time[:10]} {time[11:16]} UTC", "s
 _TEMPLATES.globals |= {"view_html": view_html, "static": STATIC, "money": unit_name}
 
 
+def _unread(request: Request) -> int:
+    if (user := getattr(request.state, "user", None)) is None:
+        return 0
+    with request.app.state.platform.reading() as db:
+        return inbox.unread(db, user)
+
+
 def as_page(request: Request, template: str, data: Facts, status: int = 200, cookie: str | None = None) -> Response:
     around = {
         "user": getattr(request.state, "user", None),
         "csrf": guards.form_token(cookie or request.cookies.get(guards.COOKIE, "")),
+        "unread": _unread(request) if status < 500 else 0,
         "here": request.url.path,
         "demo": request.app.state.platform.settings.demo,
     }

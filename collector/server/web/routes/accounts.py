@@ -56,11 +56,6 @@ class Activity(Model):
     active: bool
 
 
-@route("GET /", EVERYONE, api=False)
-def home(call: RouteCall) -> Done:
-    return Done("/users" if call.user.role == accounts.ADMIN else "/rounds")
-
-
 @route("GET /sign-in", PUBLIC, api=False)
 def sign_in_form(call: RouteCall, next: str = "/") -> Response:
     cookie = call.request.cookies.get(guards.COOKIE) or secrets.token_urlsafe(32)
