@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from collector.analysis.labels import unit_name
+from collector.views.named_changes import in_brief
 from collector.views.tables import columns
 from collector.views.view import Chart, Row, Series, View
 
@@ -20,7 +21,7 @@ def _basis(date: Row) -> str:
 
 def quarters_view(dates: Sequence[Row]) -> View:
     """Each kind of ratio, measure and level has a line of its own. `dates` come oldest first."""
-    rows = [
+    rows: list[Row] = [
         date
         | {"name": date["round"] + " (restated)" * date["restated"], "basis": _basis(date)}
         | {"money": date["currency"] and unit_name(date["currency"], date["unit"])}
@@ -65,17 +66,13 @@ def movement_view(comparison: View) -> View:
     first, last = (
         {"name": f"{name} {when}", "ratio": at[key], "total": True} for when, at in (("before", start), ("after", end))
     )
-    labels = [row["name"] for row in (first, *rows, last)]
-    values = [first["ratio"], *(row["change"] for row in rows), last["ratio"]]
-    chart = Chart(
-        f"{name}, step by step",
-        "waterfall",
-        [Series(name, labels, values)],
-        "",
-        name,
-        True,
-        totals=[labels[0], labels[-1]],
+    # The steps start from 0: beside the levels they would be too small to see.
+    labels, values = (
+        [*(row["name"] for row in rows), "Total"],
+        [*(row["change"] for row in rows), comparison.totals[-1][f"{key}_change"]],
     )
+    series, title = [Series("Change", labels, values)], f"{name}: the change by step"
+    chart = Chart(title, "waterfall", series, y_title="Percentage points", y_percent=True, totals=["Total"])
     table = columns("text", name="step") + columns("percent", change="change, points", ratio=name.lower())
     return View(
         comparison.title,
@@ -91,4 +88,4 @@ def movement_view(comparison: View) -> View:
 
 def _with_owner(change: Row, step: Row) -> str:
     is_plain = change["owner"] == "group" or step["key"] == f"entity.{change['owner']}"
-    return change["change"] if is_plain else f"{change['owner']}: {change['change']}"
+    return in_brief(change["change"] if is_plain else f"{change['owner']}: {change['change']}")

@@ -21,6 +21,7 @@ from collector.server.web.bodies import problem_of
 from collector.server.web.routes import (  # noqa: F401
     accounts,
     group,
+    home,
     results,
     rounds,
     runs,

@@ -65,11 +65,6 @@ class Activity(Model):
     active: bool
 
 
-@route("GET /", EVERYONE, api=False)
-def home(call: RouteCall) -> Done:
-    return Done("/users" if call.user.role == accounts.ADMIN else "/rounds")
-
-
 def sign_in_page(
     call: RouteCall, next: str, name: str = "", problems: Sequence[Facts] = (), status: int = 200
 ) -> Response:
