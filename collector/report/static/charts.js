@@ -335,7 +335,6 @@
 
   // Paper cannot be unfolded.
   addEventListener("beforeprint", () => document.querySelectorAll(".rc-folded").forEach((part) => (part.open = true)));
-  document.addEventListener("rc:draw", drawAll);
   if (document.readyState === "loading") document.addEventListener("DOMContentLoaded", drawAll);
   else drawAll();
 })();

@@ -101,18 +101,25 @@ def test_waiting_keeps_the_focus_and_what_is_typed_and_then_draws_the_charts(vis
         page = visit("team", "/runs/1/stress")
         page.get_by_label("pc.claims 10% higher").check()
         page.get_by_role("button", name="Run these stresses").click()
-        page.get_by_text("Change the stresses").click()
-        page.get_by_label("Number, row 1").fill("25")
+        untouched = visit("team", page.url)
+        unfold = page.get_by_text("Change the stresses")
+        unfold.click()
+        with page.expect_navigation():
+            pass
+        expect(unfold).to_be_focused()
         name = page.get_by_label("Name of the stress, row 2")
         name.fill("Half typed")
-        with page.expect_response(lambda response: response.status == 202):
-            assert_accessible(page)
-    expect(page.locator(".rc-chart svg").first).to_be_visible(timeout=LONG)
-    expect(page.locator("#waiting, progress")).to_have_count(0)
-    expect(name).to_be_focused()
+        expect(page.get_by_role("status").filter(has_text="does not update")).to_be_visible()
+        assert_accessible(page)
+    expect(untouched.locator(".rc-chart svg").first).to_be_visible(timeout=LONG)
     expect(name).to_have_value("Half typed")
-    expect(page.get_by_label("Number, row 1")).to_have_value("25")
-    expect(page.locator(".rc-chart").first.locator("svg")).to_have_count(1)
+
+
+def test_the_content_security_policy_is_that_of_the_first_release(site):
+    assert site.visitor().get("/sign-in").headers["Content-Security-Policy"] == (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; "
+        "form-action 'self'; frame-ancestors 'none'; base-uri 'none'"
+    )
 
 
 def test_without_javascript_a_page_waits_by_loading_itself_again(visit):

@@ -15,47 +15,47 @@
     for (let part = target && target.closest("details"); part; part = part.parentElement.closest("details")) part.open = true;
   }
 
-  for (const name of ["load", "resize", "htmx:after:settle", "toggle"]) addEventListener(name, markScrolling, true);
-  for (const name of ["DOMContentLoaded", "hashchange"]) addEventListener(name, unfoldTarget);
-  if (!window.htmx) return;
+  // The security policy lets a page fetch nothing. While a job is at work, the page is therefore loaded again, with
+  // its focus and its unfolded parts, but never under the user's hands.
+  const PLACE = "place";
+  const reachable = () => [...document.querySelectorAll("a[href], button, summary")];
+  const folded = () => [...document.querySelectorAll("details")];
+  const nameOf = (element) => `${element.getAttribute("href")} ${element.textContent.trim()}`;
 
-  // While a job is at work, #waiting fetches the page again, and htmx patches what differs.
-  const isPoll = (ctx) => ctx.sourceElement.id === "waiting";
-
-  function addScripts(page) {
-    const present = new Set([...document.scripts].map((script) => script.getAttribute("src")));
-    for (const script of page.head.querySelectorAll("script[src]")) {
-      const src = script.getAttribute("src");
-      if (!present.has(src)) document.head.append(Object.assign(document.createElement("script"), { src, async: false }));
-    }
+  function loadAgain() {
+    const focus = reachable().includes(document.activeElement) && nameOf(document.activeElement);
+    const open = folded().filter((part) => part.open).map((part) => nameOf(part.firstElementChild));
+    sessionStorage.setItem(PLACE, JSON.stringify({ address: location.href, focus, open }));
+    location.reload();
   }
 
-  htmx.registerExtension("waiting", {
-    htmx_after_request(_, { ctx }) {
-      if (!isPoll(ctx)) return true;
-      const { redirected, url, status } = ctx.response.raw;
-      if (redirected) location.assign(url);
-      // A server that is restarting is asked again.
-      if (redirected || status >= 500) return false;
-      addScripts(new DOMParser().parseFromString(ctx.text, "text/html"));
-      return true;
-    },
-    htmx_before_morph_node(_, { oldNode, newNode }) {
-      // What was typed into one form never moves into another.
-      if (oldNode.matches("form") && oldNode.getAttribute("action") !== newNode.getAttribute("action")) oldNode.reset();
-      if (oldNode.matches("details") && oldNode.firstElementChild.isEqualNode(newNode.firstElementChild)) newNode.open = oldNode.open;
-      return !(oldNode.dataset?.chart && oldNode.dataset.chart === newNode.dataset.chart);
-    },
-    htmx_finally_request() {
-      document.dispatchEvent(new Event("rc:draw"));
-    },
-  });
+  function returnToPlace() {
+    const place = JSON.parse(sessionStorage.getItem(PLACE));
+    sessionStorage.removeItem(PLACE);
+    if (place?.address !== location.href) return;
+    for (const part of folded()) part.open ||= place.open.includes(nameOf(part.firstElementChild));
+    reachable().find((element) => nameOf(element) === place.focus)?.focus({ preventScroll: true });
+  }
 
-  // Where the security policy lets a page fetch nothing, it is loaded again, though not under the user's hands.
-  let typed = false;
-  addEventListener("input", () => (typed = true));
-  addEventListener("securitypolicyviolation", (event) => {
-    const busy = typed || document.activeElement !== document.body;
-    if (event.effectiveDirective === "connect-src" && document.getElementById("waiting") && !busy) location.reload();
-  });
+  function waitForJob() {
+    const note = document.getElementById("waiting");
+    if (!note) return;
+    let timer;
+    const after = (seconds) => {
+      clearTimeout(timer);
+      if (note.hidden) timer = setTimeout(loadAgain, 1000 * seconds);
+    };
+    const stop = () => {
+      clearTimeout(timer);
+      note.hidden = false;
+    };
+    after(1.5);
+    for (const name of ["keydown", "pointerdown", "wheel", "dragover"]) addEventListener(name, () => after(4));
+    for (const name of ["input", "submit"]) addEventListener(name, stop);
+    addEventListener("focusin", (event) => event.target.matches("input, select, textarea") && stop());
+  }
+
+  for (const name of ["load", "resize", "toggle"]) addEventListener(name, markScrolling, true);
+  for (const name of ["DOMContentLoaded", "hashchange"]) addEventListener(name, unfoldTarget);
+  for (const step of [returnToPlace, waitForJob]) addEventListener("DOMContentLoaded", step);
 })();
