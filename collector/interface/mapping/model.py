@@ -15,7 +15,7 @@ def denomination(currency: str | None, unit: float | None) -> str:
     return f"{currency or ''} {names.get(unit, f'units of {unit or 0:,.0f}')}".strip()
 
 
-class Row(BaseModel):
+class AnswerRow(BaseModel):
     """The answers on one thing, by the question's key."""
 
     answers: dict[str, str] = {}
@@ -41,7 +41,7 @@ class ColumnFacts(BaseModel):
     """What it is the sum of, or why it cannot be read."""
 
 
-class MappedColumn(Row):
+class MappedColumn(AnswerRow):
     header: str
     facts: ColumnFacts = ColumnFacts()
     is_missing: bool = False
@@ -52,7 +52,7 @@ class MappedColumn(Row):
         return hashlib.sha256(self.header.encode(errors="replace")).hexdigest()[:8]
 
 
-class MappedTable(Row):
+class MappedTable(AnswerRow):
     id: str
     file: str
     sheet: str | None = None
@@ -96,10 +96,10 @@ class MappedTable(Row):
         return f"{self.name}.{column.token}"
 
 
-class EntityMapping(Row):
+class EntityMapping(AnswerRow):
     tables: list[MappedTable] = []
-    amounts: list[Row] = []
-    treaties: list[Row] = []
+    amounts: list[AnswerRow] = []
+    treaties: list[AnswerRow] = []
     stated: dict[str, list[str]] = {}
     """The currencies and the units that the files stated when they were last read."""
     changes: list[str] = []
@@ -114,7 +114,7 @@ class EntityMapping(Row):
         unit = self.get("unit")
         return denomination(self.get("currency").upper(), int(unit) if unit.isdecimal() and len(unit) < 20 else None)
 
-    def named_rows(self) -> Iterator[tuple[str, Row, q.Questions]]:
+    def named_rows(self) -> Iterator[tuple[str, AnswerRow, q.Questions]]:
         """Yield each row with its name. A form's field is called by that name, a dot and the question's key."""
         yield "entity", self, q.ENTITY
         for table in self.tables:
@@ -127,8 +127,8 @@ class EntityMapping(Row):
 
     def with_spare_rows(self) -> "EntityMapping":
         spare = self.model_copy(deep=True)
-        spare.amounts += [Row() for _ in range(3)]
-        spare.treaties.append(Row())
+        spare.amounts += [AnswerRow() for _ in range(3)]
+        spare.treaties.append(AnswerRow())
         return spare
 
     def answered(self, fields: Mapping[str, str]) -> "EntityMapping":

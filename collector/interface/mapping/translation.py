@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from collector.errors import Problem
 from collector.interface.mapping import questions as q
 from collector.interface.mapping.inspection import InspectedSheet, reading_settings
-from collector.interface.mapping.model import EntityMapping, MappedTable, Row, denomination
+from collector.interface.mapping.model import AnswerRow, EntityMapping, MappedTable, denomination
 from collector.interface.problems import Place, Problems, did_you_mean, join_first
 from collector.interface.specs.entity import EntitySpec
 from collector.interface.storage.files import Files
@@ -36,7 +36,7 @@ _ON_THE_PAGE = {
 
 
 @dataclass(frozen=True)
-class Delivery:
+class EarlierDelivery:
     """An earlier round, for which a file or its numbers were delivered."""
 
     round: str
@@ -52,7 +52,7 @@ class Destination:
     paths: int
     scenario_set: str | None = None
     scenario_hash: str | None = None
-    delivered: Mapping[str, Delivery] = field(default_factory=dict)
+    delivered: Mapping[str, EarlierDelivery] = field(default_factory=dict)
     """By a file's hash, or a table's fingerprint."""
     has_accounts: bool = False
 
@@ -82,7 +82,7 @@ class FormFields:
         return Place(FORM, label)
 
     def answers(
-        self, label: str, name: str, row: Row, asked: q.Questions, sheet: workbook.Form, /, **known: str
+        self, label: str, name: str, row: AnswerRow, asked: q.Questions, sheet: workbook.Form, /, **known: str
     ) -> Answers:
         """`known` holds the cells of the workbook's sheet that the form need not ask for."""
         whole = self.place(label, name)
@@ -152,7 +152,9 @@ def _as_sheets(
     known = {"id": to.entity, "scenario_set": confirmed if confirmed and is_keyed else ""}
     rows: dict[str, list[Answers]] = {sheet.name: [] for sheet in workbook.LISTS}
 
-    def add(sheet: workbook.Form, label: str, name: str, row: Row, asked: q.Questions, /, **cells: str) -> Answers:
+    def add(
+        sheet: workbook.Form, label: str, name: str, row: AnswerRow, asked: q.Questions, /, **cells: str
+    ) -> Answers:
         rows[sheet.name].append(form.answers(label, name, row, asked, sheet, **cells))
         return rows[sheet.name][-1]
 

@@ -12,14 +12,14 @@ from collector.interface.specs.fields import Model
 from collector.server.db.models import Facts, Job
 from collector.server.errors import Conflict
 from collector.server.jobs import queue
+from collector.server.mapping.drafts import EntityDraft, Work, zip_folder
+from collector.server.mapping.form import MappingForm
 from collector.server.store import Upload
 from collector.server.web import guards
 from collector.server.web.bodies import File, as_printable
-from collector.server.web.mapping_form import MappingForm
 from collector.server.web.routing import DELIVERERS, Done, Page, RouteCall, route
 from collector.server.workflow import quota, rounds, submissions
 from collector.server.workflow.audit import text_hash
-from collector.server.workflow.entity_files import EntityDraft, Work, zip_folder
 
 _Typed = Annotated[str, AfterValidator(lambda text: as_printable(text)[:2000])]
 """Whatever was typed is taken, so that a fault in one field does not cost the others."""

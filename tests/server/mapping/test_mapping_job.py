@@ -9,15 +9,16 @@ import pyarrow.parquet as pq
 import pytest
 import tomli_w
 from server.harness import CLAIMS, PATHS, causes, zipped
-from server.mapping_steps import csv, excel
+from server.mapping.steps import csv, excel
 
 from collector.interface.mapping.inspection import inspect_file
 from collector.interface.mapping.matching import match_files
 from collector.interface.mapping.model import EntityMapping
-from collector.interface.mapping.translation import Delivery, Destination, FormFields, translate_mapping
+from collector.interface.mapping.translation import Destination, EarlierDelivery, FormFields, translate_mapping
 from collector.interface.problems import Problems
-from collector.server.jobs.mapping import check_files
 from collector.server.jobs.queue import JobContext
+from collector.server.jobs.tasks import check_submission
+from collector.server.mapping.job import check_files
 from collector.server.platform import Limits
 from collector.server.store import GROUP_NAME, Store, read_views
 
@@ -42,7 +43,13 @@ class Bench:
         context = JobContext(self.store, Limits(), self.store.folder, lambda *_: None)
         check = {"entity": "pc", "public": public, "currencies": ["EUR"], "rules": []}
         found = check_files(
-            context, self.files, mapping.model_dump(), None, {"scenario_set": None, "delivered": {}}, check
+            check_submission,
+            context,
+            self.files,
+            mapping.model_dump(),
+            None,
+            {"scenario_set": None, "delivered": {}},
+            check,
         )
         self.mapping = EntityMapping.model_validate(found["mapping"])
         return found
@@ -126,7 +133,7 @@ def test_a_new_sets_hash_is_never_pinned_onto_older_numbers(bench, known_by, ear
     files = bench.store.files({"a.csv": bench.store.add(csv(TABLE))})
     sheets = match_files(bench.mapping, files, ["a.csv"])
     mapping = bench.mapping.answered({"table.a.key": "natcat", "table.a.rest": "loss", "entity.scenario_set": "b" * 64})
-    delivered = {getattr(inspect_file(files, "a.csv")[0], known_by): Delivery("Q1", earlier_set, False)}
+    delivered = {getattr(inspect_file(files, "a.csv")[0], known_by): EarlierDelivery("Q1", earlier_set, False)}
     to = Destination("pc", PATHS, "set", "b" * 64, delivered)
     content = translate_mapping(mapping, sheets, files, "entity.toml", to, FormFields(Problems()))
     assert ("scenario_hash" in content) is is_pinned

@@ -1,5 +1,6 @@
 """The job behind the page of an entity's files: read them, lay the mapping over them, and try the submission."""
 
+from collections.abc import Callable
 from dataclasses import asdict, replace
 
 import tomli_w
@@ -10,8 +11,8 @@ from collector.interface.mapping.matching import match_files
 from collector.interface.mapping.model import EntityMapping
 from collector.interface.mapping.replacement import compare_replaced, refuse_unread
 from collector.interface.mapping.translation import (
-    Delivery,
     Destination,
+    EarlierDelivery,
     FormFields,
     in_page_words,
     translate_mapping,
@@ -27,11 +28,17 @@ from collector.server.store import GROUP_NAME, Tree
 
 
 def check_files(
-    context: JobContext, files: Tree, mapping: Facts | None, zipped: Facts | None, destination: Facts, check: Facts
+    check_upload: Callable[..., Facts],
+    context: JobContext,
+    files: Tree,
+    mapping: Facts | None,
+    zipped: Facts | None,
+    destination: Facts,
+    check: Facts,
 ) -> Facts:
     """`files` are mapped by `mapping`, or else take their places in the folder `zipped`.
 
-    That folder then meets the check of an upload, whose arguments are `check`. The result has the `folder` only if
+    That folder then meets `check_upload`, whose other arguments are `check`. The result has the `folder` only if
     there are no problems.
     """
     entity, form, content = (
@@ -41,7 +48,7 @@ def check_files(
     )
     group = salvage_document(GroupSpec, content, GROUP_NAME, Problems()).model
     scenarios, delivered = destination["scenario_set"] or {}, destination["delivered"]
-    earlier = {sha256: Delivery(**about) for sha256, about in delivered.items()}
+    earlier = {sha256: EarlierDelivery(**about) for sha256, about in delivered.items()}
     to = Destination(
         entity, group.paths, scenarios.get("id"), scenarios.get("content_hash"), earlier, bool(group.accounts)
     )
@@ -51,7 +58,10 @@ def check_files(
             folder = _replaced_folder(context, files, zipped, to, form.problems, result)
         else:
             folder = _mapped_folder(context, files, EntityMapping.model_validate(mapping), to, form, result)
-        result |= _checked(context, folder, check, form.problems)
+        checked = check_upload(context, upload={"folder": folder}, **check)
+        form.problems.extend([], map(from_json, checked["warnings"]))
+        form.problems.stop_on_errors()
+        result |= {"folder": folder} | {key: checked[key] for key in ("preview", "profile", "earlier_profiles")}
     # The warnings on answers come back from the check, as the folder's `provenance`.
     repeated = result.pop("provenance", ())
     warnings = [each for each in form.problems.warnings if each.cause not in repeated]
@@ -103,12 +113,3 @@ def _replaced_folder(
     changes = compare_replaced(submission, store.files(before), after, new, to, problems)
     result["changes"] = [change.removeprefix(f"{to.entity}/") for change in changes]
     return before | new
-
-
-def _checked(context: JobContext, folder: Tree, check: Facts, problems: Problems) -> Facts:
-    from collector.server.jobs.tasks import check_submission  # It lists this module's job.
-
-    found = check_submission(context, upload={"folder": folder}, **check)
-    problems.extend([], map(from_json, found["warnings"]))
-    problems.stop_on_errors()
-    return {"folder": folder} | {key: found[key] for key in ("preview", "profile", "earlier_profiles")}

@@ -4,7 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from collector.interface.mapping import questions as q
-from collector.interface.mapping.model import LEFT_OUT, EntityMapping, MappedColumn, MappedTable, Row, denomination
+from collector.interface.mapping.model import (
+    LEFT_OUT,
+    AnswerRow,
+    EntityMapping,
+    MappedColumn,
+    MappedTable,
+    denomination,
+)
 from collector.interface.mapping.translation import UNANSWERED
 from collector.server.db.models import Facts
 
@@ -37,7 +44,7 @@ class MappingForm:
         found = {kind: self.checked.get(kind, []) for kind in ("problems", "warnings")}
         return {kind: [each for each in items if each.get("field") in names] for kind, items in found.items()}
 
-    def _row(self, name: str, row: Row, asked: q.Questions, **choices: Mapping[str, str]) -> Facts:
+    def _row(self, name: str, row: AnswerRow, asked: q.Questions, **choices: Mapping[str, str]) -> Facts:
         if accounts := self.checked.get("accounts"):
             choices["line"] = {line: f"{line} {title}" for line, title in accounts.items()}
         fields = {}

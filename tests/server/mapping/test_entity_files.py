@@ -7,7 +7,7 @@ import zipfile
 import pytest
 from builders import write_entity, write_scenarios
 from server.harness import CLAIMS, PATHS, Site, causes, ok, pc_spec, set_limits, write_sources
-from server.mapping_steps import Desk, csv, excel
+from server.mapping.steps import Desk, csv, excel
 
 from collector.server.platform import open_platform
 

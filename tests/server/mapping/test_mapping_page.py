@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from server.accessibility import assert_accessible
 from server.harness import CLAIMS, PATHS
 from server.live import PATIENCE, in_threads
-from server.mapping_steps import answer, csv, excel, map_and_submit, press_and_wait
+from server.mapping.steps import answer, csv, excel, map_and_submit, press_and_wait
 
 from collector.server.web import guards
 
@@ -70,4 +70,5 @@ def test_a_dropped_file_is_read_and_every_state_passes_axe(visit):
     answer(page, {"Tax rate": ""})
     press_and_wait(page)
     expect(page.locator("#preview")).to_contain_text("895")
+    expect(page.locator("#risk svg").first).to_be_visible(timeout=30_000)
     assert_accessible(page)
