@@ -10,6 +10,7 @@ from server.harness import CLAIMS, PATHS, Site, causes, ok, pc_spec, set_limits,
 from server.mapping.steps import Desk, csv, excel
 
 from collector.server.platform import open_platform
+from collector.server.workflow.audit_records import check_records
 
 KEYS = list(range(1, PATHS + 1))
 INCOME = [30.0, 50.0] * (PATHS // 2)
@@ -163,6 +164,8 @@ def test_nobody_approves_files_or_answers_that_they_supplied(desk, site):
     Desk(site, "colleague").check(version=page["submission"]["id"])
     Desk(site, "colleague").check({"opening": "9000"})
     assert desk.submit()["submission"]["upload"]["suppliers"] == ["colleague", "team"]
+    with site.platform.reading() as db:
+        assert check_records(db) == []
 
 
 def test_only_what_was_previewed_is_submitted_and_a_refusal_keeps_the_answers(desk, site):
