@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import tomli_w
@@ -31,6 +32,7 @@ from collector.server.analyses import ANALYSES
 from collector.server.db.models import Facts
 from collector.server.jobs.queue import JobContext
 from collector.server.jobs.unpacking import is_workbook, is_zip, unpack
+from collector.server.mapping.job import check_files
 from collector.server.profiles import keep_profile, read_profile
 from collector.server.store import (
     GROUP_FOLDER,
@@ -246,6 +248,8 @@ def _fenced(context: JobContext, tree: Tree) -> Files:
 
 
 def _unwrap(context: JobContext, entity: str, upload: Facts, public: Tree, problems: Problems) -> _Unwrapped:
+    if "folder" in upload:  # A draft, whose files are in the store already.
+        return _Unwrapped(upload["folder"], f"{entity}/{ENTITY_FILE}")
     name, sha256, main = upload["name"], upload["sha256"], f"{entity}/{ENTITY_FILE}"
     path = context.store.checked(sha256, name)
     if is_workbook(path):
@@ -312,6 +316,7 @@ TASKS: dict[str, Callable[..., Facts]] = {
     "definition": check_definition,
     "submission": check_submission,
     "trial": try_group,
+    "files": partial(check_files, check_submission),
     "run": run_group,
     "verification": verify,
     "analysis": analyse,

@@ -18,7 +18,7 @@ from collector.server.errors import NotFound
 from collector.server.platform import Platform
 from collector.server.web import guards, routing
 from collector.server.web.bodies import problem_of
-from collector.server.web.routes import accounts, results, rounds, runs, submissions  # noqa: F401
+from collector.server.web.routes import accounts, entity_files, results, rounds, runs, submissions  # noqa: F401
 from collector.server.web.routing import STATIC, as_json, as_page
 
 _ABOUT = (

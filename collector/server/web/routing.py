@@ -188,7 +188,8 @@ def _endpoint(handler: Handler, megabytes: float | None) -> Callable[..., Awaita
             if call.request.method == "POST":
                 usual = call.platform.limits.upload_mb if takes_files else 1
                 limited = bodies.within(call.request, megabytes or usual)
-                fields = await bodies.read_fields(limited, call.store, uploads.enter_context(call.store.scratch()))
+                scratch = uploads.enter_context(call.store.scratch())
+                fields = await bodies.read_fields(limited, call.store, scratch, body)
                 if not guards.is_api(call.request):
                     guards.check_form(call.request, fields.pop("csrf", ""))
                 parameters |= {"body": bodies.parsed(body, fields)} if body else {}

@@ -99,7 +99,7 @@ def approve(db: Session, user: User, submission: SubmissionRecord, links_accepte
     _check_decidable(submission, ("delivered", "superseded", "returned"), "approved")
     # Otherwise one could upload a file, have a colleague upload it again, and approve that.
     same = [each for each in submission.round.submissions if each.upload["sha256"] == submission.upload["sha256"]]
-    if any(each.author == user.name for each in same):
+    if any(user.name in (each.author, *each.upload.get("suppliers", ())) for each in same):
         raise Forbidden(Problem("You uploaded this file yourself.", "Ask a colleague to approve it."))
     if (links := submission.findings["links"]) and not links_accepted:
         cause = f"The submission reads {join_first(links)}. Its users will see values that are computed from these."
