@@ -20,6 +20,7 @@ from collector.server.web import guards, routing
 from collector.server.web.bodies import problem_of
 from collector.server.web.routes import (  # noqa: F401
     accounts,
+    entity_files,
     group,
     home,
     results,
