@@ -23,8 +23,8 @@ from collector.models.draft import SubmissionDraft
 from collector.models.life.build import build_life_model
 from collector.models.market import Market
 from collector.report.html import page_html
-from collector.views.base_model import base_model_views
-from collector.views.life_model import life_model_view
+from collector.views.models.base_model import base_model_views
+from collector.views.models.life_model import life_model_view
 from collector.views.view import View
 
 BASE_MODEL_PAGE, LIFE_MODEL_PAGE = "base-model.html", "life-proxy.html"

@@ -10,7 +10,7 @@ from collector.api.approval import profile_alone
 from collector.interface.loading.group import load_alone
 from collector.interface.problems import Problems
 from collector.interface.storage.files import Files
-from collector.views.approval import profile_view
+from collector.views.platform.approval import profile_view
 
 SIZE = 10_000
 KEYS = np.arange(1, SIZE + 1)

@@ -19,7 +19,8 @@ from collector.server.db.models import Event, Job, Notice, SubmissionRecord
 from collector.server.jobs import queue
 from collector.server.jobs.worker import Worker
 from collector.server.platform import open_platform
-from collector.server.workflow import audit, rounds, trials
+from collector.server.workflow import audit, rounds
+from collector.server.workflow.approval import trials
 
 KEYS = np.arange(1, 202)
 EQUITY, NEXT_EQUITY = np.random.default_rng(1).normal(1, 0.2, (2, len(KEYS))).round(4)

@@ -56,13 +56,13 @@ def group_changes(before: GroupFile | None, after: GroupFile) -> list[GroupChang
     Where the entities and the scenario set lie is left out, and so are comments. Without `before`, every entity and
     item counts as added.
     """
-    new = _Side.read(after)
+    new = ChangeSide.read(after)
     empty = {section: type(items)() for section, items in new.spec if isinstance(items, list | dict)}
-    old = _Side.read(before) if before else replace(new, spec=new.spec.model_copy(update=empty))
+    old = ChangeSide.read(before) if before else replace(new, spec=new.spec.model_copy(update=empty))
     changes = [GroupChange(*change) for change in (*_settings(old, new), *_entities(old, new))]
     for section, items in new.spec:
         if section == "fx" or (isinstance(items, list) and section != "entities"):
-            changes += [GroupChange(section, text) for text in _section(section, old, new)]
+            changes += [GroupChange(section, text) for text in section_changes(section, old, new)]
     if old.hashes(BASE_MODEL_PARAMETERS) != new.hashes(BASE_MODEL_PARAMETERS):
         changes.append(GroupChange("files", f"Base-model parameters: {BASE_MODEL_PARAMETERS} has changed"))
     return changes
@@ -75,14 +75,14 @@ def entity_id_of(listed: str) -> str:
 
 
 @dataclass(frozen=True)
-class _Side:
+class ChangeSide:
     source: GroupFile
     spec: GroupSpec
     level: str
     """As the file has it: 99.5% or 0.5%."""
 
     @classmethod
-    def read(cls, source: GroupFile) -> "_Side":
+    def read(cls, source: GroupFile) -> "ChangeSide":
         problems = Problems()
         content, _ = _read_group(source.files, source.name, problems)
         spec = parse_document(GroupSpec, content, source.name)
@@ -120,10 +120,10 @@ def level_text(written: object) -> str:
     return percent(1 - tail if from_below else tail)
 
 
-def _settings(old: _Side, new: _Side) -> Iterator[tuple[str, str]]:
+def _settings(old: ChangeSide, new: ChangeSide) -> Iterator[tuple[str, str]]:
     for key in _SETTINGS:
         if (before := getattr(old.spec, key)) != (after := getattr(new.spec, key)):
-            yield key, f"{key.capitalize()}: {_shown(key, before)} to {_shown(key, after)}"
+            yield key, f"{key.capitalize()}: {shown_value(key, before)} to {shown_value(key, after)}"
     for key, after in new.spec.reporting:
         if (before := getattr(old.spec.reporting, key)) == after:
             continue
@@ -131,17 +131,17 @@ def _settings(old: _Side, new: _Side) -> Iterator[tuple[str, str]]:
             periods = " to ".join(f"1 in {float(1 / tail):,.6g}" for tail in (before, after))
             yield "reporting", f"Level: {old.level} to {new.level} ({periods})"
         else:
-            title = _TITLES.get(key, _in_words(key).capitalize())
-            yield "reporting", f"{title}: {_shown(key, before)} to {_shown(key, after)}"
+            title = _TITLES.get(key, key_in_words(key).capitalize())
+            yield "reporting", f"{title}: {shown_value(key, before)} to {shown_value(key, after)}"
 
 
-def _entities(old: _Side, new: _Side) -> Iterator[tuple[str, str]]:
+def _entities(old: ChangeSide, new: ChangeSide) -> Iterator[tuple[str, str]]:
     before, after = ([entity_id_of(each) for each in side.spec.entities] for side in (old, new))
     yield from (("entities", f"Entity {entity}: removed") for entity in before if entity not in after)
     yield from (("entities", f"Entity {entity}: added") for entity in after if entity not in before)
 
 
-def _section(section: str, old: _Side, new: _Side) -> Iterator[str]:
+def section_changes(section: str, old: ChangeSide, new: ChangeSide) -> Iterator[str]:
     before, after = old.items(section), new.items(section)
     yield from (f"{label}: removed" for label in before if label not in after)
     for label, item in after.items():
@@ -153,10 +153,10 @@ def _section(section: str, old: _Side, new: _Side) -> Iterator[str]:
             yield from _correlations(before.get(label), item, old, new)
     kept = [[label for label in side if label in before and label in after] for side in (before, after)]
     if section in _ORDER_MATTERS and kept[0] != kept[1]:
-        yield f"{_in_words(section).capitalize()}: the order has changed"
+        yield f"{key_in_words(section).capitalize()}: the order has changed"
 
 
-def _differences(before: Any, after: Any, old: _Side, new: _Side) -> Iterator[str]:
+def _differences(before: Any, after: Any, old: ChangeSide, new: ChangeSide) -> Iterator[str]:
     earlier = _terms(before)
     for key, value in _terms(after).items():
         was = earlier[key]
@@ -168,7 +168,7 @@ def _differences(before: Any, after: Any, old: _Side, new: _Side) -> Iterator[st
         elif key == "members" and isinstance(after, Copula):
             yield from _members(_folded(was), _folded(value))
         elif was != value and key not in ("parent", "subsidiary"):
-            yield f"{_in_words(key)} {_shown(key, was)} to {_shown(key, value)}"
+            yield f"{key_in_words(key)} {shown_value(key, was)} to {shown_value(key, value)}"
 
 
 def _terms(item: BaseModel) -> dict[str, Any]:
@@ -191,7 +191,7 @@ def _members(before: list[str], after: list[str]) -> Iterator[str]:
         yield "its members are in another order"
 
 
-def _correlations(before: Any, after: Copula, old: _Side, new: _Side) -> Iterator[str]:
+def _correlations(before: Any, after: Copula, old: ChangeSide, new: ChangeSide) -> Iterator[str]:
     if isinstance(after.correlation, str) or (before and isinstance(before.correlation, str)):
         # A matrix that cannot be read is told apart by its file.
         sides = ((old, before and before.correlation), (new, after.correlation))
@@ -218,14 +218,14 @@ def _stated(item: BaseModel, apart: tuple[str, ...] = ("id", "parent", "subsidia
     terms = _terms(item)
     keys = (item.model_fields_set | ({_PROFITS} if terms.get(_PROFITS) else set())) - set(apart)
     given = ((key, value) for key, value in terms.items() if key in keys)
-    return "; ".join(f"{_in_words(key)} {_shown(key, value)}" for key, value in given) or "no settings"
+    return "; ".join(f"{key_in_words(key)} {shown_value(key, value)}" for key, value in given) or "no settings"
 
 
-def _in_words(key: str) -> str:
+def key_in_words(key: str) -> str:
     return _WORDS.get(key, key.replace("_", " "))
 
 
-def _shown(key: str, value: Any) -> str:
+def shown_value(key: str, value: Any) -> str:
     match value:
         case None:
             return "unlimited" if key in ("limit", "aggregate_limit", "transferable") else "not given"
@@ -234,9 +234,9 @@ def _shown(key: str, value: Any) -> str:
         case BaseModel():
             return f"({_stated(value, ())})"
         case list():
-            return ", ".join(_shown(key, each) for each in value) or "none"
+            return ", ".join(shown_value(key, each) for each in value) or "none"
         case dict():
-            return ", ".join(f"{name} {_shown(key, each)}" for name, each in value.items()) or "none"
+            return ", ".join(f"{name} {shown_value(key, each)}" for name, each in value.items()) or "none"
         case str():
             return (
                 f'"{value}"' if " " in value or key == "name" else _WORDS[value] if value in ("var", "tvar") else value

@@ -7,7 +7,7 @@ from collector.server.forms.editors import EditedGroup, Editor
 from collector.server.forms.typed import Questions, Texts, Typed
 
 
-class Acknowledgements(Editor):
+class AcknowledgementsEditor(Editor):
     section, title, adding = "acknowledgements", "Acknowledged warnings", "Acknowledge a warning"
     about = "A warning that you have looked into and found right. Later runs show it with your reason."
     covered = ("id", "reason")

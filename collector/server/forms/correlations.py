@@ -30,7 +30,7 @@ def pair_key(one: str, other: str) -> str:
     return "pair:" + "|".join(sorted((one, other)))
 
 
-class Correlations(Editor):
+class CorrelationsEditor(Editor):
     section, title, adding = "copulas", "Correlations", "Add a matrix"
     about = (
         "Between two entities, a positive number means that they do badly together. Between entries, it means that "

@@ -137,7 +137,7 @@ class Editor(ABC):
         return self.with_items(group.content, [each for each in self.items(group.content) if each != item])
 
 
-class Settings(Editor):
+class SettingsEditor(Editor):
     section, title, adding = "settings", "Settings", "Enter the settings"
     about = "Subsidiaries can see these settings."
     _REPORTING = ("measure", "level", "discount_factor")
@@ -224,7 +224,7 @@ class _Entity(Model):
     id: Id
 
 
-class Entities(Editor):
+class EntitiesEditor(Editor):
     section, title, adding = "entities", "Entities", "Add entities"
     about = (
         "Each entity delivers a submission of its own, which gives its name, currency and figures. "
@@ -290,7 +290,7 @@ class _Rate(ExchangeRate):
     currency: Currency
 
 
-class Rates(Editor):
+class RatesEditor(Editor):
     section, title, adding = "fx", "Exchange rates", "Add an exchange rate"
     about = "One for each currency other than the group's. An entity in a currency without one cannot deliver."
     covered = ("currency", "opening", "closing")
@@ -331,7 +331,7 @@ class Rates(Editor):
         return {"Currency": self.key(item), "Opening": opening, "Closing": texts["closing"]}
 
 
-class Ownership(Editor):
+class OwnershipEditor(Editor):
     section, title, adding = "participations", "Ownership", "Add a stake"
     about = (
         "Who owns whom. The run values each stake itself, so the parent's entries and opening own funds must leave "

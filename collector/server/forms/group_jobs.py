@@ -1,11 +1,9 @@
 """The jobs behind the group's forms: read the file in force, and try out the file that a draft would make of it."""
 
 import difflib
-import posixpath
 import re
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -14,30 +12,20 @@ from collector.errors import Problem
 from collector.interface.loading.group import GROUP_FILE, load_group
 from collector.interface.loading.group_changes import GroupFile, entity_id_of, group_changes
 from collector.interface.loading.matrices import with_matrices
-from collector.interface.problems import Place, Problems, did_you_mean, join_first
+from collector.interface.problems import Place, Problems, join_first
 from collector.interface.reading import read_toml
 from collector.interface.reading.encoding import as_utf8
 from collector.interface.specs.documents import parse_document
 from collector.interface.specs.group import GROUP, RULES, GroupSpec
 from collector.server.db.models import Facts
 from collector.server.forms.group_text import rewritten
+from collector.server.jobs.definition_check import check_definition, with_entities
 from collector.server.jobs.queue import JobContext
-from collector.server.jobs.unpacking import is_workbook, is_zip, unpack
+from collector.server.jobs.round_checks import unknown_parties
+from collector.server.jobs.unpacking import is_zip, unpack
 from collector.server.store import GROUP_FOLDER, GROUP_NAME, Store, Tree
 
 READING, REVIEW = "group content", "group review"
-
-
-def refuse_group_workbook(store: Store, upload: Facts) -> None:
-    """A workbook holds the entities' figures too. On the platform, those are delivered and approved one by one."""
-    path, names = store.checked(upload["sha256"], upload["name"]), []
-    with suppress(zipfile.BadZipFile, UnicodeDecodeError, NotImplementedError), zipfile.ZipFile(path) as archive:
-        names = [posixpath.basename(name) for name in archive.namelist()]
-    if GROUP_FILE not in names and (is_workbook(path) or "group.xlsx" in names):
-        cause = "the platform takes no group workbook, because each entity delivers its own figures here."
-        remedy = "Enter the group in the forms under Edit the group. Or convert the workbook with "
-        remedy += "`collector new group FOLDER --from group.xlsx --toml`, and upload its group.toml."
-        raise Place(upload["name"]).refuse(cause, remedy)
 
 
 def read_group_file(context: JobContext, upload: Facts) -> Facts:
@@ -60,8 +48,6 @@ def review_group_file(
 
     The result has the `upload` to save. `faults` keep it from being saved, and `obstacles` would stop a run.
     """
-    from collector.server.jobs import tasks  # It imports this module.
-
     store = context.store
     old = (
         as_utf8(store.checked(files[GROUP_NAME], GROUP_NAME).read_bytes(), GROUP_NAME, "")[0].decode() if files else ""
@@ -71,17 +57,17 @@ def review_group_file(
     before = GroupFile(store.files(files), GROUP_NAME) if files else None
     spec, faults, trial = parse_document(GroupSpec, content, GROUP_NAME), Problems(), Problems()
     upload = _upload(context, edited)
-    faults.extend(_unknown_parties(spec))
+    faults.extend(unknown_parties(spec, [entity_id_of(each) for each in spec.entities]))
     warnings: list[Facts] = []
     with faults.gathering():
-        checked = tasks.check_definition(context, group=upload, scenarios=scenarios)
+        checked = check_definition(context, group=upload, scenarios=scenarios)
         warnings = checked["warnings"]
         tree = checked["files"] | {
             name: sha256 for each in submissions.values() for name, sha256 in each["files"].items()
         }
         names = [submissions[each]["main"] if each in submissions else each for each in checked["entities"]]
         if submissions:
-            _try_submissions(store, tasks.with_entities(store, tree, names), checked["entities"], submissions, trial)
+            _try_submissions(store, with_entities(store, tree, names), checked["entities"], submissions, trial)
     changes = group_changes(before, GroupFile(store.files(edited), GROUP_NAME))
     trial.extend([], _doubts(spec, {change.section for change in changes}, bool(files)))
     return {
@@ -115,15 +101,6 @@ def zipped(context: JobContext, name: str, members: Mapping[str, Path]) -> Facts
 def kept(store: Store, path: Path) -> Facts:
     with path.open("rb") as content:
         return {"name": path.name, "sha256": store.add(content), "size": path.stat().st_size}
-
-
-def _unknown_parties(spec: GroupSpec) -> Iterator[Problem]:
-    entities = [entity_id_of(each) for each in spec.entities]
-    for section in RULES:
-        for number, rule in enumerate(getattr(spec, section), 1):
-            for party in (party for party in rule.parties if party not in entities):
-                remedy = did_you_mean(party, entities, "Add the entity, or remove this rule from the file.")
-                yield rule.place_in(GROUP_NAME, number).problem(f'there is no entity "{party}".', remedy)
 
 
 def _try_submissions(store: Store, tree: Tree, entities: list[str], submissions: Facts, problems: Problems) -> None:

@@ -18,7 +18,7 @@ _QUOTA_SHARE, _EACH_EVENT = "quota_share", "each_event"
 _KINDS = {**TREATIES.questions["kind"].choices, _EACH_EVENT: "Excess of loss (each event)"}
 
 
-class Treaties(Editor):
+class TreatiesEditor(Editor):
     section, title, adding = "reinsurance", "Treaties", "Add a treaty"
     about = (
         "Reinsurance within the group that the submissions do not allow for yet. "

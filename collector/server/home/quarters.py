@@ -13,7 +13,7 @@ from collector.server.db.models import Facts, RunRecord, User
 from collector.server.platform import Platform
 from collector.server.store import Store
 from collector.server.workflow import rounds, runs
-from collector.views.quarters import movement_view
+from collector.views.platform.quarters import movement_view
 
 MOST_DATES = 12
 _REGULATORY = {"funds": "eligible", "requirement": "scr", "ratio": "ratio"}

@@ -24,7 +24,7 @@ def unknown_parties(spec: GroupSpec, entities: Collection[str]) -> Iterator[Prob
     for section in RULES:
         for number, rule in enumerate(getattr(spec, section), 1):
             for party in (each for each in rule.parties if each not in entities):
-                remedy = did_you_mean(party, entities, f"The entities are: {join_first(list(entities), 20)}.")
+                remedy = did_you_mean(party, entities, "Add the entity, or remove this rule from the file.")
                 cause = f'there is no entity "{party}", so every run will fail.'
                 yield rule.place_in(GROUP_NAME, number).problem(cause, remedy)
 

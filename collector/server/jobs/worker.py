@@ -13,10 +13,11 @@ from collector.interface.problems import pluralise
 from collector.server.db.models import Facts, Job, now
 from collector.server.jobs import queue, sandbox
 from collector.server.platform import Platform
-from collector.server.workflow import quota, rounds, runs, submissions, trials
+from collector.server.workflow import quota, runs, submissions
+from collector.server.workflow.approval import trials
 
 _RECORDERS: dict[str, Callable[[Session, Job], None]] = {
-    "definition": rounds.record_check,
+    "definition": runs.record_definition,
     "submission": submissions.record_check,
     "run": runs.record_run,
     "verification": runs.record_verification,

@@ -25,7 +25,8 @@ from collector.server.errors import Conflict, NotFound
 from collector.server.jobs import queue
 from collector.server.jobs.unpacking import is_zip
 from collector.server.store import Store, Tree, Upload
-from collector.server.workflow import audit, baselines, rounds, submissions
+from collector.server.workflow import audit, rounds, submissions
+from collector.server.workflow.approval import baselines
 from collector.views.view import View
 
 WORKING, KEPT = "files", "mapping"

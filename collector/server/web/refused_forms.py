@@ -23,9 +23,9 @@ def or_again(
     if guards.is_api(call.request):
         return act()
     try:
-        with call.closing:
-            return act()
+        return act()
     except InputError as error:
+        call.undo(error)
         call.db = call.closing.enter_context(call.platform.reading())
         refused = {"form": form, "typed": dict(body), "problems": [asdict(problem) for problem in error.problems]}
         shown = page()

@@ -2,7 +2,6 @@
 
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import asdict
 from datetime import UTC, datetime
 
 from sqlalchemy import select
@@ -232,7 +231,7 @@ def queue_check(db: Session, user: User, round: Round, uploads: Facts, rerun: bo
 
 def record_check(db: Session, job: Job) -> None:
     definition = find(db, GroupDefinition, job.key)
-    round, result, rerun = find(db, Round, definition.round_id), job.result, "rerun" in definition.findings
+    round, result = find(db, Round, definition.round_id), job.result
     if round.frozen:
         result = queue.failure("The round was frozen while this was being checked.", "Use a new round.")
     definition.state, definition.findings = "invalid" if result.get("problems") else "valid", result
@@ -240,18 +239,6 @@ def record_check(db: Session, job: Job) -> None:
     audit.record(db, audit.WORKER, f"found it {definition.state}", subject, definition.uploads["group"]["sha256"])
     if definition.state == "valid":
         announce(db, round, definition)
-    if rerun and definition.state == "valid":
-        definition.findings = result | {"rerun": _rerun(db, round, definition)}
-
-
-def _rerun(db: Session, round: Round, definition: GroupDefinition) -> Facts:
-    from collector.server.workflow import runs  # It imports this module.
-
-    author, note = find(db, User, definition.author), f"On version {definition.version} of the group file"
-    try:
-        return {"run": runs.start(db, author, round, note, None, None).id}
-    except Conflict as refusal:
-        return {"problems": [asdict(problem) for problem in refusal.problems]}
 
 
 def versions(round: Round, entity: str) -> list[SubmissionRecord]:

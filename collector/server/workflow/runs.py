@@ -2,12 +2,24 @@
 
 import json
 from collections.abc import Iterable
+from dataclasses import asdict
 
 from sqlalchemy.orm import Session
 
 from collector.errors import Problem
 from collector.interface.problems import join_first
-from collector.server.db.models import Facts, Job, Round, RunRecord, SubmissionRecord, User, find, next_number, now
+from collector.server.db.models import (
+    Facts,
+    GroupDefinition,
+    Job,
+    Round,
+    RunRecord,
+    SubmissionRecord,
+    User,
+    find,
+    next_number,
+    now,
+)
 from collector.server.errors import Conflict, Forbidden, NotFound
 from collector.server.jobs import queue
 from collector.server.workflow import audit, notices, rounds, stand_ins
@@ -71,6 +83,21 @@ def start(
     action = "started a provisional run" if standing_in else "started a run"
     audit.record(db, user.name, action, f"{subject(run)}, on {used}", definition.uploads["group"]["sha256"])
     return run
+
+
+def record_definition(db: Session, job: Job) -> None:
+    """Record the check of a group file, and start the run that was asked for with it."""
+    definition = find(db, GroupDefinition, job.key)
+    is_wanted = "rerun" in definition.findings
+    rounds.record_check(db, job)
+    if not is_wanted or definition.state != "valid":
+        return
+    author, note = find(db, User, definition.author), f"On version {definition.version} of the group file"
+    try:
+        rerun: Facts = {"run": start(db, author, find(db, Round, definition.round_id), note, None, None).id}
+    except Conflict as refusal:
+        rerun = {"problems": [asdict(problem) for problem in refusal.problems]}
+    definition.findings = definition.findings | {"rerun": rerun}
 
 
 def _tell(db: Session, readers: Iterable[User], run: RunRecord, news: str, page: str = "") -> None:

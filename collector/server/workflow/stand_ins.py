@@ -8,7 +8,8 @@ from sqlalchemy.orm import Session
 from collector.errors import Problem
 from collector.server.db.models import Facts, Round, RunRecord, SubmissionRecord, find
 from collector.server.errors import Conflict
-from collector.server.workflow import rounds, trials
+from collector.server.workflow import rounds
+from collector.server.workflow.approval import trials
 
 
 def last_submission(db: Session, round: Round, entity: str) -> SubmissionRecord | None:

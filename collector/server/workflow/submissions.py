@@ -10,8 +10,9 @@ from collector.server.db.models import Document, Facts, Job, Round, SubmissionRe
 from collector.server.errors import Conflict, Forbidden, NotFound
 from collector.server.jobs import queue
 from collector.server.store import Store, Upload, read_views
-from collector.server.workflow import audit, baselines, notices, rounds, trials
+from collector.server.workflow import audit, notices, rounds
 from collector.server.workflow.accounts import GROUP_RISK, SUBSIDIARY
+from collector.server.workflow.approval import baselines, trials
 from collector.views.view import View
 
 VALID = baselines.VALID
@@ -94,8 +95,18 @@ def attach(db: Session, store: Store, user: User, submission: SubmissionRecord, 
     audit.record(db, user.name, "attached a document", subject(submission), upload.sha256)
 
 
-def approve(db: Session, user: User, submission: SubmissionRecord, links_accepted: bool, despite: str = "") -> None:
-    """The version takes the place of the one that was approved before. `despite` is why its objections may stand."""
+def approve(
+    db: Session,
+    user: User,
+    submission: SubmissionRecord,
+    links_accepted: bool,
+    despite: str = "",
+    may_misfit: bool = False,
+) -> None:
+    """The version takes the place of the one that was approved before. `despite` is why its objections may stand.
+
+    With `may_misfit`, what would fail the run needs no reason. It gives no number, and stays listed as a misfit.
+    """
     _check_decidable(submission, ("delivered", "superseded", "returned"), "approved")
     # Otherwise one could upload a file, have a colleague upload it again, and approve that.
     same = [each for each in submission.round.submissions if each.upload["sha256"] == submission.upload["sha256"]]
@@ -105,6 +116,9 @@ def approve(db: Session, user: User, submission: SubmissionRecord, links_accepte
         cause = f"The submission reads {join_first(links)}. Its users will see values that are computed from these."
         raise Conflict(Problem(cause, "Accept the links, or return the submission."))
     standing, reason = objections(db, submission), despite.strip()
+    if may_misfit and not reason:
+        failures = trials.failures(db, submission)
+        standing = [each for each in standing if each not in failures]
     if standing and not reason:
         remedy = 'Return it, or approve it and give the reason in the field "despite".'
         raise Conflict([Problem("There are objections to this version.", remedy), *standing])

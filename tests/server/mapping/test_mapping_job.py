@@ -17,7 +17,7 @@ from collector.interface.mapping.model import EntityMapping
 from collector.interface.mapping.translation import Destination, EarlierDelivery, FormFields, translate_mapping
 from collector.interface.problems import Problems
 from collector.server.jobs.queue import JobContext
-from collector.server.jobs.tasks import check_submission
+from collector.server.jobs.submission_check import check_submission
 from collector.server.mapping.job import check_files
 from collector.server.platform import Limits
 from collector.server.store import GROUP_NAME, Store, read_views

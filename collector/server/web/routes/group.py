@@ -14,12 +14,12 @@ from collector.interface.specs.fields import Model
 from collector.server.db.models import Facts, Round
 from collector.server.errors import Conflict, NotFound
 from collector.server.forms import group_drafts, prepared, scenario_drafts
-from collector.server.forms.acknowledgements import Acknowledgements
-from collector.server.forms.correlations import Correlations
-from collector.server.forms.editors import Editor, Entities, Ownership, Rates, Settings
+from collector.server.forms.acknowledgements import AcknowledgementsEditor
+from collector.server.forms.correlations import CorrelationsEditor
+from collector.server.forms.editors import Editor, EntitiesEditor, OwnershipEditor, RatesEditor, SettingsEditor
 from collector.server.forms.group_drafts import Editing
 from collector.server.forms.group_jobs import READING, REVIEW
-from collector.server.forms.treaties import Treaties
+from collector.server.forms.treaties import TreatiesEditor
 from collector.server.forms.typed import Texts
 from collector.server.jobs import queue
 from collector.server.store import GROUP_FOLDER, GROUP_NAME
@@ -29,13 +29,13 @@ from collector.server.workflow import notices, rounds
 from collector.server.workflow.accounts import GROUP_RISK, SUBSIDIARY
 
 EDITORS: dict[str, Editor] = {
-    "settings": Settings(),
-    "entities": Entities(),
-    "rates": Rates(),
-    "ownership": Ownership(),
-    "treaties": Treaties(),
-    "correlations": Correlations(),
-    "acknowledgements": Acknowledgements(),
+    "settings": SettingsEditor(),
+    "entities": EntitiesEditor(),
+    "rates": RatesEditor(),
+    "ownership": OwnershipEditor(),
+    "treaties": TreatiesEditor(),
+    "correlations": CorrelationsEditor(),
+    "acknowledgements": AcknowledgementsEditor(),
 }
 Answer = Annotated[
     FileText,
@@ -44,7 +44,7 @@ Answer = Annotated[
 ]
 
 
-class Edit(Model):
+class ItemEdit(Model):
     item: FileText | None = None
     """The item's key. Absent: a new one."""
     seen: FileText | None = None
@@ -145,7 +145,13 @@ def show_group(call: RouteCall, round_id: int) -> Page:
 def _kept(editing: Editing) -> list[str]:
     """Return what the file holds beyond the forms."""
     content, kept = editing.content, []
-    covered = {"format", "scenarios", "reporting", *Settings.covered, *(editor.section for editor in EDITORS.values())}
+    covered = {
+        "format",
+        "scenarios",
+        "reporting",
+        *SettingsEditor.covered,
+        *(editor.section for editor in EDITORS.values()),
+    }
     for key, value in (content | content.get("reporting", {})).items():
         if key not in covered and isinstance(value, list) and all(isinstance(each, dict) for each in value):
             names = [str(each.get("id") or each.get("line") or each.get("entity")) for each in value]
@@ -190,7 +196,7 @@ def _form_of(editing: Editing, problem: Facts) -> str | None:
     place, round_id = problem["place"] if problem["file"] == GROUP_NAME else "", editing.round.id
     if place == "scenarios":
         return f"/rounds/{round_id}/scenario-set"
-    if re.split(r"\W", place)[0] in (*Settings.covered, "reporting"):
+    if re.split(r"\W", place)[0] in (*SettingsEditor.covered, "reporting"):
         return _address(round_id, "settings")
     for form, editor in EDITORS.items():
         for item in editor.items(editing.content):
@@ -272,7 +278,7 @@ def show_form(call: RouteCall, round_id: int, section: str, item: str | None = N
 
 
 @route("POST /rounds/{round_id}/group/{section}", TEAM)
-def edit_item(call: RouteCall, round_id: int, section: str, body: Edit) -> Page | Done:
+def edit_item(call: RouteCall, round_id: int, section: str, body: ItemEdit) -> Page | Done:
     """Add, change or remove one item in the user's draft. The place of a problem is the key of its question."""
     editor, editing = _editor(section), _for_change(call, round_id, body.version)
     item, back = editor.find(editing.content, body.item), Done(f"/rounds/{round_id}/group#{section}")

@@ -11,7 +11,7 @@ from collector.server.home import quarters, waiting
 from collector.server.web.bodies import Name, Text
 from collector.server.web.routing import DELIVERERS, EVERYONE, INSIDERS, MEMBERS, Done, Page, RouteCall, route
 from collector.server.workflow import comments, inbox, questions, submissions
-from collector.views.quarters import quarters_view
+from collector.views.platform.quarters import quarters_view
 from collector.views.view import Row
 
 

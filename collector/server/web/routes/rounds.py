@@ -30,8 +30,9 @@ from collector.server.web.routing import (
     route,
     stored_download,
 )
-from collector.server.workflow import notices, rolling, rounds, runs, stand_ins, submissions, trials
+from collector.server.workflow import notices, rolling, rounds, runs, stand_ins, submissions
 from collector.server.workflow.accounts import GROUP_RISK
+from collector.server.workflow.approval import trials
 from collector.server.workflow.entity_warnings import entity_warnings
 
 

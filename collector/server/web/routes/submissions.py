@@ -28,7 +28,8 @@ from collector.server.web.routing import (
     route,
     stored_download,
 )
-from collector.server.workflow import baselines, comments, quota, review, rounds, submissions, trials
+from collector.server.workflow import comments, quota, rounds, submissions
+from collector.server.workflow.approval import baselines, review, trials
 
 
 class Attachment(Model):
@@ -182,13 +183,18 @@ def download_document(call: RouteCall, document_id: str) -> Response:
 
 @route("POST /submissions/{submission_id}/approve", TEAM)
 def approve(call: RouteCall, submission_id: str, body: Approval) -> Done | Page:
-    """Approve a version that somebody else uploaded."""
+    """Approve a version that somebody else uploaded. Objections need a reason in `despite`.
+
+    Without four eyes, what would merely fail the run needs none, and comes back as `objections`.
+    """
     submission = submissions.visible(call.db, call.user, submission_id)
+    # A program may approve a renamed entry first, and change what reads it afterwards.
+    may_misfit = guards.is_api(call.request) and not rounds.needs_four_eyes(submission.round, call.platform.settings)
     try:
         if body.basis and body.basis != review.basis(call.db, submission):
             cause = "The group file or another version has changed since you opened this page."
             raise Conflict(Problem(cause, "Look at the trial again, and then decide."))
-        submissions.approve(call.db, call.user, submission, body.accept_links, body.despite)
+        submissions.approve(call.db, call.user, submission, body.accept_links, body.despite, may_misfit)
     except Conflict as refusal:
         if guards.is_api(call.request):
             raise
@@ -197,7 +203,8 @@ def approve(call: RouteCall, submission_id: str, body: Approval) -> Done | Page:
         return replace(page, extra=page.extra | typed, status=refusal.status)
     if body.text:
         comments.comment_on(call.db, call.user, submission, body.text)
-    return _changed(submission)
+    done, standing = _changed(submission), submissions.objections(call.db, submission)
+    return replace(done, data=done.data | {"objections": list(map(asdict, standing))})
 
 
 @route("POST /submissions/{submission_id}/return", TEAM)

@@ -13,7 +13,7 @@ from collector.server.errors import Conflict
 from collector.server.store import Store
 from collector.server.workflow import audit, runs
 from collector.server.workflow.sign_off import group_files, precision
-from collector.server.workflow.sign_off.items import TOPICS, Candidate, Item, Topic
+from collector.server.workflow.sign_off.items import TOPICS, Candidate, ChecklistItem, Topic
 
 
 def current(db: Session, store: Store, run: RunRecord) -> list[Facts]:
@@ -39,7 +39,7 @@ def _topic(topic: Topic, candidate: Candidate, waivers: dict[str, Waiver]) -> Fa
     }
 
 
-def _item(topic: Topic, item: Item, waivers: dict[str, Waiver]) -> Facts:
+def _item(topic: Topic, item: ChecklistItem, waivers: dict[str, Waiver]) -> Facts:
     id = f"{topic.key}-{audit.text_hash(json.dumps(item.identity))[:16]}"
     waiver = waivers.get(id)
     return {

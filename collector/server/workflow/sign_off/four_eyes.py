@@ -1,8 +1,9 @@
 """Who prepared a run, and whether a second person stands behind its sign-off."""
 
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from collector.server.db.models import Facts, GroupDefinition, Round, RunRecord, find
+from collector.server.db.models import Event, Facts, GroupDefinition, Round, RunRecord, find
 
 
 def _versions_used(run: RunRecord) -> list[GroupDefinition]:
@@ -31,8 +32,12 @@ def _inherited(db: Session, round: Round) -> list[tuple[str, str]]:
 def preparers(db: Session, run: RunRecord) -> dict[str, list[str]]:
     """Return what each person did to prepare a run, such as "started the run"."""
     own = ((each.author, _deed(run.round, each)) for each in _versions_used(run))
+    choices = select(Event.actor).where(
+        Event.action == "chose a scenario set", Event.subject == f"round {run.round_id}"
+    )
+    chose = ((name, "chose the scenario set") for name in db.scalars(choices.order_by(Event.number)))
     found: dict[str, list[str]] = {}
-    for name, deed in dict.fromkeys([*_inherited(db, run.round), *own, (run.author, "started the run")]):
+    for name, deed in dict.fromkeys([*_inherited(db, run.round), *chose, *own, (run.author, "started the run")]):
         found.setdefault(name, []).append(deed)
     return found
 

@@ -14,7 +14,7 @@ _KIND = "changes_since"
 
 
 @dataclass(frozen=True)
-class Baseline:
+class EarlierGroupFile:
     since: str
     """Such as `since the round opened`."""
     before: GroupDefinition
@@ -39,18 +39,18 @@ class Baseline:
         return queue.latest(db, _KIND, self.key)
 
 
-def baselines(db: Session, run: RunRecord) -> list[Baseline]:
+def baselines(db: Session, run: RunRecord) -> list[EarlierGroupFile]:
     """Return the group file of the last signed-off run, and the one that the round opened with if that is another."""
     used, found = rounds.definition_used(run), []
     if last := rounds.previous_signed_off_run(db, run.round):
         since = f'since the sign-off of "{last.round.name}"'
-        found.append(Baseline(since, rounds.definition_used(last), used, not run.round.restates))
+        found.append(EarlierGroupFile(since, rounds.definition_used(last), used, not run.round.restates))
     first = next(each for each in run.round.definitions if each.state == "valid")
-    opened = Baseline("since the round opened", first, used)
+    opened = EarlierGroupFile("since the round opened", first, used)
     return found + [opened] * all(each.key != opened.key for each in found)
 
 
-def unrequested(db: Session, run: RunRecord) -> list[Baseline]:
+def unrequested(db: Session, run: RunRecord) -> list[EarlierGroupFile]:
     return [each for each in baselines(db, run) if each.differs and each.job(db) is None]
 
 

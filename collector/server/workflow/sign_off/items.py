@@ -19,7 +19,8 @@ from collector.server import answers
 from collector.server.db.models import Comment, Facts, Round, RunRecord, SubmissionRecord, find
 from collector.server.jobs import queue
 from collector.server.store import GROUP_NAME, Store
-from collector.server.workflow import questions, rounds, trials
+from collector.server.workflow import questions, rounds
+from collector.server.workflow.approval import trials
 from collector.server.workflow.sign_off import group_files, precision
 
 USUAL_LEVELS = (("var", Fraction(1, 200)), ("tvar", Fraction(1, 100)))
@@ -34,7 +35,7 @@ _UNDECIDED = {"checking": "is being checked", "delivered": "awaits approval", "i
 
 
 @dataclass(frozen=True)
-class Item:
+class ChecklistItem:
     identity: object
     """All that a waiver covers, as JSON. If the matter changes, so does this."""
     text: str
@@ -73,7 +74,7 @@ class Candidate:
         return tomllib.loads(self.store.checked(sha256, GROUP_NAME).read_text("utf-8"))
 
 
-def _questions(candidate: Candidate) -> Iterator[Item]:
+def _questions(candidate: Candidate) -> Iterator[ChecklistItem]:
     """Those on a round that is restated count too. If the asker adds to a question, it is another item."""
     db, round = candidate.db, candidate.run.round
     concerned = [round, *([find(db, Round, round.restates)] if round.restates else ())]
@@ -85,10 +86,10 @@ def _questions(candidate: Candidate) -> Iterator[Item]:
             f"{question.author} asks about {questions.about(db, question)}.",
             f"{page}#thread-{question.thread}",
         )
-        yield Item([each.id for each in asked], text, link, [each.text for each in asked])
+        yield ChecklistItem([each.id for each in asked], text, link, [each.text for each in asked])
 
 
-def _newer_uploads(candidate: Candidate) -> Iterator[Item]:
+def _newer_uploads(candidate: Candidate) -> Iterator[ChecklistItem]:
     run, round = candidate.run, candidate.run.round
     used = {each.entity: each.version for each in candidate.used}
     for each in round.submissions:
@@ -96,17 +97,19 @@ def _newer_uploads(candidate: Candidate) -> Iterator[Item]:
         if each.entity not in used:
             if each.state in ("delivered", "approved"):
                 text = f"{each.entity} has delivered version {each.version}, but is not in the group file."
-                yield Item([each.id, "left out"], text, link)
+                yield ChecklistItem([each.id, "left out"], text, link)
         elif each.version > used[each.entity] and each.state in _UNDECIDED and (is_last or each.state != "invalid"):
             text = f"Version {each.version} of {each.entity} {_UNDECIDED[each.state]}."
-            yield Item([each.id, each.state], f"{text} The run uses version {used[each.entity]}.", link)
+            yield ChecklistItem([each.id, each.state], f"{text} The run uses version {used[each.entity]}.", link)
     if (last := round.definitions[-1]).id != run.definition_id:
         text = f"Version {last.version} of the group file {_UNDECIDED.get(last.state, 'is in force')}."
         version = rounds.definition_used(run).version
-        yield Item([last.id, last.state], f"{text} The run uses version {version}.", f"/rounds/{round.id}#definitions")
+        yield ChecklistItem(
+            [last.id, last.state], f"{text} The run uses version {version}.", f"/rounds/{round.id}#definitions"
+        )
 
 
-def _warnings(candidate: Candidate) -> Iterator[Item]:
+def _warnings(candidate: Candidate) -> Iterator[ChecklistItem]:
     """A run repeats most of what the check of an upload found, but not what only the platform can know."""
     run = candidate.run
     found = [(each, f"/runs/{run.id}#warnings") for each in run.findings.get("warnings", [])]
@@ -119,20 +122,20 @@ def _warnings(candidate: Candidate) -> Iterator[Item]:
         text, id, reason = str(from_json(warning)), warning.get("id"), warning.get("reason")
         details = [f"Seriousness: {warning['seriousness']}. Id: {id}"] if id and not reason else []
         settled = f"Acknowledged in {warning['acknowledged_in']}: {reason}" if reason else ""
-        yield Item([id, text], text, link, details, settled=settled)
+        yield ChecklistItem([id, text], text, link, details, settled=settled)
 
 
-def _misfits(candidate: Candidate) -> Iterator[Item]:
+def _misfits(candidate: Candidate) -> Iterator[ChecklistItem]:
     """An objection that was overruled at approval is listed with its reason."""
     for misfit in trials.misfits(candidate.db, candidate.run.round):
         each, details = misfit.submission, [str(problem) for problem in misfit.problems]
         if not set(details) <= set(_overruled(each)):
             text = f"Version {each.version} of {each.entity} no longer fits the group."
-            yield Item([each.id, details], text, f"/submissions/{each.id}", details)
+            yield ChecklistItem([each.id, details], text, f"/submissions/{each.id}", details)
     for each in (each for each in candidate.used if _overruled(each)):
         text = f"Version {each.version} of {each.entity} was approved despite objections."
         reason = f"The reason of {each.decided_by}: {each.findings['approval']['reason']}"
-        yield Item([each.id, "overruled"], text, f"/submissions/{each.id}", _overruled(each), settled=reason)
+        yield ChecklistItem([each.id, "overruled"], text, f"/submissions/{each.id}", _overruled(each), settled=reason)
 
 
 def _overruled(submission: SubmissionRecord) -> list[str]:
@@ -149,36 +152,42 @@ def _precision_found(candidate: Candidate) -> str:
     return f"{paths} The {found['name']} is {found['ratio']:,.1%}, with {interval}."
 
 
-def _precision(candidate: Candidate) -> Iterator[Item]:
+def _precision(candidate: Candidate) -> Iterator[ChecklistItem]:
     settings, declared = settings_of(candidate.stored), candidate.declared
     if settings.paths < declared["paths"]:
-        yield Item("fewer paths", f"The run has fewer paths than the {declared['paths']:,} of the group file.")
+        yield ChecklistItem("fewer paths", f"The run has fewer paths than the {declared['paths']:,} of the group file.")
     if settings.seed != declared["seed"]:
-        yield Item("another seed", f"The run has another seed than the group file's, which is {declared['seed']}.")
+        yield ChecklistItem(
+            "another seed", f"The run has another seed than the group file's, which is {declared['seed']}."
+        )
     if (found := candidate.precision) is None:
-        yield Item("pending", "The sampling error has not been worked out yet.", pending=True)
+        yield ChecklistItem("pending", "The sampling error has not been worked out yet.", pending=True)
     elif "problems" in found:
         causes = [str(from_json(each)) for each in found["problems"]]
-        yield Item("failed", "The sampling error could not be worked out.", details=causes)
+        yield ChecklistItem("failed", "The sampling error could not be worked out.", details=causes)
     else:
         yield from _sampling_error(RatioPrecision(**found))
 
 
-def _sampling_error(found: RatioPrecision) -> Iterator[Item]:
+def _sampling_error(found: RatioPrecision) -> Iterator[ChecklistItem]:
     if found.outcomes < FEWEST_OUTCOMES:
         tail = f"The tail is worth too few independent outcomes: {math.floor(10 * found.outcomes) / 10:g}."
-        yield Item("thin tail", f"{tail} It should have {FEWEST_OUTCOMES} or more.")
+        yield ChecklistItem("thin tail", f"{tail} It should have {FEWEST_OUTCOMES} or more.")
     elif found.ratio is None:
-        yield Item("no ratio", "The run requires no capital, so it has no ratio.")
+        yield ChecklistItem("no ratio", "The run requires no capital, so it has no ratio.")
     elif found.interval is None:
-        yield Item("no interval", "The ratio's sampling error cannot be told.")
+        yield ChecklistItem("no interval", "The ratio's sampling error cannot be told.")
     if found.ratio is not None and found.interval is not None:
         low, high = found.interval
         if max(high - found.ratio, found.ratio - low) > WIDEST_INTERVAL * abs(found.ratio):
-            yield Item("wide", f"The interval reaches further than {WIDEST_INTERVAL:.0%} of the ratio to one side.")
+            yield ChecklistItem(
+                "wide", f"The interval reaches further than {WIDEST_INTERVAL:.0%} of the ratio to one side."
+            )
         if low < 1 <= high:
-            yield Item("undecided", "The interval includes 100%, so the run does not tell whether the risk is covered.")
-    yield from (Item(doubt, doubt[:1].upper() + doubt[1:]) for doubt in found.doubts)
+            yield ChecklistItem(
+                "undecided", "The interval includes 100%, so the run does not tell whether the risk is covered."
+            )
+    yield from (ChecklistItem(doubt, doubt[:1].upper() + doubt[1:]) for doubt in found.doubts)
 
 
 def _level_found(candidate: Candidate) -> str:
@@ -186,16 +195,16 @@ def _level_found(candidate: Candidate) -> str:
     return f"The run measures {measure_name(measure)}, that is 1 in {float(1 / measure.tail):,.6g}."
 
 
-def _level(candidate: Candidate) -> Iterator[Item]:
+def _level(candidate: Candidate) -> Iterator[ChecklistItem]:
     settings = settings_of(candidate.stored)
     if (settings.measure, settings.risk_measure.tail) not in USUAL_LEVELS:
         usual = "Solvency II has VaR at 1 in 200, and the Swiss Solvency Test TVaR at 1 in 100."
-        yield Item("level", f"{measure_name(settings.risk_measure)} is unusual. {usual}")
+        yield ChecklistItem("level", f"{measure_name(settings.risk_measure)} is unusual. {usual}")
     if not USUAL_DISCOUNT[0] <= settings.discount_factor <= USUAL_DISCOUNT[1]:
-        yield Item("discount", f"A discount factor of {settings.discount_factor:g} is unusual for one year.")
+        yield ChecklistItem("discount", f"A discount factor of {settings.discount_factor:g} is unusual for one year.")
 
 
-def _group_file(candidate: Candidate) -> Iterator[Item]:
+def _group_file(candidate: Candidate) -> Iterator[ChecklistItem]:
     link = f"/rounds/{candidate.run.round_id}#definitions"
     for baseline in group_files.baselines(candidate.db, candidate.run):
         found: Facts = {"changes": [], "same_rates": baseline.after.findings["currencies"][1:]}
@@ -205,21 +214,21 @@ def _group_file(candidate: Candidate) -> Iterator[Item]:
                 pending = job is None or job.state in queue.PENDING
                 how = "are being worked out" if pending else "could not be named: compare the two files"
                 text = f"The group file has changed {baseline.since}. The changes {how}."
-                yield Item([baseline.key, "unnamed"], text, link, pending=pending)
+                yield ChecklistItem([baseline.key, "unnamed"], text, link, pending=pending)
                 continue
             found = job.result
         if changes := [change["text"] for change in found["changes"]]:
-            yield Item(baseline.key, f"{pluralise(len(changes), 'change')} {baseline.since}.", link, changes)
+            yield ChecklistItem(baseline.key, f"{pluralise(len(changes), 'change')} {baseline.since}.", link, changes)
         if baseline.is_last_date and (same := found["same_rates"]):
             text = f"The opening exchange rate has not changed {baseline.since} for {join_first(same, 20)}."
-            yield Item([baseline.key, "rates"], text, link)
+            yield ChecklistItem([baseline.key, "rates"], text, link)
 
 
 @dataclass(frozen=True)
 class Topic:
     key: str
     title: str
-    items: Callable[[Candidate], Iterator[Item]]
+    items: Callable[[Candidate], Iterator[ChecklistItem]]
     settled: str
     """What is true if it has no items."""
     remedy: str

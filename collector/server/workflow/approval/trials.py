@@ -5,12 +5,12 @@ is wanted. Nothing here is for a subsidiary.
 """
 
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from collector.errors import Problem
+from collector.errors import Problem, without_id
 from collector.server.db.models import Facts, GroupDefinition, Job, Round, SubmissionRecord, User, find
 from collector.server.jobs import queue
 from collector.server.store import PARAMETERS_NAME
@@ -189,7 +189,7 @@ def _failures_in(results: list[Facts], submission: SubmissionRecord) -> list[Pro
 
 def problem_of(found: Facts) -> Problem:
     """Return a conflict or a warning without what either adds to a problem."""
-    return Problem(**{field.name: found[field.name] for field in fields(Problem)})
+    return Problem(**without_id(found))
 
 
 def other_parameters(submission: SubmissionRecord) -> list[Problem]:

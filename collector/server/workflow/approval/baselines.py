@@ -9,9 +9,10 @@ from collector.analysis.audit.profile import RiskProfile
 from collector.server.db.models import Facts, SubmissionRecord
 from collector.server.profiles import read_profile
 from collector.server.store import Store, read_views
-from collector.server.workflow import rounds, trials
-from collector.views.approval import profile_view, with_moved_values
+from collector.server.workflow import rounds
+from collector.server.workflow.approval import trials
 from collector.views.audit import changes_view
+from collector.views.platform.approval import profile_view, with_moved_values
 from collector.views.view import View
 
 VALID = (*rounds.IN_FORCE, "returned")

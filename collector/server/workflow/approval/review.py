@@ -6,8 +6,9 @@ from sqlalchemy.orm import Session
 
 from collector.server.db.models import Facts, Job, SubmissionRecord, find
 from collector.server.jobs import queue
-from collector.server.workflow import audit, rounds, submissions, trials
-from collector.views.approval import trial_view
+from collector.server.workflow import audit, rounds, submissions
+from collector.server.workflow.approval import trials
+from collector.views.platform.approval import trial_view
 
 _WAITING = {"state": "queued", "attempts": 0}
 

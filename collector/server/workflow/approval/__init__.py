@@ -1,0 +1,1 @@
+"""What an approver is shown: earlier versions, trial runs and objections."""

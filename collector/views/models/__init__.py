@@ -1,0 +1,1 @@
+"""What a model shows of the submission that it builds."""

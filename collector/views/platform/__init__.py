@@ -1,0 +1,1 @@
+"""What only the platform shows: versions of a submission, and rounds, side by side."""
