@@ -147,6 +147,7 @@ def test_keys_shifted_by_one_show_plainly(site, deliver):
 
 
 def test_a_subsidiary_sees_nothing_of_the_trial(site, deliver):
+    ok(site.api("team").post("/rounds/2/four-eyes"))
     clash = deliver(pc(entry("quota_recoverable", 1.0)))
     assert 'generates the entry "pc.quota_recoverable"' in causes(site.approve(clash))
     ok(site.approve(clash, despite="The treaty is being renamed."))
@@ -172,7 +173,10 @@ def test_a_subsidiary_sees_nothing_of_the_trial(site, deliver):
 def test_a_program_that_approves_straight_after_the_check(site, deliver):
     renamed = deliver(pc(claims="losses"), tried=False)
     assert (renamed["submission"]["state"], renamed["trial"]["state"]) == ("delivered", "running")
-    refused = site.approve(renamed)
+    assert 'names "claims"' in causes({"problems": ok(site.approve(renamed))["objections"]})
+    assert ok(site.api("team").get("/rounds/2"))["misfits"]
+    ok(site.api("team").post("/rounds/2/four-eyes"))
+    refused = site.approve(deliver(pc(cash=2.0, claims="losses"), tried=False))
     assert refused.status_code == 409 and 'names "claims", which does not exist' in causes(refused)
     assert ok(site.approve(deliver(pc(cash=1.0), tried=False)))["state"] == "approved"
     with site.platform.reading() as db:
@@ -196,6 +200,7 @@ def test_trials_before_the_others_have_delivered_or_are_approved(site, deliver, 
     assert [each["entities"] for each in page["trial"]["conflicts"]] == [["other", "pc"]]
     assert [each["why"] for each in page["trial"]["stand_ins"]] == ["not yet approved"]
     ok(site.approve(page))
+    ok(site.api("team").post(f"/rounds/{third}/four-eyes"))
     assert 'names "pc.nothing"' in causes(site.approve(linked, accept_links=True))
 
 

@@ -55,6 +55,7 @@ def test_upload_rejection_correction_approval_run_and_drill_down(chromium, site,
         )
         team.page.get_by_label("Name").fill("Half year")
         team.page.get_by_label("Deadline").fill("2999-06-30")
+        team.page.get_by_label("Four eyes").uncheck()
         team.page.get_by_label("Group file").set_input_files(sources / "group.toml")
         team.page.get_by_label("Scenario set").set_input_files(as_file("set.zip", zipped(sources / "set")))
         team.press("Open round")
