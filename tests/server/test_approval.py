@@ -128,7 +128,7 @@ def test_a_returned_upload_sent_again_is_compared_with_the_approved_and_the_sign
     assert site.run(2)["run"]["headline"]["solvency_ratio"] == effect["group_after"]
     ok(site.api("colleague").post("/runs/2/sign-off"))
     assert seen(site, page, "auditor")["trial"]["effect"] == effect
-    assert inbox(site, "pc")[-2:] == ["Q2: version 2 of pc was returned.", "Q2: version 3 of pc was approved."]
+    assert inbox(site, "pc")[-3:-1] == ["Q2: version 2 of pc was returned.", "Q2: version 3 of pc was approved."]
     assert "Q2: version 3 of pc was delivered, and awaits approval." in inbox(site, "colleague")
     assert not [text for text in inbox(site, "secret-user") if " pc " in text]
 

@@ -141,7 +141,7 @@ def test_each_route_admits_its_roles_and_no_other(site, user):
             if "token_id" in path:
                 headers = {"Authorization": f"Bearer {site.token('secret-user')}"}
                 names["token_id"] = ok(site.visitor().get("/api/account", headers=headers))["tokens"][-1]["id"]
-            fields = {"text": "Why?"} if path.endswith(("comments", "answers")) else {}
+            fields = {"text": "Why?"} if path.endswith(("comments", "answers", "questions")) else {}
             fields |= {"csrf": getattr(page, "csrf", "")} if client is page else {}
             files = {"file": ("a.txt", b"a")} if path.endswith("documents") else None
             content = {"data": fields, "files": files} if method == "POST" else {}

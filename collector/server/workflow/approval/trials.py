@@ -165,12 +165,12 @@ def failures(db: Session, submission: SubmissionRecord) -> list[Problem]:
     return _failures_in(_results(db, trial, submission.findings.get("fit")), submission)
 
 
-def _results(db: Session, trial: Trial, planned: Facts | None = None) -> list[Facts]:
+def _results(db: Session, trial: Trial, *planned: Facts | None) -> list[Facts]:
     """Until the trial itself has finished, what was found earlier under the same group file is all there is."""
     if (job := trial.job(db)) and job.state == "done":
         return [job.result]
     done = select(Job.result).where(Job.kind == KIND, Job.state == "done", Job.key.startswith(trial.definition.id))
-    return [*db.scalars(done), *([planned] if planned and planned["definition"] == trial.definition.id else [])]
+    return [*db.scalars(done), *(each for each in planned if each and each["definition"] == trial.definition.id)]
 
 
 def _failures_in(results: list[Facts], submission: SubmissionRecord) -> list[Problem]:
@@ -213,7 +213,8 @@ def misfits(db: Session, round: Round) -> list[Misfit]:
     """Return the approved versions that are known not to fit. More may follow while `is_rechecking`."""
     if round.frozen or round.definition is None:
         return []
-    approved, results = of_approved(round).versions.values(), _results(db, of_round(db, round))
+    approved = of_approved(round).versions.values()
+    results = _results(db, of_round(db, round), *(each.findings.get("fit") for each in approved))
     found = (Misfit(each, _failures_in(results, each) + other_parameters(each)) for each in approved)
     return [misfit for misfit in found if misfit.problems]
 
