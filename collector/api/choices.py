@@ -142,7 +142,7 @@ def _market_falls(run: StoredRun) -> Iterator[StressExample]:
     for key, origin in origins.items():
         if (
             key.startswith("fx:")
-            and len(origin.inputs) == 1
+            and (origin.text.strip().lower(),) == tuple(origin.inputs)
             and (name := origin.inputs[0].removeprefix(f"{SCENARIO}.")) in means
         ):
             yield StressExample(f"Exchange rate {name} 20% lower", [Change(f"variable:{name}", "percent", -20)])

@@ -83,7 +83,7 @@ def compute_profile(simulation: "Simulation") -> RiskProfile:
         simulation.paths,
         measure_name(measure),
         mean=sample_mean(capital),
-        sd=float((capital - sample_mean(capital)).std()),
+        sd=float((capital - sample_mean(capital)).std(ddof=len(capital) > 1)),
         required_capital=required_capitals(capital, [measure])[0],
         quantiles=[ordered.var(probability) for probability in PROBABILITIES],
         left_out=left_out,

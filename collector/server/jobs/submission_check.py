@@ -1,7 +1,7 @@
 """Check an upload by itself, and try it beside the other entities' versions."""
 
 import posixpath
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
@@ -10,10 +10,11 @@ from collector.analysis.audit.profile import RiskProfile, reused_tables
 from collector.api import approval
 from collector.api.hosting import preview_upload
 from collector.api.models import build_submission
-from collector.errors import InputError
+from collector.errors import InputError, Problem
 from collector.interface.loading.group import load_alone
-from collector.interface.loading.submission import ENTITY_FILE
+from collector.interface.loading.submission import ENTITY_FILE, Submission, load_submission
 from collector.interface.problems import Place, Problems
+from collector.interface.specs.entity import EntitySpec
 from collector.interface.storage.files import Files
 from collector.server.db.models import Facts
 from collector.server.jobs.definition_check import with_entities
@@ -57,6 +58,7 @@ def check_submission(
     rules: list[str],
     earlier: Sequence[Facts] = (),
     others: Facts | None = None,
+    last_date: Facts | None = None,
 ) -> Facts:
     """An upload meets the scenario set and the public part of the group file, and no other file.
 
@@ -79,6 +81,8 @@ def check_submission(
     labelled = {each["label"]: read_profile(store, profiles[each["id"]]) for each in earlier if each["id"] in profiles}
     # The base model has just made its tables on this round's set.
     doubts = [] if workings else _doubts_about_scenarios(profile, labelled, problems)
+    if last_date:
+        problems.extend([], _left_unchanged(context, submission, tree, last_date, bool(doubts or workings)))
     return {
         "files": tree,
         "main": main,
@@ -117,6 +121,30 @@ def _doubts_about_scenarios(profile: RiskProfile, earlier: dict[str, RiskProfile
     problems.extend([], doubts)
     problems.stop_on_errors()
     return [asdict(doubt) for doubt in doubts]
+
+
+def _left_unchanged(
+    context: JobContext, submission: Submission, tree: Tree, last: Facts, tables_are_judged: bool
+) -> Iterator[Problem]:
+    """Yield what is still as it was signed off for the last reporting date."""
+    since, remedy = f'that was signed off in "{last["round"]}".', "Check that this is the present date's."
+    tables = {sha256 for name, sha256 in tree.items() if not name.endswith(".toml")}
+    if set(tree.values()) == set(last["files"].values()):
+        yield Place(submission.file).problem(f"this is, file for file, the submission {since}", remedy)
+        return
+    if tables and tables <= set(last["files"].values()) and not tables_are_judged:
+        yield Place(submission.file).problem(f"every table is that of the submission {since}", remedy)
+    with suppress(InputError):
+        before = load_submission(_fenced(context, last["files"]), last["main"], Problems()).spec
+        if (openings := _openings(submission.spec)) and openings == _openings(before):
+            cause = f"the opening own funds are those of the submission {since}"
+            yield Place(submission.file, "own_funds").problem(cause, "Give them as at this round's valuation date.")
+
+
+def _openings(spec: EntitySpec) -> dict[str, float]:
+    if spec.own_funds and spec.own_funds.opening:
+        return {"": spec.own_funds.opening}
+    return {entry.id: entry.opening for entry in spec.entries if entry.opening}
 
 
 def _plan_beside(store: Store, others: Facts, entity: str, tree: Tree, main: str) -> Facts | None:

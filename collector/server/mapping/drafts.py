@@ -20,7 +20,7 @@ from collector.errors import InputError, Problem
 from collector.interface.mapping.model import EntityMapping
 from collector.interface.problems import join_first
 from collector.interface.workbook.spelling import names_a_workbook
-from collector.server.db.models import Draft, Event, Facts, Job, Round, SubmissionRecord, User, now, random_id
+from collector.server.db.models import Draft, Event, Facts, Job, Round, SubmissionRecord, User, find, now, random_id
 from collector.server.errors import Conflict, NotFound
 from collector.server.jobs import queue
 from collector.server.jobs.unpacking import is_zip
@@ -112,8 +112,20 @@ class EntityDraft:
         return sorted(self.db.scalars(select(SubmissionRecord).where(mine)), key=nearness)
 
     def last_mapped(self) -> SubmissionRecord | None:
-        kept = self._kept()
-        return next((each for each in reversed(self._versions()) if each.upload["sha256"] in kept), None)
+        """Return the version whose mapping is offered. Of another date, that is the approved one if there is one."""
+        made_in = {
+            each.content["submitted_as"]: find(self.db, Round, each.round_id or 0) for each in self._drafts(KEPT)
+        }
+
+        def counts(version: SubmissionRecord) -> bool:
+            # The same folder may have been uploaded again for a later date, with the amounts of its own.
+            made = made_in.get(version.upload["sha256"])
+            return made is not None and rounds.original(self.db, made) is rounds.original(self.db, version.round)
+
+        mapped = list(filter(counts, reversed(self._versions())))
+        if not mapped or self._is_same_date(mapped[0].round):
+            return next(iter(mapped), None)
+        return next((each for each in mapped if each.state == "approved"), mapped[0])
 
     def changeable(self, store: Store) -> list[SubmissionRecord]:
         """Return the versions in which a file can be replaced. Another date's would bring that date's amounts along."""
@@ -122,12 +134,13 @@ class EntityDraft:
             path = store.path(upload["sha256"])
             return not names_a_workbook(upload["name"]) and path.exists() and is_zip(path)
 
-        return [
-            each for each in reversed(self._versions()) if self._is_same_date(each.round) and is_folder(each.upload)
-        ]
+        versions = self._versions()
+        older = {each.upload["sha256"] for each in versions if not self._is_same_date(each.round)}
+        return [each for each in reversed(versions) if each.upload["sha256"] not in older and is_folder(each.upload)]
 
     def in_words(self, version: SubmissionRecord) -> str:
-        return f"version {version.version}" + (f" of {version.round.name}" if version.round is not self.round else "")
+        of_round = f" of {version.round.name}" if version.round is not self.round else ""
+        return f"version {version.version}{of_round}{' (returned)' * (version.state == 'returned')}"
 
     def begin(self, store: Store, version_id: str | None) -> Work:
         """Start from a version with its files, or else without files from the last mapping."""
@@ -196,6 +209,7 @@ class EntityDraft:
             "currencies": definition.findings["currencies"],
             "rules": definition.findings["rules"][self.entity],
             "earlier": baselines.for_check(self.db, self._as_version({})),
+            "last_date": baselines.of_last_date(self.db, self.round, self.entity),
         }
         work.job = queue.enqueue(self.db, self.user, "files", queue.CHECKS, record.id, arguments).id
         work.revision, work.suppliers = random_id(), sorted(set(work.suppliers))

@@ -199,13 +199,8 @@ def sign_off_hash(run: RunRecord) -> str:
 
 
 def sign_off_label(run: RunRecord) -> str | None:
-    """Return "Signed off", or "Signed off by one person". Whatever shows a sign-off uses these words."""
+    """Return "Signed off", and whether by one person or with open items. Whatever shows a sign-off uses these words."""
     return four_eyes.label(run)
-
-
-def unsettled(run: RunRecord) -> int:
-    """Return how many items of its checklist were neither settled nor waived when a run was signed off."""
-    return sum(item["state"] == "open" for topic in run.sign_off.get("checklist") or () for item in topic["items"])
 
 
 def file_stem(run: RunRecord) -> str:
@@ -248,7 +243,7 @@ def describe(db: Session, run: RunRecord, user: User) -> Facts:
         **{key: run.findings.get(key) for key in ("sha256", "headline", "cancelled")},
         "stand_ins": stand_ins.describe(db, run),
         "first_signature": four_eyes.first_signature(run),
-        "unsettled": unsettled(run),
+        "unsettled": four_eyes.unsettled(run),
         "outdated": outdated(run),
         "job": queue.describe(queue.latest(db, "run", str(run.id))) if run.state == "running" else None,
     }

@@ -54,6 +54,7 @@ def submit(
         "currencies": definition.findings["currencies"],
         "rules": definition.findings["rules"][entity],
         "earlier": baselines.for_check(db, submission),
+        "last_date": baselines.of_last_date(db, round, entity),
         "others": _approved_others(submission),
     }
     queue.enqueue(db, user, "submission", queue.CHECKS, submission.id, arguments)

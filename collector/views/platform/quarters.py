@@ -7,7 +7,7 @@ from collector.views.named_changes import in_brief
 from collector.views.tables import columns
 from collector.views.view import Chart, Row, Series, View
 
-_ONE_PERSON = "Signed off by one person"
+_PLAIN = "Signed off"
 _TERMS = {
     "Solvency ratio": "A solvency ratio is eligible own funds over the SCR.",
     "Economic coverage": "Economic coverage is mean capital over required capital. It is not the Solvency II ratio.",
@@ -30,7 +30,7 @@ def quarters_view(dates: Sequence[Row]) -> View:
     bases = list(dict.fromkeys(row["basis"] for row in rows if row["ratio"] is not None))
     steps = list(range(len(rows)))
     series = [Series(b, steps, [row["ratio"] if row["basis"] == b else None for row in rows], "line") for b in bases]
-    labels = [row["name"] + "*" * (row["sign_off"] == _ONE_PERSON) for row in rows]
+    labels = [row["name"] + "*" * (row["sign_off"] != _PLAIN) for row in rows]
     axis = bases[0] if len(bases) == 1 else "Each line on its own basis"
     chart = Chart("The ratio at each date", "xy", series, "Round", axis, True, decimals=0, x_labels=labels)
     table = columns("text", name="round", basis="basis") + columns("percent", ratio="ratio", change="change, points")
@@ -41,7 +41,8 @@ def quarters_view(dates: Sequence[Row]) -> View:
     table += columns(funds=funds, requirement=needed) + columns("text", money="in", sign_off="sign-off")
     notes = [text for kind, text in _TERMS.items() if kind in kinds]
     notes += ["Ratios on different bases cannot be compared, so no line or change joins them."] * (len(bases) > 1)
-    notes += [f"* {_ONE_PERSON}."] * (len(rows) > 1 and any(row["sign_off"] == _ONE_PERSON for row in rows))
+    marked = dict.fromkeys(row["sign_off"] for row in rows if row["sign_off"] != _PLAIN)
+    notes += [f"* {'; or '.join(marked)}."] * (len(rows) > 1 and bool(marked))
     notes += [f"{row['round']} is being restated. It stands until then." for row in rows if row["being_restated"]]
     for row in (row for row in rows if row["may_be_corrected"]):
         notes.append(f"A later correction of the method may concern the run of {row['round']}.")

@@ -312,3 +312,24 @@ def test_a_holding_needs_no_file(desk):
     desk.check()
     assert capital(desk.check({"currency": "EUR", "unit": "1", "figures": "results", "opening": "50"})) == 50
     assert desk.submit()["submission"]["state"] == "delivered"
+
+
+def test_last_rounds_folder_uploaded_again_does_not_bring_its_amounts_along(next_round, site):
+    first = site.api("pc").get(f"/submissions/{site.latest('pc')}/file").content
+    again = site.upload("pc", first, next_round.round_id)["submission"]
+    assert again["state"] == "invalid"
+    assert ok(site.api("pc").get(f"/rounds/{next_round.round_id}/entities/pc/files"))["versions"] == []
+    draft = next_round.check(files={"results Q2.xlsx": results(Claims=[claim + 1 for claim in CLAIMS])})
+    assert (value(draft, "opening"), value(draft, "Model/Claims/category")) == ("", "loss")
+
+
+def test_the_next_round_starts_from_the_approved_mapping_and_not_from_a_returned_one(desk, site, sources):
+    mapped(desk)
+    ok(site.approve(desk.submit(), despite="The keys are right."))
+    desk.check(files={"results Q1.xlsx": results()})
+    desk.check({"Model/Income/category": "loss"})
+    wrong = desk.submit()["submission"]["id"]
+    ok(site.api("team").post(f"/submissions/{wrong}/return", json={"text": "Income is a gain."}))
+    assert ok(site.api("pc").get("/rounds/1/entities/pc/files"))["kept_mapping"] == "version 3 (returned)"
+    later = Desk(site, round_id=site.open_round(sources, "Next quarter"))
+    assert value(later.check(files={"results Q2.xlsx": results()}), "Model/Income/category") == "gain"

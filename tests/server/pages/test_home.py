@@ -48,8 +48,10 @@ def test_the_ratio_and_why_it_moved_and_a_subsidiary_sees_its_own(site, tmp_path
             (ratios[0], None),
             (ratios[1], ratios[1] - ratios[0]),
         ]
-        assert [row["sign_off"] for row in rows] == ["Signed off by one person", "Signed off"]
-    assert lines(site, "team") == ({"Economic coverage, VaR 0.5%": [True, True]}, ["Year end*", "Half year"])
+        assert [row["sign_off"] for row in rows] == [
+            f"Signed off{by}, with open items" for by in (" by one person", "")
+        ]
+    assert lines(site, "team") == ({"Economic coverage, VaR 0.5%": [True, True]}, ["Year end*", "Half year*"])
     found = home(site, "team")
     (step,) = found["movement"]["view"]["rows"]
     assert step["change"] == pytest.approx(found["quarters"]["rows"][1]["change"])

@@ -1,11 +1,13 @@
 """Four eyes and the checklist."""
 
 import re
+from pathlib import Path
+from tempfile import mkdtemp
 
 import pytest
 from builders import column, entity, entry, table, write_entity, write_group
 from scipy.stats import norm
-from server.harness import CLAIMS, Site, causes, ok, pc_spec
+from server.harness import CLAIMS, Site, causes, ok, other_spec, pc_spec
 from server.rounds.quarters import (
     LATER,
     audit_faults,
@@ -79,7 +81,7 @@ def test_a_program_still_signs_off_alone_and_that_is_shown(site):
         for address in ("/rounds", "/rounds/1", "/runs/1", "/runs/1/risk"):
             for client in (site.api(user), site.browser(user)):
                 assert "Signed off by one person" in client.get(address).text, address
-        assert notices(site, user)[-1] == 'Run 1 of "Year end" is signed off by one person.'
+        assert notices(site, user)[-1] == 'Run 1 of "Year end" is signed off by one person, with open items.'
 
 
 def test_a_sign_off_of_the_first_release_is_labelled_too(site):
@@ -211,3 +213,29 @@ def test_a_submission_that_no_longer_fits_is_an_item_although_the_run_passed(sit
     assert "Version 1 of pc no longer fits the group." in texts(site, "fit")
     assert "other parameters than the group file has" in texts(site, "fit")
     assert "version 1 of pc</a> no longer fits" in site.browser("team").get("/rounds/1").text
+
+
+def test_last_quarters_files_and_opening_own_funds_are_open_items(site, tmp_path):
+    def deliver(round_id, claims=CLAIMS, opening=300.0, **more):
+        spec = pc_spec(claims, own_funds={"opening": opening}, **more)
+        page = site.upload("pc", write_entity(Path(mkdtemp(dir=tmp_path)) / "pc", spec), round_id)
+        found = [
+            each["cause"].partition(" the submission")[0] for each in page["warnings"] if "signed off" in str(each)
+        ]
+        return page, found
+
+    ok(site.approve(deliver(1)[0]))
+    site.run()
+    assert ok(site.api("colleague").post("/runs/2/sign-off"))["sign_off_label"] == "Signed off, with open items"
+    roll_forward(site)
+    others = [claim + 1 for claim in CLAIMS]
+    assert deliver(2, others, 310.0)[1] == []
+    assert deliver(2)[1] == ["this is, file for file,"]
+    assert deliver(2, opening=310.0)[1] == ["every table is that of"]
+    page, found = deliver(2, others)
+    assert found == ["the opening own funds are those of"]
+    ok(site.approve(page))
+    ok(site.approve(site.upload("secret-user", write_entity(tmp_path / "other", other_spec()), 2)))
+    site.run(2)
+    assert "the opening own funds are those" in texts(site, "warnings", 3)
+    assert "other/entity.toml: this is, file for file" in texts(site, "warnings", 3)

@@ -6,7 +6,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from collector.analysis.audit.profile import RiskProfile
-from collector.server.db.models import Facts, SubmissionRecord
+from collector.server.db.models import Facts, Round, SubmissionRecord
 from collector.server.profiles import read_profile
 from collector.server.store import Store, read_views
 from collector.server.workflow import rounds
@@ -77,6 +77,12 @@ def for_check(db: Session, submission: SubmissionRecord) -> list[Facts]:
     needed = [*elsewhere[-1:], *(each.version for each in _in_force(db, submission) or _latest(db, submission))]
     wanted = [each for each in earlier if (each in elsewhere if "profile" in each.findings else each in needed)]
     return list(map(_for_check, wanted))
+
+
+def of_last_date(db: Session, round: Round, entity: str) -> Facts | None:
+    """Describe the version that was signed off for the reporting date before this round's."""
+    last = trials.last_signed_off(db, rounds.original(db, round), entity)
+    return last and {"round": last.round.name, "files": last.findings["files"], "main": last.findings["main"]}
 
 
 def _for_check(version: SubmissionRecord) -> Facts:

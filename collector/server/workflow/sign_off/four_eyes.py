@@ -57,4 +57,10 @@ def label(run: RunRecord) -> str | None:
         return None
     # The first release kept nothing with a sign-off.
     prepared_it = run.signed_by in {run.author, *(each.author for each in _versions_used(run))}
-    return "Signed off by one person" if run.sign_off.get("one_person", prepared_it) else "Signed off"
+    alone = " by one person" * run.sign_off.get("one_person", prepared_it)
+    return f"Signed off{alone}{', with open items' * bool(unsettled(run))}"
+
+
+def unsettled(run: RunRecord) -> int:
+    """Return how many items of its checklist were neither settled nor waived when a run was signed off."""
+    return sum(item["state"] == "open" for topic in run.sign_off.get("checklist") or () for item in topic["items"])

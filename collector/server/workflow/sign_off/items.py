@@ -115,7 +115,7 @@ def _warnings(candidate: Candidate) -> Iterator[ChecklistItem]:
     found = [(each, f"/runs/{run.id}#warnings") for each in run.findings.get("warnings", [])]
     repeated = {each[key] for each, _ in found for key in ("id", "cause") if each.get(key)}
     for submission in candidate.used:
-        own = (each for each in submission.findings.get("warnings", []) if not each.get("id"))
+        own = (w for w in submission.findings.get("warnings", []) if (w.get("id") or "other:").startswith("other:"))
         own = (each for each in own if str(from_json(each)) not in _overruled(submission))
         found += [(each, f"/submissions/{submission.id}#warnings") for each in own if each["cause"] not in repeated]
     for warning, link in found:
