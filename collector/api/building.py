@@ -8,7 +8,8 @@ import numpy as np
 
 from collector.analysis.labels import unit_name
 from collector.api.calls import checked, refuse_unknown
-from collector.errors import ArgumentError
+from collector.errors import ArgumentError, Problem
+from collector.interface.doubts import as_provenance, doubt
 from collector.interface.loading.frames import Frame, header, read_frame
 from collector.interface.loading.in_memory import Spelling, chosen, doubts_about_sample
 from collector.interface.loading.submission import ENTITY_FILE
@@ -17,7 +18,7 @@ from collector.interface.reading.sheet import fold
 from collector.interface.specs.entity import EntitySpec
 from collector.interface.specs.table import TableSpec
 from collector.interface.workbook.entities import OPENING_ENTRY, new_id
-from collector.interface.workbook.sums import parts_of, spell_sum
+from collector.interface.workbook.sums import counted_twice, totals_among
 
 TABLE = "table"
 Label = str | int | tuple[object, ...]
@@ -110,7 +111,7 @@ def entity(
         raise place.refuse("the own funds that the year starts with are missing.", "Give them as opening=...")
     if wide is not None:
         is_sample = chosen(key) == "none" and not of_table.keys() & {"period_column", "where", "weight_column"}
-        _add_warnings(content, [*doubts_about_sample(wide.index if is_sample else None), *_totals(wide, named)])
+        _add_warnings(content, [*doubts_about_sample(wide.index if is_sample else None), *_totals(wide, id, ids)])
     content["reinsurance"] = [with_covers(each, ids) for each in listed(settings, "reinsurance", place)]
     spelling = Spelling(place.file)
     spelling.add_document(EntitySpec, ENTITY_FILE, {name: value for name, value in content.items() if _is_set(value)})
@@ -187,9 +188,9 @@ def _add_results(content: Content, opening: float, columns: Mapping[str, list[st
     return ids
 
 
-def _totals(frame: Frame, named: Sequence[str]) -> list[str]:
+def _totals(frame: Frame, owner: str, ids: Mapping[str, str]) -> list[Problem]:
     """Warn of a total that is counted beside its parts."""
-    counted = set(map(fold, named))
+    counted = {fold(column): f"{owner}.{id}" for column, id in ids.items()}
     try:
         values = {name: np.asarray(each[:500], dtype=float) for name, each in frame.columns if fold(name) in counted}
     except (ValueError, TypeError):
@@ -197,16 +198,21 @@ def _totals(frame: Frame, named: Sequence[str]) -> list[str]:
         return []
     if not all(each.size and np.isfinite(each).all() for each in values.values()):
         return []
-    for column in sorted(values, key=lambda column: (-values[column].std(), column)):
-        if parts := parts_of(values[column], {other: each for other, each in values.items() if other != column}):
-            return [f'"{column}" equals {spell_sum(parts)}, and all of them are counted. Leave out the total.']
-    return []
+    return [
+        doubt(
+            "total-counted", Problem(counted_twice(total, parts), "Leave out the total."), subject=counted[fold(total)]
+        )
+        for total, parts in totals_among(values).items()
+    ]
 
 
-def _add_warnings(content: Content, warnings: Sequence[str]) -> None:
+def _add_warnings(content: Content, warnings: Sequence[Problem]) -> None:
     """Every run repeats the warnings of a submission's provenance."""
     if warnings and isinstance(made := content.get("provenance", {}), Mapping):
-        content["provenance"] = {**made, "warnings": [*(made.get("warnings") or ()), *warnings]}
+        new = as_provenance({str(each): each for each in warnings})
+        texts = [*(made.get("warnings") or ()), *new["warnings"]]
+        ids = {**(made.get("warning_ids") or {}), **new["warning_ids"]}
+        content["provenance"] = {**made, "warnings": texts, "warning_ids": ids}
 
 
 def with_covers(treaty: Mapping[str, Any], ids_by_column: Mapping[str, str]) -> Mapping[str, Any]:

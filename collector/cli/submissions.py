@@ -93,6 +93,8 @@ def _from_files(
     by_sheet = ", ".join(f"{sheet} {count}" for sheet, count in counts.items())
     print_line(f"\nWrote {drafted.workbook}, beside copies of your files.")
     print_line(f"Answer its {pluralise(sum(counts.values()), 'orange cell')} ({by_sheet}).")
+    if subject == "group":
+        print_line("Some answers, such as a parent or a copula, turn further cells orange.")
     print_line(f"Check what was detected, and add any treaties. Then:\n  {step}")
 
 

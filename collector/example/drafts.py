@@ -54,6 +54,11 @@ def write_drafted_folder(folder: Path, subject: Subject, sources: Sequence[Path]
         problems.stop_on_errors()
         drafted, detected = draft_workbook(found, subject, folder.resolve().name, problems)
         write_draft(draft / workbook, drafted)
+        # A copy that plays no part would be edited in vain.
+        for name in sorted(found.matrix_files - {table.file for table in found.tables}):
+            if (draft / name).is_file():
+                (draft / name).unlink()
+                detected.append(f"{name}: not copied. Only the matrix in the workbook counts, so make changes there.")
     return Drafted(folder / workbook, detected, drafted.open_questions, problems.warnings)
 
 

@@ -9,15 +9,17 @@ import posixpath
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 from collector.errors import Doubt, Problem, Seriousness
+from collector.interface.limits import PROVENANCE_WARNINGS
 
 _BY_SERIOUSNESS: dict[Seriousness, str] = {
     "high": """
         loss-as-gain gain-as-loss negative-liability loss-hedges-gain gain-as-cover total-counted total-contradicts
         currency unit entity-scale entry-scale opening-scale tax-base-scale treaty-scale exchange-rate cv level
         shifted-keys sorted-column untied-table unread-column stops-early absent-keys absent-samples mixed-rows
-        mixed-periods holding-counted-twice gross-and-net-counted
+        mixed-periods holding-counted-twice gross-and-net-counted total-mismatch expected-loss recoverable-scale
     """,
     "medium": """
         never-negative small-entry few-paths few-rows few-scenarios repeated-rows unexplained-table unrelated-table
@@ -27,7 +29,7 @@ _BY_SERIOUSNESS: dict[Seriousness, str] = {
         upstream-support shared-buffer minority-stake model-warning model-level unmatched-years earlier-flow
         unstated-flow no-build-up repeated-draw renewed-cover flow-in-loan event-parts repeated-event event-again
         undated-event event-total same-events unread-sd event-sd event-mean net-above-gross
-        opening-value other
+        opening-value no-premium free-cover stake-in-opening other-matrix other
     """,
     "low": """
         unused-rows weighted-rows left-out-row units-row left-out-column ignored-column guessed-encoding
@@ -54,7 +56,8 @@ def wording(text: str) -> str:
 
 
 def table_subject(key: str) -> str:
-    return key.replace("/", ".")
+    """A table that is called like its entity is not named again."""
+    return ".".join(dict.fromkeys(key.split("/")))
 
 
 def about(subject: str, problem: Problem) -> Doubt:
@@ -77,6 +80,35 @@ def named(problem: Problem, owners: Mapping[str, str]) -> Doubt:
 
 def owner_of(warning: Doubt) -> str:
     return _parts(warning)[1].partition(".")[0]
+
+
+def as_provenance(warnings: Mapping[str, Problem]) -> dict[str, Any]:
+    """Return the keys of `[provenance]` by which runs repeat these texts. The serious ones keep their ids."""
+    ids = {text: each.id for text, each in warnings.items() if isinstance(each, Doubt) and each.seriousness == "high"}
+    texts = sorted(warnings, key=lambda text: text not in ids)[:PROVENANCE_WARNINGS]
+    kept = {text: ids[text] for text in texts if text in ids}
+    return {key: value for key, value in (("warnings", texts), ("warning_ids", kept)) if value}
+
+
+def from_provenance(problem: Problem, stated_id: str, entity: str) -> Doubt:
+    """Return a warning that a submission repeats. Whatever id that states, it is about this entity."""
+    kind, subject, *_ = [*stated_id.split(":"), ""]
+    if KINDS.get(kind) != "high":
+        return doubt("model-warning", problem, wording(problem.cause))
+    if item := _slug(subject.partition(".")[2]):
+        return doubt(kind, problem, subject=f"{entity}.{item}")
+    return doubt(kind, problem, wording(problem.cause), subject=entity)
+
+
+def said_once(warnings: Iterable[Doubt]) -> list[Doubt]:
+    """Drop repeats. The answers on a total and the check of its table find the same slip, in other words."""
+    found: dict[tuple[str, ...], Doubt] = {}
+    for each in warnings:
+        if _parts(each)[0] in ("total-counted", "total-mismatch"):
+            found.setdefault((each.id,), each)
+        else:
+            found[each.id, each.cause, each.remedy] = each
+    return list(found.values())
 
 
 def told_apart(warnings: Iterable[Doubt]) -> list[Doubt]:

@@ -28,6 +28,7 @@ ROWS = 200_000_000
 COLUMNS = 50_000
 WIDENED_CELLS = 1_000_000_000
 """Keys times entries of a table in long form."""
+PROVENANCE_WARNINGS = 100
 
 
 def check_bytes(size: int, limit: int, file: str, remedy: str, what: str = "the file") -> None:

@@ -9,7 +9,7 @@ from typing import TypeVar, cast
 
 from collector.errors import Doubt, InputError, InputWarning, Problem
 from collector.interface.acknowledgements import Acknowledged, acknowledged, in_order, unmatched
-from collector.interface.doubts import named, told_apart
+from collector.interface.doubts import named, said_once, told_apart
 
 P = TypeVar("P", bound=Problem)
 
@@ -39,7 +39,7 @@ class Problems:
     def reviewed(self) -> list[Doubt]:
         """Return the warnings as users get them: with their ids and reasons, and the most serious first."""
         located = self._located(named(each, self.owners) for each in self._warnings)
-        found = told_apart({(each.id, each.cause, each.remedy): each for each in located}.values())
+        found = told_apart(said_once(located))
         # After an error, a warning may be absent only because its check was not reached.
         found += [] if self._errors else self._located(unmatched(self.acknowledgements, found, self.alone))
         return in_order(acknowledged(each, self.acknowledgements) for each in found)

@@ -12,6 +12,7 @@ import tomlkit
 from tomlkit.items import AoT, Table
 
 from collector.errors import Problem
+from collector.interface.doubts import as_provenance
 from collector.interface.expression import Expression, Operand, as_expression, total
 from collector.interface.loading.submission import ENTITY_FILE
 from collector.interface.storage.table_writer import Columns, write_table
@@ -19,7 +20,6 @@ from collector.interface.storage.table_writer import Columns, write_table
 Content = dict[str, Any]
 DIGITS = 12
 """Significant digits of a computed number, as in formulas."""
-_MOST_WARNINGS = 20
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,8 @@ class SubmissionDraft:
 def provenance(inputs: Any, doubts: Iterable[Problem], level: float | None = None) -> Content:
     """Return a submission's [provenance]. `inputs` is all that the model took, apart from the scenario set."""
     digest = hashlib.sha256(json.dumps(inputs, sort_keys=True, default=str).encode()).hexdigest()
-    warnings = [" ".join(filter(None, (each.place and f"{each.place}:", each.cause, each.remedy))) for each in doubts]
-    return {"inputs_hash": digest, "level": level, "warnings": warnings[:_MOST_WARNINGS] or None}
+    texts = {" ".join(filter(None, (w.place and f"{w.place}:", w.cause, w.remedy))): w for w in doubts}
+    return {"inputs_hash": digest, "level": level, **as_provenance(texts)}
 
 
 def rounded(value: float, digits: int = DIGITS) -> float:

@@ -12,6 +12,7 @@ from collector.errors import InputError, Problem
 from collector.interface.problems import pluralise
 from collector.report.html import Section
 from collector.report.narrative import Lead
+from collector.runs.folder import checked_inputs
 from collector.runs.stored import StoredRun
 from collector.views import captions
 from collector.views.layout import lay_out
@@ -23,6 +24,7 @@ Content = tuple[Sequence[View], Sequence[str]]
 _REASONS = 3
 _LINES = "A line is one of the balance sheet, so a premium and its losses may stand in different rows."
 _QUICK_METHODS = ("euler", "standalone", "covariance", "incremental", "shapley", "percentile-layer")
+_QUICK_INPUT_BYTES = 500_000_000
 _QUICK_SHAPLEY_VALUES = 20_000_000
 """The exact Shapley value sorts the paths once for each set of rows."""
 
@@ -41,7 +43,7 @@ class Extras:
     warn: Callable[[Problem], None] | None = None
     """Hears of each section that could not be computed."""
     reads_inputs: bool = False
-    """Count every reuse in the intervals, as the commands do, even if the report is not full."""
+    """Count every reuse in the intervals, as the commands do, however large the inputs are."""
 
     def usual(self, run: StoredRun) -> StoredRun:
         """Return the run for the sections that every report has."""
@@ -49,8 +51,19 @@ class Extras:
         return run if self.full or self.reads_inputs else run.without_inputs(refusal)
 
     def informed(self, run: StoredRun) -> StoredRun:
-        """A run that has not stored its Oasis periods and opening values looks them up in its inputs."""
-        return self.usual(run) if run.summary.natcat_samples else run
+        """Return the run for the intervals, which count reused rows as the commands do if the inputs are at hand.
+
+        A run that has not stored its Oasis periods and opening values looks them up in its inputs in any case.
+        """
+        if self.full or self.reads_inputs or not run.summary.natcat_samples:
+            return run
+        if sum(file.size for file in run.manifest.inputs) > _QUICK_INPUT_BYTES:
+            return run.without_inputs(partial(InputError, "Inputs of this size are read only for a full report."))
+        try:
+            checked_inputs(run)
+        except InputError as error:
+            return run.without_inputs(partial(InputError, error.problems))
+        return run
 
 
 def further_sections(run: StoredRun, scope: Scope, extras: Extras) -> list[Section]:

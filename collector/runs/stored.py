@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from collector.runs.corrections import Correction
     from collector.runs.replay import Replay
 
+UNCOUNTED_REUSE = "errors may be too small"
+
 
 @dataclass
 class StoredRun(RunFolder):
@@ -89,11 +91,16 @@ def reused_sources(run: StoredRun, scope: Scope) -> tuple[list[Source], list[str
             sources += table_sources(run.replay.simulation, tables)
         except InputError as error:
             notes.append(
-                "Reused rows of free tables are not counted, so the errors may be too small: without the inputs, it is "
+                f"Reused rows of free tables are not counted, so the {UNCOUNTED_REUSE}: without the inputs, it is "
                 f"not known which submitted tables ({join_first(tables, 3)}) use a row on several paths. "
                 f"{error.problems[0]}"
             )
     return [source for source in sources if source.is_reused], notes
+
+
+def interval_name(confidence: float, notes: Sequence[str]) -> str:
+    """An interval that could not count every reuse says so in its name, so as not to pass for the whole one."""
+    return f"{confidence:.0%} interval" + " (may be too narrow)" * any(UNCOUNTED_REUSE in note for note in notes)
 
 
 def scenario_sources(run: StoredRun, scope: Scope) -> tuple[list[Source], list[str]]:
@@ -109,7 +116,7 @@ def _samples_from_inputs(run: StoredRun, tables: Sequence[str]) -> tuple[int, li
         return natcat_samples(run.replay.group, tables) if tables else 0, []
     except InputError as error:
         return 1, [
-            "Each nat-cat year is taken as independent, so the errors may be too small: without the inputs, it is not "
+            f"Each nat-cat year is taken as independent, so the {UNCOUNTED_REUSE}: without the inputs, it is not "
             f"known whether the years are samples of Oasis periods. {error.problems[0]}"
         ]
 

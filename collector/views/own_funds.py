@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from collector.analysis.labels import measure_name
 from collector.analysis.own_funds.position import STEPS, OwnFundsPosition
+from collector.runs.stored import interval_name
 from collector.views import templates  # noqa: F401  (its layout is of this topic)
 from collector.views.captions import money_of, scope_facts, scope_view
 from collector.views.layout import layout
@@ -62,7 +63,7 @@ def headline_figures(solvency: "ScrFigures") -> list[Figure]:
     position, interval = solvency.position, solvency.interval
     shown = figures(position, "percent", ratio="Solvency ratio")
     if interval and interval.ratio:
-        within = f"{interval.confidence:.0%} interval of the ratio"
+        within = f"{interval_name(interval.confidence, solvency.notes)} of the ratio"
         shown.append(Figure("ratio_low", f"{within}, from", interval.ratio[0], "percent"))
         shown.append(Figure("ratio_high", f"{within}, to", interval.ratio[1], "percent"))
     shown += figures(position, eligible=ELIGIBLE, scr="SCR")

@@ -43,6 +43,18 @@ def names_a_result(entry: Entry) -> bool:
     return bool(_RESULT.search(words)) and not turned and not is_loss
 
 
+def names_own_funds(entry: Entry) -> bool:
+    """Tell whether an entry carries the opening own funds forward, so that the others are the year's results."""
+    words = re.search(r"\b(own funds|eigenmittel|fonds propres|opening (capital|surplus|equity))\b", _words(entry))
+    return bool(words) and entry.category in ("asset", "netted")
+
+
+def names_a_ceded_premium(entry: Entry) -> bool:
+    words = _words(entry)
+    is_ceded = re.search(r"\b(reinsur\w*|ceded|retro\w*|ri|r[üu]e?ckvers\w*)\b", words)
+    return bool(is_ceded or (entry.category == "liability" and _PREMIUM.search(words)))
+
+
 def names_a_premium(entry: Entry) -> bool:
     words = _words(entry)
     return bool(_PREMIUM.search(words)) and not re.search(r"receivable|share|reinstat|prepaid|due", words)

@@ -1,12 +1,13 @@
 """Make every check for slips that needs the values."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from collector.engine.planning.nodes import Submitted
 from collector.engine.planning.opening_doubts import doubts_about_openings
 from collector.engine.planning.own_funds import states_openings
 from collector.engine.planning.plan import Plan
 from collector.engine.plausibility.keys import KeyReview
+from collector.engine.plausibility.own_funds import doubts_about_own_funds, doubts_about_stakes
 from collector.engine.plausibility.sample_size import doubts_about_sample_size
 from collector.engine.plausibility.samples import SampleProfile, TableSample, profile_on_paths, scattered
 from collector.engine.plausibility.scales import doubts_about_entities, doubts_about_entries, sized_entries
@@ -17,6 +18,10 @@ from collector.errors import Doubt
 from collector.interface.doubts import doubt, wording
 from collector.interface.loading.submission import Submission
 from collector.interface.problems import Place
+
+
+def _are_at_odds(found: Iterable[Doubt]) -> bool:
+    return any(each.id.startswith(("entry-scale", "opening-scale")) for each in found)
 
 
 class SlipReview:
@@ -43,12 +48,14 @@ class SlipReview:
             yield from doubts_about_signs(submission, profiles)
             if not submission.dropped and (sized := sized_entries(submission, profiles)):
                 found = list(doubts_about_entries(submission, sized))
+                found += [] if _are_at_odds(found) else doubts_about_own_funds(submission, sized)
                 # Entries that are at odds with each other say nothing of their entity's size.
-                entries[entity] = [] if any(each.seriousness == "high" for each in found) else sized
+                entries[entity] = [] if _are_at_odds(found) else sized
                 yield from found
                 if states_openings(group) and not any(each.id.startswith("opening-scale") for each in found):
                     yield from self._openings(submission)
         yield from doubts_about_entities(group, entries)
+        yield from doubts_about_stakes(group, entries)
         yield from doubts_about_treaties(group, profiles)
         yield from KeyReview(plan, samples).doubts()
         yield from doubts_about_sample_size(plan, samples)

@@ -44,6 +44,11 @@ def figure(amount: float) -> str:
     return f"{rounded:,.0f}" if 10 <= abs(rounded) < 1e15 else f"{rounded:.2g}"
 
 
+def means_no_limit(amount: float) -> bool:
+    """A row of nines is a common way to write that."""
+    return amount >= 999 and set(f"{amount:.0f}") == {"9"}
+
+
 def doubts_about_entities(group: Group, entries: Mapping[str, Sequence[Sized]]) -> list[Doubt]:
     """Warn of the few on one side of a wide gap. A small entity without risk, such as a holding, is left alone."""
     sizes = {entity: own[0].values.size * opening_factor(group, entity) for entity, own in entries.items() if own}
@@ -140,11 +145,11 @@ def _gap(kind: str, submission: Submission, large: Sequence[Sized], small: Seque
         f"the entries differ by a factor of {figure(high / low)}: about {figure(high)}{' or more' * (len(large) > 1)} "
         f"for {above}, and about {figure(low)}{' or less' * (len(small) > 1)} for {below}."
     )
-    problem = submission.place_of(odd[0].entry.id).problem(cause, _same_unit(submission))
+    problem = submission.place_of(odd[0].entry.id).problem(cause, same_unit(submission))
     return doubt(kind, problem, *sorted(each.entry.id for each in odd), subject=submission.spec.id)
 
 
-def _same_unit(submission: Submission) -> str:
+def same_unit(submission: Submission) -> str:
     return f"Check that all are in the entity's unit, which is {submission.spec.unit:,.12g}."
 
 
@@ -161,7 +166,7 @@ def _premium_against_claims(submission: Submission, entries: Sequence[Sized]) ->
     cause = (
         f"the premiums ({named[0]}) are about {figure(earned)}, and the mean losses ({named[1]}) {figure(expected)}."
     )
-    problem = submission.place_of(premiums[0].entry.id).problem(cause, _same_unit(submission))
+    problem = submission.place_of(premiums[0].entry.id).problem(cause, same_unit(submission))
     return doubt("entry-scale", problem, *sorted(each.entry.id for each in premiums), subject=submission.spec.id)
 
 
@@ -174,5 +179,5 @@ def _opening_own_funds(submission: Submission, entries: Sequence[Sized]) -> Doub
     if not too_large and abs(closing) < _OFF_OPENING * abs(funds.opening):
         return None
     cause = f"opening is {funds.opening:,.6g}, but the entries add up to about {figure(closing)} at the horizon."
-    problem = Place(submission.file, "own_funds").problem(cause, _same_unit(submission))
+    problem = Place(submission.file, "own_funds").problem(cause, same_unit(submission))
     return doubt("opening-scale", problem, subject=f"{submission.spec.id}.own_funds")

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 from collector.engine.keys import entry_key, qualified
 from collector.engine.money import opening_factor
+from collector.engine.plausibility.names import names_a_ceded_premium, names_own_funds
 from collector.engine.plausibility.samples import SampleProfile
-from collector.engine.plausibility.scales import FAR_APART, figure
+from collector.engine.plausibility.scales import FAR_APART, figure, means_no_limit
 from collector.errors import Doubt
 from collector.interface.doubts import doubt
 from collector.interface.loading.group import Group
 from collector.interface.problems import Place
-from collector.interface.specs.entity import Treaty
+from collector.interface.specs.entity import EntitySpec, Treaty
 from collector.interface.specs.group import GROUP
 
 _OUT_OF_REACH = 10
@@ -36,12 +37,29 @@ def doubts_about_treaties(group: Group, profiles: Mapping[str, SampleProfile]) -
         for treaty in submission.spec.reinsurance:
             place, covered = Place(submission.file, f'reinsurance "{treaty.id}"'), _covered(treaty, cedant, 1, profiles)
             yield from _doubts(treaty, covered, place, cedant, "the entity's currency and unit")
+            yield from _free_cover(treaty, covered, place, cedant, submission.spec)
     for internal in group.spec.reinsurance:
         rate = group.spec.fx.get(internal.currency or "")
         factor = opening_factor(group, internal.cedant) / (rate.opening if rate else 1.0)
         covered = _covered(internal, internal.cedant, factor, profiles)
         money = f"{internal.currency or group.spec.currency}, in the group's unit of {group.spec.unit:,.12g}"
         yield from _doubts(internal, covered, internal.place_in(group.file), GROUP, money)
+        if owner := group.submissions.get(internal.cedant):
+            yield from _free_cover(internal, covered, internal.place_in(group.file), GROUP, owner.spec)
+
+
+def _free_cover(
+    treaty: Treaty, covered: _Covered | None, place: Place, owner: str, cedant: EntitySpec
+) -> Iterator[Doubt]:
+    """A closing balance sheet has paid the premium already, and so has a treaty that opens with a value."""
+    if covered is None or covered.recovery <= 0 or treaty.premium or treaty.opening:
+        return
+    is_asked = "premium" in treaty.model_fields_set or (cedant.own_funds and any(map(names_own_funds, cedant.entries)))
+    is_closing = any(entry.category == "asset" and not names_own_funds(entry) for entry in cedant.entries)
+    if is_asked and not is_closing and not any(map(names_a_ceded_premium, cedant.entries)):
+        cause = f"the treaty pays about {figure(covered.recovery)} in an average year, and has no premium."
+        problem = place.problem(cause, "Give its premium, unless the entries of both parties allow for it already.")
+        yield doubt("free-cover", problem, subject=entry_key(owner, treaty.id))
 
 
 def _covered(treaty: Treaty, cedant: str, factor: float, profiles: Mapping[str, SampleProfile]) -> _Covered | None:
@@ -70,7 +88,7 @@ def _terms(treaty: Treaty, covered: _Covered) -> Iterator[tuple[str, str]]:
     for term, amount in ((term, amount) for term, amount in terms.items() if amount):
         stated, is_limit = f"the {term.replace('_', ' ')} is {amount:,.12g}", term.endswith("limit")
         # A large number is a common way to write that there is no limit.
-        is_needless = is_limit and (not attachment or amount < FAR_APART * attachment or _is_all_nines(amount))
+        is_needless = is_limit and (not attachment or amount < FAR_APART * attachment or means_no_limit(amount))
         if amount > _OUT_OF_REACH * covered.most and not is_needless:
             yield term, f"{stated}, but the covered losses hardly ever pass {figure(covered.most)}."
         elif amount * FAR_APART < covered.usual:
@@ -79,10 +97,6 @@ def _terms(treaty: Treaty, covered: _Covered) -> Iterator[tuple[str, str]]:
             yield term, f"{stated}, above an attachment of {attachment:,.12g}."
         elif term == "attachment" and amount * FAR_APART < limit < covered.most and amount * 20 < covered.usual:
             yield term, f"{stated}, below a limit of {limit:,.12g}."
-
-
-def _is_all_nines(amount: float) -> bool:
-    return amount >= 999 and set(f"{amount:.0f}") == {"9"}
 
 
 def _premium(treaty: Treaty, covered: _Covered) -> Iterator[tuple[str, str]]:

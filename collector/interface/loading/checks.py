@@ -13,7 +13,7 @@ import numpy as np
 
 from collector.arrays import Floats
 from collector.errors import Problem
-from collector.interface.doubts import doubt, wording
+from collector.interface.doubts import doubt, from_provenance
 from collector.interface.formula_parser import BUILT_IN, KEYWORDS
 from collector.interface.loading.group import Group
 from collector.interface.loading.submission import Submission
@@ -186,7 +186,8 @@ def _check_provenance(submission: Submission, group: Group, problems: Problems) 
     made, place, level = submission.spec.provenance, Place(submission.file, "provenance"), group.spec.reporting.level
     if made is None:
         return
-    problems.extend([], (doubt("model-warning", place.problem(text), wording(text)) for text in made.warnings))
+    for text in made.warnings:
+        problems.warn(from_provenance(place.problem(text), made.warning_ids.get(text, ""), submission.spec.id))
     if made.level and not group.alone and float(level) < made.level * (1 - 1e-9):
         cause = f"its approximations were judged at {100 * made.level:g}%, but the group reports at {percent(level)}."
         problems.warn(

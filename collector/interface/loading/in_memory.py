@@ -19,6 +19,7 @@ import pyarrow.parquet as pq
 import tomli_w
 
 from collector.errors import ArgumentError, InputError, Problem
+from collector.interface.doubts import doubt
 from collector.interface.loading.frames import Columns, Frame, arrow_column, header, read_frame
 from collector.interface.problems import Place
 from collector.interface.reading.sheet import fold
@@ -194,15 +195,18 @@ def _is_other_numbering(column: Any, index: "pd.Index") -> bool:
     return bool(could_be and len(keys) and np.ptp(keys - own))
 
 
-def doubts_about_sample(index: "pd.Index | None") -> Sequence[str]:
+def doubts_about_sample(index: "pd.Index | None") -> Sequence[Problem]:
     """A free sample is the rows that are there. A named index may show that they are not the simulations."""
     if index is None or index.name is None or not len(index) or not pd.api.types.is_integer_dtype(index):
         return []
     name, count = header(index.name), index.nunique()
     if count < len(index):
         cause = f'the {len(index):,} rows have only {count:,} values of "{name}", but each counts as a simulated year.'
-        return [f"{cause} If they are events, add up each year's rows. If not, drop the index."]
+        return [
+            doubt("mixed-rows", Problem(cause, "If they are events, add up each year's rows. If not, drop the index."))
+        ]
     if (span := int(index.max()) - int(index.min()) + 1) > count:
         cause = f'"{name}" spans {span:,} simulations, but the sample is only the {count:,} that have a row.'
-        return [f"{cause} If the others are years without loss, add them with 0. If not, drop the index."]
+        remedy = "If the others are years without loss, add them with 0. If not, drop the index."
+        return [doubt("absent-keys", Problem(cause, remedy))]
     return []

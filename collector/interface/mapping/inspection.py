@@ -19,7 +19,7 @@ from collector.interface.specs.documents import parse_document, parse_settings
 from collector.interface.specs.fields import ReadOptions
 from collector.interface.storage.files import Files
 from collector.interface.workbook.spelling import names_a_workbook, subject_of
-from collector.interface.workbook.sums import parts_of, spell_sum
+from collector.interface.workbook.sums import spell_sum, totals_among
 from collector.interface.workbook.survey import is_summary, is_transposed, key_among, numeric_columns, sheets_of
 
 _FIRST_ROWS = 5
@@ -127,7 +127,7 @@ def _describe(sheet: Sheet, found: InspectedSheet) -> None:
         raise place.refuse(cause, 'If it has some, check the settings under "Reading".')
     readable = {column: each for column, each in values.items() if each is not None and column != found.key}
     found.columns = {column: _facts(sheet, column, each) for column, each in values.items()}
-    for column, parts in _totals(readable).items():
+    for column, parts in totals_among(readable).items():
         found.columns[column].remark = f"It equals {spell_sum(parts)}."
     hashes = sorted(hashlib.sha256(each.tobytes()).hexdigest() for each in readable.values() if np.ptp(each))
     found.fingerprint = hashlib.sha256("".join(hashes).encode()).hexdigest() if hashes else ""
@@ -146,17 +146,6 @@ def _facts(sheet: Sheet, column: str, values: Floats | None) -> ColumnFacts:
     if np.isfinite(statistics).all():
         facts.mean, facts.sd, facts.least, facts.most = statistics.tolist()
     return facts
-
-
-def _totals(columns: dict[str, Floats]) -> dict[str, dict[str, int]]:
-    """Each column of a sum can be had from the others. Name the one with the fewest minus signs, or else the last."""
-    sums: dict[frozenset[str], tuple[str, dict[str, int]]] = {}
-    for column, values in columns.items():
-        if parts := parts_of(values, {name: each for name, each in columns.items() if name != column}):
-            members = frozenset((column, *parts))
-            if members not in sums or sum(parts.values()) >= sum(sums[members][1].values()):
-                sums[members] = column, parts
-    return dict(sums.values())
 
 
 def _first_rows(sheet: Sheet, values: dict[str, Floats | None]) -> list[list[str]]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from collector.errors import Problem
+from collector.interface.doubts import as_provenance
 from collector.interface.mapping import questions as q
 from collector.interface.mapping.inspection import InspectedSheet, reading_settings
 from collector.interface.mapping.model import AnswerRow, EntityMapping, MappedTable, denomination
@@ -137,7 +138,7 @@ def translate_mapping(
         opening["line"] = opening_line
     problems.locators.append(locator)
     doubts = [in_page_words(replace(each, file="")) for each in problems.warnings if each.file == FORM]
-    return content | ({"provenance": {"warnings": list(map(str, doubts))[:100]}} if doubts else {})
+    return content | ({"provenance": as_provenance({str(each): each for each in doubts})} if doubts else {})
 
 
 def _no_submission(name: str) -> EntitySpec:

@@ -302,8 +302,10 @@ class Provenance(Model):
     """SHA-256 of all that went into the model, apart from the scenario set and the results computed on it."""
     level: Share | None = None
     """The tail probability at which its approximations were judged."""
-    warnings: list[str] = Field(default=[], max_length=100)
+    warnings: list[str] = Field(default=[], max_length=limits.PROVENANCE_WARNINGS)
     """What makes its figures doubtful. Every run repeats these."""
+    warning_ids: dict[str, str] = Field(default={}, max_length=limits.PROVENANCE_WARNINGS)
+    """By their text, the ids of the warnings that are of a serious kind. The others are a `model-warning`."""
 
 
 def _stated(text: str) -> str:

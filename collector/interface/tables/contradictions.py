@@ -1,4 +1,4 @@
-"""Compare a table's file with its declaration: columns that nothing reads, and another currency or unit."""
+"""Compare a table's file with its declaration: columns that nothing reads, totals, and another currency or unit."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -17,12 +17,12 @@ from collector.interface.reading import Sheet
 from collector.interface.reading.money_words import Denomination, column_denomination
 from collector.interface.reading.numbers import is_number
 from collector.interface.reading.sheet import fold
-from collector.interface.specs.entity import Variable
+from collector.interface.specs.entity import SIGNS, EntitySpec, Variable
 from collector.interface.storage.files import beside
 from collector.interface.tables.occurrences import plain, role_by_header
 from collector.interface.tables.selection import first_rows
 from collector.interface.tables.source import TableSource
-from collector.interface.workbook.sums import parts_of
+from collector.interface.workbook.sums import are_related, counted_twice, may_be_a_sum, parts_of, totals_among
 
 _ROWS = 500
 _CELLS = 4_000_000
@@ -34,6 +34,8 @@ _LABEL = re.compile(
 )
 _WEIGHT = re.compile(r"weights?|prob(ability)?|gewicht|poids")
 _OF_EVENTS = re.compile(r"market|industry|rate|freq|std|sd|sigma|expos|tiv|weight|prob|lat|lon|magnitude|intensity|id$")
+_TOTAL = re.compile(r"(?i)\s*(grand )?(total|sum|summe|gesamt|somme)\s*([(\[].*)?")
+_MOST_SUMMED = 100
 _LEAVE_OUT = "What is meant to be left out goes into the table's unused_columns."
 _SIGNS = {
     "€": "EUR",
@@ -54,6 +56,10 @@ class Declared:
     """The columns that are taken to be in that money."""
     elsewhere: tuple[str, ...]
     """The headers that any table reads from the same file, and the names of the scenario variables."""
+    booked: tuple[tuple[str, str, int], ...] = ()
+    """The column, the id and the sign of each entry that is on the balance sheet."""
+    idle: tuple[tuple[str, str], ...] = ()
+    """The column and the id of each memo that nothing in the submission uses."""
 
     @classmethod
     def of(cls, source: TableSource, group: Group) -> "Declared":
@@ -70,7 +76,20 @@ class Declared:
         known = {fold(name) for other in same for name in (*other.columns, *other.headers, *(other.spec.where or ()))}
         known.update(group.scenarios.variables if group.scenarios else ())
         money = spec or group.spec
-        return cls(money.currency, money.unit, tuple(sorted(amounts)), tuple(sorted(known)))
+        return cls(money.currency, money.unit, tuple(sorted(amounts)), tuple(sorted(known)), *_roles(source, spec))
+
+
+def _roles(
+    source: TableSource, spec: EntitySpec | None
+) -> tuple[tuple[tuple[str, str, int], ...], tuple[tuple[str, str], ...]]:
+    if spec is None:
+        return (), ()
+    readers = source.readers_by_column.items()
+    booked = tuple((c, e.id, SIGNS[getattr(e, "category", "memo")]) for c, own in readers for e in own if _is_booked(e))
+    memos = [(column, own) for column, own in readers if not any(map(_is_booked, own))]
+    texts = [*(f"{each.formula} {each.cash_flows} {each.distribution}" for each in spec.entries), spec.reinsurance]
+    used = set(re.findall(r"\w+", str([texts, spec.copulas, spec.capital_costs, spec.tax]).lower())) if memos else set()
+    return booked, tuple((column, own[0].id) for column, own in memos if not used & {each.id for each in own})
 
 
 def _names(variable: Variable) -> list[str]:
@@ -90,7 +109,40 @@ def doubts_about_file(source: TableSource, whole: Sheet, wide: Sheet, declared: 
     if source.sections is not None:
         return [replace(each, file=whole.label) for each in source.sections[source.spec.id].warnings]
     is_turned = source.spec.layout != "wide" and not source.spec.has_events and wide.columns != whole.columns
-    return [*_other_money(source, whole, declared), *_unread(source, wide if is_turned else whole, is_turned, declared)]
+    found = [
+        *_other_money(source, whole, declared),
+        *_unread(source, wide if is_turned else whole, is_turned, declared),
+    ]
+    return found if source.spec.has_events else [*found, *_totals(source, wide, declared)]
+
+
+def _totals(source: TableSource, sheet: Sheet, declared: Declared) -> Iterator[Doubt]:
+    """Find a total that is counted beside its parts, and a memo that is called a total and does not add up."""
+    owner, booked = source.owner, {column: (id, sign) for column, id, sign in declared.booked}
+    if not 1 < len(booked) <= _MOST_SUMMED or len(sheet) * len(booked) > _CELLS:
+        return
+    # Its parts may lie in columns that formulas read, or that are left out on purpose.
+    left_out = [each for each in source.spec.unused_columns if not _is_label(each)]
+    is_whole = not left_out and len(booked) + len(declared.idle) == len(source.columns)
+    called = {column: id for column, id in declared.idle if is_whole and _TOTAL.fullmatch(column)}
+    try:
+        values = first_rows(sheet, _ROWS).numbers([*booked, *called])
+    except InputError:
+        # Reading the table names the faulty cells.
+        return
+    counted = {column: values[column] for column in booked}
+    for total, parts in totals_among(counted).items() if are_related(counted) else ():
+        # A liability may equal the assets that back it.
+        adds_again = all(sign * booked[part][1] == booked[total][1] for part, sign in parts.items())
+        if len(parts) > 1 and (adds_again or _TOTAL.fullmatch(total)):
+            remedy = 'Keep the total off the balance sheet, with category = "memo".'
+            problem = Problem(counted_twice(total, parts), remedy, sheet.label)
+            yield doubt("total-counted", problem, subject=f"{owner}.{booked[total][0]}")
+    for total in called:
+        if not parts_of(values[total], counted) and not may_be_a_sum(values[total], counted):
+            cause = f'"{total}" is no sum of the columns that are counted.'
+            problem = Problem(cause, "Check whether a part is missing, or was sorted alone.", sheet.label)
+            yield doubt("total-mismatch", problem, subject=f"{owner}.{called[total]}")
 
 
 def _other_money(source: TableSource, sheet: Sheet, declared: Declared) -> Iterator[Doubt]:
@@ -145,7 +197,9 @@ def _unread(source: TableSource, sheet: Sheet, is_turned: bool, declared: Declar
         and not (spec.key != "none" and _WEIGHT.fullmatch(plain(header)))
         and not any(fnmatchcase(fold(header), pattern) for pattern in patterns)
     ]
-    unread = _amounts_among(others, read, sheet, is_turned) if others else []
+    # A column is not accounted for by a total that plays no part either.
+    idle = {sheet.find(column) for column, _ in declared.idle}
+    unread = _amounts_among(others, [each for each in read if each not in idle], sheet, is_turned) if others else []
     for columns in [[each] for each in unread] if len(unread) <= _NAMED_SINGLY else [unread]:
         cause = f"no entry reads the numbers in {_quoted(columns)}, so they play no part."
         remedy = f"Add {'an entry' if len(columns) == 1 else 'entries'}. {_LEAVE_OUT}"

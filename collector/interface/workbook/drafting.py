@@ -11,9 +11,11 @@ from collector.interface.reading.money_words import column_denomination
 from collector.interface.workbook import questions as q
 from collector.interface.workbook.entities import new_id
 from collector.interface.workbook.form import header_key
-from collector.interface.workbook.sums import parts_of, spell_sum
+from collector.interface.workbook.sums import Parts, spell_sum, totals_among
 from collector.interface.workbook.survey import FoundMatrix, FoundTable, Survey
 from collector.interface.workbook.writing import DraftWorkbook, Known
+
+_VERSION_WORDS = re.compile(r"results?|output|export|simulations?|sims?|final|draft|copy|(v|ye|fy|q|20)\d+|20\d\dq\d")
 
 
 @dataclass
@@ -34,7 +36,12 @@ def draft_workbook(found: Survey, subject: q.Subject, name: str, problems: Probl
         entities = _entities(found.tables, matrix)
     else:
         entities = [_DraftEntity(new_id(name), name, [(table, list(table.values)) for table in found.tables])]
-    labels = _match(matrix.labels, entities) if matrix else [entity.id for entity in entities]
+    meant = _match(matrix.labels, entities) if matrix else {}
+    if subject == "group":
+        _shorten_ids(entities)
+    labels = [entity.id for entity in entities]
+    if matrix:
+        labels = [meant[label].id if label in meant else label for label in matrix.labels]
     draft, said = DraftWorkbook(subject, {"subject": subject, "format": q.FORMAT}), list[str]()
     draft.rows = {form.name: [] for form in q.LISTS}
     for entity in entities:
@@ -80,8 +87,8 @@ def _entities(tables: list[FoundTable], matrix: FoundMatrix | None) -> list[_Dra
     return list(entities.values())
 
 
-def _match(labels: list[str], entities: list[_DraftEntity]) -> list[str]:
-    """Return the labels, with an entity's id where exactly one is plainly meant. That entity takes the label's name."""
+def _match(labels: list[str], entities: list[_DraftEntity]) -> dict[str, _DraftEntity]:
+    """Return the entity of each label by which exactly one is plainly meant. That entity takes the label's name."""
 
     def meant(label: str) -> list[_DraftEntity]:
         words = _words(label)
@@ -95,7 +102,20 @@ def _match(labels: list[str], entities: list[_DraftEntity]) -> list[str]:
     found = {label: entity for label, entity in found.items() if counts[entity.id] == 1}
     for label, entity in found.items():
         entity.name = label
-    return [found[label].id if label in found else label for label in labels]
+    return found
+
+
+def _shorten_ids(entities: list[_DraftEntity]) -> None:
+    """An id stands in every warning and outlives the file, so it does without the version in the file's name."""
+
+    def shortest(entity: _DraftEntity) -> str:
+        kept = [word for word in entity.id.split("_") if not _VERSION_WORDS.fullmatch(word)]
+        return min(new_id("_".join(kept)) if kept else entity.id, new_id(entity.name), key=len)
+
+    ids = [shortest(entity) for entity in entities]
+    for entity, short in zip(entities, ids, strict=True):
+        if ids.count(short) == 1 and all(other.id != short for other in entities):
+            entity.id = short
 
 
 def _add_entity(draft: DraftWorkbook, entity: _DraftEntity, alone: bool, said: list[str], problems: Problems) -> None:
@@ -116,10 +136,13 @@ def _add_entity(draft: DraftWorkbook, entity: _DraftEntity, alone: bool, said: l
         table_id = _add_table(draft, table, entity, alone)
         key = f'key column "{table.key}"' if table.key else "no key column"
         said.append(f"  {table.sheet.label}: {pluralise(len(table.sheet), 'row')}, {key}, {join_first(columns)}.")
+        totals = totals_among({name: each for name, each in table.values.items() if each is not None})
         for column in columns:
             taken.append(new_id(header_key(column), taken))
             entry = {"entity": entity.id, "table": table_id, "column": column, "category": None, "id": taken[-1]}
-            draft.rows[q.ENTRIES.name].append(entry | {"name": column, "note": _about(table, column)})
+            draft.rows[q.ENTRIES.name].append(
+                entry | {"name": column, "note": _about(table, column, totals.get(column))}
+            )
 
 
 def _add_table(draft: DraftWorkbook, table: FoundTable, entity: _DraftEntity, alone: bool) -> str:
@@ -132,14 +155,12 @@ def _add_table(draft: DraftWorkbook, table: FoundTable, entity: _DraftEntity, al
     return str(known["id"])
 
 
-def _about(table: FoundTable, column: str) -> str:
+def _about(table: FoundTable, column: str, parts: Parts | None) -> str:
     if (values := table.values[column]) is None:
         return "Some of its cells cannot be read as numbers."
     mean, least, most = (
         f"{v:,.0f}" if abs(v) >= 100 else f"{v:.3g}" for v in (values.mean(), min(values), max(values))
     )
-    others = {name: each for name, each in table.values.items() if name != column and each is not None}
-    parts = parts_of(values, others)
     return f"Mean {mean}, from {least} to {most}." + (f" It equals {spell_sum(parts)}." if parts else "")
 
 

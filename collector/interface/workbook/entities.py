@@ -21,7 +21,6 @@ from collector.interface.specs.fields import RESERVED_IDS, ReadOptions
 from collector.interface.storage.files import Files, beside
 from collector.interface.workbook.answers import Answers
 from collector.interface.workbook.locator import Locator
-from collector.interface.workbook.sums import parts_of, spell_sum
 
 T = TypeVar("T")
 Content = dict[str, Any]
@@ -52,8 +51,10 @@ def named(text: str, items: Sequence[T]) -> list[T]:
     return by_id or [item for item, names in zip(items, spellings, strict=True) if fold(text) in map(fold, names)]
 
 
-def look_up(row: Answers, key: str, items: Sequence[T], noun: str, text: str | None = None) -> T | None:
-    """Return the one item that a cell names."""
+def look_up(
+    row: Answers, key: str, items: Sequence[T], noun: str, text: str | None = None, owner: str = ""
+) -> T | None:
+    """Return the one item that a cell names. `owner` is the entity whose items they are."""
     if (text := text or row.text(key)) is None:
         return None
     if len(found := named(text, items)) == 1:
@@ -62,8 +63,10 @@ def look_up(row: Answers, key: str, items: Sequence[T], noun: str, text: str | N
     if found:
         row.refuse(key, f'more than one {noun} is called "{text}".', "Use its id, and give each its own.")
     else:
-        listing = f"There are: {join_first(list(dict.fromkeys(known)), 12) or 'none'}."
-        row.refuse(key, f'there is no {noun} "{text}".', did_you_mean(text, known, listing))
+        names = [next(filter(None, item.spellings[1:]), item.spellings[0]) for item in items]  # type: ignore[attr-defined]
+        listing = f"There are: {join_first(names, 12) or 'none'}."
+        lack = f'"{owner}" has' if owner else "there is"
+        row.refuse(key, f'{lack} no {noun} "{text}".', did_you_mean(text, known, listing))
     return None
 
 
@@ -92,6 +95,8 @@ class EntryRow:
     owner: str = ""
     is_negated: bool = False
     """A loss that is mostly a profit. A liability is positive, so the entry is the netted result."""
+    parts: list["EntryRow"] = field(default_factory=list)
+    """Of a total that adds up, if all of them are counted."""
 
     @property
     def key(self) -> str:
@@ -254,7 +259,6 @@ def _open(table: TableRow, entries: Sequence[EntryRow], files: Files, name: str)
     elif table.key not in ("none", None):
         cause = "rows are matched by their simulation's number, and no column is named for it."
         row.refuse("key_column", cause, "Name that column. If the file has none, add one that counts from 1.")
-    _check_sums(entries)
     for entry in (entry for entry in entries if entry.meaning == "loss"):
         values = entry.values()
         entry.is_negated = bool((values < 0).sum() > (values > 0).sum())
@@ -277,35 +281,6 @@ def _check_keys(table: TableRow, keys: Integers, owner: str) -> None:
         table.row.problems.warn(
             doubt("absent-keys", table.row.at("key_column").problem(cause, remedy), subject=f"{owner}.{table.id}")
         )
-
-
-def _check_sums(entries: Sequence[EntryRow]) -> None:
-    """Warn of a total that is counted beside its parts, and of parts whose signs their total contradicts."""
-    counted = {entry.content["column"]: entry for entry in entries if entry.meaning in SIGNS}
-    values = {column: entry.values() for column, entry in counted.items()}
-    for entry in (entry for entry in entries if entry.meaning == "total"):
-        parts = parts_of(entry.values(), values)
-        if len({sign * SIGNS[counted[column].meaning or ""] for column, sign in parts.items()}) > 1:
-            cause = f"this total is {spell_sum(parts)}, which contradicts the meanings of those columns."
-            entry.row.problems.warn(
-                doubt(
-                    "total-contradicts",
-                    entry.row.at("category").problem(cause, "Check which are losses and gains."),
-                    subject=entry.key,
-                )
-            )
-    for column in sorted(counted, key=lambda column: (-values[column].std(), column)):
-        if parts := parts_of(values[column], {other: each for other, each in values.items() if other != column}):
-            cause = f'"{column}" equals {spell_sum(parts)}, and all of them are counted.'
-            row = counted[column].row
-            row.problems.warn(
-                doubt(
-                    "total-counted",
-                    row.at("category").problem(cause, "Choose Total for the one that sums the others."),
-                    subject=counted[column].key,
-                )
-            )
-            return
 
 
 def complete(entity: EntityRow, locator: Locator) -> None:

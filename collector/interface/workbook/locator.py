@@ -14,6 +14,7 @@ _IN_THE_WORKBOOK = {
     r'category = "netted"': '"Meaning" Gain',
     r"goes into the table's unused_columns": 'needs a row on the sheet Entries, with "Meaning" Not used',
     r"set weight_column": 'give it a row with "Meaning" Weight',
+    r"take those out": 'give their amount under "Stake in opening own funds" on the sheet Ownership',
     r"repair = true": '"Repair the matrix" to Yes',
     r"\b((header|first|last)_row|decimal|encoding|delimiter)\b(?= ?=| to |[.,])": r'\1 (under "Reading")',
 }

@@ -117,13 +117,20 @@ def _covers(row: Answers, cedant: EntityRow) -> list[EntryRow]:
     for separators in ("[;\n]", "[;\n,+]"):
         if not all(named(part, cedant.entries) for part in parts):
             parts = [part.strip() for part in re.split(separators, text) if part.strip()]
-    covers = []
+    covers: list[EntryRow] = []
     for part in parts:
-        if entry := look_up(row, "covers", cedant.entries, f'entry of "{cedant.id}"', part):
-            if entry.meaning in (*SIGNS, None):
-                covers.append(entry)
-            else:
-                row.refuse("covers", f'"{part}" is neither a loss nor a gain.', "Name the entries that are counted.")
+        if (entry := look_up(row, "covers", cedant.entries, "entry", part, cedant.id)) is None:
+            continue
+        if entry.meaning == "total" and not (entry.parts and all(each.owner == cedant.id for each in entry.parts)):
+            cause = f'"{part}" is a total, but not of entries that the cedant counts.'
+            row.refuse("covers", cause, "Name the entries that are covered.")
+        elif entry.meaning == "weight":
+            row.refuse("covers", f'"{part}" is neither a loss nor a gain.', "Name the entries that are counted.")
+        elif twice := [each for each in entry.parts or [entry] if each in covers]:
+            cause = f'"{twice[0].content["id"]}" is covered twice.'
+            row.refuse("covers", cause, "Name each entry once, by itself or in its total.")
+        else:
+            covers += entry.parts or [entry]
     return covers
 
 

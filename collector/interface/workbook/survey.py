@@ -46,6 +46,7 @@ class Survey:
     tables: list[FoundTable] = field(default_factory=list)
     matrices: list[FoundMatrix] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
+    matrix_files: set[str] = field(default_factory=set)
 
 
 def survey(files: Files, names: list[str], problems: Problems) -> Survey:
@@ -85,8 +86,9 @@ def _survey_file(files: Files, name: str, found: Survey, problems: Problems) -> 
     sheets = sheets_of(files, name)
     for sheet_name in sheets:
         options = ReadOptions(sheet=sheet_name)
-        if matrix := _matrix(files, name, options):
+        if matrix := matrix_in(files, name, options):
             found.matrices.append(matrix)
+            found.matrix_files.add(name)
             continue
         try:
             sheet = open_table(files, name, options, contents="figures")
@@ -134,7 +136,7 @@ def _is_key(header: str, values: Floats | None, is_first: bool) -> bool:
     return set(header_key(header).split("_")) <= _KEY_WORDS or bool(counts and is_first)
 
 
-def _matrix(files: Files, name: str, options: ReadOptions) -> FoundMatrix | None:
+def matrix_in(files: Files, name: str, options: ReadOptions) -> FoundMatrix | None:
     """Return a square of numbers whose rows are labelled as its columns. Its faults are named when it is used."""
     with suppress(InputError):
         sheet = open_table(files, name, options, matrix=True)

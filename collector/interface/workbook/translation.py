@@ -14,7 +14,9 @@ from collector.interface.workbook import questions as q
 from collector.interface.workbook.answers import Answers, FilledWorkbook
 from collector.interface.workbook.entities import Content, EntityRow, EntryRow, places_of, stated
 from collector.interface.workbook.locator import Locator, reworded
+from collector.interface.workbook.other_matrix import check_other_matrices
 from collector.interface.workbook.rules import read_copula, read_ownership, read_treaties
+from collector.interface.workbook.totals import check_totals
 
 _USUAL_PATHS = 100_000
 _MOST_PATHS = 1_000_000
@@ -65,6 +67,8 @@ def translate(
     e.read_acknowledgements(sheets.get(q.ACKNOWLEDGEMENTS.name, []), *stating, locator)
     internal = read_treaties(sheets[q.TREATIES.name], entities, group, name, locator)
     _stop_on_errors(found)
+    for copula in group.get("copulas", []):
+        check_other_matrices(copula, entities, files, name, found)
     own = [entity for entity in entities if not entity.submission]
     for entity in own:
         e.complete(entity, locator)
@@ -133,6 +137,7 @@ def read_entities(
             e.check_figures(entity)
     e.refuse_repeated_ids(ids)
     e.open_tables(tables, entities, files, name)
+    check_totals(tables, entities)
     for table in tables:
         if not any(e.named(row.cells["table"].text, [table]) for row in sheets[q.ENTRIES.name]):
             cause, remedy = "no entry reads this table, so it plays no part.", "List its columns on the sheet Entries."

@@ -1,6 +1,6 @@
 """Write a group's or an entity's workbook, with the answers that are known."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,19 @@ _SPARE_ROWS = 12
 _WIDTHS = {"category": 44, "key": 44, "figures": 36, "included": 44, "name": 26, "column": 26, "file": 26, "id": 20}
 _WIDTHS_ON = {q.ACKNOWLEDGEMENTS.name: {"id": 48, "reason": 80}}
 _ENTITY_KEYS = {"entity": (), "subsidiary": (), "cedant": (), "parent": (q.NOBODY,), "reinsurer": (q.EXTERNAL,)}
+_NAMED_CELLS = {"family": "ChosenCopula", "currency": "GroupCurrency"}
+"""Settings that other sheets' colours depend on. A conditional format reaches another sheet only by a name."""
+_WITH_COPULA = 'ChosenCopula<>"",ChosenCopula<>"None"'
+_WITH_PARENT = f'{{parent}}<>"",{{parent}}<>"{q.NOBODY}"'
+_FOREIGN = 'GroupCurrency<>"",{currency}<>GroupCurrency'
+_FOLLOW_UPS = {
+    (q.SETTINGS.name, "correlation_measure"): _WITH_COPULA,
+    (q.OWNERSHIP.name, "share"): _WITH_PARENT,
+    (q.OWNERSHIP.name, "included"): _WITH_PARENT,
+    (q.RATES.name, "opening"): _FOREIGN,
+    (q.RATES.name, "closing"): _FOREIGN,
+}
+"""The questions that only another answer raises, with the conditions. Braces stand for a cell of the same row."""
 
 
 @dataclass
@@ -29,11 +42,12 @@ class DraftWorkbook:
 
     @property
     def open_questions(self) -> dict[str, int]:
-        """The number of cells that have to be answered, by sheet."""
+        """The number of cells that have to be answered whatever the other answers are, by sheet."""
         sheets = {q.SETTINGS.name: [self.settings], **self.rows}
-        counts = {name: sum(v is None for row in rows for v in row.values()) for name, rows in sheets.items()}
-        pairs = [(row[j], self.matrix[j][i]) for i, row in enumerate(self.matrix) for j in range(i)]
-        counts[q.CORRELATION] = pairs.count((None, None))
+        counts = {
+            name: sum(v is None and (name, key) not in _FOLLOW_UPS for row in rows for key, v in row.items())
+            for name, rows in sheets.items()
+        }
         return {name: count for name, count in counts.items() if count}
 
 
@@ -61,6 +75,8 @@ class _DraftWriter(FormWriter):
         for row, (key, question) in enumerate(q.SETTINGS.asked_of(self.draft.subject).items(), start=HEADER + 1):
             sheet.write(row, 0, question.title)
             self.answer(sheet, row, 1, self.draft.settings, key, question)
+            if key in _NAMED_CELLS:
+                self.book.define_name(_NAMED_CELLS[key], f"={q.SETTINGS.name}!$B${row + 1}")
             sheet.write(row, 2, question.help, self.help)
             sheet.set_row(row, 27 if len(question.help) > 115 else 18)
             self.guide(sheet, (row, 1, row, 1), key, question)
@@ -76,7 +92,7 @@ class _DraftWriter(FormWriter):
         for column, (key, question) in enumerate(questions.items()):
             sheet.write(HEADER - 1, column, question.help, self.help)
             for row, known in enumerate([*rows, *[{}] * _SPARE_ROWS], start=HEADER + 1):
-                self.answer(sheet, row, column, known, key, question)
+                self.answer(sheet, row, column, known, key, question, list(questions))
             self.guide(sheet, (HEADER + 1, column, last, column), key, question)
         sheet.write_column(HEADER + 1, len(questions), [known.get("note") for known in rows], self.quiet)
 
@@ -87,7 +103,7 @@ class _DraftWriter(FormWriter):
             sheet.write(HEADER + 1 + i, 0, label, self.header)
             sheet.write_row(HEADER + 1 + i, 1, values, self.inputs["word"])
             for j in (j for j in range(i) if values[j] is None and self.draft.matrix[j][i] is None):
-                self.mark_open(sheet, HEADER + 1 + i, 1 + j)
+                self.mark_open(sheet, HEADER + 1 + i, 1 + j, f'{_WITH_COPULA},{address(HEADER + 2 + j, 2 + i)}=""')
 
     def choices(self) -> None:
         sheet = self.sheet("Choices", "What the drop-downs offer.", list(self.lists), [32] * len(self.lists))
@@ -95,15 +111,20 @@ class _DraftWriter(FormWriter):
             sheet.write_column(HEADER + 1, column, values)
 
     def answer(
-        self, sheet: Any, row: int, column: int, known: Mapping[str, Any], key: str, asked: q.FormQuestion
+        self, sheet: Any, row: int, column: int, known: Known, key: str, asked: q.FormQuestion, keys: Sequence[str] = ()
     ) -> None:
+        """`keys` are those of the row's cells."""
         value = known.get(key)
         sheet.write(row, column, asked.choices.get(value, value), self.inputs[asked.shape])  # type: ignore[arg-type]
         if key in known and value is None:
-            self.mark_open(sheet, row, column)
+            beside = {each: address(row + 1, at) for at, each in enumerate(keys, 1)}
+            self.mark_open(sheet, row, column, _FOLLOW_UPS.get((sheet.name, key), "").format(**beside))
 
-    def mark_open(self, sheet: Any, row: int, column: int) -> None:
-        sheet.conditional_format(row, column, row, column, {"type": "blanks", "format": self.unanswered})
+    def mark_open(self, sheet: Any, row: int, column: int, conditions: str) -> None:
+        rule = {"type": "blanks"}
+        if conditions:
+            rule = {"type": "formula", "criteria": f'=AND({address(row + 1, column + 1)}="",{conditions})'}
+        sheet.conditional_format(row, column, row, column, rule | {"format": self.unanswered})
 
     def guide(self, sheet: Any, cells: tuple[int, int, int, int], key: str, question: q.FormQuestion) -> None:
         """Give cells their help, and their drop-down if they have one."""

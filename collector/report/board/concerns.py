@@ -15,6 +15,7 @@ from collector.report.board.sensitivities import RatioSensitivities
 from collector.report.board.standing import CoverEstimate, Standing, clipped
 from collector.report.html import Section
 from collector.runs.groupings import UNTAGGED
+from collector.runs.stored import UNCOUNTED_REUSE
 from collector.views.view import Row
 from collector.views.warnings import counted
 
@@ -32,7 +33,6 @@ _WITHHELD = {
     "not_available": "not available to the group",
     "ring_fenced": "ring-fenced",
 }
-UNCOUNTED_REUSE = "errors may be too small"
 _SAID_ELSEWHERE = ("too few to", UNCOUNTED_REUSE, "Stand-alone capital by", "Economic coverage is not", TRANSLATION)
 _SUPPORT = re.compile(r"the SCR is about (\S+) lower for what the entity receives")
 
@@ -254,7 +254,10 @@ def _uncounted_funds(standing: Standing) -> Iterator[Concern]:
 
 def _concentration(standing: Standing) -> Iterator[Concern]:
     entities = [part for part in standing.by_entity if part.key in standing.entities]
-    for kind, parts in (("type of risk", standing.by_risk_type), ("entity", entities)):
+    for kind, parts in (
+        ("entry" if standing.lacks_risk_types else "type of risk", standing.risks),
+        ("entity", entities),
+    ):
         whole = sum(part.scr for part in parts if part.scr > 0)
         largest = max(parts, key=lambda part: part.scr, default=None)
         if largest and largest.key not in (UNTAGGED, NON_LINEAR_TAX) and largest.scr > _CONCENTRATED * whole > 0:

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from collector.analysis.own_funds.scr import CONFIDENCE, TRANSLATION, ScrPart
 from collector.interface.problems import pluralise
 from collector.measures.levels import percent
-from collector.report.board.concerns import UNCOUNTED_REUSE, Concern, list_concerns, target_in_words
+from collector.report.board.concerns import Concern, list_concerns, target_in_words
 from collector.report.board.sensitivities import RatioSensitivities, find_sensitivities
 from collector.report.board.standing import CoverEstimate, Standing, clipped
 from collector.report.html import Section
 from collector.report.rounding import Precision
 from collector.runs.groupings import UNTAGGED
+from collector.runs.stored import UNCOUNTED_REUSE, interval_name
 from collector.views.captions import money_of
 from collector.views.own_funds import ELIGIBLE
 from collector.views.tables import columns, largest_and_rest
@@ -92,7 +93,7 @@ class _Pages:
         interval = cover.points.interval(*cover.interval) if cover.interval else None
         figures = [
             Figure("ratio", title, ratio, "percent"),
-            Figure("interval", f"Its {CONFIDENCE:.0%} interval", interval, "percent"),
+            Figure("interval", f"Its {interval_name(CONFIDENCE, cover.notes)}", interval, "percent"),
             Figure("funds", self.funds_name, standing.funds.round(cover.funds)),
             Figure("requirement", self.requirement_name, standing.amounts.round(cover.requirement)),
         ]
@@ -174,10 +175,11 @@ class _Pages:
         return [{"name": name, "amount": amount} for name, amount in sums.items()]
 
     def by_risk_type(self) -> Section:
-        standing, title = self.standing, f"{self.requirement_name} by risk type"
-        if not standing.by_risk_type:
+        standing = self.standing
+        title = f"{self.requirement_name} by {'entry' if standing.lacks_risk_types else 'risk type'}"
+        if not standing.risks:
             return Section("risks", title, [], ["Capital is the same in every outcome, so there is no risk to show."])
-        risks = [{"name": clipped(part.name), "amount": part.scr} for part in standing.by_risk_type]
+        risks = [{"name": clipped(part.name), "amount": part.scr} for part in standing.risks]
         risks = largest_and_rest(risks, _RISKS, lambda row: abs(row["amount"]), ["amount"])
         rows = self._parts(risks, self._further(standing.beside_risks))
         lead = "Each bar is what a risk adds to the loss, allowing for the fact that not all go wrong at once."
@@ -186,7 +188,7 @@ class _Pages:
             lead += " The expected result is " + (
                 "a profit, which softens it." if gain else "a loss, which adds to it."
             )
-        if any(part.key == UNTAGGED for part in standing.by_risk_type):
+        if any(part.key == UNTAGGED for part in standing.risks):
             lead += " Some entries state no risk type."
         return Section("risks", title, [self._waterfall(title, rows, standing.amounts)], [lead])
 
@@ -204,6 +206,8 @@ class _Pages:
         titles = {"ratio": "own solvency ratio", "coverage": "own economic coverage", "mcr": "MCR cover"}
         table += [Column(key, text, "percent") for key, text in titles.items() if any(key in row for row in rows)]
         lead = "Each entity's part of the group's figure, and how well it covers its own risk after any group support."
+        if standing.run.ledger.participations:
+            lead += " A parent's ratio includes its stakes, and so may equal the group's; its part leaves them out."
         if any("mcr" in row for row in rows):
             lead += " The MCR is the legal minimum of capital."
         if any("ratio" in row for row in rows) and len({each.scope.currency for each in covers.values()}) > 1:

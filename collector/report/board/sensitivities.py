@@ -1,4 +1,4 @@
-"""What moves the ratio most: the cases of a stress file or, without one, a bad year in each type of risk."""
+"""What moves the ratio most: the cases of a stress file or, without one, a bad year in each risk."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -37,6 +37,6 @@ def find_sensitivities(standing: Standing, further: Sequence[Section]) -> RatioS
             rows = sorted((row for row in view.rows if row[key] is not None), key=lambda row: -abs(row[key] - base))
             cases = [Case(row["name"], row[key], incomplete=bool(row["not_responding"])) for row in rows]
             return RatioSensitivities(base, cases, True, len(view.rows) - len(rows))
-    losses = [(part.name, part.standalone or 0.0) for part in standing.by_risk_type if part.key != NON_LINEAR_TAX]
+    losses = [(part.name, part.standalone or 0.0) for part in standing.risks if part.key != NON_LINEAR_TAX]
     cases = [Case(name, (cover.funds - loss) / cover.requirement, loss) for name, loss in losses if loss > 0]
     return RatioSensitivities(cover.ratio, sorted(cases, key=lambda case: case.ratio))

@@ -14,7 +14,7 @@ from collector.analysis.own_funds.scr import CONFIDENCE, ScrFigures, ScrPart, So
 from collector.analysis.results.risk import CapitalRisk, compute_risk
 from collector.analysis.steering.targets import Steering
 from collector.analysis.uncertainty.sampling_error import estimates_of
-from collector.engine.ledger import Scope
+from collector.engine.ledger import NON_LINEAR_TAX, Scope
 from collector.errors import InputError
 from collector.interface.specs.group import GROUP
 from collector.measures.euler import plain_window
@@ -22,7 +22,7 @@ from collector.measures.intervals import Estimates
 from collector.measures.solvency import solvency_ratio
 from collector.measures.tail import required_capitals, sample_mean
 from collector.report.rounding import Precision
-from collector.runs.groupings import Grouping, grouped
+from collector.runs.groupings import PARTICIPATIONS, UNTAGGED, Grouping, grouped
 from collector.runs.stored import StoredRun
 from collector.views.own_funds import steps_to_eligible
 from collector.views.view import Row
@@ -143,6 +143,24 @@ class Standing:
         return list(self.solvency.by_risk_type[: self._expected_result_at])
 
     @cached_property
+    def lacks_risk_types(self) -> bool:
+        return {part.key for part in self.by_risk_type} - {NON_LINEAR_TAX, PARTICIPATIONS} == {UNTAGGED}
+
+    @cached_property
+    def risks(self) -> list[ScrPart]:
+        """By risk type or, if no risk has one, by entry. The two sides of an internal treaty then share a row."""
+        if not self.lacks_risk_types:
+            return self.by_risk_type
+        scope = self.solvency.scope if self.solvency else self.scope
+        parts, rows = self._allocated("line", scope), grouped(scope.lines, "line")
+        named = []
+        for part in parts:
+            owners = {line.entity for line in rows.get(part.key, ())} & set(self.run.entities)
+            is_own = len(owners) == 1 and part.key != NON_LINEAR_TAX and self.of_several
+            named.append(replace(part, name=f"{self.run.scope(*owners).name}: {part.name}") if is_own else part)
+        return named
+
+    @cached_property
     def beside_risks(self) -> list[ScrPart]:
         """What leads on from the risks to the SCR, beginning with the expected result."""
         return list(self.solvency.by_risk_type[self._expected_result_at :]) if self.solvency else []
@@ -157,7 +175,7 @@ class Standing:
     def amounts(self) -> Precision:
         """One precision for the requirement and its parts, so that they add up: that of the least certain."""
         cover = self.cover
-        size = max([abs(cover.requirement), *(abs(part.scr) for part in self.by_risk_type)])
+        size = max([abs(cover.requirement), *(abs(part.scr) for part in self.risks)])
         if size <= 1e-9 * abs(cover.funds):
             return Precision.of_amount(cover.funds, 0.0)
         if cover.error is None:
@@ -194,8 +212,8 @@ class Standing:
         assert self.solvency is not None
         return [part.key for part in self.solvency.by_risk_type].index("expected_result")
 
-    def _allocated(self, by: Grouping) -> list[ScrPart]:
-        rows = euler_allocation(Units(self.run, self.scope, by), self.run.settings.risk_measure).rows
+    def _allocated(self, by: Grouping, scope: Scope | None = None) -> list[ScrPart]:
+        rows = euler_allocation(Units(self.run, scope or self.scope, by), self.run.settings.risk_measure).rows
         negligible = 1e-9 * max(abs(self.cover.requirement), abs(self.cover.funds))
         parts = [ScrPart(row.key, row.labels["name"], row.capital, row.standalone) for row in rows]
         return [p for p in parts if p.key in self.entities or abs(p.scr) + abs(p.standalone or 0.0) > negligible]
@@ -211,7 +229,7 @@ class Standing:
         if in_tail.sum() < 2 or not {line.node for line in scope.lines} <= set(trace.nodes):
             return 0.0
         window = plain_window(capital, measure) if measure.measure == "var" else float(measure.tail) * len(capital)
-        groupings: list[Grouping] = ["risk_type", "entity"]
+        groupings: list[Grouping] = ["line" if self.lacks_risk_types else "risk_type", "entity"]
         spreads = [
             float(np.sum([line.slope * trace.of(line.node)[in_tail] for line in lines], axis=0).std())
             for by in groupings
