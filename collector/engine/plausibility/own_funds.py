@@ -58,8 +58,8 @@ def _expected_loss(submission: Submission, entries: Sequence[Sized]) -> Doubt | 
     if (loss := opening - closing) <= max(_BAD_YEAR * _spread(entries), _MATERIAL * abs(opening)):
         return None
     cause = (
-        f"an average year loses about {figure(loss)} of the opening own funds of {opening:,.12g}, which is more than "
-        "a very bad year adds to that. All of it counts in the SCR."
+        f"an average year loses about {figure(loss)} of the opening own funds of {opening:,.12g}, which is far more "
+        "than its entries vary. That loss counts in the SCR."
     )
     remedy = "Check that the premiums are among the entries, and that the opening own funds leave out any stakes."
     return doubt("expected-loss", Place(submission.file, "own_funds").problem(cause, remedy), subject=spec.id)

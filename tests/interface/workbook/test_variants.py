@@ -144,7 +144,7 @@ def test_a_formula_counts_with_the_result_that_was_saved(workbook):
         ("Treaties", "F5", 30, "cell F5", "not allowed"),
         ("Treaties", "F6", 30, "cell F6", "not allowed"),
         ("Treaties", "I5", None, "cell I5", "not answered"),
-        ("Treaties", "E5", "motor; sum", "cell E5", "neither a loss nor a gain"),
+        ("Treaties", "E5", "motor; sum", "cell E5", "covered twice"),
         ("Correlation", "B6", None, "cell B6", "not answered"),
         ("Correlation", "C5", 0.3, "cell B6", "mirror image"),
         ("Correlation", "C7", -0.9, "cell A4", "Repair the matrix"),
