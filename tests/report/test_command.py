@@ -23,11 +23,11 @@ def run(hostile, tmp_path):
 def test_the_report_needs_neither_the_inputs_nor_the_engine(example, tmp_path):
     run = shutil.copytree(example / "run", tmp_path / "run")
     script = (
-        "import sys; from collector.api.reports import write_report; write_report(sys.argv[1]);"
-        "write_report(sys.argv[1], entity='re', local=True);"
+        "import sys; from collector.api.reports import write_report; run, empty = sys.argv[1:];"
+        "write_report(run, inputs=empty); write_report(run, entity='re', local=True, inputs=empty);"
         "assert not {'numba', 'pandas', 'scipy.stats', 'scipy.optimize', 'collector.runs.replay'} & set(sys.modules)"
     )
-    subprocess.run([sys.executable, "-c", script, run], check=True)
+    subprocess.run([sys.executable, "-c", script, run, tmp_path], check=True)
     page, capital = (tmp_path / "run-report.html").read_text("utf-8"), pd.read_parquet(run / "capital.parquet")
     mean, var = capital["group"].mean(), capital["group"].quantile(0.005)
     for expected in (f"<dd>{mean:,.1f}</dd>", f"<dd>{mean / (mean - var):.2%}</dd>", f"VaR 0.5%: {var:,.1f}"):

@@ -49,8 +49,8 @@ def report(run, folder, *options):
     return dict(zip(parts[1::2], leads, strict=True)), " ".join(str(cell) for cell in cells if cell), outcome.err
 
 
-def test_the_usual_report_says_which_targets_are_defaults_and_what_it_could_not_count(run):
-    stored = open_stored(run)
+def test_the_usual_report_says_which_targets_are_defaults_and_what_it_could_not_count(run, tmp_path):
+    stored = open_stored(run, inputs=tmp_path)
     leads = {section.key: " ".join(section.lead) for section in report_sections(stored, stored.scope())}
     assert "1,030.0 (EUR) more capital than that takes. This target is a default" in leads["solvency"]
     assert "Below target or an action level: B." in leads["solvency"]

@@ -71,6 +71,7 @@ def test_a_holding_that_opens_with_its_stake(tmp_path, opening, expected):
     assert warning_ids(tmp_path, top, results(), participations=[stake], paths=2_000) == expected
 
 
+@pytest.mark.filterwarnings("ignore::collector.errors.InputWarning")
 def test_frames_raise_each_warning_once_and_under_its_own_kind():
     def found(frame, **settings):
         made = collector.entity("a", frame, currency="EUR", opening=2_000, key="none", **settings)

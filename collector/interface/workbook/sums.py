@@ -26,7 +26,7 @@ def parts_of(total: Floats, others: Mapping[str, Floats]) -> Parts:
     if not (varying := [name for name in heads if np.ptp(heads[name])]):
         return {}
     columns = np.column_stack([heads[name] for name in varying])
-    signs = np.round(np.linalg.lstsq(columns - columns.mean(axis=0), target - target.mean(), rcond=None)[0])
+    signs: Floats = np.rint(np.linalg.lstsq(columns - columns.mean(axis=0), target - target.mean(), rcond=None)[0])
     if np.abs(signs).max() != 1:
         return {}
     rest, allowed = target - columns @ signs, _allowance(target, columns[:, signs != 0])

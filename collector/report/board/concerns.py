@@ -254,10 +254,7 @@ def _uncounted_funds(standing: Standing) -> Iterator[Concern]:
 
 def _concentration(standing: Standing) -> Iterator[Concern]:
     entities = [part for part in standing.by_entity if part.key in standing.entities]
-    for kind, parts in (
-        ("entry" if standing.lacks_risk_types else "type of risk", standing.risks),
-        ("entity", entities),
-    ):
+    for kind, parts in (("type of risk", standing.by_risk_type), ("entity", entities)):
         whole = sum(part.scr for part in parts if part.scr > 0)
         largest = max(parts, key=lambda part: part.scr, default=None)
         if largest and largest.key not in (UNTAGGED, NON_LINEAR_TAX) and largest.scr > _CONCENTRATED * whole > 0:

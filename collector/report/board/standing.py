@@ -157,7 +157,7 @@ class Standing:
         for part in parts:
             owners = {line.entity for line in rows.get(part.key, ())} & set(self.run.entities)
             is_own = len(owners) == 1 and part.key != NON_LINEAR_TAX and self.of_several
-            named.append(replace(part, name=f"{self.run.scope(*owners).name}: {part.name}") if is_own else part)
+            named.append(replace(part, name=f"{self.run.scope(min(owners)).name}: {part.name}") if is_own else part)
         return named
 
     @cached_property

@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from builders import cli
 from workbook_filling import (
     BETA,
     FIRE,
@@ -105,7 +106,7 @@ def test_results_stand_on_the_opening_own_funds_and_a_closing_balance_sheet_does
     ):
         collector.run(edit(path, change), tmp_path / name)
         assert np.sort(capital(tmp_path / name)["group"]) == pytest.approx(np.sort(closing))
-        scr = json.loads(command("scr", tmp_path / name, "--json"))["scr"]
+        scr = cli("scr", tmp_path / name, "--json").json["scr"]
         assert scr == pytest.approx(1_000 - np.quantile(closing, 0.005))
 
 
