@@ -126,7 +126,8 @@ def _totals(source: TableSource, sheet: Sheet, declared: Declared) -> Iterator[D
     is_whole = not left_out and len(booked) + len(declared.idle) == len(source.columns)
     called = {column: id for column, id in declared.idle if is_whole and _TOTAL.fullmatch(column)}
     try:
-        values = first_rows(sheet, _ROWS).numbers([*booked, *called])
+        # One period's rows are read only through the whole table.
+        values = (sheet if source.spec.period_column else first_rows(sheet, _ROWS)).numbers([*booked, *called])
     except InputError:
         # Reading the table names the faulty cells.
         return
