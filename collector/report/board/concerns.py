@@ -15,6 +15,7 @@ from collector.report.board.sensitivities import RatioSensitivities
 from collector.report.board.standing import CoverEstimate, Standing, clipped
 from collector.report.html import Section
 from collector.runs.groupings import UNTAGGED
+from collector.runs.stored import UNCOUNTED_REUSE
 from collector.views.view import Row
 from collector.views.warnings import counted
 
@@ -32,7 +33,6 @@ _WITHHELD = {
     "not_available": "not available to the group",
     "ring_fenced": "ring-fenced",
 }
-UNCOUNTED_REUSE = "errors may be too small"
 _SAID_ELSEWHERE = ("too few to", UNCOUNTED_REUSE, "Stand-alone capital by", "Economic coverage is not", TRANSLATION)
 _SUPPORT = re.compile(r"the SCR is about (\S+) lower for what the entity receives")
 
