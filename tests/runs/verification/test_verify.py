@@ -100,7 +100,10 @@ def unnoticed(run, name, wanted=lambda place: True):
 def test_every_edit_to_the_manifest_is_noticed(rich):
     missed = unnoticed(rich, "run.json", lambda place: not {place[:1], place[:2]} & UNCHECKED)
     # Without its revision, a run passes for an older one that no correction changes.
-    assert missed == [(("method_revision",), REMOVED)]
+    # A medium seriousness is the default, so every view reads the same without it.
+    medium = [n for n, each in enumerate(read(rich, "run.json")["warnings"]) if each["seriousness"] == "medium"]
+    harmless = [(("warnings", n, "seriousness"), REMOVED) for n in medium]
+    assert [each for each in missed if each not in harmless] == [(("method_revision",), REMOVED)]
 
 
 @pytest.mark.parametrize("name", ["crucial/index.json", "crucial/events.json"])
