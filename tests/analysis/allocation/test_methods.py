@@ -124,7 +124,7 @@ def test_risk_without_a_type_has_a_row(tmp_path):
         ({"method": "wang", "parameter": -1}, "not a parameter of wang"),
         ({"method": "all", "parameter": 0.5}, "parameter of its own"),
         ({"parameter": 0.5}, "parameter belongs to wang"),
-        ({"capital": float("nan")}, "cannot be allocated"),
+        ({"capital": float("nan")}, "nan cannot be used here"),
         ({"method": "assets", "spread_tax": True}, "only in the plain Euler"),
         ({"method": "default-value", "default_below": -1e9}, "no default to allocate by"),
     ],
