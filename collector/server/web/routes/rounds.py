@@ -138,7 +138,13 @@ def round_page(call: RouteCall, round_id: int) -> Page:
         "runs": [runs.describe(call.db, run, user) for run in reversed(round.runs) if runs.may_see(user, run)],
         "definitions": [rounds.describe_definition(each) for each in reversed(round.definitions) if not user.entity],
     }
-    return Page("round.html", data if user.entity else data | _for_insiders(call, round), _extra(call))
+    later = [each for each in rounds.all_visible(call.db, user) if each.rolled_from == round.id]
+    prepares = round.definition is None and user.role == GROUP_RISK
+    extra = _extra(call) | {
+        "rolled_to": [each.fields("id", "name") for each in later],
+        "chosen_set": scenario_drafts.upload(call.db, round) if prepares else None,
+    }
+    return Page("round.html", data if user.entity else data | _for_insiders(call, round), extra)
 
 
 def _for_insiders(call: RouteCall, round: Round) -> Facts:
