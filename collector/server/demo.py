@@ -3,15 +3,18 @@
 import shutil
 from pathlib import Path
 
+from sqlalchemy import delete
+
 from collector.errors import InputError, Problem
 from collector.example.writing import write_example
-from collector.server.db.models import Round, RunRecord, User, find, now
+from collector.server.db.models import Job, Round, RunRecord, User, find, now
 from collector.server.home import quarters
 from collector.server.jobs import queue
 from collector.server.jobs.worker import Worker
 from collector.server.platform import Platform
 from collector.server.store import Upload
 from collector.server.workflow import accounts, audit, comments, inbox, rolling, rounds, runs, submissions
+from collector.server.workflow.approval import trials
 from collector.server.workflow.sign_off import checklist
 
 _TEAM, _COLLEAGUE = "group-risk", "group-risk-2"
@@ -142,6 +145,8 @@ class _Story:
     def _run_and_sign_off(self, round_id: int) -> None:
         store = self.platform.store
         with self.platform.writing() as db:
+            # Every version is approved, so no page would show a trial that still waits.
+            db.execute(delete(Job).where(Job.kind == trials.KIND, Job.state == "queued"))
             run_id = runs.start(db, find(db, User, _TEAM), find(db, Round, round_id), "Final", None, None).id
         self.worker.drain()
         with self.platform.writing() as db:
