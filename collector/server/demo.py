@@ -28,7 +28,7 @@ _USERS = {
 }
 _ACTUARIES = {entity: name for name, (_, entity) in _USERS.items() if entity}
 _REASONS = {
-    "warnings": "We have read these. The group is synthetic, and nothing is reported on it.",
+    "warnings": "The demo delivers the same synthetic tables in each quarter.",
     "precision": "The demo runs few paths, so that it starts quickly.",
     "group_file": "The loss from an IT failure was estimated again. The demo keeps its exchange rate.",
 }
