@@ -121,7 +121,11 @@ def _sensitivity_view(profiles: Mapping[str, RiskProfile], money: str) -> View:
     table += columns(per_sd="capital, for one sd more")
     charts, leading = [], names[:_DRIVERS]
     notable = sorted((name for name in names if change(name) >= _NOTABLE), key=change, reverse=True)
-    if names:
+    # Sampling alone gives correlations of about 1 / sqrt(paths), which a chart would stretch to its full width.
+    noise = 5 / math.sqrt(min(profile.paths for profile in profiles.values()))
+    is_noise = bool(names) and all(abs(each.correlation) < noise for each in responses(names[0]).values())
+    notes = ["No correlation is larger than sampling alone would give."] if is_noise else []
+    if names and not is_noise:
         series = [
             Series(label, leading, [p.responses[name].correlation if name in p.responses else None for name in leading])
             for label, p in profiles.items()
@@ -139,7 +143,9 @@ def _sensitivity_view(profiles: Mapping[str, RiskProfile], money: str) -> View:
             )
         )
     alerts = [_alert(name, responses(name)) for name in notable[:3]]
-    view = View("Sensitivity to the scenarios", table, rows, money, facts={"alerts": alerts}, charts=charts)
+    view = View(
+        "Sensitivity to the scenarios", table, rows, money, notes=notes, facts={"alerts": alerts}, charts=charts
+    )
     return first_rows(view, sum(len(responses(name)) for name in leading))
 
 
@@ -175,7 +181,7 @@ def trial_view(entity: str, after: Row, before: Row | None, since: str, signed_o
         )
     names = ["Eligible own funds", "SCR"] if has_ratio else ["Mean capital", "Required capital"]
     series = [Series(row["version"], names, [row[have], row[need]]) for row in reversed(group.values())]
-    chart = Chart("The group", "bars", series, y_title=after["money"])
+    chart = Chart(f"The group in this round, by the version of {entity}", "bars", series, y_title=after["money"])
     moved = {
         name for name, now in after["figures"].items() if before and _differ(before["figures"][name], now, (have, need))
     }
