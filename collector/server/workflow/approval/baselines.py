@@ -81,8 +81,9 @@ def for_check(db: Session, submission: SubmissionRecord) -> list[Facts]:
 
 def of_last_date(db: Session, round: Round, entity: str) -> Facts | None:
     """Describe the version that was signed off for the reporting date before this round's."""
-    last = trials.last_signed_off(db, rounds.original(db, round), entity)
-    return last and {"round": last.round.name, "files": last.findings["files"], "main": last.findings["main"]}
+    if (last := trials.last_signed_off(db, rounds.original(db, round), entity)) is None:
+        return None
+    return {"round": last.round.name, "files": last.findings["files"], "main": last.findings["main"]}
 
 
 def _for_check(version: SubmissionRecord) -> Facts:
