@@ -77,3 +77,11 @@ def test_every_item_of_the_example_group_is_named_when_it_is_added_or_removed(tm
     count = sum(len(example[section]) for section in sections)
     assert len(set(texts(full, bare))) == count
     assert sum(": added, with " in text for text in texts(bare, full)) == count
+
+
+def test_only_the_changed_parameter_of_a_distribution_is_named(tmp_path):
+    def group(mean):
+        variable = {"id": "loss", "distribution": {"family": "lognormal", "mean": mean, "cv": 1.8}}
+        return written(tmp_path / str(mean), GROUP | {"variables": [variable]})
+
+    assert texts(group(45), group(60)) == ["Variable loss: distribution mean 45 to 60"]

@@ -167,6 +167,8 @@ def _differences(before: Any, after: Any, old: ChangeSide, new: ChangeSide) -> I
                 yield f"the file {value} has changed" if was == value else f"file {was} to {value}"
         elif key == "members" and isinstance(after, Copula):
             yield from _members(_folded(was), _folded(value))
+        elif isinstance(value, BaseModel) and type(was) is type(value):
+            yield from (f"{key_in_words(key)} {each}" for each in _differences(was, value, old, new))
         elif was != value and key not in ("parent", "subsidiary"):
             yield f"{key_in_words(key)} {shown_value(key, was)} to {shown_value(key, value)}"
 
