@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -16,6 +17,12 @@ if hasattr(providers, "_get_local_constants"):
     providers._get_local_constants = lambda: providers._local_constants
 
 SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _settled_heap():
+    """Spare the garbage collector the libraries and earlier tests, which it would otherwise walk again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)
