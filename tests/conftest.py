@@ -1,4 +1,3 @@
-import gc
 import os
 import shutil
 from pathlib import Path
@@ -19,10 +18,10 @@ if hasattr(providers, "_get_local_constants"):
 SHARED = Path(__file__).parents[2] / "shared"
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _settled_heap():
-    """Spare the garbage collector the libraries and earlier tests, which it would otherwise walk again and again."""
-    gc.freeze()
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since the platform's tests often wait for a server or a browser."""
+    return min(os.cpu_count() or 1, 7) + 1
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -139,8 +139,9 @@ def group(
     The group. Its `run()` gives the `Run`, and its `write(folder)` the files of an ordinary group.
 
     >>> import numpy as np
-    >>> terms = {"currency": "EUR", "opening": 900, "losses": "claims", "key": "none"}
-    >>> pc, re = (collector.entity(id, {"claims": np.arange(2_000) / 2}, **terms) for id in ("pc", "re"))
+    >>> terms = {"currency": "EUR", "opening": 900, "gains": "premium", "losses": "claims", "key": "none"}
+    >>> results = {"premium": 550, "claims": np.arange(2_000) / 2}
+    >>> pc, re = (collector.entity(id, results, **terms) for id in ("pc", "re"))
     >>> copula = {"id": "all", "family": "gaussian", "members": ["pc", "re"], "measure": "spearman", "correlation": 0.5}
     >>> treaty = {"id": "quota", "cedant": "pc", "reinsurer": "re", "covers": ["claims"], "share": 0.3, "premium": 160}
     >>> summary = collector.group([pc, re], paths=10_000, copulas=[copula], reinsurance=[treaty]).run().summary()
