@@ -14,7 +14,7 @@ from collector.engine.keys import is_earlier, is_intermediate
 from collector.engine.ledger import Booking, Dependence, Ledger, Line, Origin, PairDependence, Reconciliation, Scope
 from collector.engine.planning.ordering import post_order
 from collector.measures.solvency import is_ruined
-from collector.runs.corrections import YEARS, arrangement_by, member_nodes, weights_of, zeros_of
+from collector.runs.correction_reach import YEARS, arrangement_by, member_nodes, weights_of, zeros_of
 from collector.runs.event_corrections import EVENTS
 from collector.runs.files import CAPITAL, DETAILS, KEYS, LEDGER, SUMMARY, Statistics, Summary, read_layout, read_paths
 from collector.runs.folder import RunFolder

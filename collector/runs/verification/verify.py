@@ -18,7 +18,8 @@ from collector.interface.loading.group import Group
 from collector.interface.problems import Problems, join_first, pluralise
 from collector.measures.euler import euler_weights
 from collector.measures.tail import required_capitals, sample_mean
-from collector.runs.corrections import Correction, Evidence, since
+from collector.runs.correction_reach import Evidence
+from collector.runs.corrections import Correction, since
 from collector.runs.files import CAPITAL, DETAILS, KEYS, PERIOD_FILES, SUMMARY, count_rows
 from collector.runs.folder import RunFolder, load_again
 from collector.runs.groupings import GROUPINGS, grouped
